@@ -1,0 +1,187 @@
+//! What a tracked field can be: a property, an `Option` of one, a complex value, or a list.
+
+use crate::error::{Error, Result};
+use crate::metadata::Shape;
+use crate::query::{Expr, Origin, Trail};
+use crate::value::{ListElement, Primitive, Property, Value, ValueRef};
+
+/// A type that a tracked field can have: a [`Property`], an `Option` of one, a [`Complex`](super::Complex) type, or
+/// a `Vec` of properties or complex values.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the type of a tracked field",
+    label = "unsupported type",
+    note = "for an enum or a newtype, use `#[derive(Property)]`; for a group of fields, `#[derive(Complex)]`",
+    note = "for a type from another crate, use `#[entity(with = module)]` or `Json<T>`; to leave the field out, `#[entity(skip)]`",
+    note = "`u64`, `usize` and the 128-bit integers do not fit in a database's integer; use `i64` or `Decimal`"
+)]
+pub trait FieldType: Clone + Send + Sync + 'static {
+    /// The shape, and whether it is nullable.
+    #[doc(hidden)]
+    const SHAPE: (Shape, bool);
+
+    /// The type without its `Option`.
+    #[doc(hidden)]
+    type Present: FieldType;
+
+    /// What stands for the field in a query.
+    #[doc(hidden)]
+    type Path<R: Origin>;
+
+    #[doc(hidden)]
+    fn path<R: Origin>(trail: Trail) -> Self::Path<R>;
+
+    #[doc(hidden)]
+    fn read(&self) -> ValueRef<'_>;
+
+    /// The reverse of `read`.
+    #[doc(hidden)]
+    fn load(value: Value) -> Result<Self, String>;
+}
+
+/// A field type that holds one value: a [`Property`] or an `Option` of one.
+#[diagnostic::on_unimplemented(message = "this needs a single value, which `{Self}` is not")]
+pub trait Scalar: FieldType {
+    /// The type without its `Option`.
+    type Base: Property;
+}
+
+macro_rules! plain_path {
+    () => {
+        type Path<R: Origin> = Expr<R, Self>;
+
+        fn path<R: Origin>(trail: Trail) -> Expr<R, Self> {
+            Expr::at(trail)
+        }
+    };
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Property> FieldType for T {
+    const SHAPE: (Shape, bool) = (Shape::Scalar(T::DATA_TYPE), false);
+    type Present = T;
+    plain_path!();
+
+    #[inline]
+    fn read(&self) -> ValueRef<'_> {
+        self.view()
+    }
+
+    #[inline]
+    fn load(value: Value) -> Result<Self, String> {
+        T::from_stored(T::Stored::unwrap(value).map_err(|other| T::DATA_TYPE.mismatch(&other))?)
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Property> FieldType for Option<T> {
+    const SHAPE: (Shape, bool) = (Shape::Scalar(T::DATA_TYPE), true);
+    type Present = T;
+    plain_path!();
+
+    #[inline]
+    fn read(&self) -> ValueRef<'_> {
+        self.as_ref().map_or(ValueRef::Null, T::view)
+    }
+
+    #[inline]
+    fn load(value: Value) -> Result<Self, String> {
+        if value.is_null() { Ok(None) } else { T::load(value).map(Some) }
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: FieldType + ListElement> FieldType for Vec<T> {
+    const SHAPE: (Shape, bool) = (Shape::List(&T::SHAPE.0), false);
+    type Present = Self;
+    plain_path!();
+
+    fn read(&self) -> ValueRef<'_> {
+        ValueRef::List(self.iter().map(T::read).collect())
+    }
+
+    fn load(value: Value) -> Result<Self, String> {
+        match value {
+            Value::List(items) => items.into_iter().map(T::load).collect(),
+            other => Err(format!("expected a list, found {}", other.excerpt())),
+        }
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Property> Scalar for T {
+    type Base = T;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Property> Scalar for Option<T> {
+    type Base = T;
+}
+
+impl<T: FieldType> From<T> for Value {
+    #[inline]
+    fn from(value: T) -> Self {
+        value.read().into_owned()
+    }
+}
+
+impl ValueRef<'_> {
+    /// Converts the value to a Rust type, if nothing is lost.
+    ///
+    /// ```
+    /// # use breeze_core::Value;
+    /// assert_eq!(Value::from("12").to::<i16>()?, 12);
+    /// assert!(Value::from(12.5).to::<i16>().is_err());
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::InvalidValue`] if the value is not one of that type.
+    pub fn to<T: FieldType>(&self) -> Result<T> {
+        let converted = match self.clone().into_owned() {
+            Value::Null => Ok(Value::Null),
+            value => T::SHAPE.0.convert(value),
+        };
+        converted.and_then(T::load).map_err(Error::InvalidValue)
+    }
+}
+
+/// What a setter takes for a field of type `T`: a `T`, `&str` for text, and a bare value for an `Option`.
+#[diagnostic::on_unimplemented(
+    message = "a field of type `{T}` cannot be set to `{Self}`",
+    label = "expected `{T}`",
+    note = "a setter takes the field's type, `&str` for text, and a bare value or `None` for an `Option`"
+)]
+pub trait IntoField<T> {
+    #[doc(hidden)]
+    fn into_field(self) -> T;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> IntoField<T> for T {
+    #[inline]
+    fn into_field(self) -> T {
+        self
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T> IntoField<Option<T>> for T {
+    #[inline]
+    fn into_field(self) -> Option<T> {
+        Some(self)
+    }
+}
+
+macro_rules! borrowed_text {
+    ($($given:ty => $field:ty),+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl IntoField<$field> for $given {
+            #[inline]
+            fn into_field(self) -> $field {
+                String::from(self).into_field()
+            }
+        }
+    )+};
+}
+
+borrowed_text!(&str => String, &str => Option<String>, &String => String, &String => Option<String>);

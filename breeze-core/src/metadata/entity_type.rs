@@ -1,0 +1,275 @@
+//! The description of one struct.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use super::{DataProperty, KeyGeneration, Navigation, Relation, TypeSpec, find_named};
+use crate::entity::Record;
+use crate::error::{Error, Result};
+use crate::validation::Rule;
+use crate::value::{Key, Value, ValueRef};
+
+/// The metadata of an entity type, or of a complex type, which has fields and rules only.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// #[derive(Entity, Clone)]
+/// struct Shipper {
+///     #[entity(key, generated)]
+///     id: i32,
+///     #[entity(required, max_length = 40)]
+///     company_name: String,
+/// }
+///
+/// let name = Shipper::entity_type().property("CompanyName")?;
+/// assert_eq!(name.name(), "company_name");
+/// assert_eq!(name.rules().iter().map(|rule| rule.name()).collect::<Vec<_>>(), ["required", "maxLength"]);
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
+pub struct EntityType {
+    pub(super) spec: TypeSpec,
+    layout: OnceLock<Layout>,
+}
+
+/// What is worked out from the spec. It never looks at another entity type's layout, so cycles do no harm.
+struct Layout {
+    /// Counts the types that the process has used, from 0, so that a cache can keep its groups in a `Vec`.
+    number: usize,
+    qualified_name: String,
+    dotted_name: String,
+    fields: &'static [DataProperty],
+    properties: Vec<&'static DataProperty>,
+    key: Vec<&'static DataProperty>,
+    relations: Vec<Relation>,
+    navigations: Vec<Navigation>,
+    rules: Vec<Rule>,
+}
+
+impl EntityType {
+    #[doc(hidden)]
+    pub const fn new(spec: TypeSpec) -> Self {
+        Self { spec, layout: OnceLock::new() }
+    }
+
+    #[inline]
+    fn layout(&'static self) -> &'static Layout {
+        static TYPES: AtomicUsize = AtomicUsize::new(0);
+        self.layout.get_or_init(|| {
+            let spec = &self.spec;
+            let rules = spec.rules.map_or_else(Vec::new, |rules| rules());
+            let fields: &'static [DataProperty] = DataProperty::fields_of(self, &rules).leak();
+            let properties: Vec<_> = fields.iter().flat_map(DataProperty::leaves).collect();
+            Layout {
+                number: TYPES.fetch_add(1, Ordering::Relaxed),
+                qualified_name: format!("{}:#{}", spec.name, spec.namespace),
+                dotted_name: format!("{}.{}", spec.namespace, spec.name),
+                key: properties.iter().copied().filter(|property| property.is_key()).collect(),
+                relations: (0..spec.relations.len()).map(|index| Relation::new(self, index, fields)).collect(),
+                navigations: (0..spec.navigations.len()).map(|index| Navigation::new(self, index)).collect(),
+                rules,
+                fields,
+                properties,
+            }
+        })
+    }
+
+    /// The short name, which is the struct's unless it was renamed.
+    pub fn name(&self) -> &'static str {
+        self.spec.name
+    }
+
+    /// The namespace, which is `Model` unless the struct gives one.
+    pub fn namespace(&self) -> &'static str {
+        self.spec.namespace
+    }
+
+    /// The name that Breeze uses, such as `Order:#Model`.
+    pub fn qualified_name(&'static self) -> &'static str {
+        &self.layout().qualified_name
+    }
+
+    /// The name under which a server offers the whole set, such as `Orders`.
+    pub fn resource(&self) -> &'static str {
+        self.spec.resource
+    }
+
+    /// The table's name.
+    pub fn table(&self) -> &'static str {
+        self.spec.table
+    }
+
+    /// The database schema that holds the table, if the struct names one.
+    pub fn schema(&self) -> Option<&'static str> {
+        self.spec.schema
+    }
+
+    /// Whether this describes a `#[derive(Complex)]` struct.
+    pub fn is_complex(&self) -> bool {
+        self.spec.is_complex
+    }
+
+    /// The struct's tracked fields, in order. A complex field is one item, which has [`members`](DataProperty::members).
+    #[inline]
+    pub fn fields(&'static self) -> &'static [DataProperty] {
+        self.layout().fields
+    }
+
+    /// The tracked values, in order, with the members of a complex field in that field's place.
+    #[inline]
+    pub fn properties(&'static self) -> &'static [&'static DataProperty] {
+        &self.layout().properties
+    }
+
+    /// The properties that make up the key.
+    #[inline]
+    pub fn key(&'static self) -> &'static [&'static DataProperty] {
+        &self.layout().key
+    }
+
+    /// The properties that lead to other entities.
+    #[inline]
+    pub fn navigations(&'static self) -> &'static [Navigation] {
+        &self.layout().navigations
+    }
+
+    /// The rules that the struct declares for itself as a whole.
+    pub fn rules(&'static self) -> &'static [Rule] {
+        &self.layout().rules
+    }
+
+    /// The field, or member of a complex field (`location.city`), with this Rust or wire name.
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`] if there is none.
+    pub fn property(&'static self, path: &str) -> Result<&'static DataProperty> {
+        let mut steps = path.split('.');
+        let first = steps.next().and_then(|name| DataProperty::find(self.fields(), name));
+        let found =
+            first.and_then(|field| steps.try_fold(field, |owner, name| DataProperty::find(owner.members(), name)));
+        found.ok_or_else(|| Error::unknown_property(self, path))
+    }
+
+    /// The navigation with this Rust or wire name.
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`] if there is none.
+    pub fn navigation(&'static self, name: &str) -> Result<&'static Navigation> {
+        self.find_navigation(name).ok_or_else(|| Error::unknown(format!("{} has no navigation", self.name()), name))
+    }
+
+    pub(crate) fn find_navigation(&'static self, name: &str) -> Option<&'static Navigation> {
+        find_named(self.navigations().iter(), name, |navigation| [navigation.name(), navigation.wire_name()])
+    }
+
+    /// Whether this is the type's short, qualified or dotted name.
+    pub(crate) fn is_named(&'static self, name: &str) -> bool {
+        name == self.dotted_name() || name == self.qualified_name() || name == self.name()
+    }
+
+    pub(crate) fn dotted_name(&'static self) -> &'static str {
+        &self.layout().dotted_name
+    }
+
+    #[inline]
+    pub(crate) fn number(&'static self) -> usize {
+        self.layout().number
+    }
+
+    /// See [`Shape::to_wire_value`](super::Shape::to_wire_value).
+    pub(crate) fn to_wire_value(&'static self, value: ValueRef<'_>) -> Value {
+        let ValueRef::Record(members) = value else { return value.into_owned() };
+        let mapped = self.fields().iter().zip(members).filter(|(field, _)| !field.is_unmapped());
+        Value::Record(
+            mapped
+                .map(|(field, (_, value))| (field.own_wire_name().into(), field.shape().to_wire_value(value)))
+                .collect(),
+        )
+    }
+
+    pub(crate) fn initialiser(&self) -> Option<fn(&mut dyn Record)> {
+        self.spec.init
+    }
+
+    /// The types that this one's navigations lead to or through.
+    pub(crate) fn neighbours(&'static self) -> impl Iterator<Item = &'static Self> {
+        self.navigations().iter().flat_map(Navigation::steps).map(|step| step.target())
+    }
+}
+
+#[doc(hidden)]
+impl EntityType {
+    /// The type's own foreign keys.
+    #[inline]
+    pub fn relations(&'static self) -> &'static [Relation] {
+        &self.layout().relations
+    }
+
+    pub fn key_generation(&self) -> KeyGeneration {
+        self.spec.key_generation
+    }
+
+    /// The key property, if a new entity gets its value from the server.
+    pub fn generated_key(&'static self) -> Option<&'static DataProperty> {
+        self.key().first().copied().filter(|_| self.spec.key_generation != KeyGeneration::Client)
+    }
+
+    /// The properties that have a column.
+    pub fn mapped(&'static self) -> impl Iterator<Item = &'static DataProperty> + Clone {
+        self.properties().iter().copied().filter(|property| !property.is_unmapped())
+    }
+
+    #[inline]
+    pub fn key_of(&'static self, record: &dyn Record) -> Key {
+        Key::new(self.key().iter().map(|part| part.read(record)))
+    }
+
+    /// Converts the parts of a key that came from outside.
+    pub fn key_from(&'static self, parts: Vec<Value>) -> Result<Key> {
+        if parts.len() != self.key().len() {
+            let (name, wanted, given) = (self.name(), self.key().len(), parts.len());
+            return Err(Error::InvalidValue(format!("the key of {name} has {wanted} part(s), not {given}")));
+        }
+        let parts: Result<Vec<_>> = self.key().iter().zip(parts).map(|(part, value)| part.convert(value)).collect();
+        Ok(Key::new(parts?))
+    }
+
+    /// Makes a struct from one value for each of [`properties`](Self::properties), which it takes out of the slice.
+    /// A missing value is the property's default.
+    pub fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
+        let mut fields: smallvec::SmallVec<[Value; 24]> =
+            self.fields().iter().map(|field| field.take(values)).collect();
+        self.build_from_fields(&mut fields)
+    }
+
+    pub(crate) fn build_from_fields(&'static self, fields: &mut [Value]) -> Result<Arc<dyn Record>> {
+        (self.spec.build)(fields).map_err(|(field, message)| self.fields()[field].invalid(&message))
+    }
+}
+
+impl PartialEq for EntityType {
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for EntityType {}
+
+impl Hash for EntityType {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
+impl fmt::Debug for EntityType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:#{}", self.name(), self.namespace())
+    }
+}
+
+impl fmt::Display for EntityType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

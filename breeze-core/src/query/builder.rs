@@ -1,0 +1,259 @@
+//! The query that an application builds: a plan, its options, and the way to read each of its results.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::{
+    Expansion, FetchStrategy, Filter, Item, MergeStrategy, Path, Plan, Predicate, QueryOptions, Selection, SortKey,
+    Trail,
+};
+use crate::entity::{Complex, Entity, EntityRef, Fetched, PathOf, Queryable};
+use crate::error::{Error, Result};
+use crate::value::{IntoKey, Value};
+
+/// A query on `T` whose results are `Out`: handles, unless it selects something else.
+///
+/// Each refinement gives a new query and leaves this one as it was. Whatever the order of the calls, the steps are
+/// filter, count, sort, skip, take, and then select and expand.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key)] id: i32, name: String, price: Decimal }
+/// let manager = EntityManager::offline();
+/// manager.attach(Product { id: 1, name: "Chai".into(), price: 18.into() })?;
+/// manager.attach(Product { id: 2, name: "Tofu".into(), price: 23.into() })?;
+///
+/// let dear = Product::query().filter(|p| p.price().gt(20)).order_by(|p| p.name());
+/// assert_eq!(manager.execute_query_locally(&dear)?[0].name(), "Tofu");
+///
+/// let names = dear.select(|p| (p.id(), p.name()));
+/// assert_eq!(manager.execute_query_locally(&names)?[0], (2, "Tofu".to_owned()));
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
+#[must_use = "a query does nothing until a manager runs it"]
+#[doc(alias = "EntityQuery")]
+pub struct Query<T, Out = <T as Queryable>::Row> {
+    /// A mistake that the compiler cannot see is kept until the query runs.
+    pub(crate) plan: Result<Plan>,
+    pub(crate) options: QueryOptions,
+    pub(crate) tracking: Tracking,
+    pub(crate) read: Arc<dyn Fn(Fetched) -> Result<Out> + Send + Sync>,
+    root: PhantomData<fn() -> T>,
+}
+
+/// What becomes of the entities in a reply.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Tracking {
+    Cached,
+    Structs,
+    /// Records of values, with what was expanded inside them.
+    Records,
+}
+
+/// A query whose type is chosen at run time, or whose results have no one type.
+pub type AnyQuery = Query<Untyped, Fetched>;
+
+/// Stands for the type of an [`AnyQuery`].
+pub enum Untyped {}
+
+impl<T: Queryable> Query<T> {
+    pub(crate) fn new() -> Self {
+        Query::with(Plan::new(Some(T::describe())), T::row)
+    }
+
+    /// A query on a named resource of the server whose rows are `T`: entities, or a `#[derive(Complex)]` struct.
+    pub fn named(resource: &str) -> Self {
+        Self::new().resource(resource)
+    }
+}
+
+impl<E: Entity> Query<E> {
+    /// A query for the entities with exactly these keys, however many.
+    #[doc(alias = "fromEntityKey")]
+    pub fn from_keys(keys: impl IntoIterator<Item = impl IntoKey<E::Key>>) -> Self {
+        let keys = Filter::keys(E::entity_type().key(), keys.into_iter().map(IntoKey::into_key));
+        Self::new().matching_filter(Ok(keys))
+    }
+
+    /// Gives plain structs with the server's values, and neither reads nor changes the cache.
+    ///
+    /// What it expands is reached through [`Results::related`](crate::Results::related).
+    pub fn no_tracking(&self) -> Query<E, E> {
+        Query { tracking: Tracking::Structs, ..self.map(|entity| Arc::unwrap_or_clone(EntityRef::snapshot(&entity))) }
+    }
+}
+
+impl<T: Queryable, Out> Query<T, Out> {
+    /// Keeps the rows that pass. A second filter is joined to the first by `&`.
+    #[doc(alias = "where")]
+    pub fn filter(&self, test: impl FnOnce(&PathOf<T>) -> Predicate<T>) -> Self {
+        self.matching(Predicate::new(test))
+    }
+
+    /// Like [`filter`](Self::filter), for a condition that has been made already.
+    pub fn matching(&self, predicate: Predicate<T>) -> Self {
+        self.matching_filter(predicate.into_filter())
+    }
+
+    /// Sorts by a value. A second call settles the ties of the first; the key settles those that are left.
+    pub fn order_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
+        let key = key(&Trail::root::<T>(0)).into();
+        self.refine(|plan| key.term.map(|term| plan.sort(term, key.descending)))
+    }
+
+    /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
+    pub fn expand<X: Expansion<Root = T>>(&self, path: impl FnOnce(&PathOf<T>) -> X) -> Self {
+        let links = path(&Trail::root::<T>(0)).links();
+        self.refine(|plan| plan.expand.insert_path(&Path { links, property: None }))
+    }
+
+    /// Gives chosen values of each row, which are not tracked, in place of the entity. Entities among them are cached.
+    pub fn select<S: Selection<Root = T>>(&self, selection: impl FnOnce(&PathOf<T>) -> S) -> Query<T, S::Output> {
+        let mut paths = Vec::new();
+        selection(&Trail::root::<T>(0)).paths(&mut paths);
+        self.selecting(paths).reading(|item| match item {
+            Item::Record(members) => S::read(&mut members.into_iter().map(|(_, member)| member)),
+            other => Err(other.mismatch("a projection")),
+        })
+    }
+}
+
+impl<T, Out> Query<T, Out> {
+    pub(super) fn with(plan: Plan, read: fn(Fetched) -> Result<Out>) -> Self
+    where
+        Out: 'static,
+    {
+        Self {
+            plan: Ok(plan),
+            options: QueryOptions::default(),
+            tracking: Tracking::Cached,
+            read: Arc::new(read),
+            root: PhantomData,
+        }
+    }
+
+    /// Leaves out this many rows from the start.
+    pub fn skip(&self, count: usize) -> Self {
+        self.set(|plan| plan.skip = count as u64)
+    }
+
+    /// Gives at most this many rows.
+    #[doc(alias = "top")]
+    pub fn take(&self, count: usize) -> Self {
+        self.set(|plan| plan.take = Some(count as u64))
+    }
+
+    /// Also counts the rows that pass the filter, before paging. See [`Results::inline_count`](crate::Results::inline_count).
+    pub fn inline_count(&self) -> Self {
+        self.set(|plan| plan.inline_count = true)
+    }
+
+    /// Sends the query to a named resource of the server. Its clauses apply on top of what that gives.
+    pub fn resource(&self, name: &str) -> Self {
+        self.set(|plan| plan.resource = Some(name.to_owned()))
+    }
+
+    /// Gives a named query a parameter.
+    pub fn parameter(&self, name: &str, value: impl Into<Value>) -> Self {
+        self.set(|plan| {
+            plan.parameters.retain(|(own, _)| own != name);
+            plan.parameters.push((name.to_owned(), value.into()));
+        })
+    }
+
+    /// Gives a named query all the fields of a struct as parameters. The server's handler can take the same struct.
+    #[doc(alias = "withParameters")]
+    pub fn parameters(&self, parameters: &impl Complex) -> Self {
+        let Value::Record(members) = (parameters as &dyn crate::entity::Record).to_wire_value() else {
+            return self.clone();
+        };
+        members.into_iter().fold(self.clone(), |query, (name, value)| query.parameter(&name, value))
+    }
+
+    /// Turns each result into something else, such as a projection's tuple into a struct of your own.
+    pub fn map<New>(&self, convert: impl Fn(Out) -> New + Send + Sync + 'static) -> Query<T, New>
+    where
+        Out: 'static,
+    {
+        let read = Arc::clone(&self.read);
+        self.reading(move |item| read(item).map(&convert))
+    }
+
+    /// Overrides the manager's merge strategy.
+    pub fn merge_strategy(&self, strategy: MergeStrategy) -> Self {
+        Self { options: self.options.merge_strategy(strategy), ..self.clone() }
+    }
+
+    /// Overrides the manager's fetch strategy.
+    pub fn fetch_strategy(&self, strategy: FetchStrategy) -> Self {
+        Self { options: self.options.fetch_strategy(strategy), ..self.clone() }
+    }
+
+    /// Overrides whether the results hold entities that are Deleted in the cache.
+    pub fn include_deleted(&self, include: bool) -> Self {
+        Self { options: self.options.include_deleted(include), ..self.clone() }
+    }
+
+    /// Overrides whether all text is compared and ordered exactly, with regard to case and trailing spaces.
+    pub fn exact_text(&self, exact: bool) -> Self {
+        Self { options: self.options.exact_text(exact), ..self.clone() }
+    }
+
+    /// The plan, with the query's own text option in it.
+    #[doc(hidden)]
+    pub fn to_plan(&self) -> Result<Plan> {
+        Ok(Plan { exact: self.options.exact_text.unwrap_or_default(), ..self.plan.clone()? })
+    }
+
+    pub(crate) fn matching_filter(&self, filter: Result<Filter>) -> Self {
+        self.refine(|plan| filter.map(|filter| plan.restrict(filter)))
+    }
+
+    pub(super) fn selecting(&self, paths: Vec<Result<Path>>) -> Self {
+        self.refine(|plan| {
+            plan.select = paths.into_iter().map(|path| path?.through_references()).collect::<Result<_>>()?;
+            if plan.select.is_empty() || plan.select.iter().any(|path| path.steps() == 0) {
+                return Err(Error::InvalidQuery(
+                    "select properties or navigations; for the entity itself, select nothing".into(),
+                ));
+            }
+            Ok(())
+        })
+    }
+
+    pub(crate) fn reading<New>(&self, read: impl Fn(Fetched) -> Result<New> + Send + Sync + 'static) -> Query<T, New> {
+        Query {
+            plan: self.plan.clone(),
+            options: self.options,
+            tracking: self.tracking,
+            read: Arc::new(read),
+            root: PhantomData,
+        }
+    }
+
+    pub(crate) fn refine(&self, change: impl FnOnce(&mut Plan) -> Result<()>) -> Self {
+        let mut query = self.clone();
+        query.plan = query.plan.and_then(|mut plan| change(&mut plan).map(|()| plan));
+        query
+    }
+
+    pub(crate) fn set(&self, change: impl FnOnce(&mut Plan)) -> Self {
+        self.refine(|plan| {
+            change(plan);
+            Ok(())
+        })
+    }
+}
+
+impl<T, Out> Clone for Query<T, Out> {
+    fn clone(&self) -> Self {
+        Self { plan: self.plan.clone(), read: Arc::clone(&self.read), ..*self }
+    }
+}
+
+impl<T, Out> fmt::Debug for Query<T, Out> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Query").field("plan", &self.plan).field("options", &self.options).finish_non_exhaustive()
+    }
+}

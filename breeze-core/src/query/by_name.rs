@@ -1,0 +1,107 @@
+//! Queries from strings, for grids and other tools that know a column only by its name.
+//!
+//! Unlike the typed methods, these report a mistake at once, because the text usually comes from a user.
+
+use super::{AnyQuery, Filter, Path, Plan, Query, Term, Tracking};
+use crate::entity::{AsEntity, Entity, Fetched};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityKey, EntityType};
+use crate::value::Value;
+
+impl AnyQuery {
+    /// A query for every entity of a type.
+    pub fn of(entity_type: &'static EntityType) -> Self {
+        Self::with(Plan::new(Some(entity_type)), Ok)
+    }
+
+    /// A query on a resource of the server whose results have no one type, such as a lookup bundle.
+    pub fn from_resource(resource: &str) -> Self {
+        Self::with(Plan::new(None), Ok).resource(resource)
+    }
+
+    /// A query for the entities with exactly these keys.
+    ///
+    /// # Errors
+    /// [`Error::InvalidQuery`] if there are none, or they are not all of one type.
+    pub fn for_keys(keys: impl IntoIterator<Item = EntityKey>) -> Result<Self> {
+        let keys: Vec<EntityKey> = keys.into_iter().collect();
+        let root =
+            keys.first().ok_or_else(|| Error::InvalidQuery("there are no entities to query".into()))?.entity_type;
+        if let Some(other) = keys.iter().find(|key| key.entity_type != root) {
+            return Err(Error::InvalidQuery(format!("one query cannot be for both {root} and {}", other.entity_type)));
+        }
+        Ok(Self::of(root).matching_filter(Ok(Filter::keys(root.key(), keys.into_iter().map(|key| key.key)))))
+    }
+
+    /// Gives each entity as a record of the server's values, with what it expands nested, and leaves the cache alone.
+    pub fn plain(&self) -> Self {
+        let mut query = self.clone();
+        query.tracking = Tracking::Records;
+        query
+    }
+}
+
+impl<E: Entity> Query<E> {
+    /// A query for the rows of these entities, to refresh them.
+    ///
+    /// # Errors
+    /// [`Error::InvalidQuery`] if there are none, or one is not an `E`.
+    #[doc(alias = "fromEntities")]
+    pub fn from_entities(entities: impl IntoIterator<Item = impl AsEntity>) -> Result<Self> {
+        let plan = AnyQuery::for_keys(entities.into_iter().map(|entity| entity.as_entity().key()))?.plan?;
+        match plan.root()? {
+            root if root == E::entity_type() => Ok(Self::with(plan, E::row)),
+            root => Err(Error::InvalidQuery(format!("expected entities of type {}, found {root}", E::entity_type()))),
+        }
+    }
+}
+
+/// Each path is made of Rust or wire names joined by `.`, such as `customer.company_name`.
+impl<T, Out> Query<T, Out> {
+    /// Keeps the rows that pass a comparison. See [`Predicate::by_name`](super::Predicate::by_name).
+    ///
+    /// # Errors
+    /// If the path or the operator is unknown, or the value cannot be converted to the property's type.
+    pub fn filter_by_name(&self, path: &str, operator: &str, value: impl Into<Value>) -> Result<Self> {
+        let filter = Filter::named(Term::property(self.path(path)?)?, operator, Term::Literal(value.into()));
+        self.matching_filter(filter).checked()
+    }
+
+    /// Sorts by paths, as in `"customer.city, freight desc"`.
+    ///
+    /// # Errors
+    /// If a path is unknown, or does not end at a single value.
+    pub fn order_by_name(&self, paths: &str) -> Result<Self> {
+        paths.split(',').try_fold(self.clone(), |query, key| {
+            let (path, descending) = super::plan::split_direction(key);
+            let term = Term::property(self.path(path)?)?;
+            Ok(query.set(|plan| plan.sort(term, descending)))
+        })
+    }
+
+    /// Expands paths, as in `"customer, lines.product"`.
+    ///
+    /// # Errors
+    /// If a path is unknown, or does not end at a navigation.
+    pub fn expand_by_name(&self, paths: &str) -> Result<Self> {
+        self.refine(|plan| paths.split(',').try_for_each(|path| plan.expand.insert_path(&self.path(path)?))).checked()
+    }
+
+    /// Selects paths, as in `"id, customer.city"`. Each result is a record whose names are the Rust paths with `_`
+    /// for `.`, such as `customer_city`.
+    ///
+    /// # Errors
+    /// If a path is unknown, or goes through a collection.
+    pub fn select_by_name(&self, paths: &str) -> Result<Query<T, Fetched>> {
+        self.selecting(paths.split(',').map(|path| self.path(path)).collect()).reading(Ok).checked()
+    }
+
+    fn path(&self, text: &str) -> Result<Path> {
+        Path::parse(self.plan.as_ref().map_err(Error::clone)?.root()?, text.trim())
+    }
+
+    pub(crate) fn checked(self) -> Result<Self> {
+        self.plan.as_ref().map_err(Error::clone)?;
+        Ok(self)
+    }
+}

@@ -1,0 +1,78 @@
+//! How a query compares and orders values, text above all.
+
+#![allow(missing_docs, reason = "reached through `__private` alone")]
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use super::Term;
+use crate::value::{DataType, EnumType, ValueRef};
+
+/// Lower-cases character by character. `str::to_lowercase` looks at the context of a sigma, which databases do not.
+pub fn lower(text: &str) -> Cow<'_, str> {
+    if !text.is_ascii() {
+        return text.chars().flat_map(char::to_lowercase).collect();
+    }
+    if text.bytes().any(|byte| byte.is_ascii_uppercase()) { text.to_ascii_lowercase().into() } else { text.into() }
+}
+
+/// The form in which text is compared and ordered: lower case, without trailing spaces.
+pub fn fold(text: &str) -> Cow<'_, str> {
+    lower(text.trim_end_matches(' '))
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Collation {
+    /// Values compare as they are.
+    Plain,
+    /// Text compares by its [`fold`].
+    Folded,
+    /// Labels compare by their variants' discriminants.
+    Ranked(&'static EnumType),
+}
+
+impl Collation {
+    /// The collation for comparing `term` with `other`, or with itself in other rows.
+    #[inline]
+    pub fn of(term: &Term, other: Option<&Term>, exact: bool) -> Self {
+        match term.data_type() {
+            Some(DataType::Text) if !exact && !term.is_exact() && !other.is_some_and(Term::is_exact) => Self::Folded,
+            Some(DataType::Enum(variants)) => Self::Ranked(variants),
+            _ => Self::Plain,
+        }
+    }
+
+    /// The value that stands for this one in a comparison.
+    #[inline]
+    pub fn key(self, value: ValueRef<'_>) -> ValueRef<'_> {
+        match (self, value) {
+            (Self::Folded, ValueRef::Text(Cow::Borrowed(text))) => ValueRef::Text(fold(text)),
+            (Self::Folded, ValueRef::Text(text)) => ValueRef::Text(fold(&text).into_owned().into()),
+            (Self::Ranked(variants), ValueRef::Text(label)) => {
+                variants.number(&label).map_or(ValueRef::Null, ValueRef::Int)
+            }
+            (_, value) => value,
+        }
+    }
+
+    /// Compares two values as their [`key`](Self::key)s would, without making those.
+    #[inline]
+    pub(super) fn compare(self, left: &ValueRef<'_>, right: &ValueRef<'_>) -> Ordering {
+        match (self, left, right) {
+            (Self::Folded, ValueRef::Text(left), ValueRef::Text(right)) => {
+                let (left, right) = (left.trim_end_matches(' '), right.trim_end_matches(' '));
+                if left.is_ascii() && right.is_ascii() {
+                    return left
+                        .bytes()
+                        .map(|b| b.to_ascii_lowercase())
+                        .cmp(right.bytes().map(|b| b.to_ascii_lowercase()));
+                }
+                left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase))
+            }
+            (Self::Ranked(variants), ValueRef::Text(left), ValueRef::Text(right)) => {
+                variants.number(left).cmp(&variants.number(right))
+            }
+            _ => left.compare(right),
+        }
+    }
+}

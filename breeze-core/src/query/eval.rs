@@ -1,0 +1,204 @@
+//! Runs a plan over rows in memory, wherever they are kept.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::{Answer, Collation, Filter, Item, Path, Plan, Sum, Term};
+use crate::entity::Record;
+use crate::error::Result;
+use crate::metadata::{Navigation, Step};
+use crate::value::{Key, Value, ValueRef};
+
+/// Rows that can be found by key and by foreign key.
+pub(crate) trait Source {
+    /// Stands for one row.
+    type Id: Clone;
+
+    fn record(&self, id: &Self::Id) -> Arc<dyn Record>;
+
+    /// Whether `test` is true for any row at the end of a step from these values. It stops at the first.
+    fn any_along(&self, step: Step, key: &Key, test: &mut dyn FnMut(Self::Id) -> bool) -> bool;
+
+    /// Likewise for a navigation from a row. A many-to-many may offer a row twice.
+    fn any_related(
+        &self,
+        from: &dyn Record,
+        link: &'static Navigation,
+        test: &mut dyn FnMut(Self::Id) -> bool,
+    ) -> bool {
+        let follow = |step: Step, from: &dyn Record, test: &mut dyn FnMut(Self::Id) -> bool| {
+            step.key_in(from).is_some_and(|key| self.any_along(step, &key, test))
+        };
+        match link.second_step() {
+            None => follow(link.first_step(), from, test),
+            Some(second) => follow(link.first_step(), from, &mut |join| follow(second, &*self.record(&join), test)),
+        }
+    }
+
+    fn first_related(&self, from: &dyn Record, link: &'static Navigation) -> Option<Self::Id> {
+        let mut found = None;
+        self.any_related(from, link, &mut |id| found.replace(id).is_none());
+        found
+    }
+
+    /// The rows at the end of a navigation, each once.
+    fn all_related(&self, from: &dyn Record, link: &'static Navigation) -> Vec<Self::Id> {
+        let mut found = Vec::new();
+        self.any_related(from, link, &mut |id| {
+            found.push(id);
+            !link.is_collection()
+        });
+        if link.through().is_some() {
+            let mut seen = std::collections::HashSet::new();
+            found.retain(|id| seen.insert(link.target().key_of(&*self.record(id))));
+        }
+        found
+    }
+}
+
+/// The values that decide a row's place: one for each sort term, and then its key.
+pub(crate) type SortValues = (SmallVec<[Value; 1]>, Key);
+
+pub(crate) struct Evaluator<'a, S> {
+    pub source: &'a S,
+    pub exact: bool,
+}
+
+impl<S: Source> Evaluator<'_, S> {
+    /// Answers a plan from these rows of its type.
+    pub fn run(&self, plan: &Plan, rows: impl Iterator<Item = S::Id>) -> Result<Answer<S::Id>> {
+        let mut sum = Sum::default();
+        let mut count = 0;
+        let mut matches = Vec::new();
+        for id in rows {
+            let record = self.source.record(&id);
+            if !self.test(&plan.filter, &*record) {
+                continue;
+            }
+            match &plan.sum {
+                Some(term) => sum.add(&self.value(term, &*record)),
+                None if plan.take == Some(0) => {}
+                // The position settles ties between rows that have no key.
+                None => matches.push((self.sort_values(plan, &*record), count, id)),
+            }
+            count += 1;
+        }
+        let count = plan.inline_count.then_some(count);
+        if let Some(data_type) = plan.sum.as_ref().and_then(Term::data_type) {
+            return Ok(Answer::total(sum.total(data_type)?, count));
+        }
+        let order =
+            |a: &(SortValues, u64, S::Id), b: &(SortValues, u64, S::Id)| plan.order_of(&a.0, &b.0).then(a.1.cmp(&b.1));
+        let (skip, end) = plan.page();
+        if end < matches.len() {
+            matches.select_nth_unstable_by(end, order);
+            matches.truncate(end);
+        }
+        matches.sort_unstable_by(order);
+        Ok(Answer { items: matches.into_iter().skip(skip).map(|(.., id)| self.project(plan, id)).collect(), count })
+    }
+
+    pub fn sort_values(&self, plan: &Plan, record: &dyn Record) -> SortValues {
+        let value = |term: &Term| Collation::of(term, None, self.exact).key(self.value(term, record)).into_owned();
+        (plan.order.iter().map(|sort| value(&sort.term)).collect(), record.record_type().key_of(record))
+    }
+
+    pub fn test(&self, filter: &Filter, record: &dyn Record) -> bool {
+        match filter {
+            Filter::And(all) => all.iter().all(|part| self.test(part, record)),
+            Filter::Or(any) => any.iter().any(|part| self.test(part, record)),
+            Filter::Not(inner) => !self.test(inner, record),
+            Filter::Compare(left, operator, right) => {
+                let collation = Collation::of(left, Some(right), self.exact);
+                match right {
+                    Term::Literal(literal) => operator.test(&self.value(left, record), literal, collation),
+                    _ => operator.test(&self.value(left, record), &self.value(right, record), collation),
+                }
+            }
+            Filter::In(term, set) => set.contains(self.value(term, record), Collation::of(term, None, self.exact)),
+            Filter::Keys(properties, keys) => keys.contains(&Key::new(properties.iter().map(|part| part.read(record)))),
+            Filter::Any(links, body) => {
+                let Some((collection, references)) = links.split_last() else { return false };
+                let mut passes = |id: S::Id| self.test(body, &*self.source.record(&id));
+                self.at(references, record, |owner| self.source.any_related(owner, collection, &mut passes))
+                    .unwrap_or(false)
+            }
+        }
+    }
+
+    #[inline]
+    fn value<'r>(&self, term: &'r Term, record: &'r dyn Record) -> ValueRef<'r> {
+        match term {
+            Term::Property(links, property) if links.is_empty() => property.read(record),
+            Term::Property(links, property) => {
+                self.at(links, record, |owner| property.read(owner).into_owned()).unwrap_or_default()
+            }
+            Term::Literal(Value::Text(text)) => ValueRef::Text(text.as_ref().into()),
+            Term::Literal(value) => value.clone(),
+            Term::Call(function, arguments) => {
+                let values: SmallVec<[ValueRef<'_>; 3]> =
+                    arguments.iter().map(|argument| self.value(argument, record)).collect();
+                function.apply(&values, self.exact || term.is_exact())
+            }
+        }
+    }
+
+    /// Reads the row at the end of some references, if there is one.
+    fn at<T>(
+        &self,
+        links: &[&'static Navigation],
+        record: &dyn Record,
+        read: impl FnOnce(&dyn Record) -> T,
+    ) -> Option<T> {
+        let mut reached: Option<Arc<dyn Record>> = None;
+        for link in links {
+            reached = Some(self.source.record(&self.source.first_related(reached.as_deref().unwrap_or(record), link)?));
+        }
+        Some(read(reached.as_deref().unwrap_or(record)))
+    }
+
+    /// The result for one row. Names in it are wire names.
+    pub fn project(&self, plan: &Plan, id: S::Id) -> Item<S::Id> {
+        if plan.select.is_empty() && plan.root.is_none_or(|root| !root.is_complex()) {
+            return Item::Entity(id);
+        }
+        let record = self.source.record(&id);
+        if plan.select.is_empty() {
+            return Item::Value(record.to_wire_value());
+        }
+        let member =
+            |path: &Path| (path.wire_name("_"), self.selected(path, &*record).unwrap_or(Item::Value(Value::Null)));
+        Item::Record(plan.select.iter().map(member).collect())
+    }
+
+    fn selected(&self, path: &Path, record: &dyn Record) -> Option<Item<S::Id>> {
+        if let Some(property) = path.property {
+            return self
+                .at(&path.links, record, |owner| Item::Value(property.shape().to_wire_value(property.read(owner))));
+        }
+        let (last, references) = path.links.split_last()?;
+        let mut related = self.at(references, record, |owner| self.source.all_related(owner, last)).unwrap_or_default();
+        if !last.is_collection() {
+            return related.pop().map(Item::Entity);
+        }
+        related.sort_by_cached_key(|id| last.target().key_of(&*self.source.record(id)));
+        Some(Item::List(related.into_iter().map(Item::Entity).collect()))
+    }
+}
+
+impl Plan {
+    /// The order of two rows: nulls first when ascending, and ties by ascending key.
+    pub(crate) fn order_of(&self, a: &SortValues, b: &SortValues) -> Ordering {
+        let by_term = self.order.iter().zip(a.0.iter().zip(&b.0));
+        let mut orders = by_term.map(|(sort, (a, b))| if sort.descending { b.compare(a) } else { a.compare(b) });
+        orders.find(|order| order.is_ne()).unwrap_or_else(|| a.1.cmp(&b.1))
+    }
+
+    /// The positions at which the page starts and ends.
+    pub(crate) fn page(&self) -> (usize, usize) {
+        let position = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
+        (position(self.skip), self.take.map_or(usize::MAX, |take| position(self.skip.saturating_add(take))))
+    }
+}

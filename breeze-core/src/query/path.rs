@@ -1,0 +1,105 @@
+//! Paths from a query's type to a property or a related entity, and the tree of those to expand.
+
+#![allow(missing_docs, reason = "reached through `__private` alone")]
+
+use crate::error::{Error, Result};
+use crate::metadata::{DataProperty, EntityType, Navigation};
+
+/// Some navigations, and then perhaps a property of the type that they end at.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Path {
+    pub links: Vec<&'static Navigation>,
+    pub property: Option<&'static DataProperty>,
+}
+
+impl Path {
+    /// Resolves Rust or wire names joined by `.` or `/`.
+    pub fn parse(root: &'static EntityType, text: &str) -> Result<Self> {
+        let mut path = Self::default();
+        for name in text.split(['.', '/']) {
+            let owner = path.links.last().map_or(root, |link| link.target());
+            let among = path.property.map_or(owner.fields(), DataProperty::members);
+            match (DataProperty::find(among, name), path.property) {
+                (Some(property), _) => path.property = Some(property),
+                (None, None) => {
+                    path.links.push(owner.find_navigation(name).ok_or_else(|| Error::unknown_property(owner, name))?)
+                }
+                (None, Some(outer)) => {
+                    return Err(Error::unknown_property(owner, &format!("{}.{name}", outer.wire_name())));
+                }
+            }
+        }
+        Ok(path)
+    }
+
+    /// Checks that only the last step, at most, is a collection.
+    pub fn through_references(self) -> Result<Self> {
+        let passed =
+            if self.property.is_some() { &self.links[..] } else { &self.links[..self.links.len().saturating_sub(1)] };
+        match passed.iter().find(|link| link.is_collection()) {
+            Some(link) => {
+                Err(Error::InvalidQuery(format!("a path cannot go through the collection {link}; use `any` or `all`")))
+            }
+            None => Ok(self),
+        }
+    }
+
+    /// The wire names, joined by `glue`.
+    pub fn wire_name(&self, glue: &str) -> String {
+        let members = self.property.iter().flat_map(|property| property.wire_name().split('.'));
+        self.links.iter().map(|link| link.wire_name()).chain(members).collect::<Vec<_>>().join(glue)
+    }
+
+    /// The Rust names, joined by `glue`.
+    pub fn name(&self, glue: &str) -> String {
+        let members = self.property.iter().flat_map(|property| property.name().split('.'));
+        self.links.iter().map(|link| link.name()).chain(members).collect::<Vec<_>>().join(glue)
+    }
+
+    pub fn steps(&self) -> usize {
+        self.links.len() + self.property.map_or(0, |property| property.name().split('.').count())
+    }
+}
+
+/// The navigations whose entities come with a result, each with those that come with them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Expand(pub Vec<(&'static Navigation, Expand)>);
+
+impl Expand {
+    pub fn insert(&mut self, links: &[&'static Navigation]) {
+        let mut level = self;
+        for link in links {
+            let position = level.0.iter().position(|(own, _)| own == link).unwrap_or_else(|| {
+                level.0.push((link, Self::default()));
+                level.0.len() - 1
+            });
+            level = &mut level.0[position].1;
+        }
+    }
+
+    /// Adds a path that was given by name.
+    pub fn insert_path(&mut self, path: &Path) -> Result<()> {
+        match path.property {
+            Some(property) => {
+                Err(Error::InvalidQuery(format!("{property} is not a navigation, so it cannot be expanded")))
+            }
+            None if path.links.len() > super::MAX_DEPTH => Err(super::filter::too_deep()),
+            None => {
+                self.insert(&path.links);
+                Ok(())
+            }
+        }
+    }
+
+    /// The longest paths, which imply all the others.
+    pub fn paths(&self) -> Vec<Path> {
+        let mut paths = Vec::new();
+        for (link, deeper) in &self.0 {
+            let tails = if deeper.0.is_empty() { vec![Path::default()] } else { deeper.paths() };
+            paths.extend(
+                tails.into_iter().map(|tail| Path { links: [vec![*link], tail.links].concat(), property: None }),
+            );
+        }
+        paths
+    }
+}

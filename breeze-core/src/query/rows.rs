@@ -1,0 +1,124 @@
+//! Entities outside any cache, as a reply holds them: flat, and related only by their foreign keys.
+
+#![allow(missing_docs, reason = "reached through `__private` alone")]
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::{Evaluator, Item, Plan, Source};
+use crate::entity::Record;
+use crate::error::Result;
+use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
+use crate::value::{Key, Value};
+
+/// The values of one entity.
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub record: Arc<dyn Record>,
+    /// The unmapped properties that the sender gave a value. A merge keeps the others as they are.
+    pub mentioned: Vec<&'static DataProperty>,
+}
+
+impl Row {
+    pub fn new(record: Arc<dyn Record>) -> Self {
+        Self { record, mentioned: Vec::new() }
+    }
+
+    pub fn entity_type(&self) -> &'static EntityType {
+        self.record.record_type()
+    }
+
+    pub fn key(&self) -> EntityKey {
+        EntityKey::from_parts(self.entity_type(), self.entity_type().key_of(&*self.record))
+    }
+}
+
+/// The results of a plan, and the number of matches if it asked for that.
+#[derive(Clone, Debug)]
+pub struct Answer<Id> {
+    pub items: Vec<Item<Id>>,
+    pub count: Option<u64>,
+}
+
+impl<Id> Answer<Id> {
+    /// The name of the one member of the one result of a sum.
+    pub const TOTAL: &'static str = "Sum";
+
+    pub fn total(total: Value, count: Option<u64>) -> Self {
+        Self { items: vec![Item::Record(vec![(Self::TOTAL.to_owned(), Item::Value(total))])], count }
+    }
+}
+
+type Index = HashMap<Key, SmallVec<[usize; 2]>, foldhash::fast::RandomState>;
+
+/// Finds related rows in a slice, by position. Each relation is indexed when it is first followed.
+pub struct RowSet<'a> {
+    rows: &'a [Row],
+    indexes: RefCell<Vec<(Step, Rc<Index>)>>,
+}
+
+impl<'a> RowSet<'a> {
+    pub fn new(rows: &'a [Row]) -> Self {
+        Self { rows, indexes: RefCell::default() }
+    }
+
+    /// The rows at the end of a navigation from `from`, in the order of their keys.
+    pub fn related(&self, from: &dyn Record, link: &'static Navigation) -> Vec<usize> {
+        self.all_related(from, link)
+    }
+
+    /// The rows at the end of one step.
+    pub fn along(&self, from: &dyn Record, step: Step) -> SmallVec<[usize; 2]> {
+        step.key_in(from).and_then(|key| self.index(step).get(&key).cloned()).unwrap_or_default()
+    }
+
+    /// Answers a plan from the rows of its type.
+    pub fn run(&self, plan: &Plan) -> Result<Answer<usize>> {
+        let root = plan.root()?;
+        let roots = (0..self.rows.len()).filter(|&at| self.rows[at].entity_type() == root);
+        Evaluator { source: self, exact: plan.exact }.run(plan, roots)
+    }
+
+    /// The plan's result for one row that is known to be among its results.
+    pub fn project(&self, plan: &Plan, row: usize) -> Item<usize> {
+        Evaluator { source: self, exact: plan.exact }.project(plan, row)
+    }
+
+    fn index(&self, step: Step) -> Rc<Index> {
+        let mut indexes = self.indexes.borrow_mut();
+        if let Some((_, index)) = indexes.iter().find(|(own, _)| *own == step) {
+            return Rc::clone(index);
+        }
+        let mut index = Index::default();
+        for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type() == step.target()) {
+            if let Some(key) = step.reversed().key_in(&*row.record) {
+                index.entry(key).or_default().push(at);
+            }
+        }
+        // A foreign server may repeat an entity in full, and it is one entity all the same.
+        let key = |at: &usize| step.target().key_of(&*self.rows[*at].record);
+        for found in index.values_mut().filter(|found| found.len() > 1) {
+            found.sort_by_cached_key(key);
+            found.dedup_by_key(|at| key(at));
+        }
+        let index = Rc::new(index);
+        indexes.push((step, Rc::clone(&index)));
+        index
+    }
+}
+
+impl Source for RowSet<'_> {
+    type Id = usize;
+
+    fn record(&self, id: &usize) -> Arc<dyn Record> {
+        Arc::clone(&self.rows[*id].record)
+    }
+
+    fn any_along(&self, step: Step, key: &Key, test: &mut dyn FnMut(usize) -> bool) -> bool {
+        self.index(step).get(key).is_some_and(|found| found.iter().copied().any(test))
+    }
+}

@@ -1,0 +1,319 @@
+//! A property or a function of properties, with the operators that its type allows.
+
+use std::marker::PhantomData;
+
+use rust_decimal::Decimal;
+
+use super::predicate::same_scope;
+use super::{Origin, Predicate, Trail};
+use crate::entity::Scalar;
+use crate::error::{Error, Result};
+use crate::query::{Filter, Function, Operator, Path, Term};
+use crate::value::{Number, Property, Temporal, Value};
+
+/// A value of type `T` in a query, reached from `R`.
+///
+/// Null equals null and nothing else, and is neither less nor greater than anything. Text is compared without regard
+/// to case or trailing spaces, except that of keys, foreign keys and `exact` fields.
+pub struct Expr<R, T> {
+    node: Node,
+    marker: PhantomData<fn() -> (R, T)>,
+}
+
+/// An expression without its types.
+#[doc(hidden)]
+#[derive(Clone)]
+pub struct Node {
+    term: Result<Term>,
+    /// Where it is nothing but a path, that path, which can be selected even if it cannot be compared.
+    path: Option<Path>,
+    scope: Option<usize>,
+}
+
+impl Node {
+    fn literal(value: Value) -> Self {
+        Self { term: Ok(Term::Literal(value)), path: None, scope: None }
+    }
+
+    fn call(function: Function, arguments: Vec<Self>) -> Self {
+        let scope = arguments.iter().try_fold(None, |scope, argument| same_scope(scope, argument.scope));
+        let terms = scope.clone().and_then(|_| arguments.into_iter().map(|argument| argument.term).collect());
+        Self { term: terms.and_then(|terms| Term::call(function, terms)), path: None, scope: scope.unwrap_or_default() }
+    }
+
+    fn test<Root>(self, other: Self, build: impl FnOnce(Term, Term) -> Result<Filter>) -> Predicate<Root> {
+        let filter = same_scope(self.scope, other.scope).and_then(|_| build(self.term?, other.term?));
+        Predicate::scoped(filter, self.scope.unwrap_or_default())
+    }
+}
+
+/// What a `T` can be compared with in a query on `Root`: a value of that type, or another property.
+#[diagnostic::on_unimplemented(
+    message = "a `{T}` in a query on `{Root}` cannot be compared with `{Self}`",
+    label = "expected `{T}`",
+    note = "give a value of the property's type, `None`, or another such property of the same entity"
+)]
+pub trait Operand<Root, T> {
+    #[doc(hidden)]
+    fn into_node(self) -> Node;
+}
+
+#[diagnostic::do_not_recommend]
+impl<Root, T: Property> Operand<Root, T> for T {
+    fn into_node(self) -> Node {
+        Node::literal(self.into())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<Root, T: Property> Operand<Root, T> for Option<T> {
+    fn into_node(self) -> Node {
+        Node::literal(self.into())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R: Origin, T: Property> Operand<R::Root, T> for Expr<R, T> {
+    fn into_node(self) -> Node {
+        self.node
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<R: Origin, T: Property> Operand<R::Root, T> for Expr<R, Option<T>> {
+    fn into_node(self) -> Node {
+        self.node
+    }
+}
+
+macro_rules! literals {
+    ($($given:ty => $property:ty: $value:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<Root> Operand<Root, $property> for $given {
+            fn into_node(self) -> Node {
+                Node::literal($value(self))
+            }
+        }
+    )+};
+}
+
+literals! {
+    &str => String: Value::from;
+    &String => String: |text: &String| Value::from(text.as_str());
+    i32 => Decimal: Value::from;
+    f64 => Decimal: Value::from;
+    i32 => f32: Value::from;
+    i32 => f64: Value::from;
+}
+
+impl<R, T> Expr<R, T> {
+    pub(crate) fn at(trail: Trail) -> Self {
+        Self::of(Node { term: Term::property(trail.path.clone()), path: Some(trail.path), scope: Some(trail.scope) })
+    }
+
+    fn of(node: Node) -> Self {
+        Self { node, marker: PhantomData }
+    }
+
+    fn call<Out>(&self, function: Function, more: impl IntoIterator<Item = Node>) -> Expr<R, Out> {
+        Expr::of(Node::call(function, [self.node.clone()].into_iter().chain(more).collect()))
+    }
+
+    pub(crate) fn term(&self) -> Result<Term> {
+        self.node.term.clone()
+    }
+
+    pub(crate) fn path(&self) -> Result<Path> {
+        self.node
+            .path
+            .clone()
+            .ok_or_else(|| Error::InvalidQuery("only a property can be selected, not a function of one".into()))
+    }
+}
+
+macro_rules! comparisons {
+    ($($(#[$doc:meta])+ $name:ident: $operator:ident;)+) => {$(
+        $(#[$doc])+
+        pub fn $name(&self, other: impl Operand<R::Root, T::Base>) -> Predicate<R::Root> {
+            self.node.clone().test(other.into_node(), |left, right| Filter::compare(left, Operator::$operator, right))
+        }
+    )+};
+}
+
+impl<R: Origin, T: Scalar> Expr<R, T> {
+    comparisons! {
+        /// Is equal to.
+        eq: Eq;
+        /// Is not equal to. Null is not equal to any value.
+        ne: Ne;
+        /// Is less than.
+        lt: Lt;
+        /// Is less than or equal to.
+        le: Le;
+        /// Is greater than.
+        gt: Gt;
+        /// Is greater than or equal to.
+        ge: Ge;
+    }
+
+    /// Is null, or is reached through a missing parent.
+    pub fn is_null(&self) -> Predicate<R::Root> {
+        self.eq(None::<T::Base>)
+    }
+
+    /// Equals one of the values. No values match nothing.
+    #[doc(alias = "in")]
+    pub fn is_in(&self, values: impl IntoIterator<Item = impl Operand<R::Root, T::Base>>) -> Predicate<R::Root> {
+        let literal = |node: Node| match node.term? {
+            Term::Literal(value) => Ok(value),
+            other => Err(Error::InvalidQuery(format!("`is_in` takes values, which {other} is not"))),
+        };
+        let values: Result<Vec<Value>> = values.into_iter().map(|value| literal(value.into_node())).collect();
+        Predicate::scoped(
+            values.and_then(|values| Filter::among(self.term()?, values)),
+            self.node.scope.unwrap_or_default(),
+        )
+    }
+
+    /// Sorts from the smallest, with nulls first. A bare property sorts this way too.
+    pub fn asc(&self) -> SortKey<R::Root> {
+        SortKey { term: self.term(), descending: false, root: PhantomData }
+    }
+
+    /// Sorts from the largest, with nulls last.
+    pub fn desc(&self) -> SortKey<R::Root> {
+        SortKey { descending: true, ..self.asc() }
+    }
+}
+
+/// The functions of text. Each gives null for null, and positions count characters from 0.
+impl<R: Origin, T: Scalar<Base: Property<Stored = String>>> Expr<R, T> {
+    fn search(&self, operator: &str, part: Node) -> Predicate<R::Root> {
+        self.node.clone().test(part, |text, part| Filter::named(text, operator, part))
+    }
+
+    /// Has this text in it. `%` and `_` are ordinary characters.
+    pub fn contains(&self, part: impl Operand<R::Root, String>) -> Predicate<R::Root> {
+        self.search("contains", part.into_node())
+    }
+
+    /// Starts with this text.
+    pub fn starts_with(&self, part: impl Operand<R::Root, String>) -> Predicate<R::Root> {
+        self.search("startswith", part.into_node())
+    }
+
+    /// Ends with this text.
+    pub fn ends_with(&self, part: impl Operand<R::Root, String>) -> Predicate<R::Root> {
+        self.search("endswith", part.into_node())
+    }
+
+    /// The text in lower case.
+    pub fn to_lower(&self) -> Expr<R, Option<String>> {
+        self.call(Function::ToLower, [])
+    }
+
+    /// The text in upper case.
+    pub fn to_upper(&self) -> Expr<R, Option<String>> {
+        self.call(Function::ToUpper, [])
+    }
+
+    /// The text without the spaces at its ends.
+    pub fn trim(&self) -> Expr<R, Option<String>> {
+        self.call(Function::Trim, [])
+    }
+
+    /// The number of characters.
+    pub fn length(&self) -> Expr<R, Option<i32>> {
+        self.call(Function::Length, [])
+    }
+
+    /// This text followed by another.
+    pub fn concat(&self, other: impl Operand<R::Root, String>) -> Expr<R, Option<String>> {
+        self.call(Function::Concat, [other.into_node()])
+    }
+
+    /// The text with every exact occurrence of `find` replaced.
+    pub fn replace(
+        &self,
+        find: impl Operand<R::Root, String>,
+        with: impl Operand<R::Root, String>,
+    ) -> Expr<R, Option<String>> {
+        self.call(Function::Replace, [find.into_node(), with.into_node()])
+    }
+
+    /// At most `length` characters, from `start`. A negative number counts as 0.
+    pub fn substring(
+        &self,
+        start: impl Operand<R::Root, i32>,
+        length: impl Operand<R::Root, i32>,
+    ) -> Expr<R, Option<String>> {
+        self.call(Function::Substring, [start.into_node(), length.into_node()])
+    }
+
+    /// Where this part first occurs, or -1.
+    pub fn index_of(&self, part: impl Operand<R::Root, String>) -> Expr<R, Option<i32>> {
+        self.call(Function::IndexOf, [part.into_node()])
+    }
+}
+
+macro_rules! functions {
+    ($result:ty: $($(#[$doc:meta])+ $name:ident: $function:ident;)+) => {$(
+        $(#[$doc])+
+        pub fn $name(&self) -> Expr<R, $result> {
+            self.call(Function::$function, [])
+        }
+    )+};
+}
+
+impl<R: Origin, T: Scalar<Base: Property<Stored: Number>>> Expr<R, T> {
+    functions! { T:
+        /// The nearest whole number, with halves away from zero.
+        round: Round;
+        /// The whole number at or below.
+        floor: Floor;
+        /// The whole number at or above.
+        ceiling: Ceiling;
+    }
+
+    /// The same number, as one that can be compared with a property of any number type.
+    pub fn as_number(&self) -> Expr<R, Option<Decimal>> {
+        Expr::of(Node { path: None, ..self.node.clone() })
+    }
+}
+
+/// The parts of a date or time. Those of an instant are taken in UTC.
+impl<R: Origin, T: Scalar<Base: Property<Stored: Temporal>>> Expr<R, T> {
+    functions! { Option<i32>:
+        /// The year.
+        year: Year;
+        /// The month, from 1 to 12.
+        month: Month;
+        /// The day of the month.
+        day: Day;
+        /// The hour, from 0 to 23.
+        hour: Hour;
+        /// The minute.
+        minute: Minute;
+        /// The second.
+        second: Second;
+    }
+}
+
+impl<R, T> Clone for Expr<R, T> {
+    fn clone(&self) -> Self {
+        Self::of(self.node.clone())
+    }
+}
+
+/// One thing to sort a query on `T` by, and the direction.
+pub struct SortKey<T> {
+    pub(crate) term: Result<Term>,
+    pub(crate) descending: bool,
+    root: PhantomData<fn() -> T>,
+}
+
+impl<R: Origin, T: Scalar> From<Expr<R, T>> for SortKey<R::Root> {
+    fn from(value: Expr<R, T>) -> Self {
+        value.asc()
+    }
+}

@@ -1,0 +1,111 @@
+//! What the generated accessors call. Each of them is one call to a method here.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{AnyEntity, Collection, Edits, hold_events};
+use crate::entity::{AsEntity, Entity, EntityRef, Record};
+use crate::error::Result;
+use crate::metadata::{DataProperty, Navigation};
+use crate::query::Source;
+use crate::value::Value;
+
+const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
+
+#[doc(hidden)]
+impl AnyEntity {
+    #[inline]
+    pub fn read<E: Entity, T>(&self, field: impl FnOnce(&E) -> T) -> T {
+        field(self.lock().record.downcast().expect(OWN_TYPE))
+    }
+
+    /// Sets a key or a foreign key.
+    #[inline]
+    pub fn try_set(&self, field: usize, value: Value) -> Result<()> {
+        self.set_value(&self.entity_type().fields()[field], value)
+    }
+
+    /// Sets any other field. Only a type that refuses its own stored form can make that fail.
+    #[inline]
+    pub fn set(&self, field: usize, value: Value) {
+        if let Err(error) = self.try_set(field, value) {
+            tracing::error!(%error, "a value was not set, because its type cannot read back what it stores");
+        }
+    }
+
+    #[inline]
+    pub fn reference<E: Entity>(&self, navigation: usize) -> Option<E::Ref> {
+        self.first_related(&self.entity_type().navigations()[navigation]).map(E::Ref::wrap)
+    }
+
+    pub fn set_reference<H: AsEntity>(&self, navigation: usize, other: Option<&H>) -> Result<()> {
+        self.point(&self.entity_type().navigations()[navigation], other.map(H::as_entity))
+    }
+
+    #[inline]
+    pub fn collection<H>(&self, navigation: usize) -> Collection<H> {
+        Collection::new(self.clone(), &self.entity_type().navigations()[navigation])
+    }
+}
+
+impl AnyEntity {
+    /// Sets a property, or each member of a complex one, to a value of its own type.
+    #[inline]
+    pub(super) fn set_value(&self, property: &'static DataProperty, value: Value) -> Result<()> {
+        let mut edits = Edits::new();
+        property.split(value, &mut |single, value| edits.push((single, value)));
+        self.assign(edits)
+    }
+
+    pub(super) fn point(&self, navigation: &'static Navigation, other: Option<&Self>) -> Result<()> {
+        other.map_or_else(|| self.unlink(navigation), |other| self.link(navigation, other).map(drop))
+    }
+
+    #[inline]
+    pub(super) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
+        self.read_cache(|cache, record| cache.first_related(record, navigation).cloned())?
+    }
+
+    pub(crate) fn related(&self, navigation: &'static Navigation) -> Vec<Self> {
+        self.read_cache(|cache, record| cache.all_related(record, navigation).into_iter().cloned().collect())
+            .unwrap_or_default()
+    }
+
+    pub(crate) fn typed_snapshot<E: Entity>(&self) -> Arc<E> {
+        (self.record() as Arc<dyn Any + Send + Sync>).downcast().expect(OWN_TYPE)
+    }
+
+    pub(crate) fn typed_original<E: Entity>(&self) -> E {
+        let tracked = self.lock();
+        let mut original: E = tracked.record.downcast::<E>().expect(OWN_TYPE).clone();
+        for (property, value) in &tracked.originals {
+            // The value came out of this field, so it goes back in.
+            _ = property.write(&mut original, value.clone());
+        }
+        original
+    }
+
+    pub(crate) fn edit<E: Entity, R>(&self, change: impl FnOnce(&mut E) -> R) -> Result<R> {
+        let before: Arc<E> = self.typed_snapshot();
+        let mut after = E::clone(&before);
+        let outcome = change(&mut after);
+        // Against the snapshot, not the entity, so that what another thread has set meanwhile stays.
+        let difference = |property: &&'static DataProperty| {
+            let value = property.read(&after);
+            (value != property.read(&*before)).then(|| (*property, value.into_owned()))
+        };
+        let edits: Edits = E::entity_type().properties().iter().filter_map(difference).collect();
+        drop(before);
+        hold_events(|| {
+            self.assign(edits)?;
+            if let Some(copy) = E::COPY_UNTRACKED {
+                let mut tracked = self.lock();
+                copy(
+                    (<dyn Record>::make_mut(&mut tracked.record) as &mut dyn Any).downcast_mut().expect(OWN_TYPE),
+                    &after,
+                );
+            }
+            Ok(outcome)
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! A collection navigation of one entity.
+
+use std::fmt;
+use std::marker::PhantomData;
+
+use super::{AnyEntity, CollectionChanged, Handler, Subscription};
+use crate::entity::{AsEntity, Trackable};
+use crate::error::Result;
+use crate::metadata::Navigation;
+
+/// The cached entities that are related to one entity, such as `customer.orders()`. `H` is their handle.
+///
+/// It is a view: each call reads the cache as it is then, and never the server. Members are in the order in which
+/// they, or their join entities, were made. A Deleted or Detached owner has none.
+pub struct Collection<H> {
+    pub(crate) owner: AnyEntity,
+    pub(crate) navigation: &'static Navigation,
+    handle: PhantomData<fn() -> H>,
+}
+
+impl<H> Collection<H> {
+    #[inline]
+    pub(super) fn new(owner: AnyEntity, navigation: &'static Navigation) -> Self {
+        Self { owner, navigation, handle: PhantomData }
+    }
+}
+
+impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
+    /// The number of members.
+    pub fn len(&self) -> usize {
+        if self.navigation.through().is_some() {
+            return self.owner.related(self.navigation).len();
+        }
+        let step = self.navigation.first_step();
+        let count = self
+            .owner
+            .read_cache(|cache, owner| step.key_in(owner).map(|key| cache.children(step.relation, &key).len()));
+        count.flatten().unwrap_or(0)
+    }
+
+    /// Whether it has no members.
+    pub fn is_empty(&self) -> bool {
+        self.owner.first_related(self.navigation).is_none()
+    }
+
+    /// The members, as they are now.
+    pub fn iter(&self) -> std::vec::IntoIter<H> {
+        self.to_vec().into_iter()
+    }
+
+    /// The members, as they are now.
+    pub fn to_vec(&self) -> Vec<H> {
+        self.owner.related(self.navigation).into_iter().map(H::wrap_entity).collect()
+    }
+
+    /// Whether an entity is a member.
+    pub fn contains(&self, entity: &H) -> bool {
+        let member = entity.as_entity();
+        let is_member = self.owner.read_cache(|cache, _| {
+            cache.live(member.entity_type(), &member.key().key) == Some(member)
+                && !cache.links_between(&self.owner, self.navigation, member).is_empty()
+        });
+        is_member.unwrap_or(false)
+    }
+
+    /// Makes an entity a member, by setting its foreign key or by adding a join entity, and gives its handle.
+    /// Whichever of the two is Detached is added to the other's manager.
+    ///
+    /// # Errors
+    /// If both are Detached, either is Deleted, they have different managers, or the member's key would be invalid.
+    #[doc(alias = "push")]
+    pub fn add(&self, entity: impl Trackable<Ref = H>) -> Result<H> {
+        self.owner.link(self.navigation, &entity.into_entity()).map(H::wrap_entity)
+    }
+
+    /// Takes a member out, and says whether it was one. Its foreign key is cleared; if that cannot be null and the
+    /// relation is `cascade`, it is deleted. In a many-to-many, the join entity is deleted.
+    ///
+    /// # Errors
+    /// If the member can be neither cleared nor deleted.
+    pub fn remove(&self, entity: &H) -> Result<bool> {
+        self.owner.remove_related(self.navigation, Some(entity.as_entity()))
+    }
+
+    /// Whether it has been loaded or expanded. Members that are cached by chance do not make it so.
+    pub fn is_loaded(&self) -> bool {
+        self.owner.is_loaded(self.navigation)
+    }
+
+    /// Calls `handler` once for each operation that changes the members.
+    #[doc(alias = "arrayChanged")]
+    pub fn on_change(&self, handler: impl Handler<CollectionChanged<H>>) -> Subscription {
+        let typed = move |event: &CollectionChanged<AnyEntity>| {
+            let [added, removed] =
+                [&event.added, &event.removed].map(|some| some.iter().cloned().map(H::wrap_entity).collect());
+            handler(&CollectionChanged { owner: event.owner.clone(), name: event.name, added, removed });
+        };
+        self.owner.subscribe(|listeners| {
+            let all = &mut listeners.collections;
+            let position = all.iter().position(|(own, _)| *own == self.navigation).unwrap_or_else(|| {
+                all.push((self.navigation, Default::default()));
+                all.len() - 1
+            });
+            all[position].1.add(typed)
+        })
+    }
+}
+
+impl<H: Trackable<Ref = H> + AsEntity + 'static> IntoIterator for Collection<H> {
+    type Item = H;
+    type IntoIter = std::vec::IntoIter<H>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<H: Trackable<Ref = H> + AsEntity + 'static> IntoIterator for &Collection<H> {
+    type Item = H;
+    type IntoIter = std::vec::IntoIter<H>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<H> Clone for Collection<H> {
+    fn clone(&self) -> Self {
+        Self::new(self.owner.clone(), self.navigation)
+    }
+}
+
+impl<H> fmt::Debug for Collection<H> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.owner.related(self.navigation)).finish()
+    }
+}
+
+impl AnyEntity {
+    pub(super) fn is_loaded(&self, navigation: &'static Navigation) -> bool {
+        let is_marked = self.lock().loaded.contains(&(navigation.index() as u16));
+        is_marked || (!navigation.is_collection() && self.first_related(navigation).is_some())
+    }
+
+    pub(crate) fn mark_loaded(&self, navigation: &Navigation) {
+        let (mut tracked, index) = (self.lock(), navigation.index() as u16);
+        if !tracked.loaded.contains(&index) {
+            tracked.loaded.push(index);
+        }
+    }
+}

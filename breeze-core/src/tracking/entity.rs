@@ -1,0 +1,270 @@
+//! The cell that every handle points to, and the way from it to its manager.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
+
+use smallvec::SmallVec;
+
+use super::events::EntityListeners;
+use super::{Cache, EntityAspect, Operation, Tracker};
+use crate::entity::{Entity, EntityRef, EntityState, Record};
+use crate::error::{Error, Result};
+use crate::lock;
+use crate::metadata::{DataProperty, EntityKey, EntityType};
+use crate::validation::ValidationError;
+use crate::value::{Value, ValueRef};
+
+/// A handle to an entity of any type. Clones are the same entity, and handles compare by identity.
+#[derive(Clone)]
+pub struct AnyEntity(Arc<Cell>);
+
+struct Cell {
+    /// Rises with each entity that the process makes. Collections are in this order.
+    id: u64,
+    entity_type: &'static EntityType,
+    tracked: Mutex<Tracked>,
+}
+
+pub(crate) struct Tracked {
+    pub record: Arc<dyn Record>,
+    /// The manager that has the entity, or last had it.
+    pub manager: Weak<Tracker>,
+    /// Whether writes must go through that manager. It differs from "not Detached" only inside an operation,
+    /// so that nobody can take away an entity which a rollback would put back.
+    pub is_held: bool,
+    pub status: Status,
+    pub saving: Saving,
+    /// The last operation that merged it, so that a reply which repeats it merges it once.
+    pub merged_in: u32,
+    /// Of unmapped properties too, which `original_values` leaves out.
+    pub originals: Vec<(&'static DataProperty, Value)>,
+    /// The positions of the navigations that have been loaded.
+    pub loaded: SmallVec<[u16; 8]>,
+    pub extras: Option<Box<Extras>>,
+}
+
+/// An entity's state, and what a save must know about how it got there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Status {
+    pub state: EntityState,
+    /// It was made Modified by force, so every property counts as changed.
+    pub is_forced: bool,
+    /// Its key was made up by a manager.
+    pub has_temporary_key: bool,
+    /// It left the cache by being deleted or rejected while Added, rather than by being detached.
+    pub is_withdrawn: bool,
+}
+
+impl From<EntityState> for Status {
+    fn from(state: EntityState) -> Self {
+        Self { state, is_forced: false, has_temporary_key: false, is_withdrawn: false }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Saving {
+    No,
+    InFlight,
+    /// It was in a save whose outcome is not known.
+    Unsettled,
+}
+
+/// What most entities never have.
+#[derive(Default)]
+pub(crate) struct Extras {
+    pub errors: Vec<ValidationError>,
+    pub listeners: EntityListeners,
+}
+
+impl Tracked {
+    pub fn errors(&self) -> &[ValidationError] {
+        self.extras.as_ref().map_or(&[], |extras| &extras.errors)
+    }
+
+    pub fn listeners(&self) -> Option<&EntityListeners> {
+        self.extras.as_ref().map(|extras| &extras.listeners)
+    }
+
+    pub fn original(&self, property: &DataProperty) -> Option<&Value> {
+        self.originals.iter().find(|(own, _)| *own == property).map(|(_, value)| value)
+    }
+
+    pub fn has_mapped_originals(&self) -> bool {
+        self.originals.iter().any(|(property, _)| !property.is_unmapped())
+    }
+
+    #[inline]
+    pub fn is_held_by(&self, tracker: &Tracker) -> bool {
+        self.is_held && std::ptr::eq(self.manager.as_ptr(), tracker)
+    }
+
+    /// Becomes Detached because its manager is gone.
+    pub fn orphan(&mut self) {
+        self.is_held = false;
+        self.status = Status { has_temporary_key: self.status.has_temporary_key, ..EntityState::Detached.into() };
+        self.saving = Saving::No;
+        self.originals.clear();
+        self.loaded.clear();
+        self.extras.iter_mut().for_each(|extras| extras.errors.clear());
+    }
+}
+
+/// Where a write to an entity goes.
+pub(crate) enum Route<'a> {
+    Manager(Arc<Tracker>),
+    /// Straight into the entity, which stays in no cache for as long as it is locked.
+    Detached(MutexGuard<'a, Tracked>),
+}
+
+impl AnyEntity {
+    /// A Detached entity whose initialiser has run.
+    pub(crate) fn created(mut record: Arc<dyn Record>) -> Self {
+        if let Some(initialise) = record.record_type().initialiser() {
+            initialise(<dyn Record>::make_mut(&mut record));
+        }
+        Self::detached(record)
+    }
+
+    pub(crate) fn detached(record: Arc<dyn Record>) -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        let entity_type = record.record_type();
+        let tracked = Tracked {
+            record,
+            manager: Weak::new(),
+            is_held: false,
+            status: EntityState::Detached.into(),
+            saving: Saving::No,
+            merged_in: 0,
+            originals: Vec::new(),
+            loaded: SmallVec::new(),
+            extras: None,
+        };
+        Self(Arc::new(Cell { id: NEXT.fetch_add(1, Ordering::Relaxed), entity_type, tracked: Mutex::new(tracked) }))
+    }
+
+    /// The entity's tracking information, through which its properties can be read and set by name.
+    #[inline]
+    pub fn aspect(&self) -> EntityAspect {
+        EntityAspect(self.clone())
+    }
+
+    /// The metadata of the entity's type.
+    #[inline]
+    pub fn entity_type(&self) -> &'static EntityType {
+        self.0.entity_type
+    }
+
+    /// The typed handle, if this is an `E`.
+    #[inline]
+    pub fn downcast<E: Entity>(&self) -> Option<E::Ref> {
+        (self.entity_type() == E::entity_type()).then(|| E::Ref::wrap(self.clone()))
+    }
+
+    #[inline]
+    pub(crate) fn id(&self) -> u64 {
+        self.0.id
+    }
+
+    #[inline]
+    pub(crate) fn lock(&self) -> MutexGuard<'_, Tracked> {
+        lock(&self.0.tracked)
+    }
+
+    #[inline]
+    pub(crate) fn record(&self) -> Arc<dyn Record> {
+        Arc::clone(&self.lock().record)
+    }
+
+    #[inline]
+    pub(crate) fn status(&self) -> Status {
+        self.lock().status
+    }
+
+    #[inline]
+    pub(crate) fn state(&self) -> EntityState {
+        self.status().state
+    }
+
+    pub(crate) fn key(&self) -> EntityKey {
+        EntityKey::from_parts(self.entity_type(), self.entity_type().key_of(&*self.lock().record))
+    }
+
+    pub(crate) fn value(&self, property: &DataProperty) -> Value {
+        property.read(&*self.lock().record).into_owned()
+    }
+
+    #[inline]
+    pub(crate) fn route(&self) -> Route<'_> {
+        let mut tracked = self.lock();
+        if tracked.is_held {
+            match tracked.manager.upgrade() {
+                Some(tracker) => return Route::Manager(tracker),
+                // The manager is being dropped on another thread, and has not reached this entity yet.
+                None => tracked.orphan(),
+            }
+        }
+        Route::Detached(tracked)
+    }
+
+    /// The manager that has the entity now.
+    #[inline]
+    pub(crate) fn tracker(&self) -> Option<Arc<Tracker>> {
+        if let Route::Manager(tracker) = self.route() { Some(tracker) } else { None }
+    }
+
+    /// Reads the cache along with the entity's values, unless the entity is Deleted or Detached.
+    #[inline]
+    pub(crate) fn read_cache<T>(&self, read: impl FnOnce(&Cache, &dyn Record) -> T) -> Option<T> {
+        let tracker = self.tracker()?;
+        let cache = tracker.cache();
+        let tracked = self.lock();
+        let record =
+            (tracked.is_held_by(&tracker) && tracked.status.state.is_live()).then(|| Arc::clone(&tracked.record));
+        drop(tracked);
+        Some(read(&cache, &*record?))
+    }
+
+    /// Runs an operation on the entity's manager. `verb` completes "cannot ... a Detached entity".
+    pub(crate) fn operate<T>(&self, verb: &str, act: impl FnOnce(&mut Operation<'_>) -> Result<T>) -> Result<T> {
+        let refusal =
+            || Error::InvalidOperation(format!("cannot {verb} {}: it is Detached; add or attach it first", self.key()));
+        self.tracker()
+            .ok_or_else(refusal)?
+            .run(|operation| if operation.holds(self) { act(operation) } else { Err(refusal()) })
+    }
+
+    /// Shows the key, the state and the values, under the name of the handle's type.
+    #[doc(hidden)]
+    pub fn debug(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (record, state) = (self.record(), self.state());
+        let mut shown = f.debug_struct(&format!("{name}({}, {state})", self.entity_type().key_of(&*record)));
+        for field in self.entity_type().fields() {
+            shown.field(field.name(), &ValueRef::quoted(&field.read(&*record)));
+        }
+        shown.finish()
+    }
+}
+
+impl PartialEq for AnyEntity {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for AnyEntity {}
+
+impl Hash for AnyEntity {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.id().hash(state);
+    }
+}
+
+impl fmt::Debug for AnyEntity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.debug(self.entity_type().name(), f)
+    }
+}

@@ -1,0 +1,163 @@
+//! Keeps an entity's validation errors up to date.
+//!
+//! Rules are the application's code, so they run on a snapshot, with no lock held. Their verdict is dropped if the
+//! values that they judged have changed meanwhile: whoever changed those validates them again.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use super::events::{ErrorsChanged, Outbox};
+use super::{AnyEntity, Tracker};
+use crate::entity::Record;
+use crate::metadata::{DataProperty, MetadataStore, Navigation, Scope};
+use crate::validation::{Origin, ValidationError};
+use crate::value::Value;
+
+/// What an operation leaves to be done about an entity's errors.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Check {
+    /// Run the rules that concern a property which was set.
+    Set(&'static DataProperty),
+    /// Run every rule.
+    Whole,
+    /// Drop the server's errors, and those of rules that now pass.
+    Rewritten,
+    /// Drop every error.
+    Left,
+}
+
+impl Check {
+    pub(super) fn adds_errors(self) -> bool {
+        matches!(self, Self::Set(_) | Self::Whole)
+    }
+}
+
+/// Does the checks of one operation, with at most one event for each entity.
+pub(super) fn run_checks(tracker: &Tracker, checks: &mut [(AnyEntity, Check)]) {
+    checks.sort_by_key(|(entity, _)| entity.id());
+    for checks in checks.chunk_by(|a, b| a.0 == b.0) {
+        let entity = &checks[0].0;
+        let has = |wanted: Check| checks.iter().any(|(_, check)| *check == wanted);
+        if !entity.lock().is_held_by(tracker) {
+            entity.change_errors(Some(tracker), |tracked, errors| errors.retain(|_| tracked.is_held));
+            continue;
+        }
+        let set =
+            |(_, check): &(AnyEntity, Check)| if let Check::Set(property) = check { Some(*property) } else { None };
+        let changed: smallvec::SmallVec<[&'static DataProperty; 4]> = checks.iter().filter_map(set).collect();
+        let is_rewritten = has(Check::Rewritten);
+        let validation = Validation {
+            scope: if is_rewritten || has(Check::Whole) { Scope::All } else { Scope::Changed(&changed) },
+            extra: &[],
+            drops_server_errors: is_rewritten,
+            only_removes: is_rewritten && !checks.iter().any(|(_, check)| check.adds_errors()),
+        };
+        entity.validate(Some(tracker), &entity.record(), validation);
+    }
+}
+
+/// One run of rules over an entity.
+#[derive(Clone, Copy)]
+pub(crate) struct Validation<'a> {
+    pub scope: Scope<'a>,
+    pub extra: &'a [(String, Value)],
+    pub drops_server_errors: bool,
+    /// Keeps the errors that still hold, and adds none.
+    pub only_removes: bool,
+}
+
+impl<'a> Validation<'a> {
+    pub fn of(scope: Scope<'a>) -> Self {
+        Self { scope, extra: &[], drops_server_errors: false, only_removes: false }
+    }
+}
+
+impl AnyEntity {
+    /// Runs rules on a snapshot of the entity, records their verdict, and gives the errors that they found.
+    pub(crate) fn validate(
+        &self,
+        tracker: Option<&Tracker>,
+        snapshot: &Arc<dyn Record>,
+        validation: Validation<'_>,
+    ) -> Vec<ValidationError> {
+        let Validation { scope, extra, drops_server_errors, only_removes } = validation;
+        let model = tracker.map_or_else(|| MetadataStore::global(), |tracker| &tracker.model);
+        let verdict = model
+            .rules(self.entity_type())
+            .check(&**snapshot, scope, extra, &|navigation| Some(self.related_value(navigation)));
+        if verdict.errors.is_empty() && self.lock().errors().is_empty() {
+            return Vec::new();
+        }
+        self.change_errors(tracker, |tracked, errors| {
+            let is_current = |error: &ValidationError| {
+                let Origin::Rule { rule, property, .. } = &error.origin else { return true };
+                let is_same = |property: &DataProperty| property.read(&**snapshot) == property.read(&*tracked.record);
+                let own = property.and_then(|index| self.entity_type().properties().get(index));
+                let mut dependencies =
+                    rule.dependencies().iter().filter_map(|name| self.entity_type().property(name).ok());
+                Arc::ptr_eq(snapshot, &tracked.record)
+                    || match own {
+                        Some(own) => is_same(own) && dependencies.all(is_same),
+                        None if matches!(scope, Scope::Changed(_)) => dependencies.all(is_same),
+                        None => false,
+                    }
+            };
+            let earlier: HashSet<String> = errors
+                .iter()
+                .filter(|error| only_removes && error.rule().is_some())
+                .map(ValidationError::key)
+                .collect();
+            errors.retain(|error| !(drops_server_errors && error.is_server_error()));
+            errors.retain(|error| !(verdict.replaces(error, scope, self.entity_type()) && is_current(error)));
+            let found = verdict
+                .errors
+                .iter()
+                .filter(|error| is_current(error) && (!only_removes || earlier.contains(&error.key())));
+            errors.extend(found.cloned());
+        });
+        verdict.errors
+    }
+
+    /// Edits the errors, of which the last with each key stays, and tells the subscribers if they differ afterwards.
+    pub(crate) fn change_errors(
+        &self,
+        tracker: Option<&Tracker>,
+        change: impl FnOnce(&super::entity::Tracked, &mut Vec<ValidationError>),
+    ) {
+        let cache = tracker.map(Tracker::cache);
+        let mut tracked = self.lock();
+        let mut errors = tracked.errors().to_vec();
+        change(&tracked, &mut errors);
+        let errors: indexmap::IndexMap<String, ValidationError> =
+            errors.into_iter().map(|error| (error.key(), error)).collect();
+        if errors.is_empty() && tracked.errors().is_empty() {
+            return;
+        }
+        let extras = tracked.extras.get_or_insert_default();
+        let old = std::mem::replace(&mut extras.errors, errors.into_values().collect());
+        let event = ErrorsChanged {
+            entity: self.clone(),
+            added: missing_from(&old, &extras.errors),
+            removed: missing_from(&extras.errors, &old),
+        };
+        let mut outbox = Outbox::default();
+        if !(event.added.is_empty() && event.removed.is_empty()) {
+            outbox.post(&extras.listeners.errors, || event.clone());
+            cache.iter().for_each(|cache| outbox.post(&cache.listeners.errors, || event.clone()));
+        }
+        drop((tracked, cache));
+        outbox.send();
+    }
+
+    /// What a rule on a navigation is asked about.
+    fn related_value(&self, navigation: &'static Navigation) -> Value {
+        let mut values = self.related(navigation).into_iter().map(|entity| entity.record().to_value().into_owned());
+        if navigation.is_collection() { Value::List(values.collect()) } else { values.next().unwrap_or_default() }
+    }
+}
+
+/// The errors that `others` does not have.
+fn missing_from(others: &[ValidationError], errors: &[ValidationError]) -> Vec<ValidationError> {
+    let others: HashMap<_, _> = others.iter().map(|error| (error.slot(), error)).collect();
+    errors.iter().filter(|error| others.get(&error.slot()) != Some(error)).cloned().collect()
+}

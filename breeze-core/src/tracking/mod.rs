@@ -1,0 +1,35 @@
+//! Entities' states, the cache and its indexes, the interceptor, and events.
+//!
+//! Three rules keep this safe to use from any thread and from any handler:
+//!
+//! - Locks are taken in one order, the cache and then one entity. Two entities are never locked at once.
+//! - No callback runs under a lock. An operation records what it did; rules and handlers run after it has let go.
+//! - Every change to a cached entity is part of an [`Operation`], which happens whole or is rolled back.
+
+mod access;
+mod aspect;
+mod cache;
+mod collection;
+mod entity;
+mod errors;
+mod events;
+mod flight;
+mod operation;
+mod temporary;
+mod tracker;
+
+pub use self::aspect::{EntityAspect, OriginalValues};
+pub(crate) use self::cache::Cache;
+pub use self::collection::Collection;
+pub use self::entity::AnyEntity;
+pub(crate) use self::entity::{Saving, Status};
+pub(crate) use self::errors::{Check, Validation};
+pub use self::events::{
+    CollectionChanged, EntityAction, EntityChanged, ErrorsChanged, Handler, PropertyChanged, Subscription,
+};
+pub(crate) use self::events::{Outbox, hold_events};
+pub(crate) use self::flight::{Flight, Sent};
+pub(crate) use self::operation::{Batch, Edits, Entry, Operation, keys_around, pointing_at};
+pub(crate) use self::temporary::KeyGenerator;
+pub use self::tracker::ValidationOptions;
+pub(crate) use self::tracker::{Settings, Tracker};

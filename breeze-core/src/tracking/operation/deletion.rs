@@ -1,0 +1,244 @@
+//! Deletes an entity with what that does to its children, and takes all of it back when the deletion is undone.
+//!
+//! Nothing here recurses, so a chain of any length is safe.
+
+use std::collections::HashMap;
+
+use indexmap::IndexSet;
+
+use super::interceptor::relations_in;
+use super::{Change, Edits, Entry, Operation};
+use crate::entity::EntityState;
+use crate::error::Result;
+use crate::metadata::{DataProperty, OnDelete, Relation};
+use crate::query::MergeStrategy;
+use crate::tracking::{AnyEntity, Status};
+use crate::value::Value;
+
+/// What the deletions that are not yet saved did to other entities.
+#[derive(Default)]
+pub(crate) struct Fallout {
+    /// By the id of the deleted entity.
+    effects: HashMap<u64, Vec<Effect>>,
+    /// The parent whose deletion was the last thing to happen to a child's state (`None`) or to one of its foreign
+    /// keys. An effect that is not listed here has been overtaken by the application, and is not taken back.
+    causes: HashMap<(u64, Option<usize>), u64>,
+}
+
+#[derive(Clone)]
+pub(crate) enum Effect {
+    Deleted(AnyEntity),
+    /// An Added child, which left the cache.
+    Withdrawn(AnyEntity),
+    /// `first` lists the parts that had no original value before.
+    Cleared {
+        child: AnyEntity,
+        relation: &'static Relation,
+        first: Vec<&'static DataProperty>,
+    },
+}
+
+/// An entity's entry in one of the two tables, as it was.
+#[derive(Clone)]
+pub(crate) enum Replaced {
+    Effects(Option<Vec<Effect>>),
+    Cause(Option<usize>, Option<u64>),
+}
+
+impl Fallout {
+    /// Sets an entry, and gives the one that it replaced.
+    pub(super) fn put_back(&mut self, entity: &AnyEntity, entry: Replaced) -> Replaced {
+        let id = entity.id();
+        match entry {
+            Replaced::Effects(Some(effects)) => Replaced::Effects(self.effects.insert(id, effects)),
+            Replaced::Effects(None) => Replaced::Effects(self.effects.remove(&id)),
+            Replaced::Cause(what, Some(parent)) => Replaced::Cause(what, self.causes.insert((id, what), parent)),
+            Replaced::Cause(what, None) => Replaced::Cause(what, self.causes.remove(&(id, what))),
+        }
+    }
+}
+
+impl Operation<'_> {
+    pub fn delete(&mut self, entity: &AnyEntity) -> Result<()> {
+        if entity.state() == EntityState::Deleted {
+            return Ok(());
+        }
+        let mut doomed = IndexSet::from([entity.clone()]);
+        let mut effects: Vec<Vec<Effect>> = Vec::new();
+        while let Some(parent) = doomed.get_index(effects.len()).cloned() {
+            self.ensure_idle(&parent, "delete")?;
+            let children = self.children_under(&parent, OnDelete::Cascade).into_iter().map(|(_, child)| child);
+            let effect = |child: AnyEntity| {
+                if child.state().is_added() { Effect::Withdrawn(child) } else { Effect::Deleted(child) }
+            };
+            effects.push(children.filter(|child| doomed.insert(child.clone())).map(effect).collect());
+        }
+        // Before any of them is Deleted, so that the events say which parent each child lost.
+        for (parent, effects) in doomed.iter().zip(&mut effects) {
+            for (relation, child) in self.children_under(parent, OnDelete::SetNull) {
+                if !doomed.contains(&child) {
+                    let first = relation.clearable().filter(|part| child.lock().original(part).is_none()).collect();
+                    self.assign(&child, relation.clearable().map(|part| (part, Value::Null)).collect())?;
+                    self.set_fallout(&child, Replaced::Cause(Some(relation.index()), Some(parent.id())));
+                    effects.push(Effect::Cleared { child, relation, first });
+                }
+            }
+        }
+        for (parent, effects) in doomed.iter().zip(effects) {
+            match parent.status() {
+                Status { state: EntityState::Added, .. } => self.leave(parent, true)?,
+                status => self.set_status(parent, Status { state: EntityState::Deleted, ..status })?,
+            }
+            for effect in &effects {
+                if let Effect::Deleted(child) = effect {
+                    self.set_fallout(child, Replaced::Cause(None, Some(parent.id())));
+                }
+            }
+            if !effects.is_empty() {
+                self.set_fallout(parent, Replaced::Effects(Some(effects)));
+            }
+        }
+        if !self.holds(entity) {
+            self.forget_deletion(entity);
+        }
+        Ok(())
+    }
+
+    /// The live children of an entity, in the relations that have this rule.
+    pub fn children_under(&self, parent: &AnyEntity, rule: OnDelete) -> Vec<(&'static Relation, AnyEntity)> {
+        let key = parent.key().key;
+        let relations =
+            self.cache.incoming(parent.entity_type()).iter().filter(|relation| relation.on_delete() == rule);
+        relations
+            .flat_map(|&relation| self.cache.children(relation, &key).map(move |child| (relation, child.clone())))
+            .collect()
+    }
+
+    /// Gives an entity a live state. If it was Deleted, what its deletion did to others is taken back.
+    pub fn revive(&mut self, entity: &AnyEntity, status: Status) -> Result<()> {
+        if entity.state() != EntityState::Deleted {
+            return self.set_status(entity, status);
+        }
+        let mut waiting = vec![(entity.clone(), self.take_effects(entity))];
+        self.set_status(entity, status)?;
+        while let Some((parent, effects)) = waiting.pop() {
+            for effect in effects {
+                let is_cause =
+                    |child: &AnyEntity, what| self.cache.fallout.causes.get(&(child.id(), what)) == Some(&parent.id());
+                match effect {
+                    Effect::Deleted(child) if is_cause(&child, None) => {
+                        self.ensure_idle(&child, "bring back")?;
+                        waiting.push((child.clone(), self.take_effects(&child)));
+                        self.set_status(&child, by_its_edits(&child))?;
+                    }
+                    Effect::Withdrawn(child) if self.can_return(&child) => {
+                        waiting.push((child.clone(), self.take_effects(&child)));
+                        self.enter(Entry::keyed(child), EntityState::Added, MergeStrategy::Disallowed, Edits::new())?;
+                    }
+                    Effect::Withdrawn(child) => self.forget_deletion(&child),
+                    Effect::Cleared { child, relation, first } if is_cause(&child, Some(relation.index())) => {
+                        self.set_fallout(&child, Replaced::Cause(Some(relation.index()), None));
+                        if self.holds(&child) {
+                            self.relink(&child, relation, &parent, &first)?;
+                        }
+                    }
+                    Effect::Deleted(_) | Effect::Cleared { .. } => {}
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether an Added child that a cascade removed is still out, and its key still free.
+    fn can_return(&self, child: &AnyEntity) -> bool {
+        let tracked = child.lock();
+        let is_out = tracked.status.is_withdrawn && std::ptr::eq(tracked.manager.as_ptr(), &**self.tracker);
+        drop(tracked);
+        is_out && self.cache.get(child.entity_type(), &child.key().key).is_none()
+    }
+
+    /// Points a child at its parent again, as if it had never been edited if that is all that happened to it.
+    fn relink(
+        &mut self,
+        child: &AnyEntity,
+        relation: &'static Relation,
+        parent: &AnyEntity,
+        first: &[&'static DataProperty],
+    ) -> Result<()> {
+        let key = parent.key().key;
+        if relation.is_one_to_one() && self.cache.children(relation, &key).len() > 0 {
+            return Ok(());
+        }
+        let parts = relation.foreign_key().iter().copied().zip(key.values());
+        self.assign(child, parts.filter(|(part, _)| part.is_nullable()).collect())?;
+        for part in first {
+            let value = child.value(part);
+            if child.lock().original(part) == Some(&value) {
+                self.set_original(child, part, None);
+            }
+        }
+        // A save that is on its way holds the null, so the child is not what the server will have.
+        let is_idle = self.ensure_idle(child, "").is_ok();
+        if child.state() == EntityState::Modified && is_idle {
+            self.set_status(child, by_its_edits(child))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Drops what is remembered about an entity's deletion, which can no longer be undone.
+    pub(super) fn forget_deletion(&mut self, entity: &AnyEntity) {
+        if self.cache.fallout.effects.is_empty() && self.cache.fallout.causes.is_empty() {
+            return;
+        }
+        self.set_fallout(entity, Replaced::Cause(None, None));
+        let mut waiting = vec![entity.clone()];
+        while let Some(parent) = waiting.pop() {
+            for effect in self.take_effects(&parent) {
+                let (child, what) = match effect {
+                    Effect::Withdrawn(child) => {
+                        waiting.extend((!self.holds(&child)).then_some(child));
+                        continue;
+                    }
+                    Effect::Deleted(child) => (child, None),
+                    Effect::Cleared { child, relation, .. } => (child, Some(relation.index())),
+                };
+                if self.cache.fallout.causes.get(&(child.id(), what)) == Some(&parent.id()) {
+                    self.set_fallout(&child, Replaced::Cause(what, None));
+                }
+            }
+        }
+    }
+
+    /// Notes that foreign keys have been written, so that no parent's return overwrites them.
+    pub(super) fn forget_clearing(&mut self, child: &AnyEntity, edits: &Edits) {
+        if !self.cache.fallout.causes.is_empty() {
+            relations_in(child, edits)
+                .for_each(|relation| _ = self.set_fallout(child, Replaced::Cause(Some(relation.index()), None)));
+        }
+    }
+
+    fn take_effects(&mut self, entity: &AnyEntity) -> Vec<Effect> {
+        if let Replaced::Effects(Some(effects)) = self.set_fallout(entity, Replaced::Effects(None)) {
+            effects
+        } else {
+            Vec::new()
+        }
+    }
+
+    fn set_fallout(&mut self, entity: &AnyEntity, entry: Replaced) -> Replaced {
+        let is_removal = matches!(entry, Replaced::Effects(None) | Replaced::Cause(_, None));
+        let old = self.cache.fallout.put_back(entity, entry);
+        if !(is_removal && matches!(old, Replaced::Effects(None) | Replaced::Cause(_, None))) {
+            self.journal.push((entity.clone(), Change::Fallout(old.clone())));
+        }
+        old
+    }
+}
+
+/// Modified if the entity has anything to save, and otherwise Unchanged.
+fn by_its_edits(entity: &AnyEntity) -> Status {
+    let tracked = entity.lock();
+    let is_modified = tracked.status.is_forced || tracked.has_mapped_originals();
+    Status { state: if is_modified { EntityState::Modified } else { EntityState::Unchanged }, ..tracked.status }
+}

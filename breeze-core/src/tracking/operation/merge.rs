@@ -1,0 +1,91 @@
+//! What happens when a row from a server meets the cache.
+
+use super::{Edits, Operation};
+use crate::entity::{EntityState, Record};
+use crate::error::{Error, Result};
+use crate::metadata::DataProperty;
+use crate::query::{MergeStrategy, Row};
+use crate::tracking::{AnyEntity, Check, EntityAction, Saving};
+
+impl Operation<'_> {
+    /// Merges a row, and gives the entity that is cached under its key. `began` is when its query began, if it has one.
+    ///
+    /// A row that was saved since then is stale. If that save deleted it, there is no entity to give.
+    pub fn merge(
+        &mut self,
+        row: Row,
+        strategy: MergeStrategy,
+        action: EntityAction,
+        began: Option<u64>,
+    ) -> Result<Option<AnyEntity>> {
+        let key = row.key();
+        let cached = self.cache.get(key.entity_type, &key.key).cloned();
+        if began.is_some_and(|began| self.cache.saves.is_newer(&key, began)) {
+            return Ok(cached);
+        }
+        let Some(entity) = cached else {
+            let entity = AnyEntity::detached(row.record);
+            self.hold(&entity)?;
+            self.is_first_merge(&entity);
+            self.set_status(&entity, EntityState::Unchanged.into())?;
+            self.note(|notes| notes.arrival(&entity, EntityAction::AttachOnQuery));
+            self.merged(&entity, action);
+            return Ok(Some(entity));
+        };
+        if !self.is_first_merge(&entity) {
+            return Ok(Some(entity));
+        }
+        let tracked = entity.lock();
+        let (state, saving) = (tracked.status.state, tracked.saving);
+        drop(tracked);
+        match strategy {
+            MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
+            MergeStrategy::SkipMerge => {}
+            MergeStrategy::PreserveChanges if state.is_pending() => {}
+            // What became of its save decides what it is; the row cannot tell.
+            _ if saving != Saving::No => {}
+            MergeStrategy::PreserveChanges | MergeStrategy::OverwriteChanges => {
+                let is_given = |property: &DataProperty| !property.is_unmapped() || row.mentioned.contains(&property);
+                self.overwrite(&entity, &*row.record, is_given)?;
+                self.forget_originals(&entity, is_given);
+                self.revive(&entity, EntityState::Unchanged.into())?;
+                self.rewritten(&entity, action);
+                self.merged(&entity, action);
+            }
+        }
+        Ok(Some(entity))
+    }
+
+    /// Gives an entity another struct's values, in the properties that pass the test. It is not an edit.
+    pub fn overwrite(
+        &mut self,
+        entity: &AnyEntity,
+        from: &dyn Record,
+        test: impl Fn(&DataProperty) -> bool,
+    ) -> Result<()> {
+        let tracked = entity.lock();
+        let differing = |property: &&'static DataProperty| {
+            let value = property.read(from);
+            (!value.is_identical(&property.read(&*tracked.record)) && test(property))
+                .then(|| (*property, value.into_owned()))
+        };
+        let edits: Edits = entity.entity_type().properties().iter().filter_map(differing).collect();
+        drop(tracked);
+        self.write(entity, edits)
+    }
+
+    /// Marks an entity as merged by this operation, and says whether it was not yet.
+    pub fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
+        if self.merge == 0 {
+            self.cache.merges = self.cache.merges.checked_add(1).unwrap_or(1);
+            self.merge = self.cache.merges;
+        }
+        std::mem::replace(&mut entity.lock().merged_in, self.merge) != self.merge
+    }
+
+    fn merged(&mut self, entity: &AnyEntity, action: EntityAction) {
+        if action == EntityAction::MergeOnQuery && self.cache.settings.validation.on_query {
+            self.check(entity, Check::Whole);
+        }
+    }
+}

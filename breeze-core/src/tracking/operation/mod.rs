@@ -1,0 +1,317 @@
+//! One change to a cache, however many entities it reaches: all of it happens, or none.
+//!
+//! This file has the few primitives that write, and each of them records in a journal what it replaced. The
+//! other files build the rules out of those. Dropping an operation that has not committed plays the journal back.
+
+mod deletion;
+mod entry;
+mod interceptor;
+mod links;
+mod merge;
+mod transitions;
+
+use std::sync::{Arc, MutexGuard, Weak};
+
+use smallvec::SmallVec;
+
+pub(crate) use self::deletion::Fallout;
+pub(crate) use self::entry::Entry;
+pub(crate) use self::interceptor::{Batch, keys_around};
+pub(crate) use self::links::pointing_at;
+use super::cache::Entries;
+use super::events::{EntityAction, Notes};
+use super::{AnyEntity, Cache, Check, Saving, Status, Tracker, hold_events};
+use crate::entity::{EntityState, Record};
+use crate::error::{Error, Result};
+use crate::metadata::DataProperty;
+use crate::value::Value;
+
+/// Values for some properties of one entity.
+pub(crate) type Edits = SmallVec<[(&'static DataProperty, Value); 1]>;
+
+/// One thing that a primitive replaced.
+pub(crate) enum Change {
+    Value(&'static DataProperty, Value),
+    Original(&'static DataProperty, Option<Value>),
+    Status(Status),
+    /// The operation took hold of a Detached entity that had this manager.
+    Held(Weak<Tracker>),
+    /// The entity was taken out of the indexes.
+    Unfiled,
+    Fallout(deletion::Replaced),
+}
+
+pub(crate) struct Operation<'a> {
+    pub tracker: &'a Arc<Tracker>,
+    pub cache: MutexGuard<'a, Cache>,
+    journal: SmallVec<[(AnyEntity, Change); 3]>,
+    /// The validation that is due afterwards.
+    checks: SmallVec<[(AnyEntity, Check); 1]>,
+    /// Only where someone may be listening.
+    notes: Option<Box<Notes>>,
+    /// Its number among the operations that merge, or 0.
+    merge: u32,
+}
+
+impl<'a> Operation<'a> {
+    #[inline]
+    pub(super) fn begin(tracker: &'a Arc<Tracker>) -> Self {
+        let cache = tracker.cache();
+        let notes = cache.is_observed.then(|| Box::new(Notes::new(!cache.pending.is_empty())));
+        Self { tracker, cache, journal: SmallVec::new(), checks: SmallVec::new(), notes, merge: 0 }
+    }
+
+    pub(super) fn commit(mut self) {
+        let journal = std::mem::take(&mut self.journal);
+        let mut checks = std::mem::take(&mut self.checks);
+        let reports = self.notes.take().map(|notes| notes.into_events(&self.cache, &journal));
+        self.release(&journal);
+        let tracker = self.tracker;
+        drop(self);
+        if reports.is_some() || !checks.is_empty() {
+            let (early, late) = reports.unwrap_or_default();
+            hold_events(|| {
+                early.send();
+                super::errors::run_checks(tracker, &mut checks);
+                late.send();
+            });
+        }
+    }
+
+    /// Lets go of the entities that end up Detached.
+    #[inline]
+    fn release(&self, journal: &[(AnyEntity, Change)]) {
+        for (entity, _) in journal.iter().filter(|(_, change)| matches!(change, Change::Status(_) | Change::Held(_))) {
+            let mut tracked = entity.lock();
+            if tracked.status.state == EntityState::Detached && tracked.is_held_by(self.tracker) {
+                tracked.is_held = false;
+                tracked.saving = Saving::No;
+                tracked.loaded.clear();
+            }
+        }
+    }
+
+    /// Whether the entity is in this cache.
+    #[inline]
+    pub fn holds(&self, entity: &AnyEntity) -> bool {
+        self.state_of(entity) != EntityState::Detached
+    }
+
+    /// The entity's state, or Detached if another manager has it.
+    #[inline]
+    pub fn state_of(&self, entity: &AnyEntity) -> EntityState {
+        let tracked = entity.lock();
+        if tracked.is_held_by(self.tracker) { tracked.status.state } else { EntityState::Detached }
+    }
+
+    /// Refuses to act on an entity that is being saved. `verb` completes "cannot ... it".
+    pub fn ensure_idle(&self, entity: &AnyEntity, verb: &str) -> Result<()> {
+        let saving = entity.lock().saving;
+        if saving == Saving::InFlight {
+            return Err(Error::InvalidOperation(format!("cannot {verb} {} while it is being saved", entity.key())));
+        }
+        Ok(())
+    }
+
+    /// Takes hold of a Detached entity, so that nothing else can write to it or attach it.
+    fn hold(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.cache.admit(entity.entity_type(), || self.tracker.model.admit(entity.entity_type()))?;
+        let mut tracked = entity.lock();
+        if tracked.is_held_by(self.tracker) {
+            return Ok(());
+        }
+        if tracked.is_held && tracked.manager.strong_count() > 0 {
+            drop(tracked);
+            return Err(Error::InvalidOperation(format!(
+                "{} belongs to another manager; detach it there first",
+                entity.key()
+            )));
+        }
+        if tracked.is_held {
+            tracked.orphan();
+        }
+        (tracked.is_held, tracked.merged_in) = (true, 0);
+        let earlier = std::mem::replace(&mut tracked.manager, Arc::downgrade(self.tracker));
+        self.journal.push((entity.clone(), Change::Held(earlier)));
+        if let Some(listeners) = tracked.listeners().filter(|listeners| !listeners.is_empty()) {
+            self.cache.observe(listeners);
+            // Only the manager's own subscribers ask whether it had changes, and for those the notes exist already.
+            self.notes.get_or_insert_with(|| Box::new(Notes::new(false)));
+        }
+        Ok(())
+    }
+
+    /// Stores values, and leaves in `edits` those that they replaced. It does nothing about the indexes.
+    #[inline]
+    fn store(&mut self, entity: &AnyEntity, edits: &mut Edits) -> Result<()> {
+        let mut tracked = entity.lock();
+        let record = <dyn Record>::make_mut(&mut tracked.record);
+        for (property, value) in edits {
+            let old = property.read(record).into_owned();
+            property.write(record, std::mem::replace(value, old.clone()))?;
+            self.journal.push((entity.clone(), Change::Value(property, old)));
+        }
+        Ok(())
+    }
+
+    /// Stores values in several entities and files them anew, all at once, so that keys can change places.
+    /// It leaves the old values in the batch.
+    pub fn rewrite(&mut self, batch: &mut [(AnyEntity, Edits)]) -> Result<()> {
+        let entries = |edits: &Edits| {
+            let of = |(property, _): &(&DataProperty, Value)| {
+                property.is_key().then_some(Entries::All).or(property.is_foreign_key().then_some(Entries::ForeignKeys))
+            };
+            edits.iter().filter_map(of).max()
+        };
+        for (entity, entries) in batch.iter().filter_map(|(entity, edits)| Some((entity, entries(edits)?))) {
+            self.journal.push((entity.clone(), Change::Unfiled));
+            self.unfile(entity, entries);
+        }
+        for (entity, edits) in batch.iter_mut().filter(|(_, edits)| !edits.is_empty()) {
+            self.store(entity, edits)?;
+        }
+        for (entity, edits) in &*batch {
+            if let Some(entries) = entries(edits) {
+                self.forget_clearing(entity, edits);
+                self.file(entity, entries)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// [`rewrite`](Self::rewrite) for one entity.
+    pub fn write(&mut self, entity: &AnyEntity, edits: Edits) -> Result<()> {
+        if edits.is_empty() { Ok(()) } else { self.rewrite(&mut [(entity.clone(), edits)]) }
+    }
+
+    pub fn set_original(&mut self, entity: &AnyEntity, property: &'static DataProperty, value: Option<Value>) {
+        let old = replace_original(&mut entity.lock().originals, property, value);
+        self.journal.push((entity.clone(), Change::Original(property, old)));
+    }
+
+    /// Forgets the original values of the properties that pass the test.
+    pub fn forget_originals(&mut self, entity: &AnyEntity, test: impl Fn(&DataProperty) -> bool) {
+        let mut tracked = entity.lock();
+        let forgotten = tracked.originals.extract_if(.., |(property, _)| test(property));
+        self.journal
+            .extend(forgotten.map(|(property, value)| (entity.clone(), Change::Original(property, Some(value)))));
+    }
+
+    /// Moves an entity to a state, and with that into or out of the indexes.
+    pub fn set_status(&mut self, entity: &AnyEntity, status: Status) -> Result<()> {
+        let old = entity.status();
+        if old == status {
+            return Ok(());
+        }
+        let moves = old.state != status.state && !(old.state.is_live() && status.state.is_live());
+        if moves {
+            self.unfile(entity, Entries::All);
+        }
+        entity.lock().status = status;
+        self.journal.push((entity.clone(), Change::Status(old)));
+        if old.state.is_pending() != status.state.is_pending() {
+            mark_pending(&mut self.cache, entity, status.state);
+        }
+        if moves {
+            if old.state == EntityState::Deleted {
+                self.forget_deletion(entity);
+            }
+            self.file(entity, Entries::All)?;
+        }
+        Ok(())
+    }
+
+    fn file(&mut self, entity: &AnyEntity, entries: Entries) -> Result<()> {
+        self.cache.file(entity, entries)?;
+        if let Some(notes) = &mut self.notes {
+            notes.memberships(&self.cache, entity, entries, 1);
+        }
+        Ok(())
+    }
+
+    fn unfile(&mut self, entity: &AnyEntity, entries: Entries) {
+        if let Some(notes) = &mut self.notes {
+            notes.memberships(&self.cache, entity, entries, -1);
+        }
+        self.cache.unfile(entity, entries);
+    }
+
+    /// Has the entity's errors brought up to date once the operation is over.
+    #[inline]
+    pub fn check(&mut self, entity: &AnyEntity, check: Check) {
+        if check.adds_errors() || !entity.lock().errors().is_empty() {
+            self.checks.push((entity.clone(), check));
+        }
+    }
+
+    #[inline]
+    pub fn note(&mut self, write: impl FnOnce(&mut Notes)) {
+        if let Some(notes) = &mut self.notes {
+            write(notes);
+        }
+    }
+
+    /// Notes that an entity's values have been replaced as a whole.
+    pub fn rewritten(&mut self, entity: &AnyEntity, action: EntityAction) {
+        self.note(|notes| notes.rewritten(entity, action));
+        self.check(entity, Check::Rewritten);
+    }
+
+    #[cold]
+    fn roll_back(&mut self) {
+        let journal = std::mem::take(&mut self.journal);
+        let entities: indexmap::IndexSet<AnyEntity> = journal.iter().map(|(entity, _)| entity.clone()).collect();
+        entities.iter().for_each(|entity| self.cache.unfile(entity, Entries::All));
+        for (entity, change) in journal.into_iter().rev() {
+            let mut tracked = entity.lock();
+            match change {
+                // The value came out of this field, so it goes back in.
+                Change::Value(property, old) => _ = property.write(<dyn Record>::make_mut(&mut tracked.record), old),
+                Change::Original(property, old) => _ = replace_original(&mut tracked.originals, property, old),
+                Change::Status(old) => tracked.status = old,
+                Change::Held(manager) => (tracked.manager, tracked.is_held) = (manager, false),
+                Change::Fallout(replaced) => _ = self.cache.fallout.put_back(&entity, replaced),
+                Change::Unfiled => {}
+            }
+        }
+        for entity in &entities {
+            let state = self.state_of(entity);
+            mark_pending(&mut self.cache, entity, state);
+            if state != EntityState::Detached {
+                // Every key is as it was, so none is taken twice.
+                _ = self.cache.file(entity, Entries::All);
+            }
+        }
+    }
+}
+
+impl Drop for Operation<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.journal.is_empty() {
+            self.roll_back();
+        }
+    }
+}
+
+fn mark_pending(cache: &mut Cache, entity: &AnyEntity, state: EntityState) {
+    if state.is_pending() {
+        cache.pending.insert(entity.clone())
+    } else {
+        cache.pending.swap_remove(entity)
+    };
+}
+
+fn replace_original(
+    originals: &mut Vec<(&'static DataProperty, Value)>,
+    property: &'static DataProperty,
+    value: Option<Value>,
+) -> Option<Value> {
+    let old = originals.iter().position(|(own, _)| *own == property).map(|at| originals.remove(at).1);
+    if let Some(value) = value {
+        // Most entities have one edit, and a `Vec` would make room for four.
+        originals.reserve_exact(usize::from(originals.is_empty()));
+        originals.push((property, value));
+    }
+    old
+}

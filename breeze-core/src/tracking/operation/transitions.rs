@@ -1,0 +1,88 @@
+//! Reject, accept, force and detach: the changes of state that set no new value.
+
+use super::{Edits, Operation};
+use crate::entity::EntityState;
+use crate::error::Result;
+use crate::tracking::{AnyEntity, Check, EntityAction, Status};
+
+impl Operation<'_> {
+    pub fn reject(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.ensure_idle(entity, "reject")?;
+        if entity.state() == EntityState::Added {
+            return self.delete(entity);
+        }
+        self.restore_originals(entity)?;
+        self.revive(entity, EntityState::Unchanged.into())
+    }
+
+    /// Rejects every pending entity. Each goes back by its own originals, so no rule for children is needed.
+    pub fn reject_all(&mut self) -> Result<Vec<AnyEntity>> {
+        let mut pending: Vec<AnyEntity> = self.cache.pending.iter().cloned().collect();
+        pending.sort_unstable_by_key(AnyEntity::id);
+        for entity in &pending {
+            self.ensure_idle(entity, "reject")?;
+            if entity.state() == EntityState::Added {
+                self.leave(entity, true)?;
+            } else {
+                self.restore_originals(entity)?;
+                self.set_status(entity, EntityState::Unchanged.into())?;
+            }
+        }
+        Ok(pending)
+    }
+
+    fn restore_originals(&mut self, entity: &AnyEntity) -> Result<()> {
+        let originals: Edits = entity.lock().originals.iter().cloned().collect();
+        self.write(entity, originals)?;
+        self.forget_originals(entity, |_| true);
+        self.rewritten(entity, EntityAction::RejectChanges);
+        Ok(())
+    }
+
+    pub fn accept(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.ensure_idle(entity, "accept")?;
+        self.note(|notes| notes.action(entity, EntityAction::AcceptChanges));
+        if entity.state() == EntityState::Deleted {
+            self.leave(entity, false)
+        } else {
+            self.force(entity, EntityState::Unchanged)
+        }
+    }
+
+    /// Makes an entity Added, Unchanged or Modified, whatever it was.
+    pub fn force(&mut self, entity: &AnyEntity, state: EntityState) -> Result<()> {
+        self.ensure_idle(entity, "change the state of")?;
+        if state != EntityState::Modified {
+            self.forget_originals(entity, |_| true);
+        }
+        let has_temporary_key = state == EntityState::Added && entity.status().has_temporary_key;
+        self.revive(entity, Status { is_forced: state == EntityState::Modified, has_temporary_key, ..state.into() })
+    }
+
+    pub fn detach(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.ensure_idle(entity, "detach")?;
+        self.leave(entity, false)
+    }
+
+    pub fn clear(&mut self) -> Result<()> {
+        self.note(|notes| notes.is_clear = true);
+        let all: Vec<AnyEntity> = self.cache.all().cloned().collect();
+        all.iter().rev().try_for_each(|entity| self.detach(entity))
+    }
+
+    /// Takes an entity out of the cache, and touches no other.
+    pub fn leave(&mut self, entity: &AnyEntity, is_withdrawn: bool) -> Result<()> {
+        let has_temporary_key = entity.status().has_temporary_key;
+        self.forget_originals(entity, |_| true);
+        self.set_status(entity, Status { has_temporary_key, is_withdrawn, ..EntityState::Detached.into() })?;
+        self.check(entity, Check::Left);
+        if has_temporary_key {
+            // It counts only while no entity has the key, so a rollback or a return need not take it back.
+            let key = entity.key();
+            if self.cache.is_referenced(key.entity_type, &key.key) {
+                self.cache.temporary.abandoned.insert(key);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,83 @@
+//! Makes the keys that new entities have until they are saved.
+
+use std::collections::HashSet;
+
+use uuid::Uuid;
+
+use super::{AnyEntity, Cache, Tracker};
+use crate::error::{Error, Result};
+use crate::metadata::{DataProperty, EntityKey, EntityType};
+use crate::value::{DataType, Key, Value};
+
+pub(crate) type KeyGenerator = dyn Fn(&'static EntityType) -> Value + Send + Sync;
+
+/// How often a generator may offer a key that is taken.
+const ATTEMPTS: usize = 1 << 16;
+
+#[derive(Default)]
+pub(crate) struct TemporaryKeys {
+    issued: u64,
+    /// Temporary keys whose entities left while foreign keys still held them. Those must never reach a server.
+    pub abandoned: HashSet<EntityKey>,
+}
+
+impl Cache {
+    /// A key that no entity has and no foreign key points at.
+    pub(super) fn temporary_key(&mut self, property: &'static DataProperty) -> Result<Value> {
+        let data_type = property.data_type().unwrap_or(DataType::I64);
+        let keys = data_type
+            .integer_range()
+            .map_or(u64::MAX, |(min, max)| if min < 0 { min.unsigned_abs() } else { max.unsigned_abs() });
+        for _ in 0..keys {
+            let count = (self.temporary.issued % keys).cast_signed();
+            let candidate = match data_type.integer_range() {
+                // An unsigned key has no negative numbers, so it counts down from the top.
+                Some((0, max)) => Value::Int(max - count),
+                Some(_) => Value::Int(-1 - count),
+                None if data_type == DataType::Uuid => return Ok(Value::Uuid(Uuid::new_v4())),
+                None => format!("K_{}", -1 - count).into(),
+            };
+            self.temporary.issued += 1;
+            if self.is_free(property.owner(), &candidate) {
+                return Ok(candidate);
+            }
+        }
+        Err(exhausted(property))
+    }
+
+    fn is_free(&self, entity_type: &'static EntityType, value: &Value) -> bool {
+        let key = Key::new([value.clone()]);
+        self.get(entity_type, &key).is_none() && !self.is_referenced(entity_type, &key)
+    }
+}
+
+impl Tracker {
+    /// A key from the application's generator, if it has one and the entity will need a key when it is added.
+    ///
+    /// It is asked before the operation begins, because no callback may run under the lock.
+    pub fn custom_key(&self, entity: &AnyEntity) -> Result<Option<Value>> {
+        let Some(property) = entity.entity_type().generated_key() else { return Ok(None) };
+        let Some(generate) = self.cache().settings.key_generator.clone() else { return Ok(None) };
+        if !entity.state().is_detached() || !property.is_unset(&entity.value(property)) {
+            return Ok(None);
+        }
+        for _ in 0..ATTEMPTS {
+            let candidate = property.convert(generate(entity.entity_type()))?;
+            if self.cache().is_free(entity.entity_type(), &candidate) {
+                return Ok(Some(candidate));
+            }
+        }
+        Err(exhausted(property))
+    }
+}
+
+impl DataProperty {
+    /// Whether a key part still has its type's default.
+    pub(super) fn is_unset(&self, value: &Value) -> bool {
+        self.data_type().is_some_and(|data_type| data_type.zero() == *value)
+    }
+}
+
+fn exhausted(property: &DataProperty) -> Error {
+    Error::InvalidOperation(format!("no temporary key is left for {property}; save the new entities first"))
+}

@@ -1,0 +1,186 @@
+//! What a rule reports, and what an entity holds as a result.
+
+use std::fmt;
+
+use super::Rule;
+use crate::value::Value;
+
+/// One thing that is wrong with an entity.
+#[derive(Clone, Debug)]
+pub struct ValidationError {
+    pub(crate) name: String,
+    pub(crate) message: String,
+    pub(crate) property: Option<String>,
+    pub(crate) origin: Origin,
+}
+
+/// Where an error came from, which decides what removes it.
+#[derive(Clone, Debug)]
+pub(crate) enum Origin {
+    /// A rule failed. Running it again on the same property (an index, or none for the whole entity) replaces the error.
+    Rule {
+        rule: Rule,
+        property: Option<usize>,
+        extra: Vec<(String, Value)>,
+    },
+    Application,
+    Server,
+}
+
+impl ValidationError {
+    /// An error of your own, about a whole entity. Give it to [`add_error`](crate::EntityAspect::add_error).
+    pub fn new(name: impl Into<String>, message: impl Into<String>) -> Self {
+        Self { name: name.into(), message: message.into(), property: None, origin: Origin::Application }
+    }
+
+    /// Makes the error about one property, given by its Rust name or path.
+    #[must_use]
+    pub fn on(mut self, property: impl Into<String>) -> Self {
+        self.property = Some(property.into());
+        self
+    }
+
+    /// The rule's name, such as `required`, or the code that the error was given.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// A sentence to show to the user.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The Rust name of the property, such as `city`, `location.city` or `phones[1]`; none for the whole entity.
+    pub fn property_name(&self) -> Option<&str> {
+        self.property.as_deref()
+    }
+
+    /// The name and property together, as in `required:company_name`. An entity holds one error for each key.
+    pub fn key(&self) -> String {
+        self.property.as_ref().map_or_else(|| self.name.clone(), |property| format!("{}:{property}", self.name))
+    }
+
+    /// The rule that failed, if the error came from one.
+    pub fn rule(&self) -> Option<&Rule> {
+        if let Origin::Rule { rule, .. } = &self.origin { Some(rule) } else { None }
+    }
+
+    /// An entry of the context in which the rule failed, such as `maxLength`.
+    pub fn context(&self, name: &str) -> Option<&Value> {
+        let Origin::Rule { rule, extra, .. } = &self.origin else { return None };
+        extra.iter().find(|(own, _)| own == name).map(|(_, value)| value).or_else(|| rule.parameter(name))
+    }
+
+    /// Whether the server reported it.
+    pub fn is_server_error(&self) -> bool {
+        matches!(self.origin, Origin::Server)
+    }
+
+    /// Whether the error is about this property or about something inside it.
+    pub(crate) fn concerns(&self, property: &str) -> bool {
+        let rest = self.property.as_deref().and_then(|own| own.strip_prefix(property));
+        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+    }
+
+    pub(crate) fn slot(&self) -> (&str, Option<&str>) {
+        (&self.name, self.property.as_deref())
+    }
+}
+
+impl PartialEq for ValidationError {
+    fn eq(&self, other: &Self) -> bool {
+        self.slot() == other.slot()
+            && self.message == other.message
+            && self.is_server_error() == other.is_server_error()
+    }
+}
+
+impl Eq for ValidationError {}
+
+impl fmt::Display for ValidationError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// One finding of a custom rule: a message, and optionally the property that it is about and a code.
+///
+/// ```
+/// # use breeze_core::{Violation, prelude::*};
+/// #[derive(Entity, Clone)]
+/// #[entity(validate = is_a_period)]
+/// struct Booking {
+///     #[entity(key)]
+///     id: i32,
+///     from: Date,
+///     to: Date,
+/// }
+///
+/// fn is_a_period(booking: &Booking) -> Result<(), Vec<Violation>> {
+///     if booking.from <= booking.to {
+///         return Ok(());
+///     }
+///     Err(vec![Violation::new("Too late").on("from").code("period"), Violation::new("Too early").on("to")])
+/// }
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Violation {
+    pub(crate) message: Option<String>,
+    pub(crate) property: Option<String>,
+    pub(crate) code: Option<String>,
+}
+
+impl Violation {
+    /// A finding with this message.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: Some(message.into()), property: None, code: None }
+    }
+
+    /// Names the field that it is about, by its Rust name.
+    #[must_use]
+    pub fn on(mut self, property: impl Into<String>) -> Self {
+        self.property = Some(property.into());
+        self
+    }
+
+    /// Gives the error this name in place of the rule's.
+    #[must_use]
+    pub fn code(mut self, code: impl Into<String>) -> Self {
+        self.code = Some(code.into());
+        self
+    }
+}
+
+/// What a custom rule can fail with: a message, a [`Violation`] or several.
+#[diagnostic::on_unimplemented(
+    message = "a rule cannot fail with `{Self}`",
+    note = "return `Result<(), String>`, `Result<(), Violation>` or `Result<(), Vec<Violation>>`"
+)]
+pub trait Violations {
+    /// The findings.
+    fn into_violations(self) -> Vec<Violation>;
+}
+
+impl Violations for Vec<Violation> {
+    fn into_violations(self) -> Vec<Violation> {
+        self
+    }
+}
+
+impl Violations for Violation {
+    fn into_violations(self) -> Vec<Violation> {
+        vec![self]
+    }
+}
+
+impl Violations for String {
+    fn into_violations(self) -> Vec<Violation> {
+        vec![Violation::new(self)]
+    }
+}
+
+impl Violations for &str {
+    fn into_violations(self) -> Vec<Violation> {
+        vec![Violation::new(self)]
+    }
+}

@@ -1,0 +1,225 @@
+//! A rule: a name, a test, and the context that holds its parameters and message.
+
+use std::any::Any;
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::Arc;
+
+use super::{ValidationError, Violation, Violations, message};
+use crate::value::{Value, ValueRef};
+
+type Test = dyn Fn(&Subject<'_>) -> Vec<Violation> + Send + Sync;
+
+/// A validation rule. Attributes declare most rules; [`MetadataStore::add_rule`](crate::MetadataStore::add_rule)
+/// adds more at run time. One rule can serve many properties.
+///
+/// ```
+/// # use breeze_core::{Rule, Value};
+/// fn multiple_of(step: i64) -> Rule {
+///     Rule::new("multipleOf", move |subject| !matches!(subject.value(), Value::Int(n) if n % step != 0))
+///         .with_parameter("step", step)
+///         .with_message("%displayName% must be a multiple of %step%")
+/// }
+/// assert_eq!(multiple_of(6).parameter("step"), Some(&Value::Int(6)));
+/// ```
+#[derive(Clone)]
+pub struct Rule {
+    test: Arc<Test>,
+    about: Arc<About>,
+}
+
+#[derive(Clone)]
+struct About {
+    name: Cow<'static, str>,
+    parameters: Vec<(Cow<'static, str>, Value)>,
+    default_message: Cow<'static, str>,
+    message: Option<String>,
+    depends_on: Vec<String>,
+    is_stock: bool,
+}
+
+/// What a rule is asked about.
+pub struct Subject<'a> {
+    pub(crate) value: &'a ValueRef<'a>,
+    pub(crate) owner: &'a dyn Any,
+    pub(crate) sibling: &'a dyn Fn(&str) -> Option<Value>,
+    pub(crate) rule: &'a Rule,
+    pub(crate) extra: &'a [(String, Value)],
+}
+
+impl<'a> Subject<'a> {
+    /// The property's value. For a rule on a type it is null; use [`owner`](Self::owner).
+    ///
+    /// For a rule on a navigation it is the related entity's values, or a list of those.
+    pub fn value(&self) -> &'a ValueRef<'a> {
+        self.value
+    }
+
+    /// The entity or complex value that is being validated, if it is a `T`.
+    pub fn owner<T: Any>(&self) -> Option<&'a T> {
+        self.owner.downcast_ref()
+    }
+
+    /// The value of another field of the same struct.
+    pub fn sibling(&self, name: &str) -> Option<Value> {
+        (self.sibling)(name)
+    }
+
+    /// An entry of the context given to this validation, or else a parameter of the rule.
+    pub fn context(&self, name: &str) -> Option<&'a Value> {
+        self.extra.iter().find(|(own, _)| own == name).map(|(_, value)| value).or_else(|| self.rule.parameter(name))
+    }
+}
+
+impl Rule {
+    /// A rule that passes when `test` is true.
+    pub fn new(
+        name: impl Into<Cow<'static, str>>,
+        test: impl Fn(&Subject<'_>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        let failure = Violation { message: None, property: None, code: None };
+        Self::reporting(name, move |subject| if test(subject) { Vec::new() } else { vec![failure.clone()] })
+    }
+
+    /// A rule for a whole entity or complex value of type `T`, as `#[entity(validate = function)]` makes.
+    pub fn for_type<T: Any, V: Violations>(
+        name: impl Into<Cow<'static, str>>,
+        test: impl Fn(&T) -> Result<(), V> + Send + Sync + 'static,
+    ) -> Self {
+        Self::reporting(name, move |subject| {
+            subject.owner().and_then(|owner| test(owner).err()).map_or_else(Vec::new, V::into_violations)
+        })
+    }
+
+    fn reporting(
+        name: impl Into<Cow<'static, str>>,
+        test: impl Fn(&Subject<'_>) -> Vec<Violation> + Send + Sync + 'static,
+    ) -> Self {
+        let about = About {
+            name: name.into(),
+            parameters: Vec::new(),
+            default_message: "'%displayName%' is not valid".into(),
+            message: None,
+            depends_on: Vec::new(),
+            is_stock: false,
+        };
+        Self { test: Arc::new(test), about: Arc::new(about) }
+    }
+
+    /// Marks a rule as one of the library's own, whose name and parameters other clients may know.
+    pub(super) fn stock(mut self, default_message: &'static str) -> Self {
+        let about = Arc::make_mut(&mut self.about);
+        about.default_message = default_message.into();
+        about.is_stock = true;
+        self
+    }
+
+    /// Replaces the message. `%displayName%`, `%value%` and `%name%` for any parameter are filled in.
+    #[must_use]
+    pub fn with_message(mut self, template: impl Into<String>) -> Self {
+        Arc::make_mut(&mut self.about).message = Some(template.into());
+        self
+    }
+
+    /// Adds a parameter, for the test and the message to use.
+    #[must_use]
+    pub fn with_parameter(mut self, name: impl Into<Cow<'static, str>>, value: impl Into<Value>) -> Self {
+        Arc::make_mut(&mut self.about).parameters.push((name.into(), value.into()));
+        self
+    }
+
+    /// Gives the rule, and so its errors, another name.
+    #[must_use]
+    pub fn named(mut self, name: impl Into<Cow<'static, str>>) -> Self {
+        let about = Arc::make_mut(&mut self.about);
+        about.name = name.into();
+        about.is_stock = false;
+        self
+    }
+
+    /// Runs the rule again whenever the field with this Rust name is set.
+    #[must_use]
+    pub fn depends_on(mut self, field: impl Into<String>) -> Self {
+        Arc::make_mut(&mut self.about).depends_on.push(field.into());
+        self
+    }
+
+    /// The rule's name, such as `maxLength`.
+    pub fn name(&self) -> &str {
+        &self.about.name
+    }
+
+    /// The parameter with this name.
+    pub fn parameter(&self, name: &str) -> Option<&Value> {
+        self.parameters().find(|(own, _)| *own == name).map(|(_, value)| value)
+    }
+
+    /// Every parameter, with its name.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.about.parameters.iter().map(|(name, value)| (name.as_ref(), value))
+    }
+
+    pub(crate) fn custom_message(&self) -> Option<&str> {
+        self.about.message.as_deref()
+    }
+
+    pub(crate) fn dependencies(&self) -> &[String] {
+        &self.about.depends_on
+    }
+
+    pub(crate) fn is_stock(&self) -> bool {
+        self.about.is_stock
+    }
+
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.about, &other.about)
+    }
+}
+
+impl Subject<'_> {
+    /// Runs the rule.
+    #[inline]
+    pub(crate) fn violations(&self) -> Vec<Violation> {
+        (self.rule.test)(self)
+    }
+
+    /// Words a finding about the property at `path`, which is empty for the entity itself.
+    pub(crate) fn error(
+        &self,
+        found: Violation,
+        path: &str,
+        display_name: &str,
+        index: Option<usize>,
+    ) -> ValidationError {
+        let about = &self.rule.about;
+        let fill = |template: &str| {
+            message::fill(template, |name| match name {
+                "displayName" => Some(display_name.to_owned()),
+                "value" => Some(self.value.to_string()),
+                _ => self.context(name).map(Value::to_string),
+            })
+        };
+        let message = about.message.as_deref().map(fill).or(found.message);
+        let property = match found.property {
+            Some(member) if !path.is_empty() => Some(format!("{path}.{member}")),
+            Some(member) => Some(member),
+            None => (!path.is_empty()).then(|| path.to_owned()),
+        };
+        ValidationError {
+            name: found.code.unwrap_or_else(|| about.name.to_string()),
+            message: message.unwrap_or_else(|| fill(&about.default_message)),
+            property,
+            origin: super::Origin::Rule { rule: self.rule.clone(), property: index, extra: self.extra.to_vec() },
+        }
+    }
+}
+
+impl fmt::Debug for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rule = f.debug_struct(self.name());
+        for (name, value) in self.parameters() {
+            rule.field(name, &value.quoted());
+        }
+        rule.finish()
+    }
+}

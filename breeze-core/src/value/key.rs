@@ -1,0 +1,122 @@
+//! The values of a key or foreign key, in a form that is cheap to hash and to hold.
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use smallvec::SmallVec;
+use uuid::Uuid;
+
+use super::{Property, Value, ValueRef};
+
+/// The parts of a key. The common shapes need no allocation; [`Key::new`] gives each key one form only.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Key {
+    /// One integer.
+    Int(i64),
+    /// Two integers.
+    Pair(i64, i64),
+    /// One UUID.
+    Uuid(Uuid),
+    /// Anything else.
+    Parts(Box<[Value]>),
+}
+
+impl Key {
+    /// The key with these parts.
+    #[inline]
+    pub fn new<'a>(parts: impl IntoIterator<Item = ValueRef<'a>>) -> Self {
+        let mut parts = parts.into_iter();
+        match (parts.next(), parts.next(), parts.next()) {
+            (Some(ValueRef::Int(only)), None, _) => Self::Int(only),
+            (Some(ValueRef::Uuid(only)), None, _) => Self::Uuid(only),
+            (Some(ValueRef::Int(first)), Some(ValueRef::Int(second)), None) => Self::Pair(first, second),
+            (first, second, third) => Self::Parts(
+                [first, second, third].into_iter().flatten().chain(parts).map(ValueRef::into_owned).collect(),
+            ),
+        }
+    }
+
+    /// The parts, in the order of the model.
+    pub fn values(&self) -> SmallVec<[Value; 2]> {
+        match self {
+            Self::Int(only) => smallvec::smallvec![Value::Int(*only)],
+            Self::Pair(first, second) => smallvec::smallvec![Value::Int(*first), Value::Int(*second)],
+            Self::Uuid(only) => smallvec::smallvec![Value::Uuid(*only)],
+            Self::Parts(parts) => parts.iter().cloned().collect(),
+        }
+    }
+
+    /// Whether a part is null. A foreign key with such a part points at nothing.
+    pub fn has_null(&self) -> bool {
+        matches!(self, Self::Parts(parts) if parts.iter().any(Value::is_null))
+    }
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Int(a), Self::Int(b)) => a.cmp(b),
+            (Self::Pair(a, b), Self::Pair(c, d)) => (a, b).cmp(&(c, d)),
+            (Self::Parts(a), Self::Parts(b)) => super::compare_each(a.iter(), b.iter()),
+            _ => super::compare_each(self.values().iter(), other.values().iter()),
+        }
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts: Vec<String> = self.values().iter().map(Value::excerpt).collect();
+        if let [only] = parts.as_slice() { f.write_str(only) } else { write!(f, "({})", parts.join(", ")) }
+    }
+}
+
+/// What can be given where a key of type `K` is wanted: a `K`, with `&str` for any `String` in it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not this entity's key, which is `{K}`",
+    label = "expected `{K}`",
+    note = "a composite key is a tuple of its fields, in the order that the struct declares them"
+)]
+pub trait IntoKey<K> {
+    #[doc(hidden)]
+    fn into_key(self) -> Key;
+}
+
+#[diagnostic::do_not_recommend]
+impl<K: Property> IntoKey<K> for K {
+    #[inline]
+    fn into_key(self) -> Key {
+        Key::new([self.view()])
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl IntoKey<String> for &str {
+    fn into_key(self) -> Key {
+        Key::new([self.into()])
+    }
+}
+
+macro_rules! composite_keys {
+    ($(($($given:ident $wanted:ident $index:tt),+))+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<$($wanted, $given: IntoKey<$wanted>),+> IntoKey<($($wanted,)+)> for ($($given,)+) {
+            fn into_key(self) -> Key {
+                Key::new([$(self.$index.into_key().values()),+].into_iter().flatten())
+            }
+        }
+    )+};
+}
+
+composite_keys! {
+    (A KA 0, B KB 1)
+    (A KA 0, B KB 1, C KC 2)
+    (A KA 0, B KB 1, C KC 2, D KD 3)
+    (A KA 0, B KB 1, C KC 2, D KD 3, E KE 4)
+    (A KA 0, B KB 1, C KC 2, D KD 3, E KE 4, F KF 5)
+}
