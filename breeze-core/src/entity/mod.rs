@@ -1,5 +1,6 @@
 //! The traits that the derives implement. They join a user's types to every layer, so they stand outside the layers.
 
+mod assertions;
 mod field;
 mod handle;
 mod state;
@@ -8,6 +9,7 @@ mod support;
 use std::any::Any;
 use std::sync::Arc;
 
+pub use self::assertions::*;
 pub use self::field::{FieldType, IntoField, Scalar};
 pub use self::handle::{AsEntity, EntityRef, Trackable};
 pub use self::state::EntityState;
@@ -37,7 +39,7 @@ pub trait Entity: Queryable<Row = Self::Ref> {
 
     /// The name of each `belongs_to`, with the identity of its parent.
     #[doc(hidden)]
-    const PARENTS: &'static [(&'static str, &'static str)];
+    const PARENTS: Parents;
 
     /// Copies the `skip` fields from the second struct to the first, if there are any.
     #[doc(hidden)]

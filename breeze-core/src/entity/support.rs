@@ -1,29 +1,54 @@
-//! What generated code calls, so that it stays short: conversions, and the checks that need types.
+//! What generated code calls at run time, so that it stays short.
 
 #![allow(missing_docs, reason = "reached through `__private` alone")]
 
 use std::any::Any;
+use std::sync::Arc;
 
-use super::{Complex, Entity, EntityRef, Fetched, FieldType, Queryable, Record};
+use super::{Complex, Entity, EntityRef, Fetched, FieldShape, FieldType, Queryable, Record};
 use crate::error::{Error, Result};
 use crate::metadata::Shape;
 use crate::query::Item;
-use crate::validation::Rule;
-use crate::value::{DataType, Value};
+use crate::validation::{Rule, Violation, Violations};
+use crate::value::{Property, Value};
 
 /// What the closures of a query on `T` are given.
 pub type PathOf<T> = <T as Queryable>::Path<T>;
 
+/// A field's value, or why its type refused it.
+pub type Loaded<T> = Result<T, String>;
+
+/// A struct, or the position of the field that refused its value and why.
+pub type Built<T> = Result<T, (usize, String)>;
+
 /// Takes one field's value out of those given to a type's `build`.
 #[inline]
-pub fn take<T: FieldType>(values: &mut [Value], position: usize) -> Result<T, (usize, String)> {
-    T::load(std::mem::take(&mut values[position])).map_err(|message| (position, message))
+pub fn take(values: &mut [Value], position: usize) -> Value {
+    std::mem::take(&mut values[position])
 }
 
-pub fn load_complex<T: Complex>(
-    value: Value,
-    build: fn(&mut [Value]) -> Result<T, (usize, String)>,
-) -> Result<T, String> {
+#[inline]
+pub fn at<T>(position: usize, loaded: Loaded<T>) -> Built<T> {
+    loaded.map_err(|message| (position, message))
+}
+
+#[inline]
+pub fn shared<T: Record>(built: Built<T>) -> Built<Arc<dyn Record>> {
+    Ok(Arc::new(built?))
+}
+
+#[inline]
+pub fn store<T>(field: &mut T, loaded: Loaded<T>) -> Loaded<()> {
+    *field = loaded?;
+    Ok(())
+}
+
+#[cold]
+pub fn no_field() -> ! {
+    unreachable!("positions come from the struct's own metadata")
+}
+
+pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Value]) -> Built<T>) -> Loaded<T> {
     let fields = T::describe().fields();
     match value {
         Value::Record(members) if members.len() == fields.len() => {
@@ -59,108 +84,56 @@ pub fn pattern(expression: &str) -> Rule {
     Rule::pattern(expression).expect("the derive has checked the pattern")
 }
 
-/// A bound of a `range`, or a `default` that is a number. Numbers are given as their spelling, so that a decimal keeps every digit.
-pub fn literal<T: FieldType>(text: &str) -> Value {
-    let own = if let Shape::Scalar(data_type) = T::SHAPE.0 { data_type.parse(text) } else { None };
-    // A bound that fits nothing stays text, with which no value can be compared, so the rule shows it by failing.
-    own.or_else(|| DataType::Decimal.parse(text)).or_else(|| DataType::F64.parse(text)).unwrap_or_else(|| text.into())
+pub fn rules<const N: usize>(rules: [Rule; N]) -> Vec<Rule> {
+    rules.into()
 }
 
-/// The kinds of field that an attribute can ask for.
-#[derive(Clone, Copy)]
-pub enum Needs {
-    Text,
-    Single,
-    Ordered,
-    Number,
-    Fraction,
-    Temporal,
-    Nullable,
-    NotNullable,
-    KeyPart,
-    GeneratedKey,
-    Concurrency,
-    /// A number type that can hold this integer.
-    Holding(i128),
+/// A bound of a `range`, or a `default`, that is a number. It is given as its spelling, so that a decimal keeps every
+/// digit.
+pub fn number((shape, _): FieldShape, digits: &str) -> Value {
+    let own = if let Shape::Scalar(data_type) = shape { data_type.parse(digits) } else { None };
+    // The derive has checked its size, which leaves more places than a decimal has. That stays text, which is refused
+    // as a default and fails as a bound.
+    own.unwrap_or_else(|| digits.into())
 }
-
-/// Whether a field meets what an attribute needs.
-pub const fn meets((shape, nullable): (Shape, bool), needs: Needs) -> bool {
-    use DataType as T;
-    let Shape::Scalar(data_type) = shape else { return matches!(needs, Needs::NotNullable) };
-    let is_temporal = data_type.is_instant() || matches!(data_type, T::Date | T::Time | T::Duration);
-    match needs {
-        Needs::Text => matches!(data_type, T::Text),
-        Needs::Single => true,
-        Needs::Ordered => data_type.is_number() || is_temporal,
-        Needs::Number => data_type.is_number(),
-        Needs::Fraction => data_type.is_number() && !data_type.is_integer(),
-        Needs::Temporal => is_temporal,
-        Needs::Nullable => nullable,
-        Needs::NotNullable => !nullable,
-        Needs::KeyPart => !data_type.is_float() && !matches!(data_type, T::Json | T::OffsetTimestamp),
-        Needs::GeneratedKey => data_type.is_integer() || matches!(data_type, T::Uuid | T::Text),
-        Needs::Concurrency => {
-            data_type.is_integer() || data_type.is_instant() || matches!(data_type, T::Uuid | T::Bytes | T::Decimal)
-        }
-        Needs::Holding(number) => match data_type.integer_range() {
-            Some((min, max)) => min as i128 <= number && number <= max as i128,
-            None => data_type.is_number(),
-        },
-    }
-}
-
-/// How many of a child's `belongs_to` point at `parent`, under this name if one is given, and the first one's position.
-pub const fn relations_to(parents: &[(&str, &str)], parent: &str, name: Option<&str>) -> (usize, usize) {
-    let (mut count, mut first, mut position) = (0, 0, parents.len());
-    while position > 0 {
-        position -= 1;
-        let has_name = match name {
-            Some(name) => is_same(parents[position].0, name),
-            None => true,
-        };
-        if has_name && is_same(parents[position].1, parent) {
-            (count, first) = (count + 1, position);
-        }
-    }
-    (count, first)
-}
-
-const fn is_same(left: &str, right: &str) -> bool {
-    let (left, right) = (left.as_bytes(), right.as_bytes());
-    let mut at = 0;
-    while at < left.len() && at < right.len() && left[at] == right[at] {
-        at += 1;
-    }
-    at == left.len() && at == right.len()
-}
-
-#[diagnostic::on_unimplemented(
-    message = "this foreign key is `{Self}`, but the key of `{Parent}` is `{Key}`",
-    label = "expected `{Key}`, or an `Option` of it",
-    note = "for a composite key, put `belongs_to(name: {Parent}, foreign_key(first, second))` on the struct"
-)]
-pub trait PointsAt<Parent, Key> {}
-
-#[diagnostic::do_not_recommend]
-impl<Parent, Key> PointsAt<Parent, Key> for Key {}
-
-pub const fn points_at<ForeignKey: PointsAt<Parent, Parent::Key>, Parent: Entity>() {}
-
-#[diagnostic::on_unimplemented(
-    message = "`compare` needs two fields of one type, and these are `{Self}` and `{Other}`",
-    label = "a different type"
-)]
-pub trait SameAs<Other> {}
-
-#[diagnostic::do_not_recommend]
-impl<T> SameAs<T> for T {}
-
-pub const fn comparable<T: SameAs<Other>, Other>() {}
 
 /// The error of an enum that is given a label which it does not have.
-pub fn unknown_label(data_type: DataType, label: &str) -> String {
-    data_type.mismatch(&label.into())
+pub fn unknown_label<T: Property>(label: &str) -> Loaded<T> {
+    Err(T::DATA_TYPE.mismatch(&label.into()))
+}
+
+/// What the function of a `validate` returns.
+#[diagnostic::on_unimplemented(
+    message = "a rule cannot return `{Self}`",
+    label = "expected a `Result`",
+    note = "return `Result<(), String>`, `Result<(), Violation>` or `Result<(), Vec<Violation>>`"
+)]
+pub trait Verdict {
+    fn findings(self) -> Result<(), Vec<Violation>>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<V: Violations> Verdict for Result<(), V> {
+    fn findings(self) -> Result<(), Vec<Violation>> {
+        self.map_err(V::into_violations)
+    }
+}
+
+/// The type of a `skip` field that has no `default`.
+#[diagnostic::on_unimplemented(
+    message = "a skipped field needs a first value, and `{Self}` has no `Default`",
+    label = "an entity from a query or an import has no value for this",
+    note = "implement `Default`, make the field an `Option`, or write `#[entity(skip, default = value)]`"
+)]
+pub trait Untracked {
+    fn initial() -> Self;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Default> Untracked for T {
+    fn initial() -> Self {
+        Self::default()
+    }
 }
 
 impl Fetched {

@@ -101,10 +101,10 @@ impl Trail {
         TypePath::from_trail(Self { path: Path::default(), owner: T::describe(), scope })
     }
 
-    pub fn field<R: Origin, T: FieldType>(&self, position: usize) -> T::Path<R> {
+    pub fn field(&self, position: usize) -> Self {
         let mut trail = self.clone();
         trail.path.property = Some(&self.path.property.map_or(self.owner.fields(), DataProperty::members)[position]);
-        T::path(trail)
+        trail
     }
 
     pub fn reference<P: TypePath>(&self, navigation: usize) -> P {

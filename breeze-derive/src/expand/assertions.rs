@@ -1,0 +1,164 @@
+//! The checks that need types, as constants that fail to compile.
+//!
+//! Each is an item of its own, so that all are reported, and each has the span of the word that asked for it.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote, quote_spanned};
+use syn::Ident;
+use syn::spanned::Spanned;
+
+use super::accessors::spelling;
+use super::metadata::relations_to;
+use crate::errors::wording;
+use crate::model::{Constant, Field, Link, Model, Navigation, Relation, Rule, Test};
+use crate::names::generated_at;
+
+pub fn all(model: &Model) -> TokenStream {
+    let mut checks = Checks { model, code: TokenStream::new() };
+    for field in &model.fields {
+        checks.flags(field);
+        field.default.iter().for_each(|default| checks.number(field, default));
+        field.rules.iter().for_each(|rule| checks.rule(field, rule));
+    }
+    model.navigations.iter().for_each(|navigation| checks.navigation(navigation));
+    checks.code
+}
+
+struct Checks<'a> {
+    model: &'a Model,
+    code: TokenStream,
+}
+
+impl Checks<'_> {
+    fn flags(&mut self, field: &Field) {
+        if let Some(key) = &field.key {
+            let help = "use an integer, `Uuid`, text, a decimal, a date or an enum, and not an `Option`";
+            self.needs(field, key, quote!(KeyPart), "a value that is always there and compares exactly", help);
+            if let Some(generated) = &field.generated {
+                let help = "remove `generated`, and set the key before adding the entity";
+                self.needs(field, generated, quote!(GeneratedKey), "a key that is an integer, a `Uuid` or text", help);
+            }
+        } else if let Some(generated) = &field.generated {
+            self.needs(field, generated, quote!(Single), "a single value", SINGLE);
+        }
+        if let Some(word) = &field.concurrency {
+            let help = "use an integer, a decimal, a `Uuid`, a `Timestamp` or `Vec<u8>`";
+            self.needs(field, word, quote!(Concurrency), "a value that a save can advance", help);
+        }
+        for word in [&field.computed, &field.unique, &field.index].into_iter().flatten() {
+            self.needs(field, word, quote!(Single), "a single value", SINGLE);
+        }
+        if let Some(exact) = &field.exact {
+            self.needs(field, exact, quote!(Text), "text", "remove it; other types always compare exactly");
+        }
+    }
+
+    fn rule(&mut self, field: &Field, rule: &Rule) {
+        match &rule.test {
+            Test::MaxLength(_) | Test::Length(_) | Test::Pattern(_) | Test::Format => {
+                let help = "use `range` for a number or a date, and `validate = function` for anything else";
+                self.needs(field, &rule.word, quote!(Text), "text", help);
+            }
+            Test::Range(bounds) => {
+                let help = "use `length` for text, and `validate = function` for anything else";
+                self.needs(field, &rule.word, quote!(Ordered), "a number, a date or a time", help);
+                let is_unordered = meets(field, &quote!(Ordered));
+                bounds.given().for_each(|bound| self.number_unless(field, bound, &quote!(!#is_unordered)));
+            }
+            Test::Compare(name) => {
+                let Some(other) = self.model.field(name) else { return };
+                let (own, other) = (field.field_type(), other.field_type());
+                self.types(name.span(), &quote!(#own::Present), &quote!(SameAs<#other::Present>));
+            }
+            Test::Required { .. } | Test::Function(_) => {}
+        }
+    }
+
+    fn number(&mut self, field: &Field, constant: &Constant) {
+        self.number_unless(field, constant, &quote!(false));
+    }
+
+    /// A number literal must fit the field, unless another check has already refused the field's type.
+    fn number_unless(&mut self, field: &Field, constant: &Constant, is_refused: &TokenStream) {
+        let Some(number) = &constant.number else { return };
+        let approximately = number.approximately;
+        let fits = meets(field, &number.whole.map_or(quote!(Fraction(#approximately)), |whole| quote!(Whole(#whole))));
+        let problem = format!("`{}` cannot hold {}", field.name, number.digits);
+        let help = format!("give a value of its type, `{}`", spelling(&field.ty));
+        self.require(constant.expr.span(), &quote!(#is_refused || #fits), &problem, &help);
+    }
+
+    fn navigation(&mut self, navigation: &Navigation) {
+        let (owner, target) = (&self.model.ident, &navigation.target);
+        match &navigation.link {
+            Link::BelongsTo(relation) => self.foreign_key(navigation, relation),
+            Link::HasOne { via } | Link::HasMany { via } => self.one_relation(target, owner, "via", via.as_ref()),
+            Link::Through { join, via, to } => {
+                let is_to_itself = spelling(target) == spelling(owner);
+                if is_to_itself && (via.is_none() || to.is_none() || via == to) {
+                    let problem = format!("`{}` joins `{owner}` to itself, so it has two directions", spelling(join));
+                    let help = "name its `belongs_to` to this entity with `via = ...`, and the other with `to = ...`";
+                    return self.require(join.span(), &quote!(false), &problem, help);
+                }
+                self.one_relation(join, owner, "via", via.as_ref());
+                self.one_relation(join, target, "to", to.as_ref());
+            }
+        }
+    }
+
+    fn foreign_key(&mut self, navigation: &Navigation, relation: &Relation) {
+        let parts: Option<Vec<_>> = relation.foreign_key.iter().map(|part| self.model.field(part)).collect();
+        let Some(parts) = parts.filter(|parts| !parts.is_empty()) else { return };
+        let types: Vec<_> = parts.iter().map(|part| part.field_type()).collect();
+        let (own, span) = match types.as_slice() {
+            [only] => (quote!(#only::Present), parts[0].ty.span()),
+            _ => (quote!((#(#types::Present),*)), relation.foreign_key[0].span()),
+        };
+        let parent = &navigation.target;
+        self.types(span, &own, &quote!(PointsAt<#parent, <#parent as __breeze::Entity>::Key>));
+
+        if let Some(set_null) = relation.on_delete.as_ref().filter(|action| *action == "SetNull") {
+            let is_nullable = parts.iter().map(|part| meets(part, &quote!(Nullable)));
+            let help = "make it an `Option`, or use `cascade` or `restrict`";
+            self.require(set_null.span(), &quote!(#(#is_nullable)||*), "this foreign key cannot be null", help);
+        }
+    }
+
+    /// The child must have exactly one `belongs_to` to the parent, or the one that `word = name` chooses.
+    fn one_relation(&mut self, child: &dyn ToTokens, parent: &dyn ToTokens, word: &str, name: Option<&Ident>) {
+        let found = relations_to(child, parent, name);
+        let span = name.map_or_else(|| child.span(), Ident::span);
+        let (child, parent) = (spelling(child), spelling(parent));
+        let wanted = format!("belongs_to({}: {parent})", name.map_or_else(|| "...".to_owned(), Ident::to_string));
+        let help = format!("put `#[entity({wanted})]` on the field of `{child}` that holds the key of `{parent}`");
+        self.require(span, &quote!(#found.count > 0), &format!("`{child}` has no `{wanted}`"), &help);
+        if name.is_none() {
+            let help = format!("choose one by its name, with `{word} = ...`");
+            self.require(span, &quote!(#found.count < 2), &format!("`{child}` has more than one `{wanted}`"), &help);
+        }
+    }
+
+    fn needs(&mut self, field: &Field, word: &Ident, need: TokenStream, what: &str, help: &str) {
+        let problem = format!("`{word}` needs {what}, and `{}` is `{}`", field.name, spelling(&field.ty));
+        self.require(word.span(), &meets(field, &need), &problem, help);
+    }
+
+    fn require(&mut self, span: Span, condition: &TokenStream, problem: &str, help: &str) {
+        let message = wording(problem, help);
+        self.code.extend(quote_spanned!(generated_at(span)=> const _: () = __private::require(#condition, #message);));
+    }
+
+    /// A type must have a trait of `__private`, whose own message says what is wrong if it does not.
+    fn types(&mut self, span: Span, ty: &TokenStream, bound: &TokenStream) {
+        let span = generated_at(span);
+        let ty = quote_spanned!(span=> __private::Itself<#ty>);
+        self.code.extend(quote_spanned!(span=> const _: () = <#ty as __private::#bound>::HOLDS;));
+    }
+}
+
+const SINGLE: &str = "remove it, or put it on a field of the complex type";
+
+fn meets(field: &Field, need: &TokenStream) -> TokenStream {
+    let field_type = field.field_type();
+    quote!(__private::meets(#field_type::SHAPE, __private::Needs::#need))
+}

@@ -1,0 +1,132 @@
+//! The tracked handle, such as `OrderRef`, and its accessors.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::accessors::{Accessors, doc};
+use crate::model::{Field, Model, Navigation};
+use crate::names::{affixed, generated, plain};
+
+pub fn definition(model: &Model) -> TokenStream {
+    let Model { ident, vis, krate, .. } = model;
+    let name = generated(&model.ref_type);
+    let docs = format!("A tracked [`{}`]. Clones are the same entity, and handles compare by identity.", plain(ident));
+    quote! {
+        #[doc = #docs]
+        #[derive(::core::clone::Clone, ::core::cmp::PartialEq, ::core::cmp::Eq, ::core::hash::Hash)]
+        #vis struct #name {
+            __entity: #krate::AnyEntity,
+        }
+    }
+}
+
+pub fn impls(model: &Model) -> TokenStream {
+    let (ident, handle) = (&model.ident, generated(&model.ref_type));
+    let mut accessors = Accessors::default();
+    for (position, field) in model.fields.iter().enumerate() {
+        field_accessors(model, field, position, &mut accessors);
+    }
+    for (position, navigation) in model.navigations.iter().enumerate() {
+        navigation_accessors(navigation, position, &mut accessors);
+    }
+    let trackable = [quote!(#handle), quote!(&#handle)];
+    quote! {
+        impl #handle {
+            #accessors
+        }
+
+        #[automatically_derived]
+        impl __breeze::EntityRef for #handle {
+            type Entity = #ident;
+
+            #[inline]
+            fn wrap(__entity: __breeze::AnyEntity) -> Self {
+                Self { __entity }
+            }
+        }
+
+        #[automatically_derived]
+        impl __breeze::AsEntity for #handle {
+            #[inline]
+            fn as_entity(&self) -> &__breeze::AnyEntity {
+                &self.__entity
+            }
+        }
+
+        #(#[automatically_derived]
+        impl __private::Trackable for #trackable {
+            type Ref = #handle;
+
+            #[inline]
+            fn into_entity(self) -> __breeze::AnyEntity {
+                ::core::clone::Clone::clone(&self.__entity)
+            }
+
+            #[inline]
+            fn wrap_entity(__entity: __breeze::AnyEntity) -> #handle {
+                #handle { __entity }
+            }
+        })*
+
+        #[automatically_derived]
+        impl ::core::convert::From<#handle> for __breeze::AnyEntity {
+            #[inline]
+            fn from(__handle: #handle) -> Self {
+                __handle.__entity
+            }
+        }
+
+        #[automatically_derived]
+        impl ::core::fmt::Debug for #handle {
+            fn fmt(&self, __formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                ::core::fmt::Debug::fmt(&self.__entity, __formatter)
+            }
+        }
+    }
+}
+
+fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mut Accessors) {
+    let (owner, Field { ident, ty, vis, accessor, .. }) = (&model.ident, field);
+    let getter = quote!((&self) -> #ty {
+        self.__entity.read(|__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
+    });
+    accessors.add(&field.documentation(), vis, accessor, &getter);
+
+    let failure = if field.key.is_some() {
+        Some("If the entity is already stored, or another one has that key.")
+    } else {
+        model.is_foreign_key(field).then_some("If the relation cannot be changed in that way.")
+    };
+    let (parameters, value) = (quote!((&self, value: impl __private::IntoField<#ty>)), field.value_of(quote!(value)));
+    let mut docs = format!("Sets [`{0}`](Self::{0}).", plain(accessor));
+    let setter = if let Some(failure) = failure {
+        docs += &format!("\n\n# Errors\n{failure}");
+        quote!(#parameters -> __breeze::Result<()> { self.__entity.try_set(#position, #value) })
+    } else {
+        quote!(#parameters { self.__entity.set(#position, #value); })
+    };
+    accessors.add(&doc(&docs), vis, &affixed("set_", accessor, ""), &setter);
+}
+
+fn navigation_accessors(navigation: &Navigation, position: usize, accessors: &mut Accessors) {
+    let Navigation { ident, vis, target, .. } = navigation;
+    let (docs, other) = (navigation.documentation(), quote!(<#target as __breeze::Entity>::Ref));
+    if navigation.is_collection() {
+        let getter = quote!((&self) -> __breeze::Collection<#other> { self.__entity.collection(#position) });
+        return accessors.add(&docs, vis, ident, &getter);
+    }
+    let getter = quote!((&self) -> ::core::option::Option<#other> { self.__entity.reference::<#target>(#position) });
+    accessors.add(&docs, vis, ident, &getter);
+
+    let docs = format!(
+        "Sets [`{0}`](Self::{0}) to a reference to a handle, or to `None`.\n\n\
+         # Errors\nIf the relation cannot be changed in that way, as when the two are in different managers.",
+        plain(ident)
+    );
+    let setter = quote! {
+        <'other>(&self, other: impl ::core::convert::Into<::core::option::Option<&'other #other>>) -> __breeze::Result<()> {
+            self.__entity.set_reference(#position, ::core::convert::Into::into(other))
+        }
+    };
+    accessors.add(&doc(&docs), vis, &affixed("set_", ident, ""), &setter);
+}

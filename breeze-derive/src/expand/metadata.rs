@@ -1,0 +1,139 @@
+//! The `static` that describes a struct, and its registration.
+
+use heck::ToSnakeCase;
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote, quote_spanned};
+use syn::Ident;
+use syn::spanned::Spanned;
+
+use super::{option, rules};
+use crate::model::{Field, Kind, Link, Model, Name, Navigation};
+use crate::names::{generated_at, plain, plural};
+
+pub fn entity_type(model: &Model) -> TokenStream {
+    let ident = &model.ident;
+    let given = |name: &Option<Name>| name.as_ref().map(|name| name.text.clone());
+    let name = &model.name.text;
+    let namespace = given(&model.namespace).unwrap_or_else(|| "Model".to_owned());
+    let resource = given(&model.resource).unwrap_or_else(|| plural(name));
+    let table = given(&model.table).unwrap_or_else(|| plural(&plain(ident).to_snake_case()));
+    let schema = option(given(&model.schema));
+    let is_complex = model.kind == Kind::Complex;
+    let key_generation = match model.key().next() {
+        Some(key) if key.by_server.is_some() => quote!(Server),
+        Some(key) if key.generated.is_some() => quote!(Store),
+        _ => quote!(Client),
+    };
+    let fields = model.fields.iter().map(|field| field_spec(model, field));
+    let relations = relation_specs(model);
+    let navigations = model.navigations.iter().enumerate().map(|(position, own)| navigation_spec(model, own, position));
+    let rules = option(rules::list(model, &model.rules, None));
+    let init = option(model.init.as_ref().map(
+        |init| quote_spanned!(generated_at(init.span())=> |__record| __private::initialise::<#ident>(__record, #init)),
+    ));
+    let registration = (!is_complex).then(|| registration(ident));
+
+    quote! {
+        static __TYPE: __breeze::EntityType = __breeze::EntityType::new(__private::TypeSpec {
+            name: #name,
+            namespace: #namespace,
+            resource: #resource,
+            table: #table,
+            schema: #schema,
+            is_complex: #is_complex,
+            key_generation: __private::KeyGeneration::#key_generation,
+            fields: &[#(#fields),*],
+            relations: &[#(#relations),*],
+            navigations: &[#(#navigations),*],
+            rules: #rules,
+            build: |__values| __private::shared(__build(__values)),
+            init: #init,
+        });
+        #registration
+    }
+}
+
+fn registration(ident: &Ident) -> TokenStream {
+    let name = plain(ident);
+    quote! {
+        __private::inventory::submit!(__private::Registration(|| &__TYPE));
+
+        // The wasm linker drops a registration unless something beside it is exported.
+        #[cfg(target_family = "wasm")]
+        #[unsafe(export_name = ::core::concat!(
+            "__breeze ", ::core::module_path!(), "::", #name, " ", ::core::line!(), " ", ::core::env!("CARGO_PKG_VERSION")
+        ))]
+        extern "C" fn __keep() {}
+    }
+}
+
+fn field_spec(model: &Model, field: &Field) -> TokenStream {
+    let (name, wire_name, column, field_type) =
+        (&field.name, &field.wire_name.text, field.column_name(), field.field_type());
+    let plain = quote!(__private::FieldSpec::new([#name, #wire_name, #column], #field_type::SHAPE));
+
+    // Each flag is a member of the spec, under the same word.
+    let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, .. } = field;
+    let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact].into_iter().flatten();
+    let default = field.default.as_ref().map(|default| field.constant(default, &default.expr));
+    let optional = [
+        (quote!(display_name), field.display_name.as_ref().map(ToTokens::to_token_stream)),
+        (quote!(format), field.format.as_ref().map(ToTokens::to_token_stream)),
+        (quote!(default), default.map(|value| quote!(|| #value))),
+        (quote!(rules), rules::list(model, &field.rules, Some(field))),
+    ];
+    let optional = optional.into_iter().filter(|(_, value)| value.is_some()).map(|(member, value)| {
+        let value = option(value);
+        quote!(#member: #value)
+    });
+    let members: Vec<_> = flags.map(|flag| quote!(#flag: true)).chain(optional).collect();
+    if members.is_empty() { plain } else { quote!(__private::FieldSpec { #(#members,)* ..#plain }) }
+}
+
+fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
+    model.relations().map(|(navigation, relation)| {
+        let (name, parent) = (plain(&navigation.ident), &navigation.target);
+        let foreign_key = relation.foreign_key.iter().filter_map(|part| model.position(part));
+        let on_delete = option(relation.on_delete.as_ref().map(|variant| quote!(__breeze::OnDelete::#variant)));
+        quote!(__private::RelationSpec {
+            name: #name,
+            parent: <#parent as __breeze::Entity>::entity_type,
+            foreign_key: &[#(#foreign_key),*],
+            on_delete: #on_delete,
+        })
+    })
+}
+
+fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> TokenStream {
+    let (name, wire_name, target) = (plain(&navigation.ident), &navigation.wire_name.text, &navigation.target);
+    let from_target = |via: &Option<Ident>| relations_to(target, &model.ident, via.as_ref());
+    let link = match &navigation.link {
+        Link::BelongsTo(_) => quote!(BelongsTo(#position)),
+        Link::HasOne { via } | Link::HasMany { via } => {
+            let (variant, found) =
+                (if navigation.is_collection() { quote!(HasMany) } else { quote!(HasOne) }, from_target(via));
+            quote!(#variant(#found.first))
+        }
+        Link::Through { join, via, to } => {
+            let to_owner = relations_to(join, &model.ident, via.as_ref());
+            let to_target = relations_to(join, target, to.as_ref());
+            quote!(Through {
+                join: <#join as __breeze::Entity>::entity_type,
+                to_owner: #to_owner.first,
+                to_target: #to_target.first,
+            })
+        }
+    };
+    quote!(__private::NavigationSpec {
+        name: #name,
+        wire_name: #wire_name,
+        target: <#target as __breeze::Entity>::entity_type,
+        link: __private::Link::#link,
+    })
+}
+
+/// Searches the `belongs_to` of a child for those that point at a parent, while the program is compiled.
+pub fn relations_to(child: &dyn ToTokens, parent: &dyn ToTokens, name: Option<&Ident>) -> TokenStream {
+    let name = option(name.map(plain));
+    quote!(__private::relations_to(<#child as __breeze::Entity>::PARENTS, <#parent as __breeze::Entity>::IDENTITY, #name))
+}

@@ -1,0 +1,58 @@
+//! Writes the code for a model. It is thin: constants, and methods that each make one call into `breeze-core`.
+//!
+//! It must compile whatever the user's module defines. So it names the library as `__breeze` and `__private`, the
+//! standard library by absolute paths, and its own variables and parameters with two leading underscores.
+//!
+//! It asks about a user's type only as `<Type as Trait>::item`. If the type does not have the trait, the compiler
+//! then words every such error alike, and shows it once.
+
+mod accessors;
+mod assertions;
+mod field;
+mod handle;
+mod metadata;
+mod path;
+mod property;
+mod record;
+mod rules;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::Path;
+
+pub use self::property::property;
+use crate::model::{Kind, Model};
+
+/// `is_faulty` says that errors were reported, so that parts of what the user meant may be missing.
+pub fn model(model: &Model, is_faulty: bool) -> TokenStream {
+    let is_entity = model.kind == Kind::Entity;
+    let types = [Some(path::definition(model)), is_entity.then(|| handle::definition(model))];
+    let impls = [
+        metadata::entity_type(model),
+        record::record(model),
+        path::impls(model),
+        if is_entity { record::entity(model, is_faulty) } else { record::complex(model) },
+        if is_entity { handle::impls(model) } else { TokenStream::new() },
+        assertions::all(model),
+    ];
+    let impls = scope(&model.krate, &quote!(#(#impls)*));
+    quote!(#(#types)* #impls)
+}
+
+/// Keeps imports and helper items out of the user's module.
+fn scope(krate: &Path, items: &TokenStream) -> TokenStream {
+    quote! {
+        #[allow(deprecated, private_bounds, private_interfaces)]
+        const _: () = {
+            use #krate::{self as __breeze, __private};
+            #items
+        };
+    }
+}
+
+fn option(value: Option<impl quote::ToTokens>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
+}

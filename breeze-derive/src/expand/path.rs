@@ -1,0 +1,69 @@
+//! The type that a query's closures are given, such as `OrderPath`.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::accessors::Accessors;
+use crate::model::{Model, Navigation};
+use crate::names::{generated, plain};
+
+pub fn definition(model: &Model) -> TokenStream {
+    let Model { ident, vis, krate, .. } = model;
+    let name = generated(&model.path_type);
+    let docs =
+        format!("Stands for a [`{}`] in a query. The parameter says where the path to it started.", plain(ident));
+    quote! {
+        #[doc = #docs]
+        #vis struct #name<__R = #ident> {
+            __trail: #krate::__private::Trail,
+            __origin: ::core::marker::PhantomData<fn() -> __R>,
+        }
+    }
+}
+
+pub fn impls(model: &Model) -> TokenStream {
+    let (ident, path) = (&model.ident, generated(&model.path_type));
+    let mut accessors = Accessors::default();
+    for (position, field) in model.fields.iter().enumerate() {
+        let field_type = field.field_type();
+        let rest = quote!((&self) -> #field_type::Path<__R> { #field_type::path(self.__trail.field(#position)) });
+        accessors.add(&field.documentation(), &field.vis, &field.accessor, &rest);
+    }
+    for (position, navigation) in model.navigations.iter().enumerate() {
+        let Navigation { ident, vis, target, .. } = navigation;
+        let rest = if navigation.is_collection() {
+            quote!((&self) -> __breeze::typed::Many<__R, #target> { self.__trail.collection(#position) })
+        } else {
+            quote!((&self) -> <#target as __private::Queryable>::Path<__breeze::typed::Via<__R::Root>> {
+                self.__trail.reference(#position)
+            })
+        };
+        accessors.add(&navigation.documentation(), vis, ident, &rest);
+    }
+    quote! {
+        impl<__R: __breeze::typed::Origin> #path<__R> {
+            #accessors
+        }
+
+        #[automatically_derived]
+        impl<__R: __breeze::typed::Origin> __breeze::typed::TypePath for #path<__R> {
+            type Target = #ident;
+            type Origin = __R;
+
+            fn from_trail(__trail: __private::Trail) -> Self {
+                Self { __trail, __origin: ::core::marker::PhantomData }
+            }
+
+            fn trail(&self) -> &__private::Trail {
+                &self.__trail
+            }
+        }
+
+        #[automatically_derived]
+        impl<__R> ::core::fmt::Debug for #path<__R> {
+            fn fmt(&self, __formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                ::core::fmt::Debug::fmt(&self.__trail, __formatter)
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! Reads one field of an entity or a complex type.
+
+use syn::{Ident, Type};
+
+use super::args::Args;
+use super::{places, relation, rule};
+use crate::errors::Errors;
+use crate::model::{Field, Kind, Model, Name, Skipped, With};
+use crate::names::{Case, plain};
+
+/// Adds a field, and the relations that it declares, to the model.
+pub fn add(model: &mut Model, declared: &syn::Field, case: Case, errors: &Errors) {
+    let Some(ident) = declared.ident.clone() else { return };
+    let place = if model.kind == Kind::Entity { &places::FIELD } else { &places::MEMBER };
+    let mut args = Args::of(&declared.attrs, place, errors);
+    let default = args.take("default").and_then(|arg| arg.value());
+    let key = args.flag("key");
+
+    if args.flag("skip").is_some() {
+        for word in key.iter().cloned().chain(args.rest()) {
+            let problem = format!("`{ident}` is skipped, so `{word}` would do nothing");
+            errors.at(&word, problem, "remove one; a field that is tracked but never saved is `unmapped`");
+        }
+        if key.is_some() {
+            // It is still the key that was meant, so the struct is not also told that it has none.
+            model.fields.push(tracked(ident, declared, key, &mut Args::of(&[], place, errors), case));
+        } else {
+            model.skipped.push(Skipped { ident, ty: declared.ty.clone(), default: default.map(|value| value.expr) });
+        }
+        return;
+    }
+
+    let relations = args.take_all(&["belongs_to"]);
+    model.navigations.extend(relations.iter().filter_map(|arg| relation::on_field(arg, &ident, &declared.vis, case)));
+    let default = default.and_then(|value| value.constant());
+    model.fields.push(Field { default, ..tracked(ident, declared, key, &mut args, case) });
+}
+
+fn tracked(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut Args<'_>, case: Case) -> Field {
+    let generated = args.take("generated");
+    let by_server = generated.as_ref().filter(|arg| !arg.is_alone()).and_then(|arg| {
+        let value = arg.value()?;
+        value.word_among(&[("server", ())]).and_then(|()| value.ident())
+    });
+    let with = args.take("with").and_then(|arg| arg.value()?.path());
+    Field {
+        name: plain(&ident),
+        vis: declared.vis.clone(),
+        ty: declared.ty.clone(),
+        docs: declared.attrs.iter().filter(|attribute| attribute.path().is_ident("doc")).cloned().collect(),
+        accessor: args.ident("accessor").unwrap_or_else(|| ident.clone()),
+        wire_name: args.name("rename").unwrap_or_else(|| Name::derived(&ident, case)),
+        column: args.name("column"),
+        key,
+        generated: generated.map(|arg| arg.word),
+        by_server,
+        computed: args.flag("computed"),
+        concurrency: args.flag("concurrency"),
+        unmapped: args.flag("unmapped"),
+        unique: args.flag("unique"),
+        index: args.flag("index"),
+        exact: args.flag("exact"),
+        display_name: args.text("display_name"),
+        format: args.text("format"),
+        default: None,
+        with: with.map(|module| With { module, is_optional: is_option(&declared.ty) }),
+        rules: rule::rules(args),
+        ident,
+    }
+}
+
+/// Goes by the spelling, as only `with` has to: every other field is asked through its type.
+fn is_option(ty: &Type) -> bool {
+    match ty {
+        Type::Group(group) => is_option(&group.elem),
+        Type::Path(path) => path.path.segments.last().is_some_and(|last| last.ident == "Option"),
+        _ => false,
+    }
+}

@@ -1,0 +1,111 @@
+//! Reads the value of an attribute as the kind of thing that its word takes.
+
+use quote::ToTokens;
+use syn::{Expr, ExprLit, ExprPath, Ident, Lit, LitStr, Path, UnOp};
+
+use super::args::Arg;
+use super::places::example;
+use crate::errors::{Errors, suggestion};
+use crate::model::{Constant, Number};
+
+pub struct Value<'a> {
+    word: String,
+    pub expr: Expr,
+    errors: &'a Errors,
+}
+
+impl<'a> Value<'a> {
+    pub fn new(arg: &Arg<'a>, mut expr: Expr) -> Self {
+        // What a `macro_rules` passes on is wrapped in an invisible group.
+        while let Expr::Group(group) = expr {
+            expr = *group.expr;
+        }
+        Self { word: arg.word.to_string(), expr, errors: arg.errors }
+    }
+
+    pub fn text(&self) -> Option<LitStr> {
+        let Expr::Lit(ExprLit { lit: Lit::Str(text), .. }) = &self.expr else { return self.expected("text in quotes") };
+        Some(text.clone())
+    }
+
+    pub fn function(&self) -> Option<ExprPath> {
+        let Expr::Path(function) = &self.expr else { return self.expected("the path of a function") };
+        Some(function.clone())
+    }
+
+    pub fn path(&self) -> Option<Path> {
+        match &self.expr {
+            Expr::Path(ExprPath { qself: None, path, .. }) => Some(path.clone()),
+            _ => self.expected("a path"),
+        }
+    }
+
+    pub fn ident(&self) -> Option<Ident> {
+        syn::parse2(self.expr.to_token_stream()).ok().or_else(|| self.expected("a name without quotes"))
+    }
+
+    pub fn text_among<T: Copy>(&self, choices: &[(&str, T)]) -> Option<T> {
+        self.choose(&self.text()?.value(), choices)
+    }
+
+    pub fn word_among<T: Copy>(&self, choices: &[(&str, T)]) -> Option<T> {
+        self.choose(&self.ident()?.to_string(), choices)
+    }
+
+    fn choose<T: Copy>(&self, given: &str, choices: &[(&str, T)]) -> Option<T> {
+        let chosen = choices.iter().find(|(name, _)| *name == given);
+        if chosen.is_none() {
+            let valid: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+            self.errors.at(&self.expr, format!("`{}` cannot be `{given}`", self.word), suggestion(given, &valid));
+        }
+        chosen.map(|(_, choice)| *choice)
+    }
+
+    /// Any expression.
+    pub fn constant(self) -> Option<Constant> {
+        let number = number(&self.expr);
+        if number.as_ref().is_some_and(|number| !number.approximately.is_finite()) {
+            return self.expected("a number that a field can hold");
+        }
+        Some(Constant { number, expr: self.expr })
+    }
+
+    /// A number of characters: a literal, or an expression of type `u32`.
+    pub fn count(self) -> Option<Constant> {
+        let is_valid = match number(&self.expr) {
+            Some(number) => number.whole.is_some_and(|whole| u32::try_from(whole).is_ok()),
+            None => !matches!(self.expr, Expr::Lit(_)),
+        };
+        if is_valid { self.constant() } else { self.expected("a number of characters") }
+    }
+
+    /// A bound of a `range`: a number, or a constant of the field's type.
+    pub fn bound(self) -> Option<Constant> {
+        if matches!(self.expr, Expr::Lit(_)) && number(&self.expr).is_none() {
+            let help = "write a number without quotes, or a constant such as `Date::constant(2000, 1, 1)`";
+            self.errors.at(&self.expr, format!("`{}` takes a value of the field's type", self.word), help);
+            return None;
+        }
+        self.constant()
+    }
+
+    fn expected<T>(&self, kind: &str) -> Option<T> {
+        self.errors.at(&self.expr, format!("`{}` takes {kind}", self.word), example(&self.word));
+        None
+    }
+}
+
+fn number(expr: &Expr) -> Option<Number> {
+    let digits = digits(expr)?;
+    Some(Number { whole: digits.parse().ok(), approximately: digits.parse().ok()?, digits })
+}
+
+fn digits(expr: &Expr) -> Option<String> {
+    match expr {
+        Expr::Lit(ExprLit { lit: Lit::Int(number), .. }) => Some(number.base10_digits().to_owned()),
+        Expr::Lit(ExprLit { lit: Lit::Float(number), .. }) => Some(number.base10_digits().to_owned()),
+        Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => Some(format!("-{}", digits(&unary.expr)?)),
+        Expr::Group(group) => digits(&group.expr),
+        _ => None,
+    }
+}
