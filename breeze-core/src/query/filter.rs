@@ -213,6 +213,12 @@ impl Filter {
         matches!(self, Self::And(all) if all.is_empty())
     }
 
+    /// The collection and the condition, if this says that some entity fails it: the opposite of an `all`.
+    pub(crate) fn as_failure(&self) -> Option<(&[&'static Navigation], &Self)> {
+        let Self::Any(links, body) = self else { return None };
+        if let Self::Not(condition) = &**body { Some((links, condition)) } else { None }
+    }
+
     /// Calls `each` with every path in it. Inside `any`, paths start at the collection's entities.
     pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
         match self {

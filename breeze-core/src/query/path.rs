@@ -3,7 +3,7 @@
 #![allow(missing_docs, reason = "reached through `__private` alone")]
 
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityType, Navigation};
+use crate::metadata::{DataProperty, EntityType, Navigation, View};
 
 /// Some navigations, and then perhaps a property of the type that they end at.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,18 +15,36 @@ pub struct Path {
 impl Path {
     /// Resolves Rust or wire names joined by `.` or `/`.
     pub fn parse(root: &'static EntityType, text: &str) -> Result<Self> {
+        Self::parse_within(root, text, None, super::MAX_DEPTH)
+    }
+
+    /// With a view, the path is a server's to follow: what is hidden or unmapped fails as an unknown name does.
+    pub(crate) fn parse_within(
+        root: &'static EntityType,
+        text: &str,
+        view: Option<&dyn View>,
+        max_steps: usize,
+    ) -> Result<Self> {
+        let shows_property = |property: &&'static DataProperty| {
+            view.is_none_or(|view| !property.is_unmapped() && view.shows_property(property))
+        };
+        let shows_link = |link: &&'static Navigation| view.is_none_or(|view| view.shows_navigation(link));
         let mut path = Self::default();
-        for name in text.split(['.', '/']) {
+        for (step, name) in text.split(['.', '/']).enumerate() {
             let owner = path.links.last().map_or(root, |link| link.target());
             let among = path.property.map_or(owner.fields(), DataProperty::members);
-            match (DataProperty::find(among, name), path.property) {
+            match (DataProperty::find(among, name).filter(shows_property), path.property) {
                 (Some(property), _) => path.property = Some(property),
                 (None, None) => {
-                    path.links.push(owner.find_navigation(name).ok_or_else(|| Error::unknown_property(owner, name))?)
+                    let link = owner.find_navigation(name).filter(shows_link);
+                    path.links.push(link.ok_or_else(|| Error::unknown_property(owner, name))?);
                 }
                 (None, Some(outer)) => {
                     return Err(Error::unknown_property(owner, &format!("{}.{name}", outer.wire_name())));
                 }
+            }
+            if step >= max_steps {
+                return Err(Error::LimitExceeded(format!("a path of the query has more than {max_steps} steps")));
             }
         }
         Ok(path)

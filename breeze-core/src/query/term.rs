@@ -10,6 +10,9 @@ use crate::value::{DataType, Value};
 /// How many times longer than a stored text the result of `replace` and `concat` can be. Nested, they grow exponentially.
 const MAX_GROWTH: usize = 4096;
 
+/// The length that a stored text is taken to have, to weigh a literal against it.
+const USUAL_LENGTH: usize = 512;
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Term {
     /// A single value, at the end of some references.
@@ -45,16 +48,8 @@ impl Term {
         if literals.iter().any(Value::is_null) {
             return Ok(Self::Literal(Value::Null));
         }
-        match is_constant.then(|| function.apply(&literals, false)) {
-            // A folded literal no longer shows how it grew, so it may not grow at all.
-            Some(Value::Text(text))
-                if text.len() > 3 * literals.iter().filter_map(Value::as_str).map(str::len).sum::<usize>() =>
-            {
-                Err(Error::InvalidQuery(format!("`{function}` needs a property among its arguments")))
-            }
-            Some(constant) => Ok(Self::Literal(constant)),
-            None => Ok(call),
-        }
+        // A literal counts by its length, so folding one call after another cannot pass the limit either.
+        Ok(if is_constant { Self::Literal(function.apply(&literals, false)) } else { call })
     }
 
     pub fn as_literal(&self) -> Option<&Value> {
@@ -81,6 +76,11 @@ impl Term {
         }
     }
 
+    /// The term for an error message, which must stay short however long the input is.
+    pub(crate) fn excerpt(&self) -> String {
+        self.to_string().chars().take(100).collect()
+    }
+
     pub fn depth(&self) -> usize {
         if let Self::Call(_, arguments) = self { 1 + arguments.iter().map(Self::depth).max().unwrap_or(0) } else { 0 }
     }
@@ -97,8 +97,7 @@ impl Term {
         let length = |term: &Self| term.as_literal().and_then(Value::as_str).map(str::len);
         match self {
             Self::Call(Function::Replace, arguments) => {
-                let with =
-                    length(&arguments[2]).unwrap_or_else(|| arguments[2].growth().saturating_mul(MAX_GROWTH / 8));
+                let with = length(&arguments[2]).unwrap_or_else(|| arguments[2].growth().saturating_mul(USUAL_LENGTH));
                 let factor = with.div_ceil(length(&arguments[1]).unwrap_or(1).max(1));
                 arguments[0].growth().saturating_mul(factor.max(1))
             }
@@ -106,7 +105,7 @@ impl Term {
                 arguments.iter().map(Self::growth).fold(0, usize::saturating_add)
             }
             Self::Call(_, arguments) => arguments[0].growth(),
-            _ => 1,
+            _ => length(self).unwrap_or(0).div_ceil(USUAL_LENGTH).max(1),
         }
     }
 

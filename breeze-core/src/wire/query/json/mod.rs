@@ -1,0 +1,9 @@
+//! Breeze's JSON queries. `sum` and `exactText` are members of our own, and are written only when they are used.
+
+mod node;
+mod read;
+mod write;
+
+pub(super) use self::node::Node;
+pub(super) use self::read::{is_query, read_members};
+pub use self::write::write_json_query;

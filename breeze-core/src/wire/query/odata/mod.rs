@@ -1,0 +1,13 @@
+//! OData's query options. Versions 2 to 4 are read, and versions 2 and 3 are written.
+//!
+//! `$sum` and `$exacttext` are options of our own. They start with `$` so that other services refuse them.
+
+mod filter;
+mod literal;
+mod options;
+mod spelling;
+mod write;
+
+pub(super) use self::literal::read_literal;
+pub(super) use self::options::read_options;
+pub use self::write::write_odata_query;

@@ -1,0 +1,53 @@
+//! Everything in a written query that depends on the version of OData.
+
+use crate::query::{Expand, Function};
+use crate::value::{DataType, Value};
+
+pub(super) trait Spelling {
+    /// The option that asks for the number of matches, and its value.
+    fn count(&self) -> (&'static str, &'static str);
+
+    fn literal(&self, value: &Value, data_type: Option<DataType>) -> String;
+
+    fn call(&self, function: Function, arguments: &[String]) -> String;
+
+    /// The value of `$expand`.
+    fn expand(&self, expand: &Expand) -> String;
+}
+
+/// Versions 2 and 3, as Breeze's Web API servers read them.
+pub(super) struct Version3;
+
+impl Spelling for Version3 {
+    fn count(&self) -> (&'static str, &'static str) {
+        ("$inlinecount", "allpages")
+    }
+
+    fn literal(&self, value: &Value, data_type: Option<DataType>) -> String {
+        let infinity = value.as_f64().filter(|number| number.is_infinite());
+        match value {
+            _ if infinity.is_some() => if infinity > Some(0.0) { "INF" } else { "-INF" }.to_owned(),
+            Value::Null | Value::Bool(_) => value.to_string(),
+            Value::Int(number) if matches!(data_type, Some(DataType::I64 | DataType::U32)) => format!("{number}L"),
+            Value::Int(number) => number.to_string(),
+            Value::Single(number) => format!("{number:?}f"),
+            Value::Double(number) => format!("{number:?}d"),
+            Value::Decimal(number) => format!("{number}m"),
+            Value::Uuid(id) => format!("guid'{id}'"),
+            Value::Bytes(bytes) => format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02X}")).collect::<String>()),
+            Value::Timestamp(instant) => format!("datetime'{instant}'"),
+            Value::OffsetTimestamp(instant) => format!("datetimeoffset'{instant}'"),
+            Value::Date(date) => format!("datetime'{date}T00:00:00'"),
+            Value::Duration(duration) => format!("time'{duration}'"),
+            text => format!("'{}'", text.to_string().replace('\'', "''")),
+        }
+    }
+
+    fn call(&self, function: Function, arguments: &[String]) -> String {
+        format!("{function}({})", arguments.join(","))
+    }
+
+    fn expand(&self, expand: &Expand) -> String {
+        expand.paths().iter().map(|path| path.wire_name("/")).collect::<Vec<_>>().join(",")
+    }
+}
