@@ -2,11 +2,10 @@
 
 use std::fmt;
 
-use crate::manager::Conflict;
 use crate::metadata::{EntityKey, EntityType};
 use crate::tracking::AnyEntity;
 use crate::validation::ValidationError;
-use crate::value::Value;
+use crate::wire::Conflict;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -174,10 +173,6 @@ impl EntityError {
     /// The error's [`property_name`](ValidationError::property_name).
     pub fn property_name(&self) -> Option<&str> {
         self.error.property_name()
-    }
-
-    pub(crate) fn key_values(&self) -> Vec<Value> {
-        self.key.as_ref().map_or_else(Vec::new, EntityKey::values)
     }
 }
 

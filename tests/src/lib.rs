@@ -1,1 +1,4 @@
-//! x
+//! What the test binaries share.
+
+#[cfg(doctest)]
+mod manual;

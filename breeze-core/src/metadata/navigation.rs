@@ -7,6 +7,7 @@ use std::fmt;
 
 use super::{DataProperty, EntityType, Link, NavigationSpec};
 use crate::entity::Record;
+use crate::error::{Error, Result};
 use crate::value::Key;
 
 /// What deleting a parent does to its children, in the cache and in the database.
@@ -179,6 +180,13 @@ impl Navigation {
     /// What deleting the parent of that foreign key does.
     pub fn on_delete(&self) -> OnDelete {
         self.first_step().relation.on_delete()
+    }
+
+    pub(crate) fn check_target(&self, given: &EntityType) -> Result<()> {
+        match self.target() {
+            wanted if wanted == given => Ok(()),
+            wanted => Err(Error::InvalidValue(format!("{self}: expected an entity of type {wanted}, found {given}"))),
+        }
     }
 
     /// The join entity of a many-to-many.

@@ -23,6 +23,15 @@ pub enum Shape {
 }
 
 impl Shape {
+    /// The type of a complex value, or of the elements of a list of those.
+    pub(crate) fn complex_type(self) -> Option<&'static EntityType> {
+        match self {
+            Self::Scalar(_) => None,
+            Self::Complex(complex) => Some(complex()),
+            Self::List(element) => element.complex_type(),
+        }
+    }
+
     /// A value of this shape with wire names for the members of complex values, and without their unmapped ones.
     pub(crate) fn to_wire_value(self, value: ValueRef<'_>) -> Value {
         match (self, value) {
@@ -311,6 +320,11 @@ impl DataProperty {
     /// Whether its value comes from the server, so that the client's is neither validated nor written.
     pub fn is_filled_by_server(&self) -> bool {
         self.spec.generated || self.spec.computed
+    }
+
+    /// Whether the server changes it on an update, whatever the client sends.
+    pub(crate) fn is_kept_by_server(&self) -> bool {
+        self.spec.concurrency || self.spec.computed
     }
 
     /// The property itself or, for a complex one, the single values in it.

@@ -39,6 +39,16 @@ impl<E> Item<E> {
         if let Self::List(items) = self { items } else { &[] }
     }
 
+    /// Calls `each` with every entity in it.
+    pub(crate) fn each_entity(&self, each: &mut impl FnMut(&E)) {
+        match self {
+            Self::Value(_) => {}
+            Self::Entity(entity) => each(entity),
+            Self::List(items) => items.iter().for_each(|item| item.each_entity(each)),
+            Self::Record(members) => members.iter().for_each(|(_, member)| member.each_entity(each)),
+        }
+    }
+
     /// Replaces each entity. One that `replace` drops leaves its list, and becomes null in a record.
     #[doc(hidden)]
     pub fn filter_map<T>(self, replace: &mut impl FnMut(E) -> Option<Item<T>>) -> Option<Item<T>> {

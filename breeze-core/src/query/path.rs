@@ -109,6 +109,11 @@ impl Expand {
         }
     }
 
+    /// The number of navigations in the longest path.
+    pub fn depth(&self) -> usize {
+        self.0.iter().map(|(_, deeper)| 1 + deeper.depth()).max().unwrap_or(0)
+    }
+
     /// The longest paths, which imply all the others.
     pub fn paths(&self) -> Vec<Path> {
         let mut paths = Vec::new();

@@ -2,14 +2,13 @@
 
 #![allow(missing_docs, reason = "reached through `__private` alone")]
 
-use std::cell::RefCell;
+use std::borrow::Cow;
 use std::collections::HashMap;
-use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-use super::{Evaluator, Item, Plan, Source};
+use super::{Evaluator, Expand, Item, Plan, Source};
 use crate::entity::Record;
 use crate::error::Result;
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
@@ -53,17 +52,39 @@ impl<Id> Answer<Id> {
     }
 }
 
+type Visit<'a> = dyn FnMut(usize, &'static Navigation, &Expand, &[usize]) + 'a;
+
 type Index = HashMap<Key, SmallVec<[usize; 2]>, foldhash::fast::RandomState>;
 
 /// Finds related rows in a slice, by position. Each relation is indexed when it is first followed.
 pub struct RowSet<'a> {
-    rows: &'a [Row],
-    indexes: RefCell<Vec<(Step, Rc<Index>)>>,
+    pub rows: Cow<'a, [Row]>,
+    indexes: Mutex<Vec<(Step, Arc<Index>)>>,
 }
 
 impl<'a> RowSet<'a> {
-    pub fn new(rows: &'a [Row]) -> Self {
-        Self { rows, indexes: RefCell::default() }
+    pub fn new(rows: impl Into<Cow<'a, [Row]>>) -> Self {
+        Self { rows: rows.into(), indexes: Mutex::default() }
+    }
+
+    /// Follows an expand from some rows. `each` is given a row, a navigation of it, the rest of the expand, and the
+    /// rows reached, among which are the join entities of a many-to-many.
+    pub fn walk(&self, mut from: Vec<usize>, expand: &Expand, each: &mut Visit<'_>) {
+        from.sort_unstable();
+        from.dedup();
+        for (link, deeper) in &expand.0 {
+            let mut next = Vec::new();
+            for &row in from.iter().filter(|row| self.rows[**row].entity_type() == link.owner()) {
+                let record = &*self.rows[row].record;
+                let mut reached = self.along(record, link.first_step());
+                if link.through().is_some() {
+                    reached.extend(self.related(record, link));
+                }
+                each(row, link, deeper, &reached);
+                next.extend(reached.into_iter().filter(|_| !deeper.0.is_empty()));
+            }
+            self.walk(next, deeper, each);
+        }
     }
 
     /// The rows at the end of a navigation from `from`, in the order of their keys.
@@ -88,10 +109,10 @@ impl<'a> RowSet<'a> {
         Evaluator { source: self, exact: plan.exact }.project(plan, row)
     }
 
-    fn index(&self, step: Step) -> Rc<Index> {
-        let mut indexes = self.indexes.borrow_mut();
+    fn index(&self, step: Step) -> Arc<Index> {
+        let mut indexes = crate::lock(&self.indexes);
         if let Some((_, index)) = indexes.iter().find(|(own, _)| *own == step) {
-            return Rc::clone(index);
+            return Arc::clone(index);
         }
         let mut index = Index::default();
         for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type() == step.target()) {
@@ -105,8 +126,8 @@ impl<'a> RowSet<'a> {
             found.sort_by_cached_key(key);
             found.dedup_by_key(|at| key(at));
         }
-        let index = Rc::new(index);
-        indexes.push((step, Rc::clone(&index)));
+        let index = Arc::new(index);
+        indexes.push((step, Arc::clone(&index)));
         index
     }
 }

@@ -187,6 +187,11 @@ impl AnyEntity {
         self.status().state
     }
 
+    /// Modified if a mapped property has an original value, and otherwise Unchanged.
+    pub(crate) fn state_by_originals(&self) -> EntityState {
+        if self.lock().has_mapped_originals() { EntityState::Modified } else { EntityState::Unchanged }
+    }
+
     pub(crate) fn key(&self) -> EntityKey {
         EntityKey::from_parts(self.entity_type(), self.entity_type().key_of(&*self.lock().record))
     }

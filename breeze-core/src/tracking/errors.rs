@@ -107,7 +107,7 @@ impl AnyEntity {
                 .filter(|error| only_removes && error.rule().is_some())
                 .map(ValidationError::key)
                 .collect();
-            errors.retain(|error| !(drops_server_errors && error.is_server_error()));
+            errors.retain(|error| !(drops_server_errors && matches!(error.origin, Origin::Server | Origin::Save)));
             errors.retain(|error| !(verdict.replaces(error, scope, self.entity_type()) && is_current(error)));
             let found = verdict
                 .errors

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 
-use super::AnyEntity;
+use super::{AnyEntity, Saving, Tracker};
 use crate::entity::{EntityState, Record};
-use crate::metadata::EntityKey;
+use crate::metadata::{DataProperty, EntityKey};
 use crate::service::DataService;
+use crate::value::Value;
 
 /// A save that has been sent.
 pub(crate) struct Flight {
@@ -24,12 +25,37 @@ pub(crate) struct Sent {
     pub entity: AnyEntity,
     pub state: EntityState,
     pub record: Arc<dyn Record>,
+    /// Of mapped properties.
+    pub originals: Vec<(&'static DataProperty, Value)>,
+}
+
+impl Sent {
+    pub fn of(entity: AnyEntity) -> Self {
+        let tracked = entity.lock();
+        let originals = tracked.originals.iter().filter(|(property, _)| !property.is_unmapped()).cloned().collect();
+        let (state, record) = (tracked.status.state, Arc::clone(&tracked.record));
+        drop(tracked);
+        Self { entity, state, record, originals }
+    }
+
+    pub fn key(&self) -> EntityKey {
+        EntityKey::from_parts(self.entity.entity_type(), self.entity.entity_type().key_of(&*self.record))
+    }
+}
+
+/// What is known of a save that is open.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Standing {
+    InFlight,
+    Unknown,
+    /// A refusal came back that may not have been the server's own. It counts if the server keeps no record.
+    Refused,
 }
 
 #[derive(Default)]
 pub(crate) struct Saves {
-    /// Saves whose outcome is not known, oldest first, each with whether something that looked like a refusal came back.
-    pub unsettled: Vec<(Arc<Flight>, bool)>,
+    /// The saves whose outcome has not been applied, oldest first.
+    pub open: Vec<(Arc<Flight>, Standing)>,
     clock: u64,
     /// When each query that is waiting for its reply began.
     open_queries: BTreeSet<u64>,
@@ -38,19 +64,31 @@ pub(crate) struct Saves {
 }
 
 impl Saves {
-    pub fn open_query(&mut self) -> u64 {
-        self.clock += 1;
-        self.open_queries.insert(self.clock);
-        self.clock
+    pub fn unsettled(&self) -> impl Iterator<Item = &(Arc<Flight>, Standing)> {
+        self.open.iter().filter(|(_, standing)| *standing != Standing::InFlight)
     }
 
-    pub fn close_query(&mut self, began: u64) {
-        let was_oldest = self.open_queries.first() == Some(&began);
-        self.open_queries.remove(&began);
-        if was_oldest {
-            let oldest = self.open_queries.first().copied().unwrap_or(u64::MAX);
-            self.saved_at.retain(|_, at| *at >= oldest);
+    pub fn standing(&self, flight: &Flight) -> Option<Standing> {
+        self.open.iter().find(|(own, _)| own.id == flight.id).map(|(_, standing)| *standing)
+    }
+
+    /// Opens a save, says what is now known of it, or, with none, closes it. It gives what was known before.
+    pub fn set_standing(&mut self, flight: &Arc<Flight>, standing: Option<Standing>) -> Option<Standing> {
+        let old = self.open.iter().position(|(own, _)| own.id == flight.id).map(|at| self.open.remove(at).1);
+        if old.is_none() && standing.is_none() {
+            return None;
         }
+        self.open.extend(standing.map(|standing| (Arc::clone(flight), standing)));
+        let saving = standing
+            .map_or(Saving::No, |own| if own == Standing::InFlight { Saving::InFlight } else { Saving::Unsettled });
+        for sent in &flight.entities {
+            let mut tracked = sent.entity.lock();
+            // One that has left the cache since the save began is no part of it any more.
+            if old.is_none() && tracked.is_held || tracked.saving != Saving::No {
+                tracked.saving = saving;
+            }
+        }
+        old
     }
 
     pub fn note_saved(&mut self, key: impl FnOnce() -> EntityKey) {
@@ -63,5 +101,33 @@ impl Saves {
     #[inline]
     pub fn is_newer(&self, key: &EntityKey, began: u64) -> bool {
         !self.saved_at.is_empty() && self.saved_at.get(key).is_some_and(|at| *at >= began)
+    }
+}
+
+/// A request that is waiting for its reply. While it lives, the cache notes which rows are saved.
+pub(crate) struct OpenQuery<'a> {
+    tracker: &'a Tracker,
+    pub began: u64,
+}
+
+impl<'a> OpenQuery<'a> {
+    pub fn new(tracker: &'a Tracker) -> Self {
+        let saves = &mut tracker.cache().saves;
+        saves.clock += 1;
+        saves.open_queries.insert(saves.clock);
+        Self { tracker, began: saves.clock }
+    }
+}
+
+impl Drop for OpenQuery<'_> {
+    fn drop(&mut self) {
+        let saves = &mut self.tracker.cache().saves;
+        let was_oldest = saves.open_queries.first() == Some(&self.began);
+        saves.open_queries.remove(&self.began);
+        match saves.open_queries.first() {
+            None => saves.saved_at = HashMap::new(),
+            Some(oldest) if was_oldest => saves.saved_at.retain(|_, at| *at >= *oldest),
+            Some(_) => {}
+        }
     }
 }

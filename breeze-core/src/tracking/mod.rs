@@ -27,8 +27,8 @@ pub(crate) use self::errors::{Check, Validation};
 pub use self::events::{
     CollectionChanged, EntityAction, EntityChanged, ErrorsChanged, Handler, PropertyChanged, Subscription,
 };
-pub(crate) use self::events::{Outbox, hold_events};
-pub(crate) use self::flight::{Flight, Sent};
+pub(crate) use self::events::{ManagerListeners, hold_events};
+pub(crate) use self::flight::{Flight, OpenQuery, Sent, Standing};
 pub(crate) use self::operation::{Batch, Edits, Entry, Operation, keys_around, pointing_at};
 pub(crate) use self::temporary::KeyGenerator;
 pub use self::tracker::ValidationOptions;

@@ -23,7 +23,7 @@ pub(crate) struct TemporaryKeys {
 
 impl Cache {
     /// A key that no entity has and no foreign key points at.
-    pub(super) fn temporary_key(&mut self, property: &'static DataProperty) -> Result<Value> {
+    pub fn temporary_key(&mut self, property: &'static DataProperty) -> Result<Value> {
         let data_type = property.data_type().unwrap_or(DataType::I64);
         let keys = data_type
             .integer_range()

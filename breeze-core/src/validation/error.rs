@@ -25,6 +25,8 @@ pub(crate) enum Origin {
     },
     Application,
     Server,
+    /// The manager refused a save. It lasts as long as one from the server.
+    Save,
 }
 
 impl ValidationError {

@@ -246,7 +246,7 @@ fn surplus(list: &[Value], other: &[Value]) -> Vec<Value> {
     let mut unmatched: HashMap<&Value, usize> = HashMap::new();
     other.iter().for_each(|element| *unmatched.entry(element).or_default() += 1);
     let is_surplus =
-        |element: &&Value| unmatched.get_mut(element).filter(|count| **count > 0).map(|count| *count -= 1).is_none();
+        |element: &&Value| unmatched.get_mut(*element).filter(|count| **count > 0).map(|count| *count -= 1).is_none();
     list.iter().filter(is_surplus).cloned().collect()
 }
 

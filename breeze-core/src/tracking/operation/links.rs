@@ -13,12 +13,7 @@ use crate::value::Value;
 impl AnyEntity {
     /// Makes `other` this entity's parent, child or partner, and gives the entity that is then at that end.
     pub(crate) fn link(&self, navigation: &'static Navigation, other: &Self) -> Result<Self> {
-        if other.entity_type() != navigation.target() {
-            let (wanted, given) = (navigation.target(), other.entity_type());
-            return Err(Error::InvalidValue(format!(
-                "{navigation}: expected an entity of type {wanted}, found {given}"
-            )));
-        }
+        navigation.check_target(other.entity_type())?;
         let tracker = self.tracker().or_else(|| other.tracker()).ok_or_else(|| {
             Error::InvalidOperation(format!(
                 "cannot link two Detached entities by {navigation}; add one of them to a manager first"
@@ -87,7 +82,7 @@ fn join(tracker: &Arc<Tracker>, ends: [(&'static Relation, Entry); 2]) -> Result
 
 impl Operation<'_> {
     /// Points a child at a parent, adding whichever is Detached. It gives both as they are cached.
-    fn link(&mut self, child: Entry, relation: &'static Relation, parent: Entry) -> Result<(AnyEntity, AnyEntity)> {
+    pub fn link(&mut self, child: Entry, relation: &'static Relation, parent: Entry) -> Result<(AnyEntity, AnyEntity)> {
         let parent = self.linkable(parent)?;
         let links = pointing_at(relation, &parent);
         if !self.holds(&child.entity) {

@@ -74,8 +74,30 @@ impl Operation<'_> {
         self.write(entity, edits)
     }
 
+    /// Makes a stored row the base of the mapped properties that `moves` passes. One that `is_mine` passes keeps its
+    /// value, as an edit of the row's; the rest take the row's.
+    pub fn rebase(
+        &mut self,
+        entity: &AnyEntity,
+        row: &dyn Record,
+        is_mine: impl Fn(&DataProperty) -> bool,
+        moves: impl Fn(&DataProperty) -> bool,
+    ) -> Result<()> {
+        let moves = |property: &DataProperty| !property.is_unmapped() && moves(property);
+        let is_mine = |property: &DataProperty| is_mine(property) && !property.is_kept_by_server();
+        self.overwrite(entity, row, |property| moves(property) && !is_mine(property))?;
+        self.forget_originals(entity, moves);
+        for property in entity.entity_type().mapped().filter(|property| is_mine(property) && moves(property)) {
+            let stored = property.read(row).into_owned();
+            if stored != entity.value(property) {
+                self.set_original(entity, property, Some(stored));
+            }
+        }
+        Ok(())
+    }
+
     /// Marks an entity as merged by this operation, and says whether it was not yet.
-    pub fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
+    fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
         if self.merge == 0 {
             self.cache.merges = self.cache.merges.checked_add(1).unwrap_or(1);
             self.merge = self.cache.merges;

@@ -1,0 +1,142 @@
+//! What a manager does without its service: taking entities in, finding them, and letting them go.
+
+use super::EntityManager;
+use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityKey, EntityType};
+use crate::query::MergeStrategy;
+use crate::tracking::{AnyEntity, Edits, Entry};
+use crate::value::IntoKey;
+
+/// Putting entities in the cache. Each takes a plain struct or a handle; one that is here already stays as it is.
+impl EntityManager {
+    /// Starts tracking a new entity, as Added. If its key is `generated` and not set, it gets a temporary one.
+    ///
+    /// Adding a key that a Deleted entity holds brings that entity back with the new values, and gives its handle.
+    ///
+    /// # Errors
+    /// [`Error::DuplicateKey`] if a live entity has its key, and [`Error::InvalidOperation`] if its key is not set and
+    /// not generated, or another manager has it.
+    #[doc(alias = "addEntity")]
+    pub fn add<T: Trackable>(&self, entity: T) -> Result<T::Ref> {
+        self.attach_as(entity, EntityState::Added, MergeStrategy::Disallowed)
+    }
+
+    /// Starts tracking an entity that the server already has, as Unchanged. For a new one, use [`add`](Self::add).
+    ///
+    /// # Errors
+    /// [`Error::DuplicateKey`] if the cache has its key, and [`Error::InvalidOperation`] if another manager has it.
+    #[doc(alias = "attachEntity")]
+    pub fn attach<T: Trackable>(&self, entity: T) -> Result<T::Ref> {
+        self.attach_as(entity, EntityState::Unchanged, MergeStrategy::Disallowed)
+    }
+
+    /// Starts tracking an entity in a state of your choice. If the cache has its key, the strategy decides whether the
+    /// cached entity takes its values; that one comes back, and the given one stays Detached.
+    ///
+    /// # Errors
+    /// As for [`add`](Self::add), and [`Error::InvalidOperation`] if the state is Detached.
+    pub fn attach_as<T: Trackable>(&self, entity: T, state: EntityState, strategy: MergeStrategy) -> Result<T::Ref> {
+        self.enter(entity.into_entity(), state, strategy).map(T::wrap_entity)
+    }
+
+    fn enter(&self, entity: AnyEntity, state: EntityState, strategy: MergeStrategy) -> Result<AnyEntity> {
+        let entry = self.entry(entity, state)?;
+        self.tracker.run(|operation| operation.enter(entry, state, strategy, Edits::new()))
+    }
+
+    pub(super) fn entry(&self, entity: AnyEntity, state: EntityState) -> Result<Entry> {
+        if state.is_added() { Entry::new(&self.tracker, entity) } else { Ok(Entry::keyed(entity)) }
+    }
+}
+
+/// Looking in the cache. Deleted entities are found too, and lists are in the order in which the entities were made.
+impl EntityManager {
+    /// The entity with this key, which is a tuple if it is composite.
+    #[inline]
+    #[doc(alias = "getEntityByKey")]
+    pub fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Option<E::Ref> {
+        let key = key.into_key();
+        self.tracker.cache().get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
+    }
+
+    /// The entity with this key, of whatever type.
+    pub fn find_any(&self, key: &EntityKey) -> Option<AnyEntity> {
+        self.tracker.cache().get(key.entity_type, &key.key).cloned()
+    }
+
+    /// The entities of one type.
+    #[doc(alias = "getEntities")]
+    pub fn entities<E: Entity>(&self) -> Vec<E::Ref> {
+        self.entities_of(&[E::entity_type()], &[]).into_iter().map(E::Ref::wrap).collect()
+    }
+
+    /// The entities that have one of these types and one of these states. An empty list stands for all.
+    pub fn entities_of(&self, types: &[&'static EntityType], states: &[EntityState]) -> Vec<AnyEntity> {
+        let is_wanted = |entity: &&AnyEntity| {
+            (types.is_empty() || types.contains(&entity.entity_type()))
+                && (states.is_empty() || states.contains(&entity.state()))
+        };
+        let cache = self.tracker.cache();
+        match types {
+            _ if !states.is_empty() && states.iter().all(|state| state.is_pending()) => {
+                in_order(cache.pending.iter().filter(is_wanted))
+            }
+            [only] => in_order(cache.of_type(only, true).filter(is_wanted)),
+            _ => in_order(cache.all().filter(is_wanted)),
+        }
+    }
+
+    /// The entities that are Added, Modified or Deleted.
+    #[doc(alias = "getChanges")]
+    pub fn changes(&self) -> Vec<AnyEntity> {
+        in_order(self.tracker.cache().pending.iter())
+    }
+
+    /// The entities of one type that are Added, Modified or Deleted.
+    pub fn changes_of<E: Entity>(&self) -> Vec<E::Ref> {
+        self.changes().iter().filter_map(AnyEntity::downcast::<E>).collect()
+    }
+
+    /// Whether a save has anything to do.
+    pub fn has_changes(&self) -> bool {
+        !self.tracker.cache().pending.is_empty()
+    }
+
+    /// Whether an entity of one type is Added, Modified or Deleted.
+    pub fn has_changes_of<E: Entity>(&self) -> bool {
+        self.tracker.cache().pending.iter().any(|entity| entity.entity_type() == E::entity_type())
+    }
+}
+
+/// Letting go. Each is [`Error::InvalidOperation`] if an entity that it would reach is being saved.
+#[allow(clippy::missing_errors_doc, reason = "said once, above")]
+impl EntityManager {
+    /// Rejects every pending change, and gives the entities that had one.
+    pub fn reject_changes(&self) -> Result<Vec<AnyEntity>> {
+        self.tracker.run(|operation| operation.reject_all())
+    }
+
+    /// Takes an entity out of the cache, with any pending change, and says whether it was in it. No other entity changes.
+    /// It is an error if another manager has the entity.
+    #[doc(alias = "detachEntity")]
+    pub fn detach(&self, entity: impl AsEntity) -> Result<bool> {
+        let entity = entity.as_entity();
+        self.tracker.run(|operation| match entity.state() {
+            _ if operation.holds(entity) => operation.detach(entity).map(|()| true),
+            EntityState::Detached => Ok(false),
+            _ => Err(Error::InvalidOperation(format!("{} belongs to another manager", entity.key()))),
+        })
+    }
+
+    /// Detaches every entity, and drops every pending change.
+    pub fn clear(&self) -> Result<()> {
+        self.tracker.run(|operation| operation.clear())
+    }
+}
+
+pub(crate) fn in_order<'a>(entities: impl Iterator<Item = &'a AnyEntity>) -> Vec<AnyEntity> {
+    let mut entities: Vec<AnyEntity> = entities.cloned().collect();
+    entities.sort_unstable_by_key(AnyEntity::id);
+    entities
+}

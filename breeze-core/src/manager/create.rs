@@ -1,0 +1,110 @@
+//! Makes an entity whose type is known only at run time.
+
+use super::EntityManager;
+use crate::entity::{AsEntity, EntityState};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityType, Navigation};
+use crate::query::MergeStrategy;
+use crate::tracking::{AnyEntity, Edits, Entry, pointing_at};
+use crate::value::Value;
+
+impl EntityManager {
+    /// Starts to make an entity of the type with this short, qualified or dotted name.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Shipper { #[entity(key, generated)] id: i32, name: String }
+    /// let manager = EntityManager::offline();
+    /// let shipper = manager.create("Shipper")?.set("name", "Fjord Freight")?.add()?;
+    /// assert_eq!(shipper.downcast::<Shipper>().unwrap().name(), "Fjord Freight");
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`] if the model has no such type.
+    #[doc(alias = "createEntity")]
+    pub fn create(&self, type_name: &str) -> Result<NewEntity> {
+        let entity_type = self.model().entity_type(type_name)?;
+        Ok(NewEntity {
+            manager: self.clone(),
+            entity_type,
+            values: vec![None; entity_type.properties().len()],
+            related: Vec::new(),
+        })
+    }
+}
+
+/// The first values of an entity that [`EntityManager::create`] makes. A property that is given none has its default.
+#[derive(Debug)]
+#[must_use = "nothing is made until `add` or `attach_as` is called"]
+pub struct NewEntity {
+    manager: EntityManager,
+    entity_type: &'static EntityType,
+    values: Vec<Option<Value>>,
+    related: Vec<(&'static Navigation, AnyEntity)>,
+}
+
+impl NewEntity {
+    /// Gives a property its first value.
+    ///
+    /// # Errors
+    /// As for [`set_property`](crate::EntityAspect::set_property).
+    pub fn set(mut self, name: &str, value: impl Into<Value>) -> Result<Self> {
+        let property = self.entity_type.property(name)?;
+        property.split(property.convert(value.into())?, &mut |single, value| self.values[single.index()] = Some(value));
+        Ok(self)
+    }
+
+    /// Gives it a parent, or a child. One that is Detached is added along with it.
+    ///
+    /// # Errors
+    /// If the type has no such navigation, that leads to another type, or it is a many-to-many.
+    pub fn link(mut self, name: &str, entity: impl AsEntity) -> Result<Self> {
+        let navigation = self.entity_type.navigation(name)?;
+        navigation.check_target(entity.as_entity().entity_type())?;
+        if navigation.through().is_some() {
+            return Err(Error::InvalidOperation(format!(
+                "{navigation} is a many-to-many; add to it once the entity is made"
+            )));
+        }
+        self.related.push((navigation, entity.as_entity().clone()));
+        Ok(self)
+    }
+
+    /// Makes the entity, and adds it.
+    ///
+    /// # Errors
+    /// As for [`EntityManager::add`], or if a link is not allowed.
+    pub fn add(self) -> Result<AnyEntity> {
+        self.attach_as(EntityState::Added)
+    }
+
+    /// Makes the entity in this state. A Detached one can have no links.
+    ///
+    /// # Errors
+    /// As for [`EntityManager::attach_as`], or if a link is not allowed.
+    pub fn attach_as(mut self, state: EntityState) -> Result<AnyEntity> {
+        let entity = AnyEntity::created(self.entity_type.build(&mut self.values)?);
+        if state.is_detached() && self.related.is_empty() {
+            return Ok(entity);
+        }
+        let (tracker, entry) = (&self.manager.tracker, self.manager.entry(entity, state)?);
+        let related = self
+            .related
+            .into_iter()
+            .map(|(navigation, other)| Ok((navigation.first_step(), Entry::new(tracker, other)?)));
+        let (parents, children): (Vec<_>, Vec<_>) =
+            related.collect::<Result<Vec<_>>>()?.into_iter().partition(|(step, _)| step.is_up);
+        tracker.run(|operation| {
+            let mut links = Edits::new();
+            for (step, parent) in parents {
+                links.extend(pointing_at(step.relation, &operation.linkable(parent)?));
+            }
+            let entity = operation.enter(entry, state, MergeStrategy::Disallowed, links)?;
+            for (step, child) in children {
+                operation.link(child, step.relation, Entry::keyed(entity.clone()))?;
+            }
+            Ok(entity)
+        })
+    }
+}

@@ -1,0 +1,151 @@
+//! Queries that the manager writes itself: by key, along a navigation, and to refresh what is cached.
+
+use std::collections::HashSet;
+
+use super::cached::in_order;
+use super::query::{Job, initialise};
+use super::{EntityManager, Results};
+use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Fetched, Trackable};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityKey, Navigation};
+use crate::query::{AnyQuery, FetchStrategy, Filter, MergeStrategy, Query, Row};
+use crate::tracking::{AnyEntity, Collection, EntityAspect, Operation, Saving};
+use crate::value::IntoKey;
+
+/// What [`EntityManager::fetch_cache_first`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fetch<H> {
+    /// The entity, if there is one and it is not Deleted.
+    pub entity: Option<H>,
+    /// Whether the cache answered, with no request.
+    pub from_cache: bool,
+}
+
+/// Fetching by key, and refreshing. Each fails as [`execute_query`](Self::execute_query) does, and then changes nothing.
+#[allow(clippy::missing_errors_doc, reason = "said once, above")]
+impl EntityManager {
+    /// Asks the service for the entity with this key, and merges it.
+    #[doc(alias = "fetchEntityByKey")]
+    pub async fn fetch<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Option<E::Ref>> {
+        let query = Query::<E>::from_keys([key]).fetch_strategy(FetchStrategy::FromServer);
+        Ok(self.execute_query(&query).await?.into_iter().next())
+    }
+
+    /// Like [`fetch`](Self::fetch), but a cached entity needs no request.
+    ///
+    /// A Deleted one gives nothing, unless the manager's query options include deleted entities, or overwrite changes,
+    /// in which case the service is asked.
+    pub async fn fetch_cache_first<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Fetch<E::Ref>> {
+        let key = EntityKey::of::<E>(key);
+        let options = self.tracker.cache().settings.query;
+        let is_shown =
+            |entity: &AnyEntity| entity.state() != EntityState::Deleted || options.include_deleted == Some(true);
+        match self.find_any(&key) {
+            Some(entity) if is_shown(&entity) => Ok(Fetch { entity: Some(E::Ref::wrap(entity)), from_cache: true }),
+            Some(_) if options.merge_strategy != Some(MergeStrategy::OverwriteChanges) => {
+                Ok(Fetch { entity: None, from_cache: true })
+            }
+            _ => {
+                let query = AnyQuery::for_keys([key])?.fetch_strategy(FetchStrategy::FromServer).reading(E::row);
+                Ok(Fetch { entity: self.execute_query(&query).await?.into_iter().next(), from_cache: false })
+            }
+        }
+    }
+
+    /// Queries every `E`, and detaches the cached ones whose rows are gone, which it gives. The rest keep their handles
+    /// and their pending changes, and Added ones stay.
+    pub async fn refresh<E: Entity>(&self) -> Result<Vec<E::Ref>> {
+        let job = self.job(&E::query())?;
+        let stored = || {
+            self.entities_of(&[E::entity_type()], &[]).into_iter().filter(|entity| !entity.state().is_added()).collect()
+        };
+        let (_, removed) = self.replace(&job, stored, |entity| !entity.state().is_added()).await?;
+        Ok(removed.into_iter().map(E::Ref::wrap).collect())
+    }
+
+    /// Starts afresh for a type: detaches every cached `E`, with its pending changes, and caches what the query gives as
+    /// new entities. It is an error while an `E` is being saved.
+    pub async fn reload<E: Entity>(&self, query: &Query<E>) -> Result<Results<E::Ref>> {
+        let job = self.job(query)?;
+        let (mut reply, open) = self.ask(&job.plan, None).await?;
+        initialise(&mut reply.rows, |row| row.entity_type() == E::entity_type() && self.find_any(&row.key()).is_some());
+        query.read_all(self.merge(&job, reply, &open, |operation| {
+            let mut old = in_order(operation.cache.of_type(E::entity_type(), true));
+            // What was saved meanwhile is newer than the reply, whose copy of it is not merged.
+            old.retain(|entity| !operation.cache.saves.is_newer(&entity.key(), open.began));
+            old.iter().try_for_each(|entity| operation.detach(entity))
+        })?)
+    }
+
+    /// Runs a query, and detaches the entities that it should have returned and did not, if they pass `is_dropped` by then.
+    async fn replace(
+        &self,
+        job: &Job,
+        expected: impl FnOnce() -> Vec<AnyEntity>,
+        is_dropped: fn(&AnyEntity) -> bool,
+    ) -> Result<(Results<Fetched>, Vec<AnyEntity>)> {
+        self.settle_saves().await?;
+        let mut missing = expected();
+        let (reply, open) = self.ask(&job.plan, None).await?;
+        let returned: HashSet<EntityKey> = reply.rows.iter().map(Row::key).collect();
+        let drop_missing = |operation: &mut Operation<'_>| {
+            missing.retain(|entity| {
+                let key = entity.key();
+                let is_settled =
+                    entity.lock().saving == Saving::No && !operation.cache.saves.is_newer(&key, open.began);
+                operation.holds(entity) && is_settled && is_dropped(entity) && !returned.contains(&key)
+            });
+            missing.iter().try_for_each(|entity| operation.detach(entity))
+        };
+        Ok((self.merge(job, reply, &open, drop_missing)?, missing))
+    }
+}
+
+impl AnyEntity {
+    async fn load(&self, navigation: &'static Navigation) -> Result<Vec<Self>> {
+        let refusal = || Error::InvalidOperation(format!("cannot load {navigation} of {}: it is Detached", self.key()));
+        let manager = EntityManager { tracker: self.tracker().ok_or_else(refusal)? };
+        // First, because that can give this entity its real key.
+        manager.settle_saves().await?;
+        let step = navigation.first_step();
+        let is_new = !step.is_up && self.status().has_temporary_key;
+        if let Some(key) = step.key_in(&*self.record()).filter(|_| !is_new) {
+            let query = AnyQuery::of(step.target()).set(|plan| {
+                plan.restrict(Filter::keys(step.target_properties(), [key.clone()]));
+                if let Some(second) = navigation.second_step() {
+                    plan.expand.insert(&[&step.target().navigations()[second.relation.index()]]);
+                }
+            });
+            let children = || {
+                if step.is_up { Vec::new() } else { in_order(manager.tracker.cache().children(step.relation, &key)) }
+            };
+            manager.replace(&manager.job(&query)?, children, |child| child.state().is_unchanged()).await?;
+        }
+        self.mark_loaded(navigation);
+        Ok(self.related(navigation))
+    }
+}
+
+impl EntityAspect {
+    /// Fetches the entities at the end of a navigation into the cache, and gives what it then leads to.
+    ///
+    /// # Errors
+    /// If the type has no such navigation, the entity is Detached, or the query fails.
+    #[doc(alias = "loadNavigationProperty")]
+    pub async fn load_navigation(&self, name: &str) -> Result<Vec<AnyEntity>> {
+        self.0.load(self.entity_type().navigation(name)?).await
+    }
+}
+
+impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
+    /// Fetches the members into the cache, and gives all the members that it then has.
+    ///
+    /// An Unchanged member that the server no longer has here is detached. One with pending changes stays.
+    ///
+    /// # Errors
+    /// If the owner is Detached, or the query fails.
+    pub async fn load(&self) -> Result<Vec<H>> {
+        Ok(self.owner.load(self.navigation).await?.into_iter().map(H::wrap_entity).collect())
+    }
+}

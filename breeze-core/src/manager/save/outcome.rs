@@ -1,0 +1,254 @@
+//! Brings the cache in line with a save that was stored.
+//!
+//! The cache may have moved on since the snapshot: by edits in flight, by a query that overtook the reply, and, where
+//! the reply was lost, by anything at all. One rule covers it: the stored row becomes the entity's base, and whatever
+//! the application has made different from the snapshot is a pending change on top of that.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+
+use super::SaveResult;
+use crate::entity::EntityState;
+use crate::error::{Error, Result};
+use crate::manager::EntityManager;
+use crate::metadata::{DataProperty, EntityKey, RealKeys};
+use crate::query::{MergeStrategy, Row};
+use crate::service::SaveReply;
+use crate::tracking::{
+    AnyEntity, Batch, Edits, EntityAction, Entry, Flight, OpenQuery, Operation, Sent, Status, keys_around,
+};
+use crate::value::Key;
+use crate::wire::KeyMapping;
+
+type Hasher = foldhash::fast::RandomState;
+
+impl EntityManager {
+    /// Applies the reply and closes the save, unless another task has done so first.
+    pub(super) fn apply(&self, flight: &Arc<Flight>, reply: SaveReply, open: &OpenQuery<'_>) -> Result<SaveResult> {
+        let SaveReply { rows, key_mappings, deleted_keys } = reply;
+        let real = RealKeys::new(key_mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
+        let mut deleted: HashSet<EntityKey, Hasher> = deleted_keys.iter().map(|key| real.key(key.clone())).collect();
+        let mut rows: indexmap::IndexMap<EntityKey, Row, Hasher> =
+            rows.into_iter().map(|row| (row.key(), row)).collect();
+        let mut outcomes = Vec::with_capacity(flight.entities.len());
+        for sent in &flight.entities {
+            let key = if sent.state.is_added() { real.key(sent.key()) } else { sent.key() };
+            let (row, is_deleted) = (rows.swap_remove(&key), sent.state.is_deleted() && deleted.remove(&key));
+            if row.is_some() || is_deleted {
+                outcomes.push((sent, key, row));
+            }
+        }
+        let mut others: Vec<Row> = rows.into_values().filter(|row| !deleted.contains(&row.key())).collect();
+        self.initialise_new(&mut others);
+
+        let applied = self.tracker.run(|operation| {
+            let Some(standing) = operation.cache.saves.set_standing(flight, None) else { return Ok(Vec::new()) };
+            let mut outcome = Outcome { operation, real: &real, saved: IndexSet::default() };
+            let applied = outcome
+                .apply(flight, outcomes, &key_mappings)
+                .and_then(|()| outcome.apply_others(others, deleted, open.began));
+            let saved = outcome.saved.into_iter().collect();
+            applied.map(|()| saved).inspect_err(|_| _ = operation.cache.saves.set_standing(flight, Some(standing)))
+        });
+        let entities =
+            applied.map_err(|error| Error::OutcomeUnknown(format!("the reply does not fit the cache: {error}")))?;
+        Ok(SaveResult { entities, key_mappings, deleted_keys })
+    }
+}
+
+struct Outcome<'a, 'o> {
+    operation: &'a mut Operation<'o>,
+    real: &'a RealKeys,
+    saved: IndexSet<AnyEntity, Hasher>,
+}
+
+/// What the application did to a second copy of a new row, which a query brought before the save's reply came.
+struct Twin {
+    key: EntityKey,
+    edits: Edits,
+    is_deleted: bool,
+}
+
+impl Outcome<'_, '_> {
+    /// `outcomes` has the entities that were saved, each with its real key and its row.
+    fn apply(
+        &mut self,
+        flight: &Flight,
+        outcomes: Vec<(&Sent, EntityKey, Option<Row>)>,
+        mappings: &[KeyMapping],
+    ) -> Result<()> {
+        let (deletions, writes): (Vec<_>, Vec<_>) =
+            outcomes.into_iter().partition(|(sent, ..)| sent.state.is_deleted());
+        for (sent, key, _) in deletions {
+            self.operation.cache.saves.note_saved(|| key);
+            self.saved.insert(sent.entity.clone());
+            match self.operation.state_of(&sent.entity) {
+                EntityState::Detached => {}
+                EntityState::Deleted => self.operation.leave(&sent.entity, false)?,
+                _ => self.operation.force(&sent.entity, EntityState::Added)?,
+            }
+        }
+        // Before the keys are replaced, which is no edit.
+        let edited: Vec<_> = writes.iter().map(|(sent, ..)| sent.edited_since()).collect();
+        let twins = self.replace_keys(flight, mappings)?;
+        for ((sent, key, row), edited) in writes.into_iter().zip(edited) {
+            row.map_or(Ok(()), |row| self.written(sent, &key, &row, &edited))?;
+            self.operation.cache.saves.note_saved(|| key);
+        }
+        for Twin { key, edits, is_deleted } in twins {
+            let Some(entity) = self.operation.cache.get(key.entity_type, &key.key).cloned() else { continue };
+            self.operation.assign(&entity, edits)?;
+            if is_deleted {
+                self.operation.delete(&entity)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the new entities their real keys, wherever the temporary ones are.
+    fn replace_keys(&mut self, flight: &Flight, mappings: &[KeyMapping]) -> Result<Vec<Twin>> {
+        if mappings.is_empty() {
+            return Ok(Vec::new());
+        }
+        let added: HashMap<EntityKey, &AnyEntity, Hasher> = flight
+            .entities
+            .iter()
+            .filter(|sent| sent.state.is_added())
+            .map(|sent| (sent.key(), &sent.entity))
+            .collect();
+        let (mut batch, mut moves) = (Batch::new(), Vec::new());
+        for KeyMapping { temporary, real } in mappings {
+            let (entity_type, Some(&entity)) = (temporary.entity_type, added.get(temporary)) else { continue };
+            if self.operation.holds(entity) {
+                moves.push((entity_type, entity.key().key, real.key.clone()));
+                batch.insert(entity.clone(), entity_type.key().iter().copied().zip(real.key.values()).collect());
+            } else if self.operation.cache.get(entity_type, &temporary.key).is_none() {
+                moves.push((entity_type, temporary.key.clone(), real.key.clone()));
+            }
+        }
+        // An Added entity that is not in this save may have been given, by hand, a key that the server has now made.
+        for KeyMapping { real, .. } in mappings {
+            let holder = self.operation.cache.get(real.entity_type, &real.key).cloned();
+            if let Some(holder) = holder.filter(|holder| holder.state().is_added() && !batch.contains_key(holder))
+                && let Some(property) = real.entity_type.generated_key()
+            {
+                let temporary = self.operation.cache.temporary_key(property)?;
+                moves.push((real.entity_type, real.key.clone(), Key::new([temporary.clone()])));
+                self.operation.set_status(&holder, Status { has_temporary_key: true, ..holder.status() })?;
+                batch.insert(holder, Edits::from_iter([(property, temporary)]));
+            }
+        }
+        self.operation.carry(&mut batch, moves);
+        let twins = self.remove_twins(&batch)?;
+        let mut batch: Vec<_> = batch.into_iter().filter(|(entity, _)| self.operation.holds(entity)).collect();
+        self.operation.rewrite(&mut batch)?;
+        batch.iter().for_each(|(entity, _)| self.operation.rewritten(entity, EntityAction::MergeOnSave));
+        self.replace_keys_in_originals();
+        Ok(twins)
+    }
+
+    /// Takes out each entity that holds a key which the batch gives to another.
+    fn remove_twins(&mut self, batch: &Batch) -> Result<Vec<Twin>> {
+        let mut twins = Vec::new();
+        for (entity, edits) in &*batch {
+            let key = EntityKey::from_parts(entity.entity_type(), keys_around(entity, edits).1);
+            let stays =
+                |holder: &AnyEntity| batch.get(holder).is_none_or(|edits| keys_around(holder, edits).1 == key.key);
+            let holder = self.operation.cache.get(key.entity_type, &key.key);
+            let Some(twin) = holder.filter(|holder| *holder != entity && stays(holder)).cloned() else { continue };
+            let tracked = twin.lock();
+            let is_edited = |property: &&'static DataProperty| {
+                tracked.status.state.is_added() || tracked.original(property).is_some()
+            };
+            let edited = key.entity_type.properties().iter().copied().filter(is_edited);
+            let edits = edited
+                .map(|property| (property, self.real.value(property, property.read(&*tracked.record).into_owned())))
+                .collect();
+            twins.push(Twin { key, edits, is_deleted: tracked.status.state.is_deleted() });
+            drop(tracked);
+            self.operation.leave(&twin, false)?;
+        }
+        Ok(twins)
+    }
+
+    fn replace_keys_in_originals(&mut self) {
+        let mut replaced = Vec::new();
+        for entity in &self.operation.cache.pending {
+            for (property, value) in entity.lock().originals.iter().filter(|(property, _)| property.is_foreign_key()) {
+                let real = self.real.value(property, value.clone());
+                replaced.extend((real != *value).then(|| (entity.clone(), *property, real)));
+            }
+        }
+        replaced
+            .into_iter()
+            .for_each(|(entity, property, real)| self.operation.set_original(&entity, property, Some(real)));
+    }
+
+    /// An Added or Modified entity is now stored as `row`.
+    fn written(&mut self, sent: &Sent, key: &EntityKey, row: &Row, edited: &[&'static DataProperty]) -> Result<()> {
+        let (operation, entity) = (&mut *self.operation, &sent.entity);
+        self.saved.insert(entity.clone());
+        let holder = operation.cache.get(key.entity_type, &key.key).cloned();
+        let is_withdrawn =
+            if operation.holds(entity) { holder.as_ref() != Some(entity) } else { entity.status().is_withdrawn };
+        let entity = match holder {
+            Some(holder) if holder == *entity => holder,
+            // The application took the new entity back, and has added another with its key.
+            Some(holder) if is_withdrawn && holder.state().is_added() => holder,
+            Some(holder) if is_withdrawn => return operation.delete(&holder),
+            None if is_withdrawn => {
+                let stored = Entry::keyed(AnyEntity::detached(row.record.clone()));
+                return operation
+                    .enter(stored, EntityState::Deleted, MergeStrategy::Disallowed, Edits::new())
+                    .map(drop);
+            }
+            _ => return Ok(()),
+        };
+        let is_mine = |property: &DataProperty| entity != sent.entity || edited.contains(&property);
+        operation.rebase(&entity, &*row.record, is_mine, |_| true)?;
+        let is_given = |property: &DataProperty| row.mentioned.contains(&property) && !is_mine(property);
+        if !row.mentioned.is_empty() {
+            operation.overwrite(&entity, &*row.record, is_given)?;
+        }
+        operation.forget_originals(&entity, |property| property.is_unmapped() && !is_mine(property));
+        let state = if entity.state().is_deleted() { EntityState::Deleted } else { entity.state_by_originals() };
+        operation.set_status(&entity, state.into())?;
+        operation.rewritten(&entity, EntityAction::MergeOnSave);
+        Ok(())
+    }
+
+    /// What the server did by itself.
+    fn apply_others(&mut self, rows: Vec<Row>, deleted: HashSet<EntityKey, Hasher>, began: u64) -> Result<()> {
+        for row in rows {
+            let key = row.key();
+            self.saved.extend(self.operation.merge(
+                row,
+                MergeStrategy::PreserveChanges,
+                EntityAction::MergeOnSave,
+                Some(began),
+            )?);
+            self.operation.cache.saves.note_saved(|| key);
+        }
+        let cached = deleted.iter().filter_map(|key| self.operation.cache.get(key.entity_type, &key.key));
+        for entity in crate::manager::cached::in_order(cached) {
+            self.operation.leave(&entity, false)?;
+            self.saved.insert(entity);
+        }
+        deleted.into_iter().for_each(|key| self.operation.cache.saves.note_saved(|| key));
+        Ok(())
+    }
+}
+
+impl Sent {
+    /// The properties that are no longer as they were sent.
+    fn edited_since(&self) -> Vec<&'static DataProperty> {
+        let now = self.entity.record();
+        if Arc::ptr_eq(&now, &self.record) {
+            return Vec::new();
+        }
+        let properties = self.entity.entity_type().properties().iter().copied();
+        properties.filter(|property| property.read(&*now) != property.read(&*self.record)).collect()
+    }
+}

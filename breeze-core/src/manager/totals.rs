@@ -1,0 +1,89 @@
+//! Queries whose answer is one value.
+
+use super::EntityManager;
+use crate::entity::{Fetched, PathOf, Queryable, Scalar, value_row};
+use crate::error::{Error, Result};
+use crate::query::{Expand, Expr, Filter, Item, Operator, Origin, Query, Term, Tracking, Trail};
+use crate::value::{Number, Property, Value};
+
+/// Each of these runs where the query's [fetch strategy](Query::fetch_strategy) says, and fails as
+/// [`execute_query`](Self::execute_query) does. All but `first` are about every row that passes the filter, whatever
+/// page the query asks for, and leave the cache alone.
+#[allow(clippy::missing_errors_doc, reason = "said once, above")]
+impl EntityManager {
+    /// The query's first result.
+    pub async fn first<T, Out>(&self, query: &Query<T, Out>) -> Result<Option<Out>> {
+        let first = query.set(|plan| plan.take = Some(plan.take.map_or(1, |take| take.min(1))));
+        Ok(self.execute_query(&first).await?.into_iter().next())
+    }
+
+    /// The number of rows.
+    pub async fn count<T, Out>(&self, query: &Query<T, Out>) -> Result<usize> {
+        let counted = self.execute_query(&filter_of(query).take(0).inline_count()).await?.inline_count();
+        counted.ok_or_else(|| Error::Malformed("the reply has no count".into()))
+    }
+
+    /// Whether there is any row.
+    pub async fn exists<T, Out>(&self, query: &Query<T, Out>) -> Result<bool> {
+        Ok(self.first(&filter_of(query)).await?.is_some())
+    }
+
+    /// The total of a number, as an `i64`, an `f64` or a [`Decimal`](crate::Decimal). Null adds nothing.
+    pub async fn sum<T: Queryable, Out, R: Origin<Root = T>, V: Scalar<Base: Property<Stored: Number>>>(
+        &self,
+        query: &Query<T, Out>,
+        number: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
+    ) -> Result<<<V::Base as Property>::Stored as Number>::Sum> {
+        let term = number(&Trail::root::<T>(0)).term()?;
+        let total = self.only_value(filter_of(query).refine(|plan| plan.set_sum(term))).await?;
+        value_row(total.ok_or_else(|| Error::Malformed("the reply has no sum".into()))?)
+    }
+
+    /// The smallest value of a property that is not null, in the order that a query sorts by.
+    pub async fn min<T: Queryable, Out, R: Origin<Root = T>, V: Scalar>(
+        &self,
+        query: &Query<T, Out>,
+        property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
+    ) -> Result<Option<V::Base>> {
+        let query = extreme(query, &property(&Trail::root::<T>(0)), false)?;
+        self.only_value(query).await?.map(value_row).transpose()
+    }
+
+    /// The largest value of a property that is not null, in the order that a query sorts by.
+    pub async fn max<T: Queryable, Out, R: Origin<Root = T>, V: Scalar>(
+        &self,
+        query: &Query<T, Out>,
+        property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
+    ) -> Result<Option<V::Base>> {
+        let query = extreme(query, &property(&Trail::root::<T>(0)), true)?;
+        self.only_value(query).await?.map(value_row).transpose()
+    }
+
+    /// The one member of the first result.
+    async fn only_value<T>(&self, query: Query<T, Fetched>) -> Result<Option<Fetched>> {
+        match self.execute_query(&query).await?.into_iter().next() {
+            Some(Item::Record(mut members)) => Ok(members.pop().map(|(_, value)| value)),
+            Some(other) => Err(other.mismatch("one value")),
+            None => Ok(None),
+        }
+    }
+}
+
+/// The query with nothing but its resource, filter and options.
+fn filter_of<T, Out>(query: &Query<T, Out>) -> Query<T, Fetched> {
+    let mut query = query.reading(Ok).set(|plan| {
+        (plan.skip, plan.take, plan.inline_count) = (0, None, false);
+        (plan.order, plan.select, plan.expand) = (Vec::new(), Vec::new(), Expand::default());
+    });
+    query.tracking = Tracking::Structs;
+    query
+}
+
+fn extreme<T, Out, R, V>(query: &Query<T, Out>, property: &Expr<R, V>, descending: bool) -> Result<Query<T, Fetched>> {
+    let (term, path) = (property.term()?, property.path()?);
+    let is_present = Filter::compare(term.clone(), Operator::Ne, Term::Literal(Value::Null));
+    Ok(filter_of(query).matching_filter(is_present).take(1).set(|plan| {
+        plan.sort(term, descending);
+        plan.select = vec![path];
+    }))
+}

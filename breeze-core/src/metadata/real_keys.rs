@@ -1,0 +1,59 @@
+//! Replaces temporary keys in values that are in no cache.
+
+#![allow(missing_docs, reason = "reached through `__private` alone")]
+
+use std::collections::HashMap;
+
+use super::{DataProperty, EntityKey};
+use crate::value::{Key, Value};
+
+/// The keys that have taken the place of temporary ones.
+#[derive(Default)]
+pub struct RealKeys(HashMap<EntityKey, Value, foldhash::fast::RandomState>);
+
+impl RealKeys {
+    pub fn new<'a>(mappings: impl IntoIterator<Item = (&'a EntityKey, &'a EntityKey)>) -> Self {
+        Self(
+            mappings
+                .into_iter()
+                .map(|(temporary, real)| (temporary.clone(), real.key.values().swap_remove(0)))
+                .collect(),
+        )
+    }
+
+    /// The real key, if the property is a generated key or comes from one through foreign keys, and else the value.
+    pub fn value(&self, property: &'static DataProperty, value: Value) -> Value {
+        if self.0.is_empty() || !(property.is_key() || property.is_foreign_key()) {
+            return value;
+        }
+        let key = Key::new([value.clone()]);
+        let real = |source: &'static DataProperty| self.0.get(&EntityKey::from_parts(source.owner(), key.clone()));
+        property.generated_sources().into_iter().find_map(real).cloned().unwrap_or(value)
+    }
+
+    pub fn key(&self, key: EntityKey) -> EntityKey {
+        if self.0.is_empty() {
+            return key;
+        }
+        let parts = key.entity_type.key().iter().zip(key.key.values());
+        EntityKey::from_parts(key.entity_type, Key::new(parts.map(|(part, value)| self.value(part, value))))
+    }
+}
+
+impl DataProperty {
+    /// The generated keys that this property is, or holds a copy of by way of any number of foreign keys.
+    pub(crate) fn generated_sources(&'static self) -> smallvec::SmallVec<[&'static Self; 4]> {
+        let mut reached: smallvec::SmallVec<[&'static Self; 4]> = smallvec::smallvec![self];
+        let mut next = 0;
+        while let Some(&property) = reached.get(next) {
+            next += 1;
+            for relation in property.owner().relations() {
+                let mut parts = relation.foreign_key().iter().zip(relation.parent().key());
+                let source = parts.find(|(part, _)| **part == property).map(|(_, source)| *source);
+                reached.extend(source.filter(|source| !reached.contains(source)));
+            }
+        }
+        reached.retain(|property| property.owner().generated_key() == Some(property));
+        reached
+    }
+}

@@ -1,0 +1,31 @@
+//! The part of a model that one side of a conversation may know of.
+
+#![allow(missing_docs, reason = "reached through `__private` alone")]
+
+use super::{DataProperty, EntityType, MetadataStore, Navigation};
+use crate::error::Result;
+
+/// What the wire formats may read and write. Whatever a view leaves out is treated as if it did not exist.
+pub trait View: Send + Sync {
+    /// The type with this short, qualified or dotted name.
+    fn entity_type(&self, name: &str) -> Result<&'static EntityType>;
+
+    fn shows_type(&self, _entity_type: &'static EntityType) -> bool {
+        true
+    }
+
+    fn shows_property(&self, _property: &'static DataProperty) -> bool {
+        true
+    }
+
+    fn shows_navigation(&self, navigation: &'static Navigation) -> bool {
+        navigation.steps().all(|step| self.shows_type(step.target()))
+    }
+}
+
+/// A client sees the whole of its model.
+impl View for MetadataStore {
+    fn entity_type(&self, name: &str) -> Result<&'static EntityType> {
+        Self::entity_type(self, name)
+    }
+}

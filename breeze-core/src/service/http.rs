@@ -1,0 +1,173 @@
+//! The client of a Breeze server.
+
+use std::fmt;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::transport::{Response, Transport};
+use super::{BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use crate::error::{Error, Result};
+use crate::metadata::MetadataStore;
+use crate::wire::{self, Refusal};
+
+/// A query whose URL would be longer goes in the body of a POST. IIS, the strictest server, takes 2,048 bytes.
+const MAX_URL: usize = 2000;
+
+/// A [`DataService`] that talks to a Breeze server: this project's, or one on .NET or Node. It needs Tokio.
+///
+/// Clones share their headers, so keep one to replace a token later:
+///
+/// ```
+/// # use breeze_core::{EntityManager, HttpService};
+/// let service = HttpService::new("https://shop.example/breeze/shop")?;
+/// let manager = EntityManager::new(service.clone());
+/// service.set_header("Authorization", "Bearer 1d8e")?;
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct HttpService {
+    transport: Transport,
+    syntax: QuerySyntax,
+}
+
+/// How an [`HttpService`] writes a query.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum QuerySyntax {
+    /// Breeze's JSON, in the URL or, if that would be long, in the body of a POST.
+    #[default]
+    Json,
+    /// OData options in the URL, as Breeze's server for Web API 2 needs. A long query still goes as JSON, by POST.
+    OData,
+}
+
+impl HttpService {
+    /// A client of the service at this URL, such as `https://shop.example/breeze/shop`. It sends nothing yet.
+    ///
+    /// # Errors
+    /// [`Error::InvalidValue`] if that is no HTTP URL.
+    pub fn new(url: impl AsRef<str>) -> Result<Self> {
+        Ok(Self { transport: Transport::new(url.as_ref())?, syntax: QuerySyntax::default() })
+    }
+
+    /// Writes queries in this syntax.
+    #[must_use]
+    pub fn with_syntax(self, syntax: QuerySyntax) -> Self {
+        Self { syntax, ..self }
+    }
+
+    /// Gives up on a request that takes longer than this in all. The default is 60 seconds.
+    #[must_use]
+    pub fn with_timeout(mut self, timeout: Duration) -> Self {
+        self.transport.timeout = timeout;
+        self
+    }
+
+    /// Sends requests through a client of your own, with its certificates, proxy or cookies.
+    #[must_use]
+    pub fn with_client(mut self, client: reqwest::Client) -> Self {
+        self.transport.client = client;
+        self
+    }
+
+    /// Sends this header with every request from now on, in place of any of that name.
+    ///
+    /// # Errors
+    /// [`Error::InvalidValue`] if the name or the value has a character that a header cannot.
+    pub fn set_header(&self, name: &str, value: &str) -> Result<()> {
+        self.transport.set_header(name, Some(value))
+    }
+
+    /// Stops sending a header.
+    pub fn remove_header(&self, name: &str) {
+        // A name that is not valid was never set.
+        _ = self.transport.set_header(name, None);
+    }
+
+    async fn fetch(&self, request: QueryRequest) -> Result<QueryReply> {
+        let (plan, parameters) = (&request.plan, wire::write_parameters(&request.plan));
+        let clauses = match self.syntax {
+            QuerySyntax::OData => wire::write_odata_query(plan)?,
+            QuerySyntax::Json => match request.to_json().as_str() {
+                "{}" => String::new(),
+                json => utf8_percent_encode(json, NON_ALPHANUMERIC).to_string(),
+            },
+        };
+        let mut url = self.transport.url_of(plan.resource(), &[&clauses, &parameters]);
+        let body = (url.as_str().len() > MAX_URL).then(|| request.to_json().into_bytes());
+        if body.is_some() {
+            // The body has the parameters too, but .NET looks for them in the URL.
+            url = self.transport.url_of(plan.resource(), &[if parameters.len() < MAX_URL { &parameters } else { "" }]);
+        }
+        let response = self.transport.send(url, body).await?;
+        request.read_reply(&successful(response, &request.model)?)
+    }
+
+    async fn store(&self, request: SaveRequest) -> Result<SaveReply> {
+        let url = self.transport.url_of(request.resource(), &[]);
+        let response = match self.transport.send(url, Some(request.to_json())).await {
+            Ok(response) if response.is_success() => return request.read_reply(&response.body),
+            Ok(response) => response,
+            Err(failure) if failure.may_have_arrived => return Err(Error::OutcomeUnknown(failure.cause)),
+            Err(failure) => return Err(failure.into()),
+        };
+        let Refusal { error, save_id } = wire::read_error(response.status, &response.body, &request.model);
+        // Ours marks each refusal, so entity errors or a conflict with no mark are the last word of another Breeze server.
+        if save_id == request.id
+            || matches!(error, Error::Validation { .. } | Error::Conflict { .. }) && save_id.is_none()
+        {
+            return Err(error);
+        }
+        if !(400..500).contains(&response.status) || response.status == 408 {
+            return Err(Error::OutcomeUnknown(error.to_string()));
+        }
+        request.is_refusal_in_doubt.store(true, Ordering::Relaxed);
+        Err(error)
+    }
+}
+
+/// The body of a response, unless it reports a failure.
+fn successful(response: Response, model: &MetadataStore) -> Result<Vec<u8>> {
+    if response.is_success() {
+        Ok(response.body)
+    } else {
+        Err(wire::read_error(response.status, &response.body, model).error)
+    }
+}
+
+impl DataService for HttpService {
+    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        Box::pin(self.fetch(request))
+    }
+
+    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(self.store(request))
+    }
+
+    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
+        Box::pin(async move {
+            let url = self.transport.url_of("SettleSave", &[]);
+            match self.transport.send(url, Some(wire::write_settle_request(&request))).await? {
+                Response { status: 400 | 404 | 405 | 501, .. } => Ok(Settlement::Unsupported),
+                response => wire::read_settlement(&successful(response, &request.model)?, &request.model),
+            }
+        })
+    }
+
+    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
+        Box::pin(async {
+            let response = self.transport.send(self.transport.url_of("Metadata", &[]), None).await?;
+            String::from_utf8(successful(response, &MetadataStore::new())?)
+                .map_err(|error| Error::Malformed(format!("the metadata is not UTF-8: {error}")))
+        })
+    }
+}
+
+impl fmt::Debug for HttpService {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let url = &self.transport.url;
+        write!(f, "HttpService({}{})", url.origin().ascii_serialization(), url.path())
+    }
+}

@@ -1,0 +1,212 @@
+//! Reads the entities in a reply, however they are nested, into a flat list.
+//!
+//! Relations follow from foreign keys, so the nesting itself says nothing, and a `$ref` matters only where it is a
+//! result. Where an object's type is known before its values, they go straight into the struct, in one pass.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+
+use serde::de::value::MapDeserializer;
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::draft::Draft;
+use super::json::{Name, Object, elements, excerpt, unquoted};
+use super::values::{read_untyped, without_assembly};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityType, View};
+use crate::query::{Item, Row};
+use crate::value::Value;
+
+/// Follows the name of a many-to-many, to name the member that holds its join entities.
+pub(super) const LINKS: &str = "@links";
+
+const MAX_NESTING: usize = 128;
+
+/// An entity among the results.
+pub(super) enum Found<'a> {
+    Row(usize),
+    Ref(&'a RawValue),
+}
+
+pub(super) struct Graph<'a> {
+    view: &'a dyn View,
+    rows: Vec<Row>,
+    ids: Vec<(&'a RawValue, usize)>,
+    /// Each `$type` met so far, and the entity type that it names.
+    types: HashMap<&'a str, Option<&'static EntityType>, foldhash::fast::RandomState>,
+    depth: usize,
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(view: &'a dyn View) -> Self {
+        Self { view, rows: Vec::new(), ids: Vec::new(), types: HashMap::default(), depth: 0 }
+    }
+
+    /// Reads null, an entity of this type, or a list of those.
+    pub fn entities(&mut self, json: &'a str, entity_type: &'static EntityType) -> Result<Item<Found<'a>>> {
+        let mut deserializer = serde_json::Deserializer::from_str(json);
+        let item = Entities { graph: self, entity_type, are_results: true }.deserialize(&mut deserializer);
+        item.and_then(|item| deserializer.end().map(|()| item)).map_err(|error| Error::Malformed(error.to_string()))
+    }
+
+    /// Reads anything. An object is an entity if its `$type` names one.
+    pub fn anything(&mut self, raw: &'a RawValue) -> Result<Item<Found<'a>>> {
+        self.nested(|graph| match raw.get().as_bytes().first() {
+            Some(b'[') => {
+                elements(raw)?.into_iter().map(|raw| graph.anything(raw)).collect::<Result<_>>().map(Item::List)
+            }
+            Some(b'{') => graph.object(Object::of(raw)?),
+            _ => read_untyped(raw).map(Item::Value),
+        })
+    }
+
+    fn object(&mut self, object: Object<'a>) -> Result<Item<Found<'a>>> {
+        if let Some(id) = object.get("$ref") {
+            return Ok(Item::Entity(Found::Ref(id)));
+        }
+        if let Some(entity_type) = object.get("$type").and_then(|name| self.named(name)) {
+            let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
+            return self
+                .entity(members, entity_type)
+                .map(Item::Entity)
+                .map_err(|error| Error::Malformed(error.to_string()));
+        }
+        let members = object.0.into_iter().filter(|(name, _)| !name.starts_with('$'));
+        members.map(|(name, raw)| Ok((name.into_owned(), self.anything(raw)?))).collect::<Result<_>>().map(Item::Record)
+    }
+
+    fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == MAX_NESTING {
+            return Err(Error::Malformed(format!("it is nested more than {MAX_NESTING} levels deep")));
+        }
+        self.depth += 1;
+        let outcome = read(self);
+        self.depth -= 1;
+        outcome
+    }
+
+    fn named(&mut self, name: &'a RawValue) -> Option<&'static EntityType> {
+        let look_up = || self.view.entity_type(without_assembly(&unquoted(name).ok()?)).ok();
+        *self.types.entry(name.get()).or_insert_with(look_up)
+    }
+
+    fn entity<A: MapAccess<'a>>(
+        &mut self,
+        mut map: A,
+        entity_type: &'static EntityType,
+    ) -> Result<Found<'a>, A::Error> {
+        let mut draft = Draft::new(entity_type);
+        let (mut id, mut reference) = (None, None);
+        while let Some(Name(name)) = map.next_key()? {
+            match &*name {
+                "$id" => id = Some(map.next_value()?),
+                "$ref" => reference = Some(map.next_value()?),
+                "$type" => {
+                    let other = self.named(map.next_value()?).filter(|named| named.name() != entity_type.name());
+                    if let Some(other) = other {
+                        return Err(de::Error::custom(format!(
+                            "expected an entity of type {entity_type}, found {other}"
+                        )));
+                    }
+                }
+                name => match member(&mut draft, name) {
+                    Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
+                    Member::Related(entity_type) => {
+                        map.next_value_seed(Entities { graph: self, entity_type, are_results: false })?;
+                    }
+                    Member::Unknown => _ = map.next_value::<IgnoredAny>()?,
+                },
+            }
+        }
+        if let Some(reference) = reference {
+            return Ok(Found::Ref(reference));
+        }
+        self.rows.push(draft.into_row().map_err(de::Error::custom)?);
+        self.ids.extend(id.map(|id| (id, self.rows.len() - 1)));
+        Ok(Found::Row(self.rows.len() - 1))
+    }
+
+    /// Gives the rows, and the results with each `$ref` resolved.
+    pub fn finish(self, items: Vec<Item<Found<'a>>>) -> Result<(Vec<Row>, Vec<Item<usize>>)> {
+        let label = |id: &'a RawValue| unquoted(id).unwrap_or_default();
+        let mut by_id: Option<HashMap<Cow<'a, str>, usize>> = None;
+        let mut dangling = None;
+        let mut resolve = |found| match found {
+            Found::Row(row) => Some(Item::Entity(row)),
+            Found::Ref(id) => {
+                let by_id = by_id.get_or_insert_with(|| self.ids.iter().map(|(id, row)| (label(id), *row)).collect());
+                let row = by_id.get(&label(id)).map(|row| Item::Entity(*row));
+                dangling = dangling.or(row.is_none().then_some(id));
+                row
+            }
+        };
+        let items = items.into_iter().filter_map(|item| item.filter_map(&mut resolve)).collect();
+        match dangling {
+            Some(id) => Err(Error::Malformed(format!("no entity has the `$id` {}", excerpt(id)))),
+            None => Ok((self.rows, items)),
+        }
+    }
+}
+
+enum Member {
+    Field(&'static crate::DataProperty),
+    Related(&'static EntityType),
+    Unknown,
+}
+
+#[inline]
+fn member(draft: &mut Draft, name: &str) -> Member {
+    let owner = draft.entity_type;
+    let field = draft.field(name).map(Member::Field);
+    let exact = || owner.navigations().iter().find(|navigation| navigation.wire_name() == name);
+    field
+        .or_else(|| exact().map(|navigation| Member::Related(navigation.target())))
+        .or_else(|| draft.any_field(name).map(Member::Field))
+        .or_else(|| owner.find_navigation(name).map(|navigation| Member::Related(navigation.target())))
+        .or_else(|| owner.find_navigation(name.strip_suffix(LINKS)?)?.through().map(Member::Related))
+        .unwrap_or(Member::Unknown)
+}
+
+/// Null, an entity of a type that is known beforehand, or a list of those.
+struct Entities<'g, 'a> {
+    graph: &'g mut Graph<'a>,
+    entity_type: &'static EntityType,
+    /// Otherwise they are only expanded, and no list of them is made.
+    are_results: bool,
+}
+
+impl<'a> DeserializeSeed<'a> for Entities<'_, 'a> {
+    type Value = Item<Found<'a>>;
+
+    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'a> Visitor<'a> for Entities<'_, 'a> {
+    type Value = Item<Found<'a>>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "an entity of type {}", self.entity_type)
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(Item::Value(Value::Null))
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<Self::Value, A::Error> {
+        let mut items = Vec::new();
+        while let Some(item) = list.next_element_seed(Entities { graph: self.graph, ..self })? {
+            if self.are_results {
+                items.push(item);
+            }
+        }
+        Ok(Item::List(items))
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, map: A) -> Result<Self::Value, A::Error> {
+        self.graph.entity(map, self.entity_type).map(Item::Entity)
+    }
+}

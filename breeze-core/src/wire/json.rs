@@ -1,0 +1,139 @@
+//! Reads JSON a level at a time, leaving what is inside as text until its type is known.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use crate::error::{Error, Result};
+
+/// A body as text, without a byte-order mark or the white space around it.
+pub(super) fn body_text(body: &[u8]) -> Result<&str> {
+    let text = std::str::from_utf8(body).map_err(|error| Error::Malformed(format!("it is not UTF-8: {error}")))?;
+    Ok(text.trim_start_matches('\u{feff}').trim_ascii())
+}
+
+pub(super) fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
+    serde_json::from_str(text).map_err(|error| Error::Malformed(error.to_string()))
+}
+
+/// Says in an error which document it is about, such as "the reply".
+pub(super) fn within(document: &str) -> impl Fn(Error) -> Error {
+    move |error| match error {
+        Error::LimitExceeded(_) => error,
+        error => Error::Malformed(format!("{document} cannot be read: {error}")),
+    }
+}
+
+/// The content of a string, or the spelling of anything else.
+#[inline]
+pub(super) fn unquoted(raw: &RawValue) -> Result<Cow<'_, str>> {
+    match raw.get().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(content) if content.contains('\\') => parse::<String>(raw.get()).map(Cow::Owned),
+        content => Ok(Cow::Borrowed(content.unwrap_or(raw.get()))),
+    }
+}
+
+#[inline]
+pub(super) fn is_null(raw: &RawValue) -> bool {
+    raw.get() == "null"
+}
+
+/// The start of a value, for an error message.
+pub(super) fn excerpt(raw: &RawValue) -> String {
+    crate::Value::Json(raw.get().chars().take(80).collect()).excerpt()
+}
+
+pub(super) fn elements(raw: &RawValue) -> Result<Vec<&RawValue>> {
+    if !raw.get().starts_with('[') {
+        return Err(Error::Malformed(format!("expected a list, found {}", excerpt(raw))));
+    }
+    parse(raw.get())
+}
+
+/// The name of a member, borrowed unless it has an escape.
+pub(super) struct Name<'a>(pub Cow<'a, str>);
+
+impl<'de> Deserialize<'de> for Name<'de> {
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Text;
+
+        impl<'de> Visitor<'de> for Text {
+            type Value = Name<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a name")
+            }
+
+            #[inline]
+            fn visit_borrowed_str<E>(self, name: &'de str) -> Result<Name<'de>, E> {
+                Ok(Name(name.into()))
+            }
+
+            fn visit_str<E>(self, name: &str) -> Result<Name<'de>, E> {
+                Ok(Name(name.to_owned().into()))
+            }
+        }
+
+        deserializer.deserialize_str(Text)
+    }
+}
+
+/// The members of an object, in order.
+#[derive(Default)]
+pub(super) struct Object<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
+
+impl<'a> Object<'a> {
+    pub fn of(raw: &'a RawValue) -> Result<Self> {
+        if !raw.get().starts_with('{') {
+            return Err(Error::Malformed(format!("expected an object, found {}", excerpt(raw))));
+        }
+        parse(raw.get())
+    }
+
+    /// The member with this name in any letter case, unless it is null.
+    pub fn get(&self, name: &str) -> Option<&'a RawValue> {
+        let exact = self.0.iter().find(|(own, _)| own == name);
+        let found = exact.or_else(|| self.0.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)));
+        found.map(|(_, raw)| *raw).filter(|raw| !is_null(raw))
+    }
+
+    pub fn require(&self, name: &str) -> Result<&'a RawValue> {
+        self.get(name).ok_or_else(|| Error::Malformed(format!("`{name}` is missing")))
+    }
+
+    pub fn text(&self, name: &str) -> Option<Cow<'a, str>> {
+        unquoted(self.get(name)?).ok()
+    }
+
+    /// The elements of a member, which may be missing.
+    pub fn list(&self, name: &str) -> Result<Vec<&'a RawValue>> {
+        self.get(name).map_or_else(|| Ok(Vec::new()), elements)
+    }
+}
+
+impl<'de> Deserialize<'de> for Object<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Members;
+
+        impl<'de> Visitor<'de> for Members {
+            type Value = Object<'de>;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Object<'de>, A::Error> {
+                let mut members = Vec::new();
+                while let Some((Name(name), raw)) = map.next_entry()? {
+                    members.push((name, raw));
+                }
+                Ok(Object(members))
+            }
+        }
+
+        deserializer.deserialize_map(Members)
+    }
+}

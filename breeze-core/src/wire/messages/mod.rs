@@ -1,0 +1,11 @@
+//! What a manager and a service say to each other, apart from any spelling of it.
+//!
+//! The fields are public for this project's server, and hidden: a user goes through the methods.
+
+mod conflict;
+mod query;
+mod save;
+
+pub use self::conflict::{Conflict, Current};
+pub use self::query::{QueryReply, QueryRequest};
+pub use self::save::{Change, KeyMapping, SaveReply, SaveRequest, SettleRequest, Settlement};

@@ -1,0 +1,69 @@
+//! The spellings of metadata, queries, results, saves and errors that Breeze clients and servers use.
+//!
+//! Writers give one form. Readers take every form that a known client or server sends.
+
+#![allow(missing_docs, reason = "what is public here is reached through `__private` alone, or is documented")]
+
+mod bundle;
+mod draft;
+mod errors;
+mod graph;
+mod json;
+mod messages;
+mod metadata;
+mod query;
+mod read_results;
+mod save_reply;
+mod values;
+mod write_results;
+
+pub use self::bundle::{read_bundle, write_bundle};
+pub use self::errors::{Refusal, read_error, write_error};
+pub use self::messages::*;
+pub use self::metadata::write_metadata;
+pub use self::query::{
+    QueryLimits, read_named_query, read_query, write_json_query, write_odata_query, write_parameters,
+};
+pub use self::read_results::read_results;
+pub use self::save_reply::{
+    read_save_reply, read_settle_request, read_settlement, write_save_reply, write_settle_request, write_settlement,
+};
+pub use self::write_results::write_results;
+use crate::error::Result;
+
+/// For a service with a transport of its own.
+impl QueryRequest {
+    /// The query in Breeze's JSON form.
+    pub fn to_json(&self) -> String {
+        write_json_query(&self.plan)
+    }
+
+    /// Reads what a Breeze server sends in reply to this query.
+    ///
+    /// # Errors
+    /// [`Error::Malformed`](crate::Error::Malformed), which says what is wrong and where.
+    pub fn read_reply(&self, body: &[u8]) -> Result<QueryReply> {
+        read_results(body, &self.plan, &self.model)
+    }
+}
+
+/// For a service with a transport of its own.
+impl SaveRequest {
+    /// The save as a Breeze bundle.
+    pub fn to_json(&self) -> Vec<u8> {
+        write_bundle(self)
+    }
+
+    /// Reads what a Breeze server sends when it has stored a bundle.
+    ///
+    /// # Errors
+    /// [`Error::Validation`](crate::Error::Validation) if the reply lists errors, and
+    /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown) if it cannot be read.
+    pub fn read_reply(&self, body: &[u8]) -> Result<SaveReply> {
+        read_save_reply(body, &self.model).map_err(|error| match error {
+            crate::Error::Malformed(cause) => crate::Error::OutcomeUnknown(cause),
+            crate::Error::Server { message, .. } => crate::Error::OutcomeUnknown(message),
+            refusal => refusal,
+        })
+    }
+}

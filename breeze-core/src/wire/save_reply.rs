@@ -1,0 +1,121 @@
+//! The reply to a save that was stored, and the exchange that settles one whose reply was lost.
+
+use std::io::Write as _;
+use std::time::Duration;
+
+use super::bundle::read_save_id;
+use super::graph::Graph;
+use super::json::{Object, body_text, parse, within};
+use super::values::{
+    read_key, read_property, read_type_name, write_key, write_list, write_name, write_text_member, write_value,
+};
+use super::write_results::write_row;
+use super::{KeyMapping, SaveReply, SettleRequest, Settlement, read_error};
+use crate::error::{Error, Result};
+use crate::metadata::{EntityKey, MetadataStore, View};
+use crate::query::Item;
+
+pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
+    let mut out = br#"{"Entities":"#.to_vec();
+    write_list(&mut out, reply.rows.iter().zip(1..), |out, (row, id): (_, u64)| {
+        _ = write!(out, r#"{{"$id":"{id}""#);
+        write_row(out, row, view);
+        out.push(b'}');
+    });
+    write_name(&mut out, "KeyMappings");
+    write_list(&mut out, &reply.key_mappings, |out, KeyMapping { temporary, real }| {
+        out.push(b'{');
+        write_text_member(out, "EntityTypeName", real.entity_type.dotted_name());
+        for (name, key) in [("TempValue", temporary), ("RealValue", real)] {
+            write_name(out, name);
+            write_value(out, &key.key.values()[0]);
+        }
+        out.push(b'}');
+    });
+    write_name(&mut out, "DeletedKeys");
+    write_list(&mut out, &reply.deleted_keys, |out, key| {
+        out.push(b'{');
+        write_key(out, key, "KeyValue");
+        out.push(b'}');
+    });
+    out.extend(br#","Errors":null}"#);
+    out
+}
+
+/// A reply that lists errors gives those, whatever its status was. One that cannot be read is [`Error::Malformed`].
+pub fn read_save_reply(body: &[u8], view: &dyn View) -> Result<SaveReply> {
+    let reply: Object<'_> = body_text(body).and_then(parse).map_err(within("the reply"))?;
+    let has_errors =
+        ["Errors", "EntityErrors"].iter().any(|name| reply.list(name).is_ok_and(|errors| !errors.is_empty()));
+    if has_errors || (reply.get("Entities").is_none() && reply.get("Message").is_some()) {
+        return Err(read_error(200, body, view).error);
+    }
+    read_stored(&reply, view).map_err(within("the reply"))
+}
+
+/// What concerns a type that this program does not have is dropped: a server's hooks may write any.
+fn read_stored<'a>(reply: &Object<'a>, view: &'a dyn View) -> Result<SaveReply> {
+    let mut graph = Graph::new(view);
+    let entities = graph.anything(reply.require("Entities")?)?;
+    if !matches!(entities, Item::List(_)) {
+        return Err(Error::Malformed("`Entities` is not a list".into()));
+    }
+    let mut stored = SaveReply { rows: graph.finish(Vec::new())?.0, ..SaveReply::default() };
+    for raw in reply.list("KeyMappings")? {
+        stored.key_mappings.push(read_key_mapping(&Object::of(raw)?, view)?);
+    }
+    for raw in reply.list("DeletedKeys")? {
+        match read_key(&Object::of(raw)?, view) {
+            Err(Error::UnknownName { .. }) => {}
+            key => stored.deleted_keys.push(key?),
+        }
+    }
+    Ok(stored)
+}
+
+fn read_key_mapping(mapping: &Object<'_>, view: &dyn View) -> Result<KeyMapping> {
+    let entity_type = read_type_name(mapping, view)?;
+    let key = |name: &str| EntityKey::new(entity_type, [read_property(mapping.require(name)?, entity_type.key()[0])?]);
+    Ok(KeyMapping { temporary: key("TempValue")?, real: key("RealValue")? })
+}
+
+pub fn write_settle_request(request: &SettleRequest) -> Vec<u8> {
+    let mut out = b"{".to_vec();
+    write_text_member(&mut out, "saveId", &request.id);
+    _ = write!(out, r#","age":{}}}"#, request.age.as_millis());
+    out
+}
+
+pub fn read_settle_request(body: &[u8]) -> Result<SettleRequest> {
+    let read = || {
+        let request: Object<'_> = parse(body_text(body)?)?;
+        let age = parse::<f64>(request.require("age")?.get())
+            .ok()
+            .and_then(|age| Duration::try_from_secs_f64(age / 1e3).ok());
+        let age = age.ok_or_else(|| Error::Malformed("`age` must be a number of milliseconds".into()))?;
+        Ok(SettleRequest { id: read_save_id(request.require("saveId")?)?, age, model: MetadataStore::new() })
+    };
+    read().map_err(within("the request"))
+}
+
+pub fn write_settlement(settlement: &Settlement, view: &dyn View) -> Vec<u8> {
+    match settlement {
+        Settlement::Saved(reply) => {
+            [br#"{"outcome":"saved","reply":"#, &write_save_reply(reply, view)[..], b"}"].concat()
+        }
+        Settlement::Closed => br#"{"outcome":"closed"}"#.to_vec(),
+        Settlement::Expired => br#"{"outcome":"expired"}"#.to_vec(),
+        Settlement::Unsupported => b"{}".to_vec(),
+    }
+}
+
+/// Anything but one of the three outcomes comes from a server that does not know the question.
+pub fn read_settlement(body: &[u8], view: &dyn View) -> Result<Settlement> {
+    let settlement: Object<'_> = body_text(body).and_then(parse).unwrap_or_default();
+    Ok(match settlement.text("outcome").as_deref() {
+        Some("saved") => Settlement::Saved(read_save_reply(settlement.require("reply")?.get().as_bytes(), view)?),
+        Some("closed") => Settlement::Closed,
+        Some("expired") => Settlement::Expired,
+        _ => Settlement::Unsupported,
+    })
+}
