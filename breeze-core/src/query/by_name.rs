@@ -14,6 +14,13 @@ impl AnyQuery {
         Self::with(Plan::new(Some(entity_type)), Ok)
     }
 
+    /// The reverse of [`to_plan`](Self::to_plan).
+    #[doc(hidden)]
+    pub fn from_plan(plan: Plan) -> Self {
+        let exact = plan.exact;
+        Self::with(plan, Ok).exact_text(exact)
+    }
+
     /// A query on a resource of the server whose results have no one type, such as a lookup bundle.
     pub fn from_resource(resource: &str) -> Self {
         Self::with(Plan::new(None), Ok).resource(resource)

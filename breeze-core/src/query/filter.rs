@@ -124,6 +124,7 @@ impl Filter {
                 Ok(Self::Compare(left, operator, right))
             }
             (Some(a), Some(b)) => {
+                let (left, right) = (left.excerpt(), right.excerpt());
                 Err(Error::InvalidQuery(format!("cannot compare {left}, which is {a}, with {right}, which is {b}")))
             }
         }
@@ -148,7 +149,9 @@ impl Filter {
     pub fn holds(term: Term) -> Result<Self> {
         match term.data_type() {
             None | Some(DataType::Bool) => Self::compare(term, Operator::Eq, Term::Literal(true.into())),
-            Some(other) => Err(Error::InvalidQuery(format!("expected a condition, found {term}, which is {other}"))),
+            Some(other) => {
+                Err(Error::InvalidQuery(format!("expected a condition, found {}, which is {other}", term.excerpt())))
+            }
         }
     }
 

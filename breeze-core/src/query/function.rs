@@ -126,7 +126,7 @@ impl Function {
             };
             match argument.data_type() {
                 Some(found) if !fits(found) => {
-                    Err(Error::InvalidQuery(format!("`{self}` cannot take {argument}, which is {found}")))
+                    Err(Error::InvalidQuery(format!("`{self}` cannot take {}, which is {found}", argument.excerpt())))
                 }
                 _ => argument.typed(literal_type, &self),
             }

@@ -74,7 +74,7 @@ impl Plan {
 
     pub fn set_sum(&mut self, term: Term) -> Result<()> {
         if !term.data_type().is_some_and(|data_type| data_type.is_number()) {
-            return Err(Error::InvalidQuery(format!("{term} is not a number, so it has no sum")));
+            return Err(Error::InvalidQuery(format!("{} is not a number, so it has no sum", term.excerpt())));
         }
         self.sum = Some(term);
         Ok(())

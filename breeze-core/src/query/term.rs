@@ -13,6 +13,9 @@ const MAX_GROWTH: usize = 4096;
 /// The length that a stored text is taken to have, to weigh a literal against it.
 const USUAL_LENGTH: usize = 512;
 
+/// The most characters of a term that an error message shows.
+const EXCERPT: usize = 100;
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Term {
     /// A single value, at the end of some references.
@@ -78,7 +81,7 @@ impl Term {
 
     /// The term for an error message, which must stay short however long the input is.
     pub(crate) fn excerpt(&self) -> String {
-        self.to_string().chars().take(100).collect()
+        format!("{:.EXCERPT$}", self.to_string())
     }
 
     pub fn depth(&self) -> usize {
@@ -128,7 +131,7 @@ pub(super) fn literal(value: Value, data_type: DataType, beside: &dyn std::fmt::
         Ok(value) if data_type.is_float() && value.as_f64().is_some_and(f64::is_nan) => Err(data_type.mismatch(&value)),
         converted => converted,
     }
-    .map_err(|message| Error::InvalidQuery(format!("{beside}: {message}")))
+    .map_err(|message| Error::InvalidQuery(format!("{:.EXCERPT$}: {message}", beside.to_string())))
 }
 
 /// Shows the term as a Breeze JSON query spells it.

@@ -1,6 +1,7 @@
 //! Turns a value into one of another type, where nothing is lost.
 
 use jiff::civil::Time;
+use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
 use rust_decimal::prelude::ToPrimitive as _;
 
@@ -45,7 +46,11 @@ impl DataType {
 
     fn converted(self, value: &Value) -> Option<Value> {
         match (self, value) {
-            (Self::Date, Value::Text(text)) => self.converted(&Self::OffsetTimestamp.parse(text)?),
+            (Self::Date, Value::Text(text)) => {
+                // Not by way of an instant, because the last day of 9999 is past the last of those.
+                let pieces = Pieces::parse(text.as_ref()).ok()?;
+                pieces.time().is_none_or(|time| time == Time::midnight()).then_some(Value::Date(pieces.date()))
+            }
             (_, Value::Text(text)) | (Self::Json, Value::Json(text)) => self.parse(text),
             (Self::Timestamp, Value::OffsetTimestamp(instant)) => Some(Value::Timestamp(instant.timestamp())),
             (Self::OffsetTimestamp, Value::Timestamp(instant)) => Some(Value::OffsetTimestamp((*instant).into())),

@@ -108,7 +108,8 @@ fn decimal(text: &str) -> Option<Decimal> {
         Some((digits, exponent)) => (digits, exponent.parse::<i32>().ok()?),
         None => (text, 0),
     };
-    if digits.contains('_') {
+    // The parser recurses for each digit, and leading zeros are the only ones that never stop it.
+    if digits.contains('_') || digits.trim_start_matches(['-', '+']).bytes().take_while(|b| *b == b'0').count() > 64 {
         return None;
     }
     let trimmed = || digits.contains('.').then(|| Decimal::from_str_exact(digits.trim_end_matches('0')).ok()).flatten();

@@ -2,13 +2,16 @@
 
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, View};
-use crate::query::{Filter, MAX_DEPTH, Path, Plan};
+use crate::query::{Filter, Path, Plan};
 use crate::value::{DataType, Value};
+
+/// The most that the depth and the steps can be raised to. It leaves room on a thread's stack, in a debug build too.
+pub(super) const DEEPEST: usize = 100;
 
 /// How large a query can be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct QueryLimits {
-    /// The levels of `and`, `or`, `not`, `any`, `all` and functions inside each other. More than 200 count as 200.
+    /// The levels of `and`, `or`, `not`, `any`, `all` and functions inside each other. More than 100 count as 100.
     pub depth: usize,
     /// The conditions, functions and listed paths of a query. A list of values or keys is one, however long.
     pub nodes: usize,
@@ -50,7 +53,7 @@ impl Scope<'_> {
 impl<'a> Reader<'a> {
     pub fn new(root: Option<&'static EntityType>, view: &'a dyn View, limits: &QueryLimits) -> Self {
         let limits =
-            QueryLimits { depth: limits.depth.min(MAX_DEPTH), path_steps: limits.path_steps.min(MAX_DEPTH), ..*limits };
+            QueryLimits { depth: limits.depth.min(DEEPEST), path_steps: limits.path_steps.min(DEEPEST), ..*limits };
         Self { root, view, limits, depth: 0, nodes: 0 }
     }
 

@@ -6,13 +6,12 @@ use std::collections::HashSet;
 use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
-use crate::query::MAX_DEPTH;
 use crate::value::Value;
 use crate::wire::query::cursor::Cursor;
-use crate::wire::query::reader::{invalid, number, short};
+use crate::wire::query::reader::{DEEPEST, invalid, number, short};
 
 /// A level of a filter is at most two of JSON, and the query around it and the operand inside it are a few more.
-const MAX_NESTING: usize = 2 * MAX_DEPTH + 8;
+const MAX_NESTING: usize = 2 * DEEPEST + 8;
 
 pub(in crate::wire::query) enum Node<'a> {
     Null,
