@@ -81,7 +81,7 @@ impl AnyEntity {
         validation: Validation<'_>,
     ) -> Vec<ValidationError> {
         let Validation { scope, extra, drops_server_errors, only_removes } = validation;
-        let model = tracker.map_or_else(|| MetadataStore::global(), |tracker| &tracker.model);
+        let model = tracker.map_or(MetadataStore::global(), |tracker| &tracker.model);
         let verdict = model
             .rules(self.entity_type())
             .check(&**snapshot, scope, extra, &|navigation| Some(self.related_value(navigation)));

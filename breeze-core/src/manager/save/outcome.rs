@@ -152,7 +152,7 @@ impl Outcome<'_, '_> {
     /// Takes out each entity that holds a key which the batch gives to another.
     fn remove_twins(&mut self, batch: &Batch) -> Result<Vec<Twin>> {
         let mut twins = Vec::new();
-        for (entity, edits) in &*batch {
+        for (entity, edits) in batch {
             let key = EntityKey::from_parts(entity.entity_type(), keys_around(entity, edits).1);
             let stays =
                 |holder: &AnyEntity| batch.get(holder).is_none_or(|edits| keys_around(holder, edits).1 == key.key);
