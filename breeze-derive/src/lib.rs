@@ -16,19 +16,37 @@ use proc_macro::TokenStream;
 use self::errors::Errors;
 use self::model::Kind;
 
-/// Makes a struct an entity.
+#[doc = include_str!("entity.md")]
 #[proc_macro_derive(Entity, attributes(entity))]
 pub fn derive_entity(input: TokenStream) -> TokenStream {
     derive_struct(input, Kind::Entity)
 }
 
-/// Makes a struct a complex type.
+/// Makes a struct a complex type: a group of values, such as an address, that is part of the entity which holds it.
+///
+/// An entity's field can be the struct, which gets a column for each member, or a `Vec` of it. It cannot be an
+/// `Option`. For `Address`, the derive also makes `AddressPath`, which stands for it in a query.
+///
+/// The attributes are those of [`Entity`](macro@Entity). The struct takes `validate`, `rename`, `rename_all`,
+/// `namespace`, `path_type` and `crate`. A field takes all but `key`, `belongs_to`, `concurrency` and `skip`.
 #[proc_macro_derive(Complex, attributes(entity))]
 pub fn derive_complex(input: TokenStream) -> TokenStream {
     derive_struct(input, Kind::Complex)
 }
 
-/// Lets an enum or a newtype be the type of a field.
+/// Lets an enum without fields, or a struct with one field, be the type of a field or a key.
+///
+/// A newtype, such as `struct OrderId(i32)`, is stored and sent as the type inside it.
+///
+/// An enum is stored and sent as a label, and ordered by its discriminants. Where no value is given it is the
+/// `#[default]` variant, or else the first.
+///
+/// | In `#[entity(...)]` | On | Meaning |
+/// | --- | --- | --- |
+/// | `rename = "on hold"` | a variant | Its label. Default: its name |
+/// | `rename_all = "snake_case"` | the enum | How names become labels, with the choices of [`Entity`](macro@Entity) |
+/// | `rename = "OrderStatus"` | the enum | Its name in metadata |
+/// | `crate = path` | the enum or struct | Where `breeze_core` is, if it has been renamed or re-exported |
 #[proc_macro_derive(Property, attributes(entity))]
 pub fn derive_property(input: TokenStream) -> TokenStream {
     let errors = Errors::default();
