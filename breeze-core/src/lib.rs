@@ -73,15 +73,17 @@ pub use self::wire::{Conflict, KeyMapping};
 /// What nearly every file needs: the derives, their traits, the manager, and the types of fields.
 pub mod prelude {
     pub use crate::typed::TypePath as _;
+    // Their methods stay in scope beside a struct of the user's that has one of these names.
     pub use crate::{
         Complex, Date, Decimal, Entity, EntityManager, EntityRef, EntityState, Json, OffsetTimestamp, Predicate,
         Property, Query, SignedDuration, Time, Timestamp, Uuid,
     };
+    pub use crate::{Entity as _, EntityRef as _};
 }
 
 /// The types and traits in the signatures of accessors and queries. Only generic code needs to name them.
 pub mod typed {
-    pub use crate::entity::{FieldType, IntoField, PathOf, Queryable, Scalar, Trackable};
+    pub use crate::entity::{AsReference, FieldType, IntoField, PathOf, Queryable, Scalar, Trackable};
     pub use crate::query::{
         Expansion, Expr, Many, Nested, Operand, Origin, Selection, SortKey, TypePath, Untyped, Via,
     };

@@ -138,6 +138,8 @@ pub struct Number {
     /// Set if it is written without a fraction.
     pub whole: Option<i128>,
     pub approximately: f64,
+    /// Whether a `Decimal` holds it exactly.
+    pub is_decimal: bool,
 }
 
 pub struct Navigation {

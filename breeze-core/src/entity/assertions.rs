@@ -2,7 +2,7 @@
 
 #![allow(missing_docs, reason = "reached through `__private` alone")]
 
-use crate::metadata::Shape;
+use crate::metadata::{EntityType, Shape};
 use crate::value::{DataType, IntoKey, Key};
 
 /// A field's shape, and whether it is nullable.
@@ -24,10 +24,12 @@ pub enum Needs {
     KeyPart,
     GeneratedKey,
     Concurrency,
-    /// A type that can hold this integer.
-    Whole(i128),
-    /// A type that can hold a number with a fraction, of this size.
-    Fraction(f64),
+    /// A type that can hold a number literal.
+    Holding {
+        whole: Option<i128>,
+        size: f64,
+        is_decimal: bool,
+    },
 }
 
 /// Whether a field meets what an attribute needs.
@@ -46,16 +48,31 @@ pub const fn meets((shape, nullable): FieldShape, needs: Needs) -> bool {
         Needs::Concurrency => {
             data_type.is_integer() || data_type.is_instant() || matches!(data_type, T::Uuid | T::Bytes | T::Decimal)
         }
-        Needs::Whole(number) => match data_type.integer_range() {
-            Some((min, max)) => min as i128 <= number && number <= max as i128,
-            None => meets((shape, nullable), Needs::Fraction(number as f64)),
-        },
-        Needs::Fraction(number) => match data_type {
-            T::Decimal => number.abs() <= (1_u128 << 96) as f64,
-            T::F32 => (number as f32).is_finite(),
+        Needs::Holding { whole, size, is_decimal } => match (data_type, data_type.integer_range(), whole) {
+            (_, Some((min, max)), Some(whole)) => min as i128 <= whole && whole <= max as i128,
+            (T::Decimal, ..) => is_decimal,
+            (T::F32, ..) => (size as f32).is_finite(),
             _ => matches!(data_type, T::F64),
         },
     }
+}
+
+/// What one entity's generated code needs to know of another. It has no supertrait, so that a type without it gets one
+/// error however often it is asked.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an entity",
+    label = "expected an entity",
+    note = "put `#[derive(Entity)]` on `{Self}`"
+)]
+pub trait Related {
+    type Key;
+
+    const TYPE: fn() -> &'static EntityType;
+
+    /// Tells this type from others while the program is compiled, when its metadata has no address yet.
+    const IDENTITY: &'static str;
+
+    const PARENTS: Parents;
 }
 
 /// The name of each `belongs_to` of a type, with the identity of its parent. They are unknown if the derive has

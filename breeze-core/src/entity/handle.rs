@@ -82,6 +82,37 @@ impl<T: AsEntity + ?Sized> AsEntity for &T {
     }
 }
 
+/// What the setter of a navigation to `H` takes: a handle, a reference to one, or `None`.
+#[diagnostic::on_unimplemented(
+    message = "a navigation to `{H}` cannot be set to `{Self}`",
+    label = "expected `&{H}` or `None`",
+    note = "to pass on an `Option` of a handle, put `&` before it"
+)]
+pub trait AsReference<H> {
+    #[doc(hidden)]
+    fn as_reference(&self) -> Option<&AnyEntity>;
+}
+
+// `Option<H>` is left out, because a bare `None` needs there to be one kind of `Option`.
+macro_rules! references {
+    ($($given:ty: |$this:ident| $handle:expr;)+) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<H: AsEntity> AsReference<H> for $given {
+            fn as_reference(&self) -> Option<&AnyEntity> {
+                let $this = self;
+                $handle.map(H::as_entity)
+            }
+        }
+    )+};
+}
+
+references! {
+    H: |handle| Some(handle);
+    &H: |handle| Some(*handle);
+    Option<&H>: |handle| *handle;
+    &Option<H>: |handle| handle.as_ref();
+}
+
 /// What can be added or attached: a plain struct, a handle, or a reference to a handle.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be tracked",

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub use self::assertions::*;
 pub use self::field::{FieldType, IntoField, Scalar};
-pub use self::handle::{AsEntity, EntityRef, Trackable};
+pub use self::handle::{AsEntity, AsReference, EntityRef, Trackable};
 pub use self::state::EntityState;
 pub use self::support::*;
 use crate::error::Result;
@@ -32,14 +32,6 @@ pub trait Entity: Queryable<Row = Self::Ref> {
 
     /// The type of the key's field, or a tuple of those of its fields.
     type Key;
-
-    /// Tells this type from others while the program is compiled, when its metadata has no address yet.
-    #[doc(hidden)]
-    const IDENTITY: &'static str;
-
-    /// The name of each `belongs_to`, with the identity of its parent.
-    #[doc(hidden)]
-    const PARENTS: Parents;
 
     /// Copies the `skip` fields from the second struct to the first, if there are any.
     #[doc(hidden)]

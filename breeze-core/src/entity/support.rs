@@ -73,7 +73,7 @@ pub fn value_row<T: FieldType>(item: Fetched) -> Result<T> {
     }
 }
 
-pub fn initialise<E: Entity>(record: &mut dyn Record, initialiser: fn(&mut E)) {
+pub fn initialise<E: Any>(record: &mut dyn Record, initialiser: fn(&mut E)) {
     if let Some(entity) = (record as &mut dyn Any).downcast_mut() {
         initialiser(entity);
     }
@@ -92,9 +92,7 @@ pub fn rules<const N: usize>(rules: [Rule; N]) -> Vec<Rule> {
 /// digit.
 pub fn number((shape, _): FieldShape, digits: &str) -> Value {
     let own = if let Shape::Scalar(data_type) = shape { data_type.parse(digits) } else { None };
-    // The derive has checked its size, which leaves more places than a decimal has. That stays text, which is refused
-    // as a default and fails as a bound.
-    own.unwrap_or_else(|| digits.into())
+    own.expect("the derive has checked that the field can hold the number")
 }
 
 /// The error of an enum that is given a label which it does not have.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::{AnyEntity, Collection, Edits, hold_events};
-use crate::entity::{AsEntity, Entity, EntityRef, Record};
+use crate::entity::{Entity, EntityRef, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
 use crate::query::Source;
@@ -15,7 +15,7 @@ const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
 #[doc(hidden)]
 impl AnyEntity {
     #[inline]
-    pub fn read<E: Entity, T>(&self, field: impl FnOnce(&E) -> T) -> T {
+    pub fn read<E: Any, T>(&self, field: impl FnOnce(&E) -> T) -> T {
         field(self.lock().record.downcast().expect(OWN_TYPE))
     }
 
@@ -38,8 +38,8 @@ impl AnyEntity {
         self.first_related(&self.entity_type().navigations()[navigation]).map(E::Ref::wrap)
     }
 
-    pub fn set_reference<H: AsEntity>(&self, navigation: usize, other: Option<&H>) -> Result<()> {
-        self.point(&self.entity_type().navigations()[navigation], other.map(H::as_entity))
+    pub fn set_reference(&self, navigation: usize, other: Option<&Self>) -> Result<()> {
+        self.point(&self.entity_type().navigations()[navigation], other)
     }
 
     #[inline]

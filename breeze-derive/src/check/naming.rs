@@ -56,10 +56,10 @@ fn distinct_members(model: &Model, errors: &Errors) {
             accessors.iter().flatten().filter_map(|method| Some((methods.claim(method, ident)?, method))).last();
         let shared_name = names.claim(&own, ident);
         let shared_wire_name = if wire.text == own { None } else { names.claim(&wire.text, ident) };
-        if let Some((first, method)) = clash {
+        if shared_name.is_some() {
+            errors.at(ident, format!("another field or navigation is already called `{own}`"), "rename one of them");
+        } else if let Some((first, method)) = clash {
             errors.at(accessor, format!("`{first}` and `{own}` would both have a method `{method}`"), help);
-        } else if let Some(first) = shared_name {
-            errors.at(ident, format!("`{own}` is already a name of `{first}`"), "rename one of them");
         } else if let Some(first) = shared_wire_name {
             let help = "give one another wire name with `rename = \"...\"`";
             errors.at(&wire.source, format!("`{first}` and `{own}` are both called `{}`", wire.text), help);

@@ -9,6 +9,7 @@ use syn::spanned::Spanned;
 
 use super::accessors::spelling;
 use super::metadata::relations_to;
+use super::option;
 use crate::errors::wording;
 use crate::model::{Constant, Field, Link, Model, Navigation, Relation, Rule, Test};
 use crate::names::generated_at;
@@ -62,8 +63,8 @@ impl Checks<'_> {
             Test::Range(bounds) => {
                 let help = "use `length` for text, and `validate = function` for anything else";
                 self.needs(field, &rule.word, quote!(Ordered), "a number, a date or a time", help);
-                let is_unordered = meets(field, &quote!(Ordered));
-                bounds.given().for_each(|bound| self.number_unless(field, bound, &quote!(!#is_unordered)));
+                let is_ordered = meets(field, &quote!(Ordered));
+                bounds.given().for_each(|bound| self.number_unless(field, bound, &quote!(!#is_ordered)));
             }
             Test::Compare(name) => {
                 let Some(other) = self.model.field(name) else { return };
@@ -81,8 +82,8 @@ impl Checks<'_> {
     /// A number literal must fit the field, unless another check has already refused the field's type.
     fn number_unless(&mut self, field: &Field, constant: &Constant, is_refused: &TokenStream) {
         let Some(number) = &constant.number else { return };
-        let approximately = number.approximately;
-        let fits = meets(field, &number.whole.map_or(quote!(Fraction(#approximately)), |whole| quote!(Whole(#whole))));
+        let (whole, size, is_decimal) = (option(number.whole), number.approximately, number.is_decimal);
+        let fits = meets(field, &quote!(Holding { whole: #whole, size: #size, is_decimal: #is_decimal }));
         let problem = format!("`{}` cannot hold {}", field.name, number.digits);
         let help = format!("give a value of its type, `{}`", spelling(&field.ty));
         self.require(constant.expr.span(), &quote!(#is_refused || #fits), &problem, &help);
@@ -115,7 +116,7 @@ impl Checks<'_> {
             _ => (quote!((#(#types::Present),*)), relation.foreign_key[0].span()),
         };
         let parent = &navigation.target;
-        self.types(span, &own, &quote!(PointsAt<#parent, <#parent as __breeze::Entity>::Key>));
+        self.types(span, &own, &quote!(PointsAt<#parent, <#parent as __private::Related>::Key>));
 
         if let Some(set_null) = relation.on_delete.as_ref().filter(|action| *action == "SetNull") {
             let is_nullable = parts.iter().map(|part| meets(part, &quote!(Nullable)));

@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::accessors::{Accessors, doc};
+use super::{assuming, if_clone};
 use crate::model::{Field, Model, Navigation};
 use crate::names::{affixed, generated, plain};
 
@@ -29,6 +30,7 @@ pub fn impls(model: &Model) -> TokenStream {
     for (position, navigation) in model.navigations.iter().enumerate() {
         navigation_accessors(navigation, position, &mut accessors);
     }
+    let if_clone = if_clone(model);
     let trackable = [quote!(#handle), quote!(&#handle)];
     quote! {
         impl #handle {
@@ -36,7 +38,7 @@ pub fn impls(model: &Model) -> TokenStream {
         }
 
         #[automatically_derived]
-        impl __breeze::EntityRef for #handle {
+        impl __breeze::EntityRef for #handle #if_clone {
             type Entity = #ident;
 
             #[inline]
@@ -111,21 +113,23 @@ fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mu
 fn navigation_accessors(navigation: &Navigation, position: usize, accessors: &mut Accessors) {
     let Navigation { ident, vis, target, .. } = navigation;
     let (docs, other) = (navigation.documentation(), quote!(<#target as __breeze::Entity>::Ref));
+    let if_entity = assuming(target, &quote!(__breeze::Entity));
     if navigation.is_collection() {
-        let getter = quote!((&self) -> __breeze::Collection<#other> { self.__entity.collection(#position) });
+        let getter = quote!((&self) -> __breeze::Collection<#other> #if_entity { self.__entity.collection(#position) });
         return accessors.add(&docs, vis, ident, &getter);
     }
-    let getter = quote!((&self) -> ::core::option::Option<#other> { self.__entity.reference::<#target>(#position) });
+    let getter =
+        quote!((&self) -> ::core::option::Option<#other> #if_entity { self.__entity.reference::<#target>(#position) });
     accessors.add(&docs, vis, ident, &getter);
 
     let docs = format!(
-        "Sets [`{0}`](Self::{0}) to a reference to a handle, or to `None`.\n\n\
+        "Sets [`{0}`](Self::{0}) to a handle, or to `None`.\n\n\
          # Errors\nIf the relation cannot be changed in that way, as when the two are in different managers.",
         plain(ident)
     );
     let setter = quote! {
-        <'other>(&self, other: impl ::core::convert::Into<::core::option::Option<&'other #other>>) -> __breeze::Result<()> {
-            self.__entity.set_reference(#position, ::core::convert::Into::into(other))
+        (&self, other: impl __private::AsReference<#other>) -> __breeze::Result<()> #if_entity {
+            self.__entity.set_reference(#position, __private::AsReference::as_reference(&other))
         }
     };
     accessors.add(&doc(&docs), vis, &affixed("set_", ident, ""), &setter);

@@ -97,7 +97,7 @@ fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
         let on_delete = option(relation.on_delete.as_ref().map(|variant| quote!(__breeze::OnDelete::#variant)));
         quote!(__private::RelationSpec {
             name: #name,
-            parent: <#parent as __breeze::Entity>::entity_type,
+            parent: <#parent as __private::Related>::TYPE,
             foreign_key: &[#(#foreign_key),*],
             on_delete: #on_delete,
         })
@@ -118,7 +118,7 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
             let to_owner = relations_to(join, &model.ident, via.as_ref());
             let to_target = relations_to(join, target, to.as_ref());
             quote!(Through {
-                join: <#join as __breeze::Entity>::entity_type,
+                join: <#join as __private::Related>::TYPE,
                 to_owner: #to_owner.first,
                 to_target: #to_target.first,
             })
@@ -127,7 +127,7 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
     quote!(__private::NavigationSpec {
         name: #name,
         wire_name: #wire_name,
-        target: <#target as __breeze::Entity>::entity_type,
+        target: <#target as __private::Related>::TYPE,
         link: __private::Link::#link,
     })
 }
@@ -135,5 +135,5 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
 /// Searches the `belongs_to` of a child for those that point at a parent, while the program is compiled.
 pub fn relations_to(child: &dyn ToTokens, parent: &dyn ToTokens, name: Option<&Ident>) -> TokenStream {
     let name = option(name.map(plain));
-    quote!(__private::relations_to(<#child as __breeze::Entity>::PARENTS, <#parent as __breeze::Entity>::IDENTITY, #name))
+    quote!(__private::relations_to(<#child as __private::Related>::PARENTS, <#parent as __private::Related>::IDENTITY, #name))
 }

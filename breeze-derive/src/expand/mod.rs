@@ -3,8 +3,8 @@
 //! It must compile whatever the user's module defines. So it names the library as `__breeze` and `__private`, the
 //! standard library by absolute paths, and its own variables and parameters with two leading underscores.
 //!
-//! It asks about a user's type only as `<Type as Trait>::item`. If the type does not have the trait, the compiler
-//! then words every such error alike, and shows it once.
+//! It asks about a user's type only as `<Type as Trait>::item`, and only in expressions. If the type does not have the
+//! trait, the compiler then words every such error alike, and shows it once. A signature uses [`assuming`].
 
 mod accessors;
 mod assertions;
@@ -17,7 +17,7 @@ mod record;
 mod rules;
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 use syn::Path;
 
 pub use self::property::property;
@@ -42,7 +42,7 @@ pub fn model(model: &Model, is_faulty: bool) -> TokenStream {
 /// Keeps imports and helper items out of the user's module.
 fn scope(krate: &Path, items: &TokenStream) -> TokenStream {
     quote! {
-        #[allow(deprecated, private_bounds, private_interfaces)]
+        #[allow(private_bounds, private_interfaces)]
         const _: () = {
             use #krate::{self as __breeze, __private};
             #items
@@ -50,7 +50,17 @@ fn scope(krate: &Path, items: &TokenStream) -> TokenStream {
     }
 }
 
-fn option(value: Option<impl quote::ToTokens>) -> TokenStream {
+/// A `where` clause that is checked where an item is used, and not where it is defined. A type that lacks the trait is
+/// reported once, elsewhere, and the items that have this clause add nothing.
+fn assuming(ty: &dyn ToTokens, bound: &TokenStream) -> TokenStream {
+    quote!(where for<'__any> #ty: #bound)
+}
+
+fn if_clone(model: &Model) -> TokenStream {
+    assuming(&model.ident, &quote!(::core::clone::Clone))
+}
+
+fn option(value: Option<impl ToTokens>) -> TokenStream {
     match value {
         Some(value) => quote!(::core::option::Option::Some(#value)),
         None => quote!(::core::option::Option::None),

@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::accessors::Accessors;
+use super::{assuming, if_clone};
 use crate::model::{Model, Navigation};
 use crate::names::{generated, plain};
 
@@ -26,27 +27,32 @@ pub fn impls(model: &Model) -> TokenStream {
     let mut accessors = Accessors::default();
     for (position, field) in model.fields.iter().enumerate() {
         let field_type = field.field_type();
-        let rest = quote!((&self) -> #field_type::Path<__R> { #field_type::path(self.__trail.field(#position)) });
+        let if_supported = assuming(&field.stored_type(), &quote!(__private::FieldType));
+        let rest = quote!((&self) -> #field_type::Path<__R> #if_supported {
+            #field_type::path(self.__trail.field(#position))
+        });
         accessors.add(&field.documentation(), &field.vis, &field.accessor, &rest);
     }
     for (position, navigation) in model.navigations.iter().enumerate() {
         let Navigation { ident, vis, target, .. } = navigation;
+        let if_entity = assuming(target, &quote!(__breeze::Entity));
         let rest = if navigation.is_collection() {
-            quote!((&self) -> __breeze::typed::Many<__R, #target> { self.__trail.collection(#position) })
+            quote!((&self) -> __breeze::typed::Many<__R, #target> #if_entity { self.__trail.collection(#position) })
         } else {
-            quote!((&self) -> <#target as __private::Queryable>::Path<__breeze::typed::Via<__R::Root>> {
+            quote!((&self) -> <#target as __private::Queryable>::Path<__breeze::typed::Via<__R::Root>> #if_entity {
                 self.__trail.reference(#position)
             })
         };
         accessors.add(&navigation.documentation(), vis, ident, &rest);
     }
+    let if_clone = if_clone(model);
     quote! {
         impl<__R: __breeze::typed::Origin> #path<__R> {
             #accessors
         }
 
         #[automatically_derived]
-        impl<__R: __breeze::typed::Origin> __breeze::typed::TypePath for #path<__R> {
+        impl<__R: __breeze::typed::Origin> __breeze::typed::TypePath for #path<__R> #if_clone {
             type Target = #ident;
             type Origin = __R;
 

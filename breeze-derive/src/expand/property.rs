@@ -4,7 +4,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{Member, Type};
 
-use super::scope;
+use super::{assuming, scope};
 use crate::model::{Name, Property, PropertyForm, Variant};
 
 pub fn property(property: &Property) -> TokenStream {
@@ -14,9 +14,18 @@ pub fn property(property: &Property) -> TokenStream {
         PropertyForm::Newtype { member, inner } => newtype(member, inner),
         PropertyForm::Refused => stub(),
     };
+    let (if_property, check) = match &property.form {
+        PropertyForm::Newtype { inner, .. } => (
+            Some(assuming(inner, &quote!(__breeze::Property))),
+            Some(quote!(const _: __breeze::DataType = <#inner as __breeze::Property>::DATA_TYPE;)),
+        ),
+        _ => (None, None),
+    };
     let impls = quote! {
+        #check
+
         #[automatically_derived]
-        impl __breeze::Property for #ident {
+        impl __breeze::Property for #ident #if_property {
             #items
         }
 

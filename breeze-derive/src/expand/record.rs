@@ -3,7 +3,7 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::option;
+use super::{if_clone, option};
 use crate::model::{Kind, Model, Skipped};
 use crate::names::plain;
 
@@ -18,7 +18,7 @@ pub fn record(model: &Model) -> TokenStream {
         let (member, loaded) = (&field.ident, field.load(&quote!(__value)));
         quote!(#position => __private::store(&mut self.#member, #loaded),)
     });
-    let build = build(model);
+    let (build, if_clone) = (build(model), if_clone(model));
     let (row_type, row) = match model.kind {
         Kind::Entity => (quote!(#ref_type), quote!(entity_row)),
         Kind::Complex => (quote!(Self), quote!(value_row)),
@@ -54,7 +54,7 @@ pub fn record(model: &Model) -> TokenStream {
         }
 
         #[automatically_derived]
-        impl __private::Queryable for #ident {
+        impl __private::Queryable for #ident #if_clone {
             type Path<__R: __breeze::typed::Origin> = #path_type<__R>;
             type Row = #row_type;
 
@@ -95,35 +95,43 @@ pub fn entity(model: &Model, is_faulty: bool) -> TokenStream {
     };
     let parents = model.relations().map(|(navigation, _)| {
         let (name, parent) = (plain(&navigation.ident), &navigation.target);
-        quote!((#name, <#parent as __breeze::Entity>::IDENTITY))
+        quote!((#name, <#parent as __private::Related>::IDENTITY))
     });
     let parents = option((!is_faulty).then(|| quote!(&[#(#parents),*])));
     let skipped = model.skipped.iter().map(|field| &field.ident);
     let copy = quote!(|__to, __from| { #(::core::clone::Clone::clone_from(&mut __to.#skipped, &__from.#skipped);)* });
     let copy = option((!model.skipped.is_empty()).then_some(copy));
+    let if_clone = if_clone(model);
     quote! {
         #[automatically_derived]
-        impl __breeze::Entity for #ident {
+        impl __breeze::Entity for #ident #if_clone {
             type Ref = #ref_type;
             type Key = #key;
+            const COPY_UNTRACKED: ::core::option::Option<fn(&mut Self, &Self)> = #copy;
+        }
+
+        #[automatically_derived]
+        impl __private::Related for #ident {
+            type Key = #key;
+            const TYPE: fn() -> &'static __breeze::EntityType = || &__TYPE;
             const IDENTITY: &'static ::core::primitive::str = ::core::concat!(::core::module_path!(), "::", #name);
             const PARENTS: __private::Parents = #parents;
-            const COPY_UNTRACKED: ::core::option::Option<fn(&mut Self, &Self)> = #copy;
         }
     }
 }
 
 pub fn complex(model: &Model) -> TokenStream {
     let Model { ident, path_type, .. } = model;
+    let if_clone = if_clone(model);
     quote! {
         #[automatically_derived]
-        impl __breeze::Complex for #ident {}
+        impl __breeze::Complex for #ident #if_clone {}
 
         #[automatically_derived]
         impl __breeze::typed::ListElement for #ident {}
 
         #[automatically_derived]
-        impl __private::FieldType for #ident {
+        impl __private::FieldType for #ident #if_clone {
             const SHAPE: __private::FieldShape = (__breeze::Shape::Complex(<Self as __private::Queryable>::describe), false);
             type Present = Self;
             type Path<__R: __breeze::typed::Origin> = #path_type<__R>;

@@ -97,7 +97,18 @@ impl<'a> Value<'a> {
 
 fn number(expr: &Expr) -> Option<Number> {
     let digits = digits(expr)?;
-    Some(Number { whole: digits.parse().ok(), approximately: digits.parse().ok()?, digits })
+    let is_decimal = decimal_parts(&digits).is_some_and(|(integer, places)| integer < 1 << 96 && places <= 28);
+    Some(Number { whole: digits.parse().ok(), approximately: digits.parse().ok()?, is_decimal, digits })
+}
+
+/// A number's size as an integer and its places after the point, which is how a `Decimal` holds it.
+fn decimal_parts(digits: &str) -> Option<(u128, i64)> {
+    let (mantissa, exponent) = digits.split_once('e').unwrap_or((digits, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let integer: u128 = format!("{}{fraction}", whole.trim_start_matches('-')).parse().ok()?;
+    let places =
+        i64::try_from(fraction.len()).ok().filter(|written| *written <= 28)? - i64::from(exponent.parse::<i32>().ok()?);
+    Some((integer.checked_mul(10_u128.checked_pow(u32::try_from(-places).unwrap_or(0))?)?, places))
 }
 
 fn digits(expr: &Expr) -> Option<String> {

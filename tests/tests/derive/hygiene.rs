@@ -87,7 +87,7 @@ mod hostile {
         pub mod std {}
         pub mod breeze_core {}
     }
-    #[expect(unused_imports, clippy::wildcard_imports, clippy::enum_glob_use, reason = "generated code uses none")]
+    #[expect(unused_imports, reason = "generated code uses none")]
     use self::meanings::{Names::*, *};
 
     #[derive(::breeze_core::Entity, ::core::clone::Clone)]
@@ -141,7 +141,8 @@ mod hostile {
 fn a_module_with_no_imports_and_its_own_prelude_names_works() -> Result<()> {
     use hostile::{Entity, Label, Origin, R, T};
     let manager = EntityManager::offline();
-    let parent = manager.attach(Entity { id: R(1), text: "b".into(), origin: Origin { kind: Label::Ok }, scratch: 1 })?;
+    let parent =
+        manager.attach(Entity { id: R(1), text: "b".into(), origin: Origin { kind: Label::Ok }, scratch: 1 })?;
     let child = manager.attach(T { id: 1, entity_id: Some(R(1)) })?;
     assert_eq!(parent.all().to_vec(), [child]);
     assert_eq!(crate::broken_rules(&parent), ["regularExpression:text", "value"]);

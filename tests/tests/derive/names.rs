@@ -34,7 +34,10 @@ fn field_names(of: &'static EntityType) -> Vec<(&'static str, &'static str)> {
 fn names_follow_from_the_rust_names() {
     let category = ProductCategory::entity_type();
     assert_eq!(type_names(category), ("ProductCategory:#Model", "ProductCategories", "product_categories", None));
-    assert_eq!(field_names(category), [("Id", "id"), ("CompanyName", "company_name"), ("AddressLine2", "address_line_2")]);
+    assert_eq!(
+        field_names(category),
+        [("Id", "id"), ("CompanyName", "company_name"), ("AddressLine2", "address_line_2")]
+    );
 }
 
 #[test]
@@ -67,5 +70,8 @@ fn plurals_are_the_regular_english_ones() {
             $name::entity_type().resource()
         }),+]};
     }
-    assert_eq!(resources!(Day, Address, Tax, Batch, Dish, Month), ["Days", "Addresses", "Taxes", "Batches", "Dishes", "Months"]);
+    assert_eq!(
+        resources!(Day, Address, Tax, Batch, Dish, Month),
+        ["Days", "Addresses", "Taxes", "Batches", "Dishes", "Months"]
+    );
 }

@@ -99,7 +99,14 @@ fn their_property(theirs: &Json) -> Json {
     // A length is a rule for text. The one binary property that has a length is written by the server alone.
     let max_length = theirs["maxLength"].as_i64().filter(|_| data_type == "String");
     let (is_nullable, is_key) = (theirs["isNullable"] != false, theirs["isPartOfKey"] == true);
-    json!([wire_name(&theirs["name"]), data_type, is_nullable, is_key, theirs["concurrencyMode"] == "Fixed", max_length])
+    json!([
+        wire_name(&theirs["name"]),
+        data_type,
+        is_nullable,
+        is_key,
+        theirs["concurrencyMode"] == "Fixed",
+        max_length
+    ])
 }
 
 /// The file has the client's names, whose first letter is in lower case.

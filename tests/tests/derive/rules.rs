@@ -97,7 +97,8 @@ fn each_rule_refuses_what_it_should_and_nothing_else() -> Result<()> {
 
 #[test]
 fn a_message_is_a_template() -> Result<()> {
-    let form = EntityManager::offline().attach(valid())?;
+    let manager = EntityManager::offline();
+    let form = manager.attach(valid())?;
     form.set_name("");
     assert_eq!(messages(&form), ["Give your full name"]);
     form.set_name("Anna");
@@ -108,7 +109,8 @@ fn a_message_is_a_template() -> Result<()> {
 
 #[test]
 fn a_rule_of_the_struct_runs_when_a_field_that_it_depends_on_is_set() -> Result<()> {
-    let form = EntityManager::offline().attach(Form { from: Some(Date::constant(2020, 1, 2)), ..valid() })?;
+    let manager = EntityManager::offline();
+    let form = manager.attach(Form { from: Some(Date::constant(2020, 1, 2)), ..valid() })?;
     form.set_to(Date::constant(2020, 1, 1));
     let keys: Vec<_> = form.aspect().errors().iter().map(ValidationError::key).collect();
     assert_eq!(keys, ["period:from", "is_a_period:to"]);

@@ -65,7 +65,8 @@ fn customer(country: &str) -> Customer {
 
 #[test]
 fn setters_take_the_field_type_borrowed_text_and_bare_values() -> Result<()> {
-    let customer: CustomerRef = EntityManager::offline().attach(customer("Spain"))?;
+    let manager = EntityManager::offline();
+    let customer: CustomerRef = manager.attach(customer("Spain"))?;
     customer.set_company_name("Fjord Deli");
     customer.set_country("Norway");
     customer.set_email(Some("post@fjord.example".to_owned()));
@@ -107,7 +108,12 @@ fn a_navigation_and_its_foreign_key_agree() -> Result<()> {
     order.set_customer(None)?;
     assert_eq!((order.customer_id(), customer.orders().len()), (None, 0));
     order.set_customer_id(customer.id())?;
-    assert_eq!(order.customer(), Some(customer));
+    assert_eq!(order.customer(), Some(customer.clone()));
+
+    let (second, third) = (manager.add(Order::default())?, manager.add(Order::default())?);
+    second.set_customer(&order.customer())?;
+    third.set_customer(customer.clone())?;
+    assert_eq!(customer.orders().to_vec(), [order, second, third]);
     Ok(())
 }
 
@@ -140,9 +146,20 @@ fn a_query_follows_paths_through_references_and_collections() -> Result<()> {
     }
     let manager = EntityManager::offline();
     let (french, spanish) = (manager.attach(customer("France"))?, manager.attach(customer("Spain"))?);
-    let rows = [(1, &french, 150, 10), (2, &french, 200, 11), (3, &french, 50, 10), (4, &spanish, 150, 10), (5, &french, 150, 9)];
+    let rows = [
+        (1, &french, 150, 10),
+        (2, &french, 200, 11),
+        (3, &french, 50, 10),
+        (4, &spanish, 150, 10),
+        (5, &french, 150, 9),
+    ];
     for (id, customer, freight, quantity) in rows {
-        _ = manager.attach(Order { id, customer_id: Some(customer.id()), freight: freight.into(), ..Order::default() })?;
+        _ = manager.attach(Order {
+            id,
+            customer_id: Some(customer.id()),
+            freight: freight.into(),
+            ..Order::default()
+        })?;
         _ = manager.attach(OrderLine { order_id: id, product_id: 1, quantity })?;
     }
     let query = Order::query()

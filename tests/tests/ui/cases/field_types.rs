@@ -26,18 +26,9 @@ struct NotClone {
     id: i32,
 }
 
-mod incomplete {
-    pub type Stored = String;
-
-    pub fn to_stored(letter: &char) -> String {
-        letter.to_string()
-    }
-}
-
-#[derive(Entity, Clone)]
-struct Letter {
-    #[entity(key, with = incomplete)]
-    letter: char,
+#[derive(Complex)]
+struct Place {
+    city: String,
 }
 
 fn main() {}

@@ -22,6 +22,8 @@ struct Order {
     name: String,
     #[entity(default = "many")]
     size: i32,
+    #[entity(default = 1e-29)]
+    price: Decimal,
 }
 
 fn main() {}

@@ -3,7 +3,7 @@
 use breeze_core::prelude::*;
 
 #[derive(Entity, Clone)]
-#[entity(rename = "Sales.Order", table = "", has_many(lines: Line), has_many(weight: Line))]
+#[entity(rename = "Sales.Order", table = "", has_many(lines: Line), has_many(mass: Line))]
 struct Order {
     #[entity(key)]
     id: i32,

@@ -36,7 +36,7 @@ struct Message {
 }
 
 #[derive(Entity, Clone)]
-#[entity(belongs_to(user: User), has_many(tags: Tag, to = tag))]
+#[entity(belongs_to(user: User), has_many(replies: Note, to = note))]
 #[entity(belongs_to(first: Friendship, foreign_key(id, id)), belongs_to(second: Friendship, foreign_key(id, ownr)))]
 struct Note {
     #[entity(key)]

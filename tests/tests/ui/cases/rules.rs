@@ -25,6 +25,12 @@ struct Order {
     total: i32,
     #[entity(range(min = Timestamp::UNIX_EPOCH))]
     day: Date,
+}
+
+#[derive(Entity, Clone)]
+struct Message {
+    #[entity(key)]
+    id: i32,
     #[entity(range(max = Timestamp::now()))]
     sent: Timestamp,
 }
