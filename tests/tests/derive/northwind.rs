@@ -2,9 +2,16 @@
 
 use std::path::PathBuf;
 
-use breeze_core::{DataProperty, DataType, EntityType, MetadataStore, OnDelete, Shape};
+use breeze_core::{DataProperty, DataType, EntityType, MetadataStore, OnDelete, Shape, Value};
 use northwind_model as _;
 use serde_json::{Value as Json, json};
+
+type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
+
+fn upstream(file: &str) -> Outcome<Json> {
+    let path = PathBuf::from(std::env::var("BREEZE_REFERENCE")?).join("northwind").join(file);
+    Ok(serde_json::from_str(&std::fs::read_to_string(path)?)?)
+}
 
 fn model() -> MetadataStore {
     MetadataStore::global().namespace("Foo")
@@ -21,9 +28,8 @@ fn only_the_parts_of_an_order_are_deleted_with_their_parent() {
 
 #[test]
 #[ignore = "needs BREEZE_REFERENCE, the folder that holds northwind/"]
-fn every_type_agrees_with_the_upstream_metadata() -> Result<(), Box<dyn std::error::Error>> {
-    let file = PathBuf::from(std::env::var("BREEZE_REFERENCE")?).join("northwind/metadata.json");
-    let metadata: Json = serde_json::from_str(&std::fs::read_to_string(file)?)?;
+fn every_type_agrees_with_the_upstream_metadata() -> Outcome<()> {
+    let metadata = upstream("metadata.json")?;
     let mut compared = 0;
     for theirs in list(&metadata["structuralTypes"]).filter(|theirs| theirs["shortName"] != "Geospatial") {
         let ours = match text(&theirs["shortName"]) {
@@ -34,6 +40,29 @@ fn every_type_agrees_with_the_upstream_metadata() -> Result<(), Box<dyn std::err
         compared += 1;
     }
     assert_eq!(compared, model().entity_types().len() + 1);
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs BREEZE_REFERENCE, the folder that holds northwind/"]
+fn every_upstream_row_fits_its_struct_and_is_valid() -> Outcome<()> {
+    let (model, mut rows) = (model(), 0);
+    for entity_type in model.entity_types() {
+        for row in list(&upstream(&format!("data/{entity_type}.json"))?) {
+            let value = |property: &&DataProperty| {
+                let given = match property.wire_name().split('.').fold(row, |outer, name| &outer[name]) {
+                    Json::Null => Value::Null,
+                    Json::String(text) => text.clone().into(),
+                    other => other.to_string().into(),
+                };
+                property.convert(given).map(Some)
+            };
+            let mut values = entity_type.properties().iter().map(value).collect::<Result<Vec<_>, _>>()?;
+            assert_eq!(model.validate(&*entity_type.build(&mut values)?), [], "{row}");
+            rows += 1;
+        }
+    }
+    assert_eq!(rows, 4041);
     Ok(())
 }
 
