@@ -26,7 +26,9 @@ impl Field {
         let field_type = self.field_type();
         let Some(With { module, is_optional }) = &self.with else { return quote!(#field_type::read(#reference)) };
         let stored = if *is_optional {
-            quote_spanned!(generated_at(module.span())=> ::core::option::Option::as_ref(#reference).map(|__value| #module::to_stored(__value)))
+            quote_spanned!(generated_at(module.span())=>
+                ::core::option::Option::as_ref(#reference).map(|__value| #module::to_stored(__value))
+            )
         } else {
             quote_spanned!(generated_at(module.span())=> #module::to_stored(#reference))
         };

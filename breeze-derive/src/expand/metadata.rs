@@ -61,7 +61,8 @@ fn registration(ident: &Ident) -> TokenStream {
         // The wasm linker drops a registration unless something beside it is exported.
         #[cfg(target_family = "wasm")]
         #[unsafe(export_name = ::core::concat!(
-            "__breeze ", ::core::module_path!(), "::", #name, " ", ::core::line!(), " ", ::core::env!("CARGO_PKG_VERSION")
+            "__breeze ", ::core::module_path!(), "::", #name, " ", ::core::line!(), " ",
+            ::core::env!("CARGO_PKG_VERSION")
         ))]
         extern "C" fn __keep() {}
     }
@@ -135,5 +136,6 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
 /// Searches the `belongs_to` of a child for those that point at a parent, while the program is compiled.
 pub fn relations_to(child: &dyn ToTokens, parent: &dyn ToTokens, name: Option<&Ident>) -> TokenStream {
     let name = option(name.map(plain));
-    quote!(__private::relations_to(<#child as __private::Related>::PARENTS, <#parent as __private::Related>::IDENTITY, #name))
+    let (child, parent) = (quote!(<#child as __private::Related>), quote!(<#parent as __private::Related>));
+    quote!(__private::relations_to(#child::PARENTS, #parent::IDENTITY, #name))
 }

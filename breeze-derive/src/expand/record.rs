@@ -41,7 +41,11 @@ pub fn record(model: &Model) -> TokenStream {
                 }
             }
 
-            fn write_field(&mut self, __position: ::core::primitive::usize, __value: __breeze::Value) -> __private::Loaded<()> {
+            fn write_field(
+                &mut self,
+                __position: ::core::primitive::usize,
+                __value: __breeze::Value,
+            ) -> __private::Loaded<()> {
                 match __position {
                     #(#writes)*
                     _ => __private::no_field(),
@@ -132,7 +136,8 @@ pub fn complex(model: &Model) -> TokenStream {
 
         #[automatically_derived]
         impl __private::FieldType for #ident #if_clone {
-            const SHAPE: __private::FieldShape = (__breeze::Shape::Complex(<Self as __private::Queryable>::describe), false);
+            const SHAPE: __private::FieldShape =
+                (__breeze::Shape::Complex(<Self as __private::Queryable>::describe), false);
             type Present = Self;
             type Path<__R: __breeze::typed::Origin> = #path_type<__R>;
 

@@ -65,7 +65,8 @@ impl Place {
         Some(match word {
             "on_delete" => "it goes in the child's `belongs_to`, as in `belongs_to(order: Order, on_delete = cascade)`",
             "foreign_key" => {
-                "a foreign key is a field with `belongs_to(order: Order)`, or several that the struct names in `belongs_to(line: Line, foreign_key(order_id, number))`"
+                "a foreign key is a field with `belongs_to(order: Order)`, or several that the struct names in \
+                 `belongs_to(line: Line, foreign_key(order_id, number))`"
             }
             "through" | "via" => "it goes in `has_many`, as in `has_many(tags: Tag, through = OrderTag, via = order)`",
             "depends_on" => "it goes in `validate`, as in `validate(function, depends_on(first, second))`",
