@@ -1,1 +1,57 @@
-//! x
+//! The server's side of Breeze for Rust: a SQL [`Store`] for entities, and a [`Service`] that offers it over HTTP.
+//!
+//! A store is a [`DataService`](breeze_core::DataService), so a program with a database of its own needs nothing
+//! more. A service is closed by default: its [builder](ServiceBuilder) says which types clients may read and write,
+//! which rows each caller may touch, and what [`Hooks`] run in a save.
+//!
+//! ```
+//! use breeze_core::prelude::*;
+//! use breeze_server::{Access, Context, Service, Store};
+//!
+//! #[derive(Entity, Clone)]
+//! struct Product {
+//!     #[entity(key, generated)]
+//!     id: i32,
+//!     name: String,
+//! }
+//!
+//! # pollster::block_on(async {
+//! let store = Store::open("sqlite::memory:").await?;
+//! store.create_tables().await?;
+//! let service = Service::builder(store).expose::<Product>(Access::Read).build()?;
+//!
+//! let manager = EntityManager::new(service.as_caller(Context::new()));
+//! manager.add(Product { id: 0, name: "Chai".into() })?;
+//! let refused = manager.save_changes().await.unwrap_err();
+//! assert_eq!(refused.to_string(), "forbidden: rows of Product cannot be inserted");
+//! # Ok::<(), breeze_core::Error>(()) }).unwrap();
+//! ```
+
+// Lowest first.
+mod database;
+
+mod context;
+
+mod access;
+
+mod sql;
+
+mod transaction;
+
+mod read;
+
+mod save;
+
+mod schema;
+
+mod store;
+
+mod service;
+
+pub use self::access::{Access, When};
+pub use self::context::{Caller, Context};
+pub use self::save::{Entry, Hooks, Save, Saved};
+pub use self::service::{Answer, Call, Data, Limits, Service, ServiceBuilder, Session, Single};
+pub use self::sql::{FromRow, Sql, SqlRows};
+pub use self::store::{Store, StoreBuilder};
+pub use self::transaction::Transaction;

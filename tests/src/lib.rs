@@ -1,4 +1,5 @@
 //! What the test binaries share.
 
+pub mod databases;
 #[cfg(doctest)]
 mod manual;

@@ -1,0 +1,176 @@
+//! What a service shows and allows: its types, their properties, and the rows that each caller may touch.
+//!
+//! Every read and write goes through a [`Guard`]. That of a bare store, or of a hook's own statements, allows all.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::ops::BitOr;
+use std::sync::{Arc, LazyLock};
+
+use breeze_core::__private::{Filter, Record, View};
+use breeze_core::{DataProperty, EntityType, Error, MetadataStore, Navigation, Result};
+
+use crate::context::Context;
+
+/// What clients may do with a type. Combine them with `|`, as in `Access::Read | Access::Insert`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Access(u8);
+
+#[allow(non_upper_case_globals, reason = "they read as the variants of an enum")]
+impl Access {
+    /// Query the type, and reach it from others.
+    pub const Read: Self = Self(1);
+    /// Add rows.
+    pub const Insert: Self = Self(2);
+    /// Change rows.
+    pub const Update: Self = Self(4);
+    /// Delete rows.
+    pub const Delete: Self = Self(8);
+    /// All of these.
+    pub const ReadWrite: Self = Self(15);
+
+    fn includes(self, other: Self) -> bool {
+        self.0 & other.0 == other.0
+    }
+}
+
+impl BitOr for Access {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl fmt::Debug for Access {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let all = [(Self::Read, "Read"), (Self::Insert, "Insert"), (Self::Update, "Update"), (Self::Delete, "Delete")];
+        let names: Vec<_> = all.into_iter().filter(|(one, _)| self.includes(*one)).map(|(_, name)| name).collect();
+        f.write_str(&names.join(" | "))
+    }
+}
+
+/// When a row must pass a [policy](crate::ServiceBuilder::policy).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum When {
+    /// At all of the times below, as a tenant's rows must.
+    Always,
+    /// To be seen. A row that fails is as good as missing, so it cannot be updated, deleted or pointed at either.
+    Read,
+    /// As it is stored by an insert.
+    Insert,
+    /// As it was before an update.
+    BeforeUpdate,
+    /// As it is stored by an update.
+    AfterUpdate,
+    /// To be deleted.
+    Delete,
+}
+
+pub(crate) type Policy = Box<dyn Fn(&Context) -> Result<Filter> + Send + Sync>;
+
+/// The part of a model that a service exposes.
+#[derive(Default)]
+pub(crate) struct Exposure {
+    pub types: indexmap::IndexMap<&'static EntityType, Access>,
+    /// By short, qualified and dotted name.
+    pub names: HashMap<String, Vec<&'static EntityType>>,
+    /// Single values. A complex field is hidden if all of its values are.
+    pub hidden: Vec<&'static DataProperty>,
+    pub read_only: Vec<&'static DataProperty>,
+    pub policies: HashMap<&'static EntityType, Vec<(When, Policy)>>,
+}
+
+impl Exposure {
+    pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
+        self.types.get(entity_type).is_some_and(|own| own.includes(access))
+    }
+}
+
+impl View for Exposure {
+    fn entity_type(&self, name: &str) -> Result<&'static EntityType> {
+        match self.names.get(name).map(Vec::as_slice) {
+            Some([only]) => Ok(only),
+            Some(several) => Err(Error::Malformed(format!("`{name}` could be any of {several:?}"))),
+            None => Err(Error::unknown("the service has no entity type".into(), name)),
+        }
+    }
+
+    fn shows_type(&self, entity_type: &'static EntityType) -> bool {
+        entity_type.is_complex() || self.types.contains_key(entity_type)
+    }
+
+    fn shows_property(&self, property: &'static DataProperty) -> bool {
+        match property.members() {
+            [] => !self.hidden.contains(&property),
+            members => members.iter().any(|member| self.shows_property(member)),
+        }
+    }
+
+    fn shows_navigation(&self, navigation: &'static Navigation) -> bool {
+        navigation.steps().all(|step| self.allows(step.target(), Access::Read))
+    }
+}
+
+/// An exposure as it applies to one caller.
+#[derive(Clone)]
+pub(crate) struct Guard {
+    exposure: Option<Arc<Exposure>>,
+    context: Arc<Context>,
+}
+
+impl Guard {
+    pub fn new(exposure: Arc<Exposure>, context: Context) -> Self {
+        Self { exposure: Some(exposure), context: Arc::new(context) }
+    }
+
+    pub fn trusted() -> Self {
+        static NO_ONE: LazyLock<Arc<Context>> = LazyLock::new(Arc::default);
+        Self { exposure: None, context: Arc::clone(&NO_ONE) }
+    }
+
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    /// What the caller may know of the model.
+    pub fn view<'a>(&'a self, model: &'a MetadataStore) -> &'a dyn View {
+        self.exposure.as_deref().map_or(model, |exposure| exposure)
+    }
+
+    pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
+        self.exposure.as_ref().is_none_or(|exposure| exposure.allows(entity_type, access))
+    }
+
+    /// Whether the caller's value for a property is taken.
+    pub fn may_set(&self, property: &'static DataProperty) -> bool {
+        let is_closed = |own: &Arc<Exposure>| own.hidden.contains(&property) || own.read_only.contains(&property);
+        !self.exposure.as_ref().is_some_and(is_closed)
+    }
+
+    pub fn has_policy(&self, entity_type: &'static EntityType, when: When) -> bool {
+        self.policies(entity_type, when).next().is_some()
+    }
+
+    /// What a row must pass, if anything.
+    pub fn policy(&self, entity_type: &'static EntityType, when: When) -> Result<Option<Filter>> {
+        let filters = self.policies(entity_type, when).map(|policy| policy(&self.context));
+        Ok(filters.collect::<Result<Vec<_>>>()?.into_iter().reduce(Filter::and))
+    }
+
+    fn policies(&self, entity_type: &'static EntityType, when: When) -> impl Iterator<Item = &Policy> {
+        let all = self.exposure.as_ref().and_then(|exposure| exposure.policies.get(entity_type)).into_iter().flatten();
+        all.filter(move |(own, _)| [when, When::Always].contains(own)).map(|(_, policy)| policy)
+    }
+
+    /// Gives each hidden property its default, before a struct goes to the caller.
+    pub fn conceal(&self, mut record: Arc<dyn Record>) -> Result<Arc<dyn Record>> {
+        let entity_type = record.record_type();
+        let hidden = self.exposure.iter().flat_map(|exposure| &exposure.hidden);
+        for property in hidden.filter(|property| property.owner() == entity_type) {
+            property.write(<dyn Record>::make_mut(&mut record), property.default_value())?;
+        }
+        Ok(record)
+    }
+}

@@ -1,0 +1,132 @@
+//! What the store needs from a database: a driver that runs statements, and a [`Dialect`] that spells them.
+//!
+//! A driver owes four things. Dropping a [`Connection`] rolls its transaction back, even in the middle of a
+//! statement. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
+//! for. And each failure is classified as a [`FaultKind`], since nothing above a driver reads its messages.
+
+mod dialect;
+#[cfg(feature = "sqlite")]
+mod sqlite;
+
+use std::time::Duration;
+
+use breeze_core::{BoxFuture, DataType, Error, Result, Value};
+
+pub(crate) use self::dialect::{Comparison, Dialect, quote, quote_text};
+
+/// Connects to the database that a URL names.
+pub(crate) async fn open(url: &str, settings: Settings) -> Result<Box<dyn Database>> {
+    match url.split_once(':') {
+        #[cfg(feature = "sqlite")]
+        Some(("sqlite", path)) => Ok(Box::new(sqlite::Sqlite::open(path, settings).await?)),
+        // The rest of a URL can hold a password, so it is not shown.
+        Some((scheme, _)) => Err(Error::Model(format!("there is no driver for `{scheme}:` URLs in this build"))),
+        None => Err(Error::Model("expected a database URL, such as `sqlite:shop.db` or `sqlite::memory:`".into())),
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    /// The size of the pool.
+    pub connections: usize,
+    pub statement_timeout: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Read,
+    Write,
+}
+
+/// A pool of connections.
+pub(crate) trait Database: Send + Sync {
+    fn dialect(&self) -> &'static dyn Dialect;
+
+    fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>>;
+}
+
+/// An open transaction. It is not used again after a call has failed or has been dropped.
+pub(crate) trait Connection: Send {
+    fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>>;
+
+    /// Runs statements that are separated by semicolons, and have neither parameters nor results.
+    fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>>;
+
+    fn commit(self: Box<Self>) -> BoxFuture<'static, Result<(), Fault>>;
+}
+
+/// SQL to run once for each list of parameters, in order. A driver may send all the runs before it awaits any.
+#[derive(Debug)]
+pub(crate) struct Statement {
+    pub text: String,
+    pub runs: Vec<Vec<Value>>,
+    /// The type of each column of the result. If there are none, any rows are discarded.
+    pub columns: Vec<DataType>,
+}
+
+impl Statement {
+    pub fn once(text: String, parameters: Vec<Value>, columns: Vec<DataType>) -> Self {
+        Self { text, runs: vec![parameters], columns }
+    }
+}
+
+/// What all the runs of a statement gave.
+#[derive(Debug, Default)]
+pub(crate) struct Outcome {
+    /// The rows, one after another.
+    pub values: Vec<Value>,
+    /// How many rows were inserted, updated or deleted.
+    pub changed: u64,
+}
+
+/// A failure of the database.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    pub kind: FaultKind,
+    /// The database's own words, which are for the log and never for a client.
+    pub detail: String,
+    /// The position of the run that failed.
+    pub run: usize,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum FaultKind {
+    /// A key or a unique value is taken. It holds the columns, if the database names them.
+    Unique(Vec<String>),
+    ForeignKey,
+    /// The database refused a row in another way, such as by a check or a trigger. It holds the columns likewise.
+    Refused(Vec<String>),
+    /// A statement ran for longer than this.
+    Timeout(Duration),
+    /// A statement is past a limit of the database itself.
+    TooLarge,
+    /// The whole transaction may succeed if it is run again, as after a deadlock or a lost connection.
+    Transient,
+    Unreachable,
+    Other,
+}
+
+impl Fault {
+    pub fn new(kind: FaultKind, detail: impl ToString) -> Self {
+        Self { kind, detail: detail.to_string(), run: 0 }
+    }
+
+    /// Whether the database refused what was written. A commit that fails so has surely stored nothing.
+    pub fn is_violation(&self) -> bool {
+        matches!(self.kind, FaultKind::Unique(_) | FaultKind::ForeignKey | FaultKind::Refused(_))
+    }
+}
+
+impl From<Fault> for Error {
+    fn from(fault: Fault) -> Self {
+        match fault.kind {
+            FaultKind::Timeout(limit) => {
+                Self::LimitExceeded(format!("a statement ran for longer than the limit of {limit:?}"))
+            }
+            FaultKind::TooLarge => Self::LimitExceeded("the request is too large or complex for the database".into()),
+            FaultKind::Transient => Self::Unreachable("the database is busy; try again".into()),
+            FaultKind::Unreachable => Self::Unreachable("the database does not answer".into()),
+            _ => Self::Database(fault.detail),
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! One SQLite connection: how it is set up, how it runs a statement, and what its failures mean. All of it blocks.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use breeze_core::{DataType, Value};
+use rusqlite::config::DbConfig;
+use rusqlite::{ErrorCode, ffi};
+
+use super::{functions, values};
+use crate::database::{Fault, FaultKind, Mode, Outcome, Statement};
+
+/// How many steps of SQLite's virtual machine pass between two looks at the clock.
+const STEPS: i32 = 1000;
+
+/// How SQLite's messages begin when a statement is past one of its own limits.
+const TOO_LARGE: [&str; 5] =
+    ["Expression tree is too large", "at most ", "too many ", "variable number must be", "Recursion limit"];
+
+pub(super) struct Link {
+    connection: rusqlite::Connection,
+    timeout: Duration,
+    /// When the current statement started.
+    started: Arc<Mutex<Instant>>,
+}
+
+impl Link {
+    pub fn open(file: Option<&Path>, mode: Mode, timeout: Duration) -> Result<Self, Fault> {
+        let started = Arc::new(Mutex::new(Instant::now()));
+        let connect = || {
+            let mut connection = file.map_or_else(rusqlite::Connection::open_in_memory, rusqlite::Connection::open)?;
+            configure(&connection, mode, timeout)?;
+            functions::register(&connection)?;
+            let started = Arc::clone(&started);
+            let is_late = move || started.lock().unwrap_or_else(PoisonError::into_inner).elapsed() > timeout;
+            connection.progress_handler(STEPS, Some(is_late))?;
+            Ok(connection)
+        };
+        let connection = connect().map_err(|error: rusqlite::Error| Fault::new(FaultKind::Unreachable, error))?;
+        Ok(Self { connection, timeout, started })
+    }
+
+    /// Begins the transaction, or checks that it is still open: outside one, each statement would commit by itself.
+    pub fn enter(&self, begin: Option<&str>) -> Result<(), Fault> {
+        match begin {
+            Some(begin) => self.control(begin).map_err(|error| self.fault(error)),
+            None if self.connection.is_autocommit() => Err(Fault::new(FaultKind::Other, "SQL ended the transaction")),
+            None => Ok(()),
+        }
+    }
+
+    pub fn roll_back(&self) {
+        if !self.connection.is_autocommit()
+            && let Err(error) = self.control("ROLLBACK")
+        {
+            tracing::error!(%error, "a transaction could not be rolled back");
+        }
+    }
+
+    pub fn run_script(&self, script: &str) -> Result<(), Fault> {
+        self.start_clock();
+        self.connection.execute_batch(script).map_err(|error| self.fault(error))
+    }
+
+    pub fn run(&self, statement: &Statement) -> Result<Outcome, Fault> {
+        self.start_clock();
+        let mut prepared = self.connection.prepare_cached(&statement.text).map_err(|error| self.fault(error))?;
+        let (wanted, found) = (statement.columns.len(), prepared.column_count());
+        if wanted != 0 && wanted != found {
+            return Err(Fault::new(FaultKind::Other, format!("expected {wanted} column(s), found {found}")));
+        }
+        let positions = parameter_positions(&prepared, &statement.text);
+        let mut outcome = Outcome::default();
+        for (run, parameters) in statement.runs.iter().enumerate() {
+            self.start_clock();
+            let before = self.connection.total_changes();
+            let result = self.run_once(&mut prepared, &positions, parameters, &statement.columns, &mut outcome.values);
+            result.map_err(|fault| Fault { run, ..fault })?;
+            // After a statement that changes no rows, `changes` still tells of the one before.
+            if self.connection.total_changes() != before {
+                outcome.changed += self.connection.changes();
+            }
+        }
+        Ok(outcome)
+    }
+
+    fn run_once(
+        &self,
+        prepared: &mut rusqlite::Statement<'_>,
+        positions: &[usize],
+        parameters: &[Value],
+        columns: &[DataType],
+        found: &mut Vec<Value>,
+    ) -> Result<(), Fault> {
+        for (slot, &position) in positions.iter().enumerate() {
+            let missing = || Fault::new(FaultKind::Other, format!("no value is bound to ${}", position + 1));
+            let value = parameters.get(position).ok_or_else(missing)?;
+            values::bind(prepared, slot + 1, value).map_err(|error| self.fault(error))?;
+        }
+        let mut rows = prepared.raw_query();
+        while let Some(row) = rows.next().map_err(|error| self.fault(error))? {
+            for (column, &data_type) in columns.iter().enumerate() {
+                let stored = row.get_ref(column).map_err(|error| self.fault(error))?;
+                found.push(values::decode(stored, data_type).map_err(|message| {
+                    let name = row.as_ref().column_name(column).unwrap_or_default();
+                    Fault::new(FaultKind::Other, format!("column `{name}`: {message}"))
+                })?);
+            }
+        }
+        Ok(())
+    }
+
+    fn control(&self, command: &str) -> rusqlite::Result<()> {
+        self.start_clock();
+        self.connection.prepare_cached(command)?.raw_execute().map(drop)
+    }
+
+    fn start_clock(&self) {
+        *self.started.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
+    }
+
+    fn fault(&self, error: rusqlite::Error) -> Fault {
+        let (failure, message) = match &error {
+            rusqlite::Error::SqliteFailure(failure, message) => (failure, message.as_deref().unwrap_or_default()),
+            rusqlite::Error::SqlInputError { error, msg, .. } => (error, msg.as_str()),
+            _ => return Fault::new(FaultKind::Other, error),
+        };
+        let kind = match (failure.code, i32::from(failure.extended_code)) {
+            (_, ffi::SQLITE_CONSTRAINT_PRIMARYKEY | ffi::SQLITE_CONSTRAINT_UNIQUE) => {
+                FaultKind::Unique(columns_in(message))
+            }
+            (_, ffi::SQLITE_CONSTRAINT_FOREIGNKEY) => FaultKind::ForeignKey,
+            (_, ffi::SQLITE_CONSTRAINT_NOTNULL) => FaultKind::Refused(columns_in(message)),
+            (ErrorCode::ConstraintViolation, _) => FaultKind::Refused(Vec::new()),
+            (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.timeout),
+            // SQLite has already waited for the whole of the timeout.
+            (ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked, _) => FaultKind::Unreachable,
+            (ErrorCode::FileLockingProtocolFailed, _) => FaultKind::Transient,
+            (ErrorCode::TooBig, _) => FaultKind::TooLarge,
+            _ if TOO_LARGE.iter().any(|start| message.starts_with(start)) => FaultKind::TooLarge,
+            _ => FaultKind::Other,
+        };
+        Fault::new(kind, error)
+    }
+}
+
+fn configure(connection: &rusqlite::Connection, mode: Mode, timeout: Duration) -> rusqlite::Result<()> {
+    connection.busy_timeout(timeout.min(Duration::from_millis(i32::MAX as u64)))?;
+    connection.set_prepared_statement_cache_capacity(256);
+    // Otherwise a statement is planned again whenever a parameter has a new value.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
+    // Otherwise the quoted name of a missing column is read as text.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_DQS_DML, false)?;
+    if mode == Mode::Read {
+        return connection.execute_batch("PRAGMA query_only = ON");
+    }
+    connection.execute_batch("PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL")?;
+    let started = Instant::now();
+    loop {
+        let result = connection.execute_batch("PRAGMA journal_mode = WAL");
+        match result.as_ref().err().and_then(rusqlite::Error::sqlite_error_code) {
+            // Two programs that open a new file at once do not wait for each other here.
+            Some(ErrorCode::DatabaseBusy) if started.elapsed() < timeout => {
+                std::thread::sleep(Duration::from_millis(5))
+            }
+            Some(ErrorCode::ReadOnly) => return Ok(()),
+            _ => return result,
+        }
+    }
+}
+
+/// For each of SQLite's parameters, the position of its value. To SQLite, a user's `$2` is a name, which it numbers
+/// by where it first appears.
+fn parameter_positions(prepared: &rusqlite::Statement<'_>, text: &str) -> Vec<usize> {
+    let has_names = text.contains('$');
+    let named = |slot| prepared.parameter_name(slot + 1)?.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1);
+    (0..prepared.parameter_count()).map(|slot| has_names.then(|| named(slot)).flatten().unwrap_or(slot)).collect()
+}
+
+/// The columns in a message such as `UNIQUE constraint failed: line.order_id, line.product_id`.
+fn columns_in(message: &str) -> Vec<String> {
+    let names = message.split_once("failed: ").map_or("", |(_, names)| names).split(", ");
+    names.filter_map(|name| Some(name.rsplit_once('.')?.1.to_owned())).collect()
+}

@@ -1,0 +1,136 @@
+//! The SQL functions that give SQLite the cache's own code for comparing, computing and adding up.
+//!
+//! They appear in queries only. In an index or a default they would stop other programs from writing to the file.
+
+use std::borrow::Cow;
+
+use breeze_core::__private::{Function, Sum, fold};
+use breeze_core::{DataType, Decimal, Time, Value, ValueRef};
+use rusqlite::Connection;
+use rusqlite::functions::{Aggregate, Context, FunctionFlags};
+use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
+
+use super::values::{decode, to_stored};
+
+/// The names by which a function is told the type of its argument.
+const KINDS: [(&str, DataType); 10] = [
+    ("text", DataType::Text),
+    ("integer", DataType::I64),
+    ("decimal", DataType::Decimal),
+    ("instant", DataType::Timestamp),
+    ("date", DataType::Date),
+    ("time", DataType::Time),
+    ("duration", DataType::Duration),
+    ("single", DataType::F32),
+    ("double", DataType::F64),
+    ("bytes", DataType::Bytes),
+];
+
+/// The SQL literal that names a type to these functions.
+pub(super) fn kind(data_type: DataType) -> String {
+    let widest = match data_type {
+        DataType::OffsetTimestamp => DataType::Timestamp,
+        integer if integer.is_integer() => DataType::I64,
+        other => other,
+    };
+    format!("'{}'", KINDS.iter().find(|(_, own)| *own == widest).map_or("text", |(name, _)| name))
+}
+
+pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
+    let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_DIRECTONLY;
+    connection.create_scalar_function("breeze_fold", 1, flags, |call| {
+        Ok(argument(call, 0, DataType::Text)?.as_str().map(|text| fold(text).into_owned()))
+    })?;
+    connection.create_scalar_function("breeze_key", 2, flags, |call| Ok(sort_key(&typed_argument(call)?)))?;
+    connection.create_scalar_function("breeze_real", 2, flags, |call| Ok(typed_argument(call)?.as_f64()))?;
+    connection.create_scalar_function("breeze_parse", 2, flags, |call| {
+        let (data_type, text) = (named_type(call)?, argument(call, 1, DataType::Text)?);
+        Ok(to_stored(&text.as_str().and_then(|text| data_type.parse(text)).unwrap_or_default()))
+    })?;
+    connection.create_aggregate_function("breeze_sum", 2, flags, Total)?;
+    for (function, name) in Function::ALL {
+        let name = format!("breeze_{name}");
+        connection.create_scalar_function(name.as_str(), -1, flags, move |call| apply(function, call))?;
+    }
+    Ok(())
+}
+
+/// Takes the type of the first argument, whether to be exact, and then the arguments.
+fn apply(function: Function, call: &Context<'_>) -> rusqlite::Result<Stored> {
+    if call.len() < 3 {
+        return Err(failure(format!("too few arguments for `{function}`")));
+    }
+    let subject = named_type(call)?;
+    let type_at = |position| match position {
+        0 => subject,
+        _ if function.takes_text(position) => DataType::Text,
+        _ => DataType::I64,
+    };
+    let arguments = (2..call.len()).map(|at| argument(call, at, type_at(at - 2)));
+    Ok(to_stored(&function.apply(&arguments.collect::<Result<Vec<_>, _>>()?, call.get(1)?)))
+}
+
+/// Something that SQLite orders as a query must order the value.
+fn sort_key(value: &ValueRef<'_>) -> Stored {
+    let bytes = |number: i128| (number ^ i128::MIN).to_be_bytes();
+    let nanoseconds = match value {
+        ValueRef::Decimal(number) => {
+            let unit = 10i128.pow(number.scale());
+            let fraction = number.mantissa() % unit * 10i128.pow(Decimal::MAX_SCALE - number.scale());
+            return Stored::Blob([bytes(number.mantissa() / unit), bytes(fraction)].concat());
+        }
+        ValueRef::Date(date) => {
+            return Stored::Integer(
+                i64::from(date.year()) * 512 + i64::from(date.month()) * 32 + i64::from(date.day()),
+            );
+        }
+        ValueRef::Timestamp(instant) => instant.as_nanosecond(),
+        ValueRef::Time(time) => time.duration_since(Time::midnight()).as_nanos(),
+        ValueRef::Duration(duration) => duration.as_nanos(),
+        other => return to_stored(other),
+    };
+    Stored::Blob(bytes(nanoseconds).to_vec())
+}
+
+/// Gives null for a total that is too large.
+struct Total;
+
+impl Aggregate<(Sum, DataType), Stored> for Total {
+    fn init(&self, call: &mut Context<'_>) -> rusqlite::Result<(Sum, DataType)> {
+        Ok((Sum::default(), named_type(call)?))
+    }
+
+    fn step(&self, call: &mut Context<'_>, (sum, data_type): &mut (Sum, DataType)) -> rusqlite::Result<()> {
+        sum.add(&argument(call, 1, *data_type)?);
+        Ok(())
+    }
+
+    fn finalize(&self, _: &mut Context<'_>, sum: Option<(Sum, DataType)>) -> rusqlite::Result<Stored> {
+        Ok(to_stored(&sum.map_or(Value::Int(0), |(sum, data_type)| sum.total(data_type).unwrap_or_default())))
+    }
+}
+
+fn named_type(call: &Context<'_>) -> rusqlite::Result<DataType> {
+    let name = call.get_raw(0).as_bytes().unwrap_or_default();
+    let found = KINDS.iter().find(|(own, _)| own.as_bytes() == name);
+    found.map(|(_, data_type)| *data_type).ok_or_else(|| failure("expected the name of a type".into()))
+}
+
+/// The second argument, whose type the first names.
+fn typed_argument<'a>(call: &'a Context<'_>) -> rusqlite::Result<ValueRef<'a>> {
+    argument(call, 1, named_type(call)?)
+}
+
+fn argument<'a>(call: &'a Context<'_>, position: usize, data_type: DataType) -> rusqlite::Result<ValueRef<'a>> {
+    let stored = call.get_raw(position);
+    if let (StoredRef::Text(bytes), DataType::Text) = (stored, data_type)
+        && let Ok(text) = std::str::from_utf8(bytes)
+    {
+        return Ok(ValueRef::Text(Cow::Borrowed(text)));
+    }
+    decode(stored, data_type).map_err(failure)
+}
+
+fn failure(message: String) -> rusqlite::Error {
+    rusqlite::Error::UserFunctionError(message.into())
+}

@@ -1,0 +1,138 @@
+//! The SQLite driver: one connection that writes and, for a file, a pool of them that read.
+//!
+//! Statements run on the threads of the `blocking` crate, so any executor can await them. A file is put in
+//! write-ahead mode, in which readers do not wait for the writer.
+
+mod connection;
+mod dialect;
+mod functions;
+mod values;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use async_lock::{Semaphore, SemaphoreGuardArc};
+use blocking::unblock;
+use breeze_core::{BoxFuture, Error, Result};
+
+use self::connection::Link;
+use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Settings, Statement};
+
+pub(super) struct Sqlite {
+    writer: Arc<Pool>,
+    /// A database in memory has one connection, so for it this is the writer's pool.
+    readers: Arc<Pool>,
+}
+
+impl Sqlite {
+    /// `path` is what follows `sqlite:` in the URL.
+    pub async fn open(path: &str, settings: Settings) -> Result<Self> {
+        let path = path.strip_prefix("//").unwrap_or(path);
+        let file = match path {
+            ":memory:" => None,
+            // Readers are opened later, when the working directory may be another.
+            _ => Some(std::path::absolute(path).map_err(|_| Error::Model("expected a file after `sqlite:`".into()))?),
+        };
+        let pool = |mode, size| {
+            let turns = Arc::new(Semaphore::new(size));
+            Arc::new(Pool { file: file.clone(), mode, settings, turns, idle: Mutex::default() })
+        };
+        let writer = pool(Mode::Write, 1);
+        let readers = if file.is_some() { pool(Mode::Read, settings.connections) } else { Arc::clone(&writer) };
+        let opened = writer.lend().await;
+        opened.map_err(|fault| Error::Unreachable(format!("cannot open the database `{path}`: {}", fault.detail)))?;
+        Ok(Self { writer, readers })
+    }
+}
+
+impl Database for Sqlite {
+    fn dialect(&self) -> &'static dyn Dialect {
+        &dialect::SqliteDialect
+    }
+
+    fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>> {
+        Box::pin(async move {
+            let (pool, begin) = match mode {
+                Mode::Read => (&self.readers, "BEGIN"),
+                Mode::Write => (&self.writer, "BEGIN IMMEDIATE"),
+            };
+            Ok(Box::new(Open { lease: Some(pool.lend().await?), begin: Some(begin) }) as Box<dyn Connection>)
+        })
+    }
+}
+
+struct Pool {
+    file: Option<PathBuf>,
+    mode: Mode,
+    settings: Settings,
+    turns: Arc<Semaphore>,
+    idle: Mutex<Vec<Link>>,
+}
+
+impl Pool {
+    async fn lend(self: &Arc<Self>) -> Result<Lease, Fault> {
+        let turn = self.turns.acquire_arc().await;
+        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        let link = match idle {
+            Some(link) => link,
+            None => {
+                let pool = Arc::clone(self);
+                unblock(move || Link::open(pool.file.as_deref(), pool.mode, pool.settings.statement_timeout)).await?
+            }
+        };
+        Ok(Lease { link: Some(link), pool: Arc::clone(self), _turn: turn })
+    }
+}
+
+/// A connection on loan. It goes back with no transaction open, from whichever thread holds it last.
+struct Lease {
+    link: Option<Link>,
+    pool: Arc<Pool>,
+    _turn: SemaphoreGuardArc,
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        let link = self.link.take().inspect(Link::roll_back);
+        self.pool.idle.lock().unwrap_or_else(PoisonError::into_inner).extend(link);
+    }
+}
+
+struct Open {
+    lease: Option<Lease>,
+    /// Sent with the first statement, which saves a trip to another thread.
+    begin: Option<&'static str>,
+}
+
+impl Open {
+    /// The lease goes with the work, so if this future is dropped, the rollback comes when the work has ended.
+    async fn on_thread<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce(&Link) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Fault> {
+        let (lease, begin) = (self.lease.take(), self.begin.take());
+        let (result, lease) = unblock(move || {
+            let link = lease.as_ref().and_then(|lease| lease.link.as_ref());
+            let link = link.ok_or_else(|| Fault::new(FaultKind::Other, "the transaction has ended"))?;
+            link.enter(begin)?;
+            Ok::<_, Fault>((work(link)?, lease))
+        })
+        .await?;
+        self.lease = lease;
+        Ok(result)
+    }
+}
+
+impl Connection for Open {
+    fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>> {
+        Box::pin(self.on_thread(move |link| link.run(&statement)))
+    }
+
+    fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>> {
+        Box::pin(self.on_thread(move |link| link.run_script(&script)))
+    }
+
+    fn commit(mut self: Box<Self>) -> BoxFuture<'static, Result<(), Fault>> {
+        Box::pin(async move { self.on_thread(|link| link.run_script("COMMIT")).await })
+    }
+}

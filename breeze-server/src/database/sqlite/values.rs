@@ -1,0 +1,63 @@
+//! How values are stored in SQLite: without loss, and readable from the `sqlite3` shell.
+//!
+//! Whatever is no integer, float or blob is text. Times have a fixed width, so that their text sorts as they do.
+//! Reading also takes what other programs and SQLite's own functions write.
+
+use breeze_core::{DataType, Decimal, Timestamp, Uuid, Value, ValueRef};
+use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
+
+/// Gives the parameter with this number a value.
+pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, number: usize, value: &Value) -> rusqlite::Result<()> {
+    match value {
+        Value::Text(text) | Value::Json(text) => statement.raw_bind_parameter(number, &**text),
+        Value::Bytes(bytes) => statement.raw_bind_parameter(number, &**bytes),
+        other => statement.raw_bind_parameter(number, to_stored(other)),
+    }
+}
+
+pub(super) fn to_stored(value: &ValueRef<'_>) -> Stored {
+    match value {
+        ValueRef::Null => Stored::Null,
+        ValueRef::Bool(truth) => Stored::Integer(i64::from(*truth)),
+        ValueRef::Int(number) => Stored::Integer(*number),
+        ValueRef::Single(number) => Stored::Real(f64::from(*number)),
+        ValueRef::Double(number) => Stored::Real(*number),
+        ValueRef::Bytes(bytes) => Stored::Blob(bytes.to_vec()),
+        ValueRef::Timestamp(_) | ValueRef::OffsetTimestamp(_) | ValueRef::Time(_) => {
+            Stored::Text(format!("{value:.9}"))
+        }
+        other => Stored::Text(other.to_string()),
+    }
+}
+
+pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value, String> {
+    let value = match (stored, data_type) {
+        (StoredRef::Null, _) => Value::Null,
+        (StoredRef::Integer(number), DataType::Bool) => Value::Bool(number != 0),
+        (StoredRef::Integer(number), DataType::F32) => Value::Single(number as f32),
+        (StoredRef::Integer(number), DataType::F64) => Value::Double(number as f64),
+        (StoredRef::Integer(number), DataType::Json) => Value::Json(number.to_string().into()),
+        (StoredRef::Integer(seconds), DataType::Timestamp | DataType::OffsetTimestamp) => {
+            Timestamp::from_second(seconds).map_or(Value::Int(seconds), Value::Timestamp)
+        }
+        (StoredRef::Integer(number), _) => Value::Int(number),
+        (StoredRef::Real(number), DataType::F32) => Value::Single(number as f32),
+        (StoredRef::Real(number), DataType::Json) => Value::Json(number.to_string().into()),
+        (StoredRef::Real(number), DataType::Decimal) => {
+            number.to_string().parse::<Decimal>().map_or(Value::Double(number), Value::Decimal)
+        }
+        (StoredRef::Real(number), _) => Value::Double(number),
+        (StoredRef::Blob(bytes), DataType::Uuid) if bytes.len() == 16 => {
+            Uuid::from_slice(bytes).map_or(Value::Null, Value::Uuid)
+        }
+        (StoredRef::Blob(bytes), _) | (StoredRef::Text(bytes), DataType::Bytes) => Value::Bytes(bytes.to_vec().into()),
+        (StoredRef::Text(bytes), _) => {
+            let text = std::str::from_utf8(bytes).map_err(|_| "the text is not UTF-8".to_owned())?;
+            return match data_type {
+                DataType::Json => Ok(Value::Json(text.to_owned().into())),
+                _ => data_type.parse(text).ok_or_else(|| data_type.mismatch(&text.into())),
+            };
+        }
+    };
+    if data_type == DataType::Json && matches!(value, Value::Json(_)) { Ok(value) } else { data_type.convert(value) }
+}

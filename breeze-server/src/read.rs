@@ -1,0 +1,157 @@
+//! Answers a plan: one statement for its rows, one for each relation that it expands, and one for its count.
+
+use std::any::Any;
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum};
+use breeze_core::service::QueryReply;
+use breeze_core::{DataType, EntityKey, Error, Item, Result, Value};
+use indexmap::IndexSet;
+
+use crate::access::{Guard, When};
+use crate::sql::{Lookup, Selection, Source, columns};
+use crate::transaction::Transaction;
+
+/// Fails if the answer needs more than `most` entities.
+pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, most: usize) -> Result<QueryReply> {
+    let Selection { plan, guard, .. } = selection;
+    plan.check_mapped()?;
+    let mut reply = QueryReply::default();
+    if plan.inline_count {
+        reply.count = Some(count(transaction, selection).await?);
+    }
+    if let Some(term) = &plan.sum {
+        let total = transaction.run(selection.sum(transaction.dialect(), term)?).await?.values.pop();
+        let total = total.filter(|total| !total.is_null()).ok_or_else(|| {
+            let data_type = Sum::type_for(term.data_type().unwrap_or(DataType::I64));
+            Error::InvalidQuery(format!("the sum is too large for {data_type}"))
+        })?;
+        reply.items = Answer::total(total, None).items;
+        return Ok(reply);
+    }
+
+    let roots = page(transaction, selection, most.saturating_add(1)).await?;
+    check_size(roots.len(), most)?;
+    let results = roots.len();
+    let mut graph = Graph { transaction, guard, most, records: roots, places: HashMap::new(), reached: HashMap::new() };
+    graph.expand(&plan.related()).await?;
+    reply.rows = graph.records.into_iter().map(|record| guard.conceal(record).map(Row::new)).collect::<Result<_>>()?;
+    reply.expand = plan.expand.clone();
+    if plan.select.is_empty() && !plan.root()?.is_complex() {
+        reply.items = (0..results).map(Item::Entity).collect();
+    } else {
+        (reply.items, reply.rows) = project(plan, &reply.rows, results);
+    }
+    Ok(reply)
+}
+
+pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -> Result<u64> {
+    selection.plan.check_mapped()?;
+    let count = transaction.run(selection.count(transaction.dialect())?).await?.values.pop();
+    Ok(if let Some(Value::Int(count)) = count { count.unsigned_abs() } else { 0 })
+}
+
+/// The rows of a plan's page, as structs.
+pub(crate) async fn structs<T: Record + Clone>(
+    transaction: &Transaction,
+    guard: &Guard,
+    source: &Source,
+    plan: &Plan,
+) -> Result<Vec<T>> {
+    plan.check_mapped()?;
+    Ok(downcast(page(transaction, Selection { source, plan, guard }, usize::MAX).await?))
+}
+
+pub(crate) async fn page(
+    transaction: &Transaction,
+    selection: Selection<'_>,
+    most: usize,
+) -> Result<Vec<Arc<dyn Record>>> {
+    if selection.plan.take == Some(0) {
+        return Ok(Vec::new());
+    }
+    let found = transaction.run(selection.page(transaction.dialect(), most)?).await?;
+    columns::records(selection.plan.root()?, found.values)
+}
+
+/// The structs behind records that are all `T`.
+pub(crate) fn downcast<T: Record + Clone>(records: Vec<Arc<dyn Record>>) -> Vec<T> {
+    let own =
+        |record: Arc<dyn Record>| (record as Arc<dyn Any + Send + Sync>).downcast().ok().map(Arc::unwrap_or_clone);
+    records.into_iter().filter_map(own).collect()
+}
+
+pub(crate) fn check_size(entities: usize, most: usize) -> Result<()> {
+    if entities <= most {
+        return Ok(());
+    }
+    Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most} entities; ask for a page")))
+}
+
+/// The plan's result for each of the first rows, and those of the rows that the results hold or expand to.
+fn project(plan: &Plan, rows: &[Row], results: usize) -> (Vec<Item<usize>>, Vec<Row>) {
+    let set = RowSet::new(rows);
+    let mut kept = IndexSet::new();
+    let mut keep = |row| Some(Item::Entity(kept.insert_full(row).0));
+    let items = (0..results).filter_map(|row| set.project(plan, row).filter_map(&mut keep)).collect();
+    set.walk(kept.iter().copied().collect(), &plan.expand, &mut |_, _, _, reached| kept.extend(reached));
+    (items, kept.into_iter().map(|row| rows[row].clone()).collect())
+}
+
+/// The rows of a reply, each once, as they are gathered.
+struct Graph<'a> {
+    transaction: &'a Transaction,
+    guard: &'a Guard,
+    most: usize,
+    records: Vec<Arc<dyn Record>>,
+    places: HashMap<EntityKey, usize>,
+    /// The rows at the end of each step that has been taken, so that paths which meet again do not read them again.
+    reached: HashMap<Step, HashMap<Key, Vec<usize>>>,
+}
+
+impl Graph<'_> {
+    async fn expand(&mut self, expand: &Expand) -> Result<()> {
+        if expand.0.is_empty() {
+            return Ok(());
+        }
+        self.places = self.records.iter().enumerate().map(|(place, record)| (key_of(&**record), place)).collect();
+        let mut waiting = vec![(expand, (0..self.records.len()).collect::<Vec<_>>())];
+        while let Some((level, sources)) = waiting.pop() {
+            for (navigation, deeper) in &level.0 {
+                let mut targets = self.follow(navigation.first_step(), &sources).await?;
+                if let Some(second) = navigation.second_step() {
+                    targets = self.follow(second, &targets).await?;
+                }
+                waiting.push((deeper, targets));
+            }
+        }
+        Ok(())
+    }
+
+    /// Loads the rows at the end of a step from some rows, and gives their places.
+    async fn follow(&mut self, step: Step, sources: &[usize]) -> Result<Vec<usize>> {
+        let keys: IndexSet<Key> = sources.iter().filter_map(|&place| step.key_in(&*self.records[place])).collect();
+        let reached = self.reached.entry(step).or_default();
+        let new: Vec<Key> = keys.iter().filter(|key| !reached.contains_key(key)).cloned().collect();
+        let lookup = Lookup::by(step.target(), step.target_properties(), &new).passing(self.guard, When::Read);
+        let found = self.transaction.load(lookup.at_most(self.most.saturating_add(1))).await?;
+        reached.extend(new.into_iter().map(|key| (key, Vec::new())));
+        for record in found {
+            let from = step.reversed().key_in(&*record);
+            let place = *self.places.entry(key_of(&*record)).or_insert_with(|| {
+                self.records.push(record);
+                self.records.len() - 1
+            });
+            if let Some(from) = from {
+                reached.entry(from).or_default().push(place);
+            }
+        }
+        check_size(self.records.len(), self.most)?;
+        Ok(keys.iter().filter_map(|key| reached.get(key)).flatten().copied().collect())
+    }
+}
+
+pub(crate) fn key_of(record: &dyn Record) -> EntityKey {
+    EntityKey::from_parts(record.record_type(), record.record_type().key_of(record))
+}

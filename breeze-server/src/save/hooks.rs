@@ -1,0 +1,141 @@
+//! The server's own code in a save.
+
+use std::fmt;
+use std::sync::Arc;
+
+use breeze_core::typed::IntoKey;
+use breeze_core::{BoxFuture, Entity, Error, Result};
+
+use super::{Entry, Save, Saved};
+
+type Hook<T> = Arc<dyn for<'a> Fn(&'a mut T) -> BoxFuture<'a, Result<()>> + Send + Sync>;
+
+/// Code that runs inside a save's transaction. An error from any of it refuses the save, and nothing is stored.
+///
+/// The hooks for single entities run first, then those for the whole set, then the key generators. The model's rules
+/// and the policies are checked on what they leave. A save that meets a deadlock is run again from the start, so a
+/// hook should have no effects outside the transaction.
+///
+/// ```
+/// # use breeze_core::{ValidationError, prelude::*};
+/// # use breeze_server::Hooks;
+/// # #[derive(Entity, Clone)] struct Note { #[entity(key)] id: i32, text: String, author: String }
+/// let hooks = Hooks::new().before_entity::<Note>(|mut note| {
+///     Box::pin(async move {
+///         note.author = note.context().caller().unwrap_or("a guest").to_owned();
+///         if note.text.contains("secret") {
+///             note.refuse(ValidationError::new("discretion", "Keep that to yourself").on("text"));
+///         }
+///         Ok(())
+///     })
+/// });
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Hooks {
+    entities: Vec<Hook<Save>>,
+    sets: Vec<Hook<Save>>,
+    keys: Vec<Hook<Save>>,
+    after: Vec<Hook<Saved>>,
+}
+
+impl Hooks {
+    /// No hooks.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Runs for each `E` in the bundle, whatever its state.
+    #[doc(alias = "BeforeSaveEntity")]
+    pub fn before_entity<E: Entity>(
+        mut self,
+        hook: impl for<'a> Fn(Entry<'a, E>) -> BoxFuture<'a, Result<()>> + Send + Sync + 'static,
+    ) -> Self {
+        let hook = Arc::new(hook);
+        self.entities.push(Arc::new(move |save| {
+            let hook = Arc::clone(&hook);
+            Box::pin(async move {
+                for entry in save.entries::<E>() {
+                    hook(entry).await?;
+                }
+                Ok(())
+            })
+        }));
+        self
+    }
+
+    /// Runs once, with all the entities.
+    #[doc(alias = "BeforeSaveEntities")]
+    pub fn before_save(
+        mut self,
+        hook: impl for<'a> Fn(&'a mut Save) -> BoxFuture<'a, Result<()>> + Send + Sync + 'static,
+    ) -> Self {
+        self.sets.push(Arc::new(hook));
+        self
+    }
+
+    /// Makes the real keys of new entities of type `E`. It is asked for all that one save needs at once.
+    ///
+    /// Without one, a key that is `generated = server` is a new UUID, or one more than the largest in the table.
+    pub fn key_generator<E: Entity>(
+        mut self,
+        generate: impl for<'a> Fn(&'a Save, usize) -> BoxFuture<'a, Result<Vec<E::Key>>> + Send + Sync + 'static,
+    ) -> Self
+    where
+        E::Key: IntoKey<E::Key>,
+    {
+        let generate = Arc::new(generate);
+        self.keys.push(Arc::new(move |save| {
+            let generate = Arc::clone(&generate);
+            Box::pin(async move {
+                let mut new = save.by_type(|own| own.state.is_added());
+                let Some(places) = new.swap_remove(E::entity_type()) else { return Ok(()) };
+                let keys = generate(save, places.len()).await?;
+                if keys.len() != places.len() || E::entity_type().generated_key().is_none() {
+                    let (name, wanted) = (E::entity_type(), places.len());
+                    return Err(Error::Model(format!(
+                        "{name} needs a generated key, and its generator {wanted} key(s)"
+                    )));
+                }
+                for (place, key) in places.into_iter().zip(keys) {
+                    save.pending[place].real_key = Some(key.into_key());
+                }
+                Ok(())
+            })
+        }));
+        self
+    }
+
+    /// Runs once the rows are written and have their real keys, before the commit.
+    #[doc(alias = "AfterSaveEntities")]
+    pub fn after_save(
+        mut self,
+        hook: impl for<'a> Fn(&'a mut Saved) -> BoxFuture<'a, Result<()>> + Send + Sync + 'static,
+    ) -> Self {
+        self.after.push(Arc::new(hook));
+        self
+    }
+}
+
+pub(super) async fn run_before(all: &[&Hooks], save: &mut Save) -> Result<()> {
+    let stages: [fn(&Hooks) -> &[Hook<Save>]; 3] = [|own| &own.entities, |own| &own.sets, |own| &own.keys];
+    let hooks: Vec<_> = stages.into_iter().flat_map(|stage| all.iter().flat_map(move |own| stage(own))).collect();
+    for hook in hooks {
+        hook(save).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn run_after(all: &[&Hooks], saved: &mut Saved) -> Result<()> {
+    let hooks: Vec<_> = all.iter().flat_map(|own| &own.after).collect();
+    for hook in hooks {
+        hook(saved).await?;
+    }
+    Ok(())
+}
+
+impl fmt::Debug for Hooks {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Hooks").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,113 @@
+//! Stores a bundle: all of it or none, and once however often it arrives.
+//!
+//! Nothing in a bundle is trusted. [`apply`] lists the steps, each of which has a file here.
+
+mod cascade;
+mod checks;
+mod concurrency;
+mod entry;
+mod hooks;
+mod keys;
+mod ledger;
+mod order;
+mod pending;
+mod receive;
+mod reply;
+mod set;
+mod statements;
+mod write;
+
+use std::sync::Arc;
+
+use breeze_core::__private::Record;
+use breeze_core::service::{SaveReply, SaveRequest};
+use breeze_core::{Error, Result};
+
+pub use self::entry::Entry;
+pub use self::hooks::Hooks;
+use self::ledger::Claim;
+pub(crate) use self::ledger::{Ledger, settle};
+use self::pending::Pending;
+pub use self::reply::Saved;
+pub use self::set::Save;
+use crate::access::Guard;
+use crate::database::Mode;
+use crate::store::Store;
+use crate::transaction::Transaction;
+
+/// The resource that a save is posted to, unless it is a named one.
+pub(crate) const DEFAULT_NAME: &str = "SaveChanges";
+
+/// Why a save failed.
+pub(crate) struct Refusal {
+    pub error: Error,
+    /// Whether its id is on record as never to be stored.
+    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a reply over HTTP says so"))]
+    pub is_closed: bool,
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self { error, is_closed: false }
+    }
+}
+
+pub(crate) async fn run(
+    store: &Store,
+    guard: &Guard,
+    hooks: &[&Hooks],
+    request: &SaveRequest,
+) -> Result<SaveReply, Refusal> {
+    let claim = &Claim::new(store, guard, request)?;
+    let attempt = |transaction: Transaction| async move {
+        let Some(claim) = claim else { return apply(transaction, guard, hooks, request).await };
+        claim.take(&transaction).await?;
+        let reply = apply(transaction.share(), guard, hooks, request).await?;
+        claim.record(&transaction, &reply).await?;
+        Ok(reply)
+    };
+    match (store.attempt(Mode::Write, attempt).await, claim) {
+        (Err(error), Some(claim)) => claim.close(store, error).await,
+        (result, _) => Ok(result?),
+    }
+}
+
+async fn apply(transaction: Transaction, guard: &Guard, hooks: &[&Hooks], request: &SaveRequest) -> Result<SaveReply> {
+    let mut save = Save::new(transaction, guard.clone(), request);
+    receive::bundle(&mut save, request).await?;
+    hooks::run_before(hooks, &mut save).await?;
+    save.pending.iter_mut().try_for_each(Pending::note_edits)?;
+    cascade::follow(&mut save).await?;
+    concurrency::advance(&mut save)?;
+    checks::rules(&mut save);
+    write_checked(&mut save).await?;
+    checks::policies_after(&save).await?;
+    let mut saved = Saved::new(save);
+    hooks::run_after(hooks, &mut saved).await?;
+    saved.into_reply().await
+}
+
+/// Inserts rows for the server's own code, and gives them back as they are stored.
+pub(crate) async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Result<Vec<Arc<dyn Record>>> {
+    let mut save = Save::new(transaction.share(), Guard::trusted(), &SaveRequest::default());
+    for record in records {
+        transaction.model().admit(record.record_type())?;
+        let mut new = Pending::new(record);
+        new.real_key = (!keys::is_blank(&*new.record)).then(|| new.key.parts().clone());
+        save.push(new);
+    }
+    write_checked(&mut save).await?;
+    Ok(save.pending.into_iter().map(|pending| pending.record).collect())
+}
+
+/// Fails with every error that has been found, or else writes the rows and reads them back.
+async fn write_checked(save: &mut Save) -> Result<()> {
+    checks::foreign_keys(save).await?;
+    save.fail_if_refused()?;
+    reply::note_visible_deletions(save).await?;
+    let given = keys::types_with_given_keys(save);
+    keys::generate(save).await?;
+    write::all(save).await?;
+    keys::skip_used(save.transaction(), given).await?;
+    reply::read_back(save).await
+}

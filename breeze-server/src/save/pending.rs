@@ -1,0 +1,119 @@
+//! One entity of a save, from its arrival to the reply.
+
+use std::sync::Arc;
+
+use breeze_core::__private::{Key, Record, Relation};
+use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Error, Result, ValidationError, Value};
+
+use crate::read::key_of;
+
+pub(super) struct Pending {
+    /// What is to be done with it. Detached means that it is left out.
+    pub state: EntityState,
+    /// What the client asked for, if it is in the bundle. The rest is the server's own doing, and trusted.
+    pub asked: Option<EntityState>,
+    /// The key by which the client knows it.
+    pub key: EntityKey,
+    /// The key of its row, once that is known.
+    pub real_key: Option<Key>,
+    /// What the row is to hold; after the writes, what it does hold.
+    pub record: Arc<dyn Record>,
+    /// The record before any hook ran.
+    pub received: Arc<dyn Record>,
+    /// The row before the save, unless it is new.
+    pub stored: Option<Arc<dyn Record>>,
+    /// What an update writes.
+    pub written: Vec<&'static DataProperty>,
+    /// Those for which the client sent a null that the struct cannot hold.
+    pub nulls: Vec<&'static DataProperty>,
+    pub unmapped: Option<serde_json::Value>,
+    /// Each foreign key that points at a new entity, with that entity's place in the save.
+    pub parents: Vec<(&'static Relation, usize)>,
+    pub errors: Vec<ValidationError>,
+    /// Whether it is here only because its parent is deleted.
+    pub is_cascaded: bool,
+    /// Whether the reply may say that it was deleted.
+    pub was_visible: bool,
+}
+
+impl Pending {
+    /// A row to insert.
+    pub fn new(record: Arc<dyn Record>) -> Self {
+        Self {
+            state: EntityState::Added,
+            asked: None,
+            key: key_of(&*record),
+            real_key: None,
+            received: Arc::clone(&record),
+            record,
+            stored: None,
+            written: Vec::new(),
+            nulls: Vec::new(),
+            unmapped: None,
+            parents: Vec::new(),
+            errors: Vec::new(),
+            is_cascaded: false,
+            was_visible: false,
+        }
+    }
+
+    /// A stored row, with no changes yet.
+    pub fn existing(stored: Arc<dyn Record>) -> Self {
+        let new = Self::new(Arc::clone(&stored));
+        Self { state: EntityState::Unchanged, real_key: Some(new.key.parts().clone()), stored: Some(stored), ..new }
+    }
+
+    pub fn entity_type(&self) -> &'static EntityType {
+        self.key.entity_type()
+    }
+
+    /// The row that is to be deleted, if one is. An entity that was added and then deleted by a hook has none.
+    pub fn deleted_row(&self) -> Option<&dyn Record> {
+        self.stored.as_deref().filter(|_| self.state.is_deleted())
+    }
+
+    /// Has an update write a property.
+    pub fn mark(&mut self, property: &'static DataProperty) {
+        if self.state.is_unchanged() {
+            self.state = EntityState::Modified;
+        }
+        if !property.is_key() && !self.written.contains(&property) {
+            self.written.push(property);
+        }
+    }
+
+    pub fn set(&mut self, property: &'static DataProperty, value: Value) -> Result<()> {
+        property.write(<dyn Record>::make_mut(&mut self.record), value)?;
+        if self.stored.is_some() {
+            self.mark(property);
+        }
+        Ok(())
+    }
+
+    /// Whether the server has given a property another value since the entity was received.
+    pub fn is_edited(&self, property: &DataProperty) -> bool {
+        !Arc::ptr_eq(&self.record, &self.received) && property.read(&*self.record) != property.read(&*self.received)
+    }
+
+    /// Takes in what the hooks have changed.
+    pub fn note_edits(&mut self) -> Result<()> {
+        if Arc::ptr_eq(&self.record, &self.received) || self.state.is_deleted_or_detached() {
+            return Ok(());
+        }
+        for property in self.entity_type().mapped() {
+            if !self.is_edited(property) {
+                continue;
+            }
+            self.nulls.retain(|own| *own != property);
+            match (self.stored.is_some(), property.is_key()) {
+                (true, true) => return Err(Error::Model(format!("a hook changed the key of the stored {}", self.key))),
+                (true, false) => self.mark(property),
+                (false, true) if property.is_generated() => {
+                    self.real_key = Some(self.entity_type().key_of(&*self.record))
+                }
+                (false, _) => {}
+            }
+        }
+        Ok(())
+    }
+}

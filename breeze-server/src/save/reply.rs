@@ -1,0 +1,160 @@
+//! A save once its rows are written: what they now hold, and how much of that the caller is told.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::sync::Arc;
+
+use breeze_core::__private::Row;
+use breeze_core::service::SaveReply;
+use breeze_core::{Entity, EntityKey, EntityState, Result};
+
+use super::{Pending, Save, checks};
+use crate::access::{Access, When};
+use crate::context::Context;
+use crate::sql::Lookup;
+use crate::transaction::Transaction;
+
+/// A save whose rows are written but not yet committed, as a [hook](crate::Hooks::after_save) gets it.
+pub struct Saved {
+    save: Save,
+    /// How many statements the transaction had run when the rows were read back.
+    read_at: usize,
+    deleted: Vec<EntityKey>,
+}
+
+impl Saved {
+    pub(super) fn new(save: Save) -> Self {
+        Self { read_at: save.transaction().statements(), save, deleted: Vec::new() }
+    }
+
+    /// Who is calling.
+    pub fn context(&self) -> &Context {
+        self.save.context()
+    }
+
+    /// The name that the save was sent to: `SaveChanges`, or that of a named save.
+    pub fn name(&self) -> &str {
+        self.save.name()
+    }
+
+    /// What the client sent along in its save options.
+    pub fn tag(&self) -> Option<&serde_json::Value> {
+        self.save.tag()
+    }
+
+    /// The save's transaction. What a hook writes to the save's own rows is in the reply.
+    pub fn transaction(&self) -> &Transaction {
+        self.save.transaction()
+    }
+
+    /// Each entity of one type as it is stored, or was if it is deleted, with what the save did to it.
+    pub fn entities<E: Entity>(&self) -> Vec<(EntityState, &E)> {
+        let kept = self.save.pending.iter().filter(|own| !own.state.is_detached());
+        kept.filter_map(|own| Some((own.state, own.record.downcast()?))).collect()
+    }
+
+    /// Each temporary key that the client sent, with the key that took its place.
+    pub fn key_mappings(&self) -> Vec<(EntityKey, EntityKey)> {
+        let added = self.save.pending.iter().filter(|own| own.state.is_added() && own.asked.is_some());
+        let mappings = added.filter_map(|own| {
+            let (entity_type, real) = (own.entity_type(), own.real_key.as_ref()?);
+            // A part that is a foreign key follows its parent on the client too.
+            let mut parts = entity_type.key().iter().zip(real.values().into_iter().zip(own.key.values()));
+            let is_own = parts.any(|(part, (new, old))| part.is_generated() || (new != old && !is_linked(own, part)));
+            is_own.then(|| (own.key.clone(), EntityKey::from_parts(entity_type, real.clone())))
+        });
+        mappings.collect()
+    }
+
+    /// Adds a stored entity to the reply, if the caller may see it.
+    pub fn report(&mut self, entity: impl Entity) {
+        let reported = Pending::existing(Arc::new(entity));
+        let is_known = self.save.place_of(&*reported.record).is_some();
+        if !is_known {
+            self.save.push(reported);
+        }
+    }
+
+    /// Tells the caller that a row is gone, so that it leaves the caller's cache. No policy is asked.
+    pub fn report_deleted(&mut self, key: EntityKey) {
+        self.deleted.push(key);
+    }
+
+    pub(super) async fn into_reply(mut self) -> Result<SaveReply> {
+        if self.transaction().statements() != self.read_at {
+            read_back(&mut self.save).await?;
+        }
+        let mut unseen = HashSet::new();
+        for places in self.save.by_type(|own| !own.state.is_deleted_or_detached()).into_values() {
+            unseen.extend(checks::failing(&self.save, &places, When::Read).await?);
+        }
+
+        let mut reply = SaveReply::default();
+        self.key_mappings().into_iter().for_each(|(temporary, real)| _ = reply.map_key(temporary, real));
+        let guard = self.save.guard();
+        for (place, own) in self.save.pending.iter().enumerate().filter(|(_, own)| !own.state.is_detached()) {
+            let is_readable = guard.allows(own.entity_type(), Access::Read);
+            let key = || {
+                own.real_key
+                    .clone()
+                    .map_or_else(|| own.key.clone(), |key| EntityKey::from_parts(own.entity_type(), key))
+            };
+            if !own.state.is_deleted() && is_readable && !unseen.contains(&place) {
+                reply.rows.push(Row::new(guard.conceal(Arc::clone(&own.record))?));
+            } else if own.was_visible && !self.is_replaced(own) {
+                // For the caller, a row that it can no longer see is as good as deleted.
+                reply.deleted_keys.push(key());
+                if let (Some(EntityState::Deleted), Some(row), true) = (own.asked, &own.stored, is_readable) {
+                    reply.rows.push(Row::new(guard.conceal(Arc::clone(row))?));
+                }
+            }
+        }
+        reply
+            .deleted_keys
+            .extend(self.deleted.iter().filter(|key| guard.allows(key.entity_type(), Access::Read)).cloned());
+        Ok(reply)
+    }
+
+    /// Whether the save deleted a row and added another with the same key.
+    fn is_replaced(&self, own: &Pending) -> bool {
+        let added = self.save.added.get(&own.key).map(|&place| &self.save.pending[place]);
+        own.stored.is_some() && added.is_some_and(|added| added.state.is_added() && added.real_key == own.real_key)
+    }
+}
+
+fn is_linked(pending: &Pending, part: &breeze_core::DataProperty) -> bool {
+    pending.parents.iter().any(|(relation, _)| relation.foreign_key().contains(&part))
+}
+
+/// Notes which of the rows that the server chose to delete the caller can see, while they are still there to ask.
+pub(super) async fn note_visible_deletions(save: &mut Save) -> Result<()> {
+    for (entity_type, places) in save.by_type(|own| own.asked.is_none() && own.deleted_row().is_some()) {
+        let is_readable = save.guard().allows(entity_type, Access::Read);
+        let unseen = checks::failing(save, &places, When::Read).await?;
+        places.into_iter().for_each(|place| save.pending[place].was_visible = is_readable);
+        unseen.into_iter().for_each(|place| save.pending[place].was_visible = false);
+    }
+    Ok(())
+}
+
+/// Reads each row as it is stored, with what defaults and triggers did.
+pub(super) async fn read_back(save: &mut Save) -> Result<()> {
+    for (entity_type, places) in save.by_type(|own| !own.state.is_deleted_or_detached()) {
+        let keys = save.real_keys(&places);
+        let rows = save.transaction().load(Lookup::by_key(entity_type, &keys)).await?;
+        let rows: HashMap<_, _> = rows.into_iter().map(|row| (entity_type.key_of(&*row), row)).collect();
+        for (place, key) in places.into_iter().zip(keys) {
+            match rows.get(&key) {
+                Some(row) => save.pending[place].record = Arc::clone(row),
+                None => save.pending[place].state = EntityState::Deleted,
+            }
+        }
+    }
+    Ok(())
+}
+
+impl fmt::Debug for Saved {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Saved").field(&self.save).finish()
+    }
+}

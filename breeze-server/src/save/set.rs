@@ -1,0 +1,197 @@
+//! The whole set of a save's entities, which the steps of the save and its hooks all work on.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use breeze_core::__private::{Key, Record};
+use breeze_core::service::SaveRequest;
+use breeze_core::typed::IntoKey;
+use breeze_core::{Entity, EntityError, EntityKey, EntityType, Error, Result, ValidationError};
+use indexmap::IndexMap;
+
+use super::{Entry, Pending, keys};
+use crate::access::Guard;
+use crate::context::Context;
+use crate::read::key_of;
+use crate::sql::Lookup;
+use crate::transaction::Transaction;
+
+/// A save before it is stored, as a [hook](crate::Hooks::before_save) gets it.
+///
+/// Each entity is its stored row with the client's permitted changes applied. What a hook adds or deletes is the
+/// server's own doing, and needs no access or policy.
+pub struct Save {
+    pub(super) setting: Setting,
+    pub(super) pending: Vec<Pending>,
+    /// The place of each stored row.
+    pub(super) stored: HashMap<EntityKey, usize>,
+    /// The place of each new entity, by the key that it came with.
+    pub(super) added: HashMap<EntityKey, usize>,
+}
+
+/// What all the entities of a save share.
+pub(super) struct Setting {
+    pub transaction: Transaction,
+    pub guard: Guard,
+    pub name: String,
+    pub tag: Option<serde_json::Value>,
+}
+
+impl Save {
+    /// Who is calling.
+    pub fn context(&self) -> &Context {
+        self.setting.guard.context()
+    }
+
+    /// The name that the save was sent to: `SaveChanges`, or that of a named save.
+    pub fn name(&self) -> &str {
+        &self.setting.name
+    }
+
+    /// What the client sent along in its save options.
+    pub fn tag(&self) -> Option<&serde_json::Value> {
+        self.setting.tag.as_ref()
+    }
+
+    /// The save's transaction. The save's own changes are not yet in it.
+    pub fn transaction(&self) -> &Transaction {
+        &self.setting.transaction
+    }
+
+    /// The key of every entity in the save, whatever its type, in the order of the bundle.
+    pub fn keys(&self) -> Vec<EntityKey> {
+        self.pending.iter().filter(|own| !own.state.is_detached()).map(|own| own.key.clone()).collect()
+    }
+
+    /// The entities of one type, in the order of the bundle.
+    pub fn entries<E: Entity>(&mut self) -> Vec<Entry<'_, E>> {
+        let is_wanted = |own: &&mut Pending| own.entity_type() == E::entity_type() && !own.state.is_detached();
+        self.pending.iter_mut().filter(is_wanted).map(|own| Entry::new(own, &self.setting)).collect()
+    }
+
+    /// The entity with this key. A stored row that is not in the save joins it as Unchanged, ready to be changed or
+    /// deleted.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn entry<E: Entity>(&mut self, key: impl IntoKey<E::Key>) -> Result<Option<Entry<'_, E>>> {
+        let key = EntityKey::of::<E>(key);
+        let known = [&self.added, &self.stored].map(|places| places.get(&key).copied());
+        let mut place = known.into_iter().flatten().find(|&place| !self.pending[place].state.is_detached());
+        if place.is_none() {
+            let keys = [key.parts().clone()];
+            let row = self.transaction().load(Lookup::by_key(E::entity_type(), &keys).locking()).await?.pop();
+            place = row.map(|row| self.push(Pending::existing(row)));
+        }
+        Ok(place.map(|place| Entry::new(&mut self.pending[place], &self.setting)))
+    }
+
+    /// Adds an entity to insert. If its key is generated, it gets a temporary one, which other entities of the save
+    /// can point at.
+    ///
+    /// # Errors
+    /// [`Error::Model`] if its type is not in the store's model.
+    pub fn add<E: Entity>(&mut self, entity: E) -> Result<Entry<'_, E>> {
+        self.transaction().model().admit(E::entity_type())?;
+        let mut record: Arc<dyn Record> = Arc::new(entity);
+        if let Some(property) = E::entity_type().generated_key() {
+            let is_free = |key: Key| !self.added.contains_key(&EntityKey::from_parts(E::entity_type(), key));
+            let mut candidates = keys::temporary(property, self.pending.len());
+            if let Some(value) = candidates.find(|value| is_free(Key::new([value.clone()]))) {
+                property.write(<dyn Record>::make_mut(&mut record), value)?;
+            }
+        }
+        let place = self.push(Pending::new(record));
+        Ok(Entry::new(&mut self.pending[place], &self.setting))
+    }
+
+    /// Leaves every entity out, so that the save succeeds and stores none of them.
+    pub fn clear(&mut self) {
+        self.pending.iter_mut().for_each(|own| own.state = breeze_core::EntityState::Detached);
+    }
+}
+
+impl Save {
+    pub(super) fn new(transaction: Transaction, guard: Guard, request: &SaveRequest) -> Self {
+        Self {
+            setting: Setting { transaction, guard, name: request.resource().to_owned(), tag: request.tag.clone() },
+            pending: Vec::with_capacity(request.changes.len()),
+            stored: HashMap::new(),
+            added: HashMap::new(),
+        }
+    }
+
+    pub(super) fn guard(&self) -> &Guard {
+        &self.setting.guard
+    }
+
+    /// Gives the entity's place.
+    pub(super) fn push(&mut self, pending: Pending) -> usize {
+        let place = self.pending.len();
+        if pending.stored.is_some() {
+            self.stored.insert(pending.key.clone(), place);
+        } else {
+            self.added.entry(pending.key.clone()).or_insert(place);
+        }
+        self.pending.push(pending);
+        place
+    }
+
+    /// The place of a stored row, unless it is not in the save or has been left out.
+    pub(super) fn place_of(&self, row: &dyn Record) -> Option<usize> {
+        self.stored.get(&key_of(row)).copied().filter(|&place| !self.pending[place].state.is_detached())
+    }
+
+    /// The places of the entities that pass a test.
+    pub(super) fn by_type(&self, test: impl Fn(&Pending) -> bool) -> IndexMap<&'static EntityType, Vec<usize>> {
+        let places = self.pending.iter().enumerate().filter(|(_, own)| test(own));
+        grouped(places.map(|(place, own)| (own.entity_type(), place)))
+    }
+
+    /// The keys of the rows at some places.
+    pub(super) fn real_keys(&self, places: &[usize]) -> Vec<Key> {
+        places.iter().filter_map(|&place| self.pending[place].real_key.clone()).collect()
+    }
+
+    pub(super) fn fail_if_refused(&self) -> Result<()> {
+        let errors = self.pending.iter().flat_map(|own| own.errors.iter().map(move |error| (own, error)));
+        let mut errors = errors.peekable();
+        if errors.peek().is_some() { Err(self.refusal(errors)) } else { Ok(()) }
+    }
+
+    /// Says no more about an entity or a property than the caller may know.
+    pub(super) fn refusal<'a>(&self, errors: impl Iterator<Item = (&'a Pending, &'a ValidationError)>) -> Error {
+        let view = self.guard().view(self.transaction().model());
+        let shown = errors.filter_map(|(own, error)| {
+            let property = error.property_name().and_then(|name| own.entity_type().property(field_in(name)).ok());
+            let may_be_unseen = own.asked.is_none() && self.guard().has_policy(own.entity_type(), crate::When::Read);
+            let hides_entity = !view.shows_type(own.entity_type()) || may_be_unseen;
+            if !hides_entity && property.is_none_or(|property| view.shows_property(property)) {
+                return Some(EntityError::new(own.key.clone(), error.clone()));
+            }
+            tracing::warn!(entity = %own.key, %error, "a save was refused for something that its caller cannot see");
+            let vague = ValidationError::new("invalid", "The server cannot store this entity");
+            (!hides_entity).then(|| EntityError::new(own.key.clone(), vague))
+        });
+        Error::validation("the server refused the save", shown)
+    }
+}
+
+/// The path of the property itself, in an error's path such as `phones[1].number`.
+fn field_in(path: &str) -> &str {
+    path.split_once('[').map_or(path, |(field, _)| field)
+}
+
+/// Gathers values under their keys, in the order in which each key first appears.
+pub(super) fn grouped<K: Eq + std::hash::Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> IndexMap<K, Vec<V>> {
+    let mut groups = IndexMap::<K, Vec<V>>::new();
+    pairs.into_iter().for_each(|(key, value)| groups.entry(key).or_default().push(value));
+    groups
+}
+
+impl fmt::Debug for Save {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Save").field("name", &self.name()).field("keys", &self.keys()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,247 @@
+//! Sets a service up, and refuses a set-up that could not work.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use breeze_core::__private::wire;
+use breeze_core::typed::PathOf;
+use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
+
+use super::{Answer, Call, Handler, Limits, METADATA, Resource, SETTLE, Service, Shared};
+use crate::access::{Access, Exposure, When};
+use crate::context::Context;
+use crate::save::{DEFAULT_NAME, Hooks};
+use crate::store::Store;
+
+/// Says what a [`Service`] offers. Whatever is not exposed here cannot be reached or seen.
+#[must_use]
+pub struct ServiceBuilder {
+    store: Store,
+    exposure: Exposure,
+    hidden: Vec<(&'static EntityType, String)>,
+    read_only: Vec<(&'static EntityType, String)>,
+    queries: Vec<(String, Resource)>,
+    saves: Vec<(String, Hooks)>,
+    hooks: Vec<Hooks>,
+    limits: Limits,
+    #[cfg(feature = "http")]
+    pub(super) transport: super::http::Transport,
+}
+
+impl ServiceBuilder {
+    pub(super) fn new(store: Store) -> Self {
+        Self {
+            store,
+            exposure: Exposure::default(),
+            hidden: Vec::new(),
+            read_only: Vec::new(),
+            queries: Vec::new(),
+            saves: vec![(DEFAULT_NAME.to_owned(), Hooks::new())],
+            hooks: Vec::new(),
+            limits: Limits::default(),
+            #[cfg(feature = "http")]
+            transport: super::http::Transport::default(),
+        }
+    }
+
+    /// Lets clients do these things with `E`, in place of what an earlier call allowed. To read it, they get a
+    /// resource such as `Orders`.
+    pub fn expose<E: Entity>(mut self, access: Access) -> Self {
+        self.exposure.types.insert(E::entity_type(), access);
+        self
+    }
+
+    /// Exposes every type that is now in the store's model.
+    pub fn expose_all(mut self, access: Access) -> Self {
+        self.exposure.types.extend(self.store.model().entity_types().into_iter().map(|own| (own, access)));
+        self
+    }
+
+    /// Hides a property from queries, saves and metadata. In a client's struct it has its default.
+    pub fn hide<E: Entity>(mut self, property: &str) -> Self {
+        self.hidden.push((E::entity_type(), property.to_owned()));
+        self
+    }
+
+    /// Ignores what clients send for a property. A new row gets its default, unless a hook sets it.
+    pub fn read_only<E: Entity>(mut self, property: &str) -> Self {
+        self.read_only.push((E::entity_type(), property.to_owned()));
+        self
+    }
+
+    /// Adds a condition that rows of `E` must pass. A row must pass all that apply; an error refuses the request.
+    ///
+    /// The condition compares text exactly. It can use hidden properties and types that are not exposed, and its
+    /// paths see all rows, whatever their own policies.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # use breeze_server::{Access, ServiceBuilder, When};
+    /// # #[derive(Entity, Clone)] struct Invoice { #[entity(key)] id: i32, tenant_id: i32, is_sent: bool }
+    /// # #[derive(Clone)] struct Tenant(i32);
+    /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
+    /// builder
+    ///     .expose::<Invoice>(Access::ReadWrite)
+    ///     .policy::<Invoice>(When::Always, |context, invoice| Ok(invoice.tenant_id().eq(context.require::<Tenant>()?.0)))
+    ///     .policy::<Invoice>(When::BeforeUpdate, |_, invoice| Ok(invoice.is_sent().eq(false)))
+    /// # }
+    /// ```
+    pub fn policy<E: Entity>(
+        mut self,
+        when: When,
+        condition: impl Fn(&Context, &PathOf<E>) -> Result<Predicate<E>> + Send + Sync + 'static,
+    ) -> Self {
+        let filter = move |context: &Context| {
+            let mut failure = None;
+            let predicate = Predicate::<E>::new(|path| {
+                condition(context, path).map_err(|error| failure = Some(error)).unwrap_or_else(|()| Predicate::never())
+            });
+            // A mistake in a policy is the server's, and its message could name what is hidden.
+            let filter = || predicate.into_filter().map_err(|error| Error::Model(format!("in a policy: {error}")));
+            failure.map_or_else(filter, Err)
+        };
+        self.exposure.policies.entry(E::entity_type()).or_default().push((when, Box::new(filter)));
+        self
+    }
+
+    /// Adds a named query. The client's clauses, and the read policies, apply on top of what it [answers](Answer).
+    ///
+    /// Under the name of a type's own resource, it takes the place of the whole set.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # use breeze_server::ServiceBuilder;
+    /// # #[derive(Entity, Clone)] struct Customer { #[entity(key)] id: i32, name: String }
+    /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
+    /// builder.query("CustomersStartingWith", |call| async move {
+    ///     let start: String = call.parameter("start")?;
+    ///     Ok(Customer::query().filter(|c| c.name().starts_with(start)))
+    /// })
+    /// # }
+    /// ```
+    pub fn query<A, Work>(mut self, name: &str, handler: impl Fn(Call) -> Work + Send + Sync + 'static) -> Self
+    where
+        A: Answer,
+        Work: Future<Output = Result<A>> + Send + 'static,
+    {
+        let handler: Handler = Box::new(move |call| {
+            let work = handler(call);
+            Box::pin(async move { work.await?.found() })
+        });
+        self.queries.push((name.to_owned(), Resource { root: A::root(), handler: Some(handler) }));
+        self
+    }
+
+    /// Adds hooks that run in every save, named ones included.
+    pub fn hooks(mut self, hooks: Hooks) -> Self {
+        self.hooks.push(hooks);
+        self
+    }
+
+    /// Adds a save under another name than `SaveChanges`. Its own hooks run after those of every save, stage by stage.
+    pub fn named_save(mut self, name: &str, hooks: Hooks) -> Self {
+        self.saves.push((name.to_owned(), hooks));
+        self
+    }
+
+    /// Replaces the default limits.
+    pub fn limits(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// Checks the set-up and makes the service.
+    ///
+    /// # Errors
+    /// [`Error::UnknownName`] for a property that does not exist. [`Error::Model`] if two resources have one name, if
+    /// a named query gives a type that cannot be read, or if a key, foreign key, concurrency or required property is
+    /// hidden.
+    pub fn build(mut self) -> Result<Service> {
+        for &entity_type in self.exposure.types.keys() {
+            self.store.model().admit(entity_type)?;
+            let dotted = format!("{}.{}", entity_type.namespace(), entity_type.name());
+            for name in [entity_type.name(), entity_type.qualified_name(), &dotted] {
+                self.exposure.names.entry(name.to_owned()).or_default().push(entity_type);
+            }
+        }
+        self.exposure.hidden = leaves(&self.hidden)?;
+        self.exposure.read_only = leaves(&self.read_only)?;
+        self.exposure.hidden.iter().try_for_each(|property| check_can_hide(property))?;
+
+        let queries = resources(&self.exposure, self.queries)?;
+        let saves = by_name(self.saves)?;
+        let mut others = saves.keys().cloned().chain([METADATA, SETTLE].map(str::to_lowercase));
+        let is_reserved = |name: &&String| [METADATA, SETTLE].iter().any(|own| own.eq_ignore_ascii_case(name));
+        if let Some(name) = others.find(|name| queries.contains_key(name)).as_ref().or(saves.keys().find(is_reserved)) {
+            return Err(taken(name));
+        }
+
+        let types: Vec<_> = self.exposure.types.keys().copied().collect();
+        Ok(Service(Arc::new(Shared {
+            metadata: wire::write_metadata(&types, self.store.model(), &self.exposure),
+            store: self.store,
+            exposure: Arc::new(self.exposure),
+            queries,
+            saves,
+            hooks: self.hooks,
+            limits: self.limits,
+            #[cfg(feature = "http")]
+            transport: self.transport.checked()?,
+        })))
+    }
+}
+
+fn leaves(names: &[(&'static EntityType, String)]) -> Result<Vec<&'static DataProperty>> {
+    let properties = names.iter().map(|(entity_type, name)| entity_type.property(name)).collect::<Result<Vec<_>>>()?;
+    Ok(properties.into_iter().flat_map(DataProperty::leaves).collect())
+}
+
+fn check_can_hide(property: &DataProperty) -> Result<()> {
+    let needs = [
+        (property.is_key(), "part of the key"),
+        (property.is_foreign_key(), "a foreign key"),
+        (property.is_concurrency(), "a concurrency value"),
+        (property.rules().iter().any(|rule| rule.name() == "required"), "required"),
+    ];
+    needs.into_iter().find(|(applies, _)| *applies).map_or(Ok(()), |(_, role)| {
+        Err(Error::Model(format!("{property} is {role}, so a client needs it and it cannot be hidden")))
+    })
+}
+
+/// The whole set of each readable type, and the named queries.
+fn resources(exposure: &Exposure, named: Vec<(String, Resource)>) -> Result<HashMap<String, Resource>> {
+    let is_closed = |root: &&'static EntityType| !root.is_complex() && !exposure.allows(root, Access::Read);
+    if let Some((name, root)) = named.iter().find_map(|(name, own)| Some((name, own.root.filter(is_closed)?))) {
+        return Err(Error::Model(format!(
+            "the query `{name}` gives {root}, which must be exposed with `Access::Read`"
+        )));
+    }
+    let readable = exposure.types.keys().filter(|own| exposure.allows(own, Access::Read));
+    let mut all =
+        by_name(readable.map(|&own| (own.resource().to_owned(), Resource { root: Some(own), handler: None })))?;
+    all.extend(by_name(named)?);
+    Ok(all)
+}
+
+fn by_name<T>(items: impl IntoIterator<Item = (String, T)>) -> Result<HashMap<String, T>> {
+    let mut all = HashMap::new();
+    for (name, item) in items {
+        if name.is_empty() || name.contains('/') {
+            return Err(Error::Model(format!("`{name}` cannot name a resource: it must be one segment of a path")));
+        }
+        if all.insert(name.to_lowercase(), item).is_some() {
+            return Err(taken(&name));
+        }
+    }
+    Ok(all)
+}
+
+fn taken(name: &str) -> Error {
+    Error::Model(format!("two resources are named `{name}`, in one letter case or another"))
+}
+
+impl fmt::Debug for ServiceBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ServiceBuilder").field("exposes", &self.exposure.types).finish_non_exhaustive()
+    }
+}

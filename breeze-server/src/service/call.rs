@@ -1,0 +1,126 @@
+//! What the handler of a named query is given.
+
+use std::fmt;
+
+use breeze_core::__private::Plan;
+use breeze_core::typed::{FieldType, Queryable};
+use breeze_core::{Complex, DataProperty, DataType, Entity, Error, Query, Result, Shape, Value};
+
+use crate::access::Guard;
+use crate::context::Context;
+use crate::read;
+use crate::sql::{Selection, Source, SqlRows};
+use crate::transaction::Transaction;
+
+/// One call of a [named query](crate::ServiceBuilder::query): its caller, its parameters, and the database as that
+/// caller may read it. All that it reads comes from the same snapshot as the reply.
+pub struct Call {
+    transaction: Transaction,
+    guard: Guard,
+    parameters: Vec<(String, Value)>,
+}
+
+impl Call {
+    pub(super) fn new(transaction: Transaction, guard: Guard, plan: &Plan) -> Self {
+        Self { transaction, guard, parameters: plan.parameters.clone() }
+    }
+
+    /// Who is calling.
+    pub fn context(&self) -> &Context {
+        self.guard.context()
+    }
+
+    /// The parameter with this name, in any letter case. If it is missing, an `Option` is `None` and a `Vec` is empty.
+    ///
+    /// # Errors
+    /// [`Error::InvalidQuery`] if it is missing, or is not a `T`.
+    pub fn parameter<T: FieldType>(&self, name: &str) -> Result<T> {
+        let (shape, is_nullable) = T::SHAPE;
+        let value = match (self.given(&[name]).map(|value| fitted(value, shape)), shape) {
+            (None, Shape::List(_)) => Value::List(Vec::new()),
+            (None, _) if !is_nullable => return Err(Error::InvalidQuery(format!("the parameter `{name}` is missing"))),
+            (value, _) => value.unwrap_or_default(),
+        };
+        value.to().map_err(|error| Error::InvalidQuery(format!("the parameter `{name}`: {error}")))
+    }
+
+    /// All the parameters, as the fields of a struct. One that is missing has its default, and others are ignored.
+    ///
+    /// # Errors
+    /// [`Error::InvalidQuery`] if one does not fit its field, or the struct's rules fail.
+    pub fn parameters<P: Complex>(&self) -> Result<P> {
+        let given = self.parameters.iter().map(|(name, value)| (name.clone().into(), value.clone()));
+        let value = fitted(&Value::Record(given.collect()), P::SHAPE.0);
+        let parameters: P = value.to().map_err(|error| Error::InvalidQuery(format!("the parameter {error}")))?;
+        match self.transaction.model().validate(&parameters).first() {
+            Some(error) => Err(Error::InvalidQuery(format!("the parameter {error}"))),
+            None => Ok(parameters),
+        }
+    }
+
+    /// The entities that a query gives and the caller may see. Its expand and select do not count.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
+        read::structs(&self.transaction, &self.guard, &Source::Table, &query.to_plan()?).await
+    }
+
+    /// How many of the rows that the caller may see pass a query's filter.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<u64> {
+        read::count(
+            &self.transaction,
+            Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &self.guard },
+        )
+        .await
+    }
+
+    /// The rows of a `SELECT`. If they are entities their read policy applies, but none reaches inside the statement.
+    ///
+    /// # Errors
+    /// [`Error::Database`] if the database fails, or a row does not fit the struct.
+    pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
+        read::structs(&self.transaction, &self.guard, &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
+    }
+
+    fn given(&self, names: &[&str]) -> Option<&Value> {
+        let is_named = |own: &str| names.iter().any(|name| own.eq_ignore_ascii_case(name));
+        self.parameters.iter().find(|(own, value)| is_named(own) && !value.is_null()).map(|(_, value)| value)
+    }
+}
+
+/// Allows for what a URL cannot say: there, null is empty text, and a list of one is a single value. Members that
+/// a struct does not have are dropped.
+fn fitted(value: &Value, shape: Shape) -> Value {
+    match (value, shape) {
+        (Value::Text(text), _) if text.is_empty() && !matches!(shape, Shape::Scalar(DataType::Text)) => {
+            if let Shape::List(_) = shape {
+                Value::List(Vec::new())
+            } else {
+                Value::Null
+            }
+        }
+        (Value::List(items), Shape::List(element)) => {
+            Value::List(items.iter().map(|item| fitted(item, *element)).collect())
+        }
+        (single, Shape::List(element)) => Value::List(vec![fitted(single, *element)]),
+        (Value::Record(members), Shape::Complex(complex)) => {
+            let member = |(name, value): &(std::borrow::Cow<'static, str>, Value)| {
+                let field: &DataProperty = complex().property(name).ok().filter(|_| !name.contains('.'))?;
+                let value = (!value.is_null()).then(|| fitted(value, field.shape())).unwrap_or_default();
+                (field.is_nullable() || !value.is_null()).then(|| (name.clone(), value))
+            };
+            Value::Record(members.iter().filter_map(member).collect())
+        }
+        _ => value.clone(),
+    }
+}
+
+impl fmt::Debug for Call {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Call").field("parameters", &self.parameters).finish_non_exhaustive()
+    }
+}

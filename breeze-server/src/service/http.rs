@@ -1,0 +1,184 @@
+//! A service over HTTP, in the protocol of Breeze.
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::extract::{Path, Request, State};
+use axum::response::{IntoResponse, Response};
+use breeze_core::__private::wire;
+use breeze_core::{Error, Result};
+use http::request::Parts;
+use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use tower_http::CompressionLevel;
+use tower_http::compression::CompressionLayer;
+use tower_http::compression::predicate::SizeAbove;
+use tower_http::cors::{AllowHeaders, CorsLayer};
+
+use super::{METADATA, SETTLE, Service, ServiceBuilder, Session};
+use crate::context::Context;
+use crate::save::{self, Refusal};
+
+/// A smaller reply fits in one packet as it is.
+const SMALLEST_COMPRESSED: u16 = 1400;
+
+/// The options that only HTTP has.
+#[derive(Default)]
+pub(super) struct Transport {
+    origins: Vec<String>,
+    is_uncompressed: bool,
+}
+
+impl Transport {
+    pub fn checked(self) -> Result<Self> {
+        let is_origin = |origin: &str| {
+            let host = origin.split_once("://").map_or("", |(_, host)| host);
+            !host.is_empty() && !host.contains(['/', '*']) && HeaderValue::from_str(origin).is_ok()
+        };
+        match self.origins.iter().find(|origin| !is_origin(origin)) {
+            Some(other) => {
+                Err(Error::Model(format!("expected an origin such as `https://example.com`, found `{other}`")))
+            }
+            None => Ok(self),
+        }
+    }
+}
+
+impl ServiceBuilder {
+    /// Lets pages from an origin, such as `https://app.example.com`, call the service with their users' credentials.
+    /// By default no other origin may.
+    pub fn allow_origin(mut self, origin: &str) -> Self {
+        self.transport.origins.push(origin.to_owned());
+        self
+    }
+
+    /// Whether to gzip large replies for clients that accept it. It is on by default.
+    pub fn compression(mut self, is_on: bool) -> Self {
+        self.transport.is_uncompressed = !is_on;
+        self
+    }
+}
+
+impl Service {
+    /// The service as a router, to nest under a path.
+    ///
+    /// It answers `Metadata`, `SaveChanges`, `SettleSave`, the named saves, and each query by GET and by POST, all
+    /// without regard to letter case. The extensions that outer layers put on a request become its [`Context`]. A
+    /// response that reports a failure has the [`Error`] among its extensions, for those layers to see.
+    pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+        let Transport { origins, is_uncompressed } = &self.0.transport;
+        let mut router = Router::new().route("/{resource}", axum::routing::get(handle).post(handle));
+        if !is_uncompressed {
+            let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
+            router = router.layer(gzip.compress_when(SizeAbove::new(SMALLEST_COMPRESSED)));
+        }
+        if !origins.is_empty() {
+            let origins: Vec<HeaderValue> = origins.iter().filter_map(|origin| origin.parse().ok()).collect();
+            let cors = CorsLayer::new().allow_origin(origins).allow_credentials(true);
+            router = router
+                .layer(cors.allow_methods([Method::GET, Method::POST]).allow_headers(AllowHeaders::mirror_request()));
+        }
+        router.with_state(self.clone())
+    }
+}
+
+/// Why a request failed, with the id of its save if that is closed.
+struct Failure {
+    error: Error,
+    closed_save: Option<String>,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, closed_save: None }
+    }
+}
+
+async fn handle(State(service): State<Service>, Path(name): Path<String>, request: Request) -> Response {
+    let (parts, body) = request.into_parts();
+    match respond(&service, &name, parts, body).await {
+        Ok(body) => json(StatusCode::OK, body),
+        Err(Failure { error, closed_save }) => {
+            let (status, body) = wire::write_error(&error, closed_save.as_deref(), &*service.0.exposure);
+            let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+            if status.is_server_error() {
+                tracing::error!(resource = name, %error, "a request failed");
+            } else {
+                tracing::debug!(resource = name, %error, "a request was refused");
+            }
+            let mut response = json(status, body);
+            response.extensions_mut().insert(error);
+            response
+        }
+    }
+}
+
+async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Result<Vec<u8>, Failure> {
+    let Parts { method, uri, headers, extensions, .. } = parts;
+    let session = service.as_caller(Context { extensions, headers });
+    let (headers, view) = (session.guard.context().headers(), &*service.0.exposure);
+    if name.eq_ignore_ascii_case(METADATA) {
+        return Ok(service.0.metadata.clone().into_bytes());
+    }
+    let is_settle = name.eq_ignore_ascii_case(SETTLE);
+    if is_settle || service.0.saves.contains_key(&name.to_lowercase()) {
+        check_json_post(name, &method, headers)?;
+        let body = read_body(service, headers, body).await?;
+        if !is_settle {
+            return save(&session, name, &body).await;
+        }
+        let settlement = save::settle(service.store(), &session.guard, &wire::read_settle_request(&body)?).await?;
+        return Ok(wire::write_settlement(&settlement, view));
+    }
+    let resource = service.resource(name)?;
+    let body = if method == Method::POST { Some(read_body(service, headers, body).await?) } else { None };
+    let plan = service.read_query(resource, uri.query().unwrap_or_default(), body.as_deref())?;
+    Ok(wire::write_results(&session.run_query(name, resource, &plan).await?, view))
+}
+
+async fn save(session: &Session, name: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
+    let shared = &session.service.0;
+    let mut request = wire::read_bundle(body, &*shared.exposure, shared.limits.bundle_entities)?;
+    request.resource = Some(name.to_owned());
+    if let (None, Some(key)) = (&request.id, session.guard.context().headers().get("idempotency-key")) {
+        let key = key.to_str().map_err(|_| Error::Malformed("the `Idempotency-Key` header is not ASCII".into()))?;
+        request.id = Some(key.trim_matches('"').to_owned());
+    }
+    match session.run_save(&request).await {
+        Ok(reply) => Ok(wire::write_save_reply(&reply, &*shared.exposure)),
+        Err(Refusal { error, is_closed }) => Err(Failure { error, closed_save: request.id.filter(|_| is_closed) }),
+    }
+}
+
+/// A page of another origin cannot send JSON without asking first, so this keeps it from saving in a user's name.
+fn check_json_post(name: &str, method: &Method, headers: &HeaderMap) -> Result<()> {
+    if method != Method::POST {
+        return Err(Error::server(405, format!("`{name}` takes a POST")));
+    }
+    let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    if !content_type.split(';').next().is_some_and(|media| media.trim().eq_ignore_ascii_case("application/json")) {
+        return Err(Error::server(415, format!("`{name}` takes the content type `application/json`")));
+    }
+    Ok(())
+}
+
+async fn read_body(service: &Service, headers: &HeaderMap, body: Body) -> Result<Bytes> {
+    let most = service.0.limits.request_bytes;
+    let too_large = || Error::server(413, format!("the request is larger than the limit of {most} bytes"));
+    let announced = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
+    if announced.is_some_and(|length| length > most as u64) {
+        return Err(too_large());
+    }
+    axum::body::to_bytes(body, most).await.map_err(|error| match error.into_inner() {
+        cause if cause.is::<http_body_util::LengthLimitError>() => too_large(),
+        _ => Error::Malformed("the request's body did not arrive whole".into()),
+    })
+}
+
+fn json(status: StatusCode, body: Vec<u8>) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, "application/json; charset=utf-8"),
+        // A reply depends on who asks, and on data that changes.
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    (status, headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
+}

@@ -1,0 +1,76 @@
+//! How much one request may ask of a service.
+
+use breeze_core::__private::wire::QueryLimits;
+use breeze_core::{Error, Result};
+
+/// The limits of a [`Service`](crate::Service). A request past one is refused with a message that names it; no rows
+/// are ever silently cut off. The time that a statement may take is [the store's](crate::StoreBuilder::statement_timeout).
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Limits {
+    pub(super) request_bytes: usize,
+    pub(super) bundle_entities: usize,
+    pub(super) reply_entities: usize,
+    predicate_depth: usize,
+    predicate_nodes: usize,
+    path_steps: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        let query = QueryLimits::default();
+        Self {
+            request_bytes: 16 << 20,
+            bundle_entities: 50_000,
+            reply_entities: 100_000,
+            predicate_depth: query.depth,
+            predicate_nodes: query.nodes,
+            path_steps: query.path_steps,
+        }
+    }
+}
+
+impl Limits {
+    /// The size of a request's body; 16 MiB by default.
+    pub fn request_bytes(self, request_bytes: usize) -> Self {
+        Self { request_bytes, ..self }
+    }
+
+    /// The entities in one save; 50,000 by default.
+    pub fn bundle_entities(self, bundle_entities: usize) -> Self {
+        Self { bundle_entities, ..self }
+    }
+
+    /// The rows that one query reads for its reply, expanded ones included; 100,000 by default.
+    pub fn reply_entities(self, reply_entities: usize) -> Self {
+        Self { reply_entities, ..self }
+    }
+
+    /// How deeply a filter is nested; 64 levels by default.
+    pub fn predicate_depth(self, predicate_depth: usize) -> Self {
+        Self { predicate_depth, ..self }
+    }
+
+    /// The nodes in a filter; 10,000 by default.
+    pub fn predicate_nodes(self, predicate_nodes: usize) -> Self {
+        Self { predicate_nodes, ..self }
+    }
+
+    /// The steps in a path; 8 by default.
+    pub fn path_steps(self, path_steps: usize) -> Self {
+        Self { path_steps, ..self }
+    }
+
+    pub(super) fn query(&self) -> QueryLimits {
+        QueryLimits { depth: self.predicate_depth, nodes: self.predicate_nodes, path_steps: self.path_steps }
+    }
+
+    pub(super) fn check_bundle(&self, entities: usize) -> Result<()> {
+        match self.bundle_entities {
+            most if entities > most => {
+                Err(Error::LimitExceeded(format!("the bundle has more than the limit of {most} entities")))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! A list property as the JSON that its column holds. Numbers keep their digits, and members have their columns' names.
+
+use std::collections::HashMap;
+
+use breeze_core::{DataProperty, DataType, Shape, Value};
+use serde_json::value::RawValue;
+
+use super::joined;
+
+pub(super) fn write(shape: Shape, value: &Value) -> String {
+    let string = |text: &str| serde_json::Value::from(text).to_string();
+    match (shape, value) {
+        (Shape::List(element), Value::List(items)) => {
+            format!("[{}]", joined(items.iter().map(|item| write(*element, item)), ","))
+        }
+        (Shape::Complex(complex), Value::Record(members)) => {
+            let mapped = complex().fields().iter().zip(members).filter(|(field, _)| !field.is_unmapped());
+            let members =
+                mapped.map(|(field, (_, value))| format!("{}:{}", string(field.column()), write(field.shape(), value)));
+            format!("{{{}}}", joined(members, ","))
+        }
+        (_, Value::Null | Value::Bool(_) | Value::Json(_)) => value.to_string(),
+        _ if value.as_f64().is_some_and(f64::is_finite) => value.to_string(),
+        _ => string(&value.to_string()),
+    }
+}
+
+/// A member that the JSON lacks is left out, and so gets its default.
+pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
+    let unreadable = |error: serde_json::Error| error.to_string();
+    match shape {
+        _ if json == "null" => Ok(Value::Null),
+        Shape::List(element) => {
+            let items: Vec<&RawValue> = serde_json::from_str(json).map_err(unreadable)?;
+            items.into_iter().map(|item| read(*element, item.get())).collect::<Result<_, _>>().map(Value::List)
+        }
+        Shape::Complex(complex) => {
+            let members: HashMap<String, &RawValue> = serde_json::from_str(json).map_err(unreadable)?;
+            let member = |field: &'static DataProperty| {
+                let value = read(field.shape(), members.get(field.column())?.get());
+                Some(value.map(|value| (field.name().into(), value)))
+            };
+            complex().fields().iter().filter_map(member).collect::<Result<_, _>>().map(Value::Record)
+        }
+        Shape::Scalar(DataType::Json) => Ok(json.into()),
+        _ if json.starts_with('"') => serde_json::from_str::<String>(json).map(Value::from).map_err(unreadable),
+        _ => Ok(json.into()),
+    }
+}

@@ -1,0 +1,21 @@
+//! SQL text: the statements that the store writes, and those that a user brings.
+//!
+//! Every identifier is quoted and every value is a bound parameter.
+
+pub(crate) mod columns;
+mod condition;
+mod lists;
+mod select;
+mod user;
+
+pub(crate) use self::select::{Lookup, Selection, Source};
+pub use self::user::{FromRow, Sql, SqlRows};
+
+fn joined(items: impl IntoIterator<Item = String>, glue: &str) -> String {
+    items.into_iter().collect::<Vec<_>>().join(glue)
+}
+
+/// Joins the items with commas.
+pub(crate) fn listed(items: impl IntoIterator<Item = String>) -> String {
+    joined(items, ", ")
+}

@@ -1,0 +1,248 @@
+//! A database and the model that it holds.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use breeze_core::__private::wire;
+use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use breeze_core::{BoxFuture, DataService, Error, MetadataStore, Result};
+
+use crate::access::Guard;
+use crate::database::{self, Database, FaultKind, Mode, Settings};
+use crate::save::{self, Ledger};
+use crate::sql::{Selection, Source};
+use crate::transaction::Transaction;
+use crate::{read, schema};
+
+/// How often a query or a save is tried, if it keeps meeting deadlocks or lost connections.
+const ATTEMPTS: usize = 5;
+
+/// A database of entities. Clones share its connections.
+///
+/// It is a [`DataService`] with no policies, hooks or limits, so a manager in the same program can use it directly.
+/// To let others in, put a [`Service`](crate::Service) in front of it.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// #[derive(Entity, Clone)]
+/// struct Task {
+///     #[entity(key, generated)]
+///     id: i32,
+///     title: String,
+/// }
+///
+/// # pollster::block_on(async {
+/// let store = breeze_server::Store::open("sqlite::memory:").await?;
+/// store.create_tables().await?;
+///
+/// let manager = EntityManager::new(store);
+/// let task = manager.add(Task { id: 0, title: "Water the plants".into() })?;
+/// manager.save_changes().await?;
+/// assert_eq!(task.id(), 1);
+/// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Shared>);
+
+struct Shared {
+    database: Box<dyn Database>,
+    model: MetadataStore,
+    ledger: Option<Ledger>,
+}
+
+impl Store {
+    /// Opens `sqlite::memory:` or `sqlite:FILE`, with the global model. A file that is missing is created.
+    ///
+    /// # Errors
+    /// [`Error::Unreachable`] if it cannot be opened, and [`Error::Model`] if the URL is not understood.
+    pub async fn open(url: &str) -> Result<Self> {
+        Self::builder(url).open().await
+    }
+
+    /// Like [`open`](Self::open), with options.
+    pub fn builder(url: &str) -> StoreBuilder {
+        StoreBuilder {
+            url: url.to_owned(),
+            model: None,
+            settings: Settings { connections: 8, statement_timeout: Duration::from_secs(30) },
+            save_table: Some("breeze_saves".to_owned()),
+            save_id_lifetime: Duration::from_secs(7 * 24 * 60 * 60),
+        }
+    }
+
+    /// The entity types that the store holds, with their rules.
+    pub fn model(&self) -> &MetadataStore {
+        &self.0.model
+    }
+
+    /// Creates the tables, foreign keys and indexes that are missing, and the table of save ids. It drops nothing.
+    ///
+    /// # Errors
+    /// [`Error::Model`] if two types have one table, and [`Error::Database`] if the database refuses.
+    pub async fn create_tables(&self) -> Result<()> {
+        let statements = schema::create(self.0.database.dialect(), &self.model().entity_types(), self.ledger())?;
+        self.transaction(async |transaction| transaction.execute_script(&statements.join(";\n")).await).await
+    }
+
+    /// Runs `work` in one transaction, which is committed if it gives `Ok` and otherwise rolled back.
+    ///
+    /// Inside, use the transaction and not the store, which on SQLite would wait for this transaction to end.
+    ///
+    /// ```
+    /// # use breeze_server::{Sql, Store};
+    /// # pollster::block_on(async {
+    /// let store = Store::open("sqlite::memory:").await?;
+    /// let names: Vec<(String,)> = store
+    ///     .transaction(async |transaction| {
+    ///         transaction.execute("CREATE TABLE guest (name TEXT)").await?;
+    ///         transaction.execute(Sql::new("INSERT INTO guest VALUES ($1)").bind("O'Hara")).await?;
+    ///         transaction.rows("SELECT name FROM guest").await
+    ///     })
+    ///     .await?;
+    /// assert_eq!(names[0].0, "O'Hara");
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    /// Those of `work`, and of the database.
+    pub async fn transaction<T>(&self, work: impl AsyncFnOnce(&Transaction) -> Result<T>) -> Result<T> {
+        let transaction = Transaction::begin(&*self.0.database, self.model(), Mode::Write).await?;
+        let result = work(&transaction).await?;
+        transaction.commit().await?;
+        Ok(result)
+    }
+
+    pub(crate) fn ledger(&self) -> Option<&Ledger> {
+        self.0.ledger.as_ref()
+    }
+
+    /// Runs `work` in a transaction, and again in a new one after a fault that may pass.
+    pub(crate) async fn attempt<T, Work>(&self, mode: Mode, work: impl Fn(Transaction) -> Work) -> Result<T>
+    where
+        Work: Future<Output = Result<T>>,
+    {
+        let mut attempts = 0;
+        loop {
+            attempts += 1;
+            let transaction = match Transaction::begin(&*self.0.database, self.model(), mode).await {
+                Err(fault) if fault.kind == FaultKind::Transient && attempts < ATTEMPTS => continue,
+                begun => begun?,
+            };
+            let mut result = work(transaction.share()).await;
+            if mode == Mode::Write && result.is_ok() {
+                result = transaction.commit().await.and(result);
+            }
+            transaction.roll_back().await;
+            if result.is_ok() || !transaction.may_retry() || attempts == ATTEMPTS {
+                return result;
+            }
+        }
+    }
+}
+
+impl DataService for Store {
+    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        Box::pin(async move {
+            let plan = &request.plan;
+            match plan.root {
+                Some(root) if !root.is_complex() && plan.resource().eq_ignore_ascii_case(root.resource()) => {
+                    self.model().admit(root)?;
+                }
+                _ => return Err(needs_a_service(plan.resource())),
+            }
+            let selection = Selection { source: &Source::Table, plan, guard: &Guard::trusted() };
+            self.attempt(Mode::Read, |own| async move { read::answer(&own, selection, usize::MAX).await }).await
+        })
+    }
+
+    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(async move {
+            if !request.resource().eq_ignore_ascii_case(save::DEFAULT_NAME) {
+                return Err(needs_a_service(request.resource()));
+            }
+            save::run(self, &Guard::trusted(), &[], &request).await.map_err(|refusal| refusal.error)
+        })
+    }
+
+    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
+        Box::pin(async move { save::settle(self, &Guard::trusted(), &request).await })
+    }
+
+    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
+        Box::pin(async { Ok(wire::write_metadata(&self.model().entity_types(), self.model(), self.model())) })
+    }
+}
+
+fn needs_a_service(resource: &str) -> Error {
+    Error::server(404, format!("there is no resource `{resource}`: named queries and saves belong to a `Service`"))
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("model", self.model()).finish_non_exhaustive()
+    }
+}
+
+/// The options of a [`Store`].
+#[derive(Clone)]
+#[must_use]
+pub struct StoreBuilder {
+    url: String,
+    model: Option<MetadataStore>,
+    settings: Settings,
+    save_table: Option<String>,
+    save_id_lifetime: Duration,
+}
+
+impl StoreBuilder {
+    /// The entity types to hold, with their rules. By default, [`MetadataStore::global`].
+    pub fn model(self, model: &MetadataStore) -> Self {
+        Self { model: Some(model.clone()), ..self }
+    }
+
+    /// How many connections to keep at most; 8 by default. A SQLite file has this many for reading and one for writing.
+    pub fn connections(self, connections: usize) -> Self {
+        Self { settings: Settings { connections: connections.max(1), ..self.settings }, ..self }
+    }
+
+    /// How long one statement may run; 30 seconds by default.
+    pub fn statement_timeout(self, statement_timeout: Duration) -> Self {
+        Self { settings: Settings { statement_timeout, ..self.settings }, ..self }
+    }
+
+    /// The table that records save ids, as `name` or `schema.name`; `breeze_saves` by default.
+    pub fn save_table(self, name: &str) -> Self {
+        Self { save_table: Some(name.to_owned()), ..self }
+    }
+
+    /// For how long after a save a client can learn what became of it; seven days by default.
+    pub fn save_id_lifetime(self, save_id_lifetime: Duration) -> Self {
+        Self { save_id_lifetime, ..self }
+    }
+
+    /// Records no save ids, for a database that cannot have the table. A repeated save is then stored twice, and a
+    /// client whose reply was lost cannot learn what happened.
+    pub fn without_save_ids(self) -> Self {
+        Self { save_table: None, ..self }
+    }
+
+    /// Opens the database.
+    ///
+    /// # Errors
+    /// As for [`Store::open`].
+    pub async fn open(self) -> Result<Store> {
+        Ok(Store(Arc::new(Shared {
+            database: database::open(&self.url, self.settings).await?,
+            model: self.model.unwrap_or_else(|| MetadataStore::global().clone()),
+            ledger: self.save_table.map(|table| Ledger::new(&table, self.save_id_lifetime)),
+        })))
+    }
+}
+
+/// Leaves out the URL, which can hold a password.
+impl fmt::Debug for StoreBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StoreBuilder").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}

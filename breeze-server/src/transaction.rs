@@ -1,0 +1,213 @@
+//! One database transaction, as the store and its users see it.
+//!
+//! The connection is taken out for each statement and put back only if that succeeds. So a statement that fails or is
+//! dropped rolls everything back, on every database alike, and nothing can be committed after it.
+
+use std::collections::HashSet;
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use async_lock::Mutex;
+use breeze_core::__private::{Key, Plan, Record};
+use breeze_core::typed::{IntoKey, Queryable};
+use breeze_core::{BoxFuture, Entity, Error, MetadataStore, Query, Result};
+use tracing::Instrument as _;
+
+use crate::access::Guard;
+use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Statement};
+use crate::sql::{FromRow, Lookup, Selection, Source, Sql, SqlRows, columns};
+use crate::{read, save};
+
+/// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
+///
+/// It is subject to no policy. If one of its statements fails, all that it has done is rolled back, and every later
+/// call fails too.
+pub struct Transaction(Arc<Shared>);
+
+struct Shared {
+    connection: Mutex<Option<Box<dyn Connection>>>,
+    dialect: &'static dyn Dialect,
+    model: MetadataStore,
+    may_retry: AtomicBool,
+    statements: AtomicUsize,
+}
+
+impl Transaction {
+    /// The entities that a query gives. Its filter, order and page count; its expand and select do not.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
+        read::structs(self, &Guard::trusted(), &Source::Table, &query.to_plan()?).await
+    }
+
+    /// The entity with this key, if there is one.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Option<E>> {
+        Ok(self.query(&Query::<E>::from_keys([key])).await?.pop())
+    }
+
+    /// How many rows pass a query's filter.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<u64> {
+        read::count(self, Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &Guard::trusted() }).await
+    }
+
+    /// Inserts entities as they are, without rules or hooks, and gives them back as they are stored.
+    ///
+    /// A generated key or column is generated only where it has its default, so existing data keeps its keys.
+    ///
+    /// # Errors
+    /// [`Error::Validation`] if a key or unique value is taken, or a foreign key points at nothing.
+    pub async fn insert<E: Entity>(&self, entities: impl IntoIterator<Item = E>) -> Result<Vec<E>> {
+        let records = entities.into_iter().map(|entity| Arc::new(entity) as Arc<dyn Record>).collect();
+        Ok(read::downcast(save::insert(self, records).await?))
+    }
+
+    /// Runs one statement, and gives the number of rows that it inserted, updated or deleted.
+    ///
+    /// # Errors
+    /// [`Error::Database`] with the database's message.
+    pub async fn execute(&self, sql: impl Into<Sql>) -> Result<u64> {
+        let Sql { text, parameters } = sql.into();
+        Ok(self.run(Statement::once(text, parameters, Vec::new())).await?.changed)
+    }
+
+    /// Runs statements that are separated by semicolons, as a migration has them.
+    ///
+    /// # Errors
+    /// [`Error::Database`] with the database's message.
+    pub async fn execute_script(&self, script: &str) -> Result<()> {
+        let span = tracing::debug_span!("script", sql = script);
+        Ok(self.with_connection(|connection| connection.run_script(script.to_owned())).instrument(span).await?)
+    }
+
+    /// Runs one statement, and gives each of its rows as a tuple.
+    ///
+    /// # Errors
+    /// [`Error::Database`] with the database's message, and [`Error::InvalidValue`] for a null that is no `Option`.
+    pub async fn rows<R: FromRow>(&self, sql: impl Into<Sql>) -> Result<Vec<R>> {
+        let (Sql { text, parameters }, types) = (sql.into(), R::types());
+        let width = types.len();
+        self.run(Statement::once(text, parameters, types)).await?.values.chunks(width).map(R::from_row).collect()
+    }
+
+    /// Runs a `SELECT`, and gives each of its rows as a struct.
+    ///
+    /// # Errors
+    /// [`Error::Database`] if the database fails, or a row does not fit the struct.
+    pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
+        read::structs(self, &Guard::trusted(), &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
+    }
+}
+
+impl Transaction {
+    pub(crate) async fn begin(database: &dyn Database, model: &MetadataStore, mode: Mode) -> Result<Self, Fault> {
+        let connection = database.begin(mode).await;
+        let connection = connection.inspect_err(|fault| tracing::warn!(fault.detail, "cannot begin a transaction"))?;
+        Ok(Self(Arc::new(Shared {
+            connection: Mutex::new(Some(connection)),
+            dialect: database.dialect(),
+            model: model.clone(),
+            may_retry: AtomicBool::new(false),
+            statements: AtomicUsize::new(0),
+        })))
+    }
+
+    /// Another handle to the same transaction.
+    pub(crate) fn share(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+
+    pub(crate) fn dialect(&self) -> &'static dyn Dialect {
+        self.0.dialect
+    }
+
+    pub(crate) fn model(&self) -> &MetadataStore {
+        &self.0.model
+    }
+
+    /// Whether it ended with a fault that another attempt may not meet.
+    pub(crate) fn may_retry(&self) -> bool {
+        self.0.may_retry.load(Ordering::Relaxed)
+    }
+
+    /// How many statements it has run.
+    pub(crate) fn statements(&self) -> usize {
+        self.0.statements.load(Ordering::Relaxed)
+    }
+
+    pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
+        let span = tracing::debug_span!("statement", sql = statement.text, runs = statement.runs.len());
+        self.with_connection(|connection| connection.run(statement)).instrument(span).await
+    }
+
+    /// The rows that a look-up finds.
+    pub(crate) async fn load(&self, lookup: Lookup<'_>) -> Result<Vec<Arc<dyn Record>>> {
+        if lookup.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mapped: Vec<_> = lookup.entity_type.mapped().collect();
+        columns::records(lookup.entity_type, self.run(lookup.select(self.dialect(), &mapped)?).await?.values)
+    }
+
+    /// The keys of the rows that a look-up finds.
+    pub(crate) async fn load_keys(&self, lookup: Lookup<'_>) -> Result<HashSet<Key>> {
+        if lookup.is_empty() {
+            return Ok(HashSet::new());
+        }
+        let key = lookup.entity_type.key();
+        let found = self.run(lookup.select(self.dialect(), key)?).await?.values;
+        Ok(found.chunks(key.len()).map(|parts| Key::new(parts.iter().cloned())).collect())
+    }
+
+    /// Fails with [`Error::OutcomeUnknown`] unless it is sure that nothing was stored.
+    pub(crate) async fn commit(&self) -> Result<()> {
+        let connection = self.0.connection.lock().await.take().ok_or_else(ended)?;
+        connection.commit().await.map_err(|fault| {
+            self.note(&fault);
+            match fault.kind {
+                _ if fault.is_violation() => Error::validation("the changes break a constraint of the database", []),
+                FaultKind::Transient => fault.into(),
+                _ => Error::OutcomeUnknown("the database did not confirm the commit".into()),
+            }
+        })
+    }
+
+    /// Ends it now, even if someone still holds a handle.
+    pub(crate) async fn roll_back(&self) {
+        self.0.connection.lock().await.take();
+    }
+
+    async fn with_connection<T>(
+        &self,
+        work: impl for<'c> FnOnce(&'c mut Box<dyn Connection>) -> BoxFuture<'c, Result<T, Fault>>,
+    ) -> Result<T, Fault> {
+        let mut slot = self.0.connection.lock().await;
+        let mut connection = slot.take().ok_or_else(ended)?;
+        self.0.statements.fetch_add(1, Ordering::Relaxed);
+        let result = work(&mut connection).await.inspect_err(|fault| self.note(fault))?;
+        *slot = Some(connection);
+        Ok(result)
+    }
+
+    fn note(&self, fault: &Fault) {
+        tracing::info!(fault.detail, kind = ?fault.kind, "the database failed");
+        self.0.may_retry.store(fault.kind == FaultKind::Transient, Ordering::Relaxed);
+    }
+}
+
+fn ended() -> Fault {
+    Fault::new(FaultKind::Other, "the transaction has ended, or was rolled back when one of its statements failed")
+}
+
+impl fmt::Debug for Transaction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Transaction").finish_non_exhaustive()
+    }
+}
