@@ -94,6 +94,8 @@ pub struct Field {
     /// The `server` of `generated = server`.
     pub by_server: Option<Ident>,
     pub computed: Option<Ident>,
+    /// The SQL of `computed = "..."`.
+    pub formula: Option<LitStr>,
     pub concurrency: Option<Ident>,
     pub unmapped: Option<Ident>,
     pub unique: Option<Ident>,

@@ -43,6 +43,9 @@ fn column(dialect: &dyn Dialect, property: &DataProperty) -> String {
     if is_identity(property) {
         return format!("{name} {}", dialect.identity(data_type));
     }
+    if let Some(formula) = property.formula() {
+        return format!("{name} {} GENERATED ALWAYS AS ({formula}) STORED", dialect.column_type(data_type));
+    }
     let is_fresh = property.is_generated() && (property.is_key() || data_type != DataType::Text);
     let default = match dialect.fresh_value(data_type) {
         Some(fresh) if is_fresh && !property.has_default() => Some(fresh.to_owned()),

@@ -313,6 +313,11 @@ impl DataProperty {
         self.spec.index
     }
 
+    /// The SQL expression that a computed column is created with.
+    pub fn formula(&self) -> Option<&'static str> {
+        self.spec.formula
+    }
+
     pub fn has_default(&self) -> bool {
         self.spec.default.is_some()
     }

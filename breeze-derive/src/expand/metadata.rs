@@ -80,6 +80,7 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
     let optional = [
         (quote!(display_name), field.display_name.as_ref().map(ToTokens::to_token_stream)),
         (quote!(format), field.format.as_ref().map(ToTokens::to_token_stream)),
+        (quote!(formula), field.formula.as_ref().map(ToTokens::to_token_stream)),
         (quote!(default), default.map(|value| quote!(|| #value))),
         (quote!(rules), rules::list(model, &field.rules, Some(field))),
     ];

@@ -42,6 +42,8 @@ fn tracked(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut A
         let value = arg.value()?;
         value.word_among(&[("server", ())]).and_then(|()| value.ident())
     });
+    let computed = args.take("computed");
+    let formula = computed.as_ref().filter(|arg| !arg.is_alone()).and_then(|arg| arg.value()?.text());
     let with = args.take("with").and_then(|arg| arg.value()?.path());
     Field {
         name: plain(&ident),
@@ -54,7 +56,8 @@ fn tracked(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut A
         key,
         generated: generated.map(|arg| arg.word),
         by_server,
-        computed: args.flag("computed"),
+        computed: computed.map(|arg| arg.word),
+        formula,
         concurrency: args.flag("concurrency"),
         unmapped: args.flag("unmapped"),
         unique: args.flag("unique"),

@@ -144,6 +144,7 @@ pub fn example(word: &str) -> String {
         "required" | "email" | "phone" | "url" | "credit_card" => {
             return format!("write `{word}` alone, or `{word}(message = \"...\")`");
         }
+        "computed" => return "write `computed` alone, or `computed = \"price * quantity\"`".to_owned(),
         "generated" => return "write `generated` alone, or `generated = server`".to_owned(),
         _ => return format!("write `{word}` alone"),
     };

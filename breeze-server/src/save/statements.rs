@@ -54,6 +54,7 @@ fn is_inserted(property: &DataProperty, pending: &Pending) -> bool {
     match (property.is_filled_by_server(), property.is_key()) {
         (false, _) => true,
         (true, true) => pending.real_key.is_some(),
+        (true, false) if property.formula().is_some() => false,
         (true, false) => property.read(&*pending.record) != property.default_value(),
     }
 }

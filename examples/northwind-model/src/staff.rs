@@ -63,8 +63,8 @@ pub struct Employee {
     pub reports_to_employee_id: Option<i32>,
     /// A counter that the model carries and nothing checks.
     pub row_version: i32,
-    /// The family name, a comma and the given name. The server fills it in.
-    #[entity(computed)]
+    /// The family name, a comma and the given name. The database fills it in.
+    #[entity(computed = "last_name || ', ' || first_name")]
     pub full_name: Option<String>,
 }
 
