@@ -68,7 +68,7 @@ pub use self::tracking::{
 };
 pub use self::validation::{Rule, Subject, ValidationError, Violation};
 pub use self::value::{DataType, EnumType, Json, OffsetTimestamp, Property, Value, ValueRef};
-pub use self::wire::{Conflict, KeyMapping};
+pub use self::wire::{Conflict, KeyMapping, read_entities};
 
 /// What nearly every file needs: the derives, their traits, the manager, and the types of fields.
 pub mod prelude {

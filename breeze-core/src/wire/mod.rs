@@ -6,6 +6,7 @@
 
 mod bundle;
 mod draft;
+mod entities;
 mod errors;
 mod graph;
 mod json;
@@ -18,6 +19,7 @@ mod values;
 mod write_results;
 
 pub use self::bundle::{read_bundle, write_bundle};
+pub use self::entities::read_entities;
 pub use self::errors::{Refusal, read_error, write_error};
 pub use self::messages::*;
 pub use self::metadata::write_metadata;
