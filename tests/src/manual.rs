@@ -8,5 +8,6 @@ macro_rules! pages {
 }
 
 pages! {
+    saving: "../../docs/saving.md",
     model: "../../docs/model.md",
 }
