@@ -36,10 +36,13 @@ impl Call {
     /// [`Error::InvalidQuery`] if it is missing, or is not a `T`.
     pub fn parameter<T: FieldType>(&self, name: &str) -> Result<T> {
         let (shape, is_nullable) = T::SHAPE;
-        let value = match (self.given(&[name]).map(|value| fitted(value, shape)), shape) {
-            (None, Shape::List(_)) => Value::List(Vec::new()),
-            (None, _) if !is_nullable => return Err(Error::InvalidQuery(format!("the parameter `{name}` is missing"))),
-            (value, _) => value.unwrap_or_default(),
+        let given = self.parameters.iter().find(|(own, _)| own.eq_ignore_ascii_case(name));
+        let value = match (given.map(|(_, value)| fitted(value, shape, is_nullable)).unwrap_or_default(), shape) {
+            (Value::Null, Shape::List(_)) => Value::List(Vec::new()),
+            (Value::Null, _) if !is_nullable => {
+                return Err(Error::InvalidQuery(format!("the parameter `{name}` is missing")));
+            }
+            (value, _) => value,
         };
         value.to().map_err(|error| Error::InvalidQuery(format!("the parameter `{name}`: {error}")))
     }
@@ -50,7 +53,7 @@ impl Call {
     /// [`Error::InvalidQuery`] if one does not fit its field, or the struct's rules fail.
     pub fn parameters<P: Complex>(&self) -> Result<P> {
         let given = self.parameters.iter().map(|(name, value)| (name.clone().into(), value.clone()));
-        let value = fitted(&Value::Record(given.collect()), P::SHAPE.0);
+        let value = fitted(&Value::Record(given.collect()), P::SHAPE.0, false);
         let parameters: P = value.to().map_err(|error| Error::InvalidQuery(format!("the parameter {error}")))?;
         match self.transaction.model().validate(&parameters).first() {
             Some(error) => Err(Error::InvalidQuery(format!("the parameter {error}"))),
@@ -85,32 +88,23 @@ impl Call {
     pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
         read::structs(&self.transaction, &self.guard, &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
     }
-
-    fn given(&self, names: &[&str]) -> Option<&Value> {
-        let is_named = |own: &str| names.iter().any(|name| own.eq_ignore_ascii_case(name));
-        self.parameters.iter().find(|(own, value)| is_named(own) && !value.is_null()).map(|(_, value)| value)
-    }
 }
 
-/// Allows for what a URL cannot say: there, null is empty text, and a list of one is a single value. Members that
-/// a struct does not have are dropped.
-fn fitted(value: &Value, shape: Shape) -> Value {
+/// Allows for what a URL cannot say: there, null and empty text look alike, and a list of one is a single value.
+/// Members that a struct does not have are dropped.
+fn fitted(value: &Value, shape: Shape, is_nullable: bool) -> Value {
     match (value, shape) {
-        (Value::Text(text), _) if text.is_empty() && !matches!(shape, Shape::Scalar(DataType::Text)) => {
-            if let Shape::List(_) = shape {
-                Value::List(Vec::new())
-            } else {
-                Value::Null
-            }
-        }
+        (Value::Null, Shape::Scalar(DataType::Text)) if !is_nullable => "".into(),
+        (Value::Text(_), Shape::Scalar(DataType::Text)) | (Value::Null, _) => value.clone(),
+        (Value::Text(text), _) if text.is_empty() => Value::Null,
         (Value::List(items), Shape::List(element)) => {
-            Value::List(items.iter().map(|item| fitted(item, *element)).collect())
+            Value::List(items.iter().map(|item| fitted(item, *element, false)).collect())
         }
-        (single, Shape::List(element)) => Value::List(vec![fitted(single, *element)]),
+        (single, Shape::List(element)) => Value::List(vec![fitted(single, *element, false)]),
         (Value::Record(members), Shape::Complex(complex)) => {
             let member = |(name, value): &(std::borrow::Cow<'static, str>, Value)| {
                 let field: &DataProperty = complex().property(name).ok().filter(|_| !name.contains('.'))?;
-                let value = (!value.is_null()).then(|| fitted(value, field.shape())).unwrap_or_default();
+                let value = fitted(value, field.shape(), field.is_nullable());
                 (field.is_nullable() || !value.is_null()).then(|| (name.clone(), value))
             };
             Value::Record(members.iter().filter_map(member).collect())

@@ -46,7 +46,7 @@ impl Limits {
         Self { reply_entities, ..self }
     }
 
-    /// How deeply a filter is nested; 64 levels by default.
+    /// How deeply a filter is nested; 64 levels by default, and at most 100.
     pub fn predicate_depth(self, predicate_depth: usize) -> Self {
         Self { predicate_depth, ..self }
     }
@@ -56,7 +56,7 @@ impl Limits {
         Self { predicate_nodes, ..self }
     }
 
-    /// The steps in a path; 8 by default.
+    /// The steps in a path; 8 by default, and at most 100.
     pub fn path_steps(self, path_steps: usize) -> Self {
         Self { path_steps, ..self }
     }

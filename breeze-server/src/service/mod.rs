@@ -94,7 +94,8 @@ impl Service {
 
     /// Every query is read through here, which refuses what is not exposed and what is past a limit.
     fn read_query(&self, resource: &Resource, url_query: &str, body: Option<&[u8]>) -> Result<Plan> {
-        wire::read_query(url_query, body, resource.root, &*self.0.exposure, &self.0.limits.query())
+        let read = if resource.handler.is_some() { wire::read_named_query } else { wire::read_query };
+        read(url_query, body, resource.root, &*self.0.exposure, &self.0.limits.query())
     }
 }
 

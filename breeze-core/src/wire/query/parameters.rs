@@ -69,8 +69,8 @@ struct Slot<'a> {
 impl Slot<'_> {
     fn into_value(mut self, parameter: &str) -> Result<Value> {
         match (self.values.as_slice(), self.members.is_empty()) {
-            ([only], true) if !self.is_list => return Ok(Value::from(*only)),
-            (several, true) => return Ok(Value::List(several.iter().copied().map(Value::from).collect())),
+            ([only], true) if !self.is_list => return Ok(single(only)),
+            (several, true) => return Ok(Value::List(several.iter().copied().map(single).collect())),
             ([], false) => {}
             _ => return Err(invalid(format!("the parameter `{}` has both a value and members", short(parameter)))),
         }
@@ -83,4 +83,9 @@ impl Slot<'_> {
             self.members.into_iter().map(|(name, slot)| Ok((name.to_owned().into(), slot.into_value(parameter)?)));
         members.collect::<Result<_>>().map(Value::Record)
     }
+}
+
+/// Clients write null as an empty value.
+fn single(text: &str) -> Value {
+    if text.is_empty() { Value::Null } else { text.into() }
 }
