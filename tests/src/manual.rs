@@ -10,4 +10,5 @@ macro_rules! pages {
 pages! {
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
+    queries: "../../docs/queries.md",
 }

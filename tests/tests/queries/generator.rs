@@ -1,0 +1,258 @@
+//! Random rows and random queries, both drawn from the values at which databases like to differ.
+
+use breeze_core::__private::{Filter, Function, Operator, Path, Plan, Term};
+use breeze_core::prelude::*;
+use breeze_core::{DataProperty, DataType, EntityType, Navigation, Value};
+use fastrand::Rng;
+
+use crate::model::*;
+
+const TEXTS: &[&str] = &[
+    "", " ", "a", "A", "a ", "a  ", " a", "a\t", "ab", "aB", "b", "Z", "é", "É", "e\u{301}", "ß", "SS", "Σ", "σ", "ς",
+    "ΟΔΟΣ", "İ", "ı", "i", "ǅ", "\u{ff21}", "😀", "%", "_", "a%b", "a_b", "axb", "\\", "\\%", "'", "it's", "\"",
+    "a,b)", "&=+#", "Name", "null", "10", "9",
+];
+
+const DECIMALS: &[&str] = &[
+    "0",
+    "0.00",
+    "1",
+    "1.0",
+    "1.5",
+    "1.50",
+    "2.5",
+    "-2.5",
+    "-0.5",
+    "0.1",
+    "9",
+    "10",
+    "-9",
+    "-10",
+    "9007199254740993",
+    "9007199254740992.5",
+    "0.0000000000000000000000000001",
+    "79228162514264337593543950335",
+    "-79228162514264337593543950335",
+];
+
+const INSTANTS: &[&str] = &[
+    "2020-06-01T00:00:00Z",
+    "2020-06-01T02:00:00+02:00",
+    "2020-05-31T23:59:59.999999Z",
+    "2020-06-01T00:00:00.5Z",
+    "2021-01-01T03:30:15+05:30",
+    "1969-12-31T23:59:59.5Z",
+    "0001-01-01T00:00:00Z",
+    "9999-12-01T10:20:30-08:00",
+];
+
+fn samples(data_type: DataType) -> &'static [&'static str] {
+    match data_type {
+        DataType::Text => TEXTS,
+        DataType::Decimal => DECIMALS,
+        DataType::Timestamp | DataType::OffsetTimestamp => INSTANTS,
+        DataType::Bool => &["true", "false"],
+        DataType::U8 => &["0", "1", "2", "255"],
+        DataType::I16 => &["0", "1", "2", "-1", "-32768", "32767"],
+        DataType::I32 => &["0", "1", "2", "3", "-1", "6", "10", "59", "2020", "-2147483648", "2147483647"],
+        DataType::I64 => &[
+            "0",
+            "1",
+            "2",
+            "3",
+            "10",
+            "9007199254740992",
+            "9007199254740993",
+            "-9223372036854775808",
+            "9223372036854775807",
+        ],
+        DataType::F32 => &["0", "-0", "0.1", "1", "1.5", "2.5", "-2.5", "16777216", "3.4028235e38", "1e-45"],
+        DataType::F64 => &[
+            "0",
+            "-0",
+            "0.1",
+            "1",
+            "1.5",
+            "2.5",
+            "-0.5",
+            "0.49999999999999994",
+            "9007199254740992",
+            "1e300",
+            "5e-324",
+            "-inf",
+        ],
+        DataType::Uuid => &[
+            "00000000-0000-0000-0000-000000000001",
+            "A0000000-0000-0000-0000-000000000000",
+            "0f000000-0000-0000-0000-0000000000ff",
+        ],
+        DataType::Bytes => &["", "AA==", "AAA=", "AAAA", "/w==", "gAE="],
+        DataType::Date => &["2020-06-01", "2020-12-31", "0001-01-01", "9999-12-31"],
+        DataType::Time => &["00:00:00", "09:05:00", "09:05:00.5", "23:59:59.999999"],
+        DataType::Duration => &["PT0S", "PT9S", "PT10S", "-PT0.5S", "-PT1H", "PT100H"],
+        _ => &["Low", "Medium", "High"],
+    }
+}
+
+pub struct Generator(Rng);
+
+impl Generator {
+    pub fn new(seed: u64) -> Self {
+        Self(Rng::with_seed(seed))
+    }
+
+    fn pick<T>(&mut self, items: impl IntoIterator<Item = T>) -> Option<T> {
+        self.0.choice(items.into_iter().collect::<Vec<_>>())
+    }
+
+    fn one_in(&mut self, chances: u32) -> bool {
+        self.0.u32(..chances) == 0
+    }
+
+    fn value(&mut self, data_type: DataType, can_be_null: bool) -> Value {
+        if can_be_null && self.one_in(6) {
+            return Value::Null;
+        }
+        data_type.parse(self.pick(samples(data_type)).unwrap()).unwrap()
+    }
+
+    /// Gives random values to all but the keys.
+    fn filled<E: Entity>(&mut self, mut row: E) -> E {
+        for property in E::entity_type().mapped().filter(|property| !property.is_key() && !property.is_foreign_key()) {
+            property.write(&mut row, self.value(property.data_type().unwrap(), property.is_nullable())).unwrap();
+        }
+        row
+    }
+
+    pub fn data(&mut self) -> Data {
+        let codes = ["b", "B", "a ", "a", "é", "Z", "%"];
+        let mut data = Data {
+            makers: codes.map(|code| self.filled(Maker { code: code.into(), ..Maker::default() })).into(),
+            licences: codes[..3]
+                .iter()
+                .map(|&code| self.filled(Licence { maker_code: code.into(), year: 0 }))
+                .collect(),
+            tags: (1..=4).map(|id| self.filled(Tag { id, ..Tag::default() })).collect(),
+            ..Data::default()
+        };
+        for id in 1..=40 {
+            let maker_code = self.pick(&codes[1..]).filter(|_| !self.one_in(4)).map(|&code| code.to_owned());
+            let whole_id = self.pick(1..=id).filter(|_| !self.one_in(3));
+            data.articles.push(self.filled(Article { id, maker_code, whole_id, ..Article::default() }));
+            for tag_id in 1..=3 {
+                if self.one_in(3) {
+                    data.labels.push(self.filled(Label { article_id: id, tag_id, rank: 0 }));
+                }
+            }
+        }
+        // So that no order comes from the order of storing.
+        self.0.shuffle(&mut data.articles);
+        self.0.shuffle(&mut data.labels);
+        data
+    }
+
+    pub fn plan(&mut self) -> Plan {
+        let article = Article::entity_type();
+        let root = self.pick([article, article, article, Maker::entity_type(), Label::entity_type()]).unwrap();
+        let mut plan = Plan::new(Some(root));
+        plan.filter = if self.one_in(5) { Filter::TRUE } else { self.filter(root, 3) };
+        for _ in 0..self.0.usize(..3) {
+            plan.sort(self.any_term(root), self.0.bool());
+        }
+        plan.skip = if self.one_in(4) { self.0.u64(..10) } else { 0 };
+        plan.take = self.one_in(4).then(|| self.0.u64(..20));
+        plan.inline_count = self.0.bool();
+        plan.exact = self.one_in(5);
+        if self.one_in(5) {
+            plan.select = vec![self.path(root, |_| true).unwrap(), self.path(root, |_| true).unwrap()];
+        }
+        plan
+    }
+
+    fn references(&mut self, root: &'static EntityType) -> (Vec<&'static Navigation>, &'static EntityType) {
+        let (mut links, mut reached) = (Vec::new(), root);
+        while links.len() < 3 && self.one_in(4) {
+            let Some(link) = self.pick(reached.navigations().iter().filter(|link| !link.is_collection())) else {
+                break;
+            };
+            links.push(link);
+            reached = link.target();
+        }
+        (links, reached)
+    }
+
+    fn path(&mut self, root: &'static EntityType, fits: impl Fn(DataType) -> bool) -> Option<Path> {
+        let (links, reached) = self.references(root);
+        let fitting = reached.mapped().filter(|property: &&DataProperty| property.data_type().is_some_and(&fits));
+        Some(Path { links, property: Some(self.pick(fitting)?) })
+    }
+
+    fn property(&mut self, root: &'static EntityType, fits: impl Fn(DataType) -> bool) -> Option<Term> {
+        Term::property(self.path(root, fits)?).ok()
+    }
+
+    /// A property of this type, or a value of it.
+    fn operand(&mut self, root: &'static EntityType, data_type: DataType) -> Term {
+        let property = self.one_in(4).then(|| self.property(root, |own| own == data_type)).flatten();
+        property.unwrap_or_else(|| Term::Literal(self.value(data_type, true)))
+    }
+
+    fn any_term(&mut self, root: &'static EntityType) -> Term {
+        let text = self.one_in(3).then(|| self.property(root, |own| own == DataType::Text)).flatten();
+        let mut term = text.or_else(|| self.property(root, |_| true)).unwrap();
+        while self.one_in(3) {
+            term = self.call(root, &term).filter(|call| call.data_type().is_some()).unwrap_or(term);
+        }
+        term
+    }
+
+    /// Some function of the subject, if its type has any.
+    fn call(&mut self, root: &'static EntityType, subject: &Term) -> Option<Term> {
+        let mut functions = Function::ALL.map(|(function, _)| function);
+        self.0.shuffle(&mut functions);
+        functions.into_iter().find_map(|function| {
+            let mut arguments = vec![subject.clone()];
+            let others = (1..3).filter(|&position| function.takes_text(position)).map(|_| DataType::Text);
+            let others = if function == Function::Substring { vec![DataType::I32; 2] } else { others.collect() };
+            arguments.extend(others.into_iter().map(|data_type| self.operand(root, data_type)));
+            Term::call(function, arguments).ok()
+        })
+    }
+
+    fn filter(&mut self, root: &'static EntityType, depth: usize) -> Filter {
+        match if depth == 0 { 9 } else { self.0.u8(..10) } {
+            0 => self.filter(root, depth - 1).and(self.filter(root, depth - 1)),
+            1 | 2 => self.filter(root, depth - 1).or(self.filter(root, depth - 1)),
+            3 => self.filter(root, depth - 1).negated(),
+            4 => {
+                let (mut links, reached) = self.references(root);
+                let Some(link) = self.pick(reached.navigations().iter().filter(|link| link.is_collection())) else {
+                    return Filter::constant(self.0.bool());
+                };
+                links.push(link);
+                let quantify = if self.0.bool() { Filter::any } else { Filter::all };
+                quantify(Path { links, property: None }, self.filter(link.target(), depth - 1)).unwrap()
+            }
+            _ => self.test(root),
+        }
+    }
+
+    fn test(&mut self, root: &'static EntityType) -> Filter {
+        let left = self.any_term(root);
+        let data_type = left.data_type().unwrap();
+        if self.one_in(6) {
+            let values: Vec<Value> = (0..self.0.usize(..5)).map(|_| self.value(data_type, true)).collect();
+            return Filter::among(left, values).unwrap();
+        }
+        if data_type == DataType::Text && self.one_in(3) {
+            let search = self.pick(["contains", "startswith", "endswith"]).unwrap();
+            return Filter::named(left, search, self.operand(root, data_type)).unwrap();
+        }
+        let is_akin =
+            |own: DataType| (own.is_number() && data_type.is_number()) || (own.is_instant() && data_type.is_instant());
+        let right = self.one_in(4).then(|| self.property(root, is_akin)).flatten();
+        let right = right.unwrap_or_else(|| self.operand(root, data_type));
+        let operator = self.pick(["eq", "ne", "lt", "le", "gt", "ge"]).and_then(Operator::named).unwrap();
+        Filter::compare(left, operator, right).unwrap()
+    }
+}
