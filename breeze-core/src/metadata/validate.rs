@@ -1,5 +1,6 @@
 //! Runs a type's rules over a struct. The client and the server both validate through here.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use super::{DataProperty, EntityType, MetadataStore, Navigation, Shape};
@@ -155,6 +156,14 @@ impl MetadataStore {
     }
 }
 
+impl ValidationError {
+    /// The metadata of the data property that the error is about, given the type of its entity. For an error in an
+    /// element of a list, that is the list.
+    pub fn property_in(&self, entity_type: &'static EntityType) -> Option<&'static DataProperty> {
+        entity_type.property(self.property_name()?.split('[').next()?).ok()
+    }
+}
+
 /// An entity, or a complex value somewhere in one.
 #[derive(Clone, Copy)]
 struct Place<'a> {
@@ -257,7 +266,8 @@ impl Run<'_> {
         let sibling = |name: &str| {
             DataProperty::find(place.fields, name).map(|field| place.record.read_field(field.position()).into_owned())
         };
-        let subject = Subject { value, owner: place.record, sibling: &sibling, rule, extra: self.extra };
+        let subject =
+            Subject { value, copy: OnceCell::new(), owner: place.record, sibling: &sibling, rule, extra: self.extra };
         for violation in subject.violations() {
             let (path, display_name) = names();
             self.verdict.errors.push(subject.error(violation, &path, &display_name, index));

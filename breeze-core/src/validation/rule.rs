@@ -2,6 +2,7 @@
 
 use std::any::Any;
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::fmt;
 use std::sync::Arc;
 
@@ -41,6 +42,8 @@ struct About {
 /// What a rule is asked about.
 pub struct Subject<'a> {
     pub(crate) value: &'a ValueRef<'a>,
+    /// Made only for a rule that asks for it. The stock rules borrow.
+    pub(crate) copy: OnceCell<Value>,
     pub(crate) owner: &'a dyn Any,
     pub(crate) sibling: &'a dyn Fn(&str) -> Option<Value>,
     pub(crate) rule: &'a Rule,
@@ -51,8 +54,8 @@ impl<'a> Subject<'a> {
     /// The property's value. For a rule on a type it is null; use [`owner`](Self::owner).
     ///
     /// For a rule on a navigation it is the related entity's values, or a list of those.
-    pub fn value(&self) -> &'a ValueRef<'a> {
-        self.value
+    pub fn value(&self) -> &Value {
+        self.copy.get_or_init(|| self.value.clone().into_owned())
     }
 
     /// The entity or complex value that is being validated, if it is a `T`.

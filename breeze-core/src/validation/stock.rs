@@ -12,13 +12,13 @@ use crate::value::{Value, ValueRef};
 impl Rule {
     /// Fails for null and for the empty string.
     pub fn required() -> Self {
-        Self::new("required", |subject| !subject.value().is_null() && subject.value().as_str() != Some(""))
+        Self::new("required", |subject| !subject.value.is_null() && subject.value.as_str() != Some(""))
             .stock("'%displayName%' is required")
     }
 
     /// Fails for null alone.
     pub fn required_allowing_empty() -> Self {
-        Self::new("required", |subject| !subject.value().is_null())
+        Self::new("required", |subject| !subject.value.is_null())
             .stock("'%displayName%' is required")
             .with_parameter("allowEmptyStrings", true)
     }
@@ -52,11 +52,9 @@ impl Rule {
             (true, _) => "'%displayName%' must be at most %maxValue%",
         };
         let bounds = [(min.clone(), Ordering::Less), (max.clone(), Ordering::Greater)];
-        Self::new("range", move |subject| {
-            bounds.iter().all(|(bound, beyond)| is_within(subject.value(), bound, *beyond))
-        })
-        .stock(message)
-        .with_bounds(("minValue", min), ("maxValue", max))
+        Self::new("range", move |subject| bounds.iter().all(|(bound, beyond)| is_within(subject.value, bound, *beyond)))
+            .stock(message)
+            .with_bounds(("minValue", min), ("maxValue", max))
     }
 
     /// Passes empty text, and text in which the regular expression matches anywhere.
@@ -101,7 +99,7 @@ impl Rule {
     pub fn compare(other: &str) -> Self {
         let name = other.to_owned();
         Self::new("compare", move |subject| {
-            subject.value().is_null() || subject.sibling(&name).is_some_and(|other| other == *subject.value())
+            subject.value.is_null() || subject.sibling(&name).is_some_and(|other| other == *subject.value)
         })
         .stock("'%displayName%' must be the same as '%otherProperty%'")
         .with_parameter("otherProperty", other)
@@ -110,12 +108,12 @@ impl Rule {
 
     /// The one rule of a type that Rust does not enforce: a float is not NaN.
     pub(crate) fn number() -> Self {
-        Self::new("number", |subject| !subject.value().as_f64().is_some_and(f64::is_nan))
+        Self::new("number", |subject| !subject.value.as_f64().is_some_and(f64::is_nan))
             .stock("'%displayName%' must be a number")
     }
 
     fn on_text(name: &'static str, test: impl Fn(&str) -> bool + Send + Sync + 'static) -> Self {
-        Self::new(name, move |subject| subject.value().as_str().map_or(subject.value().is_null(), &test))
+        Self::new(name, move |subject| subject.value.as_str().map_or(subject.value.is_null(), &test))
     }
 
     fn with_bounds(self, min: (&'static str, Value), max: (&'static str, Value)) -> Self {
