@@ -2,10 +2,10 @@
 
 use super::EntityManager;
 use crate::entity::{AsEntity, EntityState};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::metadata::{EntityType, Navigation};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Edits, Entry, pointing_at};
+use crate::tracking::{AnyEntity, Edits, Entry, Related, pointing_at};
 use crate::value::Value;
 
 impl EntityManager {
@@ -55,18 +55,13 @@ impl NewEntity {
         Ok(self)
     }
 
-    /// Gives it a parent, or a child. One that is Detached is added along with it.
+    /// Gives it a parent, a child, or a partner in a many-to-many. One that is Detached is added along with it.
     ///
     /// # Errors
-    /// If the type has no such navigation, that leads to another type, or it is a many-to-many.
+    /// If the type has no such navigation, or that leads to another type.
     pub fn link(mut self, name: &str, entity: impl AsEntity) -> Result<Self> {
         let navigation = self.entity_type.navigation(name)?;
         navigation.check_target(entity.as_entity().entity_type())?;
-        if navigation.through().is_some() {
-            return Err(Error::InvalidOperation(format!(
-                "{navigation} is a many-to-many; add to it once the entity is made"
-            )));
-        }
         self.related.push((navigation, entity.as_entity().clone()));
         Ok(self)
     }
@@ -89,20 +84,21 @@ impl NewEntity {
             return Ok(entity);
         }
         let (tracker, entry) = (&self.manager.tracker, self.manager.entry(entity, state)?);
-        let related = self
-            .related
-            .into_iter()
-            .map(|(navigation, other)| Ok((navigation.first_step(), Entry::new(tracker, other)?)));
-        let (parents, children): (Vec<_>, Vec<_>) =
-            related.collect::<Result<Vec<_>>>()?.into_iter().partition(|(step, _)| step.is_up);
+        let (mut parents, mut others) = (Vec::new(), Vec::new());
+        for (navigation, other) in self.related {
+            match navigation.first_step() {
+                step if step.is_up => parents.push((step, Entry::new(tracker, other)?)),
+                _ => others.push(Related::new(tracker, navigation, other)?),
+            }
+        }
         tracker.run(|operation| {
             let mut links = Edits::new();
             for (step, parent) in parents {
                 links.extend(pointing_at(step.relation, &operation.linkable(parent)?));
             }
             let entity = operation.enter(entry, state, MergeStrategy::Disallowed, links)?;
-            for (step, child) in children {
-                operation.link(child, step.relation, Entry::keyed(entity.clone()))?;
+            for other in others {
+                operation.relate(Entry::keyed(entity.clone()), other)?;
             }
             Ok(entity)
         })

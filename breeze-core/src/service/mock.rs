@@ -116,7 +116,11 @@ impl DataService for MockService {
 }
 
 impl State {
-    fn put(&mut self, record: Arc<dyn Record>) {
+    fn put(&mut self, mut record: Arc<dyn Record>) {
+        // A table has no column for these. A type that refuses its default keeps the value that it has.
+        for property in record.record_type().properties().iter().filter(|property| property.is_unmapped()) {
+            _ = property.write(<dyn Record>::make_mut(&mut record), property.default_value());
+        }
         let key = Row::new(record.clone()).key();
         if let [Value::Int(number)] = key.values()[..] {
             let highest = self.highest.entry(key.entity_type).or_default();

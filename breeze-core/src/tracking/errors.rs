@@ -88,7 +88,9 @@ impl AnyEntity {
         if verdict.errors.is_empty() && self.lock().errors().is_empty() {
             return Vec::new();
         }
-        self.change_errors(tracker, |tracked, errors| {
+        // A Detached entity keeps the rules of its last manager, but is no news to it.
+        let holder = tracker.filter(|tracker| self.lock().is_held_by(tracker));
+        self.change_errors(holder, |tracked, errors| {
             let is_current = |error: &ValidationError| {
                 let Origin::Rule { rule, property, .. } = &error.origin else { return true };
                 let is_same = |property: &DataProperty| property.read(&**snapshot) == property.read(&*tracked.record);

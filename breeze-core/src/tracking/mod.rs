@@ -29,7 +29,7 @@ pub use self::events::{
 };
 pub(crate) use self::events::{ManagerListeners, hold_events};
 pub(crate) use self::flight::{Flight, OpenQuery, Sent, Standing};
-pub(crate) use self::operation::{Batch, Edits, Entry, Operation, keys_around, pointing_at};
+pub(crate) use self::operation::{Batch, Edits, Entry, Operation, Related, keys_around, pointing_at};
 pub(crate) use self::temporary::KeyGenerator;
 pub use self::tracker::ValidationOptions;
 pub(crate) use self::tracker::{Settings, Tracker};

@@ -81,6 +81,7 @@ impl Outcome<'_, '_> {
     ) -> Result<()> {
         let (deletions, writes): (Vec<_>, Vec<_>) =
             outcomes.into_iter().partition(|(sent, ..)| sent.state.is_deleted());
+        let mut gone: Vec<EntityKey> = deletions.iter().map(|(_, key, _)| key.clone()).collect();
         for (sent, key, _) in deletions {
             self.operation.cache.saves.note_saved(|| key);
             self.saved.insert(sent.entity.clone());
@@ -104,7 +105,8 @@ impl Outcome<'_, '_> {
                 self.operation.delete(&entity)?;
             }
         }
-        Ok(())
+        gone.retain(|key| self.operation.cache.get(key.entity_type, &key.key).is_none());
+        self.operation.follow_deletions(gone)
     }
 
     /// Gives the new entities their real keys, wherever the temporary ones are.

@@ -15,6 +15,8 @@ use crate::value::Value;
 
 pub(crate) struct Notes {
     had_changes: bool,
+    /// Whether the manager has a subscriber to every entity's changes.
+    is_all_heard: bool,
     pub is_clear: bool,
     /// How entities came, where that was not by a plain attach.
     arrivals: HashMap<AnyEntity, EntityAction>,
@@ -30,9 +32,10 @@ enum Topic {
 }
 
 impl Notes {
-    pub fn new(had_changes: bool) -> Self {
+    pub fn new(cache: &Cache) -> Self {
         Self {
-            had_changes,
+            had_changes: !cache.pending.is_empty(),
+            is_all_heard: !cache.listeners.entity.is_empty(),
             is_clear: false,
             arrivals: HashMap::new(),
             happenings: IndexMap::new(),
@@ -41,22 +44,26 @@ impl Notes {
     }
 
     pub fn arrival(&mut self, entity: &AnyEntity, action: EntityAction) {
-        self.arrivals.insert(entity.clone(), action);
+        if self.is_all_heard {
+            self.arrivals.insert(entity.clone(), action);
+        }
     }
 
     pub fn action(&mut self, entity: &AnyEntity, action: EntityAction) {
-        self.happenings.insert((entity.clone(), Topic::Action(action)), None);
+        if self.is_all_heard {
+            self.happenings.insert((entity.clone(), Topic::Action(action)), None);
+        }
     }
 
     pub fn rewritten(&mut self, entity: &AnyEntity, action: EntityAction) {
-        self.change(entity, None, |_| {});
+        self.change(entity, None, |_| {}, |_| {});
         self.action(entity, action);
     }
 
     /// Notes a set that has just been stored.
     pub fn property(&mut self, entity: &AnyEntity, property: &'static DataProperty, old: &Value) {
-        self.change(entity, Some(property.name()), |first| first.values[0] = old.clone()).values[1] =
-            entity.value(property);
+        let last = |change: &mut PropertyChanged| change.values[1] = entity.value(property);
+        self.change(entity, Some(property.name()), |change| change.values[0] = old.clone(), last);
     }
 
     pub fn reference(
@@ -66,21 +73,26 @@ impl Notes {
         old: Option<AnyEntity>,
         new: Option<AnyEntity>,
     ) {
-        self.change(entity, Some(name), |first| first.related[0] = old).related[1] = new;
+        self.change(entity, Some(name), |change| change.related[0] = old, |change| change.related[1] = new);
     }
 
+    /// If anyone would hear of it, notes how a property was before its `first` change and is after its `last`.
     fn change(
         &mut self,
         entity: &AnyEntity,
         name: Option<&'static str>,
         first: impl FnOnce(&mut PropertyChanged),
-    ) -> &mut PropertyChanged {
-        self.happenings.entry((entity.clone(), Topic::Property(name))).or_default().get_or_insert_with(|| {
+        last: impl FnOnce(&mut PropertyChanged),
+    ) {
+        if !self.is_all_heard && entity.lock().listeners().is_none_or(|all| all.property.is_empty()) {
+            return;
+        }
+        last(self.happenings.entry((entity.clone(), Topic::Property(name))).or_default().get_or_insert_with(|| {
             let mut change =
                 PropertyChanged { entity: entity.clone(), name, values: Default::default(), related: [None, None] };
             first(&mut change);
             change
-        })
+        }));
     }
 
     /// Counts the links that an entity is part of: -1 for each before it leaves the indexes, and 1 after it is back.
@@ -122,7 +134,7 @@ impl Notes {
     }
 
     /// The events that go before those about validation errors, and the events that go after.
-    pub fn into_events(self, cache: &Cache, journal: &[(AnyEntity, Change)]) -> (Outbox, Outbox) {
+    pub fn into_events(mut self, cache: &Cache, journal: &[(AnyEntity, Change)]) -> (Outbox, Outbox) {
         let (mut early, mut late) = (Outbox::default(), Outbox::default());
         let tell = |outbox: &mut Outbox, action, entity: Option<&AnyEntity>, property: Option<&PropertyChanged>| {
             outbox.post(&cache.listeners.entity, || EntityChanged {
@@ -135,7 +147,8 @@ impl Notes {
             early.post(&cache.listeners.has_changes, || !self.had_changes);
         }
         let mut departures = Vec::new();
-        for (entity, old) in first_states(journal, !self.is_clear && !cache.listeners.entity.is_empty()) {
+        let first_states = first_states(journal, !self.is_clear && (self.is_all_heard || !self.happenings.is_empty()));
+        for (&entity, &old) in &first_states {
             let new = entity.state();
             if old.is_detached() && !new.is_detached() {
                 tell(
@@ -150,13 +163,21 @@ impl Notes {
             }
             departures.extend((new.is_detached() && !old.is_detached()).then_some(entity));
         }
+        // A reference that the operation itself made possible led to nothing before it.
+        let was_live = |entity: &AnyEntity| first_states.get(entity).is_none_or(|state| state.is_live());
+        for change in self.happenings.values_mut().flatten() {
+            change.related[0].take_if(|parent| !(was_live(parent) && was_live(&change.entity)));
+        }
         for ((entity, topic), change) in &self.happenings {
             match (topic, change) {
                 (Topic::Action(action), _) => tell(&mut late, *action, Some(entity), None),
                 (_, Some(change)) if change.name.is_none() => tell_entity(&mut late, change),
                 (_, Some(change)) if change.values[0] != change.values[1] || change.related[0] != change.related[1] => {
                     tell_entity(&mut late, change);
-                    tell(&mut late, EntityAction::PropertyChange, Some(entity), Some(change));
+                    // To the manager, the values that an entity comes with are part of its arrival.
+                    if first_states.get(entity) != Some(&EntityState::Detached) {
+                        tell(&mut late, EntityAction::PropertyChange, Some(entity), Some(change));
+                    }
                 }
                 _ => {}
             }

@@ -7,11 +7,10 @@ use std::collections::HashMap;
 use indexmap::IndexSet;
 
 use super::interceptor::relations_in;
-use super::{Change, Edits, Entry, Operation};
+use super::{Change, Edits, Operation};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::{DataProperty, OnDelete, Relation};
-use crate::query::MergeStrategy;
 use crate::tracking::{AnyEntity, Status};
 use crate::value::Value;
 
@@ -90,7 +89,7 @@ impl Operation<'_> {
                 status => self.set_status(parent, Status { state: EntityState::Deleted, ..status })?,
             }
             for effect in &effects {
-                if let Effect::Deleted(child) = effect {
+                if let Effect::Deleted(child) | Effect::Withdrawn(child) = effect {
                     self.set_fallout(child, Replaced::Cause(None, Some(parent.id())));
                 }
             }
@@ -105,7 +104,7 @@ impl Operation<'_> {
     }
 
     /// The live children of an entity, in the relations that have this rule.
-    pub fn children_under(&self, parent: &AnyEntity, rule: OnDelete) -> Vec<(&'static Relation, AnyEntity)> {
+    fn children_under(&self, parent: &AnyEntity, rule: OnDelete) -> Vec<(&'static Relation, AnyEntity)> {
         let key = parent.key().key;
         let relations =
             self.cache.incoming(parent.entity_type()).iter().filter(|relation| relation.on_delete() == rule);
@@ -131,18 +130,21 @@ impl Operation<'_> {
                         waiting.push((child.clone(), self.take_effects(&child)));
                         self.set_status(&child, by_its_edits(&child))?;
                     }
-                    Effect::Withdrawn(child) if self.can_return(&child) => {
+                    Effect::Withdrawn(child) if is_cause(&child, None) && self.can_return(&child) => {
                         waiting.push((child.clone(), self.take_effects(&child)));
-                        self.enter(Entry::keyed(child), EntityState::Added, MergeStrategy::Disallowed, Edits::new())?;
+                        self.hold(&child)?;
+                        let status = Status { state: EntityState::Added, is_withdrawn: false, ..child.status() };
+                        self.insert(child, status, Edits::new())?;
                     }
-                    Effect::Withdrawn(child) => self.forget_deletion(&child),
+                    Effect::Withdrawn(child) if is_cause(&child, None) => self.forget_deletion(&child),
                     Effect::Cleared { child, relation, first } if is_cause(&child, Some(relation.index())) => {
                         self.set_fallout(&child, Replaced::Cause(Some(relation.index()), None));
-                        if self.holds(&child) {
+                        // A foreign key that was set while its entity was out of the cache went unnoticed.
+                        if self.holds(&child) && relation.clearable().all(|part| child.value(part).is_null()) {
                             self.relink(&child, relation, &parent, &first)?;
                         }
                     }
-                    Effect::Deleted(_) | Effect::Cleared { .. } => {}
+                    Effect::Deleted(_) | Effect::Withdrawn(_) | Effect::Cleared { .. } => {}
                 }
             }
         }
@@ -195,16 +197,14 @@ impl Operation<'_> {
         let mut waiting = vec![entity.clone()];
         while let Some(parent) = waiting.pop() {
             for effect in self.take_effects(&parent) {
+                let is_withdrawn = matches!(effect, Effect::Withdrawn(_));
                 let (child, what) = match effect {
-                    Effect::Withdrawn(child) => {
-                        waiting.extend((!self.holds(&child)).then_some(child));
-                        continue;
-                    }
-                    Effect::Deleted(child) => (child, None),
+                    Effect::Deleted(child) | Effect::Withdrawn(child) => (child, None),
                     Effect::Cleared { child, relation, .. } => (child, Some(relation.index())),
                 };
                 if self.cache.fallout.causes.get(&(child.id(), what)) == Some(&parent.id()) {
                     self.set_fallout(&child, Replaced::Cause(what, None));
+                    waiting.extend(is_withdrawn.then_some(child));
                 }
             }
         }

@@ -83,7 +83,8 @@ impl Operation<'_> {
         Ok(existing)
     }
 
-    fn insert(&mut self, entity: AnyEntity, status: Status, mut links: Edits) -> Result<AnyEntity> {
+    /// Files an entity that the operation has taken hold of, and whose key is free.
+    pub(super) fn insert(&mut self, entity: AnyEntity, status: Status, mut links: Edits) -> Result<AnyEntity> {
         let relations: Vec<_> = relations_in(&entity, &links).collect();
         links.retain(|(property, value)| entity.value(property) != *value);
         if !links.is_empty() {

@@ -1,11 +1,9 @@
 //! Changes to relations. Each is an edit of a foreign key, or the adding or deleting of a join entity.
 
-use std::sync::Arc;
-
 use super::{Edits, Entry, Operation};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
-use crate::metadata::{Navigation, OnDelete, Relation};
+use crate::metadata::{EntityType, Navigation, OnDelete, Relation};
 use crate::query::{MergeStrategy, Source};
 use crate::tracking::{AnyEntity, Tracker};
 use crate::value::Value;
@@ -19,13 +17,8 @@ impl AnyEntity {
                 "cannot link two Detached entities by {navigation}; add one of them to a manager first"
             ))
         })?;
-        let (own, other) = (Entry::new(&tracker, self.clone())?, Entry::new(&tracker, other.clone())?);
-        let step = navigation.first_step();
-        match navigation.second_step() {
-            Some(second) => join(&tracker, [(step.relation, own), (second.relation, other)]),
-            None if step.is_up => tracker.run(|operation| Ok(operation.link(own, step.relation, other)?.1)),
-            None => tracker.run(|operation| Ok(operation.link(other, step.relation, own)?.0)),
-        }
+        let (own, related) = (Entry::new(&tracker, self.clone())?, Related::new(&tracker, navigation, other.clone())?);
+        tracker.run(|operation| operation.relate(own, related))
     }
 
     /// Clears a reference, from either end.
@@ -64,42 +57,67 @@ impl AnyEntity {
     }
 }
 
-/// Adds the join entity of a many-to-many, unless there is one, and gives the second end.
-fn join(tracker: &Arc<Tracker>, ends: [(&'static Relation, Entry); 2]) -> Result<AnyEntity> {
-    let join_type = ends[0].0.child();
-    let join = AnyEntity::created(join_type.build(&mut vec![None; join_type.properties().len()])?);
-    let join = Entry::new(tracker, join)?;
-    tracker.run(|operation| {
-        let [(to_owner, owner), (to_target, target)] = ends;
-        let (owner, target) = (operation.linkable(owner)?, operation.linkable(target)?);
-        if operation.cache.joins([(to_owner, &owner), (to_target, &target)]).is_empty() {
-            let links = pointing_at(to_owner, &owner).into_iter().chain(pointing_at(to_target, &target)).collect();
-            operation.enter(join, EntityState::Added, MergeStrategy::Disallowed, links)?;
-        }
-        Ok(target)
-    })
+/// An entity that is to be at the far end of a navigation, with the join entity that a many-to-many would need.
+pub(crate) struct Related {
+    navigation: &'static Navigation,
+    entry: Entry,
+    join: Option<Entry>,
+}
+
+impl Related {
+    /// It runs the application's code, so it comes before the operation.
+    pub fn new(tracker: &Tracker, navigation: &'static Navigation, entity: AnyEntity) -> Result<Self> {
+        let new_join = |join_type: &'static EntityType| {
+            Entry::new(tracker, AnyEntity::created(join_type.build(&mut vec![None; join_type.properties().len()])?))
+        };
+        Ok(Self {
+            navigation,
+            entry: Entry::new(tracker, entity)?,
+            join: navigation.through().map(new_join).transpose()?,
+        })
+    }
 }
 
 impl Operation<'_> {
+    /// Puts an entity at the far end of the owner's navigation, and gives it as it is cached.
+    pub fn relate(&mut self, owner: Entry, Related { navigation, entry, join }: Related) -> Result<AnyEntity> {
+        let first = navigation.first_step();
+        let Some((second, join)) = navigation.second_step().zip(join) else {
+            return Ok(if first.is_up {
+                self.link(owner, first.relation, entry)?.1
+            } else {
+                self.link(entry, first.relation, owner)?.0
+            });
+        };
+        let (owner, target) = (self.linkable(owner)?, self.linkable(entry)?);
+        let ends = [(first.relation, &owner), (second.relation, &target)];
+        if self.cache.joins(ends).is_empty() {
+            let links = ends.into_iter().flat_map(|(relation, end)| pointing_at(relation, end)).collect();
+            self.enter(join, EntityState::Added, MergeStrategy::Disallowed, links)?;
+        }
+        Ok(target)
+    }
+
     /// Points a child at a parent, adding whichever is Detached. It gives both as they are cached.
-    pub fn link(&mut self, child: Entry, relation: &'static Relation, parent: Entry) -> Result<(AnyEntity, AnyEntity)> {
+    fn link(&mut self, child: Entry, relation: &'static Relation, parent: Entry) -> Result<(AnyEntity, AnyEntity)> {
+        if self.holds(&child.entity) {
+            ensure_live(&child.entity)?;
+        }
         let parent = self.linkable(parent)?;
         let links = pointing_at(relation, &parent);
         if !self.holds(&child.entity) {
             return Ok((self.enter(child, EntityState::Added, MergeStrategy::Disallowed, links)?, parent));
         }
-        let child = self.linkable(child)?;
-        self.assign(&child, links)?;
-        Ok((child, parent))
+        self.assign(&child.entity, links)?;
+        // Where the foreign key was right already, the reference is still news if the parent has only now come.
+        self.note(|notes| notes.reference(&child.entity, relation.name(), Some(parent.clone()), Some(parent.clone())));
+        Ok((child.entity, parent))
     }
 
     /// The entity as a live one in this cache.
     pub fn linkable(&mut self, entry: Entry) -> Result<AnyEntity> {
         let entity = self.enter(entry, EntityState::Added, MergeStrategy::Disallowed, Edits::new())?;
-        if entity.state() == EntityState::Deleted {
-            return Err(Error::InvalidOperation(format!("cannot link {}: it is Deleted", entity.key())));
-        }
-        Ok(entity)
+        ensure_live(&entity).map(|()| entity)
     }
 
     /// Takes a child from its parent: clears its foreign key or, where it cannot exist alone, deletes it.
@@ -136,6 +154,13 @@ impl crate::tracking::Cache {
         let reaches_other = |join: &&AnyEntity| other.parent_key(&*self.record(join)).as_ref() == Some(&other_key);
         self.children(fewer, &key).filter(reaches_other).cloned().collect()
     }
+}
+
+fn ensure_live(entity: &AnyEntity) -> Result<()> {
+    if entity.state() == EntityState::Deleted {
+        return Err(Error::InvalidOperation(format!("cannot link {}: it is Deleted", entity.key())));
+    }
+    Ok(())
 }
 
 /// The values that make a foreign key point at a parent.

@@ -17,7 +17,7 @@ use smallvec::SmallVec;
 pub(crate) use self::deletion::Fallout;
 pub(crate) use self::entry::Entry;
 pub(crate) use self::interceptor::{Batch, keys_around};
-pub(crate) use self::links::pointing_at;
+pub(crate) use self::links::{Related, pointing_at};
 use super::cache::Entries;
 use super::events::{EntityAction, Notes};
 use super::{AnyEntity, Cache, Check, Saving, Status, Tracker, hold_events};
@@ -57,7 +57,7 @@ impl<'a> Operation<'a> {
     #[inline]
     pub(super) fn begin(tracker: &'a Arc<Tracker>) -> Self {
         let cache = tracker.cache();
-        let notes = cache.is_observed.then(|| Box::new(Notes::new(!cache.pending.is_empty())));
+        let notes = cache.is_observed.then(|| Box::new(Notes::new(&cache)));
         Self { tracker, cache, journal: SmallVec::new(), checks: SmallVec::new(), notes, merge: 0 }
     }
 
@@ -136,7 +136,7 @@ impl<'a> Operation<'a> {
         if let Some(listeners) = tracked.listeners().filter(|listeners| !listeners.is_empty()) {
             self.cache.observe(listeners);
             // Only the manager's own subscribers ask whether it had changes, and for those the notes exist already.
-            self.notes.get_or_insert_with(|| Box::new(Notes::new(false)));
+            self.notes.get_or_insert_with(|| Box::new(Notes::new(&self.cache)));
         }
         Ok(())
     }
@@ -213,7 +213,7 @@ impl<'a> Operation<'a> {
             mark_pending(&mut self.cache, entity, status.state);
         }
         if moves {
-            if old.state == EntityState::Deleted {
+            if !old.state.is_live() {
                 self.forget_deletion(entity);
             }
             self.file(entity, Entries::All)?;
