@@ -2,17 +2,20 @@
 
 use std::fmt;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::Url;
 
-use super::transport::{Response, Transport};
+use super::transport::{Failure, Request, Response, Transport, sendable};
 use super::{BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
+use crate::query::Plan;
 use crate::wire::{self, Refusal};
 
-/// A query whose URL would be longer goes in the body of a POST. IIS, the strictest server, takes 2,048 bytes.
+/// A query whose URL would be longer goes in the body of a POST, if the server reads that. IIS takes 2,048 bytes.
 const MAX_URL: usize = 2000;
 
 /// A [`DataService`] that talks to a Breeze server: this project's, or one on .NET or Node. It needs Tokio.
@@ -30,16 +33,18 @@ const MAX_URL: usize = 2000;
 pub struct HttpService {
     transport: Transport,
     syntax: QuerySyntax,
+    /// Whether the server reads a query from the body of a POST, once that is known.
+    reads_bodies: Arc<OnceLock<bool>>,
 }
 
 /// How an [`HttpService`] writes a query.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum QuerySyntax {
-    /// Breeze's JSON, in the URL or, if that would be long, in the body of a POST.
+    /// Breeze's JSON, which this project's server and those for .NET Core and Node read.
     #[default]
     Json,
-    /// OData options in the URL, as Breeze's server for Web API 2 needs. A long query still goes as JSON, by POST.
+    /// OData options, as Breeze's server for Web API 2 needs.
     OData,
 }
 
@@ -49,13 +54,24 @@ impl HttpService {
     /// # Errors
     /// [`Error::InvalidValue`] if that is no HTTP URL.
     pub fn new(url: impl AsRef<str>) -> Result<Self> {
-        Ok(Self { transport: Transport::new(url.as_ref())?, syntax: QuerySyntax::default() })
+        Ok(Self {
+            transport: Transport::new(url.as_ref())?,
+            syntax: QuerySyntax::default(),
+            reads_bodies: Arc::default(),
+        })
     }
 
     /// Writes queries in this syntax.
     #[must_use]
     pub fn with_syntax(self, syntax: QuerySyntax) -> Self {
         Self { syntax, ..self }
+    }
+
+    /// Says whether a query that is too long for a URL may go as JSON in the body of a POST. By default it does so
+    /// to this project's server alone, because another may ignore the body and answer with all rows.
+    #[must_use]
+    pub fn with_post_queries(self, is_allowed: bool) -> Self {
+        Self { reads_bodies: Arc::new(is_allowed.into()), ..self }
     }
 
     /// Gives up on a request that takes longer than this in all. The default is 60 seconds.
@@ -88,26 +104,52 @@ impl HttpService {
 
     async fn fetch(&self, request: QueryRequest) -> Result<QueryReply> {
         let (plan, parameters) = (&request.plan, wire::write_parameters(&request.plan));
+        let url = self.url_of(plan)?;
+        let sent = if url.as_str().len() > MAX_URL && self.reads_bodies(plan).await? {
+            // The body has the parameters too, but .NET looks for them in the URL.
+            let pairs = if parameters.len() < MAX_URL { parameters.as_str() } else { "" };
+            Request::json(self.transport.url_of(plan.resource(), &[pairs]), Some(request.to_json().into_bytes()))
+        } else {
+            Request::json(sendable(url)?, None)
+        };
+        request.read_reply(&successful(self.send(sent).await?, &request.model)?)
+    }
+
+    fn url_of(&self, plan: &Plan) -> Result<Url> {
         let clauses = match self.syntax {
             QuerySyntax::OData => wire::write_odata_query(plan)?,
-            QuerySyntax::Json => match request.to_json().as_str() {
-                "{}" => String::new(),
+            QuerySyntax::Json => match wire::write_json_query(plan).as_str() {
+                // The server for Node takes whatever comes first for the query.
+                "{}" if self.transport.url.query().is_none() => String::new(),
                 json => utf8_percent_encode(json, NON_ALPHANUMERIC).to_string(),
             },
         };
-        let mut url = self.transport.url_of(plan.resource(), &[&clauses, &parameters]);
-        let body = (url.as_str().len() > MAX_URL).then(|| request.to_json().into_bytes());
-        if body.is_some() {
-            // The body has the parameters too, but .NET looks for them in the URL.
-            url = self.transport.url_of(plan.resource(), &[if parameters.len() < MAX_URL { &parameters } else { "" }]);
+        Ok(self.transport.url_of(plan.resource(), &[&clauses, &wire::write_parameters(plan)]))
+    }
+
+    /// Whether the server reads a query from the body of a POST. One that does not would answer with all rows, so
+    /// until that is known it is asked for no rows, to see the mark on its reply.
+    async fn reads_bodies(&self, plan: &Plan) -> Result<bool> {
+        if self.reads_bodies.get().is_none() {
+            let no_rows = Plan { resource: plan.resource.clone(), take: Some(0), ..Plan::new(plan.root) };
+            self.send(Request::json(self.url_of(&no_rows)?, None)).await?;
         }
-        let response = self.transport.send(url, body).await?;
-        request.read_reply(&successful(response, &request.model)?)
+        Ok(self.reads_bodies.get() == Some(&true))
+    }
+
+    async fn send(&self, request: Request) -> Result<Response, Failure> {
+        let response = self.transport.send(request).await?;
+        let is_marked = response.header(wire::READS_QUERY_BODIES).is_some();
+        // A failure may come from something in front of the server.
+        if is_marked || response.is_success() {
+            self.reads_bodies.get_or_init(|| is_marked);
+        }
+        Ok(response)
     }
 
     async fn store(&self, request: SaveRequest) -> Result<SaveReply> {
         let url = self.transport.url_of(request.resource(), &[]);
-        let response = match self.transport.send(url, Some(request.to_json())).await {
+        let response = match self.send(Request::json(url, Some(request.to_json()))).await {
             Ok(response) if response.is_success() => return request.read_reply(&response.body),
             Ok(response) => response,
             Err(failure) if failure.may_have_arrived => return Err(Error::OutcomeUnknown(failure.cause)),
@@ -149,7 +191,7 @@ impl DataService for HttpService {
     fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
         Box::pin(async move {
             let url = self.transport.url_of("SettleSave", &[]);
-            match self.transport.send(url, Some(wire::write_settle_request(&request))).await? {
+            match self.send(Request::json(url, Some(wire::write_settle_request(&request)))).await? {
                 Response { status: 400 | 404 | 405 | 501, .. } => Ok(Settlement::Unsupported),
                 response => wire::read_settlement(&successful(response, &request.model)?, &request.model),
             }
@@ -158,7 +200,7 @@ impl DataService for HttpService {
 
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async {
-            let response = self.transport.send(self.transport.url_of("Metadata", &[]), None).await?;
+            let response = self.send(Request::json(self.transport.url_of("Metadata", &[]), None)).await?;
             String::from_utf8(successful(response, &MetadataStore::new())?)
                 .map_err(|error| Error::Malformed(format!("the metadata is not UTF-8: {error}")))
         })

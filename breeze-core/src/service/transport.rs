@@ -5,11 +5,14 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use reqwest::header::{ACCEPT, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue};
-use reqwest::{Client, Url};
+use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
+use reqwest::{Client, Method, Url};
 
 use crate::error::{Error, Result};
 use crate::lock;
+
+/// The longest URL that the HTTP library can send.
+const LONGEST_URL: usize = 65_000;
 
 #[derive(Clone)]
 pub(super) struct Transport {
@@ -20,14 +23,35 @@ pub(super) struct Transport {
     headers: Arc<Mutex<HeaderMap>>,
 }
 
+pub(super) struct Request {
+    pub method: Method,
+    pub url: Url,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: Option<Vec<u8>>,
+}
+
+impl Request {
+    /// A GET, or a POST if there is a body, which is JSON.
+    pub fn json(url: Url, body: Option<Vec<u8>>) -> Self {
+        let mut headers = vec![("Accept", "application/json".to_owned())];
+        headers.extend(body.is_some().then(|| ("Content-Type", "application/json".to_owned())));
+        Self { method: if body.is_some() { Method::POST } else { Method::GET }, url, headers, body }
+    }
+}
+
 pub(super) struct Response {
     pub status: u16,
+    pub headers: HeaderMap,
     pub body: Vec<u8>,
 }
 
 impl Response {
     pub fn is_success(&self) -> bool {
         (200..300).contains(&self.status)
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
     }
 }
 
@@ -80,25 +104,39 @@ impl Transport {
         url
     }
 
-    /// Sends a GET, or a POST if there is a body, which is JSON.
-    pub async fn send(&self, url: Url, body: Option<Vec<u8>>) -> Result<Response, Failure> {
+    pub async fn send(&self, request: Request) -> Result<Response, Failure> {
         if tokio::runtime::Handle::try_current().is_err() {
             return Err(Failure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
         }
-        let request = match body {
-            Some(body) => self.client.post(url).header(CONTENT_TYPE, "application/json").body(body),
-            None => self.client.get(url),
-        };
-        let request = request.header(ACCEPT, "application/json").headers(lock(&self.headers).clone());
+        let Request { method, url, headers, body } = request;
+        let mut request = self.client.request(method, url);
+        for (name, value) in headers {
+            request = request.header(name, value);
+        }
+        if let Some(body) = body {
+            request = request.body(body);
+        }
+        let request = request.headers(lock(&self.headers).clone());
         let exchange = async {
             let response = request.timeout(self.timeout).send().await?;
-            Ok(Response { status: response.status().as_u16(), body: response.bytes().await?.into() })
+            let (status, headers) = (response.status().as_u16(), response.headers().clone());
+            Ok(Response { status, headers, body: response.bytes().await?.into() })
         };
         exchange.await.map_err(|error: reqwest::Error| Failure {
             may_have_arrived: !error.is_connect() && !error.is_builder(),
             // A URL can hold a password or a user's data, so only the server is named.
             cause: format!("{}: {}", self.url.origin().ascii_serialization(), with_causes(&error.without_url())),
         })
+    }
+}
+
+/// Checks that the URL of a query is short enough to be sent at all.
+pub(super) fn sendable(url: Url) -> Result<Url> {
+    match url.as_str().len() {
+        0..=LONGEST_URL => Ok(url),
+        length => Err(Error::LimitExceeded(format!(
+            "the query needs a URL of {length} bytes, and the limit is {LONGEST_URL}; split it into several"
+        ))),
     }
 }
 

@@ -123,8 +123,15 @@ fn decimal(text: &str) -> Option<Decimal> {
     Decimal::try_from_i128_with_scale(number.mantissa().checked_mul(shift)?, u32::try_from(scale.max(0)).ok()?).ok()
 }
 
-/// Reads an ISO 8601 duration or `hh:mm:ss`. A day is 24 hours; months and years have no fixed length.
+/// Reads an ISO 8601 duration or .NET's `[d.]hh:mm:ss`. A day is 24 hours; months and years have no fixed length.
 fn duration(text: &str) -> Option<SignedDuration> {
     let with_days = || text.parse::<Span>().ok()?.to_duration(SpanRelativeTo::days_are_24_hours()).ok();
-    text.parse().ok().or_else(with_days)
+    let time_span = || {
+        let (days, clock) =
+            text.split_once('.').filter(|(_, clock)| clock.contains(':') && !clock.starts_with(['-', '+']))?;
+        let whole = SignedDuration::from_hours(i64::from(days.parse::<i32>().ok()?) * 24);
+        let rest: SignedDuration = clock.parse().ok()?;
+        whole.checked_add(if days.starts_with('-') { -rest } else { rest })
+    };
+    text.parse().ok().or_else(with_days).or_else(time_span)
 }

@@ -33,6 +33,9 @@ pub use self::save_reply::{
 pub use self::write_results::write_results;
 use crate::error::Result;
 
+/// The header by which a server says that it reads a query from the body of a POST.
+pub const READS_QUERY_BODIES: &str = "breeze-query-bodies";
+
 /// For a service with a transport of its own.
 impl QueryRequest {
     /// The query in Breeze's JSON form.
@@ -64,7 +67,6 @@ impl SaveRequest {
     pub fn read_reply(&self, body: &[u8]) -> Result<SaveReply> {
         read_save_reply(body, &self.model).map_err(|error| match error {
             crate::Error::Malformed(cause) => crate::Error::OutcomeUnknown(cause),
-            crate::Error::Server { message, .. } => crate::Error::OutcomeUnknown(message),
             refusal => refusal,
         })
     }

@@ -18,7 +18,7 @@ pub fn read_results(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryRe
 fn read(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryReply> {
     let (json, count) = open_envelope(body_text(body)?)?;
     let mut graph = Graph::new(view);
-    let items = match plan.root {
+    let mut items = match plan.root {
         Some(root) if !root.is_complex() && plan.select.is_empty() && plan.sum.is_none() => {
             match graph.entities(json, root)? {
                 Item::List(items) => items,
@@ -36,6 +36,13 @@ fn read(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryReply> {
             results.into_iter().map(|raw| read_result(&mut graph, raw, plan)).collect::<Result<_>>()?
         }
     };
+    // The server for .NET Core leaves out a count that is the only clause.
+    let is_whole = plan.inline_count && plan.skip == 0 && plan.take.is_none() && plan.sum.is_none();
+    let count = count.or(is_whole.then_some(items.len() as u64));
+    // The server for Node answers a projection of no rows with one.
+    if plan.take == Some(0) && plan.sum.is_none() {
+        items.clear();
+    }
     let (rows, items) = graph.finish(items)?;
     Ok(QueryReply { rows, items, count, ..QueryReply::default() })
 }

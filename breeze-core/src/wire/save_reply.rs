@@ -48,7 +48,11 @@ pub fn read_save_reply(body: &[u8], view: &dyn View) -> Result<SaveReply> {
     let has_errors =
         ["Errors", "EntityErrors"].iter().any(|name| reply.list(name).is_ok_and(|errors| !errors.is_empty()));
     if has_errors || (reply.get("Entities").is_none() && reply.get("Message").is_some()) {
-        return Err(read_error(200, body, view).error);
+        return Err(match read_error(200, body, view).error {
+            // The server for Node refuses with a message and a list, even an empty one. A message alone proves nothing.
+            Error::Server { message, .. } if reply.get("Errors").is_none() => Error::Malformed(message),
+            refusal => refusal,
+        });
     }
     read_stored(&reply, view).map_err(within("the reply"))
 }

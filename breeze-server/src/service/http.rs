@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 use breeze_core::__private::wire;
 use breeze_core::{Error, Result};
 use http::request::Parts;
-use http::{HeaderMap, HeaderValue, Method, StatusCode, header};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use tower_http::CompressionLevel;
 use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
@@ -19,6 +19,9 @@ use crate::save::{self, Refusal};
 
 /// A smaller reply fits in one packet as it is.
 const SMALLEST_COMPRESSED: u16 = 1400;
+
+/// On every reply, so that a client dares to send a long query by POST.
+const READS_QUERY_BODIES: HeaderName = HeaderName::from_static(wire::READS_QUERY_BODIES);
 
 /// The options that only HTTP has.
 #[derive(Default)]
@@ -72,7 +75,8 @@ impl Service {
         }
         if !origins.is_empty() {
             let origins: Vec<HeaderValue> = origins.iter().filter_map(|origin| origin.parse().ok()).collect();
-            let cors = CorsLayer::new().allow_origin(origins).allow_credentials(true);
+            let cors =
+                CorsLayer::new().allow_origin(origins).allow_credentials(true).expose_headers([READS_QUERY_BODIES]);
             router = router
                 .layer(cors.allow_methods([Method::GET, Method::POST]).allow_headers(AllowHeaders::mirror_request()));
         }
@@ -179,6 +183,7 @@ fn json(status: StatusCode, body: Vec<u8>) -> Response {
         // A reply depends on who asks, and on data that changes.
         (header::CACHE_CONTROL, "no-store"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (READS_QUERY_BODIES, "json"),
     ];
     (status, headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
 }
