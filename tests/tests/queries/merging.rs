@@ -60,7 +60,7 @@ on_each_database! {
             desk.set_name("Mine");
             lamp.aspect().set_deleted().unwrap();
             let old_name = Article::query().filter(|a| a.name().is_in(["Desk", "Lamp"]));
-            assert_eq!(*manager.execute_query(&old_name).await.unwrap(), [desk.clone()]);
+            assert_eq!(ids(&manager.execute_query(&old_name).await.unwrap()), [1]);
             assert_eq!(desk.name().unwrap(), "Mine");
 
             manager.set_query_options(

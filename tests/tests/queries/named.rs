@@ -1,9 +1,9 @@
-//! Named queries, and the statuses with which a server answers.
+//! Named queries, and what a server answers over HTTP.
 
 use breeze_core::prelude::*;
-use breeze_core::{AnyQuery, Error};
+use breeze_core::{AnyQuery, Error, HttpService};
 use breeze_server::{Access, Service, ServiceBuilder, Sql};
-use breeze_tests::databases::Database;
+use breeze_tests::databases::{Database, Server};
 use breeze_tests::on_each_database;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -119,5 +119,20 @@ on_each_database! {
             let (found, body) = (response.status().as_u16(), response.text().await.unwrap());
             assert!(found == status && body.contains(cause), "expected {status} and {cause}, found {found} and {body}");
         }
+    }
+
+    async fn an_instant_without_a_zone_is_utc_and_our_server_always_writes_one(database: Database) {
+        let midnight: Timestamp = "1996-07-04T00:00:00Z".parse().unwrap();
+        let reply = r#"[{"Id":1,"MadeAt":"1996-07-04T00:00:00"},{"Id":2,"MadeAt":"1996-07-04T00:00:00.000"}]"#;
+        let foreign = Server::start(axum::Router::new().fallback(move || async move { reply })).await;
+        let manager = EntityManager::new(HttpService::new(foreign.url()).unwrap());
+        let articles = manager.execute_query(&Article::query().no_tracking()).await.unwrap().into_vec();
+        assert_eq!(articles.iter().map(|article| article.made_at).collect::<Vec<_>>(), [Some(midnight); 2]);
+
+        let store = stocked(&database, &Data { articles, ..Data::default() }).await;
+        let (server, _) = serve(Service::builder(store).expose_all(Access::Read)).await;
+        let url = format!("{}/Articles?$filter=MadeAt eq datetime'1996-07-04T00:00:00'&$select=MadeAt", server.url());
+        let rows = reqwest::get(url).await.unwrap().text().await.unwrap();
+        assert_eq!(rows, r#"[{"MadeAt":"1996-07-04T00:00:00Z"},{"MadeAt":"1996-07-04T00:00:00Z"}]"#);
     }
 }
