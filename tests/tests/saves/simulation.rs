@@ -55,6 +55,8 @@ fn simulate(seed: u64, saves: usize) {
     network.save(&founder);
     let mut users: Vec<User> = (0..3).map(|_| User::new(&network)).collect();
     let (mut packets, mut replies) = (Vec::<Packet>::new(), Vec::<Reply>::new());
+    // Replies that take long enough for whole saves to pass them.
+    let mut stragglers = Vec::<Reply>::new();
 
     let (mut sent, mut step) = (0, 0);
     while sent < saves {
@@ -68,6 +70,8 @@ fn simulate(seed: u64, saves: usize) {
             9 => drop(pick(&mut rng, &mut replies)),
             10 => packets.extend(rng.choice(&packets).map(Packet::copy)),
             11..16 => replies.extend(pick(&mut rng, &mut packets).map(|packet| network.deliver(packet))),
+            16 if rng.u8(..3) == 0 => stragglers.extend(pick(&mut rng, &mut replies)),
+            17 if rng.u8(..5) == 0 => pick(&mut rng, &mut stragglers).map_or((), Reply::arrive),
             _ => pick(&mut rng, &mut replies).map_or((), Reply::arrive),
         }
         for user in &mut users {
