@@ -135,12 +135,17 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
                 change.originals.push((leaf, value));
             }
         };
-        match draft.any_field(&name).filter(|field| is_wanted(field)) {
+        match draft.any_field(&name).filter(|field| !field.is_unmapped()) {
             // The npm client sends the changed members of each present element, from which no earlier list can be made.
             Some(field) if matches!(field.shape(), Shape::List(Shape::Complex(_))) => {
                 keep(field, Value::List(Vec::new()))
             }
-            Some(field) => read_leaves(field, raw, &is_wanted, &mut keep)?,
+            Some(field) => {
+                read_leaves(field, raw, &is_wanted, &mut keep)?;
+                // What is hidden still counts as named: a map that names nothing has every property written.
+                let hidden = field.leaves().into_iter().filter(|leaf| !view.shows_property(leaf) && raw.get() != "{}");
+                hidden.for_each(|leaf| keep(leaf, Value::Null));
+            }
             None => {}
         }
     }
