@@ -4,7 +4,7 @@
 //! more. A service is closed by default: its [builder](ServiceBuilder) says which types clients may read and write,
 //! which rows each caller may touch, and what [`Hooks`] run in a save.
 //!
-//! ```
+//! ```standalone_crate
 //! use breeze_core::prelude::*;
 //! use breeze_server::{Access, Context, Service, Store};
 //!

@@ -13,6 +13,9 @@ use crate::access::{Guard, When};
 use crate::sql::{Lookup, Selection, Source, columns};
 use crate::transaction::Transaction;
 
+/// How many selected values count as one entity against the limit of a reply.
+const VALUES_FOR_AN_ENTITY: usize = 100;
+
 /// Fails if the answer needs more than `most` entities.
 pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, most: usize) -> Result<QueryReply> {
     let Selection { plan, guard, .. } = selection;
@@ -41,7 +44,7 @@ pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, 
     if plan.select.is_empty() && !plan.root()?.is_complex() {
         reply.items = (0..results).map(Item::Entity).collect();
     } else {
-        (reply.items, reply.rows) = project(plan, &reply.rows, results);
+        (reply.items, reply.rows) = project(plan, &reply.rows, results, most)?;
     }
     Ok(reply)
 }
@@ -90,13 +93,24 @@ pub(crate) fn check_size(entities: usize, most: usize) -> Result<()> {
 }
 
 /// The plan's result for each of the first rows, and those of the rows that the results hold or expand to.
-fn project(plan: &Plan, rows: &[Row], results: usize) -> (Vec<Item<usize>>, Vec<Row>) {
+fn project(plan: &Plan, rows: &[Row], results: usize, most: usize) -> Result<(Vec<Item<usize>>, Vec<Row>)> {
+    let most_values = most.saturating_mul(VALUES_FOR_AN_ENTITY);
+    if results.saturating_mul(plan.select.len()) > most_values {
+        return Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most_values} values")));
+    }
     let set = RowSet::new(rows);
-    let mut kept = IndexSet::new();
-    let mut keep = |row| Some(Item::Entity(kept.insert_full(row).0));
-    let items = (0..results).filter_map(|row| set.project(plan, row).filter_map(&mut keep)).collect();
+    let (mut items, mut kept, mut listed) = (Vec::new(), IndexSet::new(), 0);
+    for row in 0..results {
+        let item = set.project(plan, row);
+        // Many results can each list the same many rows, as every order does its customer's orders.
+        if let Item::Record(members) = &item {
+            listed += members.iter().map(|(_, member)| member.items().len()).sum::<usize>();
+            check_size(listed, most)?;
+        }
+        items.extend(item.filter_map(&mut |row| Some(Item::Entity(kept.insert_full(row).0))));
+    }
     set.walk(kept.iter().copied().collect(), &plan.expand, &mut |_, _, _, reached| kept.extend(reached));
-    (items, kept.into_iter().map(|row| rows[row].clone()).collect())
+    Ok((items, kept.into_iter().map(|row| rows[row].clone()).collect()))
 }
 
 /// The rows of a reply, each once, as they are gathered.

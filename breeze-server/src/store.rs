@@ -23,7 +23,7 @@ const ATTEMPTS: usize = 5;
 /// It is a [`DataService`] with no policies, hooks or limits, so a manager in the same program can use it directly.
 /// To let others in, put a [`Service`](crate::Service) in front of it.
 ///
-/// ```
+/// ```standalone_crate
 /// # use breeze_core::prelude::*;
 /// #[derive(Entity, Clone)]
 /// struct Task {

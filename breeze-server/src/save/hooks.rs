@@ -118,8 +118,9 @@ impl Hooks {
 }
 
 pub(super) async fn run_before(all: &[&Hooks], save: &mut Save) -> Result<()> {
-    let stages: [fn(&Hooks) -> &[Hook<Save>]; 3] = [|own| &own.entities, |own| &own.sets, |own| &own.keys];
-    let hooks: Vec<_> = stages.into_iter().flat_map(|stage| all.iter().flat_map(move |own| stage(own))).collect();
+    let mut hooks: Vec<_> = all.iter().flat_map(|own| &own.entities).collect();
+    hooks.extend(all.iter().flat_map(|own| &own.sets));
+    hooks.extend(all.iter().flat_map(|own| &own.keys));
     for hook in hooks {
         hook(save).await?;
     }

@@ -21,7 +21,9 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
         let (key, is_new) = (change.key(), change.state.is_added());
         // Two new rows with a key of their own collide in the database, which is reported on the second.
         let is_temporary = change.entity_type().generated_key().is_some() && !keys::is_blank(&*change.record);
-        if if is_new { is_temporary && save.added.contains_key(&key) } else { save.stored.contains_key(&key) } {
+        let is_repeat =
+            if is_new { is_temporary && save.added.contains_key(&key) } else { save.stored.contains_key(&key) };
+        if is_repeat {
             return Err(Error::Malformed(format!("the bundle has {key} twice")));
         }
         let pending = match rows.get(&key) {
@@ -50,12 +52,6 @@ async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<Entit
     // Two saves that lock their tables in one order cannot deadlock over them.
     groups.sort_by_cached_key(|entity_type, _| entity_type.qualified_name());
     for (entity_type, changes) in groups {
-        // First, so that a type which is not exposed gets the same answer as one that does not exist.
-        save.guard()
-            .view(save.transaction().model())
-            .shows_type(entity_type)
-            .then_some(())
-            .ok_or_else(|| Error::unknown("the service has no entity type".into(), entity_type.qualified_name()))?;
         save.transaction().model().admit(entity_type)?;
         changes.iter().try_for_each(|change| check_permitted(change, save.guard()))?;
         let stored = changes.iter().filter(|change| !change.state.is_added());

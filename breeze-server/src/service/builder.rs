@@ -83,7 +83,9 @@ impl ServiceBuilder {
     /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
     /// builder
     ///     .expose::<Invoice>(Access::ReadWrite)
-    ///     .policy::<Invoice>(When::Always, |context, invoice| Ok(invoice.tenant_id().eq(context.require::<Tenant>()?.0)))
+    ///     .policy::<Invoice>(When::Always, |context, invoice| {
+    ///         Ok(invoice.tenant_id().eq(context.require::<Tenant>()?.0))
+    ///     })
     ///     .policy::<Invoice>(When::BeforeUpdate, |_, invoice| Ok(invoice.is_sent().eq(false)))
     /// # }
     /// ```

@@ -13,7 +13,7 @@ use crate::read::{self, key_of};
 use crate::sql::{Selection, Source};
 use crate::transaction::Transaction;
 
-/// The answer of a named query that is no list of one type: a lookup bundle, a projection that holds entities, a number.
+/// An answer of any shape for a named query: a lookup bundle, a projection that holds entities, a number.
 ///
 /// A list is the query's results, and anything else is its one result. The client caches every entity in it. One
 /// that the caller may not see is left out of its list, or is null.

@@ -96,7 +96,9 @@ impl From<Error> for Failure {
     }
 }
 
-async fn handle(State(service): State<Service>, Path(name): Path<String>, request: Request) -> Response {
+async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<String>>, request: Request) -> Response {
+    // The path under which the router is nested may have parameters of its own.
+    let name = segments.pop().unwrap_or_default();
     let (parts, body) = request.into_parts();
     match respond(&service, &name, parts, body).await {
         Ok(body) => json(StatusCode::OK, body),
@@ -139,15 +141,13 @@ async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Res
 }
 
 async fn save(session: &Session, name: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
-    let shared = &session.service.0;
-    let mut request = wire::read_bundle(body, &*shared.exposure, shared.limits.bundle_entities)?;
-    request.resource = Some(name.to_owned());
+    let mut request = session.service.read_bundle(name, body)?;
     if let (None, Some(key)) = (&request.id, session.guard.context().headers().get("idempotency-key")) {
         let key = key.to_str().map_err(|_| Error::Malformed("the `Idempotency-Key` header is not ASCII".into()))?;
         request.id = Some(key.trim_matches('"').to_owned());
     }
     match session.run_save(&request).await {
-        Ok(reply) => Ok(wire::write_save_reply(&reply, &*shared.exposure)),
+        Ok(reply) => Ok(wire::write_save_reply(&reply, &*session.service.0.exposure)),
         Err(Refusal { error, is_closed }) => Err(Failure { error, closed_save: request.id.filter(|_| is_closed) }),
     }
 }

@@ -1,10 +1,10 @@
 //! How much one request may ask of a service.
 
 use breeze_core::__private::wire::QueryLimits;
-use breeze_core::{Error, Result};
 
 /// The limits of a [`Service`](crate::Service). A request past one is refused with a message that names it; no rows
-/// are ever silently cut off. The time that a statement may take is [the store's](crate::StoreBuilder::statement_timeout).
+/// are ever silently cut off. The time that a statement may take is
+/// [the store's](crate::StoreBuilder::statement_timeout) to set.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Limits {
@@ -63,14 +63,5 @@ impl Limits {
 
     pub(super) fn query(&self) -> QueryLimits {
         QueryLimits { depth: self.predicate_depth, nodes: self.predicate_nodes, path_steps: self.path_steps }
-    }
-
-    pub(super) fn check_bundle(&self, entities: usize) -> Result<()> {
-        match self.bundle_entities {
-            most if entities > most => {
-                Err(Error::LimitExceeded(format!("the bundle has more than the limit of {most} entities")))
-            }
-            _ => Ok(()),
-        }
     }
 }

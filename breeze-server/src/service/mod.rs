@@ -97,6 +97,13 @@ impl Service {
         let read = if resource.handler.is_some() { wire::read_named_query } else { wire::read_query };
         read(url_query, body, resource.root, &*self.0.exposure, &self.0.limits.query())
     }
+
+    /// Likewise for every save, which was sent to `name`.
+    fn read_bundle(&self, name: &str, body: &[u8]) -> Result<SaveRequest> {
+        let mut request = wire::read_bundle(body, &*self.0.exposure, self.0.limits.bundle_entities)?;
+        request.resource = Some(name.to_owned());
+        Ok(request)
+    }
 }
 
 fn not_found(name: &str) -> Error {
@@ -130,9 +137,8 @@ impl Session {
     }
 
     async fn run_save(&self, request: &SaveRequest) -> Result<SaveReply, Refusal> {
-        let Shared { store, saves, hooks, limits, .. } = &*self.service.0;
+        let Shared { store, saves, hooks, .. } = &*self.service.0;
         let own = saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))?;
-        limits.check_bundle(request.changes.len())?;
         let hooks: Vec<&Hooks> = hooks.iter().chain([own]).collect();
         let span = tracing::info_span!("save", name = request.resource(), entities = request.changes.len());
         save::run(store, &self.guard, &hooks, request).instrument(span).await
@@ -150,7 +156,10 @@ impl DataService for Session {
     }
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        Box::pin(async move { self.run_save(&request).await.map_err(|refusal| refusal.error) })
+        Box::pin(async move {
+            let request = self.service.read_bundle(request.resource(), &wire::write_bundle(&request))?;
+            self.run_save(&request).await.map_err(|refusal| refusal.error)
+        })
     }
 
     fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {

@@ -14,6 +14,9 @@ use crate::database::{Fault, FaultKind, Mode, Outcome, Statement};
 /// How many steps of SQLite's virtual machine pass between two looks at the clock.
 const STEPS: i32 = 1000;
 
+/// The longest SQL that stays prepared. The cache is limited by its count of statements, not by their size.
+const LONGEST_KEPT: usize = 16 * 1024;
+
 /// How SQLite's messages begin when a statement is past one of its own limits.
 const TOO_LARGE: [&str; 5] =
     ["Expression tree is too large", "at most ", "too many ", "variable number must be", "Recursion limit"];
@@ -81,6 +84,9 @@ impl Link {
             if self.connection.total_changes() != before {
                 outcome.changed += self.connection.changes();
             }
+        }
+        if statement.text.len() > LONGEST_KEPT {
+            prepared.discard();
         }
         Ok(outcome)
     }
