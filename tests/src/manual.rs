@@ -10,5 +10,6 @@ macro_rules! pages {
 pages! {
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
+    server: "../../docs/server.md",
     queries: "../../docs/queries.md",
 }

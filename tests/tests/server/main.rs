@@ -1,7 +1,16 @@
 //! The store and the service, on real databases and over real HTTP.
 
+mod exposure;
+mod hooks;
+mod http;
+mod limits;
+mod named_queries;
+mod policies;
 mod queries;
+mod save_ids;
 mod saves;
 mod shop;
+mod spans;
 mod support;
+mod transactions;
 mod values;

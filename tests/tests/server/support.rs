@@ -30,7 +30,8 @@ pub fn entity_errors<T>(result: Result<T, Error>) -> Vec<String> {
 
 /// One entity of a bundle. `originals` names what has changed.
 pub fn change(state: &str, entity_type: &str, mut values: Value, originals: Value) -> Value {
-    values["entityAspect"] = json!({ "entityTypeName": format!("{entity_type}:#Model"), "entityState": state, "originalValuesMap": originals });
+    let name = format!("{entity_type}:#Model");
+    values["entityAspect"] = json!({ "entityTypeName": name, "entityState": state, "originalValuesMap": originals });
     values
 }
 

@@ -153,7 +153,11 @@ on_each_database! {
         assert_eq!(stored[1].decimal.to_string(), "-10.500");
         if !database.is_sqlite() {
             // Only SQLite has a place for the offset.
-            stored.iter_mut().zip(samples()).filter(|(a, b)| a.zoned.timestamp() == b.zoned.timestamp()).for_each(|(a, b)| a.zoned = b.zoned);
+            stored
+                .iter_mut()
+                .zip(samples())
+                .filter(|(a, b)| a.zoned.timestamp() == b.zoned.timestamp())
+                .for_each(|(a, b)| a.zoned = b.zoned);
         }
         assert_eq!(stored, samples());
     }
@@ -173,12 +177,17 @@ on_each_database! {
             Sample::query().filter(|s| s.decimal().round().eq(-11)),
             Sample::query().filter(|s| s.zoned().hour().eq(14) | s.date().year().eq(1)),
             Sample::query().filter(|s| s.wide().as_number().lt(s.decimal())),
-            Sample::query().filter(|s| s.double().as_number().gt(s.decimal()) & s.small().as_number().gt(s.single().as_number())),
+            Sample::query()
+                .filter(|s| s.double().as_number().gt(s.decimal()) & s.small().as_number().gt(s.single().as_number())),
         ];
         for name in COMPARABLE {
             queries.push(Sample::query().order_by_name(&format!("{name} desc")).unwrap());
             for (sample, operator) in cached.iter().flat_map(|sample| ["eq", "ne", "lt", "ge"].map(|op| (sample, op))) {
-                queries.push(Sample::query().filter_by_name(name, operator, sample.aspect().get_property(name).unwrap()).unwrap());
+                queries.push(
+                    Sample::query()
+                        .filter_by_name(name, operator, sample.aspect().get_property(name).unwrap())
+                        .unwrap(),
+                );
             }
         }
         for query in queries {
@@ -189,7 +198,12 @@ on_each_database! {
 
     async fn a_key_can_be_of_any_type_and_is_found_in_any_spelling(database: Database) {
         let store = database.store(&model![Rate]).await;
-        let rate = |amount| Rate { from: parsed("2024-01-01T00:00:00.5Z"), amount: parsed(amount), code: vec![0, 200], note: String::new() };
+        let rate = |amount| Rate {
+            from: parsed("2024-01-01T00:00:00.5Z"),
+            amount: parsed(amount),
+            code: vec![0, 200],
+            note: String::new(),
+        };
         let manager = EntityManager::new(store.clone());
         let [first, second] = ["1.50", "2"].map(|amount| manager.add(rate(amount)).unwrap());
         manager.save_changes().await.unwrap();
