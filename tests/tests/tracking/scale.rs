@@ -62,3 +62,13 @@ fn a_cascade_runs_down_a_long_chain_and_back() -> Result<()> {
     assert_eq!(ends(), [Detached; 2]);
     Ok(())
 }
+
+#[test]
+fn subscriptions_that_have_ended_cost_nothing() -> Result<()> {
+    let manager = EntityManager::offline();
+    let (entity, log) = (manager.add(order(1, None))?, Log::new().manager(&manager));
+    drop((0..MANY).map(|_| manager.on_entity_changed(|_| {})).collect::<Vec<_>>());
+    (1..=MANY / 4).for_each(|freight| entity.set_freight(freight));
+    assert_eq!(log.take().len(), MANY as usize / 4);
+    Ok(())
+}

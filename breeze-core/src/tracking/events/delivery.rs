@@ -49,28 +49,38 @@ impl fmt::Debug for Subscription {
     }
 }
 
-/// The subscribers to one kind of event, in the order that they came.
-pub(crate) struct Listeners<E>(Vec<Weak<Subscriber<E>>>);
+/// The subscribers to one kind of event, in the order that they came. Whatever passes over one that has left removes
+/// it, so that it costs nothing a second time.
+pub(crate) struct Listeners<E>(RefCell<Vec<Weak<Subscriber<E>>>>);
 
 impl<E> Default for Listeners<E> {
     fn default() -> Self {
-        Self(Vec::new())
+        Self(RefCell::default())
     }
 }
 
 impl<E: 'static> Listeners<E> {
     pub fn add(&mut self, handler: impl Handler<E>) -> Subscription {
-        if self.0.len() == self.0.capacity() {
-            self.0.retain(|subscriber| subscriber.strong_count() > 0);
-            self.0.reserve(self.0.len());
+        let all = self.0.get_mut();
+        if all.len() == all.capacity() {
+            all.retain(|subscriber| subscriber.strong_count() > 0);
+            all.reserve(all.len());
         }
         let subscriber = Arc::new(Subscriber { is_active: AtomicBool::new(true), handle: Box::new(handler) });
-        self.0.push(Arc::downgrade(&subscriber));
+        all.push(Arc::downgrade(&subscriber));
         Subscription { subscriber }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.iter().all(|subscriber| subscriber.strong_count() == 0)
+        let mut all = self.0.borrow_mut();
+        while all.pop_if(|subscriber| subscriber.strong_count() == 0).is_some() {}
+        all.is_empty()
+    }
+
+    fn present(&self) -> Vec<Weak<Subscriber<E>>> {
+        let mut all = self.0.borrow_mut();
+        all.retain(|subscriber| subscriber.strong_count() > 0);
+        all.clone()
     }
 }
 
@@ -85,7 +95,7 @@ impl Outbox {
         if listeners.is_empty() {
             return;
         }
-        let (subscribers, event) = (listeners.0.clone(), event());
+        let (subscribers, event) = (listeners.present(), event());
         self.0.push(Box::new(move || {
             let subscribers = subscribers.iter().filter_map(Weak::upgrade);
             for subscriber in subscribers.filter(|subscriber| subscriber.is_active.load(Ordering::Acquire)) {
