@@ -8,6 +8,8 @@ macro_rules! pages {
 }
 
 pages! {
+    tracking: "../../docs/tracking.md",
+    validation: "../../docs/validation.md",
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
     server: "../../docs/server.md",

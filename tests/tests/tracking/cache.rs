@@ -25,6 +25,13 @@ fn everything_local_works_without_a_request() -> Result<()> {
 }
 
 #[test]
+fn the_metadata_of_a_service_is_fetched_on_request() -> Result<()> {
+    assert_eq!(block_on(EntityManager::new(Slow(MockService::new())).fetch_metadata())?, Slow::METADATA);
+    assert_refused(block_on(EntityManager::new(MockService::new()).fetch_metadata()), "has no metadata");
+    Ok(())
+}
+
+#[test]
 fn create_takes_a_type_name_first_values_related_entities_and_a_state() -> Result<()> {
     let manager = EntityManager::offline();
     let (parent, child, label) = (manager.attach(customer(1))?, LineRef::new(line(0, 2)), manager.attach(tag("a"))?);

@@ -25,7 +25,7 @@ struct Ticket {
 #[derive(Entity, Clone, Default)]
 struct Seat {
     #[entity(key, generated)]
-    id: i8,
+    id: u8,
 }
 
 #[test]
@@ -132,9 +132,11 @@ fn a_temporary_key_that_another_manager_has_in_use_is_replaced_there() -> Result
 }
 
 #[test]
-fn running_out_of_temporary_keys_is_an_error() -> Result<()> {
+fn unsigned_temporary_keys_count_down_from_the_top_until_they_run_out() -> Result<()> {
     let manager = EntityManager::offline();
-    (0..128).try_for_each(|_| manager.add(Seat::default()).map(drop))?;
+    for id in (1..=u8::MAX).rev() {
+        assert_eq!(manager.add(Seat::default())?.id(), id);
+    }
     assert_refused(manager.add(Seat::default()), "no temporary key is left for Seat.id");
     Ok(())
 }

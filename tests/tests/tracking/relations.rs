@@ -162,6 +162,14 @@ fn a_one_to_one_whose_former_child_cannot_be_cleared_refuses_another() -> Result
 }
 
 #[test]
+fn a_one_to_one_that_is_given_two_children_by_attaching_shows_the_first() -> Result<()> {
+    let manager = EntityManager::offline();
+    let [first, _] = [2, 1].map(|id| manager.attach(Profile { id, customer_id: Some(1) }).unwrap());
+    assert_eq!((manager.attach(customer(1))?.profile(), manager.has_changes()), (Some(first), false));
+    Ok(())
+}
+
+#[test]
 fn two_relations_to_one_type_are_independent() -> Result<()> {
     let manager = EntityManager::offline();
     let (first, second) = (manager.add(Employee::default())?, manager.add(Employee::default())?);

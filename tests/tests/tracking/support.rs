@@ -118,7 +118,15 @@ impl Log {
 /// Answers a save only when it is polled a second time.
 pub struct Slow(pub MockService);
 
+impl Slow {
+    pub const METADATA: &str = r#"{"structuralTypes": []}"#;
+}
+
 impl DataService for Slow {
+    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
+        Box::pin(async { Ok(Self::METADATA.to_owned()) })
+    }
+
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
         self.0.query(request)
     }
