@@ -57,6 +57,9 @@ pub enum Error {
     /// The database failed. A service logs this text and does not send it to its clients.
     #[error("database error: {0}")]
     Database(String),
+    /// The storage of a durable cache is in use, is damaged, or cannot be read or written.
+    #[error("storage: {0}")]
+    Storage(String),
     /// The cache already tracks another entity with this key.
     #[error("the cache already has {0}; use `find` to get it")]
     DuplicateKey(EntityKey),

@@ -46,6 +46,11 @@ mod tracking;
 
 mod manager;
 
+// Layers on a manager. Nothing above names them.
+mod history;
+mod live;
+mod offline;
+
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use breeze_derive::{Complex, Entity, Property};
@@ -56,8 +61,15 @@ pub use uuid::Uuid;
 
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
 pub use self::error::{EntityError, Error, Result};
-pub use self::manager::{ConflictingProperty, EntityManager, Fetch, NewEntity, Resolution, Results, SaveResult};
+pub use self::history::{Checkpoint, History};
+pub use self::live::{LiveQuery, ResultsChanged};
+pub use self::manager::{
+    ConflictingProperty, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results, SaveResult,
+};
 pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Navigation, OnDelete, Shape};
+#[cfg(not(target_family = "wasm"))]
+pub use self::offline::FileStorage;
+pub use self::offline::{DurableCache, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
 #[cfg(feature = "http")]
 pub use self::service::HttpService;

@@ -5,6 +5,7 @@
 mod cached;
 mod conflict;
 mod create;
+pub(crate) mod export;
 mod load;
 mod query;
 mod results;
@@ -16,7 +17,9 @@ use std::sync::Arc;
 
 pub use self::conflict::{ConflictingProperty, Resolution};
 pub use self::create::NewEntity;
+pub use self::export::{ImportOptions, ImportResult};
 pub use self::load::Fetch;
+pub(crate) use self::query::Job;
 pub use self::results::Results;
 pub use self::save::SaveResult;
 use crate::error::{Error, Result};

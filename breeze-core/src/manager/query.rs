@@ -114,6 +114,7 @@ impl EntityManager {
 
         let strategy = job.options.merge_strategy.unwrap_or_default();
         let items = self.tracker.run(|operation| {
+            operation.is_merge = true;
             first(operation)?;
             let merge = |row| operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began));
             let entities = reply.rows.into_iter().map(merge).collect::<Result<Vec<_>>>()?;
@@ -206,7 +207,7 @@ fn list_expanded(
 
 impl Job {
     /// Gives the members of a projection their Rust names.
-    fn named(&self, item: Fetched) -> Fetched {
+    pub fn named(&self, item: Fetched) -> Fetched {
         let Item::Record(members) = item else { return item };
         if self.plan.select.len() != members.len() {
             return Item::Record(members);

@@ -21,6 +21,10 @@ impl RealKeys {
         )
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// The real key, if the property is a generated key or comes from one through foreign keys, and else the value.
     pub fn value(&self, property: &'static DataProperty, value: Value) -> Value {
         if self.0.is_empty() || !(property.is_key() || property.is_foreign_key()) {

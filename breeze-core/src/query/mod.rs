@@ -21,7 +21,7 @@ mod typed;
 pub(crate) use self::builder::Tracking;
 pub use self::builder::{AnyQuery, Query, Untyped};
 pub use self::collation::{Collation, fold, lower};
-pub(crate) use self::eval::{Evaluator, Source};
+pub(crate) use self::eval::{Evaluator, SortValues, Source};
 pub use self::filter::{Filter, MAX_DEPTH, Operator, ValueSet};
 pub use self::function::Function;
 pub use self::item::Item;

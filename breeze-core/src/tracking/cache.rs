@@ -13,7 +13,7 @@ use super::events::ManagerListeners;
 use super::flight::Saves;
 use super::operation::Fallout;
 use super::temporary::TemporaryKeys;
-use super::{AnyEntity, Settings};
+use super::{AnyEntity, Layer, Settings};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType, Navigation, Relation, Step};
@@ -31,6 +31,7 @@ pub(crate) struct Cache {
     pub is_observed: bool,
     /// The collection navigations that anyone has subscribed to, on any entity.
     pub watched: Vec<&'static Navigation>,
+    pub layers: Vec<Arc<dyn Layer>>,
     pub fallout: Fallout,
     pub temporary: TemporaryKeys,
     pub saves: Saves,

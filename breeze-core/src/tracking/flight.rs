@@ -54,7 +54,7 @@ pub(crate) enum Standing {
 
 #[derive(Default)]
 pub(crate) struct Saves {
-    /// The saves whose outcome has not been applied, oldest first.
+    /// The saves whose outcome has not been applied, oldest first. One that is imported twice is here twice.
     pub open: Vec<(Arc<Flight>, Standing)>,
     clock: u64,
     /// When each query that is waiting for its reply began.
@@ -69,12 +69,12 @@ impl Saves {
     }
 
     pub fn standing(&self, flight: &Flight) -> Option<Standing> {
-        self.open.iter().find(|(own, _)| own.id == flight.id).map(|(_, standing)| *standing)
+        self.open.iter().find(|(own, _)| std::ptr::eq(&**own, flight)).map(|(_, standing)| *standing)
     }
 
     /// Opens a save, says what is now known of it, or, with none, closes it. It gives what was known before.
     pub fn set_standing(&mut self, flight: &Arc<Flight>, standing: Option<Standing>) -> Option<Standing> {
-        let old = self.open.iter().position(|(own, _)| own.id == flight.id).map(|at| self.open.remove(at).1);
+        let old = self.open.iter().position(|(own, _)| Arc::ptr_eq(own, flight)).map(|at| self.open.remove(at).1);
         if old.is_none() && standing.is_none() {
             return None;
         }

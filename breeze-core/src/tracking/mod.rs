@@ -14,6 +14,7 @@ mod entity;
 mod errors;
 mod events;
 mod flight;
+mod layers;
 mod operation;
 mod temporary;
 mod tracker;
@@ -27,9 +28,12 @@ pub(crate) use self::errors::{Check, Validation};
 pub use self::events::{
     CollectionChanged, EntityAction, EntityChanged, ErrorsChanged, Handler, PropertyChanged, Subscription,
 };
-pub(crate) use self::events::{ManagerListeners, hold_events};
+pub(crate) use self::events::{Listeners, ManagerListeners, Outbox, Round, hold_events, round};
 pub(crate) use self::flight::{Flight, OpenQuery, Sent, Standing};
-pub(crate) use self::operation::{Batch, Edits, Entry, Operation, Related, keys_around, pointing_at};
+pub(crate) use self::layers::{Attached, Commit, Layer};
+pub(crate) use self::operation::{
+    Batch, Change, Edits, Entry, Image, Operation, Related, Replaced, keys_around, pointing_at,
+};
 pub(crate) use self::temporary::KeyGenerator;
 pub use self::tracker::ValidationOptions;
 pub(crate) use self::tracker::{Settings, Tracker};

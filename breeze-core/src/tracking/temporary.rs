@@ -38,16 +38,22 @@ impl Cache {
                 None => format!("K_{}", -1 - count).into(),
             };
             self.temporary.issued += 1;
-            if self.is_free(property.owner(), &candidate) {
+            if self.can_issue(property.owner(), &candidate) {
                 return Ok(candidate);
             }
         }
         Err(exhausted(property))
     }
 
-    fn is_free(&self, entity_type: &'static EntityType, value: &Value) -> bool {
-        let key = Key::new([value.clone()]);
-        self.get(entity_type, &key).is_none() && !self.is_referenced(entity_type, &key)
+    /// Whether no entity has a key, and no foreign key points at it.
+    pub fn is_free(&self, entity_type: &'static EntityType, key: &Key) -> bool {
+        self.get(entity_type, key).is_none() && !self.is_referenced(entity_type, key)
+    }
+
+    /// Whether a key can be given to a new entity. An abandoned one may be in an imported save that is not settled.
+    fn can_issue(&self, entity_type: &'static EntityType, value: &Value) -> bool {
+        let key = EntityKey::from_parts(entity_type, Key::new([value.clone()]));
+        self.is_free(entity_type, &key.key) && (self.saves.open.is_empty() || !self.temporary.abandoned.contains(&key))
     }
 }
 
@@ -63,7 +69,7 @@ impl Tracker {
         }
         for _ in 0..ATTEMPTS {
             let candidate = property.convert(generate(entity.entity_type()))?;
-            if self.cache().is_free(entity.entity_type(), &candidate) {
+            if self.cache().can_issue(entity.entity_type(), &candidate) {
                 return Ok(Some(candidate));
             }
         }

@@ -30,7 +30,9 @@ pub fn write_error(error: &Error, refused_save: Option<&str>, view: &dyn View) -
         | Error::Malformed(_)
         | Error::LimitExceeded(_) => (400, error.to_string()),
         Error::Unreachable(_) => (503, "the database cannot be reached".to_owned()),
-        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Model(_) => (500, "the server failed".to_owned()),
+        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) => {
+            (500, "the server failed".to_owned())
+        }
     };
     let mut out = Vec::new();
     _ = write!(out, r#"{{"Code":{status}"#);

@@ -8,6 +8,7 @@ mod bundle;
 mod draft;
 mod entities;
 mod errors;
+mod export;
 mod graph;
 mod json;
 mod messages;
@@ -21,6 +22,7 @@ mod write_results;
 pub use self::bundle::{read_bundle, write_bundle};
 pub use self::entities::read_entities;
 pub use self::errors::{Refusal, read_error, write_error};
+pub(crate) use self::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 pub use self::messages::*;
 pub use self::metadata::write_metadata;
 pub use self::query::{

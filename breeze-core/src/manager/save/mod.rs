@@ -127,7 +127,7 @@ impl EntityManager {
                     "{reason}; check the data, and call `abandon_saves` to go on"
                 )));
             }
-            self.tracker.cache().saves.set_standing(&flight, None);
+            self.tracker.set_standing(&flight, None);
         }
     }
 
@@ -135,7 +135,7 @@ impl EntityManager {
     /// if one was stored after all, saving again repeats it.
     pub fn abandon_saves(&self) -> bool {
         let abandoned: Vec<_> = self.tracker.cache().saves.unsettled().cloned().collect();
-        abandoned.iter().for_each(|(flight, _)| _ = self.tracker.cache().saves.set_standing(flight, None));
+        abandoned.iter().for_each(|(flight, _)| self.tracker.set_standing(flight, None));
         !abandoned.is_empty()
     }
 }
@@ -169,6 +169,7 @@ impl EntityManager {
             SaveRequest { id, resource: options.resource, tag: options.tag, changes, model, ..SaveRequest::default() };
         let is_in_doubt = Arc::clone(&request.is_refusal_in_doubt);
 
+        self.tracker.before_send().await?;
         let open = OpenQuery::new(&self.tracker);
         attempt.left_as = Some(Standing::Unknown);
         let error = match service.save(request).await {
@@ -238,9 +239,6 @@ struct Attempt<'a> {
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        let mut cache = self.manager.tracker.cache();
-        if cache.saves.standing(&self.flight).is_some() {
-            cache.saves.set_standing(&self.flight, self.left_as);
-        }
+        self.manager.tracker.set_standing(&self.flight, self.left_as);
     }
 }

@@ -44,6 +44,7 @@ impl EntityManager {
         self.initialise_new(&mut others);
 
         let applied = self.tracker.run(|operation| {
+            operation.is_merge = true;
             let Some(standing) = operation.cache.saves.set_standing(flight, None) else { return Ok(Vec::new()) };
             let mut outcome = Outcome { operation, real: &real, saved: IndexSet::default() };
             let applied = outcome

@@ -120,6 +120,16 @@ thread_local! {
     static QUEUE: RefCell<VecDeque<Box<dyn FnOnce()>>> = const { RefCell::new(VecDeque::new()) };
     /// Whether a call further up this thread's stack will empty the queue.
     static IS_HELD: Cell<bool> = const { Cell::new(false) };
+    /// How often the queue has been emptied.
+    static ROUNDS: Cell<u64> = const { Cell::new(0) };
+}
+
+/// An operation together with the delivery of its events, and with all that their handlers do.
+pub(crate) type Round = (std::thread::ThreadId, u64);
+
+/// The round that an operation which commits now belongs to, in a manager with a layer. Others may not end theirs.
+pub(crate) fn round() -> Round {
+    (std::thread::current().id(), ROUNDS.get())
 }
 
 /// Runs `act`, and delivers its events when the outermost such call ends.
@@ -130,6 +140,7 @@ pub(crate) fn hold_events<T>(act: impl FnOnce() -> T) -> T {
     impl Drop for Release {
         fn drop(&mut self) {
             IS_HELD.set(false);
+            ROUNDS.set(ROUNDS.get() + 1);
         }
     }
 

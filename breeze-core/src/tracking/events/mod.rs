@@ -8,7 +8,7 @@ mod kinds;
 mod notes;
 
 pub use self::delivery::{Handler, Subscription};
-pub(crate) use self::delivery::{Listeners, Outbox, hold_events};
+pub(crate) use self::delivery::{Listeners, Outbox, Round, hold_events, round};
 pub use self::kinds::{CollectionChanged, EntityAction, EntityChanged, ErrorsChanged, PropertyChanged};
 pub(crate) use self::notes::{Notes, report_detached};
 use super::{AnyEntity, Cache};

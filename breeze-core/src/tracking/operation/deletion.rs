@@ -11,8 +11,8 @@ use super::{Change, Edits, Operation};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::{DataProperty, OnDelete, Relation};
-use crate::tracking::{AnyEntity, Status};
-use crate::value::Value;
+use crate::tracking::{AnyEntity, Cache, Status};
+use crate::value::{Key, Value};
 
 /// What the deletions that are not yet saved did to other entities.
 #[derive(Default)]
@@ -226,13 +226,65 @@ impl Operation<'_> {
         }
     }
 
-    fn set_fallout(&mut self, entity: &AnyEntity, entry: Replaced) -> Replaced {
+    pub fn set_fallout(&mut self, entity: &AnyEntity, entry: Replaced) -> Replaced {
         let is_removal = matches!(entry, Replaced::Effects(None) | Replaced::Cause(_, None));
         let old = self.cache.fallout.put_back(entity, entry);
         if !(is_removal && matches!(old, Replaced::Effects(None) | Replaced::Cause(_, None))) {
             self.journal.push((entity.clone(), Change::Fallout(old.clone())));
         }
         old
+    }
+}
+
+/// What an export keeps of all this: for each child, the Deleted parents whose deletion reached it.
+impl Cache {
+    /// Gives a function that lists those parents of an entity.
+    pub fn deleted_parents(&self) -> impl FnMut(&AnyEntity) -> Vec<(&'static Relation, Key)> {
+        let mut deleted: Option<HashMap<u64, &AnyEntity>> = None;
+        move |child| {
+            let mut parent = |what| {
+                let id = self.fallout.causes.get(&(child.id(), what))?;
+                let by_id = || self.pending.iter().map(|entity| (entity.id(), entity)).collect();
+                deleted.get_or_insert_with(by_id).get(id).map(|parent| parent.key())
+            };
+            let of_relation = |relation: &'static Relation| {
+                let key = match relation.on_delete() {
+                    OnDelete::Cascade => parent(None).filter(|key| {
+                        key.entity_type == relation.parent()
+                            && relation.parent_key(&*child.record()).as_ref() == Some(&key.key)
+                    }),
+                    _ => parent(Some(relation.index())),
+                };
+                Some((relation, key?.key))
+            };
+            let relations = if self.fallout.causes.is_empty() { &[] } else { child.entity_type().relations() };
+            relations.iter().filter_map(of_relation).collect()
+        }
+    }
+}
+
+impl Operation<'_> {
+    /// The reverse of [`Cache::deleted_parents`], so that rejecting an imported deletion takes all of it back.
+    pub fn recall_deletions(&mut self, children: Vec<(AnyEntity, (&'static Relation, Key))>) {
+        let mut effects: HashMap<AnyEntity, Vec<Effect>> = HashMap::new();
+        for (child, (relation, key)) in children {
+            let parent = self.cache.get(relation.parent(), &key).filter(|parent| parent.state().is_deleted());
+            let Some(parent) = parent.cloned() else { continue };
+            let (what, effect) = match relation.on_delete() {
+                OnDelete::Cascade if child.state().is_deleted() => (None, Effect::Deleted(child.clone())),
+                OnDelete::SetNull => {
+                    let first = relation.clearable().collect();
+                    (Some(relation.index()), Effect::Cleared { child: child.clone(), relation, first })
+                }
+                _ => continue,
+            };
+            self.set_fallout(&child, Replaced::Cause(what, Some(parent.id())));
+            effects.entry(parent).or_default().push(effect);
+        }
+        for (parent, mut effects) in effects {
+            effects.extend(self.take_effects(&parent));
+            self.set_fallout(&parent, Replaced::Effects(Some(effects)));
+        }
     }
 }
 

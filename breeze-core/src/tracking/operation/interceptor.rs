@@ -190,7 +190,7 @@ pub(crate) fn keys_around(entity: &AnyEntity, edits: &Edits) -> (Key, Key) {
     (entity_type.key_of(&*record), key_after(entity_type.key(), &*record, edits))
 }
 
-pub(super) fn key_after(
+pub(crate) fn key_after(
     parts: &[&'static DataProperty],
     record: &dyn Record,
     edits: &[(&'static DataProperty, Value)],

@@ -127,7 +127,7 @@ impl Operation<'_> {
     }
 
     /// Marks an entity as merged by this operation, and says whether it was not yet.
-    fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
+    pub(super) fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
         if self.merge == 0 {
             self.cache.merges = self.cache.merges.checked_add(1).unwrap_or(1);
             self.merge = self.cache.merges;

@@ -5,21 +5,25 @@
 
 mod deletion;
 mod entry;
+mod import;
 mod interceptor;
 mod links;
 mod merge;
+mod restore;
 mod transitions;
 
 use std::sync::{Arc, MutexGuard, Weak};
 
 use smallvec::SmallVec;
 
-pub(crate) use self::deletion::Fallout;
+pub(crate) use self::deletion::{Fallout, Replaced};
 pub(crate) use self::entry::Entry;
-pub(crate) use self::interceptor::{Batch, keys_around};
+pub(crate) use self::import::Image;
+pub(crate) use self::interceptor::{Batch, key_after, keys_around};
 pub(crate) use self::links::{Related, pointing_at};
 use super::cache::Entries;
 use super::events::{EntityAction, Notes};
+use super::layers::Commit;
 use super::{AnyEntity, Cache, Check, Saving, Status, Tracker, hold_events};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
@@ -51,6 +55,8 @@ pub(crate) struct Operation<'a> {
     notes: Option<Box<Notes>>,
     /// Its number among the operations that merge, or 0.
     merge: u32,
+    /// Tells layers that it brings data from elsewhere, and is no edit.
+    pub is_merge: bool,
 }
 
 impl<'a> Operation<'a> {
@@ -58,13 +64,17 @@ impl<'a> Operation<'a> {
     pub(super) fn begin(tracker: &'a Arc<Tracker>) -> Self {
         let cache = tracker.cache();
         let notes = cache.is_observed.then(|| Box::new(Notes::new(&cache)));
-        Self { tracker, cache, journal: SmallVec::new(), checks: SmallVec::new(), notes, merge: 0 }
+        Self { tracker, cache, journal: SmallVec::new(), checks: SmallVec::new(), notes, merge: 0, is_merge: false }
     }
 
     pub(super) fn commit(mut self) {
         let journal = std::mem::take(&mut self.journal);
         let mut checks = std::mem::take(&mut self.checks);
-        let reports = self.notes.take().map(|notes| notes.into_events(&self.cache, &journal));
+        let mut reports = self.notes.take().map(|notes| notes.into_events(&self.cache, &journal));
+        for layer in &self.cache.layers {
+            let commit = Commit { cache: &self.cache, journal: &journal, is_merge: self.is_merge };
+            layer.committed(&commit, &mut reports.get_or_insert_default().1);
+        }
         self.release(&journal);
         let tracker = self.tracker;
         drop(self);

@@ -1,0 +1,197 @@
+//! Live queries: results that follow the cache, edit by edit.
+//!
+//! After each operation, `reach` finds the rows that it can have changed, only those are tested again, and `window`
+//! moves them to their new places.
+
+mod reach;
+mod window;
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use self::reach::Reach;
+use self::window::{Row, Window};
+use crate::entity::Fetched;
+use crate::error::{Error, Result};
+use crate::lock;
+use crate::manager::{EntityManager, Job};
+use crate::query::{Evaluator, Item, Query, Tracking};
+use crate::tracking::{AnyEntity, Attached, Cache, Commit, Handler, Layer, Listeners, Outbox, Subscription};
+
+/// Live queries.
+impl EntityManager {
+    /// Runs a query on the cache, and keeps its results current for as long as they are held.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key)] id: i32, stock: i32 }
+    /// let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// let running_out = manager.watch(&Product::query().filter(|p| p.stock().lt(10)))?;
+    /// assert!(running_out.results().is_empty());
+    ///
+    /// tea.set_stock(3);
+    /// assert_eq!(running_out.results(), [tea]);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`execute_query_locally`](Self::execute_query_locally), and [`Error::InvalidQuery`] if the query is
+    /// not tracked.
+    pub fn watch<T, Out>(&self, query: &Query<T, Out>) -> Result<LiveQuery<Out>> {
+        let live = LiveQuery { layer: Arc::new(self.attach_watcher(self.job(query)?)?), read: query.read.clone() };
+        live.items().into_iter().try_for_each(|item| (live.read)(item).map(drop))?;
+        Ok(live)
+    }
+
+    fn attach_watcher(&self, mut job: Job) -> Result<Attached<Watcher>> {
+        if job.tracking != Tracking::Cached || job.plan.sum.is_some() {
+            return Err(Error::InvalidQuery(
+                "only a query for tracked entities, or for a selection from them, can be watched".into(),
+            ));
+        }
+        let root = self.local_type(&job.plan)?;
+        job.plan.root = Some(root);
+        let state = Mutex::new(State { window: Window::new(&job.plan), listeners: Listeners::default() });
+        let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
+        let mut cache = self.tracker.cache();
+        watcher.test(&cache, cache.of_type(root, true), &mut Outbox::default());
+        Ok(Attached::new(&self.tracker, &mut cache, Arc::new(watcher)))
+    }
+}
+
+/// The results of a query, which [`EntityManager::watch`] keeps current. Clones are the same query, and dropping the
+/// last ends its cost. It keeps its manager alive.
+#[must_use = "a live query ends when it is dropped"]
+pub struct LiveQuery<T> {
+    layer: Arc<Attached<Watcher>>,
+    /// It may be the application's code, so it never runs under a lock.
+    read: Arc<Read<T>>,
+}
+
+type Read<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
+
+impl<T> LiveQuery<T> {
+    /// What running the query on the cache would give now.
+    pub fn results(&self) -> Vec<T> {
+        read_all(&*self.read, self.items())
+    }
+
+    /// The number of results.
+    pub fn len(&self) -> usize {
+        lock(&self.layer.state).window.page().len()
+    }
+
+    /// Whether there are no results.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The number of matches before paging, if the query asked for it with [`inline_count`](Query::inline_count).
+    pub fn inline_count(&self) -> Option<usize> {
+        self.layer.job.plan.inline_count.then(|| lock(&self.layer.state).window.matches())
+    }
+
+    /// Calls `handler` once for each operation that changes the results, their order or their inline count.
+    pub fn on_change(&self, handler: impl Handler<ResultsChanged<T>>) -> Subscription
+    where
+        T: 'static,
+    {
+        let read = Arc::clone(&self.read);
+        lock(&self.layer.state).listeners.add(move |change: &ResultsChanged<Fetched>| {
+            let [entered, left, moved] =
+                [&change.entered, &change.left, &change.moved].map(|items| read_all(&*read, items.clone()));
+            handler(&ResultsChanged { entered, left, moved });
+        })
+    }
+
+    fn items(&self) -> Vec<Fetched> {
+        lock(&self.layer.state).window.page().map(Row::item).collect()
+    }
+}
+
+fn read_all<T>(read: &Read<T>, items: Vec<Fetched>) -> Vec<T> {
+    let report = |error: &Error| tracing::error!(%error, "a result of a live query does not fit its type");
+    items.into_iter().filter_map(|item| read(item).inspect_err(report).ok()).collect()
+}
+
+impl<T> Clone for LiveQuery<T> {
+    fn clone(&self) -> Self {
+        Self { layer: Arc::clone(&self.layer), read: Arc::clone(&self.read) }
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for LiveQuery<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("LiveQuery").field(&self.results()).finish()
+    }
+}
+
+/// What one operation did to the results of a [`LiveQuery`]. The rows that it does not list keep their order.
+#[derive(Clone, Debug)]
+pub struct ResultsChanged<T> {
+    entered: Vec<T>,
+    left: Vec<T>,
+    moved: Vec<T>,
+}
+
+impl<T> ResultsChanged<T> {
+    /// The rows that are new among the results, in order. A selection whose values change leaves and enters.
+    pub fn entered(&self) -> &[T] {
+        &self.entered
+    }
+
+    /// The rows that are no longer among the results, in the order that they had.
+    pub fn left(&self) -> &[T] {
+        &self.left
+    }
+
+    /// The rows whose new values took them past another row, in order.
+    pub fn moved(&self) -> &[T] {
+        &self.moved
+    }
+}
+
+struct Watcher {
+    job: Arc<Job>,
+    reach: Reach,
+    state: Mutex<State>,
+}
+
+struct State {
+    window: Window,
+    listeners: Listeners<ResultsChanged<Fetched>>,
+}
+
+impl Layer for Watcher {
+    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox) {
+        let rows = self.reach.rows(commit);
+        if !rows.is_empty() {
+            self.test(commit.cache, rows.into_iter(), outbox);
+        }
+    }
+}
+
+impl Watcher {
+    /// Gives each of these entities, which must all differ, the place that it has now.
+    fn test<'a>(&self, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
+        let State { window, listeners } = &mut *lock(&self.state);
+        let matches = window.matches();
+        let change = window.update(entities.map(|entity| (entity.id(), self.row(cache, entity))));
+        let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
+        if !is_same || self.job.plan.inline_count && matches != window.matches() {
+            outbox.post(listeners, || change);
+        }
+    }
+
+    fn row(&self, cache: &Cache, entity: &AnyEntity) -> Option<Row> {
+        let (plan, state, record) = (&self.job.plan, entity.state(), entity.record());
+        let evaluator = Evaluator { source: &cache, exact: plan.exact };
+        let is_shown = state.is_live() || state.is_deleted() && self.job.options.include_deleted == Some(true);
+        if !is_shown || !evaluator.test(&plan.filter, &*record) {
+            return None;
+        }
+        let item = evaluator.project(plan, entity).filter_map(&mut |entity| Some(Item::Entity(entity.clone())))?;
+        Some(Row::new(&self.job, entity.id(), evaluator.sort_values(plan, &*record), self.job.named(item)))
+    }
+}

@@ -1,0 +1,96 @@
+//! The records of a durable cache: how they are made from a cache, and added up to one again.
+//!
+//! Each record is an export. The first holds the whole cache, and each later one the entities that have changed since
+//! the one before. A record is taken under the cache lock, so the records up to any one add up to a state that existed.
+
+use std::collections::hash_map::Entry;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::error::{Error, Result};
+use crate::manager::export::{of_entities, open_saves};
+use crate::metadata::{EntityKey, MetadataStore};
+use crate::tracking::{Cache, Commit, Tracker};
+use crate::wire::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
+
+/// How a cache differs from the records that have been taken of it.
+#[derive(Default)]
+pub(super) struct Unwritten {
+    /// The keys under which something has changed, come or gone.
+    keys: HashSet<EntityKey>,
+    /// What can change about each open save, as last written.
+    saves: Vec<(String, bool, Vec<Whereabouts>)>,
+}
+
+impl Unwritten {
+    pub fn note(&mut self, commit: &Commit<'_>) {
+        for (entity, earlier) in commit.earlier(|_, _| true) {
+            let entity_type = entity.entity_type();
+            if !earlier.status.state.is_detached() {
+                self.keys.insert(EntityKey::from_parts(entity_type, earlier.key(entity_type.key(), &*entity.record())));
+            }
+            if !entity.state().is_detached() {
+                self.keys.insert(entity.key());
+            }
+        }
+    }
+
+    /// A record of the whole cache.
+    pub fn take_all(&mut self, tracker: &Tracker, cache: &Cache) -> Export {
+        *self = Self::default();
+        Export { saves: self.take_saves(tracker, cache), ..of_entities(cache, cache.all()) }
+    }
+
+    /// A record of what has changed, if anything has.
+    pub fn take_changes(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Export> {
+        let (keys, saves) = (std::mem::take(&mut self.keys), self.take_saves(tracker, cache));
+        if keys.is_empty() && saves.is_none() {
+            return None;
+        }
+        let cached = |key: &EntityKey| cache.get(key.entity_type, &key.key);
+        let removed = keys.iter().filter(|key| cached(key).is_none()).cloned().collect();
+        Some(Export { saves, removed, ..of_entities(cache, keys.iter().filter_map(cached)) })
+    }
+
+    fn take_saves(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Vec<OpenSave>> {
+        let saves = open_saves(tracker, cache);
+        let outline = |save: &OpenSave| {
+            let whereabouts = save.entities.iter().map(|(_, whereabouts)| whereabouts.clone());
+            (save.id.clone(), save.is_refused, whereabouts.collect())
+        };
+        let earlier = std::mem::replace(&mut self.saves, saves.iter().map(outline).collect());
+        (earlier != self.saves).then_some(saves)
+    }
+}
+
+/// A record as one line. Only the text of a `Json` property can have a line end, and only as white space.
+pub(super) fn line(record: &Export) -> String {
+    let text = write_export(record);
+    if text.bytes().any(|byte| matches!(byte, b'\n' | b'\r')) { text.replace(['\n', '\r'], " ") } else { text }
+}
+
+/// The export that some records add up to.
+pub(super) fn add_up(records: Vec<String>, model: &MetadataStore) -> Result<Export> {
+    let mut total = Export::default();
+    let (mut entities, mut places): (Vec<Option<Exported>>, HashMap<EntityKey, usize>) = Default::default();
+    for (number, text) in (1..).zip(records) {
+        let record = read_export(&text, model).map_err(|error| match error {
+            Error::Malformed(cause) => Error::Malformed(format!("record {number} of the stored cache: {cause}")),
+            other => other,
+        })?;
+        record.removed.iter().filter_map(|key| places.remove(key)).for_each(|place| entities[place] = None);
+        for entity in record.entities {
+            match places.entry(entity.key()) {
+                Entry::Occupied(place) => entities[*place.get()] = Some(entity),
+                Entry::Vacant(free) => {
+                    free.insert(entities.len());
+                    entities.push(Some(entity));
+                }
+            }
+        }
+        total.saves = record.saves.or(total.saves);
+        total.abandoned = record.abandoned;
+        total.skipped.extend(record.skipped);
+    }
+    Ok(Export { entities: entities.into_iter().flatten().collect(), ..total })
+}

@@ -1,0 +1,128 @@
+//! The durable cache: a manager's entities, pending changes and open saves, kept across runs and crashes.
+//!
+//! `log` turns changes into records, `writer` stores them in the background, and a [`Storage`] keeps them.
+
+#[cfg(not(target_family = "wasm"))]
+mod file;
+mod log;
+mod storage;
+mod writer;
+
+use std::fmt;
+use std::sync::Arc;
+
+#[cfg(not(target_family = "wasm"))]
+pub use self::file::FileStorage;
+pub use self::storage::Storage;
+use self::writer::{Record, Recorder, Request};
+use crate::error::{Error, Result};
+use crate::lock;
+use crate::manager::export::{import, initialise};
+use crate::manager::{EntityManager, ImportOptions};
+use crate::query::MergeStrategy;
+use crate::tracking::{Attached, Handler, Subscription};
+
+/// The durable cache.
+impl EntityManager {
+    /// Restores what the storage holds for an owner, and from then on writes every change to it, for as long as the
+    /// result is held. Name the owner after the signed-in user, so that nobody restores another's edits.
+    ///
+    /// A save is written before it is sent. If its outcome was not written too, it is [settled](Self::settle_saves)
+    /// before the next save or query.
+    ///
+    /// # Errors
+    /// The cache and what is stored are then as they were.
+    /// - [`Error::Storage`] if the storage is in use, damaged or out of reach.
+    /// - [`Error::InvalidOperation`] if there is something to restore and the manager has pending changes already.
+    /// - As for [`import`](Self::import), if what is stored no longer fits the model.
+    pub async fn persist(&self, storage: impl Storage, owner: &str) -> Result<DurableCache> {
+        let (recorder, records) = Recorder::start(&self.tracker, Box::new(storage), owner).await?;
+        let mut export = log::add_up(records, self.model())?;
+        initialise(&mut export)?;
+        // One operation, so that no handler can start a save between the two.
+        self.tracker.run(|operation| {
+            if !export.entities.is_empty() && !operation.cache.pending.is_empty() {
+                return Err(Error::InvalidOperation(
+                    "cannot restore into a manager that has pending changes; call `persist` before the first edit"
+                        .into(),
+                ));
+            }
+            let options = ImportOptions::default().merge_strategy(MergeStrategy::OverwriteChanges);
+            let skipped_properties = import(operation, export, options)?.skipped_properties().to_vec();
+            let recorder = Attached::new(&self.tracker, &mut operation.cache, Arc::new(recorder));
+            Ok(DurableCache { recorder, skipped_properties })
+        })
+    }
+}
+
+/// Keeps a manager's cache in a [`Storage`], writing in the background. It keeps the manager alive.
+///
+/// Dropping it starts a last write and does not wait for that; [`close`](Self::close) does.
+#[must_use = "a cache is durable only while this is held"]
+pub struct DurableCache {
+    recorder: Attached<Recorder>,
+    skipped_properties: Vec<String>,
+}
+
+impl DurableCache {
+    /// Waits until every change so far would survive a crash.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] if the write fails. The next change or flush tries again.
+    pub async fn flush(&self) -> Result<()> {
+        self.recorder.flush().await
+    }
+
+    /// Calls `handler` when a write fails. It runs on the task that writes, so it must not wait for a flush or a save.
+    pub fn on_error(&self, handler: impl Handler<Error>) -> Subscription {
+        lock(&self.recorder.state).listeners.add(handler)
+    }
+
+    /// The stored properties that were not restored, because the structs no longer have them.
+    pub fn skipped_properties(&self) -> &[String] {
+        &self.skipped_properties
+    }
+
+    /// Writes what is left, and lets go of the storage. The manager goes on without it.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] if the write fails.
+    pub async fn close(self) -> Result<()> {
+        // First, so that the last record does not follow a write that is about to fail.
+        _ = self.flush().await;
+        let record = self.stop();
+        self.recorder.ask(|reply| Request::Close(record, Some(reply))).await
+    }
+
+    /// Erases what is stored for the owner, as on signing out, and lets go of the storage. The manager keeps its
+    /// entities.
+    ///
+    /// # Errors
+    /// [`Error::Storage`] if it cannot be erased.
+    pub async fn purge(self) -> Result<()> {
+        self.stop();
+        self.recorder.ask(Request::Purge).await
+    }
+
+    /// Stops following the manager, and gives what has not been written.
+    fn stop(&self) -> Option<Record> {
+        let mut cache = self.recorder.tracker.cache();
+        self.recorder.detach(&mut cache);
+        let mut state = lock(&self.recorder.state);
+        let record = state.take_record(&self.recorder.tracker, &cache);
+        state.is_closed = true;
+        record
+    }
+}
+
+impl Drop for DurableCache {
+    fn drop(&mut self) {
+        self.recorder.send(Request::Close(self.stop(), None));
+    }
+}
+
+impl fmt::Debug for DurableCache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DurableCache").finish_non_exhaustive()
+    }
+}

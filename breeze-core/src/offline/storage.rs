@@ -1,0 +1,28 @@
+//! Where a durable cache is kept.
+
+use crate::error::Result;
+use crate::service::BoxFuture;
+
+/// Keeps a list of records for an owner, across runs of the program. A record is one line of text.
+///
+/// One task makes all the calls, each after the one before has ended. A write has ended only when it would survive a
+/// crash, and a crash during one leaves the records either as they were or as they should become. Failures are
+/// [`Error::Storage`](crate::Error::Storage).
+pub trait Storage: Send + 'static {
+    /// Gives what starts that task, which runs until the cache is closed: a thread, or the platform's executor.
+    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()>;
+
+    /// Claims an owner's records until the storage is dropped, and gives them, oldest first. It must fail while
+    /// another holds them, whether that is in this process or in another, or in another browser tab.
+    fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>>;
+
+    /// Adds a record after the others. The first write, and the first after a failure, is never an `append`.
+    fn append(&mut self, record: String) -> BoxFuture<'_, Result<()>>;
+
+    /// Puts one record in the place of all.
+    fn replace(&mut self, record: String) -> BoxFuture<'_, Result<()>>;
+
+    /// Erases an owner's records, even if they are damaged or have not been opened. It must fail while another
+    /// holds them.
+    fn purge<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<()>>;
+}

@@ -1,0 +1,192 @@
+//! The layer that notes changes, and the one task that writes them.
+//!
+//! Only that task touches the storage, so writes keep their order, and dropping a `flush` cannot cut one short. Edits
+//! that are made during a write go together into the next.
+
+use std::sync::{Arc, Mutex, Weak};
+
+use futures_channel::{mpsc, oneshot};
+
+use super::Storage;
+use super::log::{Unwritten, line};
+use crate::error::{Error, Result};
+use crate::lock;
+use crate::service::BoxFuture;
+use crate::tracking::{Cache, Commit, Layer, Listeners, Outbox, Tracker};
+use crate::wire::Export;
+
+/// The whole cache is written anew once the records since the last time outweigh it, and this many bytes.
+const MIN_BYTES_BETWEEN_REWRITES: usize = 256 * 1024;
+
+type Reply = oneshot::Sender<Result<()>>;
+
+pub(super) enum Request {
+    /// Write whatever has changed by the time that the request is reached.
+    Write(Option<Reply>),
+    /// Write this last record, and let go of the storage.
+    Close(Option<Record>, Option<Reply>),
+    Purge(Reply),
+}
+
+pub(super) struct Record {
+    export: Export,
+    is_whole: bool,
+}
+
+pub(super) struct Recorder {
+    pub state: Arc<Mutex<State>>,
+    requests: mpsc::UnboundedSender<Request>,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    unwritten: Unwritten,
+    /// Whether the next record can build on those that are stored. It cannot at first, or after a failure.
+    can_append: bool,
+    /// Whether a write has been asked for that has not yet taken its record.
+    is_due: bool,
+    pub is_closed: bool,
+    pub listeners: Listeners<Error>,
+}
+
+impl State {
+    pub fn take_record(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Record> {
+        self.is_due = false;
+        let is_whole = !std::mem::replace(&mut self.can_append, true);
+        let export = match is_whole {
+            _ if self.is_closed => None,
+            true => Some(self.unwritten.take_all(tracker, cache)),
+            false => self.unwritten.take_changes(tracker, cache),
+        };
+        export.map(|export| Record { export, is_whole })
+    }
+}
+
+impl Recorder {
+    /// Starts the task, and gives the records that it finds. The task ends when the recorder is dropped.
+    pub async fn start(
+        tracker: &Arc<Tracker>,
+        mut storage: Box<dyn Storage>,
+        owner: &str,
+    ) -> Result<(Self, Vec<String>)> {
+        let (state, (requests, inbox), (opened, records)) = (Arc::default(), mpsc::unbounded(), oneshot::channel());
+        let (tracker, shared, owner) = (Arc::downgrade(tracker), Arc::clone(&state), owner.to_owned());
+        storage.spawner()(Box::pin(async move {
+            _ = opened.send(storage.open(&owner).await);
+            Writer { storage, owner, tracker, state: shared, allowance: 0, has_gap: true }.serve(inbox).await;
+        }))?;
+        Ok((Self { state, requests }, records.await.unwrap_or_else(|_| Err(stopped()))?))
+    }
+
+    pub fn send(&self, request: Request) {
+        // If the task is gone, the reply is dropped with the request, and that is reported.
+        _ = self.requests.unbounded_send(request);
+    }
+
+    /// Sends a request now, and gives its outcome.
+    pub fn ask(&self, request: impl FnOnce(Reply) -> Request) -> BoxFuture<'static, Result<()>> {
+        let (reply, outcome) = oneshot::channel();
+        self.send(request(reply));
+        Box::pin(async { outcome.await.unwrap_or_else(|_| Err(stopped())) })
+    }
+
+    pub fn flush(&self) -> BoxFuture<'static, Result<()>> {
+        self.ask(|reply| Request::Write(Some(reply)))
+    }
+}
+
+fn stopped() -> Error {
+    Error::Storage("the task that writes the cache has stopped".into())
+}
+
+impl Layer for Recorder {
+    fn committed(&self, commit: &Commit<'_>, _: &mut Outbox) {
+        let mut state = lock(&self.state);
+        if state.can_append {
+            state.unwritten.note(commit);
+        }
+        if !std::mem::replace(&mut state.is_due, true) {
+            self.send(Request::Write(None));
+        }
+    }
+
+    /// A save that is sent before it is on record could be sent again after a crash.
+    fn before_send(&self) -> Option<BoxFuture<'static, Result<()>>> {
+        Some(self.flush())
+    }
+}
+
+struct Writer {
+    storage: Box<dyn Storage>,
+    owner: String,
+    tracker: Weak<Tracker>,
+    state: Arc<Mutex<State>>,
+    /// The bytes that may still be appended before the whole cache is written anew.
+    allowance: usize,
+    /// Whether a record has been taken and not stored, so that no later one can be appended.
+    has_gap: bool,
+}
+
+impl Writer {
+    async fn serve(mut self, mut inbox: mpsc::UnboundedReceiver<Request>) {
+        // Flushes that found the cache closed, so that the last record is the one that they wait for.
+        let mut waiting = Vec::new();
+        let outcome = loop {
+            match inbox.recv().await {
+                Ok(Request::Write(reply)) => match self.take_record() {
+                    None if lock(&self.state).is_closed => waiting.extend(reply),
+                    record => {
+                        let outcome = self.write(record).await;
+                        reply.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
+                    }
+                },
+                Ok(Request::Close(record, reply)) => {
+                    waiting.extend(reply);
+                    break self.write(record).await;
+                }
+                Ok(Request::Purge(reply)) => {
+                    waiting.push(reply);
+                    break self.storage.purge(&self.owner).await;
+                }
+                Err(_) => return,
+            }
+        };
+        drop(self);
+        waiting.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
+    }
+
+    fn take_record(&self) -> Option<Record> {
+        let tracker = self.tracker.upgrade()?;
+        let cache = tracker.cache();
+        lock(&self.state).take_record(&tracker, &cache)
+    }
+
+    async fn write(&mut self, record: Option<Record>) -> Result<()> {
+        let outcome = match record.map(|record| (record.is_whole, line(&record.export))) {
+            Some((true, text)) => {
+                self.allowance = text.len().max(MIN_BYTES_BETWEEN_REWRITES);
+                self.storage.replace(text).await
+            }
+            _ if self.has_gap => {
+                Err(Error::Storage("the last changes were not written, after an earlier failure".into()))
+            }
+            Some((false, text)) => {
+                self.allowance = self.allowance.saturating_sub(text.len());
+                self.storage.append(text).await
+            }
+            None => return Ok(()),
+        };
+        self.has_gap = outcome.is_err();
+        let mut outbox = Outbox::default();
+        {
+            let mut state = lock(&self.state);
+            state.can_append &= !self.has_gap && self.allowance > 0;
+            if let Err(error) = &outcome {
+                tracing::error!(%error, "the durable cache could not be written");
+                outbox.post(&state.listeners, || error.clone());
+            }
+        }
+        outbox.send();
+        outcome
+    }
+}

@@ -1,0 +1,92 @@
+//! What happens when an entity from an export meets the cache.
+
+use std::sync::Arc;
+
+use super::Operation;
+use crate::entity::{EntityState, Record};
+use crate::error::{Error, Result};
+use crate::metadata::{DataProperty, EntityKey, RealKeys};
+use crate::query::MergeStrategy;
+use crate::tracking::{AnyEntity, EntityAction, Saving, Status};
+use crate::value::Value;
+
+/// All that a cache keeps of one entity, at one moment.
+#[derive(Clone)]
+pub(crate) struct Image {
+    pub record: Arc<dyn Record>,
+    pub status: Status,
+    pub originals: Vec<(&'static DataProperty, Value)>,
+}
+
+impl Image {
+    pub fn of(entity: &AnyEntity) -> Self {
+        let tracked = entity.lock();
+        Self { record: Arc::clone(&tracked.record), status: tracked.status, originals: tracked.originals.clone() }
+    }
+
+    pub fn key(&self) -> EntityKey {
+        let entity_type = self.record.record_type();
+        EntityKey::from_parts(entity_type, entity_type.key_of(&*self.record))
+    }
+
+    /// Gives its key and foreign keys, and their original values, the keys that have replaced others.
+    #[inline]
+    pub fn replace_keys(&mut self, keys: &RealKeys) -> Result<()> {
+        if keys.is_empty() {
+            return Ok(());
+        }
+        for part in self.record.record_type().mapped().filter(|part| part.is_key() || part.is_foreign_key()) {
+            let new = keys.value(part, part.read(&*self.record).into_owned());
+            if part.read(&*self.record) != new {
+                part.write(<dyn Record>::make_mut(&mut self.record), new)?;
+            }
+        }
+        self.originals.iter_mut().for_each(|(part, value)| *value = keys.value(part, std::mem::take(value)));
+        Ok(())
+    }
+}
+
+impl Operation<'_> {
+    /// Merges an image, and gives the entity that is cached under its key, and whether that is now like the image.
+    ///
+    /// A Deleted image deletes nothing else: what its deletion did to others is in their own images.
+    pub fn import(&mut self, image: Image, strategy: MergeStrategy) -> Result<(AnyEntity, bool)> {
+        let key = image.key();
+        let Some(entity) = self.cache.get(key.entity_type, &key.key).cloned() else {
+            let entity = AnyEntity::detached(image.record);
+            self.hold(&entity)?;
+            self.is_first_merge(&entity);
+            self.set_originals(&entity, image.originals);
+            self.set_status(&entity, image.status)?;
+            self.note(|notes| notes.arrival(&entity, EntityAction::AttachOnImport));
+            return Ok((entity, true));
+        };
+        if !self.is_first_merge(&entity) {
+            return Err(Error::Malformed(format!("the export has {key} twice")));
+        }
+        let is_idle = entity.lock().saving == Saving::No;
+        let overwrites = match strategy {
+            MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
+            MergeStrategy::SkipMerge => false,
+            MergeStrategy::PreserveChanges => is_idle && !entity.state().is_pending(),
+            MergeStrategy::OverwriteChanges => is_idle,
+        };
+        if overwrites {
+            self.overwrite(&entity, &*image.record, |_| true)?;
+            self.set_originals(&entity, image.originals);
+            if image.status.state == EntityState::Deleted {
+                self.set_status(&entity, image.status)?;
+            } else {
+                self.revive(&entity, image.status)?;
+            }
+            self.rewritten(&entity, EntityAction::MergeOnImport);
+        }
+        Ok((entity, overwrites))
+    }
+
+    /// Replaces all of an entity's original values.
+    pub fn set_originals(&mut self, entity: &AnyEntity, originals: Vec<(&'static DataProperty, Value)>) {
+        self.forget_originals(entity, |_| true);
+        originals.into_iter().for_each(|(property, value)| self.set_original(entity, property, Some(value)));
+    }
+}

@@ -1,0 +1,87 @@
+//! An export: the npm client's format, with a version of our own and the members that its format lacks.
+//!
+//! People keep exports for years, so every later release must read what this one writes. `docs/offline.md`
+//! describes the format.
+
+mod entity;
+mod read;
+mod write;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+
+pub(crate) use self::read::read_export;
+pub(crate) use self::write::write_export;
+use crate::entity::{EntityState, Record};
+use crate::metadata::{DataProperty, EntityKey, Relation};
+use crate::value::{Key, Value};
+
+const FORMAT_VERSION: &str = "1";
+
+/// The version that the npm client gives its own format.
+const METADATA_VERSION: &str = "1.0.5";
+
+#[derive(Default)]
+pub(crate) struct Export {
+    /// To be written, those of one type must be next to each other.
+    pub entities: Vec<Exported>,
+    /// Only a record of the durable cache tells "none" from "not mentioned", which means "as before".
+    pub saves: Option<Vec<OpenSave>>,
+    /// Temporary keys whose entities are gone, and that foreign keys still hold.
+    pub abandoned: Vec<EntityKey>,
+    /// In a record of the durable cache, the entities that have left since the one before.
+    pub removed: Vec<EntityKey>,
+    /// The properties that were read past because the model no longer has them, such as `Order.shipVia`.
+    pub skipped: BTreeSet<String>,
+}
+
+pub(crate) struct Exported {
+    pub record: Arc<dyn Record>,
+    pub state: EntityState,
+    pub is_forced: bool,
+    pub has_temporary_key: bool,
+    pub originals: Vec<(&'static DataProperty, Value)>,
+    /// The Deleted parents whose deletion deleted this entity or cleared its foreign key.
+    pub deleted_parents: Vec<(&'static Relation, Key)>,
+}
+
+impl Exported {
+    pub fn new(record: Arc<dyn Record>, state: EntityState, originals: Vec<(&'static DataProperty, Value)>) -> Self {
+        Self { record, state, is_forced: false, has_temporary_key: false, originals, deleted_parents: Vec::new() }
+    }
+
+    pub fn key(&self) -> EntityKey {
+        let entity_type = self.record.record_type();
+        EntityKey::from_parts(entity_type, entity_type.key_of(&*self.record))
+    }
+}
+
+/// A save whose outcome was not known.
+pub(crate) struct OpenSave {
+    pub id: String,
+    pub sent_at: Timestamp,
+    /// A refusal came back that may not have been the server's own.
+    pub is_refused: bool,
+    /// It went to a service other than the manager's.
+    pub is_elsewhere: bool,
+    /// Each as it was sent.
+    pub entities: Vec<(Exported, Whereabouts)>,
+}
+
+/// What has become of an entity since it was sent.
+#[derive(Clone, PartialEq)]
+pub(crate) enum Whereabouts {
+    /// It is in the export, under this key.
+    Exported(Key),
+    /// It was new, and the application has taken it back.
+    Withdrawn,
+    Unknown,
+}
+
+/// What the npm client's camelCase convention makes of a wire name.
+fn client_name(wire_name: &str) -> String {
+    let mut letters = wire_name.chars();
+    letters.next().into_iter().flat_map(char::to_lowercase).chain(letters).collect()
+}
