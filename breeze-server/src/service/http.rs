@@ -21,7 +21,7 @@ use crate::save::{self, Refusal};
 const SMALLEST_COMPRESSED: u16 = 1400;
 
 /// On every reply, so that a client dares to send a long query by POST.
-const READS_QUERY_BODIES: HeaderName = HeaderName::from_static(wire::READS_QUERY_BODIES);
+static READS_QUERY_BODIES: HeaderName = HeaderName::from_static(wire::READS_QUERY_BODIES);
 
 /// The options that only HTTP has.
 #[derive(Default)]
@@ -75,8 +75,10 @@ impl Service {
         }
         if !origins.is_empty() {
             let origins: Vec<HeaderValue> = origins.iter().filter_map(|origin| origin.parse().ok()).collect();
-            let cors =
-                CorsLayer::new().allow_origin(origins).allow_credentials(true).expose_headers([READS_QUERY_BODIES]);
+            let cors = CorsLayer::new()
+                .allow_origin(origins)
+                .allow_credentials(true)
+                .expose_headers([READS_QUERY_BODIES.clone()]);
             router = router
                 .layer(cors.allow_methods([Method::GET, Method::POST]).allow_headers(AllowHeaders::mirror_request()));
         }
@@ -183,7 +185,7 @@ fn json(status: StatusCode, body: Vec<u8>) -> Response {
         // A reply depends on who asks, and on data that changes.
         (header::CACHE_CONTROL, "no-store"),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (READS_QUERY_BODIES, "json"),
+        (READS_QUERY_BODIES.clone(), "json"),
     ];
     (status, headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
 }

@@ -8,6 +8,7 @@ use breeze_core::__private::wire::QueryLimits;
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Limits {
+    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a request over HTTP has a size"))]
     pub(super) request_bytes: usize,
     pub(super) bundle_entities: usize,
     pub(super) reply_entities: usize,
