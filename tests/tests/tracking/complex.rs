@@ -129,6 +129,10 @@ fn a_save_writes_the_edited_members_alone_and_a_merge_brings_the_rest() -> Resul
     block_on(manager.save_changes())?;
     block_on(other.fetch::<Supplier>(1))?;
 
+    let bundle: serde_json::Value = serde_json::from_slice(&service.saves()[0].to_json()).unwrap();
+    let sent = &bundle["entities"][0]["entityAspect"]["originalValuesMap"];
+    assert_eq!(sent["Location"], serde_json::json!({"Point": {"Latitude": 0}}));
+
     let mut expected = supplier(1, "Bergen");
     rearrange(&mut expected);
     assert_eq!([&*entity.snapshot(), &*twin.snapshot(), &service.rows()[0]], [&expected; 3]);

@@ -1,7 +1,10 @@
 //! What a grid or a form can learn and do without knowing an entity's type.
 
 use breeze_core::prelude::*;
+use breeze_core::service::MockService;
 use breeze_core::{AnyEntity, DataType, Navigation, OnDelete, Result, Rule};
+use pollster::block_on;
+use serde_json::{Value, json};
 
 use crate::model::*;
 
@@ -27,6 +30,22 @@ fn a_type_lists_its_properties_with_their_rules_and_hints() {
     assert_eq!((price.data_type(), price.is_nullable()), (Some(DataType::Decimal), true));
     assert_eq!(price.rules().iter().map(Rule::name).collect::<Vec<_>>(), ["required", "range"]);
     assert_eq!(price.rules()[1].parameter("minValue"), Some(&Decimal::ONE.into()));
+}
+
+#[test]
+fn requests_use_the_wire_names_of_properties() -> Result<()> {
+    let service = MockService::new().with([PriceTag { id: 1, unit_price: Some(2.into()) }]);
+    let manager = EntityManager::new(service.clone());
+    block_on(manager.execute_query(&PriceTag::query().order_by(|tag| tag.unit_price())))?[0]
+        .set_unit_price(Decimal::TEN);
+    block_on(manager.save_changes())?;
+
+    assert!(service.queries()[0].to_json().contains("unitPrice"));
+    let bundle: Value = serde_json::from_slice(&service.saves()[0].to_json()).unwrap();
+    let sent = &bundle["entities"][0];
+    assert_eq!((&sent["ID"], &sent["entityAspect"]["entityTypeName"]), (&json!(1), &json!("PriceTag:#Model")));
+    assert!(sent.get("unitPrice").is_some() && sent["entityAspect"]["originalValuesMap"].get("unitPrice").is_some());
+    Ok(())
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! When rules run, and what becomes of their errors.
 
+use breeze_core::__private::wire::write_metadata;
 use breeze_core::prelude::*;
 use breeze_core::service::MockService;
 use breeze_core::{
@@ -201,6 +202,14 @@ fn a_rule_is_added_at_run_time_to_properties_navigations_and_types_and_removed_a
     assert_eq!(errors(&entity), ["odd:seller_id"]);
     assert_refused(model.add_rule::<Order>("weight", Rule::required()), "`weight`");
     Ok(())
+}
+
+#[test]
+fn served_metadata_leaves_out_the_rules_that_other_clients_do_not_know() {
+    let model = MetadataStore::new();
+    let served = write_metadata(&model.register::<Booking>().entity_types(), &model, &model);
+    assert!(served.contains("stringLength"));
+    assert!(["is_capitalised", "is_a_period", "has_a_guest"].iter().all(|rule| !served.contains(rule)), "{served}");
 }
 
 #[test]
