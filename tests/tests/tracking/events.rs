@@ -277,7 +277,8 @@ fn a_change_of_relation_reports_the_parts_that_differ_and_the_reference_if_it_do
     log.assert(&["product_id: 2 -> 3", "line: Line (10, 2) -> nothing"]);
     child.set_product_id(4)?;
     log.assert(&["product_id: 3 -> 4"]);
-    child.set_line(&LineRef::new(line(10, 4)))?;
+    let awaited = LineRef::new(line(10, 4));
+    child.set_line(&awaited)?;
     log.assert(&["line: nothing -> Line (10, 4)"]);
     Ok(())
 }

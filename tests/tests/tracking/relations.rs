@@ -208,7 +208,7 @@ fn a_parent_that_arrives_later_finds_the_children_that_point_at_it_then() -> Res
         let manager = EntityManager::new(MockService::new().with([customer(1)]));
         let (waiting, moved) = (manager.attach(order(10, 1))?, manager.attach(order(11, 1))?);
         moved.set_customer_id(2)?;
-        assert_eq!(arrive(&manager)?.orders().to_vec(), [waiting.clone()]);
+        assert_eq!(arrive(&manager)?.orders().to_vec(), std::slice::from_ref(&waiting));
         assert_eq!((state(&waiting), moved.customer_id()), (Unchanged, Some(2)));
     }
     Ok(())
