@@ -38,7 +38,7 @@ impl EntityManager {
     pub async fn persist(&self, storage: impl Storage, owner: &str) -> Result<DurableCache> {
         let (recorder, records) = Recorder::start(&self.tracker, Box::new(storage), owner).await?;
         let mut export = log::add_up(records, self.model())?;
-        initialise(&mut export)?;
+        initialise(self, &mut export)?;
         // One operation, so that no handler can start a save between the two.
         self.tracker.run(|operation| {
             if !export.entities.is_empty() && !operation.cache.pending.is_empty() {

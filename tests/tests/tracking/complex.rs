@@ -140,6 +140,17 @@ fn a_save_writes_the_edited_members_alone_and_a_merge_brings_the_rest() -> Resul
 }
 
 #[test]
+fn an_export_carries_the_values_and_originals_of_members_and_lists() -> Result<()> {
+    let (source, manager) = (EntityManager::offline(), EntityManager::offline());
+    let entity = source.attach(supplier(1, "Oslo"))?;
+    entity.edit(rearrange)?;
+    manager.import(&source.export_changes()?)?;
+    let imported = manager.find::<Supplier>(1).unwrap();
+    assert_eq!((imported.snapshot(), imported.original()), (entity.snapshot(), supplier(1, "Oslo")));
+    Ok(())
+}
+
+#[test]
 fn a_list_reports_what_came_and_went_once_for_each_operation() -> Result<()> {
     let manager = EntityManager::offline();
     let entity = manager.attach(supplier(1, "Oslo"))?;

@@ -161,6 +161,19 @@ fn a_query_and_a_save_report_a_rewrite_once_and_what_they_leave_alone_not_at_all
 }
 
 #[test]
+fn an_import_reports_an_arrival_or_one_rewrite() -> Result<()> {
+    let (source, manager) = (EntityManager::offline(), EntityManager::offline());
+    source.attach(customer(1))?;
+    let (text, log) = (source.export_all()?, Log::new().manager(&manager));
+    manager.import(&text)?;
+    log.assert(&["AttachOnImport Customer 1"]);
+    let log = log.entity(manager.find::<Customer>(1).unwrap());
+    manager.import(&text)?;
+    log.assert(&["rewritten", "MergeOnImport Customer 1"]);
+    Ok(())
+}
+
+#[test]
 fn a_real_key_arrives_as_a_rewrite() -> Result<()> {
     let manager = EntityManager::new(MockService::new());
     let parent = manager.add(customer(0))?;

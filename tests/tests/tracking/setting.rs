@@ -228,6 +228,7 @@ impl GuestRef {
 fn an_initialiser_runs_once_for_each_entity_and_sees_its_first_values() -> Result<()> {
     let guest = |id, name: &str| Guest { id, name: name.into(), ..Guest::default() };
     let manager = EntityManager::new(MockService::new().with([guest(3, "queried")]));
+    let before = INITIALISED.get();
     let made = GuestRef::new(guest(1, "made"));
     manager.add(&made)?.aspect().detach()?;
     manager.add(&made)?;
@@ -237,7 +238,18 @@ fn an_initialiser_runs_once_for_each_entity_and_sees_its_first_values() -> Resul
 
     let all = manager.entities::<Guest>();
     assert_eq!(all.iter().map(GuestRef::shout).collect::<Vec<_>>(), ["HELLO, MADE", "HELLO, NAMED", "HELLO, QUERIED"]);
-    assert_eq!((INITIALISED.get(), state(&all[2])), (3, Unchanged));
+    assert_eq!((INITIALISED.get() - before, state(&all[2])), (3, Unchanged));
+    Ok(())
+}
+
+#[test]
+fn an_import_runs_the_initialiser_of_a_new_entity_only() -> Result<()> {
+    let (source, manager) = (EntityManager::offline(), EntityManager::offline());
+    source.attach(Guest { id: 1, ..Guest::default() })?;
+    let (text, before) = (source.export_all()?, INITIALISED.get());
+    manager.import(&text)?;
+    manager.import(&text)?;
+    assert_eq!(INITIALISED.get() - before, 1);
     Ok(())
 }
 

@@ -132,6 +132,16 @@ fn each_switch_decides_one_kind_of_automatic_validation() -> Result<()> {
 }
 
 #[test]
+fn an_import_does_not_validate() -> Result<()> {
+    let (source, manager) = (EntityManager::offline(), EntityManager::offline());
+    assert!(source.add(nameless(1))?.aspect().has_errors());
+    manager.set_validation_options(ValidationOptions::default().on_query(true));
+    manager.import(&source.export_all()?)?;
+    assert!(errors(manager.find::<Customer>(1).unwrap()).is_empty());
+    Ok(())
+}
+
+#[test]
 fn a_set_runs_the_rules_of_its_property_and_those_that_depend_on_it() -> Result<()> {
     let manager = EntityManager::offline();
     let entity = manager.add(Booking { guest: Some("Ada".into()), ..Booking::default() })?;

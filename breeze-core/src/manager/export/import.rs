@@ -84,19 +84,24 @@ impl EntityManager {
     /// As for [`import`](Self::import).
     pub fn import_with(&self, text: &str, options: ImportOptions) -> Result<ImportResult> {
         let mut export = read_export(text, self.model())?;
-        initialise(&mut export)?;
+        initialise(self, &mut export)?;
         self.tracker.run(|operation| import(operation, export, options))
     }
 }
 
 /// Runs the initialisers, for the fields that are not tracked. They are the application's code, so no lock may be held.
-pub(crate) fn initialise(export: &mut Export) -> Result<()> {
-    for Exported { record, .. } in &mut export.entities {
-        let Some(initialise) = record.record_type().initialiser() else { continue };
+pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result<()> {
+    for Exported { record, state, .. } in &mut export.entities {
+        let entity_type = record.record_type();
+        let Some(initialise) = entity_type.initialiser() else { continue };
+        // A stored entity that is cached has had its turn. An Added one may yet come in under another key.
+        if !state.is_added() && manager.tracker.cache().get(entity_type, &entity_type.key_of(&**record)).is_some() {
+            continue;
+        }
         let exported = Arc::clone(record);
         let record = <dyn Record>::make_mut(record);
         initialise(record);
-        for field in exported.record_type().fields() {
+        for field in entity_type.fields() {
             field.write(record, field.read(&*exported).into_owned())?;
         }
     }
