@@ -14,4 +14,6 @@ pages! {
     model: "../../docs/model.md",
     server: "../../docs/server.md",
     queries: "../../docs/queries.md",
+    offline: "../../docs/offline.md",
+    undo_and_live_queries: "../../docs/undo-and-live-queries.md",
 }

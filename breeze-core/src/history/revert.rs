@@ -4,7 +4,8 @@
 //! changed since has a new stored row behind it, so only the operation's own effect is reversed, as a pending change
 //! on top of that row.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use super::record::{Delta, Deltas, is_same};
 use crate::entity::{EntityState, Record};
@@ -41,9 +42,11 @@ struct Reversal<'a, 'o> {
 impl Reversal<'_, '_> {
     fn run(mut self, deltas: Deltas) -> Result<()> {
         let mut fallout = Vec::new();
+        let (deltas, heirs) = self.without_stand_ins(deltas);
         for delta in deltas {
-            if !self.is_as_left(&delta) {
-                self.rebase(&delta)?;
+            let is_heir = heirs.contains(&delta.entity);
+            if is_heir || !self.is_as_left(&delta) {
+                self.rebase(&delta, is_heir)?;
                 continue;
             }
             if self.operation.holds(&delta.entity) || !delta.before.status.state.is_detached() {
@@ -61,6 +64,24 @@ impl Reversal<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// An earlier reversal may have handed a row between an entity and a Deleted stand-in. That can be taken back
+    /// exactly only for both. Otherwise the stand-in is left out here, and the entity is among those given second.
+    fn without_stand_ins(&mut self, mut deltas: Deltas) -> (Deltas, HashSet<AnyEntity>) {
+        let stand_ins: HashMap<_, _> = deltas.iter().filter_map(|delta| Some((delta.stands_for()?, delta))).collect();
+        let (mut dropped, mut heirs) = (HashSet::new(), HashSet::new());
+        for delta in deltas.iter().filter(|delta| !stand_ins.is_empty() && delta.stands_for().is_none()) {
+            let stored = [&delta.before, &delta.after].into_iter().filter(|image| !image.status.state.is_detached());
+            let own: Vec<_> = stored.filter_map(|image| stand_ins.get(&image.key())).collect();
+            if !own.is_empty() && !(self.is_as_left(delta) && own.iter().all(|stand_in| self.is_as_left(stand_in))) {
+                dropped.extend(own.iter().map(|stand_in| stand_in.entity.clone()));
+                heirs.insert(delta.entity.clone());
+            }
+        }
+        deltas.retain(|delta| !dropped.contains(&delta.entity));
+        self.involved.retain(|entity| !dropped.contains(entity));
+        (deltas, heirs)
     }
 
     /// An entity that the operation did not touch, and that has this key now.
@@ -92,14 +113,14 @@ impl Reversal<'_, '_> {
     }
 
     /// Reverses what the operation did to an entity that has moved on since.
-    fn rebase(&mut self, delta: &Delta) -> Result<()> {
+    fn rebase(&mut self, delta: &Delta, is_heir: bool) -> Result<()> {
         let (from, to) = (delta.after.status.state, delta.before.status.state);
         let is_held = self.operation.holds(&delta.entity);
         if to.is_detached() {
-            match from {
-                _ if !is_held => {}
-                EntityState::Added => self.deletions.push(delta.entity.clone()),
-                _ => self.remove(delta.entity.clone()),
+            if is_heir || from.is_added() {
+                self.deletions.push(delta.entity.clone());
+            } else if is_held {
+                self.remove(delta.entity.clone());
             }
             return Ok(());
         }
@@ -122,7 +143,7 @@ impl Reversal<'_, '_> {
     fn place(
         &mut self,
         entity: AnyEntity,
-        record: std::sync::Arc<dyn Record>,
+        record: Arc<dyn Record>,
         now: Option<Image>,
         is_deleted: bool,
         Delta { before, after, .. }: &Delta,
@@ -166,8 +187,17 @@ impl Reversal<'_, '_> {
 }
 
 impl Delta {
+    /// The key, if the entity came or went as Deleted.
+    fn stands_for(&self) -> Option<EntityKey> {
+        match (self.before.status.state, self.after.status.state) {
+            (EntityState::Deleted, EntityState::Detached) => Some(self.before.key()),
+            (EntityState::Detached, EntityState::Deleted) => Some(self.after.key()),
+            _ => None,
+        }
+    }
+
     /// Another image's values, with those that the operation changed, or dropped from the cache, as they were before.
-    fn undone_on(&self, now: &Image) -> Result<std::sync::Arc<dyn Record>> {
+    fn undone_on(&self, now: &Image) -> Result<Arc<dyn Record>> {
         let (before, after) = (&self.before, &self.after);
         let was_dropped = |property: &DataProperty| {
             after.status.state.is_detached() && (before.status.state.is_added() || original(before, property).is_some())

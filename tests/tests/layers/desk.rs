@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use breeze_core::prelude::*;
 use breeze_core::service::MockService;
 use breeze_core::{AnyEntity, Handler, MetadataStore};
+use breeze_server::Store;
 
 #[derive(Entity, Clone, Debug, Default, PartialEq)]
 #[entity(namespace = "Desk", has_many(orders: Order))]
@@ -159,4 +160,11 @@ impl<T: Send + 'static> Log<T> {
     pub fn take(&self) -> Vec<T> {
         std::mem::take(&mut self.0.lock().unwrap())
     }
+}
+
+/// A SQLite database with the desk's tables.
+pub fn store(url: &str) -> Store {
+    let store = pollster::block_on(Store::builder(url).model(&model()).open()).unwrap();
+    pollster::block_on(store.create_tables()).unwrap();
+    store
 }

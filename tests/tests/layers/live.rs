@@ -68,14 +68,21 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn a_live_query_equals_a_fresh_one(actions in actions(&[EDITS, EDITS, STATE_CHANGES, MERGES, &[Kind::Clear]], 40)) {
+    fn a_live_query_equals_a_fresh_one(
+        actions in actions(&[EDITS, EDITS, STATE_CHANGES, MERGES, &[Kind::Undo; 6], &[Kind::Redo, Kind::Clear]], 40),
+    ) {
         let (manager, service) = desk();
         let selection = Order::query().order_by(|o| o.freight()).take(4).select(|o| (o.id(), o.customer().name()));
         let tags = Tag::query().order_by(|tag| tag.is_urgent());
         let mut watched: Vec<_> = queries().into_iter().map(|query| (Watched::new(&manager, &query), query)).collect();
         let (mut selected, mut tagged) = (Watched::new(&manager, &selection), Watched::new(&manager, &tags));
+        let history = manager.history();
         for action in actions {
-            action.run(&manager, &service);
+            match action.0 {
+                Kind::Undo => _ = history.undo(),
+                Kind::Redo => _ = history.redo(),
+                _ => action.run(&manager, &service),
+            }
             let is_one = !matches!(action.0, Kind::Query | Kind::OtherUser);
             watched.iter_mut().for_each(|(watched, query)| watched.check(&manager, query, is_one));
             selected.check(&manager, &selection, is_one);

@@ -1,9 +1,15 @@
 //! Exports, the durable cache, undo and live queries.
 
+mod checkpoints;
+mod crashes;
 mod desk;
+mod durable;
+mod durable_file;
 mod export;
 mod export_text;
 mod live;
 mod open_saves;
 mod random;
 mod server;
+mod undo;
+mod undo_saved;

@@ -9,7 +9,9 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::desk::{self, Customer, Line, Order, Tag};
 
+/// `PROPTEST_CASES` asks for a longer run.
 pub fn seeded(cases: u32) -> Config {
+    let cases = std::env::var("PROPTEST_CASES").map_or(cases, |_| Config::default().cases);
     Config { cases, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() }
 }
 
@@ -40,6 +42,8 @@ pub enum Kind {
     Query,
     Overwrite,
     OtherUser,
+    Undo,
+    Redo,
 }
 
 /// The edits after which the cache can still be saved.
@@ -124,6 +128,7 @@ impl Action {
             Kind::Accept => pending()?.accept_changes()?,
             Kind::Force => any()?.set_modified()?,
             Kind::Clear => manager.clear()?,
+            Kind::Undo | Kind::Redo => unreachable!("these need a history"),
             Kind::Save => _ = block_on(manager.save_changes())?,
             Kind::Query => desk::load(manager)?,
             Kind::Overwrite => {
