@@ -104,7 +104,9 @@ impl Saved {
             } else if own.was_visible && !self.is_replaced(own) {
                 // For the caller, a row that it can no longer see is as good as deleted.
                 reply.deleted_keys.push(key());
-                if let (Some(EntityState::Deleted), Some(row), true) = (own.asked, &own.stored, is_readable) {
+                // As .NET does, whether the client deleted it or a hook did.
+                let is_listed = own.asked == Some(EntityState::Deleted) || (own.state.is_deleted() && !own.is_cascaded);
+                if let Some(row) = own.stored.as_ref().filter(|_| is_listed && is_readable) {
                     reply.rows.push(Row::new(guard.conceal(Arc::clone(row))?));
                 }
             }
