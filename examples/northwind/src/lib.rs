@@ -20,6 +20,7 @@ pub mod database;
 mod sample;
 mod seed;
 pub mod server;
+pub mod test_endpoints;
 pub mod tour;
 
 /// Any error, for a program that only reports it.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use breeze_server::{ServiceBuilder, Store};
 use clap::{Args, Parser, Subcommand};
 use northwind::server::{self, Server};
-use northwind::{Failure, database, tour};
+use northwind::{Failure, database, test_endpoints, tour};
 
 /// How long the requests that have begun may take once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(10);
@@ -41,11 +41,16 @@ struct Serve {
     /// Let pages from this origin, such as http://localhost:8080, call the service; may be repeated
     #[arg(long, value_name = "ORIGIN")]
     allow_origin: Vec<String>,
+    /// Also act as the .NET server that the tests of Breeze's JavaScript client expect
+    #[arg(long)]
+    test_endpoints: bool,
 }
 
 #[tokio::main]
 async fn main() -> ExitCode {
     let Cli { seed, command } = Cli::parse();
+    // The service tells a client nothing of its own failures. It logs them.
+    tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).with_writer(io::stderr).init();
     let outcome = match command {
         None => take_the_tour(seed).await,
         Some(Command::Serve(options)) => serve(options, seed).await,
@@ -69,7 +74,7 @@ async fn take_the_tour(seed: Option<PathBuf>) -> Result<(), Failure> {
 async fn serve(options: Serve, seed: Option<PathBuf>) -> Result<(), Failure> {
     let service = server::service(open(&options.database, seed).await?);
     let service = options.allow_origin.iter().map(String::as_str).fold(service, ServiceBuilder::allow_origin);
-    let router = service.build()?.router();
+    let router = if options.test_endpoints { test_endpoints::router(service)? } else { service.build()?.router() };
     let server = Server::bind(&options.listen, router).await;
     let server = server.map_err(|error| format!("cannot listen at {}: {error}", options.listen))?;
 

@@ -35,7 +35,8 @@ async fn a_file_reads_the_same_however_it_was_saved() {
     let order_date = "1996-07-04T00:00Z".parse().ok();
     let expected = [Order { order_id: 7, order_date, ship_city: Some("Århus".into()), ..Order::default() }];
     for (name, content) in spellings {
-        let files = folder(&[(name, &content[..]), ("Shipper.json", b"[ ]"), ("._Order.json", b"\0"), ("README", b"x")]);
+        let files =
+            folder(&[(name, &content[..]), ("Shipper.json", b"[ ]"), ("._Order.json", b"\0"), ("README", b"x")]);
         let store = filled_store(Some(files.path())).await;
         assert_eq!(rows::<Order>(&store).await, expected, "{}", String::from_utf8_lossy(&content));
     }
@@ -49,7 +50,11 @@ async fn a_broken_file_is_named_with_its_row_and_value_and_nothing_is_stored() {
         ("Order.json", br#"[{"OrderID":1,"Fraight":3}]"#, &["row 1", "no property `Fraight`"]),
         ("Order.json", br#"[{"OrderID":1,"Freight":3,"freight":4}]"#, &["row 1", "freight", "twice"]),
         ("Order.json", br#"[{"OrderID":1,"RowVersion":null}]"#, &["row 1", "row_version", "null"]),
-        ("Order.json", br#"[{"OrderID":1,"ShipCity":"Llanfairpwllgwyngyll"}]"#, &["row 1", "15", "Llanfairpwllgwyngyll"]),
+        (
+            "Order.json",
+            br#"[{"OrderID":1,"ShipCity":"Llanfairpwllgwyngyll"}]"#,
+            &["row 1", "15", "Llanfairpwllgwyngyll"],
+        ),
         ("Order.json", br#"[{"OrderID":41},{"OrderID":2},{"OrderID":41}]"#, &["row 3", "this key", "41"]),
         ("Order.json", br#"[{"OrderID":1},{"OrderID":2,"EmployeeID":99}]"#, &["row 2", "employee", "99"]),
         ("Order.json", b"[{\"OrderID\":1},\n{\"OrderID\":", &["line 2"]),

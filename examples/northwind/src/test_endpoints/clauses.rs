@@ -32,7 +32,8 @@ pub async fn adjust(model: &MetadataStore, resource: &str, request: Request) -> 
     let expands = items.iter().find_map(|item| Some(decode(item.to_lowercase().strip_prefix("expands=")?)));
     let mut edit = |mut query: Json| {
         // This endpoint takes its expand as a parameter.
-        if let Some(paths) = expands.as_deref().filter(|paths| resource == "orderdetailsmultiple" && !paths.is_empty()) {
+        if let Some(paths) = expands.as_deref().filter(|paths| resource == "orderdetailsmultiple" && !paths.is_empty())
+        {
             query.set("expand", Json::text(paths));
         }
         clauses.select = paths(&query, "select");

@@ -17,11 +17,12 @@ pub fn with_dotnet_validators(metadata: &[u8]) -> Result<String> {
 }
 
 fn validators(property: &Map<String, Value>) -> Vec<Value> {
-    let Some(data_type) = property.get("dataType").and_then(Value::as_str) else { return Vec::new() };
     let required = (property.get("isNullable") == Some(&json!(false))).then(|| json!({ "name": "required" }));
     let of_type = match property.get("maxLength") {
         Some(length) => Some(json!({ "name": "maxLength", "maxLength": length })),
-        None => validator_of(data_type).map(|name| json!({ "name": name })),
+        None => {
+            property.get("dataType").and_then(Value::as_str).and_then(validator_of).map(|name| json!({ "name": name }))
+        }
     };
     required.into_iter().chain(of_type).collect()
 }

@@ -28,7 +28,9 @@ fn customers(service: ServiceBuilder) -> ServiceBuilder {
         .query("CustomersAndOrders", async |_| Ok(Customer::query().expand(|c| c.orders())))
         .query("CustomerWithScalarResult", async |_| Ok(Single(Customer::query())))
         .query("CustomerFirstOrDefault", async |_| Ok(starting_with("blah").take(1)))
-        .query("CustomersWithHttpError", async |_| Err::<Query<Customer>, _>(Error::server(404, "Custom error message")))
+        .query("CustomersWithHttpError", async |_| {
+            Err::<Query<Customer>, _>(Error::server(404, "Custom error message"))
+        })
         .query("SearchCustomers", async |call: Call| search(&[call.parameters()?]))
         .query("SearchCustomers2", async |call: Call| match call.parameter::<Vec<Example>>("qbeList")?.as_slice() {
             [] | [_] => Err(Error::server(500, "qbeList must hold two or more examples")),
@@ -56,7 +58,9 @@ struct Example {
 fn search(examples: &[Example]) -> Result<Query<Customer>> {
     let is_whole = |example: &Example| {
         let has_city = example.city.as_ref().is_some_and(|city| city.chars().count() >= 2);
-        example.company_name.as_ref().is_some_and(|name| !name.is_empty()) && !example.contact_names.is_empty() && has_city
+        example.company_name.as_ref().is_some_and(|name| !name.is_empty())
+            && !example.contact_names.is_empty()
+            && has_city
     };
     if !examples.iter().all(is_whole) {
         return Err(Error::server(500, "an example needs a CompanyName, ContactNames and a City"));
@@ -88,7 +92,7 @@ struct TypeEnvelope {
 fn projections(service: ServiceBuilder) -> ServiceBuilder {
     service
         .query("CustomerCountsByCountry", async |_| {
-            let counts = Sql::new(r#"SELECT country AS "key", COUNT(*) AS "count" FROM customer GROUP BY country"#);
+            let counts = Sql::new(r#"SELECT country AS "key", COUNT(*) AS "count" FROM customers GROUP BY country"#);
             Ok(counts.rows::<CountryCount>())
         })
         .query("CompanyNames", async |call: Call| {
@@ -96,7 +100,11 @@ fn projections(service: ServiceBuilder) -> ServiceBuilder {
         })
         .query("CompanyNamesAndIds", async |_| Ok(Customer::query().select(|c| (c.company_name(), c.customer_id()))))
         .query("CompanyNamesAndIdsAsDTO", async |call: Call| {
-            let dto = |c: Customer| CustomerDto { company_name: c.company_name, customer_id: c.customer_id, another_item: None };
+            let dto = |c: Customer| CustomerDto {
+                company_name: c.company_name,
+                customer_id: c.customer_id,
+                another_item: None,
+            };
             Ok(call.query(&Customer::query()).await?.into_iter().map(dto).collect::<Vec<_>>())
         })
         .query("CompanyInfoAndOrders", async |_| {
@@ -112,7 +120,8 @@ fn projections(service: ServiceBuilder) -> ServiceBuilder {
 /// The model's types, and the program itself.
 fn type_envelopes() -> Vec<TypeEnvelope> {
     let names = MetadataStore::global().namespace("Foo").entity_types().into_iter().map(|own| own.name());
-    let envelope = |name: &str| TypeEnvelope { full_name: format!("Foo.{name}"), name: name.into(), namespace: "Foo".into() };
+    let envelope =
+        |name: &str| TypeEnvelope { full_name: format!("Foo.{name}"), name: name.into(), namespace: "Foo".into() };
     names.chain(["Northwind"]).map(envelope).collect()
 }
 

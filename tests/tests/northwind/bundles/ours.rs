@@ -30,10 +30,16 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
     };
     let region = |region_id, name: &str| Region { region_id, region_description: name.into(), row_version: 0 };
     let category = |name: &str| Category { category_name: text(name), ..Category::default() };
-    let employee = |first: &str, last: &str| Employee { first_name: first.into(), last_name: last.into(), ..Employee::default() };
+    let employee =
+        |first: &str, last: &str| Employee { first_name: first.into(), last_name: last.into(), ..Employee::default() };
     // What the npm client puts in a date that must have a value.
     let unset: Timestamp = parse("1900-01-01T08:00Z");
-    let dates = UnusualDate { creation_date: unset.into(), modification_date: unset, date_only: Some(parse("2020-06-01")), ..Default::default() };
+    let dates = UnusualDate {
+        creation_date: unset.into(),
+        modification_date: unset,
+        date_only: Some(parse("2020-06-01")),
+        ..Default::default()
+    };
 
     match name {
         "add_graph_temp_keys" => {
@@ -54,17 +60,40 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
         }
         "add_one_to_one_shared_key" => {
             let order_id = manager.add(Order { ship_name: text("Abroad"), ..order(0) })?.order_id();
-            manager.add(InternationalOrder { order_id, customs_description: text("Tea"), excise_tax: parse("1.25"), row_version: 0 })?;
+            manager.add(InternationalOrder {
+                order_id,
+                customs_description: text("Tea"),
+                excise_tax: parse("1.25"),
+                row_version: 0,
+            })?;
         }
         "add_data_types" => {
             manager.add(TimeLimit { max_time: SignedDuration::from_mins(270), ..TimeLimit::default() })?;
-            manager.add(UnusualDate { creation_date: parse("2020-06-01T12:00+02:00"), time_only: Some(parse("13:45")), ..dates })?;
+            manager.add(UnusualDate {
+                creation_date: parse("2020-06-01T12:00+02:00"),
+                time_only: Some(parse("13:45")),
+                ..dates
+            })?;
             let ts = 10101u64.to_be_bytes().into();
-            manager.add(Role { name: "Auditor".into(), role_type: Some(RoleType::Restricted), ts, ..Role::default() })?;
-            manager.add(Comment { created_on: parse("2024-03-01T10:30:00.123Z"), seq_num: 1, comment1: text("Hello") })?;
+            manager.add(Role {
+                name: "Auditor".into(),
+                role_type: Some(RoleType::Restricted),
+                ts,
+                ..Role::default()
+            })?;
+            manager.add(Comment {
+                created_on: parse("2024-03-01T10:30:00.123Z"),
+                seq_num: 1,
+                comment1: text("Hello"),
+            })?;
         }
         "modify" => {
-            let read = Order { employee_id: Some(5), freight: Some(parse("32.38")), ship_region: text("North"), ..order(10248) };
+            let read = Order {
+                employee_id: Some(5),
+                freight: Some(parse("32.38")),
+                ship_region: text("North"),
+                ..order(10248)
+            };
             manager.attach(read)?.edit(|own| {
                 (own.freight, own.shipped_date) = (Some(40.into()), Some(parse("1996-07-16T00:00Z")));
                 (own.ship_region, own.employee_id) = (None, Some(6));
@@ -75,7 +104,13 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
         "delete" => {
             manager.attach(Category { category_id: 2, ..category("Condiments") })?;
             let (product_name, category_id, supplier_id) = (text("Relish"), Some(2), Some(12));
-            let product = manager.attach(Product { product_id: 77, product_name, category_id, supplier_id, ..Product::default() })?;
+            let product = manager.attach(Product {
+                product_id: 77,
+                product_name,
+                category_id,
+                supplier_id,
+                ..Product::default()
+            })?;
             product.set_product_name("Old relish");
             product.aspect().set_deleted()?;
         }
@@ -95,8 +130,14 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
             manager.add(line(10248, 1))?;
         }
         "complex_type" => {
-            let location = Location { address: text("1 Quay Rd"), city: text("Cork"), country: text("Ireland"), ..Location::default() };
-            let read = Supplier { supplier_id: 3, company_name: "Harbour Foods".into(), location, ..Supplier::default() };
+            let location = Location {
+                address: text("1 Quay Rd"),
+                city: text("Cork"),
+                country: text("Ireland"),
+                ..Location::default()
+            };
+            let read =
+                Supplier { supplier_id: 3, company_name: "Harbour Foods".into(), location, ..Supplier::default() };
             manager.attach(read)?.edit(|own| own.location.city = text("Galway"))?;
             manager.add(Supplier { company_name: "Blank Slate".into(), ..Supplier::default() })?;
         }
@@ -111,7 +152,9 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
         }
         "unmapped" => {
             let read = noted::Region { region_id: 2, region_description: "Western".into(), ..Default::default() };
-            manager.attach(read)?.edit(|own| (own.ui_note, own.region_description) = ("check".into(), "West".into()))?;
+            manager
+                .attach(read)?
+                .edit(|own| (own.ui_note, own.region_description) = ("check".into(), "West".into()))?;
         }
         "tag" => drop(manager.add(category("Spices"))?),
         "named_save" => {
@@ -145,6 +188,10 @@ fn allow_for_differences(name: &str, theirs: &mut Json, ours: &Json) {
     match name {
         // A line goes with its order, and is not sent as an update that changes nothing.
         "delete_parent_with_children" => entities[3]["entityAspect"]["entityState"] = json!("Deleted"),
+        // Some servers write nothing for an empty map, so every property is named.
+        "modify_without_changes" => {
+            entities[0]["entityAspect"]["originalValuesMap"] = json!({"RegionDescription": "Eastern", "RowVersion": 0});
+        }
         // A date stays a date.
         "modify_dateonly" => entities[0]["entityAspect"]["originalValuesMap"]["DateOnly"] = json!("2020-06-01"),
         // Each takes the time from its own clock.
@@ -200,7 +247,9 @@ fn meaning(json: &Json) -> Json {
             said.map(|(name, value)| (name.clone(), meaning(value))).collect()
         }
         Json::Number(number) => json!(number.as_f64()),
-        Json::String(text) => json!(text.parse().map_or_else(|_| text.clone(), |instant: Timestamp| instant.to_string())),
+        Json::String(text) => {
+            json!(text.parse().map_or_else(|_| text.clone(), |instant: Timestamp| instant.to_string()))
+        }
         other => other.clone(),
     }
 }

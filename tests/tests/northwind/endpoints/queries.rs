@@ -9,7 +9,8 @@ use crate::{column, list, ok};
 async fn each_query_of_customers_gives_its_own() {
     let (anchor, alpen, bistro, corner) = ("Bristol", "Bern", "Lyon", "London");
     let example = "CompanyName=A&ContactNames[0]=B&ContactNames[1]=C&City=LA";
-    let examples = [0, 1].map(|at| format!("qbeList[{at}][CompanyName]=A&qbeList[{at}][ContactNames][0]=B&qbeList[{at}][City]=LA"));
+    let examples = [0, 1]
+        .map(|at| format!("qbeList[{at}][CompanyName]=A&qbeList[{at}][ContactNames][0]=B&qbeList[{at}][City]=LA"));
     let cases: [(&str, &[&str]); 13] = [
         ("AltCustomers", &[anchor, alpen, bistro, corner]),
         ("customersashrm?unknown=1", &[anchor, alpen, bistro, corner]),
@@ -84,7 +85,8 @@ async fn each_query_of_orders_gives_its_own() {
     }
 
     let copies = ok(site.get("OrderDetailsMultiple?multiple=3&expands=Order").await);
-    let keys: std::collections::HashSet<_> = list(&copies).iter().map(|own| (&own["OrderID"], &own["ProductID"])).collect();
+    let keys: std::collections::HashSet<_> =
+        list(&copies).iter().map(|own| (&own["OrderID"], &own["ProductID"])).collect();
     assert_eq!((keys.len(), &copies[0]["Order"]["OrderID"]), (27, &json!(1)));
 }
 
@@ -113,12 +115,16 @@ async fn each_projection_has_its_shape() {
 
     let dto = &ok(site.get("CompanyNamesAndIdsAsDTO").await)[0];
     assert_eq!((&dto["$type"], &dto["AnotherItem"]), (&json!("Foo.CustomerDTO, Northwind"), &Json::Null));
-    assert_eq!(column(&ok(site.get("CompanyInfoAndOrders").await)[0]["Orders"], "$type"), json!(["Foo.Order", "Foo.Order"]));
+    assert_eq!(
+        column(&ok(site.get("CompanyInfoAndOrders").await)[0]["Orders"], "$type"),
+        json!(["Foo.Order", "Foo.Order"])
+    );
     let big = &ok(site.get("CustomersWithBigOrders").await)[0];
     assert_eq!((&big["Customer"]["CustomerID"], column(&big["BigOrders"], "OrderID")), (&json!(ANCHOR), json!([5])));
 
     let (both, lookups) = (ok(site.get("CustomersAndProducts").await), ok(site.get("Lookups").await));
-    let sets = [&both["Customers"], &both["Products"], &lookups["regions"], &lookups["territories"], &lookups["categories"]];
+    let sets =
+        [&both["Customers"], &both["Products"], &lookups["regions"], &lookups["territories"], &lookups["categories"]];
     assert_eq!(sets.map(|set| list(set).len()), [4, 6, 2, 3, 3]);
 }
 
@@ -137,13 +143,38 @@ async fn a_clients_clauses_apply_on_top_of_any_sequence() {
         ("CompanyNamesAndIdsAsDTO", with_a.clone(), "CompanyName", a_names.clone()),
         ("CompanyInfoAndOrders", with_a, "CompanyName", a_names),
         ("CustomersAndOrders", json!({"select": ["City"], "take": 1}), "City", json!(["Bristol"])),
-        ("CustomersOrderedStartingWith", json!({"skip": 1, "parameters": {"companyName": "A"}}), "City", json!(["Bristol"])),
+        (
+            "CustomersOrderedStartingWith",
+            json!({"skip": 1, "parameters": {"companyName": "A"}}),
+            "City",
+            json!(["Bristol"]),
+        ),
         ("CustomerCountsByCountry", json!({"where": {"Count": {"gt": 1}}}), "Key", json!(["UK"])),
         ("TypeEnvelopes", json!({"where": {"Name": {"startswith": "N"}}}), "FullName", json!(["Foo.Northwind"])),
-        ("CustomersWithBigOrders", big(json!({"orderBy": ["Customer.City desc"]})), "Customer_City", json!(["Lyon", "Bristol"])),
-        ("CustomersWithBigOrders", big(json!({"where": {"not": {"Customer.Country": "UK"}}})), "Customer_City", json!(["Lyon"])),
-        ("CustomersWithBigOrders", big(json!({"where": {"BigOrders": {"any": {"Freight": {"lt": 200}}}}})), "Customer_City", json!(["Lyon"])),
-        ("CustomersWithBigOrders", big(json!({"where": {"BigOrders": {"all": {"Freight": {"gt": 200}}}}})), "Customer_City", json!(["Bristol"])),
+        (
+            "CustomersWithBigOrders",
+            big(json!({"orderBy": ["Customer.City desc"]})),
+            "Customer_City",
+            json!(["Lyon", "Bristol"]),
+        ),
+        (
+            "CustomersWithBigOrders",
+            big(json!({"where": {"not": {"Customer.Country": "UK"}}})),
+            "Customer_City",
+            json!(["Lyon"]),
+        ),
+        (
+            "CustomersWithBigOrders",
+            big(json!({"where": {"BigOrders": {"any": {"Freight": {"lt": 200}}}}})),
+            "Customer_City",
+            json!(["Lyon"]),
+        ),
+        (
+            "CustomersWithBigOrders",
+            big(json!({"where": {"BigOrders": {"all": {"Freight": {"gt": 200}}}}})),
+            "Customer_City",
+            json!(["Bristol"]),
+        ),
     ];
     let site = site().await;
     for (resource, query, name, expected) in cases {
@@ -157,5 +188,8 @@ async fn a_clients_clauses_apply_on_top_of_any_sequence() {
     assert_eq!((&big["Results"][0]["Customer"]["City"], &big["InlineCount"]), (&json!("Lyon"), &json!(2)));
     let expanded = ok(site.query("CustomersStartingWithA", &json!({"expand": ["Orders.Employee"]})).await);
     assert_eq!(expanded[0]["Orders"][0]["Employee"]["FullName"], "Berg, Ida");
-    assert_eq!(column(&ok(site.post("Customers", &json!({"where": {"City": "bern  "}})).await), "City"), json!(["Bern"]));
+    assert_eq!(
+        column(&ok(site.post("Customers", &json!({"where": {"City": "bern  "}})).await), "City"),
+        json!(["Bern"])
+    );
 }

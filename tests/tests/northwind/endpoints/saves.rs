@@ -31,7 +31,10 @@ async fn some_saves_add_an_entity_of_their_own() {
     for (tag, text) in [("weekly", "weekly"), ("", "Generic comment")] {
         let reply = ok(site.save("SaveWithComment", tag, &[new_category()]).await);
         let comment = site.rows::<Comment>().await.pop().unwrap();
-        assert_eq!((comment.comment1.as_deref(), comment.seq_num, is_recent(comment.created_on, 10)), (Some(text), 1, true));
+        assert_eq!(
+            (comment.comment1.as_deref(), comment.seq_num, is_recent(comment.created_on, 10)),
+            (Some(text), 1, true)
+        );
         assert_eq!(column(&reply["Entities"], "Comment1"), json!([null, text]));
     }
 
@@ -67,11 +70,15 @@ async fn freight_goes_up_by_one_as_the_tag_says() {
 #[tokio::test]
 async fn users_get_audit_fields() {
     let site = site().await;
-    let old = modified("User", json!({"Id": 1, "Email": "a@b.c"}), json!({"Email": null, "ModifiedDate": "2024-03-01"}));
+    let old =
+        modified("User", json!({"Id": 1, "Email": "a@b.c"}), json!({"Email": null, "ModifiedDate": "2024-03-01"}));
     ok(site.save("SaveWithAuditFields", "", &[old, added("User", json!({"Id": -1}))]).await);
     let stamps = |user: &User| {
-        [(&user.created_by, user.created_by_user_id, user.created_date), (&user.modified_by, user.modified_by_user_id, user.modified_date)]
-            .map(|(name, key, date)| (name.clone(), key, is_recent(date, 10)))
+        [
+            (&user.created_by, user.created_by_user_id, user.created_date),
+            (&user.modified_by, user.modified_by_user_id, user.modified_date),
+        ]
+        .map(|(name, key, date)| (name.clone(), key, is_recent(date, 10)))
     };
     let (stamped, untouched) = ((Some("test".to_owned()), 12345, true), (None, 0, false));
     let users: Vec<_> = site.rows().await.iter().map(stamps).collect();
@@ -105,9 +112,7 @@ async fn some_saves_write_nothing() {
 
 #[tokio::test]
 async fn unmapped_values_are_checked_and_nothing_is_stored() {
-    let serialized = |foo, extra| {
-        json!({"MyUnmappedProperty": "ANYTHING22", "AnotherOne": {"z": [0, 1, 2, 3, 4, {"foo": foo}], "extra": extra}})
-    };
+    let serialized = |foo, extra| json!({"MyUnmappedProperty": "ANYTHING22", "AnotherOne": {"z": [0, 1, 2, 3, 4, {"foo": foo}], "extra": extra}});
     let cases = [
         ("", "New", json!({"MyUnmappedProperty": "anything22"}), 200),
         ("", "New", json!({"MyUnmappedProperty": "other"}), 500),
@@ -143,12 +148,17 @@ async fn an_invalid_entity_refuses_the_whole_save() {
         (json!({"CompanyName": null}), json!("CompanyName"), "required"),
         (json!({"CompanyName": "New", "City": "Llanfairpwllgwyngyll"}), json!("City"), "15"),
         (json!({"CompanyName": "eRRor"}), Json::Null, "This customer is not valid!"),
-        (json!({"CompanyName": "New", "ContactName": "Error 1"}), json!("ContactName"), "ContactName equals the word 'Error'"),
+        (
+            json!({"CompanyName": "New", "ContactName": "Error 1"}),
+            json!("ContactName"),
+            "ContactName equals the word 'Error'",
+        ),
     ];
     let site = site().await;
     for (mut values, property, message) in cases {
         values["CustomerID"] = json!(ANCHOR);
-        let errors = failure(site.save("SaveWithComment", "", &[new_category(), added("Customer", values)]).await, 403, &[]);
+        let errors =
+            failure(site.save("SaveWithComment", "", &[new_category(), added("Customer", values)]).await, 403, &[]);
         assert_eq!((column(&errors, "ErrorName"), &errors[0]["PropertyName"]), (json!(["ValidationError"]), &property));
         assert!(errors[0]["ErrorMessage"].as_str().unwrap().contains(message), "{errors}");
     }

@@ -88,7 +88,8 @@ async fn a_deletion_after_the_save_is_only_reported() {
 
 #[tokio::test]
 async fn comments_are_made_of_addresses_and_of_key_mappings() {
-    let orders = [(-1, "1 Quay Rd"), (-2, "2 Mill St")].map(|(key, to)| added("Order", json!({"OrderID": key, "ShipAddress": to})));
+    let orders = [(-1, "1 Quay Rd"), (-2, "2 Mill St")]
+        .map(|(key, to)| added("Order", json!({"OrderID": key, "ShipAddress": to})));
     let cases = [
         ("CommentOrderShipAddress.Before", ["1 Quay Rd", "2 Mill St"]),
         ("CommentKeyMappings.After", ["Order -1 is Order 7", "Order -2 is Order 8"]),

@@ -96,8 +96,10 @@ async fn every_object_is_labelled_and_every_customer_has_two_extra_members() {
         assert!(ids.len() == whole.len() && whole.iter().all(|own| own["$type"].is_string()), "{reply}");
         assert!(repeats.iter().all(|own| ids.contains(own["$ref"].as_str().unwrap())), "{reply}");
 
-        let (customers, others): (Vec<&Json>, Vec<_>) = whole.into_iter().partition(|own| own["$type"] == "Foo.Customer");
-        let extras: HashSet<String> = customers.iter().map(|own| format!("{} {}", own["ExtraString"], own["ExtraDouble"])).collect();
+        let (customers, others): (Vec<&Json>, Vec<_>) =
+            whole.into_iter().partition(|own| own["$type"] == "Foo.Customer");
+        let extras: HashSet<String> =
+            customers.iter().map(|own| format!("{} {}", own["ExtraString"], own["ExtraDouble"])).collect();
         assert_eq!(extras, HashSet::from([r#""fromServer" 3.14159"#.to_owned()]));
         assert!(others.iter().all(|own| own.get("ExtraString").is_none()));
     }
@@ -111,7 +113,11 @@ async fn a_query_fails_in_the_words_of_dotnet() {
     let site = site().await;
     assert_eq!(site.get("CustomersWithHttpError").await, (404, json!("Custom error message")));
     assert_eq!(site.get("Nothing").await.0, 404);
-    failure(site.query("Orders", &json!({"select": ["Freight"], "expand": ["Customer"]})).await, 500, &["Unable to cast"]);
+    failure(
+        site.query("Orders", &json!({"select": ["Freight"], "expand": ["Customer"]})).await,
+        500,
+        &["Unable to cast"],
+    );
     for query in [json!({"where": {"Xxxx": 7}}), json!({"orderBy": ["Xxxx"]}), json!({"expand": ["Xxxx"]})] {
         let reply = site.query("AltCustomers", &query).await;
         assert!(reply.1["Message"].as_str().unwrap().find("Xxxx") > Some(0), "{}", reply.1);
