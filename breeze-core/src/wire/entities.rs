@@ -5,7 +5,7 @@
 use serde_json::value::RawValue;
 
 use super::draft::Draft;
-use super::json::{Object, elements, is_null, parse};
+use super::json::{Object, elements, is_null};
 use crate::entity::Entity;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType};
@@ -36,11 +36,19 @@ use crate::metadata::{DataProperty, EntityType};
 /// [`Error::Malformed`], with the row (from 1) and the cause: a value that does not fit its field, a member that is
 /// unknown or repeated, or a missing key that is not generated.
 pub fn read_entities<E: Entity>(json: &str) -> Result<Vec<E>> {
-    let rows = elements(parse(json.trim_start_matches('\u{feff}'))?)?;
+    let json = json.trim_start_matches('\u{feff}');
+    let rows = elements(serde_json::from_str(json).map_err(|error| not_json(json, &error))?)?;
     let read = |(raw, row): (&RawValue, usize)| {
         read_entity(raw).map_err(|error| Error::Malformed(format!("row {row}: {error}")))
     };
     rows.into_iter().zip(1..).map(read).collect()
+}
+
+/// Quotes the text around a syntax error, as a whole list may be on one line.
+fn not_json(json: &str, error: &serde_json::Error) -> Error {
+    let line = json.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let near: String = line.char_indices().filter(|(at, _)| at.abs_diff(error.column()) < 25).map(|(_, c)| c).collect();
+    Error::Malformed(format!("it is not JSON: {error}, near `{}`", near.trim()))
 }
 
 fn read_entity<E: Entity>(raw: &RawValue) -> Result<E> {

@@ -57,7 +57,7 @@ async fn a_broken_file_is_named_with_its_row_and_value_and_nothing_is_stored() {
         ),
         ("Order.json", br#"[{"OrderID":41},{"OrderID":2},{"OrderID":41}]"#, &["row 3", "this key", "41"]),
         ("Order.json", br#"[{"OrderID":1},{"OrderID":2,"EmployeeID":99}]"#, &["row 2", "employee", "99"]),
-        ("Order.json", b"[{\"OrderID\":1},\n{\"OrderID\":", &["line 2"]),
+        ("Order.json", b"[{\"OrderID\":1},\n{\"Freight\":NaN}]", &["not JSON", "line 2", "NaN"]),
         ("Order.json", b"[\n{\"ShipCity\":\"\xC5rhus\"}]", &["line 2", "UTF-8"]),
         ("Order.json", br#"{"OrderID":1}"#, &["expected a list"]),
         ("OrderDetail.json", br#"[{"OrderID":1}]"#, &["row 1", "product_id", "key"]),
