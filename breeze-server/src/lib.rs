@@ -42,16 +42,24 @@ mod read;
 
 mod save;
 
-mod schema;
-
 mod store;
+
+mod schema;
 
 mod service;
 
 pub use self::access::{Access, When};
 pub use self::context::{Caller, Context};
 pub use self::save::{Entry, Hooks, Save, Saved};
+pub use self::schema::Difference;
 pub use self::service::{Answer, Call, Data, Limits, Service, ServiceBuilder, Session, Single};
 pub use self::sql::{FromRow, Sql, SqlRows};
 pub use self::store::{Store, StoreBuilder};
 pub use self::transaction::Transaction;
+
+/// What the command-line tool needs. It is no part of the public API.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::database::{Catalog, Column, Filling, ForeignKey, Index, Table};
+    pub use crate::schema::describe;
+}

@@ -9,11 +9,11 @@ use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, Set
 use breeze_core::{BoxFuture, DataService, Error, MetadataStore, Result};
 
 use crate::access::Guard;
-use crate::database::{self, Database, FaultKind, Mode, Settings};
+use crate::database::{self, Database, Dialect, FaultKind, Mode, Settings};
+use crate::read;
 use crate::save::{self, Ledger};
 use crate::sql::{Selection, Source};
 use crate::transaction::Transaction;
-use crate::{read, schema};
 
 /// How often a query or a save is tried, if it keeps meeting deadlocks or lost connections.
 const ATTEMPTS: usize = 5;
@@ -52,7 +52,8 @@ struct Shared {
 }
 
 impl Store {
-    /// Opens `sqlite::memory:` or `sqlite:FILE`, with the global model. A file that is missing is created.
+    /// Opens `sqlite::memory:`, `sqlite:FILE` or `postgres://user:password@host/database`, with the global model.
+    /// A file that is missing is created.
     ///
     /// # Errors
     /// [`Error::Unreachable`] if it cannot be opened, and [`Error::Model`] if the URL is not understood.
@@ -65,7 +66,7 @@ impl Store {
         StoreBuilder {
             url: url.to_owned(),
             model: None,
-            settings: Settings { connections: 8, statement_timeout: Duration::from_secs(30) },
+            settings: Settings::default(),
             save_table: Some("breeze_saves".to_owned()),
             save_id_lifetime: Duration::from_secs(7 * 24 * 60 * 60),
         }
@@ -74,15 +75,6 @@ impl Store {
     /// The entity types that the store holds, with their rules.
     pub fn model(&self) -> &MetadataStore {
         &self.0.model
-    }
-
-    /// Creates the tables, foreign keys and indexes that are missing, and the table of save ids. It drops nothing.
-    ///
-    /// # Errors
-    /// [`Error::Model`] if two types have one table, and [`Error::Database`] if the database refuses.
-    pub async fn create_tables(&self) -> Result<()> {
-        let statements = schema::create(self.0.database.dialect(), &self.model().entity_types(), self.ledger())?;
-        self.transaction(async |transaction| transaction.execute_script(&statements.join(";\n")).await).await
     }
 
     /// Runs `work` in one transaction, which is committed if it gives `Ok` and otherwise rolled back.
@@ -111,6 +103,10 @@ impl Store {
         let result = work(&transaction).await?;
         transaction.commit().await?;
         Ok(result)
+    }
+
+    pub(crate) fn dialect(&self) -> &'static dyn Dialect {
+        self.0.database.dialect()
     }
 
     pub(crate) fn ledger(&self) -> Option<&Ledger> {

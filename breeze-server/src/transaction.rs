@@ -147,6 +147,14 @@ impl Transaction {
         self.with_connection(|connection| connection.run(statement)).instrument(span).await
     }
 
+    /// Waits until no other transaction that has taken its turn at `name` is open, on any server.
+    pub(crate) async fn take_turn(&self, name: &str) -> Result<()> {
+        if let Some(text) = self.dialect().take_turn(name) {
+            self.run(Statement::once(text, Vec::new(), Vec::new())).await?;
+        }
+        Ok(())
+    }
+
     /// The rows that a look-up finds.
     pub(crate) async fn load(&self, lookup: Lookup<'_>) -> Result<Vec<Arc<dyn Record>>> {
         if lookup.is_empty() {

@@ -1,6 +1,6 @@
 //! Runs one test on a fresh database of each kind, and serves a router on loopback.
 
-use breeze_core::MetadataStore;
+use breeze_core::{MetadataStore, Uuid};
 use breeze_server::{Store, StoreBuilder};
 use tempfile::TempDir;
 
@@ -28,6 +28,12 @@ macro_rules! on_each_database {
             async fn sqlite() {
                 super::$name($crate::databases::Database::sqlite()).await;
             }
+
+            #[tokio::test]
+            #[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
+            async fn postgres() {
+                super::$name($crate::databases::Database::postgres().await).await;
+            }
         }
     )+};
 }
@@ -45,14 +51,29 @@ macro_rules! model {
 /// An empty database, which is removed when this is dropped. Any number of stores can open it.
 pub struct Database {
     url: String,
-    _folder: TempDir,
+    place: Place,
+}
+
+enum Place {
+    Folder(TempDir),
+    /// A database of this name, on the server with this URL.
+    Server(String, String),
 }
 
 impl Database {
     /// A SQLite file.
     pub fn sqlite() -> Self {
         let folder = TempDir::new().expect("a temporary folder");
-        Self { url: format!("sqlite:{}", folder.path().join("test.db").display()), _folder: folder }
+        Self { url: format!("sqlite:{}", folder.path().join("test.db").display()), place: Place::Folder(folder) }
+    }
+
+    /// A new database on the PostgreSQL server in `BREEZE_POSTGRES`, which `.ci/postgres` sets.
+    pub async fn postgres() -> Self {
+        let server = std::env::var("BREEZE_POSTGRES").expect("BREEZE_POSTGRES is the URL of a throwaway server");
+        let name = format!("breeze_{}", Uuid::new_v4().simple());
+        administer(&server, &format!("CREATE DATABASE {name}")).await.expect("a database can be created");
+        let url = format!("{server}{}dbname={name}", if server.contains('?') { '&' } else { '?' });
+        Self { url, place: Place::Server(name, server) }
     }
 
     /// Its URL.
@@ -62,7 +83,7 @@ impl Database {
 
     /// Whether it is SQLite, for a test that writes SQL of its own.
     pub fn is_sqlite(&self) -> bool {
-        self.url.starts_with("sqlite:")
+        matches!(self.place, Place::Folder(_))
     }
 
     /// A store that is yet to be opened, for a test that sets options or makes its own tables.
@@ -76,6 +97,27 @@ impl Database {
         store.create_tables().await.expect("the tables can be created");
         store
     }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        match &self.place {
+            Place::Folder(folder) => _ = std::fs::remove_dir_all(folder),
+            Place::Server(name, server) => {
+                // On another thread, because this one may be running the test's runtime.
+                let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().expect("a runtime");
+                let remove = || runtime().block_on(administer(server, &format!("DROP DATABASE {name} WITH (FORCE)")));
+                std::thread::scope(|scope| _ = scope.spawn(remove));
+            }
+        }
+    }
+}
+
+/// Runs a statement that cannot be in a transaction.
+async fn administer(server: &str, statement: &str) -> Result<(), tokio_postgres::Error> {
+    let (client, connection) = tokio_postgres::connect(server, tokio_postgres::NoTls).await?;
+    tokio::spawn(connection);
+    client.batch_execute(statement).await
 }
 
 /// A server on a free port of the loopback interface, which stops listening when this is dropped.

@@ -6,6 +6,8 @@
 use breeze_core::__private::{Collation, Function};
 use breeze_core::{DataProperty, DataType, EntityType, Value};
 
+use super::{CatalogQueries, Search};
+
 pub(crate) trait Dialect: Send + Sync {
     /// The quoted name of a table.
     fn table_named(&self, schema: Option<&str>, name: &str) -> String;
@@ -40,9 +42,52 @@ pub(crate) trait Dialect: Send + Sync {
     /// What ends a `SELECT` so that no one else can change the rows of this alias until the transaction ends.
     fn lock(&self, alias: &str) -> String;
 
-    /// A statement to run after rows were inserted with keys of their own, so that generated keys do not meet them.
-    fn skip_used_keys(&self, _entity_type: &'static EntityType) -> Option<String> {
+    /// A statement that waits for each other transaction that has run it with this name, if several can write at once.
+    fn take_turn(&self, _name: &str) -> Option<String> {
         None
+    }
+
+    /// What comes before `VALUES` in an insert that has its own values for a generated key.
+    fn given_keys(&self) -> &'static str {
+        ""
+    }
+
+    /// A statement to run before inserts, so that the keys which the database makes meet none that were chosen by hand.
+    /// It takes the largest key that is about to be chosen, and how many are about to be made.
+    fn skip_used_keys(&self, _key: &DataProperty) -> Option<String> {
+        None
+    }
+
+    /// The value just before this one that a column can hold, if this one is too fine for that.
+    fn truncated(&self, _value: &Value) -> Option<Value> {
+        None
+    }
+
+    /// A condition that holds wherever the search finds something, and that an index of the column serves.
+    fn narrow(&self, column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String>;
+
+    /// What to index for filters on a property, where its plain column would not serve them.
+    fn index_key(&self, column: &str, property: &DataProperty) -> Option<String>;
+
+    /// The parts of an index that is in the order of a query which sorts on `key`.
+    fn index_order(&self, key: String, _property: &DataProperty) -> Vec<String> {
+        vec![key]
+    }
+
+    fn catalog(&self) -> CatalogQueries;
+
+    /// Whether what the catalog calls `found` is what a quoted name refers to.
+    fn is_named(&self, found: &str, name: &str) -> bool;
+
+    /// The type that holds the values of a column which is declared so.
+    fn data_type(&self, declared: &str) -> Option<DataType>;
+
+    /// Whether a table that exists can be given a foreign key or a stored, computed column.
+    fn alters_tables(&self) -> bool;
+
+    /// What follows the type of a column of text, so that its indexes go by code point.
+    fn exact_collation(&self) -> &'static str {
+        ""
     }
 
     /// The type of a column that holds values of this type.

@@ -4,7 +4,11 @@
 //! statement. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
 //! for. And each failure is classified as a [`FaultKind`], since nothing above a driver reads its messages.
 
+mod catalog;
 mod dialect;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod search;
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
@@ -12,16 +16,21 @@ use std::time::Duration;
 
 use breeze_core::{BoxFuture, DataType, Error, Result, Value};
 
+pub(crate) use self::catalog::CatalogQueries;
+pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
 pub(crate) use self::dialect::{Comparison, Dialect, quote, quote_text};
+pub(crate) use self::search::{Search, Sought};
 
 /// Connects to the database that a URL names.
 pub(crate) async fn open(url: &str, settings: Settings) -> Result<Box<dyn Database>> {
     match url.split_once(':') {
         #[cfg(feature = "sqlite")]
         Some(("sqlite", path)) => Ok(Box::new(sqlite::Sqlite::open(path, settings).await?)),
+        #[cfg(feature = "postgres")]
+        Some(("postgres" | "postgresql", _)) => Ok(Box::new(postgres::Postgres::open(url, settings).await?)),
         // The rest of a URL can hold a password, so it is not shown.
         Some((scheme, _)) => Err(Error::Model(format!("there is no driver for `{scheme}:` URLs in this build"))),
-        None => Err(Error::Model("expected a database URL, such as `sqlite:shop.db` or `sqlite::memory:`".into())),
+        None => Err(Error::Model("expected a database URL, such as `sqlite:shop.db` or `postgres://host/shop`".into())),
     }
 }
 
@@ -30,6 +39,14 @@ pub(crate) struct Settings {
     /// The size of the pool.
     pub connections: usize,
     pub statement_timeout: Duration,
+    /// Whether only the catalog will be read, so that nothing may be created or changed.
+    pub is_inspecting: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { connections: 8, statement_timeout: Duration::from_secs(30), is_inspecting: false }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,6 +113,9 @@ pub(crate) enum FaultKind {
     ForeignKey,
     /// The database refused a row in another way, such as by a check or a trigger. It holds the columns likewise.
     Refused(Vec<String>),
+    /// The database has no place for a value, for this reason, which a client may be told.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "SQLite holds every value"))]
+    Unfit(&'static str),
     /// A statement ran for longer than this.
     Timeout(Duration),
     /// A statement is past a limit of the database itself.
@@ -123,6 +143,7 @@ impl From<Fault> for Error {
             FaultKind::Timeout(limit) => {
                 Self::LimitExceeded(format!("a statement ran for longer than the limit of {limit:?}"))
             }
+            FaultKind::Unfit(reason) => Self::InvalidQuery(reason.into()),
             FaultKind::TooLarge => Self::LimitExceeded("the request is too large or complex for the database".into()),
             FaultKind::Transient => Self::Unreachable("the database is busy; try again".into()),
             FaultKind::Unreachable => Self::Unreachable("the database does not answer".into()),

@@ -1,14 +1,13 @@
 //! Generated keys: temporary ones for what hooks add, and the real ones that the database does not make itself.
 
 use breeze_core::__private::{Key, KeyGeneration, Plan, Record, Term};
-use breeze_core::{DataProperty, DataType, EntityType, Error, Result, Uuid, Value};
+use breeze_core::{DataProperty, DataType, Error, Result, Uuid, Value};
 
 use super::Save;
 use crate::access::Guard;
 use crate::database::Statement;
 use crate::read;
 use crate::sql::{Selection, Source, columns};
-use crate::transaction::Transaction;
 
 /// Whether the record's key is generated and still has its default.
 pub(super) fn is_blank(record: &dyn Record) -> bool {
@@ -49,26 +48,32 @@ pub(super) async fn generate(save: &mut Save) -> Result<()> {
 
 /// The largest key in the table, or given to a new row of the save; at least 0.
 async fn largest(save: &Save, property: &'static DataProperty) -> Result<i64> {
+    // Otherwise two saves at once would choose the same keys.
+    save.transaction().take_turn(property.owner().table()).await?;
     let mut plan = Plan::new(Some(property.owner()));
     plan.sort(Term::Property(Vec::new(), property), true);
     let selection = Selection { source: &Source::Table, plan: &plan, guard: &Guard::trusted() };
     let stored = read::page(save.transaction(), selection, 1).await?.pop().map(|row| property.owner().key_of(&*row));
     let given = save.pending.iter().filter(|own| own.entity_type() == property.owner());
-    let keys = given.filter_map(|own| own.real_key.as_ref()).chain(&stored);
-    Ok(keys.fold(0, |largest, key| if let Key::Int(own) = key { largest.max(*own) } else { largest }))
+    Ok(largest_of(given.filter_map(|own| own.real_key.as_ref()).chain(&stored)))
 }
 
-/// The types whose keys the database would make, but for which the server's code has chosen some.
-pub(super) fn types_with_given_keys(save: &Save) -> Vec<&'static EntityType> {
-    let given = save.by_type(|own| own.state.is_added() && matches!(own.real_key, Some(Key::Int(_))));
-    given.into_keys().filter(|entity_type| entity_type.key_generation() == KeyGeneration::Store).collect()
-}
-
-pub(super) async fn skip_used(transaction: &Transaction, types: Vec<&'static EntityType>) -> Result<()> {
-    for entity_type in types {
-        if let Some(text) = transaction.dialect().skip_used_keys(entity_type) {
-            transaction.run(Statement::once(text, Vec::new(), Vec::new())).await?;
-        }
+/// Moves the database's counters past the keys that have been chosen by hand, in this save or outside the store.
+pub(super) async fn skip_used(save: &Save) -> Result<()> {
+    for (entity_type, places) in save.by_type(|own| own.state.is_added()) {
+        let is_counted = |key: &&DataProperty| {
+            entity_type.key_generation() == KeyGeneration::Store && columns::data_type(key).is_integer()
+        };
+        let key = entity_type.generated_key().filter(is_counted);
+        let Some(text) = key.and_then(|key| save.transaction().dialect().skip_used_keys(key)) else { continue };
+        let given = places.iter().filter_map(|&place| save.pending[place].real_key.as_ref());
+        let parameters = vec![largest_of(given).into(), Value::Int(places.len() as i64)];
+        save.transaction().run(Statement::once(text, parameters, Vec::new())).await?;
     }
     Ok(())
+}
+
+/// At least 0.
+fn largest_of<'a>(keys: impl Iterator<Item = &'a Key>) -> i64 {
+    keys.fold(0, |largest, key| if let Key::Int(own) = key { largest.max(*own) } else { largest })
 }

@@ -105,9 +105,8 @@ async fn write_checked(save: &mut Save) -> Result<()> {
     checks::foreign_keys(save).await?;
     save.fail_if_refused()?;
     reply::note_visible_deletions(save).await?;
-    let given = keys::types_with_given_keys(save);
     keys::generate(save).await?;
+    keys::skip_used(save).await?;
     write::all(save).await?;
-    keys::skip_used(save.transaction(), given).await?;
     reply::read_back(save).await
 }

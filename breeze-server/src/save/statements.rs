@@ -132,7 +132,10 @@ fn text(
         EntityState::Added if count == 0 => format!("INSERT INTO {table} DEFAULT VALUES"),
         EntityState::Added => {
             let names = listed(write.columns.iter().map(|column| quote(column.column())));
-            format!("INSERT INTO {table} ({names}) VALUES ({})", listed((1..=count).map(|number| dialect.slot(number))))
+            let has_key = entity_type.generated_key().is_some_and(|key| write.columns.contains(&key));
+            let (given, slots) =
+                (if has_key { dialect.given_keys() } else { "" }, (1..=count).map(|number| dialect.slot(number)));
+            format!("INSERT INTO {table} ({names}){given} VALUES ({})", listed(slots))
         }
         EntityState::Modified => format!("UPDATE {table} SET {} WHERE {}", listed(pairs(&write.columns, 1)), by_key()),
         _ => format!("DELETE FROM {table} WHERE {}", by_key()),
@@ -164,6 +167,7 @@ fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
         }
         FaultKind::ForeignKey => ("foreignKey", "A row that it refers to does not exist".to_owned(), None),
         FaultKind::Refused(columns) => ("constraint", "The database refuses this".to_owned(), property_of(columns)),
+        FaultKind::Unfit(reason) => ("constraint", (*reason).to_owned(), None),
         _ => return fault.into(),
     };
     let error = ValidationError::new(name, message);

@@ -6,7 +6,7 @@
 use breeze_core::__private::{Collation, Filter, Key, Operator, Step, Term};
 use breeze_core::{DataProperty, DataType, EntityType, Navigation, Result, Value};
 
-use super::{columns, joined, listed};
+use super::{columns, joined, listed, search};
 use crate::access::{Guard, When};
 use crate::database::{Comparison, Dialect, quote, quote_text};
 
@@ -76,10 +76,24 @@ impl<'a> Writer<'a> {
                 Filter::Any(..) => format!("(NOT {})", self.condition(inner, scope)?),
                 _ => format!("({} IS NOT TRUE)", self.condition(inner, scope)?),
             },
-            Filter::Compare(left, operator, right) => self.compare(left, *operator, right, scope)?,
-            Filter::In(term, set) => self.among(term, &set.values, scope)?,
+            Filter::Compare(left, operator, right) => {
+                self.compare(left, *operator, right, scope).and_then(|own| self.narrowed(own, filter, scope))?
+            }
+            Filter::In(term, set) => {
+                self.among(term, &set.values, scope).and_then(|own| self.narrowed(own, filter, scope))?
+            }
             Filter::Keys(properties, keys) => self.has_key(&scope.alias, properties, keys.iter()),
             Filter::Any(links, body) => self.any(links, body, scope)?,
+        })
+    }
+
+    /// A filter's condition, with another that changes no answer but leads the database to an index.
+    fn narrowed(&mut self, condition: String, filter: &Filter, scope: &mut Scope) -> Result<String> {
+        let Some((links, search)) = search::of(filter, scope.exact) else { return Ok(condition) };
+        let column = format!("{}.{}", self.follow(links, scope)?, quote(search.property.column()));
+        Ok(match self.dialect.narrow(&column, &search, &mut self.parameters) {
+            Some(narrow) => format!("({narrow} AND {condition})"),
+            None => condition,
         })
     }
 
@@ -110,6 +124,14 @@ impl<'a> Writer<'a> {
                 _ => "(1 = 0)".to_owned(),
             });
         }
+        if let Some(before) = right.as_literal().and_then(|value| self.dialect.truncated(value)) {
+            return match operator {
+                Operator::Eq => Ok("(1 = 0)".to_owned()),
+                Operator::Ne => Ok("(1 = 1)".to_owned()),
+                Operator::Lt | Operator::Le => self.compare(left, Operator::Le, &Term::Literal(before), scope),
+                Operator::Gt | Operator::Ge => self.compare(left, Operator::Gt, &Term::Literal(before), scope),
+            };
+        }
         let left_type = type_of(left);
         let right_type = right.data_type().unwrap_or(left_type);
         let comparison = Comparison {
@@ -139,7 +161,8 @@ impl<'a> Writer<'a> {
 
     fn among(&mut self, term: &Term, values: &[Value], scope: &mut Scope) -> Result<String> {
         let (value, comparison) = (self.term(term, scope)?, comparison_of(term, scope));
-        let present = values.iter().filter(|value| !value.is_null()).cloned().collect();
+        let can_match = |value: &&Value| !value.is_null() && self.dialect.truncated(value).is_none();
+        let present = values.iter().filter(can_match).cloned().collect();
         let list = self.dialect.list(&mut self.parameters, &[comparison.data_type], present);
         let [own, listed] = [&value, "c0"].map(|value| self.comparable(value, comparison, true));
         let or_null = if values.iter().any(Value::is_null) { format!(" OR {value} IS NULL") } else { String::new() };

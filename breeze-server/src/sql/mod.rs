@@ -5,6 +5,7 @@
 pub(crate) mod columns;
 mod condition;
 mod lists;
+mod search;
 mod select;
 mod user;
 

@@ -6,7 +6,8 @@ use rusqlite::types::Value as Stored;
 
 use super::functions::kind;
 use super::values::to_stored;
-use crate::database::{Comparison, Dialect, quote, quote_text};
+use super::{catalog, search};
+use crate::database::{CatalogQueries, Comparison, Dialect, Search, quote, quote_text};
 
 pub(super) struct SqliteDialect;
 
@@ -86,6 +87,30 @@ impl Dialect for SqliteDialect {
         String::new()
     }
 
+    fn narrow(&self, column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
+        search::narrow(column, search, parameters)
+    }
+
+    fn index_key(&self, column: &str, property: &DataProperty) -> Option<String> {
+        search::index_key(column, property)
+    }
+
+    fn catalog(&self) -> CatalogQueries {
+        catalog::QUERIES
+    }
+
+    fn is_named(&self, found: &str, name: &str) -> bool {
+        found.eq_ignore_ascii_case(name)
+    }
+
+    fn data_type(&self, declared: &str) -> Option<DataType> {
+        catalog::data_type(declared)
+    }
+
+    fn alters_tables(&self) -> bool {
+        false
+    }
+
     fn column_type(&self, data_type: DataType) -> &'static str {
         match data_type {
             _ if data_type.is_integer() => "INTEGER",
@@ -128,7 +153,7 @@ impl Dialect for SqliteDialect {
 
 /// Whether a column of times is compared by its text, so that its index serves. That is right for what this crate
 /// writes, from the year 0 on. Any other column may hold other spellings, so its values are parsed.
-fn is_compared_as_stored(column: &DataProperty) -> bool {
+pub(super) fn is_compared_as_stored(column: &DataProperty) -> bool {
     let has_index = column.is_indexed() || column.is_key() || column.is_foreign_key() || column.is_unique();
     has_index && !column.is_filled_by_server()
 }

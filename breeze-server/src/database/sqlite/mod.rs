@@ -3,9 +3,11 @@
 //! Statements run on the threads of the `blocking` crate, so any executor can await them. A file is put in
 //! write-ahead mode, in which readers do not wait for the writer.
 
+mod catalog;
 mod connection;
 mod dialect;
 mod functions;
+mod search;
 mod values;
 
 use std::path::PathBuf;
@@ -33,11 +35,14 @@ impl Sqlite {
             // Readers are opened later, when the working directory may be another.
             _ => Some(std::path::absolute(path).map_err(|_| Error::Model("expected a file after `sqlite:`".into()))?),
         };
+        if settings.is_inspecting && file.as_ref().is_some_and(|file| !file.is_file()) {
+            return Err(Error::Unreachable(format!("cannot open the database `{path}`: there is no such file")));
+        }
         let pool = |mode, size| {
             let turns = Arc::new(Semaphore::new(size));
             Arc::new(Pool { file: file.clone(), mode, settings, turns, idle: Mutex::default() })
         };
-        let writer = pool(Mode::Write, 1);
+        let writer = pool(if settings.is_inspecting { Mode::Read } else { Mode::Write }, 1);
         let readers = if file.is_some() { pool(Mode::Read, settings.connections) } else { Arc::clone(&writer) };
         let opened = writer.lend().await;
         opened.map_err(|fault| Error::Unreachable(format!("cannot open the database `{path}`: {}", fault.detail)))?;

@@ -1,0 +1,139 @@
+//! Values from PostgreSQL's binary forms: each is read as what its column holds, and then converted to what is wanted.
+
+use std::error::Error;
+use std::fmt::Write as _;
+
+use breeze_core::{DataType, Date, Decimal, SignedDuration, Time, Timestamp, Uuid, Value};
+use tokio_postgres::Row;
+use tokio_postgres::types::{FromSql, Kind, Type};
+
+use crate::database::{Fault, FaultKind};
+
+type Failure = Box<dyn Error + Sync + Send>;
+
+/// PostgreSQL counts time from the start of 2000.
+const EPOCH: Date = Date::constant(2000, 1, 1);
+const EPOCH_MICROSECONDS: i64 = 946_684_800_000_000;
+
+/// Adds the row's values to `found`.
+pub(super) fn row(row: &Row, types: &[DataType], found: &mut Vec<Value>) -> Result<(), Fault> {
+    for (position, (column, &data_type)) in row.columns().iter().zip(types).enumerate() {
+        let stored = row.try_get(position).map_err(|error| error.into_source().map(|cause| cause.to_string()));
+        let value = stored.map_err(Option::unwrap_or_default).and_then(|Stored(value)| match (value, data_type) {
+            (Value::Json(text) | Value::Text(text), DataType::Json) => Ok(Value::Json(text)),
+            (Value::Int(number), DataType::Bool) => Ok(Value::Bool(number != 0)),
+            (value, _) => data_type.convert(value),
+        });
+        found
+            .push(value.map_err(|cause| Fault::new(FaultKind::Other, format!("column `{}`: {cause}", column.name())))?);
+    }
+    Ok(())
+}
+
+struct Stored(Value);
+
+impl FromSql<'_> for Stored {
+    fn from_sql(own: &Type, raw: &[u8]) -> Result<Self, Failure> {
+        value(own, raw).map(Self)
+    }
+
+    fn from_sql_null(_: &Type) -> Result<Self, Failure> {
+        Ok(Self(Value::Null))
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+}
+
+fn value(own: &Type, raw: &[u8]) -> Result<Value, Failure> {
+    let text = |raw| std::str::from_utf8(raw).map(str::to_owned);
+    Ok(match *own {
+        Type::BOOL => bool::from_sql(own, raw)?.into(),
+        Type::INT2 => i16::from_sql(own, raw)?.into(),
+        Type::INT4 => i32::from_sql(own, raw)?.into(),
+        Type::INT8 => i64::from_sql(own, raw)?.into(),
+        Type::OID => u32::from_sql(own, raw)?.into(),
+        Type::FLOAT4 => f32::from_sql(own, raw)?.into(),
+        Type::FLOAT8 => f64::from_sql(own, raw)?.into(),
+        Type::NUMERIC => numeric(raw)?,
+        Type::TEXT | Type::VARCHAR | Type::BPCHAR | Type::NAME | Type::CHAR | Type::XML => text(raw)?.into(),
+        Type::UUID => Uuid::from_slice(raw).map_err(|error| error.to_string())?.into(),
+        Type::BYTEA => raw.to_vec().into(),
+        Type::JSON => Value::Json(text(raw)?.into()),
+        // The first byte is the version of the format.
+        Type::JSONB => Value::Json(text(raw.get(1..).unwrap_or_default())?.into()),
+        Type::TIMESTAMP | Type::TIMESTAMPTZ => instant(i64::from_sql(own, raw)?)?.into(),
+        Type::DATE => date(i32::from_sql(own, raw)?)?.into(),
+        Type::TIME => Time::midnight().saturating_add(SignedDuration::from_micros(i64::from_sql(own, raw)?)).into(),
+        Type::INTERVAL => interval(raw).ok_or("the interval is cut short")?.into(),
+        Type::VOID => Value::Null,
+        _ => match own.kind() {
+            Kind::Domain(base) => value(base, raw)?,
+            Kind::Array(_) => Value::Json(json_list(&Vec::from_sql(own, raw)?).into()),
+            Kind::Enum(_) => text(raw)?.into(),
+            _ if own.name() == "citext" => text(raw)?.into(),
+            _ => return Err(format!("values of the type `{own}` cannot be read; cast it to text").into()),
+        },
+    })
+}
+
+/// The largest and smallest number stand for the infinities.
+fn instant(microseconds: i64) -> Result<Timestamp, jiff::Error> {
+    match microseconds {
+        i64::MAX => Ok(Timestamp::MAX),
+        i64::MIN => Ok(Timestamp::MIN),
+        _ => Timestamp::UNIX_EPOCH
+            .checked_add(SignedDuration::from_micros(microseconds.saturating_add(EPOCH_MICROSECONDS))),
+    }
+}
+
+fn date(days: i32) -> Result<Date, jiff::Error> {
+    match days {
+        i32::MAX => Ok(Date::MAX),
+        i32::MIN => Ok(Date::MIN),
+        _ => EPOCH.checked_add(SignedDuration::from_hours(i64::from(days) * 24)),
+    }
+}
+
+/// A month is thirty days, as it is when PostgreSQL compares intervals.
+fn interval(raw: &[u8]) -> Option<SignedDuration> {
+    let (microseconds, rest) = raw.split_first_chunk()?;
+    let (days, months) = rest.split_first_chunk()?;
+    let days = i64::from(i32::from_be_bytes(*days)) + 30 * i64::from(i32::from_be_bytes(*months.first_chunk()?));
+    SignedDuration::from_micros(i64::from_be_bytes(*microseconds)).checked_add(SignedDuration::from_hours(days * 24))
+}
+
+/// Four words of header, and then digits in base 10,000. A fraction that is too long for a decimal is rounded.
+fn numeric(raw: &[u8]) -> Result<Value, Failure> {
+    let words: Vec<u16> = raw.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect();
+    let [_, weight, sign, scale, digits @ ..] = &words[..] else { return Err("the number is cut short".into()) };
+    let mut text = String::from(match sign {
+        0 => "0",
+        0x4000 => "-0",
+        _ => return Err("the number is infinite or NaN".into()),
+    });
+    let (weight, scale) = (i32::from(weight.cast_signed()), usize::from(*scale).min(32));
+    let too_large = "the number has more than 28 digits";
+    if weight > 7 {
+        return Err(too_large.into());
+    }
+    let digit = |power: i32| usize::try_from(weight - power).ok().and_then(|at| digits.get(at)).unwrap_or(&0);
+    (0..=weight).rev().try_for_each(|power| write!(text, "{:04}", digit(power)))?;
+    if scale > 0 {
+        text.push('.');
+        let end = text.len() + scale;
+        (1..=8).take(scale.div_ceil(4)).try_for_each(|place| write!(text, "{:04}", digit(-place)))?;
+        text.truncate(end);
+    }
+    Ok(text.parse::<Decimal>().map_err(|_| too_large)?.into())
+}
+
+/// An array as the JSON that a list property is stored as.
+fn json_list(items: &[Stored]) -> String {
+    let element = |Stored(value): &Stored| match value {
+        Value::Null | Value::Bool(_) | Value::Json(_) => value.to_string(),
+        _ => serde_json::Value::from(value.to_string()).to_string(),
+    };
+    format!("[{}]", items.iter().map(element).collect::<Vec<_>>().join(","))
+}

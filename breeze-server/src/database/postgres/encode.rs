@@ -1,0 +1,128 @@
+//! Values as the text that PostgreSQL reads.
+//!
+//! Parameters go as text so that the server converts them to whatever type a column has, be that a narrower number, an
+//! enum or a domain. Instants go in UTC, which is right for a column without a zone too.
+
+use std::error::Error;
+use std::fmt::{self, Write};
+
+use breeze_core::{Date, SignedDuration, Time, Timestamp, Value};
+use bytes::BytesMut;
+use jiff::tz::Offset;
+use serde_json::value::RawValue;
+use tokio_postgres::types::{Format, IsNull, Kind, ToSql, Type, to_sql_checked};
+
+#[derive(Debug)]
+pub(super) struct Parameter<'a>(pub &'a Value);
+
+impl ToSql for Parameter<'_> {
+    fn to_sql(&self, target: &Type, out: &mut BytesMut) -> Result<IsNull, Box<dyn Error + Sync + Send>> {
+        match (self.0, target.kind()) {
+            (Value::Null, _) => return Ok(IsNull::Yes),
+            (Value::Json(list), Kind::Array(_)) => write(&elements(list)?, out)?,
+            (value, _) => write(value, out)?,
+        }
+        Ok(IsNull::No)
+    }
+
+    fn accepts(_: &Type) -> bool {
+        true
+    }
+
+    fn encode_format(&self, _: &Type) -> Format {
+        Format::Text
+    }
+
+    to_sql_checked!();
+}
+
+/// Writes a value that is not null. A list is an array.
+pub(super) fn write(value: &Value, out: &mut dyn Write) -> fmt::Result {
+    let cut = truncated(value);
+    match cut.as_ref().unwrap_or(value) {
+        Value::Bytes(bytes) => {
+            out.write_str("\\x")?;
+            bytes.iter().try_for_each(|byte| write!(out, "{byte:02x}"))
+        }
+        Value::Timestamp(instant) => write_instant(*instant, out),
+        Value::OffsetTimestamp(instant) => write_instant(instant.timestamp(), out),
+        Value::Date(date) => write_date(*date, "", out),
+        Value::Duration(duration) => {
+            let (sign, length) = (if duration.is_negative() { "-" } else { "" }, duration.unsigned_abs());
+            write!(out, "{sign}{}.{:06} seconds", length.as_secs(), length.subsec_micros())
+        }
+        Value::List(items) => write_array(items, out),
+        other => write!(out, "{other}"),
+    }
+}
+
+/// The value at the microsecond before it, if it lies between two. PostgreSQL would round, even to 24:00.
+pub(super) fn truncated(value: &Value) -> Option<Value> {
+    let excess = |nanoseconds: i32| {
+        Some(SignedDuration::from_nanos(nanoseconds.rem_euclid(1000).into())).filter(|excess| !excess.is_zero())
+    };
+    match value {
+        Value::Time(time) => Some(Value::Time(Time::wrapping_sub(*time, excess(time.subsec_nanosecond())?))),
+        Value::Duration(duration) => duration.checked_sub(excess(duration.subsec_nanos())?).map(Value::Duration),
+        other => {
+            let instant = other.as_instant()?;
+            instant.checked_sub(excess(instant.subsec_nanosecond())?).ok().map(Value::Timestamp)
+        }
+    }
+}
+
+pub(super) fn has_nul(value: &Value) -> bool {
+    match value {
+        Value::Text(text) => text.contains('\0'),
+        Value::List(items) => items.iter().any(has_nul),
+        _ => false,
+    }
+}
+
+fn write_instant(instant: Timestamp, out: &mut dyn Write) -> fmt::Result {
+    let clock = Offset::UTC.to_datetime(instant);
+    write_date(clock.date(), format_args!("T{}Z", clock.time()), out)
+}
+
+/// PostgreSQL has no year 0: the year before 1 is 1 BC.
+fn write_date(date: Date, time: impl fmt::Display, out: &mut dyn Write) -> fmt::Result {
+    let (year, era) = if date.year() > 0 { (date.year(), "") } else { (1 - date.year(), " BC") };
+    write!(out, "{year:04}-{:02}-{:02}{time}{era}", date.month(), date.day())
+}
+
+fn write_array(items: &[Value], out: &mut dyn Write) -> fmt::Result {
+    out.write_char('{')?;
+    for (position, item) in items.iter().enumerate() {
+        out.write_str(if position == 0 { "" } else { "," })?;
+        if item.is_null() {
+            out.write_str("NULL")?;
+        } else {
+            out.write_char('"')?;
+            write(item, &mut Escaped(out))?;
+            out.write_char('"')?;
+        }
+    }
+    out.write_char('}')
+}
+
+/// Writes the inside of a quoted element of an array.
+struct Escaped<'a>(&'a mut dyn Write);
+
+impl Write for Escaped<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        if text.contains(['\\', '"']) {
+            return self.0.write_str(&text.replace('\\', "\\\\").replace('"', "\\\""));
+        }
+        self.0.write_str(text)
+    }
+}
+
+/// The elements of a list property, for a column that is an array and not JSON.
+fn elements(json: &str) -> serde_json::Result<Value> {
+    let element = |item: &RawValue| match item.get() {
+        "null" => Ok(Value::Null),
+        text if text.starts_with('"') => serde_json::from_str::<String>(text).map(Value::from),
+        text => Ok(text.into()),
+    };
+    serde_json::from_str::<Vec<&RawValue>>(json)?.into_iter().map(element).collect::<Result<_, _>>().map(Value::List)
+}

@@ -1,0 +1,64 @@
+//! What PostgreSQL's failures mean. They are told apart by code, because messages are in the server's language.
+
+use std::error::Error as _;
+use std::time::Duration;
+
+use tokio_postgres::Error;
+use tokio_postgres::error::{DbError, Severity};
+
+use crate::database::{Fault, FaultKind};
+
+/// `timeout` is the limit on a statement.
+pub(super) fn classify(error: &Error, timeout: Duration) -> Fault {
+    let kind = match error.as_db_error() {
+        _ if is_lost(error) || is_stale(error) => FaultKind::Transient,
+        Some(failure) => kind_of(failure, timeout),
+        None => FaultKind::Other,
+    };
+    Fault::new(kind, describe(error))
+}
+
+fn kind_of(failure: &DbError, timeout: Duration) -> FaultKind {
+    match failure.code().code() {
+        "23505" => FaultKind::Unique(failure.detail().map(columns_in).unwrap_or_default()),
+        "23001" | "23503" => FaultKind::ForeignKey,
+        // A serialisation failure, and a deadlock.
+        "40001" | "40P01" => FaultKind::Transient,
+        "57014" => FaultKind::Timeout(timeout),
+        // The role has a `lock_timeout`, which has passed.
+        "55P03" => FaultKind::Unreachable,
+        // A value that does not fit, another constraint, and an exception that a trigger raised.
+        code if ["22", "23", "P0001"].iter().any(|start| code.starts_with(start)) => {
+            FaultKind::Refused(failure.column().map(str::to_owned).into_iter().collect())
+        }
+        code if code.starts_with("54") => FaultKind::TooLarge,
+        _ => FaultKind::Other,
+    }
+}
+
+/// Whether the connection has ended.
+pub(super) fn is_lost(error: &Error) -> bool {
+    let severity = error.as_db_error().and_then(DbError::parsed_severity);
+    let is_io = error.source().is_some_and(|cause| cause.is::<std::io::Error>());
+    error.is_closed() || is_io || matches!(severity, Some(Severity::Fatal | Severity::Panic))
+}
+
+/// Whether a migration has changed the type of a column since the statement was prepared.
+pub(super) fn is_stale(error: &Error) -> bool {
+    error.as_db_error().and_then(DbError::routine) == Some("RevalidateCachedQuery")
+}
+
+/// The error with its cause, which its own text leaves out.
+pub(super) fn describe(error: &Error) -> String {
+    match (error.as_db_error(), error.source()) {
+        (Some(failure), _) => failure.message().to_owned(),
+        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, None) => error.to_string(),
+    }
+}
+
+/// The columns in a detail such as `Key (order_id, "Product")=(1, 2) already exists.`
+fn columns_in(detail: &str) -> Vec<String> {
+    let names = detail.split_once(")=(").and_then(|(start, _)| start.split_once('(')).map(|(_, names)| names);
+    names.into_iter().flat_map(|names| names.split(", ")).map(|name| name.trim_matches('"').to_owned()).collect()
+}

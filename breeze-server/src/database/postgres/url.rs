@@ -1,0 +1,57 @@
+//! Reads a `postgres://` URL. tokio-postgres knows most of libpq's parameters, but not those for certificates.
+
+use std::time::Duration;
+
+use breeze_core::{Error, Result};
+use percent_encoding::percent_decode_str;
+use tokio_postgres::Config;
+use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::tls::Tls;
+use super::{CONNECT_TIMEOUT, LONGEST_WAIT, faults};
+
+/// How long a connection is silent before the operating system asks whether the other end is still there.
+const KEEPALIVE: Duration = Duration::from_secs(15);
+
+pub(super) fn parse(url: &str, statement_timeout: Duration) -> Result<(Config, MakeRustlsConnect)> {
+    // A password may hold a question mark.
+    let host = url.find('@').unwrap_or(0);
+    let (start, query) = url[host..].find('?').map_or((url, ""), |at| (&url[..host + at], &url[host + at + 1..]));
+    let (mut tls, mut others) = (Tls::default(), Vec::new());
+    for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
+        let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
+        match tls.parameter(name) {
+            Some(slot) => *slot = Some(percent_decode_str(value).decode_utf8_lossy().into_owned()),
+            None => others.push(parameter),
+        }
+    }
+    if !start.split_once(':').is_some_and(|(_, rest)| rest.starts_with("//")) {
+        return Err(unreadable("expected `postgres://user:password@host/database`"));
+    }
+    let config = format!("{start}?{}", others.join("&")).parse::<Config>();
+    let mut config = config.map_err(|error| unreadable(&faults::describe(&error)))?;
+
+    if config.get_application_name().is_none() {
+        config.application_name("breeze");
+    }
+    if config.get_connect_timeout().is_none() {
+        config.connect_timeout(CONNECT_TIMEOUT);
+    }
+    // A host that has vanished answers nothing, not even that a statement took too long.
+    if config.get_keepalives_idle() == Config::new().get_keepalives_idle() {
+        config.keepalives_idle(KEEPALIVE);
+    }
+    if config.get_keepalives_interval().is_none() {
+        config.keepalives_interval(KEEPALIVE);
+    }
+    if config.get_tcp_user_timeout().is_none() {
+        config.tcp_user_timeout((statement_timeout + KEEPALIVE).min(LONGEST_WAIT));
+    }
+    let (mode, connector) = tls.configure().map_err(|message| unreadable(&message))?;
+    config.ssl_mode(mode);
+    Ok((config, connector))
+}
+
+fn unreadable(cause: &str) -> Error {
+    Error::Model(format!("the PostgreSQL URL cannot be used: {cause}"))
+}

@@ -1,0 +1,134 @@
+//! Indexes for the values that SQLite compares through our own functions, and conditions that let it use them.
+//!
+//! An index may use only what is built in, or other programs could not write to the file. So it is coarser than the
+//! comparison: it gives ranges that hold every match, and the filter's own condition checks what is in them.
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use breeze_core::__private::fold;
+use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, Value};
+
+use super::dialect::is_compared_as_stored;
+use crate::database::search::after;
+use crate::database::{Search, Sought};
+
+/// The most ranges for one condition, and for one text.
+const RANGES: usize = 256;
+const SPELLINGS: usize = 16;
+
+/// The keys from the first up to the second, which is left out.
+type Range = (Option<Value>, Option<Value>);
+
+pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String> {
+    match property.data_type()? {
+        DataType::Text if !property.is_exact() => Some(format!("{column} COLLATE NOCASE")),
+        // The number of whole ten-thousandths.
+        DataType::Decimal => Some(format!(
+            "CAST(CASE WHEN typeof({column}) <> 'text' OR {column} LIKE '%e%' THEN {column} * 10000 \
+             ELSE substr(replace({column}, '.', '') || '0000', 1, instr({column} || '.', '.') + 3) END AS INTEGER)"
+        )),
+        _ => None,
+    }
+}
+
+pub(super) fn narrow(column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
+    let ranges = ranges(search).filter(|ranges| ranges.len() <= RANGES)?;
+    let key = index_key(column, search.property).unwrap_or_else(|| column.to_owned());
+    let mut condition = |(start, end): Range| {
+        let bounds = [(">=", start), ("<", end)].into_iter().filter_map(|(sign, bound)| {
+            parameters.push(bound?);
+            // Otherwise SQLite would rather read the whole table in the order of its key than sort what it finds.
+            Some(format!("likelihood({key} {sign} ?{}, 0.001)", parameters.len()))
+        });
+        bounds.collect::<Vec<_>>().join(" AND ")
+    };
+    Some(format!("({})", ranges.into_iter().map(&mut condition).collect::<Vec<_>>().join(" OR ")))
+}
+
+fn ranges(search: &Search<'_>) -> Option<Vec<Range>> {
+    let Search { property, sought, .. } = *search;
+    match (property.data_type()?, sought) {
+        (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => Some(vec![starting_with(prefix)?]),
+        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > RANGES) => None,
+        (DataType::Text, _) if property.is_exact() => None,
+        (DataType::Text, Sought::Prefix(prefix)) => text_ranges(prefix, false),
+        (DataType::Text, Sought::Among(values)) => {
+            let each = values.iter().map(|value| text_ranges(value.as_str()?, true));
+            each.collect::<Option<Vec<_>>>().map(|ranges| ranges.concat())
+        }
+        (DataType::Decimal, _) => around(sought, decimal_range),
+        (DataType::Timestamp | DataType::Date, _) if is_compared_as_stored(property) => None,
+        (DataType::Timestamp | DataType::OffsetTimestamp | DataType::Date, _) => {
+            // Numbers of seconds, and years with a sign, are before every digit.
+            Some([around(sought, day_range)?, vec![(None, Some(".".into()))]].concat())
+        }
+        _ => None,
+    }
+}
+
+/// `near` gives two keys that a value's own is between.
+fn around(sought: Sought<'_>, near: fn(&Value) -> Option<(Value, Value)>) -> Option<Vec<Range>> {
+    match sought {
+        Sought::Among(values) => values.iter().map(|own| near(own).map(|(a, b)| (Some(a), Some(b)))).collect(),
+        Sought::AtLeast(value) => Some(vec![(Some(near(value)?.0), None)]),
+        Sought::AtMost(value) => Some(vec![(None, Some(near(value)?.1))]),
+        Sought::Prefix(_) => None,
+    }
+}
+
+/// It leaves room for the rounding of a column that holds floats.
+fn decimal_range(value: &Value) -> Option<(Value, Value)> {
+    let Value::Decimal(number) = value else { return None };
+    let key = i64::try_from(number.checked_mul(Decimal::from(10_000))?.trunc()).ok()?;
+    let room = 2 + (key.checked_abs()? >> 50);
+    Some((key.checked_sub(room)?.into(), key.checked_add(room)?.into()))
+}
+
+/// However a time is spelt it starts with its date, which an offset moves by less than two days.
+fn day_range(value: &Value) -> Option<(Value, Value)> {
+    let instant = DataType::Timestamp.convert(value.clone()).ok()?.as_instant()?;
+    let day = |days: i64| {
+        let text = instant.checked_add(SignedDuration::from_hours(24 * days)).ok()?.to_string();
+        text.split_once('T').map(|(date, _)| Value::from(date)).filter(|_| !text.starts_with('-'))
+    };
+    Some((day(-2)?, day(3)?))
+}
+
+/// `NOCASE` knows only ASCII, so there is a range for each other way to spell the start of the text.
+fn text_ranges(text: &str, is_whole: bool) -> Option<Vec<Range>> {
+    let (folded, mut spellings) = (fold(text), vec![String::new()]);
+    let mut rest = &*folded;
+    while let Some(first) = rest.chars().next().filter(|first| *first != '\0') {
+        // `İ` is the one letter whose lower case is two characters.
+        let unit = if rest.starts_with("i\u{307}") { "i\u{307}" } else { &rest[..first.len_utf8()] };
+        let capitals = CAPITALS.get(unit).map_or(&[][..], Vec::as_slice);
+        if spellings.len() * (capitals.len() + 1) > SPELLINGS {
+            break;
+        }
+        let others: Vec<String> =
+            capitals.iter().flat_map(|capital| spellings.iter().map(move |own| format!("{own}{capital}"))).collect();
+        spellings.iter_mut().for_each(|own| own.push_str(unit));
+        spellings.extend(others);
+        rest = &rest[unit.len()..];
+    }
+    if is_whole && rest.is_empty() {
+        // Only spaces can follow.
+        return Some(spellings.iter().map(|own| (Some(own.as_str().into()), Some(format!("{own}!").into()))).collect());
+    }
+    let dotted = spellings.iter().filter_map(|own| Some(format!("{}İ", own.strip_suffix('i')?)));
+    spellings.iter().cloned().chain(dotted).map(|own| starting_with(&own)).collect()
+}
+
+fn starting_with(prefix: &str) -> Option<Range> {
+    Some((Some(prefix.into()), Some(after(prefix)?.into())))
+}
+
+/// For each lower-case form, the letters outside ASCII that have it. Unicode has them in its first two planes.
+static CAPITALS: LazyLock<HashMap<String, Vec<char>>> = LazyLock::new(|| {
+    let mut capitals = HashMap::<String, Vec<char>>::new();
+    for letter in ('\u{80}'..'\u{20000}').filter(|letter| letter.to_lowercase().next() != Some(*letter)) {
+        capitals.entry(letter.to_lowercase().collect()).or_default().push(letter);
+    }
+    capitals
+});

@@ -1,0 +1,151 @@
+//! Compares a column with what the model has for it, one aspect a function.
+
+use breeze_core::{DataProperty, DataType, Shape, Value};
+
+use super::blueprint::WantedColumn;
+use crate::database::{Column, Dialect, Filling};
+
+/// What is different, and whether that [breaks](super::Difference::is_breaking) anything.
+pub(super) struct Finding {
+    pub message: String,
+    pub is_breaking: bool,
+}
+
+impl Finding {
+    pub fn new(message: impl Into<String>, is_breaking: bool) -> Self {
+        Self { message: message.into(), is_breaking }
+    }
+
+    pub fn breaking(message: impl Into<String>) -> Self {
+        Self::new(message, true)
+    }
+
+    pub fn harmless(message: impl Into<String>) -> Self {
+        Self::new(message, false)
+    }
+}
+
+/// A view does not say which of its columns can be null, or what fills them.
+pub(super) fn compare(dialect: &dyn Dialect, wanted: &WantedColumn, found: &Column, is_view: bool) -> Vec<Finding> {
+    let mut findings = Vec::from_iter(data_type(dialect, wanted, found));
+    findings.extend(labels(wanted, found));
+    if !is_view {
+        findings.extend(nullability(wanted, found));
+        let Some(property) = wanted.property else { return findings };
+        findings.extend(length(property, found));
+        findings.extend(filling(property, wanted, found));
+    }
+    findings
+}
+
+/// For a column that the model has nothing for.
+pub(super) fn unknown(found: &Column) -> Finding {
+    if !found.is_nullable && found.filling == Filling::Nothing {
+        return Finding::breaking("the column is not in the model, and no row can be inserted without it");
+    }
+    Finding::harmless("the column is not in the model")
+}
+
+fn data_type(dialect: &dyn Dialect, wanted: &WantedColumn, found: &Column) -> Option<Finding> {
+    use DataType as T;
+    let (own, is_list) = match wanted.property.map(DataProperty::shape) {
+        Some(Shape::List(Shape::Scalar(element))) if found.is_array => (*element, true),
+        _ => (wanted.data_type, false),
+    };
+    let usual = dialect.column_type(own);
+    let (remark, is_breaking) = match (own, found.data_type) {
+        _ if found.is_array && !is_list && own != T::Json => ("", true),
+        (_, Some(theirs)) if theirs == own || Some(theirs) == dialect.data_type(usual) => return None,
+        (T::OffsetTimestamp, Some(T::Timestamp)) => return None,
+        // SQLite lets a column have no type, and then it holds anything.
+        _ if found.declared_type.is_empty() => return None,
+        (_, Some(theirs)) if own.is_number() && theirs.is_number() && width(theirs) < width(own) => {
+            (", so some values will be refused or rounded", false)
+        }
+        (_, Some(theirs)) if own.is_number() && theirs.is_number() => {
+            (", so it can hold values that the field cannot", false)
+        }
+        (T::Uuid | T::Json, Some(T::Text)) | (T::Text, None | Some(T::Uuid | T::Json)) => ("", false),
+        _ => ("", !found.is_array || is_list),
+    };
+    let declared = &found.declared_type;
+    Some(Finding::new(format!("the column is `{declared}` where the model has `{usual}`{remark}"), is_breaking))
+}
+
+/// Orders the types of number by how many digits they keep.
+fn width(number: DataType) -> u32 {
+    match number {
+        DataType::F32 => 24,
+        DataType::F64 => 53,
+        _ => number.integer_range().map_or(96, |(_, most)| most.ilog2() + 1),
+    }
+}
+
+fn labels(wanted: &WantedColumn, found: &Column) -> Vec<Finding> {
+    let (DataType::Enum(enumeration), false) = (wanted.data_type, found.labels.is_empty()) else { return Vec::new() };
+    let own = enumeration.variants().map(|(label, _)| label);
+    let missing = own.filter(|label| !found.labels.iter().any(|theirs| theirs == label));
+    let unknown = found.labels.iter().filter(|label| enumeration.number(label).is_none());
+    let missing = missing.map(|label| format!("the type `{}` has no label `{label}`", found.declared_type));
+    let unknown = unknown.map(|label| format!("`{}` has no variant for the label `{label}`", enumeration.name()));
+    missing.chain(unknown).map(Finding::breaking).collect()
+}
+
+fn nullability(wanted: &WantedColumn, found: &Column) -> Option<Finding> {
+    let is_required = wanted.property.is_some_and(|own| own.rules().iter().any(|rule| rule.name() == "required"));
+    match (wanted.is_nullable, found.is_nullable) {
+        (false, true) if found.filling != Filling::Computed => Some(Finding::harmless(
+            "the column can be null, and the field is no `Option`, so such a row cannot be read",
+        )),
+        (true, false) if !is_required && !wanted.property.is_some_and(DataProperty::is_filled_by_server) => {
+            Some(Finding::harmless("the column cannot be null, but the model allows that"))
+        }
+        _ => None,
+    }
+}
+
+fn length(property: &DataProperty, found: &Column) -> Option<Finding> {
+    let most = found.max_length.filter(|_| property.data_type() == Some(DataType::Text))?;
+    let allowed = match property.rules().iter().find_map(|rule| rule.parameter("maxLength")) {
+        Some(Value::Int(allowed)) if *allowed == i64::from(most) => return None,
+        Some(Value::Int(allowed)) => allowed.to_string(),
+        _ => "any number".to_owned(),
+    };
+    Some(Finding::harmless(format!("the column is for {most} characters, but the model allows {allowed}")))
+}
+
+fn filling(property: &DataProperty, wanted: &WantedColumn, found: &Column) -> Option<Finding> {
+    let is_written = !property.is_filled_by_server();
+    // The store makes a UUID for a key by itself.
+    let is_left_out =
+        !is_written && wanted.filling != Filling::Nothing && !(property.is_key() && wanted.data_type == DataType::Uuid);
+    Some(match &found.filling {
+        Filling::Computed if !property.is_computed() => {
+            Finding::new("the database computes the column, but the field is not `computed`", is_written)
+        }
+        Filling::IdentityAlways if is_written => {
+            Finding::breaking("the database always numbers the column, but the field is not `generated`")
+        }
+        Filling::Nothing if is_left_out && (!found.is_nullable || wanted.filling == Filling::Computed) => {
+            let message = "the model leaves the column to the database, where only a trigger could fill it";
+            Finding::new(message, wanted.filling == Filling::Identity)
+        }
+        Filling::Default(sql) if property.has_default() && is_other_constant(sql, property) => {
+            Finding::harmless(format!("the default is {sql}, but {} in the model", property.default_value().excerpt()))
+        }
+        _ => return None,
+    })
+}
+
+/// Whether a default such as `'open'::text` or `(-1)` is a constant, and not the property's.
+fn is_other_constant(sql: &str, property: &DataProperty) -> bool {
+    let bare = sql.rsplit_once("::").filter(|(_, cast)| !cast.contains('\'')).map_or(sql, |(bare, _)| bare);
+    let bare = bare.trim_matches(['(', ')']);
+    let constant = match (bare.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')), property.data_type()) {
+        (_, Some(DataType::Bool)) if ["0", "1"].contains(&bare) => Some(Value::Bool(bare == "1")),
+        (Some(text), Some(data_type)) => data_type.parse(&text.replace("''", "'")),
+        (None, Some(data_type)) if data_type.is_number() || data_type == DataType::Bool => data_type.parse(bare),
+        _ => None,
+    };
+    constant.is_some_and(|constant| constant != property.default_value())
+}

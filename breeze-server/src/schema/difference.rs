@@ -1,0 +1,83 @@
+//! One way in which a database differs from the model, with the statements that would put it right.
+
+use std::fmt;
+
+use breeze_core::{Error, Result};
+
+/// One way in which a database differs from the model, from [`Store::check_schema`](crate::Store::check_schema).
+///
+/// It is shown as `orders.freight: the column is missing`.
+#[derive(Clone, Debug)]
+pub struct Difference {
+    pub(super) table: String,
+    pub(super) column: Option<String>,
+    pub(super) message: String,
+    pub(super) is_breaking: bool,
+    pub(super) repair: Repair,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Repair {
+    /// Putting it right would change or drop something, which is for a migration to do.
+    Leave,
+    Run(Vec<(Stage, String)>),
+    /// Something that the store needs is missing and cannot be added, for this reason.
+    Impossible(&'static str),
+}
+
+/// When a statement runs, so that what it refers to is there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    Schema,
+    Table,
+    Column,
+    ComputedColumn,
+    Index,
+    ForeignKey,
+}
+
+impl Difference {
+    /// The table, after its schema and a dot if the model names one.
+    pub fn table(&self) -> &str {
+        &self.table
+    }
+
+    /// The column, if it is about one.
+    pub fn column(&self) -> Option<&str> {
+        self.column.as_deref()
+    }
+
+    /// Whether ordinary queries or saves would fail because of it, or break a promise of the model.
+    ///
+    /// The others, such as a narrower number or a column that the model leaves out, are common where migrations made
+    /// the tables.
+    pub fn is_breaking(&self) -> bool {
+        self.is_breaking
+    }
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.column {
+            Some(column) => write!(f, "{}.{column}: {}", self.table, self.message),
+            None => write!(f, "{}: {}", self.table, self.message),
+        }
+    }
+}
+
+/// The statements that add what is missing, in the order to run them, each with the difference that it is for.
+pub(super) fn repairs(differences: &[Difference]) -> Result<Vec<(&Difference, &str)>> {
+    let (mut statements, mut refusals) = (Vec::new(), Vec::new());
+    for difference in differences {
+        match &difference.repair {
+            Repair::Leave => {}
+            Repair::Run(steps) => statements.extend(steps.iter().map(|(stage, text)| (*stage, difference, &**text))),
+            Repair::Impossible(reason) => refusals.push(format!("{difference}, and {reason}")),
+        }
+    }
+    if !refusals.is_empty() {
+        return Err(Error::Model(refusals.join("\n")));
+    }
+    statements.sort_by_key(|(stage, ..)| *stage);
+    Ok(statements.into_iter().map(|(_, difference, text)| (difference, text)).collect())
+}

@@ -1,0 +1,99 @@
+//! The tables that a model needs, and how a database differs from them.
+//!
+//! There is one comparison. The check reports what it finds, `create_tables` runs the repairs that come with that, and
+//! the printed DDL is the repairs for a database that is empty.
+
+mod blueprint;
+mod columns;
+mod compare;
+mod ddl;
+mod difference;
+mod read;
+
+use breeze_core::{Error, Result};
+
+use self::blueprint::Blueprint;
+pub use self::difference::Difference;
+pub use self::read::describe;
+use crate::database::{Catalog, Mode};
+use crate::store::Store;
+use crate::transaction::Transaction;
+
+impl Store {
+    /// Creates what the database lacks: schemas, tables, foreign keys, indexes, the table of save ids, and columns that
+    /// are nullable or have a default. It changes and drops nothing, and any number of servers can call it at once.
+    ///
+    /// # Errors
+    /// [`Error::Model`] if two types have one table or a missing column has no value for the rows that are there, and
+    /// [`Error::Database`] if the database refuses. Then nothing is created.
+    pub async fn create_tables(&self) -> Result<()> {
+        let create = |transaction: Transaction| async move {
+            transaction.take_turn("breeze schema").await?;
+            let differences = self.differences(&transaction).await?;
+            for (difference, statement) in difference::repairs(&differences)? {
+                transaction.execute_script(statement).await.map_err(|error| match error {
+                    Error::Database(cause) => Error::Database(format!("{difference}; adding it failed: {cause}")),
+                    other => other,
+                })?;
+            }
+            Ok(())
+        };
+        self.attempt(Mode::Write, create).await
+    }
+
+    /// Every way in which the database's tables differ from the model. It only reads.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// #[derive(Entity, Clone)]
+    /// struct Task {
+    ///     #[entity(key)]
+    ///     id: i32,
+    /// }
+    ///
+    /// # pollster::block_on(async {
+    /// # let model = breeze_core::MetadataStore::new();
+    /// # model.register::<Task>();
+    /// let store = breeze_server::Store::builder("sqlite::memory:").model(&model).open().await?;
+    /// assert_eq!(store.check_schema().await?[0].to_string(), "tasks: the table is missing");
+    /// store.create_tables().await?;
+    /// assert!(store.check_schema().await?.is_empty());
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Model`] if two types have one table, and those of the database.
+    pub async fn check_schema(&self) -> Result<Vec<Difference>> {
+        self.attempt(Mode::Read, |transaction| async move { self.differences(&transaction).await }).await
+    }
+
+    /// The script that [`create_tables`](Self::create_tables) would run on an empty database, for a migration tool.
+    ///
+    /// # Errors
+    /// [`Error::Model`] if two types have one table.
+    pub fn ddl(&self) -> Result<String> {
+        script(&compare::all(self.dialect(), &self.blueprints()?, &Catalog::default()))
+    }
+
+    /// The script that [`create_tables`](Self::create_tables) would run on this database now. It only reads.
+    ///
+    /// # Errors
+    /// As for `create_tables`.
+    pub async fn missing_ddl(&self) -> Result<String> {
+        script(&self.check_schema().await?)
+    }
+
+    async fn differences(&self, transaction: &Transaction) -> Result<Vec<Difference>> {
+        let blueprints = self.blueprints()?;
+        let names: Vec<&str> = blueprints.iter().map(|blueprint| blueprint.name).collect();
+        Ok(compare::all(self.dialect(), &blueprints, &read::catalog(transaction, &names).await?))
+    }
+
+    fn blueprints(&self) -> Result<Vec<Blueprint<'_>>> {
+        blueprint::all(self.dialect(), &self.model().entity_types(), self.ledger())
+    }
+}
+
+fn script(differences: &[Difference]) -> Result<String> {
+    Ok(difference::repairs(differences)?.into_iter().map(|(_, statement)| format!("{statement};\n")).collect())
+}

@@ -1,0 +1,80 @@
+//! Reads a [`Catalog`] with the queries that a dialect has for it.
+
+use breeze_core::{DataType, Error, MetadataStore, OnDelete, Result};
+use indexmap::IndexMap;
+
+use crate::database::{self, Catalog, Column, Dialect, Filling, ForeignKey, Index, Mode, Settings, Table};
+use crate::sql::Sql;
+use crate::transaction::Transaction;
+
+type Text = Option<String>;
+type ColumnRow = (Text, String, bool, bool, String, String, String, bool, Text, bool, Text, Text);
+type ConstraintRow = (Text, String, String, String, Text, Text, Text, Text, Text);
+
+/// Describes every table and view of the database at a URL. It writes nothing, and creates no file.
+///
+/// # Errors
+/// As for [`Store::open`](crate::Store::open).
+pub async fn describe(url: &str) -> Result<Catalog> {
+    let database = database::open(url, Settings { connections: 1, is_inspecting: true, ..Settings::default() }).await?;
+    catalog(&Transaction::begin(&*database, &MetadataStore::new(), Mode::Read).await?, &[]).await
+}
+
+/// Describes the tables with these names, in any schema, or all tables if there are no names.
+pub(super) async fn catalog(transaction: &Transaction, names: &[&str]) -> Result<Catalog> {
+    let (dialect, names) = (transaction.dialect(), serde_json::Value::from(names).to_string());
+    let queries = dialect.catalog();
+    let mut tables = IndexMap::<(Text, String), Table>::new();
+    for row in transaction.rows::<ColumnRow>(Sql::new(queries.columns).bind(names.as_str())).await? {
+        let (schema, name, is_on_search_path, is_view) = (row.0.clone(), row.1.clone(), row.2, row.3);
+        let new = Table { schema: schema.clone(), name: name.clone(), is_on_search_path, is_view, ..Table::default() };
+        tables.entry((schema, name)).or_insert(new).columns.push(column(dialect, row)?);
+    }
+    for row in transaction.rows::<ConstraintRow>(Sql::new(queries.constraints).bind(names.as_str())).await? {
+        let (schema, table, kind, name, columns, parent_schema, parent, parent_columns, action) = row;
+        let (Some(table), columns) = (tables.get_mut(&(schema, table)), list(columns)?) else { continue };
+        match (kind.as_str(), parent) {
+            ("key", _) => table.key = columns,
+            (_, None) => table.indexes.push(Index { name, columns, is_unique: kind == "unique" }),
+            (_, Some(parent)) => {
+                let (parent_columns, on_delete) = (list(parent_columns)?, on_delete(action.as_deref()));
+                table.foreign_keys.push(ForeignKey { columns, parent_schema, parent, parent_columns, on_delete });
+            }
+        }
+    }
+    let schemas = match queries.schemas {
+        Some(query) => transaction.rows::<(String,)>(query).await?,
+        None => Vec::new(),
+    };
+    Ok(Catalog { schemas: schemas.into_iter().map(|(name,)| name).collect(), tables: tables.into_values().collect() })
+}
+
+fn column(dialect: &dyn Dialect, row: ColumnRow) -> Result<Column> {
+    let (.., name, declared_type, base_type, is_array, labels, is_nullable, default, generation) = row;
+    let labels = list(labels)?;
+    let data_type = if labels.is_empty() { dialect.data_type(&base_type) } else { Some(DataType::Text) };
+    let size = base_type.split(['(', ')']).nth(1).and_then(|size| size.trim().parse().ok());
+    let filling = match (generation.as_deref(), default) {
+        (Some("identity"), _) => Filling::Identity,
+        (Some("always"), _) => Filling::IdentityAlways,
+        (Some(_), _) => Filling::Computed,
+        (None, Some(sql)) if !sql.eq_ignore_ascii_case("NULL") && !sql.starts_with("NULL::") => Filling::Default(sql),
+        (None, _) => Filling::Nothing,
+    };
+    let max_length = size.filter(|_| data_type == Some(DataType::Text));
+    Ok(Column { name, declared_type, data_type, is_array, max_length, labels, is_nullable, filling })
+}
+
+fn on_delete(action: Option<&str>) -> Option<OnDelete> {
+    match action {
+        Some("CASCADE") => Some(OnDelete::Cascade),
+        Some("SET NULL") => Some(OnDelete::SetNull),
+        Some("SET DEFAULT") => None,
+        _ => Some(OnDelete::Restrict),
+    }
+}
+
+fn list(json: Text) -> Result<Vec<String>> {
+    let names = json.map_or(Ok(Vec::new()), |json| serde_json::from_str(&json));
+    names.map_err(|error| Error::Database(format!("the database's catalog cannot be read: {error}")))
+}
