@@ -116,6 +116,9 @@ impl Reversal<'_, '_> {
     fn rebase(&mut self, delta: &Delta, is_heir: bool) -> Result<()> {
         let (from, to) = (delta.after.status.state, delta.before.status.state);
         let is_held = self.operation.holds(&delta.entity);
+        if is_same(&delta.before, &delta.after) {
+            return Ok(());
+        }
         if to.is_detached() {
             if is_heir || from.is_added() {
                 self.deletions.push(delta.entity.clone());

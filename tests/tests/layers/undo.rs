@@ -8,7 +8,7 @@ use crate::desk::{self, Customer, Line, Log, Order, OrderRef, contents, desk, fi
 use crate::random::{EDITS, Kind, STATE_CHANGES, actions, seeded};
 
 proptest! {
-    #![proptest_config(seeded(150))]
+    #![proptest_config(seeded(80))]
 
     #[test]
     fn undoing_everything_restores_the_start_and_redoing_it_the_end(

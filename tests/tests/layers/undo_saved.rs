@@ -150,3 +150,18 @@ fn during_a_save_an_edit_can_be_undone_and_an_add_once_it_has_ended() -> Result<
     assert_eq!(server.rows.rows::<Order>(), desk::rows().rows::<Order>());
     Ok(())
 }
+
+#[test]
+fn redoing_a_reject_keeps_the_deletion_of_a_child_that_was_new_the_first_time() -> Result<()> {
+    let (manager, service) = desk();
+    let (history, order) = (manager.history(), find::<Order>(&manager, 4));
+    order.lines().add(line(0, 1, 1))?;
+    order.aspect().set_deleted()?;
+    manager.reject_changes()?;
+    assert!(history.undo()? && history.undo()?);
+    save(&manager);
+    assert!(history.redo()? && history.redo()?);
+    save(&manager);
+    assert_eq!(service.rows::<Line>(), desk::rows().rows::<Line>());
+    Ok(())
+}

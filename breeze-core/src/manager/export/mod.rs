@@ -22,14 +22,14 @@ impl EntityManager {
     ///
     /// ```
     /// # use breeze_core::prelude::*;
-    /// # #[derive(Entity, Clone)] struct Shipper { #[entity(key)] id: i32, name: String }
+    /// # #[derive(Entity, Clone)] struct Courier { #[entity(key)] id: i32, name: String }
     /// let manager = EntityManager::offline();
-    /// manager.attach(Shipper { id: 1, name: "Fjord Freight".into() })?.set_name("Fjord Express");
+    /// manager.attach(Courier { id: 1, name: "Fjord Freight".into() })?.set_name("Fjord Express");
     /// let text = manager.export_changes()?;
     ///
     /// let other = EntityManager::offline();
     /// other.import(&text)?;
-    /// assert_eq!(other.find::<Shipper>(1).unwrap().original().name, "Fjord Freight");
+    /// assert_eq!(other.find::<Courier>(1).unwrap().original().name, "Fjord Freight");
     /// # Ok::<(), breeze_core::Error>(())
     /// ```
     ///

@@ -32,6 +32,7 @@ pub(crate) fn read_export(text: &str, model: &MetadataStore) -> Result<Export> {
         Error::UnknownName { name, message } => {
             Error::UnknownName { name, message: format!("the export cannot be imported: {message}") }
         }
+        Error::Model(cause) => Error::Model(format!("the export cannot be imported: {cause}")),
         error => Error::Malformed(format!("the export cannot be read: {error}")),
     })
 }
@@ -116,7 +117,7 @@ fn each<T>(owner: &Object<'_>, name: &str, mut read: impl FnMut(&Object<'_>) -> 
     let items = owner.list(name).map_err(|error| Error::Malformed(format!("`{name}`: {error}")))?;
     let read = |(position, raw): (usize, &RawValue)| {
         Object::of(raw).and_then(|object| read(&object)).map_err(|error| match error {
-            Error::UnknownName { .. } => error,
+            Error::UnknownName { .. } | Error::Model(_) => error,
             error => Error::Malformed(format!("item {} of `{name}`: {error}", position + 1)),
         })
     };
