@@ -45,7 +45,10 @@ export async function stored(manager, typeName, key) {
 
 /** The error with which a promise must be rejected. */
 export function refusal(promise) {
-  return promise.then(() => assert.fail('expected the server to refuse'), (error) => error);
+  return promise.then(
+    () => assert.fail('expected the server to refuse'),
+    (error) => error,
+  );
 }
 
 /** The rows that the servers were seeded with, under their server names. */

@@ -23,7 +23,11 @@ test('named queries take parameters and clauses', async () => {
     ['SearchCustomers', { CompanyName: 'A', ContactNames: ['B', 'C'], City: 'Los Angeles' }, 3],
     ['SearchCustomers2', { qbeList: [1, 2].map(() => ({ CompanyName: 'A', ContactNames: ['B'], City: 'Bern' })) }, 3],
     ['EmployeesMultipleParams', { employeeID: 0, city: 'London' }, employees.filter((e) => e.City === 'London').length],
-    ['EmployeesMultipleParams', { employeeID: 1, city: null }, employees.filter((e) => e.EmployeeID === 1 || !e.City).length],
+    [
+      'EmployeesMultipleParams',
+      { employeeID: 1, city: null },
+      employees.filter((e) => e.EmployeeID === 1 || !e.City).length,
+    ],
     ['EmployeesFilteredByCountryAndBirthdate', { birthDate: '1/1/1960', country: 'USA' }, bornSince1960],
     ['EmployeesFilteredByCountryAndBirthdate', { BirthDate: new Date('1960-01-01'), Country: 'USA' }, bornSince1960],
     ['CustomerWithScalarResult', {}, 1],
@@ -35,11 +39,16 @@ test('named queries take parameters and clauses', async () => {
     assert.equal(found.filter((own) => own.entityAspect).length, count, `${from} ${JSON.stringify(parameters)}`);
   }
 
-  const query = EntityQuery.from('CustomersAndOrders').where('companyName', 'startsWith', 'A').orderBy('companyName desc');
+  const query = EntityQuery.from('CustomersAndOrders')
+    .where('companyName', 'startsWith', 'A')
+    .orderBy('companyName desc');
   const page = await manager.executeQuery(query.take(2).inlineCount());
   assert.deepEqual([page.inlineCount, page.results[0].companyName], [startingWith('A'), 'Around the Horn']);
   assert.ok(page.results.every((customer) => customer.orders.length > 0));
-  assert.equal((await results(manager, EntityQuery.from('Customers').where('companyName', 'startsWith', 'A').usePost())).length, startingWith('A'));
+  assert.equal(
+    (await results(manager, EntityQuery.from('Customers').where('companyName', 'startsWith', 'A').usePost())).length,
+    startingWith('A'),
+  );
 });
 
 test('projections are plain objects, and the entities in them are tracked', async () => {
@@ -48,7 +57,11 @@ test('projections are plain objects, and the entities in them are tracked', asyn
   const { CompanyName: companyName, CustomerID: customerID } = customers[0];
   assert.equal(await first('CompanyNames'), companyName);
   assert.deepEqual(await first('CompanyNamesAndIds'), { companyName, customerID });
-  assert.deepEqual(await first('CompanyNamesAndIdsAsDTO', { where: { companyName } }), { companyName, customerID, anotherItem: null });
+  assert.deepEqual(await first('CompanyNamesAndIdsAsDTO', { where: { companyName } }), {
+    companyName,
+    customerID,
+    anotherItem: null,
+  });
   assert.deepEqual(await first('CustomerCountsByCountry', { where: { key: 'Norway' } }), { key: 'Norway', count: 1 });
   assert.equal((await first('TypeEnvelopes', { where: { name: { startsWith: 'N' } } })).namespace, 'Foo');
   assert.equal((await first('Suppliers', { select: ['location'] })).location.city, 'London');
@@ -59,7 +72,10 @@ test('projections are plain objects, and the entities in them are tracked', asyn
   assert.ok(bigOrders.length > 0 && bigOrders.every((order) => order.freight > 100 && order.customer === customer));
   const both = await first('CustomersAndProducts');
   assert.deepEqual([both.customers.length, manager.getEntities('Product').length], [93, 77]);
-  assert.equal((await first('Lookups')).regions[0].territories.length, seeded('Territory').filter((t) => t.RegionID === 1).length);
+  assert.equal(
+    (await first('Lookups')).regions[0].territories.length,
+    seeded('Territory').filter((t) => t.RegionID === 1).length,
+  );
 });
 
 test('extra members of a customer fill unmapped properties', async () => {
@@ -87,8 +103,14 @@ test('failures reach the client with their status and words', async () => {
 
   const order = manager.createEntity('Order');
   assert.match((await refusal(saveAs(manager, 'SaveAndThrow'))).message, /Deliberately thrown exception/);
-  assert.equal((await refusal(saveAs(manager, 'SaveWithEntityErrorsException'))).message, 'test of custom exception message');
-  assert.deepEqual(order.entityAspect.getValidationErrors().map((own) => own.propertyName), ['orderID']);
+  assert.equal(
+    (await refusal(saveAs(manager, 'SaveWithEntityErrorsException'))).message,
+    'test of custom exception message',
+  );
+  assert.deepEqual(
+    order.entityAspect.getValidationErrors().map((own) => own.propertyName),
+    ['orderID'],
+  );
   assert.equal((await saveAs(manager, 'SaveWithExit')).entities.length, 0);
 
   manager.setProperties({ validationOptions: new ValidationOptions({ validateOnSave: false }) });
@@ -97,7 +119,10 @@ test('failures reach the client with their status and words', async () => {
 
   const territory = await stored(manager, 'Territory', 1581);
   territory.territoryID += 1;
-  assert.match((await refusal(territory.entityAspect.entityManager.saveChanges())).message, /data may have been modified or/);
+  assert.match(
+    (await refusal(territory.entityAspect.entityManager.saveChanges())).message,
+    /data may have been modified or/,
+  );
 });
 
 test('what the server adds, changes and deletes reaches the cache', async () => {

@@ -25,12 +25,21 @@ test('types have their keys, concurrency values and complex properties', async (
 
 test('the two ends of each relation are paired', async () => {
   const { metadataStore } = await connect('READ_URL');
-  const inverses = (name) => Object.fromEntries(
-    metadataStore.getEntityType(name).navigationProperties.map((own) => [own.name, own.inverse?.name]),
-  );
-  assert.deepEqual(inverses('Order'), { customer: 'orders', employee: 'orders', orderDetails: 'order', internationalOrder: 'order' });
+  const inverses = (name) =>
+    Object.fromEntries(
+      metadataStore.getEntityType(name).navigationProperties.map((own) => [own.name, own.inverse?.name]),
+    );
+  assert.deepEqual(inverses('Order'), {
+    customer: 'orders',
+    employee: 'orders',
+    orderDetails: 'order',
+    internationalOrder: 'order',
+  });
   assert.deepEqual(inverses('Employee'), {
-    manager: 'directReports', directReports: 'manager', orders: 'employee', employeeTerritories: 'employee',
+    manager: 'directReports',
+    directReports: 'manager',
+    orders: 'employee',
+    employeeTerritories: 'employee',
   });
   assert.deepEqual(inverses('OrderDetail'), { order: 'orderDetails', product: undefined });
 });
@@ -45,7 +54,9 @@ test('the rules of the Rust structs run in the client', async () => {
   assert.deepEqual(errors('Customer', { companyName: 'x'.repeat(40) }), []);
   assert.deepEqual(errors('Customer', { companyName: 'x'.repeat(41) }), ['companyName maxLength']);
   assert.deepEqual(errors('Customer', { companyName: '' }), ['companyName required']);
-  assert.deepEqual(errors('Supplier', { companyName: 'A', location: { city: 'x'.repeat(16) } }), ['location.city maxLength']);
+  assert.deepEqual(errors('Supplier', { companyName: 'A', location: { city: 'x'.repeat(16) } }), [
+    'location.city maxLength',
+  ]);
   assert.deepEqual(errors('Product', { unitsInStock: 40000 }), ['unitsInStock int16']);
   assert.deepEqual(errors('Product', { discontinued: null }), ['discontinued required']);
   assert.deepEqual(errors('Order', { freight: 'lots' }), ['freight number']);
@@ -64,7 +75,10 @@ test('a client can keep the names of the server', async () => {
 
 test('the metadata survives an export and an import', async () => {
   const { metadataStore, dataService } = await connect('READ_URL');
-  const manager = new EntityManager({ dataService, metadataStore: MetadataStore.importMetadata(metadataStore.exportMetadata()) });
+  const manager = new EntityManager({
+    dataService,
+    metadataStore: MetadataStore.importMetadata(metadataStore.exportMetadata()),
+  });
   const [supplier] = await results(manager, { from: 'Suppliers', take: 1, expand: ['products'] });
   assert.equal(supplier.products[0].supplier.location.city, 'London');
 });

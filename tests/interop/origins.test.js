@@ -11,7 +11,11 @@ async function allowedOrigin(server, path, origin, method) {
 test('only the origin that was named is allowed, for a refusal too', async () => {
   const named = setting('ALLOWED_ORIGIN');
   const tooDeep = `Employees?${encodeURIComponent('{"expand":["Manager.Manager.Manager"]}')}`;
-  for (const [path, method] of [['Regions', 'OPTIONS'], ['Regions', 'GET'], [tooDeep, 'GET']]) {
+  for (const [path, method] of [
+    ['Regions', 'OPTIONS'],
+    ['Regions', 'GET'],
+    [tooDeep, 'GET'],
+  ]) {
     assert.equal(await allowedOrigin('TEST_ENDPOINTS_URL', path, named, method), named);
     assert.equal(await allowedOrigin('TEST_ENDPOINTS_URL', path, 'http://other.example', method), null);
     assert.equal(await allowedOrigin('READ_URL', path, named, method), null);

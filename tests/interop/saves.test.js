@@ -19,10 +19,17 @@ test('a new graph gets its real keys everywhere', async () => {
   const saved = await manager.saveChanges();
   assert.deepEqual([saved.entities.length, saved.keyMappings.length, manager.hasChanges()], [5, 2, false]);
   assert.ok(order.orderID > 11077 && customer.customerID !== temporary);
-  assert.deepEqual([...lines, papers].map((child) => child.order), [order, order, order]);
+  assert.deepEqual(
+    [...lines, papers].map((child) => child.order),
+    [order, order, order],
+  );
 
   const where = { 'customer.companyName': 'Graph' };
-  const [again] = await results(manager.createEmptyCopy(), { from: 'Orders', where, expand: ['orderDetails', 'internationalOrder'] });
+  const [again] = await results(manager.createEmptyCopy(), {
+    from: 'Orders',
+    where,
+    expand: ['orderDetails', 'internationalOrder'],
+  });
   assert.deepEqual(
     [again.orderID, again.customerID, again.orderDetails.length, again.internationalOrder.customsDescription],
     [order.orderID, customer.customerID, 2, 'Tea'],
@@ -39,17 +46,29 @@ test('inserts, updates and deletes go in one save, and an order takes its lines 
   await manager.saveChanges();
 
   assert.ok([order, ...lines, papers].every((gone) => gone.entityAspect.entityState === EntityState.Detached));
-  const [again] = await results(manager.createEmptyCopy(), { from: 'Customers', where: { companyName: 'Mixed' }, expand: ['orders'] });
-  assert.deepEqual([again.city, again.rowVersion, [...again.orders].map((own) => own.orderID)], ['Oslo', 1, [kept.orderID]]);
+  const [again] = await results(manager.createEmptyCopy(), {
+    from: 'Customers',
+    where: { companyName: 'Mixed' },
+    expand: ['orders'],
+  });
+  assert.deepEqual(
+    [again.city, again.rowVersion, [...again.orders].map((own) => own.orderID)],
+    ['Oslo', 1, [kept.orderID]],
+  );
   assert.equal(await stored(manager, 'OrderDetail', [order.orderID, 11]), null);
 });
 
 test('new employees can report to each other, and get their full names', async () => {
   const manager = await connect('WRITE_URL');
-  const [ida, tom] = ['Ida', 'Tom'].map((firstName) => manager.createEntity('Employee', { firstName, lastName: 'Berg' }));
+  const [ida, tom] = ['Ida', 'Tom'].map((firstName) =>
+    manager.createEntity('Employee', { firstName, lastName: 'Berg' }),
+  );
   [ida.manager, tom.manager] = [tom, ida];
   await manager.saveChanges();
-  assert.deepEqual([ida.fullName, ida.reportsToEmployeeID, tom.reportsToEmployeeID], ['Berg, Ida', tom.employeeID, ida.employeeID]);
+  assert.deepEqual(
+    [ida.fullName, ida.reportsToEmployeeID, tom.reportsToEmployeeID],
+    ['Berg, Ida', tom.employeeID, ida.employeeID],
+  );
   assert.equal((await stored(manager, 'Employee', tom.employeeID)).reportsToEmployeeID, ida.employeeID);
 });
 
@@ -66,15 +85,34 @@ test('keys that the server generates, and a member of a complex value, are saved
 
 test('errors from the server land on their entities, and the save can be corrected', async () => {
   const manager = await connect('WRITE_URL');
-  manager.setProperties({ validationOptions: new ValidationOptions({ validateOnSave: false, validateOnAttach: false, validateOnPropertyChange: false }) });
+  manager.setProperties({
+    validationOptions: new ValidationOptions({
+      validateOnSave: false,
+      validateOnAttach: false,
+      validateOnPropertyChange: false,
+    }),
+  });
   const { customer, lines } = addGraph(manager, null);
   customer.city = 'x'.repeat(16);
   lines[1].productID = 999;
   const error = await refusal(manager.saveChanges());
 
-  const errorsOn = (entity) => entity.entityAspect.getValidationErrors().map((own) => [own.propertyName, own.isServerError]);
-  assert.deepEqual([error.status, error.entityErrors.map((own) => own.errorName)], [403, ['required', 'maxLength', 'foreignKey']]);
-  assert.deepEqual([errorsOn(customer), errorsOn(lines[1])], [[['companyName', true], ['city', true]], [['productID', true]]]);
+  const errorsOn = (entity) =>
+    entity.entityAspect.getValidationErrors().map((own) => [own.propertyName, own.isServerError]);
+  assert.deepEqual(
+    [error.status, error.entityErrors.map((own) => own.errorName)],
+    [403, ['required', 'maxLength', 'foreignKey']],
+  );
+  assert.deepEqual(
+    [errorsOn(customer), errorsOn(lines[1])],
+    [
+      [
+        ['companyName', true],
+        ['city', true],
+      ],
+      [['productID', true]],
+    ],
+  );
   assert.equal(manager.getChanges().length, 5);
 
   Object.assign(customer, { companyName: 'Corrected', city: 'Oslo' });
@@ -83,7 +121,11 @@ test('errors from the server land on their entities, and the save can be correct
   assert.deepEqual([errorsOn(customer), manager.hasChanges()], [[], false]);
 });
 
-for (const [typeName, key, property] of [['Customer', seeded('Customer')[5].CustomerID, 'city'], ['Role', 2, 'description'], ['User', 2, 'email']]) {
+for (const [typeName, key, property] of [
+  ['Customer', seeded('Customer')[5].CustomerID, 'city'],
+  ['Role', 2, 'description'],
+  ['User', 2, 'email'],
+]) {
   test(`the second of two edits of a ${typeName} is a conflict until it is read again`, async () => {
     const manager = await connect('WRITE_URL');
     const [mine, theirs] = [await stored(manager, typeName, key), await stored(manager, typeName, key)];

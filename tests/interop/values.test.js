@@ -32,9 +32,17 @@ const instant = new Date('2024-03-01T10:30:00.123Z');
 
 /** A type, the values to insert, and those to change them to. */
 const VALUES = [
-  ['Product',
-    { productName: 'Þorri "ß" \\ 🍵', unitPrice: 0.1 + 0.2, unitsInStock: -32768, discontinued: true, discontinuedDate: instant },
-    { productName: '', unitPrice: 1234567890.12345, unitsInStock: 32767, discontinued: false, discontinuedDate: null }],
+  [
+    'Product',
+    {
+      productName: 'Þorri "ß" \\ 🍵',
+      unitPrice: 0.1 + 0.2,
+      unitsInStock: -32768,
+      discontinued: true,
+      discontinuedDate: instant,
+    },
+    { productName: '', unitPrice: 1234567890.12345, unitsInStock: 32767, discontinued: false, discontinuedDate: null },
+  ],
   ['Category', { picture: 'AP8Q/w==', rowVersion: -2147483648 }, { picture: null, rowVersion: 2147483647 }],
   ['OrderDetail', { orderID: 10249, productID: 1, discount: 0.15 }, { discount: 1e-7 }],
   ['Order', { customerID: seeded('Customer')[0].CustomerID }, { customerID: seeded('Customer')[1].CustomerID }],
@@ -42,9 +50,11 @@ const VALUES = [
   ['Role', { name: 'Auditor', roleType: 'Restricted' }, { roleType: 'Guest' }],
   ['Comment', { createdOn: instant, seqNum: 255 }, { comment1: 'a\r\nb' }],
   ['TimeLimit', { maxTime: 'PT7H17M40.5S' }, { maxTime: 'PT30H', minTime: 'PT0S' }],
-  ['UnusualDate',
+  [
+    'UnusualDate',
     { creationDate: instant, dateOnly: new Date(2024, 1, 29), timeOnly: '23:59:59.999' },
-    { creationDate2: new Date('1969-12-31T23:59:59.999Z'), dateOnly: new Date(1999, 11, 31), timeOnly: '00:00:00' }],
+    { creationDate2: new Date('1969-12-31T23:59:59.999Z'), dateOnly: new Date(1999, 11, 31), timeOnly: '00:00:00' },
+  ],
 ];
 
 for (const [typeName, inserted, updated] of VALUES) {

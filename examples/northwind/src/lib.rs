@@ -1,6 +1,6 @@
 //! A Breeze server for Northwind Traders, and a tour of what a client can do with it.
 //!
-//! The structs are in the crate `northwind-model`. To see the client's side, read [`tour`]; for the server's, [`server`].
+//! The structs are in the crate `northwind-model`. The client's side is [`tour`], and the server's [`server`].
 
 /// Runs a statement once for each entity type, which it knows as `$E`. Parents come before their children.
 macro_rules! for_each_type {

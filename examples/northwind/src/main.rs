@@ -35,7 +35,7 @@ struct Serve {
     /// The address to listen at; port 0 takes a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:34377")]
     listen: String,
-    /// The database, such as sqlite:northwind.db
+    /// The database, such as sqlite:northwind.db or postgres://user@host/northwind
     #[arg(long, value_name = "URL", default_value = database::IN_MEMORY)]
     database: String,
     /// Let pages from this origin, such as http://localhost:8080, call the service; may be repeated

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use breeze_tests::databases::Database;
 use northwind::database;
 use serde_json::value::RawValue;
 use serde_json::{Value as Json, json};
@@ -15,19 +16,39 @@ fn upstream(path: &str) -> String {
 #[tokio::test]
 #[ignore = "needs BREEZE_REFERENCE, the folder that holds northwind/"]
 async fn every_row_comes_back_over_http_equal_to_its_file() {
-    let store = empty_store().await;
+    check_rows(Database::sqlite()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs BREEZE_REFERENCE, and a PostgreSQL server in BREEZE_POSTGRES"]
+async fn every_row_comes_back_from_postgres_too_with_its_instants_in_utc() {
+    check_rows(Database::postgres().await).await;
+}
+
+async fn check_rows(empty: Database) {
+    let store = database::open(empty.url()).await.unwrap();
     assert_eq!(database::fill(&store, Some(&reference("data"))).await.unwrap(), Some(4041));
     let site = Site::plain(store).await;
     let mut compared = 0;
     for entity_type in site.store.model().entity_types() {
         let reply = site.client.get(format!("{}{}", site.url, entity_type.resource())).send().await.unwrap();
         let served = exact_rows(&reply.text().await.unwrap());
-        let filed = exact_rows(&upstream(&format!("data/{entity_type}.json")));
+        let mut filed = exact_rows(&upstream(&format!("data/{entity_type}.json")));
+        if !empty.is_sqlite() {
+            filed.iter_mut().flat_map(BTreeMap::values_mut).for_each(move_to_utc);
+        }
         assert_eq!(served.len(), filed.len(), "{entity_type}");
         served.iter().zip(&filed).for_each(|(served, filed)| assert_eq!(served, filed, "{entity_type}"));
         compared += served.len();
     }
     assert_eq!(compared, 4041);
+}
+
+/// PostgreSQL's `timestamptz` keeps an instant, and not its offset.
+fn move_to_utc(value: &mut String) {
+    if let Ok(instant) = value.trim_matches('"').parse::<breeze_core::Timestamp>() {
+        *value = format!("\"{instant}\"");
+    }
 }
 
 /// Each row's values as text, so that no number goes through a float.

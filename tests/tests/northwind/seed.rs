@@ -96,7 +96,8 @@ on_each_database! {
     }
 
     async fn the_database_keeps_full_names_whatever_a_seed_or_a_client_says(database: Database) {
-        let files = folder(&[("Employee.json", r#"[{"EmployeeID":3,"FirstName":"Ida","LastName":"Berg","FullName":"x"}]"#)]);
+        let row = r#"[{"EmployeeID": 3, "FirstName": "Ida", "LastName": "Berg", "FullName": "x"}]"#;
+        let files = folder(&[("Employee.json", row)]);
         let store = database::open(database.url()).await.unwrap();
         database::fill(&store, Some(files.path())).await.unwrap();
         let manager = EntityManager::new(store);
@@ -104,8 +105,8 @@ on_each_database! {
         assert_eq!(seeded.full_name().unwrap(), "Berg, Ida");
 
         seeded.edit(|own| (own.last_name, own.full_name) = ("Holm".into(), Some("y".into()))).unwrap();
-        let new = Employee { first_name: "Tom".into(), last_name: "Lund".into(), full_name: Some("z".into()), ..Default::default() };
-        let new = manager.add(new).unwrap();
+        let new = Employee { first_name: "Tom".into(), last_name: "Lund".into(), ..Employee::default() };
+        let new = manager.add(Employee { full_name: Some("z".into()), ..new }).unwrap();
         manager.save_changes().await.unwrap();
         assert_eq!([seeded.full_name().unwrap(), new.full_name().unwrap()], ["Holm, Ida", "Lund, Tom"]);
         assert_eq!(new.employee_id(), 4, "generated keys go on from the seed's");

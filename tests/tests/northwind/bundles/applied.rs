@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
+use breeze_tests::databases::Database;
+use northwind::database;
 use serde_json::{Value as Json, json};
 
 use super::{CUSTOMER, recordings};
-use crate::{Site, filled_store, list, ok};
+use crate::{Site, list, ok};
 
 /// The rows that the recorded client had read, and those that they point at.
 fn stored() -> Json {
-    let line = |order, product| json!({"OrderID": order, "ProductID": product, "UnitPrice": 14, "Quantity": 12, "Discount": 0.05});
+    let line = |order, product| json!({"OrderID": order, "ProductID": product, "UnitPrice": 14, "Quantity": 12});
     let employees = [1, 5, 6].map(|key| json!({"EmployeeID": key, "FirstName": "A", "LastName": "B"}));
     let regions = [(1, "Eastern"), (2, "Western"), (3, "Northern")];
     json!({
@@ -26,7 +28,7 @@ fn stored() -> Json {
         "Employee": employees,
         "Region": (regions.map(|(key, name)| json!({"RegionID": key, "RegionDescription": name}))),
         "Order": [
-            {"OrderID": 10248, "EmployeeID": 5, "Freight": 32.38, "ShipRegion": "North", "ShipName": "Not in the bundle"},
+            {"OrderID": 10248, "EmployeeID": 5, "Freight": 32.38, "ShipRegion": "North", "ShipName": "Kept"},
             {"OrderID": 10300, "CustomerID": CUSTOMER},
             {"OrderID": 10301, "CustomerID": CUSTOMER},
         ],
@@ -43,7 +45,9 @@ fn expected(name: &str) -> Json {
     match name {
         "add_graph_temp_keys" => json!({
             "Customer {new}": {"CompanyName": "Fjord Deli"},
-            "Order 10302": {"CustomerID": "{new}", "EmployeeID": 1, "OrderDate": "2024-03-01T10:30:00Z", "Freight": 12.5},
+            "Order 10302": {
+                "CustomerID": "{new}", "EmployeeID": 1, "OrderDate": "2024-03-01T10:30:00Z", "Freight": 12.5,
+            },
             "OrderDetail 10302 11": {"UnitPrice": 14, "Quantity": 12, "Discount": 0.05},
             "OrderDetail 10302 42": {"UnitPrice": 14, "Quantity": 12, "Discount": 0.05},
         }),
@@ -61,7 +65,9 @@ fn expected(name: &str) -> Json {
         }),
         "add_data_types" => json!({
             "TimeLimit 1": {"MaxTime": "PT4H30M", "MinTime": null},
-            "UnusualDate 2": {"CreationDate": "2020-06-01T10:00:00+00:00", "DateOnly": "2020-06-01", "TimeOnly": "13:45:00"},
+            "UnusualDate 2": {
+                "CreationDate": "2020-06-01T10:00:00+00:00", "DateOnly": "2020-06-01", "TimeOnly": "13:45:00",
+            },
             "Role 2": {"Name": "Auditor", "RoleType": "Restricted"},
             "Comment 2024-03-01T10:30:00.123Z 1": {"Comment1": "Hello"},
         }),
@@ -83,7 +89,9 @@ fn expected(name: &str) -> Json {
             "OrderDetail 10248 1": {"Quantity": 12},
         }),
         "complex_type" => json!({
-            "Supplier 3": {"Location": {"Address": "1 Quay Rd", "City": "Galway", "Region": null, "PostalCode": null, "Country": null}},
+            "Supplier 3": {"Location": {
+                "Address": "1 Quay Rd", "City": "Galway", "Region": null, "PostalCode": null, "Country": null,
+            }},
             "Supplier 13": {"CompanyName": "Blank Slate"},
         }),
         "concurrency" => json!({
@@ -101,13 +109,25 @@ fn expected(name: &str) -> Json {
 
 #[tokio::test]
 async fn each_recorded_bundle_changes_exactly_the_rows_that_it_should() {
+    check(async || Database::sqlite()).await;
+}
+
+#[tokio::test]
+#[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
+async fn each_recorded_bundle_does_the_same_on_postgres() {
+    check(Database::postgres).await;
+}
+
+async fn check(new_database: impl AsyncFn() -> Database) {
     let folder = tempfile::TempDir::new().unwrap();
     for (name, rows) in stored().as_object().unwrap() {
         std::fs::write(folder.path().join(format!("{name}.json")), rows.to_string()).unwrap();
     }
     for recording in recordings() {
         let (name, url) = (recording["name"].as_str().unwrap(), recording["url"].as_str().unwrap());
-        let store = filled_store(Some(folder.path())).await;
+        let empty = new_database().await;
+        let store = database::open(empty.url()).await.unwrap();
+        database::fill(&store, Some(folder.path())).await.unwrap();
         let site = Site::plain(store.clone()).await;
 
         let before = every_row(&site).await;

@@ -112,7 +112,10 @@ async fn some_saves_write_nothing() {
 
 #[tokio::test]
 async fn unmapped_values_are_checked_and_nothing_is_stored() {
-    let serialized = |foo, extra| json!({"MyUnmappedProperty": "ANYTHING22", "AnotherOne": {"z": [0, 1, 2, 3, 4, {"foo": foo}], "extra": extra}});
+    let serialized = |sixth, extra| {
+        let other = json!({"z": [0, 1, 2, 3, 4, {"foo": sixth}], "extra": extra});
+        json!({"MyUnmappedProperty": "ANYTHING22", "AnotherOne": other})
+    };
     let cases = [
         ("", "New", json!({"MyUnmappedProperty": "anything22"}), 200),
         ("", "New", json!({"MyUnmappedProperty": "other"}), 500),

@@ -52,7 +52,7 @@ async fn a_modified_category_changes_the_prices_of_its_products() {
 async fn a_deletion_before_the_save_is_carried_out() {
     let remove_product = deleted("Product", json!({"ProductID": 7, "SupplierID": 4}));
     // Whether the pair is stored already, the tag, the bundle, the deleted keys, the entities, and the rows that stay.
-    let cases: [(bool, &str, &[Json], &[&str], usize, _); 5] = [
+    let cases: [(_, _, &[Json], &[&str], _, _); 5] = [
         (false, "deleteProductOnServer.Before", &new_pair(), &["Foo.Product -2"], 1, (1, 0)),
         (true, "deleteProductOnServer.Before", &[renamed_product()], &["Foo.Product 7"], 1, (1, 0)),
         (false, "deleteSupplierOnServer.Before", &new_pair(), &["Foo.Supplier -1"], 1, (0, 1)),
