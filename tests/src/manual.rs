@@ -12,6 +12,8 @@ pages! {
     validation: "../../docs/validation.md",
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
+    databases: "../../docs/databases.md",
+    deploying: "../../docs/deploying.md",
     server: "../../docs/server.md",
     queries: "../../docs/queries.md",
     offline: "../../docs/offline.md",

@@ -14,6 +14,8 @@ use crate::database::{Comparison, Dialect, quote, quote_text};
 pub(super) struct Writer<'a> {
     pub dialect: &'static dyn Dialect,
     pub parameters: Vec<Value>,
+    /// The alias of rows that come from a user's SQL or from memory, and so are in no index.
+    pub outside: Option<String>,
     guard: &'a Guard,
     aliases: usize,
 }
@@ -38,7 +40,7 @@ impl Scope {
 
 impl<'a> Writer<'a> {
     pub fn new(dialect: &'static dyn Dialect, guard: &'a Guard) -> Self {
-        Self { dialect, parameters: Vec::new(), guard, aliases: 0 }
+        Self { dialect, parameters: Vec::new(), outside: None, guard, aliases: 0 }
     }
 
     pub fn alias(&mut self) -> String {
@@ -89,7 +91,9 @@ impl<'a> Writer<'a> {
 
     /// A filter's condition, with another that changes no answer but leads the database to an index.
     fn narrowed(&mut self, condition: String, filter: &Filter, scope: &mut Scope) -> Result<String> {
-        let Some((links, search)) = search::of(filter, scope.exact) else { return Ok(condition) };
+        let is_table = self.outside.as_ref() != Some(&scope.alias);
+        let search = search::of(filter, scope.exact).filter(|(links, _)| is_table || !links.is_empty());
+        let Some((links, search)) = search else { return Ok(condition) };
         let column = format!("{}.{}", self.follow(links, scope)?, quote(search.property.column()));
         Ok(match self.dialect.narrow(&column, &search, &mut self.parameters) {
             Some(narrow) => format!("({narrow} AND {condition})"),

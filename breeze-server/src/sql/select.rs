@@ -84,6 +84,9 @@ impl Selection<'_> {
             Source::Memory(records) => (with_records(writer, root, records), "breeze_source".to_owned()),
         };
         let mut scope = Scope::new(writer.alias(), self.plan.exact);
+        if matches!(self.source, Source::Sql(_) | Source::Memory(_)) {
+            writer.outside = Some(scope.alias.clone());
+        }
         let mut conditions = Vec::from_iter(writer.policy(&scope.alias, root, When::Read)?);
         match self.source {
             Source::Plan(own) if own.skip > 0 || own.take.is_some() => {

@@ -29,21 +29,27 @@ pub struct Article {
     pub maker_code: Option<String>,
     #[entity(belongs_to(whole: Article))]
     pub whole_id: Option<i64>,
+    #[entity(index)]
     pub name: Option<String>,
     #[entity(column = "group")]
     pub note: Option<String>,
-    #[entity(exact)]
+    #[entity(exact, index)]
     pub serial: Option<String>,
+    #[entity(index)]
     pub price: Option<Decimal>,
+    #[entity(index)]
     pub stock: Option<i32>,
     pub views: Option<i64>,
     pub ratio: Option<f64>,
+    #[entity(index)]
     pub weight: Option<f32>,
     pub is_new: Option<bool>,
+    #[entity(index)]
     pub grade: Option<Grade>,
     pub token: Option<Uuid>,
     pub digest: Option<Vec<u8>>,
     pub made_at: Option<Timestamp>,
+    #[entity(index)]
     pub seen_at: Option<OffsetTimestamp>,
     pub due_on: Option<Date>,
     pub opens_at: Option<Time>,

@@ -45,7 +45,7 @@ pub(super) fn parse(url: &str, statement_timeout: Duration) -> Result<(Config, M
         config.keepalives_interval(KEEPALIVE);
     }
     if config.get_tcp_user_timeout().is_none() {
-        config.tcp_user_timeout((statement_timeout + KEEPALIVE).min(LONGEST_WAIT));
+        config.tcp_user_timeout(LONGEST_WAIT.min(statement_timeout + KEEPALIVE));
     }
     let (mode, connector) = tls.configure().map_err(|message| unreadable(&message))?;
     config.ssl_mode(mode);

@@ -9,15 +9,17 @@ use std::sync::LazyLock;
 use breeze_core::__private::fold;
 use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, Value};
 
-use super::dialect::is_compared_as_stored;
+use super::dialect::{SqliteDialect, is_compared_as_stored};
 use crate::database::search::after;
-use crate::database::{Search, Sought};
+use crate::database::{Dialect, Search, Sought, quote};
 
-/// The most ranges for one condition, and for one text.
-const RANGES: usize = 256;
+/// The most values to look up, beyond which reading the table once is as good.
+const VALUES: usize = 256;
+
+/// The most ranges for one text.
 const SPELLINGS: usize = 16;
 
-/// The keys from the first up to the second, which is left out.
+/// The keys from the first to the second, both included.
 type Range = (Option<Value>, Option<Value>);
 
 pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String> {
@@ -33,10 +35,21 @@ pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String>
 }
 
 pub(super) fn narrow(column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
-    let ranges = ranges(search).filter(|ranges| ranges.len() <= RANGES)?;
-    let key = index_key(column, search.property).unwrap_or_else(|| column.to_owned());
+    let (ranges, property) = (ranges(search)?, search.property);
+    let key_of = |column: &str| index_key(column, property).unwrap_or_else(|| column.to_owned());
+    let key = key_of(column);
+    if ranges.len() > 1 && property.data_type() == Some(DataType::Text) {
+        // SQLite uses no index for an `OR` that has a `COLLATE` in it.
+        let bounds = ranges.into_iter().flat_map(|(start, end)| [start, end]).map(Option::unwrap_or_default);
+        let list = SqliteDialect.list(parameters, &[DataType::Text; 2], bounds.collect());
+        let (table, own) = (quote(property.owner().table()), key_of(&format!("own.{}", quote(property.column()))));
+        return Some(format!(
+            "{key} IN (SELECT {own} FROM ({list}) AS sought CROSS JOIN {table} AS own \
+             WHERE {own} >= sought.c0 AND {own} <= sought.c1)"
+        ));
+    }
     let mut condition = |(start, end): Range| {
-        let bounds = [(">=", start), ("<", end)].into_iter().filter_map(|(sign, bound)| {
+        let bounds = [(">=", start), ("<=", end)].into_iter().filter_map(|(sign, bound)| {
             parameters.push(bound?);
             // Otherwise SQLite would rather read the whole table in the order of its key than sort what it finds.
             Some(format!("likelihood({key} {sign} ?{}, 0.001)", parameters.len()))
@@ -50,20 +63,33 @@ fn ranges(search: &Search<'_>) -> Option<Vec<Range>> {
     let Search { property, sought, .. } = *search;
     match (property.data_type()?, sought) {
         (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => Some(vec![starting_with(prefix)?]),
-        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > RANGES) => None,
-        (DataType::Text, _) if property.is_exact() => None,
+        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > VALUES) => None,
+        (DataType::Text, _) if property.is_exact() => as_stored(DataType::Text, sought),
         (DataType::Text, Sought::Prefix(prefix)) => text_ranges(prefix, false),
         (DataType::Text, Sought::Among(values)) => {
             let each = values.iter().map(|value| text_ranges(value.as_str()?, true));
             each.collect::<Option<Vec<_>>>().map(|ranges| ranges.concat())
         }
         (DataType::Decimal, _) => around(sought, decimal_range),
-        (DataType::Timestamp | DataType::Date, _) if is_compared_as_stored(property) => None,
+        (own @ (DataType::Timestamp | DataType::Date | DataType::Time), _) if is_compared_as_stored(property) => {
+            as_stored(own, sought)
+        }
+        (own, _) if own.is_number() || own == DataType::Uuid => as_stored(own, sought),
         (DataType::Timestamp | DataType::OffsetTimestamp | DataType::Date, _) => {
             // Numbers of seconds, and years with a sign, are before every digit.
             Some([around(sought, day_range)?, vec![(None, Some(".".into()))]].concat())
         }
         _ => None,
+    }
+}
+
+/// The column's own order serves. SQLite finds the index by itself, except for a range with one end.
+fn as_stored(data_type: DataType, sought: Sought<'_>) -> Option<Vec<Range>> {
+    let bound = |value: &Value| data_type.convert(value.clone()).ok().map(Some);
+    match sought {
+        Sought::AtLeast(value) => Some(vec![(bound(value)?, None)]),
+        Sought::AtMost(value) => Some(vec![(None, bound(value)?)]),
+        Sought::Among(_) | Sought::Prefix(_) => None,
     }
 }
 
