@@ -69,6 +69,16 @@ impl Transaction {
         Ok(read::downcast(save::insert(self, records).await?))
     }
 
+    /// Waits until every other transaction that has taken its turn at `name` has ended, on any server. Call it before
+    /// you read what you will decide by. On SQLite, transactions that write take turns anyway.
+    ///
+    /// # Errors
+    /// If the wait passes the statement timeout, or the database fails.
+    pub async fn take_turn(&self, name: &str) -> Result<()> {
+        let Some(text) = self.dialect().take_turn() else { return Ok(()) };
+        self.execute(Sql::new(text).bind(name)).await.map(drop)
+    }
+
     /// Runs one statement, and gives the number of rows that it inserted, updated or deleted.
     ///
     /// # Errors
@@ -145,14 +155,6 @@ impl Transaction {
     pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
         let span = tracing::debug_span!("statement", sql = statement.text, runs = statement.runs.len());
         self.with_connection(|connection| connection.run(statement)).instrument(span).await
-    }
-
-    /// Waits until no other transaction that has taken its turn at `name` is open, on any server.
-    pub(crate) async fn take_turn(&self, name: &str) -> Result<()> {
-        if let Some(text) = self.dialect().take_turn(name) {
-            self.run(Statement::once(text, Vec::new(), Vec::new())).await?;
-        }
-        Ok(())
     }
 
     /// The rows that a look-up finds.

@@ -42,8 +42,9 @@ pub(crate) trait Dialect: Send + Sync {
     /// What ends a `SELECT` so that no one else can change the rows of this alias until the transaction ends.
     fn lock(&self, alias: &str) -> String;
 
-    /// A statement that waits for each other transaction that has run it with this name, if several can write at once.
-    fn take_turn(&self, _name: &str) -> Option<String> {
+    /// A statement that waits for each other transaction that has run it with the same name as its parameter, if
+    /// several can write at once.
+    fn take_turn(&self) -> Option<String> {
         None
     }
 

@@ -30,6 +30,8 @@ pub async fn open(url: &str) -> Result<Store> {
 pub async fn fill(store: &Store, folder: Option<&Path>) -> Result<Option<u64>> {
     store
         .transaction(async |transaction| {
+            // Of servers that start at once, only the first finds it empty.
+            transaction.take_turn("seed").await?;
             if count_rows(transaction).await? > 0 {
                 return Ok(None);
             }

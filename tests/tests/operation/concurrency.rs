@@ -94,6 +94,12 @@ on_each_database! {
         assert_eq!(number(&store, "SELECT count(*) FROM notes").await, 0);
     }
 
+    async fn of_servers_that_seed_at_once_only_one_does(database: Database) {
+        let stores = [northwind::database::open(database.url()).await.unwrap(), northwind::database::open(database.url()).await.unwrap()];
+        let filled = try_join_all(stores.iter().map(|store| northwind::database::fill(store, None))).await.unwrap();
+        assert_eq!(filled.iter().flatten().count(), 1);
+    }
+
     async fn racing_saves_get_different_keys_from_the_server(database: Database) {
         let stores = [database.store(&model![Ticket]).await, database.store(&model![Ticket]).await];
         let saves = stores.iter().cycle().take(16).map(|store| save(store, [Ticket::default(), Ticket::default()]));

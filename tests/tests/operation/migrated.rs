@@ -213,6 +213,8 @@ struct Payment {
     #[entity(generated, index)]
     paid_at: Timestamp,
     is_final: bool,
+    #[entity(exact)]
+    currency: String,
 }
 
 #[tokio::test]
@@ -221,10 +223,11 @@ async fn a_sqlite_file_keeps_its_own_spellings_and_its_indexes_still_find_them()
     let store = database.builder(&model![Payment]).open().await.unwrap();
     let migration = "CREATE TABLE Payment (
             ID INTEGER PRIMARY KEY, Amount DECIMAL(10, 5) NOT NULL,
-            Paid_At DATETIME NOT NULL DEFAULT CURRENT_TIMESTAMP, Is_Final BOOLEAN NOT NULL);
+            Paid_At DATETIME NOT NULL DEFAULT CURRENT_TIMESTAMP, Is_Final BOOLEAN NOT NULL,
+            Currency TEXT COLLATE NOCASE NOT NULL);
         CREATE VIEW broken AS SELECT * FROM gone;
-        INSERT INTO Payment VALUES (1, 0.29, '2024-03-01 00:30:00', 1), (2, 0.00001, 1709253000, 0),
-            (3, 12, '2024-02-29T19:30:00-05:00', 0)";
+        INSERT INTO Payment VALUES (1, 0.29, '2024-03-01 00:30:00', 1, 'ZAR'), (2, 0.00001, 1709253000, 0, 'zar'),
+            (3, 12, '2024-02-29T19:30:00-05:00', 0, 'NOK')";
     script(&store, migration).await;
     store.create_tables().await.unwrap();
     assert_eq!(differences(&store).await, [""; 0]);
@@ -233,5 +236,6 @@ async fn a_sqlite_file_keeps_its_own_spellings_and_its_indexes_still_find_them()
     for (id, amount) in [(1, "0.29"), (2, "0.00001"), (3, "12.0")] {
         assert_eq!(found(&store, Payment::query().filter_by_name("amount", "eq", amount).unwrap()).await[0].id, id);
     }
+    assert_eq!(found(&store, Payment::query().filter(|own| own.currency().starts_with("Z"))).await.len(), 1);
     assert!(save(&store, [Payment::default()]).await.unwrap()[0].paid_at > paid_at);
 }

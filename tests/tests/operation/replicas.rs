@@ -105,7 +105,7 @@ async fn race_and_kill(database: Database) {
         for round in 0..15 {
             let id = format!("{client}-{round}");
             // Half of the clients also race to change the one account.
-            let account = if client % 2 == 0 { Some(survivor.api.account().await) } else { None };
+            let account = if client.is_multiple_of(2) { Some(survivor.api.account().await) } else { None };
             stored.extend(send_to_both(&apis, &id, &payment(&id, account.as_ref())).await.then_some(id));
             sent.fetch_add(1, SeqCst);
         }

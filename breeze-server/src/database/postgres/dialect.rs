@@ -116,8 +116,8 @@ impl Dialect for PostgresDialect {
         format!(" FOR UPDATE OF {alias}")
     }
 
-    fn take_turn(&self, name: &str) -> Option<String> {
-        Some(format!("SELECT {}", advisory_lock(name)))
+    fn take_turn(&self) -> Option<String> {
+        Some(format!("SELECT {}", advisory_lock("$1::text")))
     }
 
     fn given_keys(&self) -> &'static str {
@@ -140,7 +140,7 @@ impl Dialect for PostgresDialect {
              WHERE $1::bigint > last OR EXISTS (\
                  SELECT FROM {table} AS used WHERE used.{column} > own.last AND used.{column} <= own.last + $2::bigint)\
              ) AS behind",
-            lock = advisory_lock(&table),
+            lock = advisory_lock(&quote_text(&table)),
             sequence_row = format_args!("(SELECT {sequence} AS sequence) AS named"),
         ))
     }
@@ -245,6 +245,7 @@ pub(super) fn by_code_point(text: &str) -> String {
     format!("({text} COLLATE \"C\")")
 }
 
+/// `name` is SQL.
 fn advisory_lock(name: &str) -> String {
-    format!("pg_advisory_xact_lock(hashtext('breeze'), hashtext({}))", quote_text(name))
+    format!("pg_advisory_xact_lock(hashtext('breeze'), hashtext({name}))")
 }

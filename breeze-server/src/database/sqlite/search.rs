@@ -36,7 +36,9 @@ pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String>
 
 pub(super) fn narrow(column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
     let (ranges, property) = (ranges(search)?, search.property);
-    let key_of = |column: &str| index_key(column, property).unwrap_or_else(|| column.to_owned());
+    // A column that a migration made may have a collation of its own.
+    let plain = if property.data_type() == Some(DataType::Text) { " COLLATE BINARY" } else { "" };
+    let key_of = |column: &str| index_key(column, property).unwrap_or_else(|| format!("{column}{plain}"));
     let key = key_of(column);
     if ranges.len() > 1 && property.data_type() == Some(DataType::Text) {
         // SQLite uses no index for an `OR` that has a `COLLATE` in it.
