@@ -74,7 +74,7 @@ impl Reversal<'_, '_> {
         for delta in deltas.iter().filter(|delta| !stand_ins.is_empty() && delta.stands_for().is_none()) {
             let stored = [&delta.before, &delta.after].into_iter().filter(|image| !image.status.state.is_detached());
             let own: Vec<_> = stored.filter_map(|image| stand_ins.get(&image.key())).collect();
-            if !own.is_empty() && !(self.is_as_left(delta) && own.iter().all(|stand_in| self.is_as_left(stand_in))) {
+            if own.iter().any(|stand_in| !self.is_as_left(stand_in) || !self.is_as_left(delta)) {
                 dropped.extend(own.iter().map(|stand_in| stand_in.entity.clone()));
                 heirs.insert(delta.entity.clone());
             }

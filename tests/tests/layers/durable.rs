@@ -68,9 +68,12 @@ impl Storage for Memory {
 }
 
 fn persist(manager: &EntityManager, memory: &Memory) -> DurableCache {
-    let durable = block_on(manager.persist(memory.clone(), "owner")).unwrap();
-    block_on(durable.flush()).unwrap();
-    durable
+    // Boxed, which shows that these futures can cross threads.
+    let opening: BoxFuture<'_, Result<_>> = Box::pin(async {
+        let durable = manager.persist(memory.clone(), "owner").await?;
+        durable.flush().await.map(|()| durable)
+    });
+    block_on(opening).unwrap()
 }
 
 proptest! {

@@ -142,7 +142,7 @@ fn an_npm_export_with_its_model_and_options_imports() -> Result<()> {
         },
     });
     let manager = EntityManager::new(desk::rows());
-    manager.import(&text.to_string())?;
+    assert_eq!(manager.import(&text.to_string())?.skipped_properties(), ["Specimen.big", "Specimen.text"]);
     let specimen = manager.find::<Specimen>(Uuid::nil()).unwrap();
     assert_eq!((specimen.text(), specimen.day()), (String::new(), "1996-07-04".parse().ok()));
     assert_eq!(specimen.original().addresses[0].city.as_deref(), Some("Cork"));
@@ -221,7 +221,10 @@ fn text_as_editors_save_it_imports_the_same() -> Result<()> {
     let text = manager.export_all()?;
     let sorted = format!("{:#}", serde_json::from_str::<serde_json::Value>(&text).unwrap());
     let escaped = text.replace('á', "\\u00e1").replace("\"name\"", "\"n\\u0061me\"");
-    for variant in [format!("\u{feff}{text}\r\n"), sorted.replace('\n', "\r\n"), sorted.replace('\n', "\r"), escaped] {
+    let with_point = text.replace(r#""formatVersion":1"#, r#""formatVersion":1.0"#);
+    for variant in
+        [with_point, format!("\u{feff}{text}\r\n"), sorted.replace('\n', "\r\n"), sorted.replace('\n', "\r"), escaped]
+    {
         let copy = EntityManager::offline();
         copy.import(&variant)?;
         assert_eq!(copy.export_all()?, text);
@@ -245,6 +248,7 @@ fn a_damaged_export_imports_nothing_and_says_where() {
         (r#""freight": 5,"#, r#""freight": 5"#, "expected `,` or `}` at line 4 column 41"),
         (r#""freight": 4"#, r#""freight": []"#, "the aspect of Order 2: Order.freight: expected a decimal"),
         (r#""orderID": 2,"#, "", "an entity of type Order has no `orderID` at line 4"),
+        (r#""orderID": 2"#, r#""orderID": null"#, "an entity of type Order has no `orderID` at line 4"),
         (r#""orderID": 2"#, r#""orderID": 1"#, "the export has Order 1 twice"),
         ("Modified", "Detached", "must be Added, Modified, Deleted or Unchanged, and is `Detached` at line 4"),
         (r#""tempKeys": [],"#, "", "`tempKeys` is missing"),

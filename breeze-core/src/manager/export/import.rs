@@ -56,7 +56,8 @@ impl ImportResult {
         &self.key_mappings
     }
 
-    /// The properties in the export that the structs no longer have, such as `Order.shipVia`.
+    /// The properties in the export that the structs no longer have, such as `Order.shipVia`, and those that had
+    /// a null although they are no `Option`, and took their default.
     pub fn skipped_properties(&self) -> &[String] {
         &self.skipped_properties
     }

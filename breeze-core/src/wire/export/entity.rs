@@ -6,7 +6,7 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::Exported;
+use super::{Exported, client_name};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Shape};
@@ -99,9 +99,25 @@ impl<'r> Gathered<'r> {
                 }
                 self.draft.put(field, list);
             }
-            _ => self.draft.put(field, read_property(raw, field)?),
+            _ => {
+                let value = self.value(field, raw)?;
+                self.draft.put(field, value);
+            }
         }
         Ok(())
+    }
+
+    /// The npm client lets a user empty any property. To refuse that null would lose all their other changes.
+    #[inline]
+    fn value(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<Value> {
+        match read_property(raw, field)? {
+            Value::Null if !field.is_nullable() && !field.is_key() => {
+                let path: Vec<String> = field.wire_name().split('.').map(client_name).collect();
+                self.skipped.insert(format!("{}.{}", field.owner(), path.join(".")));
+                Ok(field.default_value())
+            }
+            value => Ok(value),
+        }
     }
 
     fn complex(&mut self, members: &'static [DataProperty], raw: &RawValue) -> Result<()> {
@@ -135,10 +151,7 @@ impl<'r> Gathered<'r> {
         for map in ["originalValuesMap", "originalListsMap"].into_iter().filter_map(|name| aspect.get(name)) {
             for (name, raw) in Object::of(map)?.0 {
                 let Some(field) = self.field(fields, 0, &name) else { continue };
-                let value = match read_property(raw, field)? {
-                    Value::Null if !field.is_nullable() => field.default_value(),
-                    value => value,
-                };
+                let value = self.value(field, raw)?;
                 field.split(value, &mut |leaf, value| {
                     self.originals.retain(|(own, _)| *own != leaf);
                     self.originals.push((leaf, value));
@@ -154,7 +167,7 @@ impl<'r> Gathered<'r> {
         let lacks = |what: &str| Error::Malformed(format!("an entity of type {entity_type} has no `{what}`"));
         let aspect = aspect.ok_or_else(|| lacks("entityAspect"))?;
         if let Some(part) = entity_type.key().iter().find(|part| self.draft.values[part.index()].is_none()) {
-            return Err(lacks(&super::client_name(part.wire_name())));
+            return Err(lacks(&client_name(part.wire_name())));
         }
         let mut entity = Exported::new(self.draft.build()?, EntityState::Unchanged, Vec::new());
         if aspect.get() != UNCHANGED {

@@ -33,7 +33,7 @@ pub(crate) struct Export {
     pub abandoned: Vec<EntityKey>,
     /// In a record of the durable cache, the entities that have left since the one before.
     pub removed: Vec<EntityKey>,
-    /// The properties that were read past because the model no longer has them, such as `Order.shipVia`.
+    /// The properties, such as `Order.shipVia`, that the model no longer has or that cannot hold their null.
     pub skipped: BTreeSet<String>,
 }
 

@@ -42,7 +42,9 @@ fn check_version(document: &Object<'_>) -> Result<()> {
         Err(Error::Malformed(format!("its `{name}` is {}, and this release reads version {known}", excerpt(found))))
     };
     match (document.get("formatVersion"), document.get("metadataVersion")) {
-        (Some(own), _) if unquoted(own)? != FORMAT_VERSION => refuse("formatVersion", own, FORMAT_VERSION),
+        (Some(own), _) if unquoted(own)?.trim_end_matches(".0") != FORMAT_VERSION => {
+            refuse("formatVersion", own, FORMAT_VERSION)
+        }
         (_, Some(npm)) if !unquoted(npm)?.starts_with("1.0.") => refuse("metadataVersion", npm, "1.0.x"),
         _ => Ok(()),
     }
