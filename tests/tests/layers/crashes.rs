@@ -3,11 +3,11 @@
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use breeze_core::prelude::*;
-use breeze_core::{FileStorage, Result, Storage};
+use breeze_core::{BoxFuture, FileStorage, Result, Storage};
 use breeze_server::Store;
 use pollster::block_on;
 use proptest::prelude::*;
@@ -60,10 +60,36 @@ fn edits_stored(store: &Store) -> usize {
     edits_in(&manager)
 }
 
+/// A file that is slower than the database, so that a save which did not wait for its record would overtake it.
+struct Slow(FileStorage);
+
+impl Storage for Slow {
+    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()> {
+        self.0.spawner()
+    }
+
+    fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>> {
+        self.0.open(owner)
+    }
+
+    fn append(&mut self, record: String) -> BoxFuture<'_, Result<()>> {
+        std::thread::sleep(Duration::from_millis(4));
+        self.0.append(record)
+    }
+
+    fn replace(&mut self, record: String) -> BoxFuture<'_, Result<()>> {
+        self.0.replace(record)
+    }
+
+    fn purge<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<()>> {
+        self.0.purge(owner)
+    }
+}
+
 /// Goes on with the story, and prints how many edits are safe, until it is killed or nobody listens.
 fn be_the_victim(folder: &Path) -> Result<()> {
     let manager = EntityManager::new(database(folder));
-    let durable = open(folder, "owner", &manager)?;
+    let durable = block_on(manager.persist(Slow(FileStorage::new(folder)), "owner"))?;
     let first = edits_in(&manager);
     println!("\nsafe {first}");
     for number in first.. {
@@ -85,17 +111,20 @@ fn a_process_killed_at_random_moments_loses_no_flushed_edit_and_stores_no_row_tw
     }
     let (folder, mut random) = (tempdir().unwrap(), TestRunner::new(seeded(1)));
     let (store, name) = (database(folder.path()), std::thread::current().name().unwrap().to_owned());
-    let (mut restored, mut unsettled) = (0, 0);
+    let (mut restored, mut unsettled) = (0, [0, 0]);
     for round in 0..100 {
-        let (reports, pause) = (1..=2usize, 0..6000u64).new_tree(&mut random).unwrap().current();
+        let (reports, pause) = (0..=2usize, 0.0..1.0f64).new_tree(&mut random).unwrap().current();
         let mut command = Command::new(env::current_exe().unwrap());
         command.args(["--exact", &name, "--nocapture"]).env(VICTIM, folder.path());
         let mut victim = command.stdout(Stdio::piped()).spawn().unwrap();
         let lines = BufReader::new(victim.stdout.take().unwrap()).lines().map(Result::unwrap);
         let mut safe = lines.filter_map(|line| line.strip_prefix("safe ")?.parse::<usize>().ok());
-        let reported = safe.nth(reports - 1);
+        // The pause is a part of the time between reports, so the kills spread over all the work on any machine.
+        let (first, began) = (safe.next(), Instant::now());
+        let reported = safe.by_ref().take(reports).last().or(first);
+        let pause = began.elapsed().mul_f64(pause);
         let second_process = (round == 0).then(|| open(folder.path(), "owner", &EntityManager::offline()));
-        std::thread::sleep(Duration::from_micros(pause));
+        std::thread::sleep(pause);
         let ending = victim.try_wait().unwrap();
         victim.kill().and_then(|()| victim.wait()).unwrap();
         assert_eq!(ending, None, "the process ended by itself");
@@ -106,15 +135,16 @@ fn a_process_killed_at_random_moments_loses_no_flushed_edit_and_stores_no_row_tw
         _ = fs::copy(folder.path().join(FILE), copy.path().join(FILE));
         block_on(open(copy.path(), "owner", &manager)?.purge())?;
         restored = edits_in(&manager);
-        assert!(restored >= safe.last().or(reported).unwrap() && restored >= edits_stored(&store), "round {round}");
-        unsettled += usize::from(manager.has_unsettled_saves());
+        let stored = edits_stored(&store);
+        assert!(restored >= safe.last().or(reported).unwrap() && restored >= stored, "round {round}");
+        unsettled[usize::from(stored == restored)] += usize::from(manager.has_unsettled_saves());
     }
     let manager = EntityManager::new(store.clone());
     let _durable = open(folder.path(), "owner", &manager)?;
     save(&manager);
     assert_eq!((edits_in(&manager), edits_stored(&store)), (restored, restored));
-    assert!(unsettled > 0, "no kill fell within a save");
-    println!("{restored} edits; {unsettled} kills fell within a save");
+    assert_ne!(unsettled, [0, 0], "no kill fell within a save");
+    println!("{restored} edits; kills within a save, before and after its commit: {unsettled:?}");
     Ok(())
 }
 

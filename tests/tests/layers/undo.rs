@@ -122,7 +122,8 @@ fn step_groups_operations_even_when_nested_or_cut_short() -> Result<()> {
         Result::<_>::Ok(order)
     })?;
     history.step(|| ());
-    let panics = std::panic::AssertUnwindSafe(|| history.step(|| (order.set_note("cut short"), None::<()>.unwrap())));
+    let panics =
+        std::panic::AssertUnwindSafe(|| history.step(|| (order.set_note("cut short"), Vec::<()>::new().remove(0))));
     assert!(std::panic::catch_unwind(panics).is_err());
     order.set_note("alone");
 
