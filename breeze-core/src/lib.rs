@@ -50,6 +50,8 @@ mod manager;
 mod history;
 mod live;
 mod offline;
+#[cfg(feature = "reactive")]
+mod reactive;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -69,6 +71,8 @@ pub use self::manager::{
 pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Navigation, OnDelete, Shape};
 #[cfg(not(target_family = "wasm"))]
 pub use self::offline::FileStorage;
+#[cfg(target_family = "wasm")]
+pub use self::offline::IndexedDbStorage;
 pub use self::offline::{DurableCache, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
 #[cfg(feature = "http")]

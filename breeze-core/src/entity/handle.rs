@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::Entity;
 use crate::error::Result;
 use crate::query::Expansion;
-use crate::tracking::{AnyEntity, EntityAspect};
+use crate::tracking::{AnyEntity, EntityAspect, Part};
 
 /// A tracked handle, such as `OrderRef`. Clones are the same entity, and handles compare by identity.
 ///
@@ -34,6 +34,7 @@ pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'stati
 
     /// The current values, as the plain struct. It copies nothing, and later edits do not reach it.
     fn snapshot(&self) -> Arc<Self::Entity> {
+        self.as_entity().note_read(Part::Values);
         self.as_entity().typed_snapshot()
     }
 

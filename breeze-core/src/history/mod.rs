@@ -11,7 +11,7 @@ use self::stacks::{Side, Stacks};
 use crate::error::Result;
 use crate::lock;
 use crate::manager::EntityManager;
-use crate::tracking::{Attached, Handler, Outbox, Subscription};
+use crate::tracking::{Attached, Handler, Outbox, Read, Subscription};
 
 /// Undo and redo.
 impl EntityManager {
@@ -66,11 +66,13 @@ impl History {
 
     /// Whether there is a step to undo.
     pub fn can_undo(&self) -> bool {
+        self.note_read();
         lock(&self.0).has_step(Side::Undo)
     }
 
     /// Whether there is a step to redo.
     pub fn can_redo(&self) -> bool {
+        self.note_read();
         lock(&self.0).has_step(Side::Redo)
     }
 
@@ -110,6 +112,10 @@ impl History {
     /// Calls `handler` when [`can_undo`](Self::can_undo) or [`can_redo`](Self::can_redo) changes.
     pub fn on_change(&self, handler: impl Handler<()>) -> Subscription {
         lock(&self.0).listeners.add(handler)
+    }
+
+    fn note_read(&self) {
+        Read::announced(&self.0, |changed| self.on_change(move |(): &()| changed()));
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Stacks) -> T) -> T {

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::lock;
 use crate::manager::{EntityManager, Job};
 use crate::query::{Evaluator, Item, Query, Tracking};
-use crate::tracking::{AnyEntity, Attached, Cache, Commit, Handler, Layer, Listeners, Outbox, Subscription};
+use crate::tracking::{AnyEntity, Attached, Cache, Commit, Handler, Layer, Listeners, Outbox, Read, Subscription};
 
 /// Live queries.
 impl EntityManager {
@@ -66,19 +66,21 @@ impl EntityManager {
 pub struct LiveQuery<T> {
     layer: Arc<Attached<Watcher>>,
     /// It may be the application's code, so it never runs under a lock.
-    read: Arc<Read<T>>,
+    read: Arc<Reader<T>>,
 }
 
-type Read<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
+type Reader<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
 
 impl<T> LiveQuery<T> {
     /// What running the query on the cache would give now.
     pub fn results(&self) -> Vec<T> {
+        self.note_read();
         read_all(&*self.read, self.items())
     }
 
     /// The number of results.
     pub fn len(&self) -> usize {
+        self.note_read();
         lock(&self.layer.state).window.page().len()
     }
 
@@ -89,6 +91,7 @@ impl<T> LiveQuery<T> {
 
     /// The number of matches before paging, if the query asked for it with [`inline_count`](Query::inline_count).
     pub fn inline_count(&self) -> Option<usize> {
+        self.note_read();
         self.layer.job.plan.inline_count.then(|| lock(&self.layer.state).window.matches())
     }
 
@@ -105,12 +108,16 @@ impl<T> LiveQuery<T> {
         })
     }
 
+    fn note_read(&self) {
+        Read::announced(&self.layer, |changed| lock(&self.layer.state).listeners.add(move |_: &_| changed()));
+    }
+
     fn items(&self) -> Vec<Fetched> {
         lock(&self.layer.state).window.page().map(Row::item).collect()
     }
 }
 
-fn read_all<T>(read: &Read<T>, items: Vec<Fetched>) -> Vec<T> {
+fn read_all<T>(read: &Reader<T>, items: Vec<Fetched>) -> Vec<T> {
     let report = |error: &Error| tracing::error!(%error, "a result of a live query does not fit its type");
     items.into_iter().filter_map(|item| read(item).inspect_err(report).ok()).collect()
 }

@@ -5,8 +5,10 @@ use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Edits, Entry};
+use crate::tracking::{AnyEntity, Edits, Entry, Read};
 use crate::value::IntoKey;
+
+const PENDING: &[EntityState] = &[EntityState::Added, EntityState::Modified, EntityState::Deleted];
 
 /// Putting entities in the cache. Each takes a plain struct or a handle; one that is here already stays as it is.
 impl EntityManager {
@@ -57,11 +59,18 @@ impl EntityManager {
     #[doc(alias = "getEntityByKey")]
     pub fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Option<E::Ref> {
         let key = key.into_key();
+        Read::Found(&self.tracker, E::entity_type(), &key).note();
         self.tracker.cache().get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
     }
 
     /// The entity with this key, of whatever type.
     pub fn find_any(&self, key: &EntityKey) -> Option<AnyEntity> {
+        Read::Found(&self.tracker, key.entity_type, &key.key).note();
+        self.cached(key)
+    }
+
+    /// For the manager's own use, which no view should follow.
+    pub(super) fn cached(&self, key: &EntityKey) -> Option<AnyEntity> {
         self.tracker.cache().get(key.entity_type, &key.key).cloned()
     }
 
@@ -73,6 +82,7 @@ impl EntityManager {
 
     /// The entities that have one of these types and one of these states. An empty list stands for all.
     pub fn entities_of(&self, types: &[&'static EntityType], states: &[EntityState]) -> Vec<AnyEntity> {
+        Read::Listed(&self.tracker, types, states).note();
         let is_wanted = |entity: &&AnyEntity| {
             (types.is_empty() || types.contains(&entity.entity_type()))
                 && (states.is_empty() || states.contains(&entity.state()))
@@ -90,21 +100,24 @@ impl EntityManager {
     /// The entities that are Added, Modified or Deleted.
     #[doc(alias = "getChanges")]
     pub fn changes(&self) -> Vec<AnyEntity> {
+        Read::Listed(&self.tracker, &[], PENDING).note();
         in_order(self.tracker.cache().pending.iter())
     }
 
     /// The entities of one type that are Added, Modified or Deleted.
     pub fn changes_of<E: Entity>(&self) -> Vec<E::Ref> {
-        self.changes().iter().filter_map(AnyEntity::downcast::<E>).collect()
+        self.entities_of(&[E::entity_type()], PENDING).into_iter().map(E::Ref::wrap).collect()
     }
 
     /// Whether a save has anything to do.
     pub fn has_changes(&self) -> bool {
+        Read::HasChanges(&self.tracker).note();
         !self.tracker.cache().pending.is_empty()
     }
 
     /// Whether an entity of one type is Added, Modified or Deleted.
     pub fn has_changes_of<E: Entity>(&self) -> bool {
+        Read::Listed(&self.tracker, &[E::entity_type()], PENDING).note();
         self.tracker.cache().pending.iter().any(|entity| entity.entity_type() == E::entity_type())
     }
 }

@@ -146,7 +146,7 @@ impl EntityManager {
         let is_stale = |change: &&Change| stored.get(&change.key()).is_none_or(|row| !change.is_based_on(&**row));
         conflicts.extend(suspects.filter(is_stale).map(|change| Conflict::stale(change.key())));
         for conflict in &mut conflicts {
-            conflict.entity = self.find_any(&conflict.key);
+            conflict.entity = self.cached(&conflict.key);
             if matches!(conflict.current, Current::Unknown) {
                 conflict.current = stored.get(&conflict.key).cloned().map_or(Current::Deleted, Current::Row);
             }

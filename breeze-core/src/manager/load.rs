@@ -41,7 +41,7 @@ impl EntityManager {
         let options = self.tracker.cache().settings.query;
         let is_shown =
             |entity: &AnyEntity| entity.state() != EntityState::Deleted || options.include_deleted == Some(true);
-        match self.find_any(&key) {
+        match self.cached(&key) {
             Some(entity) if is_shown(&entity) => Ok(Fetch { entity: Some(E::Ref::wrap(entity)), from_cache: true }),
             Some(_) if options.merge_strategy != Some(MergeStrategy::OverwriteChanges) => {
                 Ok(Fetch { entity: None, from_cache: true })
@@ -58,7 +58,7 @@ impl EntityManager {
     pub async fn refresh<E: Entity>(&self) -> Result<Vec<E::Ref>> {
         let job = self.job(&E::query())?;
         let stored = || {
-            self.entities_of(&[E::entity_type()], &[]).into_iter().filter(|entity| !entity.state().is_added()).collect()
+            in_order(self.tracker.cache().of_type(E::entity_type(), true).filter(|entity| !entity.state().is_added()))
         };
         let (_, removed) = self.replace(&job, stored, |entity| !entity.state().is_added()).await?;
         Ok(removed.into_iter().map(E::Ref::wrap).collect())
@@ -69,7 +69,7 @@ impl EntityManager {
     pub async fn reload<E: Entity>(&self, query: &Query<E>) -> Result<Results<E::Ref>> {
         let job = self.job(query)?;
         let (mut reply, open) = self.ask(&job.plan, None).await?;
-        initialise(&mut reply.rows, |row| row.entity_type() == E::entity_type() && self.find_any(&row.key()).is_some());
+        initialise(&mut reply.rows, |row| row.entity_type() == E::entity_type() && self.cached(&row.key()).is_some());
         query.read_all(self.merge(&job, reply, &open, |operation| {
             let mut old = in_order(operation.cache.of_type(E::entity_type(), true));
             // What was saved meanwhile is newer than the reply, whose copy of it is not merged.

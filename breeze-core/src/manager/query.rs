@@ -137,7 +137,7 @@ impl EntityManager {
 
     /// Runs the initialiser of each row that will be a new entity.
     pub(crate) fn initialise_new(&self, rows: &mut [Row]) {
-        initialise(rows, |row| self.find_any(&row.key()).is_none());
+        initialise(rows, |row| self.cached(&row.key()).is_none());
     }
 
     fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {

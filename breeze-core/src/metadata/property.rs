@@ -397,6 +397,12 @@ impl PartialEq for DataProperty {
 
 impl Eq for DataProperty {}
 
+impl std::hash::Hash for DataProperty {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
 impl fmt::Display for DataProperty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{}", self.owner, self.name)

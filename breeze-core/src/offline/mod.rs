@@ -4,6 +4,8 @@
 
 #[cfg(not(target_family = "wasm"))]
 mod file;
+#[cfg(target_family = "wasm")]
+mod indexed_db;
 mod log;
 mod storage;
 mod writer;
@@ -13,6 +15,8 @@ use std::sync::Arc;
 
 #[cfg(not(target_family = "wasm"))]
 pub use self::file::FileStorage;
+#[cfg(target_family = "wasm")]
+pub use self::indexed_db::IndexedDbStorage;
 pub use self::storage::Storage;
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};

@@ -18,7 +18,8 @@ use crate::wire::{self, Refusal};
 /// A query whose URL would be longer goes in the body of a POST, if the server reads that. IIS takes 2,048 bytes.
 const MAX_URL: usize = 2000;
 
-/// A [`DataService`] that talks to a Breeze server: this project's, or one on .NET or Node. It needs Tokio.
+/// A [`DataService`] that talks to a Breeze server: this project's, or one on .NET or Node. It needs Tokio, or a
+/// browser, where it uses `fetch`.
 ///
 /// Clones share their headers, so keep one to replace a token later:
 ///
@@ -50,6 +51,7 @@ pub enum QuerySyntax {
 
 impl HttpService {
     /// A client of the service at this URL, such as `https://shop.example/breeze/shop`. It sends nothing yet.
+    /// In a browser the URL may be relative to the page.
     ///
     /// # Errors
     /// [`Error::InvalidValue`] if that is no HTTP URL.

@@ -14,6 +14,9 @@ use crate::lock;
 /// The longest URL that the HTTP library can send.
 const LONGEST_URL: usize = 65_000;
 
+/// The longest that a browser's timer can be set to, which is 24 days.
+const LONGEST_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
+
 #[derive(Clone)]
 pub(super) struct Transport {
     pub url: Url,
@@ -71,7 +74,7 @@ impl Transport {
     pub fn new(url: &str) -> Result<Self> {
         let invalid =
             |cause: &dyn fmt::Display| Error::InvalidValue(format!("`{url}` is not the URL of a service: {cause}"));
-        let url = Url::parse(url).map_err(|error| invalid(&error))?;
+        let url = Url::parse(&platform::absolute(url)).map_err(|error| invalid(&error))?;
         if !matches!(url.scheme(), "http" | "https") {
             return Err(invalid(&"it must start with http:// or https://"));
         }
@@ -105,9 +108,10 @@ impl Transport {
     }
 
     pub async fn send(&self, request: Request) -> Result<Response, Failure> {
-        if tokio::runtime::Handle::try_current().is_err() {
-            return Err(Failure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
-        }
+        platform::run(self.exchange(request)).await
+    }
+
+    async fn exchange(&self, request: Request) -> Result<Response, Failure> {
         let Request { method, url, headers, body } = request;
         let mut request = self.client.request(method, url);
         for (name, value) in headers {
@@ -118,12 +122,12 @@ impl Transport {
         }
         let request = request.headers(lock(&self.headers).clone());
         let exchange = async {
-            let response = request.timeout(self.timeout).send().await?;
+            let response = request.timeout(self.timeout.min(LONGEST_TIMEOUT)).send().await?;
             let (status, headers) = (response.status().as_u16(), response.headers().clone());
             Ok(Response { status, headers, body: response.bytes().await?.into() })
         };
         exchange.await.map_err(|error: reqwest::Error| Failure {
-            may_have_arrived: !error.is_connect() && !error.is_builder(),
+            may_have_arrived: !platform::never_connected(&error) && !error.is_builder(),
             // A URL can hold a password or a user's data, so only the server is named.
             cause: format!("{}: {}", self.url.origin().ascii_serialization(), with_causes(&error.without_url())),
         })
@@ -143,4 +147,42 @@ pub(super) fn sendable(url: Url) -> Result<Url> {
 fn with_causes(error: &reqwest::Error) -> String {
     let causes = std::iter::successors(error.source(), |&cause| cause.source());
     causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"))
+}
+
+#[cfg(not(target_family = "wasm"))]
+mod platform {
+    use super::{Failure, Response};
+
+    pub fn absolute(url: &str) -> String {
+        url.to_owned()
+    }
+
+    pub async fn run(exchange: impl Future<Output = Result<Response, Failure>>) -> Result<Response, Failure> {
+        if tokio::runtime::Handle::try_current().is_err() {
+            return Err(Failure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
+        }
+        exchange.await
+    }
+
+    pub fn never_connected(error: &reqwest::Error) -> bool {
+        error.is_connect()
+    }
+}
+
+#[cfg(target_family = "wasm")]
+mod platform {
+    /// Resolves a URL as `fetch` would, in a page or in a worker.
+    pub fn absolute(url: &str) -> String {
+        web_sys::Request::new_with_str(url).map_or_else(|_| url.to_owned(), |request| request.url())
+    }
+
+    /// Makes the future `Send`, which is safe because it stays on the page's one thread.
+    pub fn run<F: Future>(exchange: F) -> impl Future<Output = F::Output> + Send {
+        send_wrapper::SendWrapper::new(exchange)
+    }
+
+    /// `fetch` reports a connection that was refused just as one that was cut.
+    pub fn never_connected(_: &reqwest::Error) -> bool {
+        false
+    }
 }

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{AnyEntity, Collection, Edits, hold_events};
+use super::{AnyEntity, Collection, Edits, Part, hold_events};
 use crate::entity::{Entity, EntityRef, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
@@ -15,8 +15,9 @@ const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
 #[doc(hidden)]
 impl AnyEntity {
     #[inline]
-    pub fn read<E: Any, T>(&self, field: impl FnOnce(&E) -> T) -> T {
-        field(self.lock().record.downcast().expect(OWN_TYPE))
+    pub fn read<E: Any, T>(&self, field: usize, get: impl FnOnce(&E) -> T) -> T {
+        self.note_read(Part::Field(field));
+        get(self.lock().record.downcast().expect(OWN_TYPE))
     }
 
     /// Sets a key or a foreign key.
@@ -35,7 +36,9 @@ impl AnyEntity {
 
     #[inline]
     pub fn reference<E: Entity>(&self, navigation: usize) -> Option<E::Ref> {
-        self.first_related(&self.entity_type().navigations()[navigation]).map(E::Ref::wrap)
+        let navigation = &self.entity_type().navigations()[navigation];
+        self.note_read(Part::Related(navigation));
+        self.first_related(navigation).map(E::Ref::wrap)
     }
 
     pub fn set_reference(&self, navigation: usize, other: Option<&Self>) -> Result<()> {
@@ -62,7 +65,7 @@ impl AnyEntity {
     }
 
     #[inline]
-    pub(super) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
+    pub(crate) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
         self.read_cache(|cache, record| cache.first_related(record, navigation).cloned())?
     }
 
@@ -76,6 +79,7 @@ impl AnyEntity {
     }
 
     pub(crate) fn typed_original<E: Entity>(&self) -> E {
+        self.note_read(Part::ValuesAsRead);
         let tracked = self.lock();
         let mut original: E = tracked.record.downcast::<E>().expect(OWN_TYPE).clone();
         for (property, value) in &tracked.originals {

@@ -4,7 +4,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::errors::Validation;
-use super::{AnyEntity, Collection, CollectionChanged, ErrorsChanged, Handler, PropertyChanged, Saving, Subscription};
+use super::{
+    AnyEntity, Collection, CollectionChanged, ErrorsChanged, Handler, Part, PropertyChanged, Saving, Subscription,
+};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Scope};
@@ -32,18 +34,21 @@ impl EntityAspect {
     /// Its state.
     #[doc(alias = "entityState")]
     pub fn state(&self) -> EntityState {
+        self.0.note_read(Part::State);
         self.0.state()
     }
 
     /// Its type and key.
     #[doc(alias = "getKey")]
     pub fn key(&self) -> EntityKey {
+        self.0.note_read(Part::Key);
         self.0.key()
     }
 
     /// Whether a manager made its key up, for a save to replace.
     #[doc(alias = "hasTempKey")]
     pub fn has_temporary_key(&self) -> bool {
+        self.0.note_read(Part::Key);
         self.0.status().has_temporary_key
     }
 
@@ -54,6 +59,7 @@ impl EntityAspect {
 
     /// The earlier value of each mapped property that has an unsaved edit.
     pub fn original_values(&self) -> OriginalValues {
+        self.0.note_read(Part::Originals);
         OriginalValues(
             self.0.lock().originals.iter().filter(|(property, _)| !property.is_unmapped()).cloned().collect(),
         )
@@ -114,7 +120,9 @@ impl EntityAspect {
 impl EntityAspect {
     /// The value of a data property.
     pub fn get_property(&self, name: &str) -> Result<Value> {
-        Ok(self.0.value(self.data_property(name)?))
+        let property = self.data_property(name)?;
+        self.0.note_read(Part::Property(property));
+        Ok(self.0.value(property))
     }
 
     /// Sets a data property, as its typed setter does. A value of another type is converted if nothing is lost, as
@@ -126,7 +134,9 @@ impl EntityAspect {
 
     /// The entity that a `belongs_to` or `has_one` leads to.
     pub fn reference(&self, name: &str) -> Result<Option<AnyEntity>> {
-        Ok(self.0.first_related(self.navigation(name, false)?))
+        let navigation = self.navigation(name, false)?;
+        self.0.note_read(Part::Related(navigation));
+        Ok(self.0.first_related(navigation))
     }
 
     /// Sets a `belongs_to` or `has_one`, as its typed setter does.
@@ -219,18 +229,22 @@ impl EntityAspect {
     /// Whether it has any error.
     #[doc(alias = "hasValidationErrors")]
     pub fn has_errors(&self) -> bool {
+        self.0.note_read(Part::Errors(None));
         !self.0.lock().errors().is_empty()
     }
 
     /// Its errors.
     #[doc(alias = "getValidationErrors")]
     pub fn errors(&self) -> Vec<ValidationError> {
+        self.0.note_read(Part::Errors(None));
         self.0.lock().errors().to_vec()
     }
 
     /// The errors of one property, with those of its members or elements.
     pub fn property_errors(&self, name: &str) -> Vec<ValidationError> {
-        let name = self.entity_type().property(name).map_or(name, DataProperty::name);
+        let known = self.entity_type().property(name).ok().map(DataProperty::name);
+        self.0.note_read(Part::Errors(known));
+        let name = known.unwrap_or(name);
         self.0.lock().errors().iter().filter(|error| error.concerns(name)).cloned().collect()
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::{AnyEntity, CollectionChanged, Handler, Subscription};
+use super::{AnyEntity, CollectionChanged, Handler, Part, Subscription};
 use crate::entity::{AsEntity, Trackable};
 use crate::error::Result;
 use crate::metadata::Navigation;
@@ -20,7 +20,7 @@ pub struct Collection<H> {
 
 impl<H> Collection<H> {
     #[inline]
-    pub(super) fn new(owner: AnyEntity, navigation: &'static Navigation) -> Self {
+    pub(crate) fn new(owner: AnyEntity, navigation: &'static Navigation) -> Self {
         Self { owner, navigation, handle: PhantomData }
     }
 }
@@ -28,6 +28,7 @@ impl<H> Collection<H> {
 impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     /// The number of members.
     pub fn len(&self) -> usize {
+        self.owner.note_read(Part::Related(self.navigation));
         if self.navigation.through().is_some() {
             return self.owner.related(self.navigation).len();
         }
@@ -40,6 +41,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
 
     /// Whether it has no members.
     pub fn is_empty(&self) -> bool {
+        self.owner.note_read(Part::Related(self.navigation));
         self.owner.first_related(self.navigation).is_none()
     }
 
@@ -50,11 +52,13 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
 
     /// The members, as they are now.
     pub fn to_vec(&self) -> Vec<H> {
+        self.owner.note_read(Part::Related(self.navigation));
         self.owner.related(self.navigation).into_iter().map(H::wrap_entity).collect()
     }
 
     /// Whether an entity is a member.
     pub fn contains(&self, entity: &H) -> bool {
+        self.owner.note_read(Part::Related(self.navigation));
         let member = entity.as_entity();
         let is_member = self.owner.read_cache(|cache, _| {
             cache.live(member.entity_type(), &member.key().key) == Some(member)

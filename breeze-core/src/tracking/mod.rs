@@ -16,6 +16,7 @@ mod events;
 mod flight;
 mod layers;
 mod operation;
+mod reads;
 mod temporary;
 mod tracker;
 
@@ -34,6 +35,9 @@ pub(crate) use self::layers::{Attached, Commit, Layer};
 pub(crate) use self::operation::{
     Batch, Change, Edits, Entry, Image, Operation, Related, Replaced, keys_around, pointing_at,
 };
+#[cfg(feature = "reactive")]
+pub(crate) use self::reads::Changed;
+pub(crate) use self::reads::{Part, Read};
 pub(crate) use self::temporary::KeyGenerator;
 pub use self::tracker::ValidationOptions;
 pub(crate) use self::tracker::{Settings, Tracker};

@@ -90,7 +90,7 @@ pub fn impls(model: &Model) -> TokenStream {
 fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mut Accessors) {
     let (owner, Field { ident, ty, vis, accessor, .. }) = (&model.ident, field);
     let getter = quote!((&self) -> #ty {
-        self.__entity.read(|__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
+        self.__entity.read(#position, |__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
     });
     accessors.add(&field.documentation(), vis, accessor, &getter);
 

@@ -13,6 +13,8 @@ use northwind::{Failure, database, test_endpoints, tour};
 /// How long the requests that have begun may take once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(10);
 
+const ORDER_DESK: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../northwind-web/public");
+
 /// Tours Breeze on an in-memory Northwind database, over loopback HTTP
 #[derive(Parser)]
 #[command(version)]
@@ -44,6 +46,9 @@ struct Serve {
     /// Also act as the .NET server that the tests of Breeze's JavaScript client expect
     #[arg(long)]
     test_endpoints: bool,
+    /// Serve the files of this folder as well, and not the order desk of examples/northwind-web
+    #[arg(long, value_name = "DIR")]
+    pages: Option<PathBuf>,
 }
 
 #[tokio::main]
@@ -77,6 +82,12 @@ async fn serve(options: Serve, seed: Option<PathBuf>) -> Result<(), Failure> {
     let router = if options.test_endpoints { test_endpoints::router(service)? } else { service.build()?.router() };
     let server = Server::bind(&options.listen, router).await;
     let server = server.map_err(|error| format!("cannot listen at {}: {error}", options.listen))?;
+    let server = match options.pages {
+        Some(folder) if !folder.is_dir() => return Err(format!("{} is not a folder", folder.display()).into()),
+        Some(folder) => server.with_pages(&folder),
+        None => server.with_pages(ORDER_DESK.as_ref()),
+    };
+    eprintln!("The pages are at {}", server.home());
 
     let (stop, also_stop) = (stop_signal()?, stop_signal()?);
     let overdue = async {

@@ -1,10 +1,15 @@
 //! The Northwind service, with every type open to read and write, on a port of its own.
 
 use std::io;
+use std::path::Path;
 
 use axum::Router;
+use axum::http::header::CACHE_CONTROL;
+use axum::middleware::map_response;
+use axum::response::Response;
 use breeze_server::{Access, Service, ServiceBuilder, Store};
 use tokio::net::{TcpListener, ToSocketAddrs};
+use tower_http::services::ServeDir;
 
 /// Where the service is mounted.
 const PATH: &str = "/breeze/NorthwindIBModel";
@@ -31,6 +36,19 @@ impl Server {
         let listener = TcpListener::bind(address).await?;
         let url = format!("http://{}{PATH}/", listener.local_addr()?);
         Ok(Self { listener, app: Router::new().nest(PATH, service), url })
+    }
+
+    /// Also serves the files of a folder, from the root. Browsers check for newer ones, so a new build shows at once.
+    #[must_use]
+    pub fn with_pages(self, folder: &Path) -> Self {
+        let check_first = map_response(async |file: Response| ([(CACHE_CONTROL, "no-cache")], file));
+        let pages = Router::new().fallback_service(ServeDir::new(folder)).layer(check_first);
+        Self { app: self.app.fallback_service(pages), ..self }
+    }
+
+    /// The URL of the pages.
+    pub fn home(&self) -> &str {
+        &self.url[..self.url.len() - PATH.len()]
     }
 
     /// The URL to give a client.

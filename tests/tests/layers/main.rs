@@ -10,6 +10,8 @@ mod export_text;
 mod live;
 mod open_saves;
 mod random;
+#[cfg(feature = "reactive")]
+mod reactive;
 mod server;
 mod undo;
 mod undo_saved;

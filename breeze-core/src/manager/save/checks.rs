@@ -98,7 +98,7 @@ impl EntityManager {
             if !matches!(error.origin, Origin::Save) {
                 error.origin = Origin::Server;
             }
-            *entity = key.as_ref().and_then(|key| self.find_any(key));
+            *entity = key.as_ref().and_then(|key| self.cached(key));
             entity.iter().for_each(|entity| by_entity.entry(entity.clone()).or_default().push(error.clone()));
         }
         hold_events(|| {

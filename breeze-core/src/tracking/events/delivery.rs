@@ -7,13 +7,26 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 
+use crate::tracking::Read;
+
 /// A function that is told of events of type `E`. It may read, write, save or unsubscribe.
 ///
 /// It runs on the thread that caused the event, once the operation is whole. If it panics, that is logged, and
 /// the other handlers still run.
+///
+/// In a browser it need not be `Send` or `Sync`, so it may hold an `Rc` or an element of the page.
+#[cfg(not(target_family = "wasm"))]
 pub trait Handler<E>: Fn(&E) + Send + Sync + 'static {}
 
+#[cfg(not(target_family = "wasm"))]
 impl<E, F: Fn(&E) + Send + Sync + 'static> Handler<E> for F {}
+
+/// A function that is told of events of type `E`, once the operation is whole. It may read, write, save or unsubscribe.
+#[cfg(target_family = "wasm")]
+pub trait Handler<E>: Fn(&E) + 'static {}
+
+#[cfg(target_family = "wasm")]
+impl<E, F: Fn(&E) + 'static> Handler<E> for F {}
 
 /// Keeps a handler subscribed. Dropping it unsubscribes at once, without waiting for a call that is under way.
 #[must_use = "dropping a subscription ends it; keep it, as in `let _subscription = ...`"]
@@ -66,6 +79,11 @@ impl<E: 'static> Listeners<E> {
             all.retain(|subscriber| subscriber.strong_count() > 0);
             all.reserve(all.len());
         }
+        #[cfg(target_family = "wasm")]
+        let handler = {
+            let handler = send_wrapper::SendWrapper::new(handler);
+            move |event: &E| (*handler)(event)
+        };
         let subscriber = Arc::new(Subscriber { is_active: AtomicBool::new(true), handle: Box::new(handler) });
         all.push(Arc::downgrade(&subscriber));
         Subscription { subscriber }
@@ -148,9 +166,11 @@ pub(crate) fn hold_events<T>(act: impl FnOnce() -> T) -> T {
         return act();
     }
     let _release = Release;
-    let outcome = act();
-    while let Some(deliver) = QUEUE.with_borrow_mut(VecDeque::pop_front) {
-        deliver();
-    }
-    outcome
+    Read::unnoted(|| {
+        let outcome = act();
+        while let Some(deliver) = QUEUE.with_borrow_mut(VecDeque::pop_front) {
+            deliver();
+        }
+        outcome
+    })
 }

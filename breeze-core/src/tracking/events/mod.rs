@@ -27,12 +27,18 @@ pub(crate) struct EntityListeners {
     pub property: Listeners<PropertyChanged>,
     pub errors: Listeners<ErrorsChanged>,
     pub lists: Listeners<CollectionChanged<Value>>,
+    /// Told of every write to the entity, before the others are. Only views that have read it subscribe.
+    pub writes: Listeners<()>,
     pub collections: Vec<(&'static Navigation, Listeners<CollectionChanged<AnyEntity>>)>,
 }
 
 impl EntityListeners {
     pub fn is_empty(&self) -> bool {
-        self.property.is_empty() && self.errors.is_empty() && self.lists.is_empty() && self.collections.is_empty()
+        self.property.is_empty()
+            && self.errors.is_empty()
+            && self.lists.is_empty()
+            && self.writes.is_empty()
+            && self.collections.is_empty()
     }
 
     pub fn collection(&self, navigation: &Navigation) -> Option<&Listeners<CollectionChanged<AnyEntity>>> {

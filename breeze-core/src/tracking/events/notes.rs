@@ -143,6 +143,9 @@ impl Notes {
                 property: property.cloned(),
             });
         };
+        if cfg!(feature = "reactive") {
+            tell_writes(&mut early, journal);
+        }
         if self.had_changes == cache.pending.is_empty() {
             early.post(&cache.listeners.has_changes, || !self.had_changes);
         }
@@ -203,6 +206,12 @@ fn first_states(journal: &[(AnyEntity, Change)], is_wanted: bool) -> IndexMap<&A
         }
     }
     states
+}
+
+fn tell_writes(outbox: &mut Outbox, journal: &[(AnyEntity, Change)]) {
+    for changes in journal.chunk_by(|a, b| a.0 == b.0) {
+        changes[0].0.lock().listeners().inspect(|listeners| outbox.post(&listeners.writes, || ()));
+    }
 }
 
 fn tell_entity(outbox: &mut Outbox, change: &PropertyChanged) {
@@ -274,6 +283,7 @@ fn surplus(list: &[Value], other: &[Value]) -> Vec<Value> {
 /// Tells the subscribers of a Detached entity about edits that it has been given.
 pub(crate) fn report_detached(entity: &AnyEntity, before: &dyn Record, edits: Edits) {
     let mut outbox = Outbox::default();
+    entity.lock().listeners().inspect(|listeners| outbox.post(&listeners.writes, || ()));
     for (property, new) in edits {
         let values = [property.read(before).into_owned(), new];
         let change =

@@ -1,0 +1,178 @@
+//! Finds out when each thing that can be read has changed, and keeps quiet when it has not.
+
+use std::sync::{Arc, Mutex};
+
+use crate::entity::EntityState;
+use crate::lock;
+use crate::metadata::{DataProperty, EntityType, Navigation};
+use crate::tracking::{
+    AnyEntity, Attached, Change, Changed, Collection, Commit, Layer, Listeners, Outbox, Part, Read, Tracker,
+};
+use crate::validation::ValidationError;
+use crate::value::{Key, Value};
+
+/// Tells reads apart. An address cannot be used again while a [`Watch`] on it could still report.
+#[derive(PartialEq, Eq, Hash)]
+pub(super) enum Source {
+    Entity(u64, Part),
+    Found(usize, &'static EntityType, Key),
+    Listed(usize, Vec<&'static EntityType>, Vec<EntityState>),
+    Announced(usize),
+}
+
+impl Source {
+    pub fn of(read: Read<'_>) -> Self {
+        let address = |tracker| Arc::<Tracker>::as_ptr(tracker).addr();
+        match read {
+            Read::Entity(entity, part) => Self::Entity(entity.id(), part),
+            Read::Found(tracker, entity_type, key) => Self::Found(address(tracker), entity_type, key.clone()),
+            Read::Listed(tracker, types, states) => Self::Listed(address(tracker), types.to_vec(), states.to_vec()),
+            Read::HasChanges(tracker) => Self::Announced(address(tracker)),
+            Read::Announced(address, _) => Self::Announced(address),
+        }
+    }
+}
+
+/// Reports changes until it is dropped.
+pub(super) type Watch = Box<dyn Send>;
+
+pub(super) fn watch(read: Read<'_>, changed: Changed) -> Watch {
+    match read {
+        Read::Entity(entity, part) => watch_entity(entity, part, changed),
+        Read::Found(tracker, entity_type, key) => {
+            let (own, key) = (Arc::clone(tracker), key.clone());
+            let look = if_different(changed, move || own.cache().get(entity_type, &key).cloned());
+            let watch = watch_index(tracker, entity_type, Arc::clone(&look));
+            look();
+            watch
+        }
+        Read::Listed(tracker, types, states) => {
+            let (types, states) = (types.to_vec(), states.to_vec());
+            let is_listed =
+                move |state: EntityState| !state.is_detached() && (states.is_empty() || states.contains(&state));
+            watch_commits(tracker, changed, move |commit| {
+                let earlier = commit.earlier(|entity, change| {
+                    matches!(change, Change::Status(_)) && (types.is_empty() || types.contains(&entity.entity_type()))
+                });
+                earlier.iter().any(|(entity, earlier)| is_listed(earlier.status.state) != is_listed(entity.state()))
+            })
+        }
+        Read::HasChanges(tracker) => {
+            let manager = crate::EntityManager { tracker: Arc::clone(tracker) };
+            Box::new((manager.on_has_changes_changed(move |_| changed()), manager))
+        }
+        Read::Announced(_, subscribe) => Box::new(subscribe(changed)),
+    }
+}
+
+fn watch_entity(entity: &AnyEntity, part: Part, changed: Changed) -> Watch {
+    let entity_type = entity.entity_type();
+    match part {
+        Part::Field(field) => compare(entity, changed, move |entity| entity.value(&entity_type.fields()[field])),
+        Part::Property(property) => compare(entity, changed, move |entity| entity.value(property)),
+        Part::Values => compare(entity, changed, |entity| entity.record().to_value().into_owned()),
+        Part::ValuesAsRead => compare(entity, changed, values_as_read),
+        Part::Originals => compare(entity, changed, |entity| entity.aspect().original_values()),
+        Part::Key => compare(entity, changed, |entity| (entity.key(), entity.status().has_temporary_key)),
+        Part::State => compare(entity, changed, AnyEntity::state),
+        Part::Errors(name) => Box::new(entity.aspect().on_errors_changed(move |event| {
+            let counts = |error: &ValidationError| name.is_none_or(|name| error.concerns(name));
+            if event.added().iter().chain(event.removed()).any(counts) {
+                changed();
+            }
+        })),
+        Part::Related(navigation) if navigation.is_collection() => {
+            Box::new(Collection::<AnyEntity>::new(entity.clone(), navigation).on_change(move |_| changed()))
+        }
+        Part::Related(navigation) => watch_reference(entity, navigation, changed),
+    }
+}
+
+fn values_as_read(entity: &AnyEntity) -> Vec<Value> {
+    let tracked = entity.lock();
+    let value = |property: &&DataProperty| {
+        tracked.original(property).cloned().unwrap_or_else(|| property.read(&*tracked.record).into_owned())
+    };
+    entity.entity_type().properties().iter().map(value).collect()
+}
+
+/// Gives a function that reads something, and reports if it differs from the time before.
+///
+/// Its first call must follow the subscriptions, so that no change on another thread can fall between the two.
+fn if_different<T: PartialEq + Send + 'static>(
+    changed: Changed,
+    read: impl Fn() -> T + Send + Sync + 'static,
+) -> Changed {
+    let last = Mutex::new(None);
+    Arc::new(move || {
+        let mut last = lock(&last);
+        let earlier = last.replace(read());
+        let differs = earlier.is_some() && earlier != *last;
+        drop(last);
+        if differs {
+            changed();
+        }
+    })
+}
+
+fn compare<T: PartialEq + Send + 'static>(
+    entity: &AnyEntity,
+    changed: Changed,
+    read: impl Fn(&AnyEntity) -> T + Send + Sync + 'static,
+) -> Watch {
+    let own = entity.clone();
+    watch_writes(entity, if_different(changed, move || read(&own)))
+}
+
+/// A reference also changes when its other end comes or goes, in whichever manager has the entity by then.
+fn watch_reference(entity: &AnyEntity, navigation: &'static Navigation, changed: Changed) -> Watch {
+    let (reader, own, other_end) = (entity.clone(), entity.clone(), Mutex::new(None));
+    let look = if_different(changed, move || reader.first_related(navigation));
+    let renew = move || {
+        *lock(&other_end) = own.tracker().map(|tracker| watch_index(&tracker, navigation.target(), Arc::clone(&look)));
+        look();
+    };
+    watch_writes(entity, Arc::new(renew))
+}
+
+/// Calls `look` now, and after each write to the entity.
+fn watch_writes(entity: &AnyEntity, look: Changed) -> Watch {
+    let own = Arc::clone(&look);
+    let subscription = entity.subscribe(|listeners| listeners.writes.add(move |(): &()| own()));
+    look();
+    Box::new(subscription)
+}
+
+/// Calls `look` after each operation that may have moved an entity of this type into, out of or within the indexes.
+fn watch_index(tracker: &Arc<Tracker>, entity_type: &'static EntityType, look: Changed) -> Watch {
+    watch_commits(tracker, look, move |commit| {
+        commit.journal.iter().any(|(entity, change)| {
+            matches!(change, Change::Status(_) | Change::Unfiled) && entity.entity_type() == entity_type
+        })
+    })
+}
+
+/// Reports each operation that passes the test.
+fn watch_commits(
+    tracker: &Arc<Tracker>,
+    changed: Changed,
+    test: impl Fn(&Commit<'_>) -> bool + Send + Sync + 'static,
+) -> Watch {
+    let mut listeners = Listeners::default();
+    let subscription = listeners.add(move |(): &()| changed());
+    let sentry = Arc::new(Sentry { test, listeners: Mutex::new(listeners) });
+    Box::new((subscription, Attached::new(tracker, &mut tracker.cache(), sentry)))
+}
+
+struct Sentry<F> {
+    test: F,
+    listeners: Mutex<Listeners<()>>,
+}
+
+impl<F: Fn(&Commit<'_>) -> bool + Send + Sync + 'static> Layer for Sentry<F> {
+    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox) {
+        if (self.test)(commit) {
+            outbox.post(&lock(&self.listeners), || ());
+        }
+    }
+}
