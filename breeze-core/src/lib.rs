@@ -59,6 +59,8 @@ pub use breeze_derive::{Complex, Entity, Property};
 pub use jiff::civil::{Date, Time};
 pub use jiff::{SignedDuration, Timestamp};
 pub use rust_decimal::Decimal;
+/// Any JSON, for a [`Json`] field whose content has no struct.
+pub use serde_json::Value as JsonValue;
 pub use uuid::Uuid;
 
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
@@ -77,6 +79,8 @@ pub use self::offline::{DurableCache, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
 #[cfg(feature = "http")]
 pub use self::service::HttpService;
+#[cfg(feature = "odata")]
+pub use self::service::ODataService;
 pub use self::service::{BoxFuture, DataService, SaveOptions};
 pub use self::tracking::{
     AnyEntity, Collection, CollectionChanged, EntityAction, EntityAspect, EntityChanged, ErrorsChanged, Handler,
@@ -84,6 +88,7 @@ pub use self::tracking::{
 };
 pub use self::validation::{Rule, Subject, ValidationError, Violation};
 pub use self::value::{DataType, EnumType, Json, OffsetTimestamp, Property, Value, ValueRef};
+pub use self::wire::description::{Difference, Drift};
 pub use self::wire::{Conflict, KeyMapping, read_entities};
 
 /// What nearly every file needs: the derives, their traits, the manager, and the types of fields.

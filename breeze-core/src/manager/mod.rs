@@ -81,6 +81,14 @@ impl EntityManager {
         self.service()?.metadata().await
     }
 
+    /// Fetches the service's metadata, and lists how it differs from this manager's model.
+    ///
+    /// # Errors
+    /// As for [`fetch_metadata`](Self::fetch_metadata), and if the metadata cannot be read.
+    pub async fn check_drift(&self) -> Result<crate::Drift> {
+        self.model().drift(self.fetch_metadata().await?)
+    }
+
     /// Sets the defaults of its queries.
     pub fn set_query_options(&self, options: QueryOptions) {
         self.tracker.cache().settings.query = options;

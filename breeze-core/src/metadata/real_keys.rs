@@ -13,12 +13,13 @@ pub struct RealKeys(HashMap<EntityKey, Value, foldhash::fast::RandomState>);
 
 impl RealKeys {
     pub fn new<'a>(mappings: impl IntoIterator<Item = (&'a EntityKey, &'a EntityKey)>) -> Self {
-        Self(
-            mappings
-                .into_iter()
-                .map(|(temporary, real)| (temporary.clone(), real.key.values().swap_remove(0)))
-                .collect(),
-        )
+        let mut keys = Self::default();
+        mappings.into_iter().for_each(|(temporary, real)| keys.insert(temporary, real));
+        keys
+    }
+
+    pub fn insert(&mut self, temporary: &EntityKey, real: &EntityKey) {
+        self.0.insert(temporary.clone(), real.key.values().swap_remove(0));
     }
 
     pub fn is_empty(&self) -> bool {

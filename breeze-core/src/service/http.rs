@@ -203,8 +203,7 @@ impl DataService for HttpService {
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async {
             let response = self.send(Request::json(self.transport.url_of("Metadata", &[]), None)).await?;
-            String::from_utf8(successful(response, &MetadataStore::new())?)
-                .map_err(|error| Error::Malformed(format!("the metadata is not UTF-8: {error}")))
+            wire::description::decode_text(&successful(response, &MetadataStore::new())?)
         })
     }
 }

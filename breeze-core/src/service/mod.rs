@@ -3,6 +3,8 @@
 #[cfg(feature = "http")]
 mod http;
 mod mock;
+#[cfg(feature = "odata")]
+mod odata;
 mod options;
 #[cfg(feature = "http")]
 mod transport;
@@ -13,6 +15,8 @@ use std::sync::Arc;
 #[cfg(feature = "http")]
 pub use self::http::{HttpService, QuerySyntax};
 pub use self::mock::MockService;
+#[cfg(feature = "odata")]
+pub use self::odata::ODataService;
 pub use self::options::SaveOptions;
 use crate::error::{Error, Result};
 pub use crate::wire::{Change, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};

@@ -86,7 +86,7 @@ fn write_conflict(out: &mut Vec<u8>, conflict: &Conflict, view: &dyn View) {
 }
 
 /// A path such as `phones[1].number` with its Rust names (0) or its wire names (1). What is unknown stays as it is.
-fn respelled(entity_type: &'static EntityType, path: &str, spelling: usize) -> String {
+pub(super) fn respelled(entity_type: &'static EntityType, path: &str, spelling: usize) -> String {
     let mut fields = entity_type.fields();
     let respell = |step: &str| {
         let (name, index) = step.split_at(step.find('[').unwrap_or(step.len()));

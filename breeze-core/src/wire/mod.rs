@@ -5,6 +5,7 @@
 #![allow(missing_docs, reason = "what is public here is reached through `__private` alone, or is documented")]
 
 mod bundle;
+pub mod description;
 mod draft;
 mod entities;
 mod errors;
@@ -13,6 +14,8 @@ mod graph;
 mod json;
 mod messages;
 mod metadata;
+#[cfg(feature = "odata")]
+pub(crate) mod odata;
 mod query;
 mod read_results;
 mod save_reply;

@@ -44,7 +44,10 @@ impl Checks<'_> {
         }
         if let Some(word) = &field.concurrency {
             let help = "use an integer, a decimal, a `Uuid`, a `Timestamp` or `Vec<u8>`";
-            self.needs(field, word, quote!(Concurrency), "a value that a save can advance", help);
+            // What the server always fills in, such as an ETag, needs no next value.
+            if field.computed.is_none() {
+                self.needs(field, word, quote!(Concurrency), "a value that a save can advance", help);
+            }
         }
         for word in [&field.computed, &field.unique, &field.index].into_iter().flatten() {
             self.needs(field, word, quote!(Single), "a single value", SINGLE);

@@ -15,6 +15,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use self::json::Node;
 pub use self::json::write_json_query;
 pub use self::odata::write_odata_query;
+#[cfg(feature = "odata")]
+pub(super) use self::odata::{Spelling, Version3, write_options};
 pub use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
 use self::reader::{Reader, invalid};
@@ -115,7 +117,7 @@ fn decode(text: &str) -> Result<String> {
 }
 
 /// One `name=value` of a query string.
-fn encode_pair(name: &str, value: &str) -> String {
+pub(super) fn encode_pair(name: &str, value: &str) -> String {
     const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~').remove(b'$');
     format!("{}={}", utf8_percent_encode(name, RESERVED), utf8_percent_encode(value, RESERVED))
 }

@@ -1,22 +1,32 @@
 //! Everything in a written query that depends on the version of OData.
 
-use crate::query::{Expand, Function};
+use crate::query::{Expand, Function, Term};
 use crate::value::{DataType, Value};
 
-pub(super) trait Spelling {
+pub(crate) trait Spelling {
     /// The option that asks for the number of matches, and its value.
     fn count(&self) -> (&'static str, &'static str);
 
     fn literal(&self, value: &Value, data_type: Option<DataType>) -> String;
 
+    /// A literal that is compared with a term.
+    fn operand(&self, value: &Value, beside: &Term) -> String {
+        self.literal(value, beside.data_type())
+    }
+
     fn call(&self, function: Function, arguments: &[String]) -> String;
+
+    /// Whether a search such as `startswith` is a condition by itself, with no `eq true`.
+    fn has_bare_searches(&self) -> bool {
+        false
+    }
 
     /// The value of `$expand`.
     fn expand(&self, expand: &Expand) -> String;
 }
 
 /// Versions 2 and 3, as Breeze's Web API servers read them.
-pub(super) struct Version3;
+pub(crate) struct Version3;
 
 impl Spelling for Version3 {
     fn count(&self) -> (&'static str, &'static str) {

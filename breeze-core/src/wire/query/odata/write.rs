@@ -4,7 +4,7 @@ use super::spelling::{Spelling, Version3};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
 use crate::query::{Filter, Operator, Path, Plan, Sort, Term};
-use crate::value::DataType;
+use crate::value::Value;
 use crate::wire::query::alternatives::spell_out;
 use crate::wire::query::encode_pair;
 
@@ -14,7 +14,11 @@ use crate::wire::query::encode_pair;
 /// If the plan uses an unmapped property, which no service knows.
 pub fn write_odata_query(plan: &Plan) -> Result<String> {
     plan.check_mapped()?;
-    Ok(Writer { spelling: &Version3, lambdas: 0 }.options(plan))
+    Ok(write_options(plan, &Version3))
+}
+
+pub(crate) fn write_options(plan: &Plan, spelling: &dyn Spelling) -> String {
+    Writer { spelling, lambdas: 0 }.options(plan)
 }
 
 #[derive(Clone, Copy)]
@@ -27,7 +31,7 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn options(self, plan: &Plan) -> String {
         let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(","));
-        let key = |sort: &Sort| self.term(&sort.term, None) + if sort.descending { " desc" } else { "" };
+        let key = |sort: &Sort| self.term(&sort.term) + if sort.descending { " desc" } else { "" };
         let (count, yes) = self.spelling.count();
         let options = [
             ("$filter", (!plan.filter.is_true()).then(|| self.filter(&plan.filter))),
@@ -37,7 +41,7 @@ impl Writer<'_> {
             ("$expand", (!plan.expand.0.is_empty()).then(|| self.spelling.expand(&plan.expand))),
             ("$select", list(plan.select.iter().map(|path| path.wire_name("/")).collect())),
             (count, plan.inline_count.then(|| yes.to_owned())),
-            ("$sum", plan.sum.as_ref().map(|term| self.term(term, None))),
+            ("$sum", plan.sum.as_ref().map(|term| self.term(term))),
             ("$exacttext", plan.exact.then(|| "true".to_owned())),
         ];
         options.into_iter().filter_map(|(name, value)| Some(encode_pair(name, &value?))).collect::<Vec<_>>().join("&")
@@ -76,16 +80,22 @@ impl Writer<'_> {
     }
 
     fn comparison(self, left: &Term, operator: Operator, right: &Term) -> String {
-        format!("{} {} {}", self.term(left, None), operator.name(), self.term(right, left.data_type()))
+        let right = match (left, operator, right) {
+            (Term::Call(..), Operator::Eq, Term::Literal(Value::Bool(true))) if self.spelling.has_bare_searches() => {
+                return self.term(left);
+            }
+            (.., Term::Literal(value)) => self.spelling.operand(value, left),
+            _ => self.term(right),
+        };
+        format!("{} {} {right}", self.term(left), operator.name())
     }
 
-    /// `data_type` is that of the other side, for a literal.
-    fn term(self, term: &Term, data_type: Option<DataType>) -> String {
+    fn term(self, term: &Term) -> String {
         match term {
             Term::Property(links, property) => self.path(links, Some(property)),
-            Term::Literal(value) => self.spelling.literal(value, data_type),
+            Term::Literal(value) => self.spelling.literal(value, None),
             Term::Call(function, arguments) => {
-                let arguments: Vec<String> = arguments.iter().map(|argument| self.term(argument, None)).collect();
+                let arguments: Vec<String> = arguments.iter().map(|argument| self.term(argument)).collect();
                 self.spelling.call(*function, &arguments)
             }
         }
