@@ -2,3 +2,12 @@
 
 mod breeze_servers;
 mod canned;
+mod command;
+mod compiled;
+mod drift;
+mod metadata;
+mod odata_queries;
+mod odata_saves;
+mod odata_servers;
+mod scaffold;
+mod store;

@@ -100,8 +100,8 @@ impl ODataService {
                 &String::from_utf8_lossy(&response.body),
             )
             .map_err(|error| unknown(format!("the reply cannot be read: {error}"))),
-            (404 | 405 | 501, [Operation { method, url, headers, body, .. }]) => {
-                Ok(vec![answer(&self.change(method, url, headers.clone(), body.clone()).await?)])
+            (404 | 405 | 501, [only @ Operation { method, url, headers, .. }]) => {
+                Ok(vec![answer(&self.change(method, url, headers.clone(), schema.lone_body(only)?).await?)])
             }
             (404 | 405 | 501, _) => Err(Error::InvalidOperation(format!(
                 "the service has no `$batch`, so it cannot store {} changes as one; save them one by one with `save_entities`",

@@ -229,10 +229,10 @@ impl Comparison<'_> {
         self.change(path, is_shorter, "the greatest length", limits);
         for check in new.checks.iter().filter(|check| !old.checks.contains(check)) {
             let is_implied = old.checks.iter().any(|own| implies(own, check));
-            self.note(path, !is_implied, format!("the rule {} is new", rule(check)));
+            self.note(path, !is_implied, format!("the rule `{check}` is new"));
         }
         for check in old.checks.iter().filter(|check| !new.checks.contains(check)) {
-            self.note(path, false, format!("the rule {} is gone", rule(check)));
+            self.note(path, false, format!("the rule `{check}` is gone"));
         }
     }
 
@@ -290,18 +290,6 @@ fn implies(strict: &Check, loose: &Check) -> bool {
         }
         _ => false,
     }
-}
-
-fn rule(check: &Check) -> String {
-    let bound = |bound: &Option<_>| bound.as_ref().map(ToString::to_string).unwrap_or_default();
-    quoted(&match check {
-        Check::Required { allows_empty: true } => "required(allow_empty)".into(),
-        Check::Required { .. } => "required".into(),
-        Check::MinLength(min) => format!("length(min = {min})"),
-        Check::Pattern(pattern) => format!("pattern = {pattern:?}"),
-        Check::Format(name) => (*name).into(),
-        Check::Range(min, max) => format!("range({}..{})", bound(min), bound(max)),
-    })
 }
 
 fn type_of(member: &Member) -> String {

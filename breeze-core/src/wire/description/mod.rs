@@ -12,6 +12,8 @@ mod native;
 #[cfg(feature = "xml")]
 mod xml;
 
+use std::fmt;
+
 use indexmap::IndexMap;
 use rust_decimal::Decimal;
 
@@ -179,6 +181,28 @@ impl Member {
 
     pub fn is_filled_by_server(&self) -> bool {
         self.is_generated || self.is_computed
+    }
+}
+
+/// Shows the rule as the derive's attribute.
+impl fmt::Display for Check {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Required { allows_empty: true } => f.write_str("required(allow_empty)"),
+            Self::Required { .. } => f.write_str("required"),
+            Self::MinLength(min) => write!(f, "length(min = {min})"),
+            Self::Pattern(pattern) => write!(f, "pattern = {pattern:?}"),
+            Self::Format(name) => f.write_str(name),
+            Self::Range(min, max) => {
+                let bound =
+                    |(word, bound): (&str, &Option<Decimal>)| Some(format!("{word} = {}", (*bound)?.normalize()));
+                write!(
+                    f,
+                    "range({})",
+                    [("min", min), ("max", max)].into_iter().filter_map(bound).collect::<Vec<_>>().join(", ")
+                )
+            }
+        }
     }
 }
 

@@ -17,19 +17,19 @@ pub(super) fn read_xml(text: &str) -> Result<Element> {
         let position = usize::try_from(reader.buffer_position()).map_or(text.len(), |at| at.min(text.len()));
         line += text.as_bytes()[counted..position].iter().filter(|byte| **byte == b'\n').count();
         counted = position;
-        let wrong = |cause: String| Error::Malformed(format!("expected well-formed XML at line {line}: {cause}"));
-        match reader.read_event().map_err(|error| wrong(error.to_string()))? {
+        let wrong = |why: String| Error::Malformed(format!("expected well-formed XML at line {line}: {why}"));
+        match reader.read_event().map_err(|error| wrong(cause(&error)))? {
             Event::Start(_) if open.len() == MAX_NESTING => {
                 return Err(wrong(format!("it is nested more than {MAX_NESTING} levels deep")));
             }
-            Event::Start(tag) => open.push(element(&tag, line).map_err(|error| wrong(error.to_string()))?),
+            Event::Start(tag) => open.push(element(&tag, line).map_err(|error| wrong(cause(&error)))?),
             Event::End(_) => match (open.pop(), open.last_mut()) {
                 (Some(closed), Some(outer)) => outer.children.push(closed),
                 (root, _) => return Ok(root.unwrap_or_default()),
             },
             Event::Text(content) => append(&mut open, &content.xml10_content()),
             Event::CData(content) => append(&mut open, &content.xml10_content()),
-            Event::GeneralRef(name) => match name.resolve_char_ref().map_err(|error| wrong(error.to_string()))? {
+            Event::GeneralRef(name) => match name.resolve_char_ref().map_err(|error| wrong(cause(&error)))? {
                 Some(character) => append(&mut open, character.encode_utf8(&mut [0; 4])),
                 None => {
                     let unknown = || wrong(format!("unrecognized entity `{:.40}`", &*name));
@@ -53,6 +53,11 @@ fn element(tag: &BytesStart<'_>, line: usize) -> quick_xml::Result<Element> {
         }
     }
     Ok(element)
+}
+
+/// The error itself gives only its kind.
+fn cause(error: &quick_xml::Error) -> String {
+    std::error::Error::source(error).unwrap_or(error).to_string()
 }
 
 fn append(open: &mut [Element], text: &str) {

@@ -39,6 +39,20 @@ impl Schema {
         let ordered = added.iter().copied().chain(modified).chain(deleted.into_iter().rev());
         ordered.zip(1..).map(|(change, id)| writer.operation(change, id, etags)).collect()
     }
+
+    /// The body of an operation for a service that has no `$batch`. On version 2 an update has every value, because
+    /// the known service of that kind sets to null whatever a `MERGE` leaves out.
+    pub fn lone_body(&self, operation: &Operation<'_>) -> Result<Option<Vec<u8>>> {
+        if operation.method != "MERGE" {
+            return Ok(operation.body.clone());
+        }
+        let mut whole = operation.change.clone();
+        whole.originals = whole.entity_type().mapped().map(|property| (property, Value::Null)).collect();
+        let members = Writer { schema: self, temporary: HashMap::new() }.values(&whole, &[])?;
+        let mut body = Vec::new();
+        write_value(&mut body, &Value::Record(members));
+        Ok(Some(body))
+    }
 }
 
 impl Change {

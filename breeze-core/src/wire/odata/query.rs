@@ -105,7 +105,7 @@ impl Spelling for Schema {
         }
     }
 
-    fn has_bare_searches(&self) -> bool {
+    fn is_terse(&self) -> bool {
         true
     }
 

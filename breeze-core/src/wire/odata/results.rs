@@ -100,8 +100,9 @@ fn control(object: &Object<'_>, member: &str, name: &str) -> Option<String> {
         let verbose = rest.strip_prefix("__").map(|own| if own == "next" { "nextLink" } else { own });
         ["@odata.", "odata.", "@"].iter().find_map(|prefix| rest.strip_prefix(prefix)).or(verbose) == Some(name)
     };
-    let (_, raw) = object.0.iter().find(|(own, raw)| is_it(own) && !is_null(raw) && !raw.get().starts_with('{'))?;
-    unquoted(raw).ok().map(Into::into)
+    let (_, raw) = object.0.iter().find(|(own, raw)| is_it(own) && !is_null(raw))?;
+    // Some services put a link inside an object.
+    Object::of(raw).map_or_else(|_| unquoted(raw).ok(), |link| link.text("uri")).map(Into::into)
 }
 
 struct Respelling {

@@ -76,10 +76,9 @@ impl Schema {
             (_, 4) => value,
             (Value::Decimal(_), _) => text(value.to_string()),
             (Value::Int(_), _) if member.kind == Kind::Scalar(DataType::I64) => text(value.to_string()),
-            // The slashes must be escaped, which tells a date from text.
-            (Value::Timestamp(instant), _) => {
-                Value::Json(format!(r#""\/Date({})\/""#, instant.as_millisecond()).into())
-            }
+            (Value::Single(_) | Value::Double(_), _) => text(float(&value)),
+            // Not `/Date(milliseconds)/`, which drops digits, and which one service misreads without a word.
+            (Value::Timestamp(instant), _) => text(Offset::UTC.to_datetime(*instant).to_string()),
             _ => value,
         }
     }

@@ -16,8 +16,8 @@ pub(crate) trait Spelling {
 
     fn call(&self, function: Function, arguments: &[String]) -> String;
 
-    /// Whether a search such as `startswith` is a condition by itself, with no `eq true`.
-    fn has_bare_searches(&self) -> bool {
+    /// Whether to leave out what some services refuse: `eq true` after a search, and the space after `any(x:`.
+    fn is_terse(&self) -> bool {
         false
     }
 

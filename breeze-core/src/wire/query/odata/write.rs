@@ -76,12 +76,13 @@ impl Writer<'_> {
 
     fn lambda(self, links: &[&'static Navigation], quantifier: &str, body: &Filter) -> String {
         let inner = Self { lambdas: self.lambdas + 1, ..self };
-        format!("{}/{quantifier}(x{}: {})", self.path(links, None), inner.lambdas, inner.filter(body))
+        let space = if self.spelling.is_terse() { "" } else { " " };
+        format!("{}/{quantifier}(x{}:{space}{})", self.path(links, None), inner.lambdas, inner.filter(body))
     }
 
     fn comparison(self, left: &Term, operator: Operator, right: &Term) -> String {
         let right = match (left, operator, right) {
-            (Term::Call(..), Operator::Eq, Term::Literal(Value::Bool(true))) if self.spelling.has_bare_searches() => {
+            (Term::Call(..), Operator::Eq, Term::Literal(Value::Bool(true))) if self.spelling.is_terse() => {
                 return self.term(left);
             }
             (.., Term::Literal(value)) => self.spelling.operand(value, left),

@@ -1,0 +1,23 @@
+//! Turns a description into a Rust module: leave out what the derive would refuse, name the rest, and write it.
+//!
+//! Text from a source reaches the code in two ways alone: as an identifier from `names`, or as an escaped literal.
+
+mod identifiers;
+mod layout;
+mod members;
+mod relations;
+mod types;
+mod write;
+
+use breeze_core::__private::wire::description::Description;
+
+/// The module, unless no entity is left for it, and a warning for each thing that it lacks.
+pub fn module(mut description: Description) -> (Option<String>, Vec<String>) {
+    let mut warnings = Vec::new();
+    types::keep_expressible(&mut description, &mut warnings);
+    members::keep_expressible(&mut description, &mut warnings);
+    types::keep_keyed(&mut description, &mut warnings);
+    relations::keep_expressible(&mut description, &mut warnings);
+    types::keep_used(&mut description);
+    ((!description.types.is_empty()).then(|| write::module(&description)), warnings)
+}
