@@ -123,6 +123,7 @@ pub(crate) struct Comparison {
     /// Never [`Collation::Ranked`]: ranks are standard SQL, and arrive as integers.
     pub collation: Collation,
     /// The column, where one is sorted on or compared with constants, so that its index could serve.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite compares some columns as stored"))]
     pub column: Option<&'static DataProperty>,
 }
 

@@ -6,6 +6,7 @@ pub(crate) struct Search<'a> {
     pub property: &'static DataProperty,
     pub sought: Sought<'a>,
     /// Whether text is compared exactly.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "SQLite's ranges hold both kinds of match"))]
     pub exact: bool,
 }
 
