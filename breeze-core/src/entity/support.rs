@@ -23,8 +23,8 @@ pub type Built<T> = Result<T, (usize, String)>;
 
 /// Takes one field's value out of those given to a type's `build`.
 #[inline]
-pub fn take(values: &mut [Value], position: usize) -> Value {
-    std::mem::take(&mut values[position])
+pub fn take(values: &mut [Option<Value>], position: usize) -> Value {
+    values[position].take().unwrap_or_default()
 }
 
 #[inline]
@@ -48,11 +48,11 @@ pub fn no_field() -> ! {
     unreachable!("positions come from the struct's own metadata")
 }
 
-pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Value]) -> Built<T>) -> Loaded<T> {
+pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) -> Built<T>) -> Loaded<T> {
     let fields = T::describe().fields();
     match value {
         Value::Record(members) if members.len() == fields.len() => {
-            let mut values: Vec<Value> = members.into_iter().map(|(_, member)| member).collect();
+            let mut values: Vec<_> = members.into_iter().map(|(_, member)| Some(member)).collect();
             build(&mut values).map_err(|(position, message)| format!("{}: {message}", fields[position]))
         }
         other => Err(format!("expected a {}, found {}", T::describe(), other.excerpt())),

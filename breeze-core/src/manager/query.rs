@@ -116,6 +116,7 @@ impl EntityManager {
         let items = self.tracker.run(|operation| {
             operation.is_merge = true;
             first(operation)?;
+            operation.expect(reply.rows.iter().map(Row::entity_type));
             let merge = |row| operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began));
             let entities = reply.rows.into_iter().map(merge).collect::<Result<Vec<_>>>()?;
             for (row, navigation) in expanded {

@@ -222,7 +222,10 @@ impl EntityType {
 
     #[inline]
     pub fn key_of(&'static self, record: &dyn Record) -> Key {
-        Key::new(self.key().iter().map(|part| part.read(record)))
+        match self.key() {
+            [only] => Key::single(only.read(record)),
+            parts => Key::new(parts.iter().map(|part| part.read(record))),
+        }
     }
 
     /// Converts the parts of a key that came from outside.
@@ -238,12 +241,18 @@ impl EntityType {
     /// Makes a struct from one value for each of [`properties`](Self::properties), which it takes out of the slice.
     /// A missing value is the property's default.
     pub fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
-        let mut fields: smallvec::SmallVec<[Value; 24]> =
-            self.fields().iter().map(|field| field.take(values)).collect();
-        self.build_from_fields(&mut fields)
+        let fields = self.fields();
+        if fields.iter().any(|field| !field.members().is_empty()) {
+            return self
+                .build_from_fields(&mut fields.iter().map(|field| Some(field.take(values))).collect::<Vec<_>>());
+        }
+        for (field, value) in fields.iter().zip(&mut *values).filter(|(_, value)| value.is_none()) {
+            *value = Some(field.default_value());
+        }
+        self.build_from_fields(values)
     }
 
-    pub(crate) fn build_from_fields(&'static self, fields: &mut [Value]) -> Result<Arc<dyn Record>> {
+    pub(crate) fn build_from_fields(&'static self, fields: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
         (self.spec.build)(fields).map_err(|(field, message)| self.fields()[field].invalid(&message))
     }
 }

@@ -100,7 +100,7 @@ impl Relation {
 fn key_in(parts: &[&DataProperty], record: &dyn Record) -> Option<Key> {
     if let [only] = parts {
         let value = only.read(record);
-        return (!value.is_null()).then(|| Key::new([value]));
+        return (!value.is_null()).then(|| Key::single(value));
     }
     Some(Key::new(parts.iter().map(|part| part.read(record)))).filter(|key| !key.has_null())
 }

@@ -74,6 +74,8 @@ impl Shape {
 pub struct DataProperty {
     owner: &'static EntityType,
     spec: &'static FieldSpec,
+    /// The first of `path`, which nearly every read needs alone.
+    field: usize,
     /// The position of the field in the struct, and then of each member in its complex value.
     path: Vec<usize>,
     /// The position in [`EntityType::properties`]; for a complex field, that of its first value.
@@ -116,6 +118,7 @@ impl DataProperty {
                 owner,
                 spec,
                 path: outer.iter().flat_map(|outer| outer.path.iter().copied()).chain([position]).collect(),
+                field: outer.map_or(position, |outer| outer.field),
                 index: *next,
                 name: join(outer.map(|outer| &outer.name), ".", spec.name),
                 wire_name: join(outer.map(|outer| &outer.wire_name), ".", spec.wire_name),
@@ -339,7 +342,11 @@ impl DataProperty {
 
     #[inline]
     pub fn read<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
-        let mut value = record.read_field(self.path[0]);
+        if self.path.len() == 1 { record.read_field(self.field) } else { self.read_member(record) }
+    }
+
+    fn read_member<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
+        let mut value = record.read_field(self.field);
         for &position in &self.path[1..] {
             value = member(&mut value, position).map(std::mem::take).unwrap_or_default();
         }
@@ -350,13 +357,13 @@ impl DataProperty {
     #[inline]
     pub fn write(&self, record: &mut dyn Record, mut value: Value) -> Result<()> {
         if self.path.len() > 1 {
-            let mut whole = record.read_field(self.path[0]).into_owned();
+            let mut whole = record.read_field(self.field).into_owned();
             if let Some(slot) = self.path[1..].iter().try_fold(&mut whole, |outer, &position| member(outer, position)) {
                 *slot = value;
             }
             value = whole;
         }
-        record.write_field(self.path[0], value).map_err(|message| self.invalid(&message))
+        record.write_field(self.field, value).map_err(|message| self.invalid(&message))
     }
 
     /// Converts a value to the property's type, if nothing is lost.

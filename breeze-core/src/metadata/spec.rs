@@ -13,7 +13,7 @@ use crate::value::Value;
 pub type TypeRef = fn() -> &'static EntityType;
 
 /// Makes a struct from one value for each field, or says which field refused its value and why.
-pub type Build = fn(&mut [Value]) -> Result<Arc<dyn Record>, (usize, String)>;
+pub type Build = fn(&mut [Option<Value>]) -> Result<Arc<dyn Record>, (usize, String)>;
 
 pub struct TypeSpec {
     pub name: &'static str,

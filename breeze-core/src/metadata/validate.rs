@@ -227,7 +227,7 @@ impl Run<'_> {
     /// Validates a complex value, as a struct of its own, so that custom rules can take it by its type.
     fn nested(&mut self, complex: &'static EntityType, value: ValueRef<'_>, place: Place<'_>, target: Target) {
         let ValueRef::Record(members) = value else { return };
-        let mut members: Vec<Value> = members.into_iter().map(|(_, member)| member.into_owned()).collect();
+        let mut members: Vec<_> = members.into_iter().map(|(_, member)| Some(member.into_owned())).collect();
         let Ok(record) = complex.build_from_fields(&mut members) else { return };
         let place = Place { record: &*record, ..place };
         self.fields(place);

@@ -18,43 +18,52 @@ pub(crate) trait Source {
 
     fn record(&self, id: &Self::Id) -> Arc<dyn Record>;
 
-    /// Whether `test` is true for any row at the end of a step from these values. It stops at the first.
-    fn any_along(&self, step: Step, key: &Key, test: &mut dyn FnMut(Self::Id) -> bool) -> bool;
-
-    /// Likewise for a navigation from a row. A many-to-many may offer a row twice.
-    fn any_related(
-        &self,
-        from: &dyn Record,
-        link: &'static Navigation,
-        test: &mut dyn FnMut(Self::Id) -> bool,
-    ) -> bool {
-        let follow = |step: Step, from: &dyn Record, test: &mut dyn FnMut(Self::Id) -> bool| {
-            step.key_in(from).is_some_and(|key| self.any_along(step, &key, test))
-        };
-        match link.second_step() {
-            None => follow(link.first_step(), from, test),
-            Some(second) => follow(link.first_step(), from, &mut |join| follow(second, &*self.record(&join), test)),
-        }
+    /// A cheaper look at a row than [`record`](Self::record), during which no other row may be looked at.
+    #[inline]
+    fn read<T>(&self, id: &Self::Id, read: impl FnOnce(&dyn Record) -> T) -> T {
+        read(&*self.record(id))
     }
 
-    fn first_related(&self, from: &dyn Record, link: &'static Navigation) -> Option<Self::Id> {
+    /// Whether `test` is true for any row at the end of a step from these values. It stops at the first.
+    fn any_along(&self, step: Step, key: &Key, test: impl FnMut(Self::Id) -> bool) -> bool;
+
+    /// Likewise for a navigation, from the values that lead along its first step. A many-to-many may offer a row twice.
+    #[inline]
+    fn any_from(&self, key: &Key, link: &'static Navigation, mut test: impl FnMut(Self::Id) -> bool) -> bool {
+        let Some(second) = link.second_step() else { return self.any_along(link.first_step(), key, test) };
+        self.any_along(link.first_step(), key, |join| {
+            self.read(&join, |join| second.key_in(join)).is_some_and(|key| self.any_along(second, &key, &mut test))
+        })
+    }
+
+    #[inline]
+    fn first_from(&self, key: &Key, link: &'static Navigation) -> Option<Self::Id> {
         let mut found = None;
-        self.any_related(from, link, &mut |id| found.replace(id).is_none());
+        self.any_from(key, link, |id| found.replace(id).is_none());
         found
     }
 
     /// The rows at the end of a navigation, each once.
-    fn all_related(&self, from: &dyn Record, link: &'static Navigation) -> Vec<Self::Id> {
+    fn all_from(&self, key: &Key, link: &'static Navigation) -> Vec<Self::Id> {
         let mut found = Vec::new();
-        self.any_related(from, link, &mut |id| {
+        self.any_from(key, link, |id| {
             found.push(id);
             !link.is_collection()
         });
         if link.through().is_some() {
             let mut seen = std::collections::HashSet::new();
-            found.retain(|id| seen.insert(link.target().key_of(&*self.record(id))));
+            found.retain(|id| seen.insert(self.read(id, |row| link.target().key_of(row))));
         }
         found
+    }
+
+    #[inline]
+    fn first_related(&self, from: &dyn Record, link: &'static Navigation) -> Option<Self::Id> {
+        self.first_from(&link.first_step().key_in(from)?, link)
+    }
+
+    fn all_related(&self, from: &dyn Record, link: &'static Navigation) -> Vec<Self::Id> {
+        link.first_step().key_in(from).map_or_else(Vec::new, |key| self.all_from(&key, link))
     }
 }
 
@@ -112,8 +121,12 @@ impl<S: Source> Evaluator<'_, S> {
             Filter::Not(inner) => !self.test(inner, record),
             Filter::Compare(left, operator, right) => {
                 let collation = Collation::of(left, Some(right), self.exact);
-                match right {
-                    Term::Literal(literal) => operator.test(&self.value(left, record), literal, collation),
+                match (left, right) {
+                    (Term::Property(links, property), Term::Literal(literal)) => {
+                        let test = |value: &ValueRef<'_>| operator.test(value, literal, collation);
+                        self.at(links, record, |owner| test(&property.read(owner)))
+                            .unwrap_or_else(|| test(&Value::Null))
+                    }
                     _ => operator.test(&self.value(left, record), &self.value(right, record), collation),
                 }
             }
@@ -121,9 +134,13 @@ impl<S: Source> Evaluator<'_, S> {
             Filter::Keys(properties, keys) => keys.contains(&Key::new(properties.iter().map(|part| part.read(record)))),
             Filter::Any(links, body) => {
                 let Some((collection, references)) = links.split_last() else { return false };
-                let mut passes = |id: S::Id| self.test(body, &*self.source.record(&id));
-                self.at(references, record, |owner| self.source.any_related(owner, collection, &mut passes))
-                    .unwrap_or(false)
+                let is_shallow = body.is_shallow();
+                let passes = |id: S::Id| match is_shallow {
+                    true => self.source.read(&id, |member| self.test(body, member)),
+                    false => self.test(body, &*self.source.record(&id)),
+                };
+                let key = self.at(references, record, |owner| collection.first_step().key_in(owner)).flatten();
+                key.is_some_and(|key| self.source.any_from(&key, collection, passes))
             }
         }
     }
@@ -145,18 +162,21 @@ impl<S: Source> Evaluator<'_, S> {
         }
     }
 
-    /// Reads the row at the end of some references, if there is one.
+    /// Reads the row at the end of some references, if there is one. `read` may look at no other.
+    #[inline]
     fn at<T>(
         &self,
         links: &[&'static Navigation],
         record: &dyn Record,
         read: impl FnOnce(&dyn Record) -> T,
     ) -> Option<T> {
-        let mut reached: Option<Arc<dyn Record>> = None;
-        for link in links {
-            reached = Some(self.source.record(&self.source.first_related(reached.as_deref().unwrap_or(record), link)?));
+        let Some((first, rest)) = links.split_first() else { return Some(read(record)) };
+        let mut reached = self.source.first_related(record, first)?;
+        for link in rest {
+            reached =
+                self.source.first_from(&self.source.read(&reached, |row| link.first_step().key_in(row))?, link)?;
         }
-        Some(read(reached.as_deref().unwrap_or(record)))
+        Some(self.source.read(&reached, read))
     }
 
     /// The result for one row. Names in it are wire names.
@@ -179,7 +199,8 @@ impl<S: Source> Evaluator<'_, S> {
                 .at(&path.links, record, |owner| Item::Value(property.shape().to_wire_value(property.read(owner))));
         }
         let (last, references) = path.links.split_last()?;
-        let mut related = self.at(references, record, |owner| self.source.all_related(owner, last)).unwrap_or_default();
+        let key = self.at(references, record, |owner| last.first_step().key_in(owner)).flatten();
+        let mut related = key.map_or_else(Vec::new, |key| self.source.all_from(&key, last));
         if !last.is_collection() {
             return related.pop().map(Item::Entity);
         }

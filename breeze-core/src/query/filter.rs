@@ -222,6 +222,13 @@ impl Filter {
         if let Self::Not(condition) = &**body { Some((links, condition)) } else { None }
     }
 
+    /// Whether it looks at no row but the one that it tests.
+    pub(super) fn is_shallow(&self) -> bool {
+        let mut is_shallow = true;
+        self.visit(&mut |links, _| is_shallow &= links.is_empty());
+        is_shallow
+    }
+
     /// Calls `each` with every path in it. Inside `any`, paths start at the collection's entities.
     pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
         match self {

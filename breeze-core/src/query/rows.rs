@@ -139,7 +139,11 @@ impl Source for RowSet<'_> {
         Arc::clone(&self.rows[*id].record)
     }
 
-    fn any_along(&self, step: Step, key: &Key, test: &mut dyn FnMut(usize) -> bool) -> bool {
+    fn read<T>(&self, id: &usize, read: impl FnOnce(&dyn Record) -> T) -> T {
+        read(&*self.rows[*id].record)
+    }
+
+    fn any_along(&self, step: Step, key: &Key, test: impl FnMut(usize) -> bool) -> bool {
         self.index(step).get(key).is_some_and(|found| found.iter().copied().any(test))
     }
 }

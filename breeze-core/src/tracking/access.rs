@@ -3,12 +3,12 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{AnyEntity, Collection, Edits, Part, hold_events};
+use super::{AnyEntity, Cache, Collection, Edits, Part, hold_events};
 use crate::entity::{Entity, EntityRef, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
 use crate::query::Source;
-use crate::value::Value;
+use crate::value::{Key, Value};
 
 const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
 
@@ -55,6 +55,9 @@ impl AnyEntity {
     /// Sets a property, or each member of a complex one, to a value of its own type.
     #[inline]
     pub(super) fn set_value(&self, property: &'static DataProperty, value: Value) -> Result<()> {
+        if property.members().is_empty() {
+            return self.assign(Edits::from_buf([(property, value)]));
+        }
         let mut edits = Edits::new();
         property.split(value, &mut |single, value| edits.push((single, value)));
         self.assign(edits)
@@ -66,12 +69,17 @@ impl AnyEntity {
 
     #[inline]
     pub(crate) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
-        self.read_cache(|cache, record| cache.first_related(record, navigation).cloned())?
+        self.read_along(navigation.first_step(), |cache, key| cache.first_from(key, navigation).cloned())?
     }
 
     pub(crate) fn related(&self, navigation: &'static Navigation) -> Vec<Self> {
-        self.read_cache(|cache, record| cache.all_related(record, navigation).into_iter().cloned().collect())
-            .unwrap_or_default()
+        let members = |cache: &Cache, key: &Key| {
+            if navigation.is_collection() && navigation.through().is_none() {
+                return cache.children(navigation.first_step().relation, key).cloned().collect();
+            }
+            cache.all_from(key, navigation).into_iter().cloned().collect()
+        };
+        self.read_along(navigation.first_step(), members).unwrap_or_default()
     }
 
     pub(crate) fn typed_snapshot<E: Entity>(&self) -> Arc<E> {

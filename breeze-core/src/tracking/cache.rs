@@ -3,13 +3,16 @@
 //! Entities never point at each other: `customer.orders()` is a look-up here. Only an operation writes to these
 //! indexes, and it files an entity under the values that it has, so a foreign key and its navigation cannot disagree.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 use indexmap::{IndexMap, IndexSet};
 
+use super::entity::Tracked;
 use super::events::ManagerListeners;
+use super::family::Family;
 use super::flight::Saves;
 use super::operation::Fallout;
 use super::temporary::TemporaryKeys;
@@ -44,7 +47,7 @@ struct Group {
     is_admitted: bool,
     by_key: IndexMap<Key, Slot, RandomState>,
     /// For each of the type's relations, its entities by the key that they point at.
-    by_parent: Vec<HashMap<Key, Children, RandomState>>,
+    by_parent: Vec<Children>,
     /// The relations that point at this type, from the types that have been in the cache.
     incoming: Vec<&'static Relation>,
 }
@@ -54,12 +57,18 @@ struct Slot {
     is_live: bool,
 }
 
-/// By entity id, which keeps their order stable and makes each change logarithmic.
 #[derive(Default)]
 struct Children {
-    live: BTreeMap<u64, AnyEntity>,
+    live: HashMap<Key, Family, RandomState>,
     /// No navigation shows these, but a change of the parent's key must reach them.
-    deleted: BTreeMap<u64, AnyEntity>,
+    deleted: HashMap<Key, Family, RandomState>,
+}
+
+impl Children {
+    #[inline]
+    fn of_state(&mut self, state: EntityState) -> &mut HashMap<Key, Family, RandomState> {
+        if state.is_live() { &mut self.live } else { &mut self.deleted }
+    }
 }
 
 /// Which of an entity's entries in the indexes are meant.
@@ -93,7 +102,7 @@ impl Cache {
         check()?;
         let group = self.group_mut(entity_type);
         group.is_admitted = true;
-        group.by_parent.resize_with(entity_type.relations().len(), HashMap::default);
+        group.by_parent.resize_with(entity_type.relations().len(), Children::default);
         entity_type.relations().iter().for_each(|relation| self.group_mut(relation.parent()).incoming.push(relation));
         Ok(())
     }
@@ -124,8 +133,8 @@ impl Cache {
     }
 
     #[inline]
-    fn family(&self, relation: &'static Relation, parent: &Key) -> Option<&Children> {
-        self.group(relation.child())?.by_parent.get(relation.index())?.get(parent)
+    fn index(&self, relation: &'static Relation) -> Option<&Children> {
+        self.group(relation.child())?.by_parent.get(relation.index())
     }
 
     /// The live entities that point at a key.
@@ -135,7 +144,7 @@ impl Cache {
         relation: &'static Relation,
         parent: &Key,
     ) -> impl ExactSizeIterator<Item = &'a AnyEntity> + use<'a> {
-        self.family(relation, parent).map(|children| children.live.values()).unwrap_or_default()
+        Family::members(self.index(relation).and_then(|index| index.live.get(parent)))
     }
 
     /// All entities that point at a key, even Deleted ones.
@@ -144,13 +153,12 @@ impl Cache {
         relation: &'static Relation,
         parent: &Key,
     ) -> impl Iterator<Item = &'a AnyEntity> + use<'a> {
-        self.family(relation, parent)
-            .into_iter()
-            .flat_map(|children| children.live.values().chain(children.deleted.values()))
+        let deleted = self.index(relation).and_then(|index| index.deleted.get(parent));
+        self.children(relation, parent).chain(Family::members(deleted))
     }
 
     pub fn is_referenced(&self, entity_type: &'static EntityType, key: &Key) -> bool {
-        self.incoming(entity_type).iter().any(|relation| self.family(relation, key).is_some())
+        self.incoming(entity_type).iter().any(|relation| self.all_children(relation, key).next().is_some())
     }
 
     /// The live parent of a child with these values.
@@ -159,10 +167,16 @@ impl Cache {
         self.live(relation.parent(), &relation.parent_key(child)?)
     }
 
+    /// Makes room for more entities of a type.
+    pub fn reserve(&mut self, entity_type: &'static EntityType, total: usize) {
+        let by_key = &mut self.group_mut(entity_type).by_key;
+        by_key.reserve(total.saturating_sub(by_key.len()));
+    }
+
     /// Enters an entity in the indexes under its present values and state.
-    pub(super) fn file(&mut self, entity: &AnyEntity, entries: Entries) -> Result<()> {
-        let (entity_type, tracked) = (entity.entity_type(), entity.lock());
-        let (record, state) = (&*tracked.record, tracked.status.state);
+    #[inline]
+    pub(super) fn file(&mut self, entity: &AnyEntity, tracked: &Tracked, entries: Entries) -> Result<()> {
+        let (entity_type, record, state) = (entity.entity_type(), &*tracked.record, tracked.status.state);
         if state == EntityState::Detached {
             return Ok(());
         }
@@ -179,35 +193,32 @@ impl Cache {
         }
         for (relation, index) in entity_type.relations().iter().zip(&mut group.by_parent) {
             if let Some(parent) = relation.parent_key(record) {
-                let children = index.entry(parent).or_default();
-                if state.is_live() { &mut children.live } else { &mut children.deleted }
-                    .insert(entity.id(), entity.clone());
+                index.of_state(state).entry(parent).or_default().insert(entity.clone());
             }
         }
         Ok(())
     }
 
     /// Removes an entity from the indexes, where it is in them.
-    pub(super) fn unfile(&mut self, entity: &AnyEntity, entries: Entries) {
-        let (entity_type, tracked) = (entity.entity_type(), entity.lock());
-        if tracked.status.state == EntityState::Detached {
+    #[inline]
+    pub(super) fn unfile(&mut self, entity: &AnyEntity, tracked: &Tracked, entries: Entries) {
+        let (entity_type, record, state) = (entity.entity_type(), &*tracked.record, tracked.status.state);
+        if state == EntityState::Detached {
             return;
         }
         let group = self.group_mut(entity_type);
         if entries == Entries::All
-            && let indexmap::map::Entry::Occupied(slot) = group.by_key.entry(entity_type.key_of(&*tracked.record))
+            && let indexmap::map::Entry::Occupied(slot) = group.by_key.entry(entity_type.key_of(record))
             && slot.get().entity == *entity
         {
             slot.swap_remove();
         }
         for (relation, index) in entity_type.relations().iter().zip(&mut group.by_parent) {
-            if let Some(parent) = relation.parent_key(&*tracked.record)
-                && let Some(children) = index.get_mut(&parent)
+            if let Some(parent) = relation.parent_key(record)
+                && let Entry::Occupied(mut family) = index.of_state(state).entry(parent)
+                && family.get_mut().remove(entity)
             {
-                children.live.remove(&entity.id()).or_else(|| children.deleted.remove(&entity.id()));
-                if children.live.is_empty() && children.deleted.is_empty() {
-                    index.remove(&parent);
-                }
+                family.remove();
             }
         }
     }
@@ -222,7 +233,12 @@ impl<'a> Source for &'a Cache {
     }
 
     #[inline]
-    fn any_along(&self, step: Step, key: &Key, test: &mut dyn FnMut(&'a AnyEntity) -> bool) -> bool {
+    fn read<T>(&self, entity: &&'a AnyEntity, read: impl FnOnce(&dyn Record) -> T) -> T {
+        read(&*entity.lock().record)
+    }
+
+    #[inline]
+    fn any_along(&self, step: Step, key: &Key, test: impl FnMut(&'a AnyEntity) -> bool) -> bool {
         if step.is_up {
             self.live(step.target(), key).is_some_and(test)
         } else {

@@ -33,10 +33,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
             return self.owner.related(self.navigation).len();
         }
         let step = self.navigation.first_step();
-        let count = self
-            .owner
-            .read_cache(|cache, owner| step.key_in(owner).map(|key| cache.children(step.relation, &key).len()));
-        count.flatten().unwrap_or(0)
+        self.owner.read_along(step, |cache, key| cache.children(step.relation, key).len()).unwrap_or(0)
     }
 
     /// Whether it has no members.
@@ -60,7 +57,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     pub fn contains(&self, entity: &H) -> bool {
         self.owner.note_read(Part::Related(self.navigation));
         let member = entity.as_entity();
-        let is_member = self.owner.read_cache(|cache, _| {
+        let is_member = self.owner.read_along(self.navigation.first_step(), |cache, _| {
             cache.live(member.entity_type(), &member.key().key) == Some(member)
                 && !cache.links_between(&self.owner, self.navigation, member).is_empty()
         });

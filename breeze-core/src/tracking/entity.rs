@@ -12,9 +12,9 @@ use super::{Cache, EntityAspect, Operation, Tracker};
 use crate::entity::{Entity, EntityRef, EntityState, Record};
 use crate::error::{Error, Result};
 use crate::lock;
-use crate::metadata::{DataProperty, EntityKey, EntityType};
+use crate::metadata::{DataProperty, EntityKey, EntityType, Step};
 use crate::validation::ValidationError;
-use crate::value::{Value, ValueRef};
+use crate::value::{Key, Value, ValueRef};
 
 /// A handle to an entity of any type. Clones are the same entity, and handles compare by identity.
 #[derive(Clone)]
@@ -79,6 +79,22 @@ pub(crate) struct Extras {
 }
 
 impl Tracked {
+    /// Of a Detached entity.
+    #[inline]
+    pub fn new(record: Arc<dyn Record>) -> Self {
+        Self {
+            record,
+            manager: Weak::new(),
+            is_held: false,
+            status: EntityState::Detached.into(),
+            saving: Saving::No,
+            merged_in: 0,
+            originals: Vec::new(),
+            loaded: SmallVec::new(),
+            extras: None,
+        }
+    }
+
     pub fn errors(&self) -> &[ValidationError] {
         self.extras.as_ref().map_or(&[], |extras| &extras.errors)
     }
@@ -128,19 +144,12 @@ impl AnyEntity {
     }
 
     pub(crate) fn detached(record: Arc<dyn Record>) -> Self {
+        Self::with(record.record_type(), Tracked::new(record))
+    }
+
+    #[inline]
+    pub(super) fn with(entity_type: &'static EntityType, tracked: Tracked) -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        let entity_type = record.record_type();
-        let tracked = Tracked {
-            record,
-            manager: Weak::new(),
-            is_held: false,
-            status: EntityState::Detached.into(),
-            saving: Saving::No,
-            merged_in: 0,
-            originals: Vec::new(),
-            loaded: SmallVec::new(),
-            extras: None,
-        };
         Self(Arc::new(Cell { id: NEXT.fetch_add(1, Ordering::Relaxed), entity_type, tracked: Mutex::new(tracked) }))
     }
 
@@ -219,16 +228,16 @@ impl AnyEntity {
         if let Route::Manager(tracker) = self.route() { Some(tracker) } else { None }
     }
 
-    /// Reads the cache along with the entity's values, unless the entity is Deleted or Detached.
+    /// Reads the cache along with the key that leads from this entity along a step, unless it is Deleted or Detached.
     #[inline]
-    pub(crate) fn read_cache<T>(&self, read: impl FnOnce(&Cache, &dyn Record) -> T) -> Option<T> {
+    pub(crate) fn read_along<T>(&self, step: Step, read: impl FnOnce(&Cache, &Key) -> T) -> Option<T> {
         let tracker = self.tracker()?;
         let cache = tracker.cache();
         let tracked = self.lock();
-        let record =
-            (tracked.is_held_by(&tracker) && tracked.status.state.is_live()).then(|| Arc::clone(&tracked.record));
+        let key =
+            step.key_in(&*tracked.record).filter(|_| tracked.is_held_by(&tracker) && tracked.status.state.is_live());
         drop(tracked);
-        Some(read(&cache, &*record?))
+        Some(read(&cache, &key?))
     }
 
     /// Runs an operation on the entity's manager. `verb` completes "cannot ... a Detached entity".
@@ -264,7 +273,7 @@ impl Eq for AnyEntity {}
 impl Hash for AnyEntity {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.id().hash(state);
+        Arc::as_ptr(&self.0).hash(state);
     }
 }
 

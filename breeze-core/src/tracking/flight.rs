@@ -1,8 +1,9 @@
 //! What a cache remembers about saves: those that have not ended, and those that a slow query may not have seen.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use jiff::Timestamp;
 
 use super::{AnyEntity, Saving, Tracker};
@@ -125,7 +126,7 @@ impl Drop for OpenQuery<'_> {
         let was_oldest = saves.open_queries.first() == Some(&self.began);
         saves.open_queries.remove(&self.began);
         match saves.open_queries.first() {
-            None => saves.saved_at = HashMap::new(),
+            None => saves.saved_at = HashMap::default(),
             Some(oldest) if was_oldest => saves.saved_at.retain(|_, at| *at >= *oldest),
             Some(_) => {}
         }

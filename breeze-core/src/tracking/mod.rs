@@ -13,6 +13,7 @@ mod collection;
 mod entity;
 mod errors;
 mod events;
+mod family;
 mod flight;
 mod layers;
 mod operation;

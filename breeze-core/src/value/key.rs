@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 use uuid::Uuid;
@@ -9,7 +10,7 @@ use uuid::Uuid;
 use super::{Property, Value, ValueRef};
 
 /// The parts of a key. The common shapes need no allocation; [`Key::new`] gives each key one form only.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Key {
     /// One integer.
     Int(i64),
@@ -36,6 +37,16 @@ impl Key {
         }
     }
 
+    /// The key with one part.
+    #[inline]
+    pub fn single(part: ValueRef<'_>) -> Self {
+        match part {
+            ValueRef::Int(only) => Self::Int(only),
+            ValueRef::Uuid(only) => Self::Uuid(only),
+            other => Self::Parts([other.into_owned()].into()),
+        }
+    }
+
     /// The parts, in the order of the model.
     pub fn values(&self) -> SmallVec<[Value; 2]> {
         match self {
@@ -49,6 +60,18 @@ impl Key {
     /// Whether a part is null. A foreign key with such a part points at nothing.
     pub fn has_null(&self) -> bool {
         matches!(self, Self::Parts(parts) if parts.iter().any(Value::is_null))
+    }
+}
+
+impl Hash for Key {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self {
+            Self::Int(only) => only.hash(state),
+            Self::Pair(first, second) => (first, second).hash(state),
+            Self::Uuid(only) => only.as_u128().hash(state),
+            Self::Parts(parts) => parts.hash(state),
+        }
     }
 }
 

@@ -69,8 +69,11 @@ impl DataType {
             Self::Text => text.into(),
             Self::Bool => Value::Bool(text.parse().or_else(|_| text.to_ascii_lowercase().parse()).ok()?),
             Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::U8 | Self::U16 | Self::U32 => {
-                let number = text.parse().map(Value::Int).ok().or_else(|| decimal(text).map(Value::Decimal))?;
-                return self.convert(number).ok();
+                let (min, max) = self.integer_range()?;
+                match text.parse() {
+                    Ok(number) => (min..=max).contains(&number).then_some(Value::Int(number))?,
+                    Err(_) => self.convert(Value::Decimal(decimal(text)?)).ok()?,
+                }
             }
             Self::F32 => Value::Single(text.parse().ok().filter(|n: &f32| n.is_finite() || is_word(text))?),
             Self::F64 => Value::Double(text.parse().ok().filter(|n: &f64| n.is_finite() || is_word(text))?),
@@ -104,6 +107,9 @@ fn is_word(text: &str) -> bool {
 
 /// Reads a decimal, with or without an exponent, unless a digit would be lost.
 fn decimal(text: &str) -> Option<Decimal> {
+    if text.len() < 20 && text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-')) {
+        return Decimal::from_str_exact(text).ok();
+    }
     let (digits, exponent) = match text.split_once(['e', 'E']) {
         Some((digits, exponent)) => (digits, exponent.parse::<i32>().ok()?),
         None => (text, 0),

@@ -26,7 +26,7 @@ pub(super) struct Draft {
 impl Draft {
     #[inline]
     pub fn new(entity_type: &'static EntityType) -> Self {
-        let values = smallvec::smallvec![None; entity_type.properties().len()];
+        let values = entity_type.properties().iter().map(|_| None).collect();
         Self { entity_type, values, nulls: Vec::new(), next: 0 }
     }
 
@@ -46,6 +46,9 @@ impl Draft {
 
     #[inline]
     pub fn set(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
+        if field.members().is_empty() {
+            return read_property(raw, field).map(|value| self.put(field, value));
+        }
         read_leaves(field, raw, &|_| true, &mut |leaf, value| self.put(leaf, value))
     }
 
@@ -65,7 +68,7 @@ impl Draft {
 
     /// The entity as a server has it: with its key, and no null that the struct cannot hold.
     #[inline]
-    pub fn into_row(mut self) -> Result<Row> {
+    pub fn take_row(&mut self) -> Result<Row> {
         if let Some(property) = self.nulls.first() {
             return Err(property.invalid("found null; if the column allows that, make the field an `Option`"));
         }

@@ -51,6 +51,12 @@ impl<'a> Graph<'a> {
         item.and_then(|item| deserializer.end().map(|()| item)).map_err(|error| Error::Malformed(error.to_string()))
     }
 
+    /// Reads a list of objects of any types, for the entities that are in it.
+    pub fn mixed_list(&mut self, json: &'a str) -> Result<()> {
+        let list = serde_json::Deserializer::from_str(json).deserialize_seq(Mixed(self));
+        list.map_err(|error| Error::Malformed(error.to_string()))
+    }
+
     /// Reads anything. An object is an entity if its `$type` names one.
     pub fn anything(&mut self, raw: &'a RawValue) -> Result<Item<Found<'a>>> {
         self.nested(|graph| match raw.get().as_bytes().first() {
@@ -69,7 +75,7 @@ impl<'a> Graph<'a> {
         if let Some(entity_type) = object.get("$type").and_then(|name| self.named(name)) {
             let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
             return self
-                .entity(members, entity_type)
+                .entity(members, entity_type, None)
                 .map(Item::Entity)
                 .map_err(|error| Error::Malformed(error.to_string()));
         }
@@ -96,9 +102,10 @@ impl<'a> Graph<'a> {
         &mut self,
         mut map: A,
         entity_type: &'static EntityType,
+        mut id: Option<&'a RawValue>,
     ) -> Result<Found<'a>, A::Error> {
         let mut draft = Draft::new(entity_type);
-        let (mut id, mut reference) = (None, None);
+        let mut reference = None;
         while let Some(Name(name)) = map.next_key()? {
             match &*name {
                 "$id" => id = Some(map.next_value()?),
@@ -123,7 +130,7 @@ impl<'a> Graph<'a> {
         if let Some(reference) = reference {
             return Ok(Found::Ref(reference));
         }
-        self.rows.push(draft.into_row().map_err(de::Error::custom)?);
+        self.rows.push(draft.take_row().map_err(de::Error::custom)?);
         self.ids.extend(id.map(|id| (id, self.rows.len() - 1)));
         Ok(Found::Row(self.rows.len() - 1))
     }
@@ -207,6 +214,45 @@ impl<'a> Visitor<'a> for Entities<'_, 'a> {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, map: A) -> Result<Self::Value, A::Error> {
-        self.graph.entity(map, self.entity_type).map(Item::Entity)
+        self.graph.entity(map, self.entity_type, None).map(Item::Entity)
+    }
+}
+
+/// A list of objects, or one of them, whose type is known only from its `$type`.
+struct Mixed<'g, 'a>(&'g mut Graph<'a>);
+
+impl<'a> DeserializeSeed<'a> for Mixed<'_, 'a> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'a> Visitor<'a> for Mixed<'_, 'a> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a list of entities")
+    }
+
+    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
+        while list.next_element_seed(Mixed(self.0))?.is_some() {}
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
+        let mut read = Object::default();
+        while let Some((Name(name), raw)) = map.next_entry()? {
+            // Most servers say the type before any value, so the rest need not be kept until the end.
+            if name == "$type"
+                && read.0.iter().all(|(earlier, _)| earlier == "$id")
+                && let Some(entity_type) = self.0.named(raw)
+            {
+                return self.0.entity(map, entity_type, read.get("$id")).map(drop);
+            }
+            read.0.push((name, raw));
+        }
+        self.0.object(read).map(drop).map_err(de::Error::custom)
     }
 }

@@ -13,7 +13,6 @@ use super::write_results::write_row;
 use super::{KeyMapping, SaveReply, SettleRequest, Settlement, read_error};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore, View};
-use crate::query::Item;
 
 pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
     let mut out = br#"{"Entities":"#.to_vec();
@@ -60,10 +59,7 @@ pub fn read_save_reply(body: &[u8], view: &dyn View) -> Result<SaveReply> {
 /// What concerns a type that this program does not have is dropped: a server's hooks may write any.
 fn read_stored<'a>(reply: &Object<'a>, view: &'a dyn View) -> Result<SaveReply> {
     let mut graph = Graph::new(view);
-    let entities = graph.anything(reply.require("Entities")?)?;
-    if !matches!(entities, Item::List(_)) {
-        return Err(Error::Malformed("`Entities` is not a list".into()));
-    }
+    graph.mixed_list(reply.require("Entities")?.get())?;
     let mut stored = SaveReply { rows: graph.finish(Vec::new())?.0, ..SaveReply::default() };
     for raw in reply.list("KeyMappings")? {
         stored.key_mappings.push(read_key_mapping(&Object::of(raw)?, view)?);

@@ -24,7 +24,7 @@ pub fn record(model: &Model) -> TokenStream {
         Kind::Complex => (quote!(Self), quote!(value_row)),
     };
     quote! {
-        fn __build(__values: &mut [__breeze::Value]) -> __private::Built<#ident> {
+        fn __build(__values: &mut [::core::option::Option<__breeze::Value>]) -> __private::Built<#ident> {
             #build
         }
 

@@ -25,8 +25,26 @@ macro_rules! cases {
 }
 
 pub const ALL: [(&str, Case); 20] = cases!(
-    materialize, requery, create, set_first, set_again, read, by_key, navigate, local_query, local_query_nav, validate,
-    get_changes, reject, save, export, import, detach, memory, live_query, serde_floor
+    materialize,
+    requery,
+    create,
+    set_first,
+    set_again,
+    read,
+    by_key,
+    navigate,
+    local_query,
+    local_query_nav,
+    validate,
+    get_changes,
+    reject,
+    save,
+    export,
+    import,
+    detach,
+    memory,
+    live_query,
+    serde_floor
 );
 
 const PASSES: usize = 20;
@@ -85,7 +103,9 @@ fn employee(order: &OrderRef) -> i64 {
 
 fn read(workload: &Workload) -> Line {
     let (full, dear) = (workload.full(), Some(Decimal::from(500)));
-    let read = |order: &OrderRef| employee(order) + order.ship_name().unwrap().len() as i64 + i64::from(order.freight() > dear);
+    let read = |order: &OrderRef| {
+        employee(order) + order.ship_name().unwrap().len() as i64 + i64::from(order.freight() > dear)
+    };
     measure(PASSES * workload.n, |watch| watch.time(|| (0..PASSES).flat_map(|_| &full.orders).map(read).sum()))
 }
 
@@ -99,7 +119,8 @@ fn navigate(workload: &Workload) -> Line {
     let full = workload.full();
     let pass = |_| {
         let up: usize = full.orders.iter().map(|order| order.customer().unwrap().company_name().len()).sum();
-        up as i64 + full.customers.iter().flat_map(|customer| customer.orders()).map(|order| employee(&order)).sum::<i64>()
+        up as i64
+            + full.customers.iter().flat_map(|customer| customer.orders()).map(|order| employee(&order)).sum::<i64>()
     };
     measure(PASSES * 2 * workload.n, |watch| watch.time(|| (0..PASSES).map(pass).sum()))
 }
@@ -122,7 +143,10 @@ fn local_query(workload: &Workload) -> Line {
 fn local_query_nav(workload: &Workload) -> Line {
     local(
         workload,
-        |country| Order::query().filter(|o| o.customer().country().eq(country) & o.order_details().any(|d| d.quantity().gt(40))),
+        |country| {
+            Order::query()
+                .filter(|o| o.customer().country().eq(country) & o.order_details().any(|d| d.quantity().gt(40)))
+        },
         |orders| orders.iter().map(|order| i64::from(order.order_id())).sum(),
     )
 }
@@ -132,12 +156,15 @@ fn validate(workload: &Workload) -> Line {
     full.manager.set_validation_options(ValidationOptions::default().on_property_change(false));
     full.orders.iter().step_by(100).for_each(|order| order.set_ship_name("x".repeat(41)));
     let entities = full.manager.entities_of(&[], &[]);
-    measure(entities.len(), |watch| watch.time(|| entities.iter().filter(|entity| entity.aspect().validate()).count() as i64))
+    measure(entities.len(), |watch| {
+        watch.time(|| entities.iter().filter(|entity| entity.aspect().validate()).count() as i64)
+    })
 }
 
 fn get_changes(workload: &Workload) -> Line {
     let Full { manager, .. } = workload.edited(workload.n / 10);
-    let list = |_| manager.changes().into_iter().map(|entity| i64::from(entity.downcast::<Order>().unwrap().order_id()));
+    let list =
+        |_| manager.changes().into_iter().map(|entity| i64::from(entity.downcast::<Order>().unwrap().order_id()));
     measure(100, |watch| watch.time(|| (0..100).flat_map(list).sum()))
 }
 

@@ -67,6 +67,9 @@ impl Parsed {
     }
 
     pub fn entities(&self) -> i64 {
-        self.0.iter().map(|order| 1 + order.order_details.len() + usize::from(order.customer.id.is_some())).sum::<usize>() as i64
+        self.0
+            .iter()
+            .map(|order| 1 + order.order_details.len() + usize::from(order.customer.id.is_some()))
+            .sum::<usize>() as i64
     }
 }

@@ -77,7 +77,9 @@ impl Full {
     pub fn create(&self, count: usize) {
         for (j, customer) in self.customers.iter().cycle().take(count).enumerate() {
             let (customer_id, freight) = (Some(customer.customer_id()), Some(freight(j, 0)));
-            self.manager.add(Order { customer_id, freight, ship_name: Some("New order".into()), ..Order::default() }).unwrap();
+            self.manager
+                .add(Order { customer_id, freight, ship_name: Some("New order".into()), ..Order::default() })
+                .unwrap();
         }
     }
 }

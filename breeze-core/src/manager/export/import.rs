@@ -116,6 +116,7 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
     let moved = key_mappings.iter().filter(|mapping| mapping.temporary != mapping.real);
     let moved = RealKeys::new(moved.map(|mapping| (&mapping.temporary, &mapping.real)));
 
+    operation.expect(export.entities.iter().map(|entity| entity.record.record_type()));
     let (mut entities, mut fallout) = (Vec::with_capacity(export.entities.len()), Vec::new());
     for Exported { record, state, is_forced, has_temporary_key, originals, deleted_parents } in export.entities {
         let mut image = Image { record, status: Status { is_forced, has_temporary_key, ..state.into() }, originals };

@@ -4,9 +4,9 @@
 //! the reply was lost, by anything at all. One rule covers it: the stored row becomes the entity's base, and whatever
 //! the application has made different from the snapshot is a pending change on top of that.
 
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
 
 use super::SaveResult;
@@ -29,7 +29,7 @@ impl EntityManager {
     pub(super) fn apply(&self, flight: &Arc<Flight>, reply: SaveReply, open: &OpenQuery<'_>) -> Result<SaveResult> {
         let SaveReply { rows, key_mappings, deleted_keys } = reply;
         let real = RealKeys::new(key_mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
-        let mut deleted: HashSet<EntityKey, Hasher> = deleted_keys.iter().map(|key| real.key(key.clone())).collect();
+        let mut deleted: HashSet<EntityKey> = deleted_keys.iter().map(|key| real.key(key.clone())).collect();
         let mut rows: indexmap::IndexMap<EntityKey, Row, Hasher> =
             rows.into_iter().map(|row| (row.key(), row)).collect();
         let mut outcomes = Vec::with_capacity(flight.entities.len());
@@ -115,13 +115,13 @@ impl Outcome<'_, '_> {
         if mappings.is_empty() {
             return Ok(Vec::new());
         }
-        let added: HashMap<EntityKey, &AnyEntity, Hasher> = flight
+        let added: HashMap<EntityKey, &AnyEntity> = flight
             .entities
             .iter()
             .filter(|sent| sent.state.is_added())
             .map(|sent| (sent.key(), &sent.entity))
             .collect();
-        let (mut batch, mut moves) = (Batch::new(), Vec::new());
+        let (mut batch, mut moves) = (Batch::default(), Vec::new());
         for KeyMapping { temporary, real } in mappings {
             let (entity_type, Some(&entity)) = (temporary.entity_type, added.get(temporary)) else { continue };
             if self.operation.holds(entity) {
@@ -223,7 +223,7 @@ impl Outcome<'_, '_> {
     }
 
     /// What the server did by itself.
-    fn apply_others(&mut self, rows: Vec<Row>, deleted: HashSet<EntityKey, Hasher>, began: u64) -> Result<()> {
+    fn apply_others(&mut self, rows: Vec<Row>, deleted: HashSet<EntityKey>, began: u64) -> Result<()> {
         for row in rows {
             let key = row.key();
             self.saved.extend(self.operation.merge(

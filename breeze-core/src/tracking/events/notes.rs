@@ -9,6 +9,7 @@ use crate::entity::{EntityState, Record};
 use crate::metadata::{DataProperty, Navigation};
 use crate::query::Source;
 use crate::tracking::cache::Entries;
+use crate::tracking::entity::Tracked;
 use crate::tracking::operation::Change;
 use crate::tracking::{AnyEntity, Cache, Edits};
 use crate::value::Value;
@@ -56,14 +57,14 @@ impl Notes {
     }
 
     pub fn rewritten(&mut self, entity: &AnyEntity, action: EntityAction) {
-        self.change(entity, None, |_| {}, |_| {});
+        self.change(entity, &entity.lock(), None, |_| {}, |_| {});
         self.action(entity, action);
     }
 
     /// Notes a set that has just been stored.
-    pub fn property(&mut self, entity: &AnyEntity, property: &'static DataProperty, old: &Value) {
-        let last = |change: &mut PropertyChanged| change.values[1] = entity.value(property);
-        self.change(entity, Some(property.name()), |change| change.values[0] = old.clone(), last);
+    pub fn property(&mut self, entity: &AnyEntity, tracked: &Tracked, property: &'static DataProperty, old: &Value) {
+        let last = |change: &mut PropertyChanged| change.values[1] = property.read(&*tracked.record).into_owned();
+        self.change(entity, tracked, Some(property.name()), |change| change.values[0] = old.clone(), last);
     }
 
     pub fn reference(
@@ -73,18 +74,25 @@ impl Notes {
         old: Option<AnyEntity>,
         new: Option<AnyEntity>,
     ) {
-        self.change(entity, Some(name), |change| change.related[0] = old, |change| change.related[1] = new);
+        self.change(
+            entity,
+            &entity.lock(),
+            Some(name),
+            |change| change.related[0] = old,
+            |change| change.related[1] = new,
+        );
     }
 
     /// If anyone would hear of it, notes how a property was before its `first` change and is after its `last`.
     fn change(
         &mut self,
         entity: &AnyEntity,
+        tracked: &Tracked,
         name: Option<&'static str>,
         first: impl FnOnce(&mut PropertyChanged),
         last: impl FnOnce(&mut PropertyChanged),
     ) {
-        if !self.is_all_heard && entity.lock().listeners().is_none_or(|all| all.property.is_empty()) {
+        if !self.is_all_heard && tracked.listeners().is_none_or(|all| all.property.is_empty()) {
             return;
         }
         last(self.happenings.entry((entity.clone(), Topic::Property(name))).or_default().get_or_insert_with(|| {

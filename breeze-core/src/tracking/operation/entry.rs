@@ -55,7 +55,7 @@ impl Operation<'_> {
             match entity_type.generated_key() {
                 Some(property) if is_unset || (status.has_temporary_key && existing.is_some()) => {
                     let key = custom_key.map_or_else(|| self.cache.temporary_key(property), Ok)?;
-                    self.store(&entity, &mut Edits::from_iter([(property, key)]))?;
+                    self.store(&entity, &mut entity.lock(), &mut Edits::from_iter([(property, key)]))?;
                     status.has_temporary_key = true;
                     return self.insert(entity, status, links);
                 }
@@ -88,9 +88,11 @@ impl Operation<'_> {
         let relations: Vec<_> = relations_in(&entity, &links).collect();
         links.retain(|(property, value)| entity.value(property) != *value);
         if !links.is_empty() {
-            self.store(&entity, &mut links)?;
+            self.store(&entity, &mut entity.lock(), &mut links)?;
         }
-        links.iter().for_each(|(property, old)| self.note(|notes| notes.property(&entity, property, old)));
+        links
+            .iter()
+            .for_each(|(property, old)| self.note(|notes| notes.property(&entity, &entity.lock(), property, old)));
         if status.state == EntityState::Deleted {
             self.set_status(&entity, EntityState::Unchanged.into())?;
             self.delete(&entity)?;

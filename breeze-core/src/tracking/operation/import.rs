@@ -53,13 +53,7 @@ impl Operation<'_> {
     pub fn import(&mut self, image: Image, strategy: MergeStrategy) -> Result<(AnyEntity, bool)> {
         let key = image.key();
         let Some(entity) = self.cache.get(key.entity_type, &key.key).cloned() else {
-            let entity = AnyEntity::detached(image.record);
-            self.hold(&entity)?;
-            self.is_first_merge(&entity);
-            self.set_originals(&entity, image.originals);
-            self.set_status(&entity, image.status)?;
-            self.note(|notes| notes.arrival(&entity, EntityAction::AttachOnImport));
-            return Ok((entity, true));
+            return Ok((self.arrive(image, EntityAction::AttachOnImport)?, true));
         };
         if !self.is_first_merge(&entity) {
             return Err(Error::Malformed(format!("the export has {key} twice")));

@@ -3,18 +3,20 @@
 //! In order: stop if nothing would change, check that the change is allowed, store it and carry it to the foreign
 //! keys that depend on it, keep the original, move the state, and leave validation and events for afterwards.
 
+use std::sync::MutexGuard;
+
 use indexmap::IndexMap;
 
-use super::{Edits, Operation};
+use super::{Change, Edits, Operation, has_keys, replace_original};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Relation};
-use crate::tracking::entity::Route;
+use crate::tracking::entity::{Route, Tracked};
 use crate::tracking::{AnyEntity, Check, Status, events};
 use crate::value::{Key, Value};
 
 /// The values that a change of keys gives to each entity that it reaches.
-pub(crate) type Batch = IndexMap<AnyEntity, Edits>;
+pub(crate) type Batch = IndexMap<AnyEntity, Edits, foldhash::fast::RandomState>;
 
 impl AnyEntity {
     /// Sets properties to values of their own types.
@@ -35,7 +37,9 @@ impl AnyEntity {
             };
             // The entity may leave this manager between the two locks. It is then routed again.
             let assign = |operation: &mut Operation<'_>| {
-                operation.holds(self).then(|| operation.assign(self, std::mem::take(&mut edits))).transpose()
+                let tracked = self.lock();
+                let is_held = tracked.is_held_by(&tracker);
+                is_held.then(|| operation.assign_locked(self, tracked, &mut edits)).transpose()
             };
             if tracker.run(assign)?.is_some() {
                 return Ok(());
@@ -56,15 +60,24 @@ impl Operation<'_> {
     /// Edits an entity of this cache.
     #[inline]
     pub fn assign(&mut self, entity: &AnyEntity, mut edits: Edits) -> Result<()> {
-        let tracked = entity.lock();
+        self.assign_locked(entity, entity.lock(), &mut edits)
+    }
+
+    #[inline]
+    fn assign_locked(
+        &mut self,
+        entity: &AnyEntity,
+        mut tracked: MutexGuard<'_, Tracked>,
+        edits: &mut Edits,
+    ) -> Result<()> {
         edits.retain(|(property, value)| property.read(&*tracked.record) != *value);
-        drop(tracked);
-        if edits.iter().any(|(property, _)| property.is_key() || property.is_foreign_key()) {
-            return self.assign_keys(entity, edits);
+        if has_keys(edits) {
+            drop(tracked);
+            return self.assign_keys(entity, std::mem::take(edits));
         }
         if !edits.is_empty() {
-            self.store(entity, &mut edits)?;
-            self.edited(entity, edits)?;
+            self.store(entity, &mut tracked, edits)?;
+            self.edited(entity, &mut tracked, edits);
         }
         Ok(())
     }
@@ -99,33 +112,30 @@ impl Operation<'_> {
         }
         let mut batch: Vec<_> = batch.into_iter().collect();
         self.rewrite(&mut batch)?;
-        batch.into_iter().try_for_each(|(reached, old)| self.edited(&reached, old))?;
+        batch.iter_mut().for_each(|(reached, old)| self.edited(reached, &mut reached.lock(), old));
         references.into_iter().for_each(|(child, relation, old)| self.note_reference(&child, relation, old));
         Ok(())
     }
 
     /// Does what follows from an edit that has been stored, given the values that it replaced.
     #[inline]
-    pub(super) fn edited(&mut self, entity: &AnyEntity, old: Edits) -> Result<()> {
+    fn edited(&mut self, entity: &AnyEntity, tracked: &mut Tracked, old: &mut Edits) {
         let rules =
             self.cache.settings.validation.on_property_change.then(|| self.tracker.model.rules(entity.entity_type()));
-        let mut modifies = false;
         for (property, old) in old {
-            let tracked = entity.lock();
             let state = tracked.status.state;
-            let is_first = state != EntityState::Added && tracked.original(property).is_none();
-            let has_errors = !tracked.errors().is_empty();
-            drop(tracked);
-            self.note(|notes| notes.property(entity, property, &old));
-            if is_first {
-                self.set_original(entity, property, Some(old));
+            self.note(|notes| notes.property(entity, tracked, property, old));
+            if state != EntityState::Added && tracked.original(property).is_none() {
+                replace_original(&mut tracked.originals, property, Some(std::mem::take(old)));
+                self.journal.push((entity.clone(), Change::Original(property, None)));
             }
-            if rules.as_ref().is_some_and(|rules| has_errors || rules.may_concern(property)) {
-                self.check(entity, Check::Set(property));
+            if rules.as_ref().is_some_and(|rules| !tracked.errors().is_empty() || rules.may_concern(property)) {
+                self.checks.push((entity.clone(), Check::Set(property)));
             }
-            modifies |= state == EntityState::Unchanged && !property.is_unmapped();
+            if state == EntityState::Unchanged && !property.is_unmapped() {
+                self.store_status(entity, tracked, EntityState::Modified.into());
+            }
         }
-        if modifies { self.set_status(entity, EntityState::Modified.into()) } else { Ok(()) }
     }
 
     /// Adds to the batch what keeps every foreign key pointing at an entity whose key moves from one value to another.

@@ -1,6 +1,6 @@
 //! What happens when a row from a server meets the cache.
 
-use super::{Edits, Operation};
+use super::{Edits, Image, Operation};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey, OnDelete};
@@ -25,11 +25,8 @@ impl Operation<'_> {
             return Ok(cached);
         }
         let Some(entity) = cached else {
-            let entity = AnyEntity::detached(row.record);
-            self.hold(&entity)?;
-            self.is_first_merge(&entity);
-            self.set_status(&entity, EntityState::Unchanged.into())?;
-            self.note(|notes| notes.arrival(&entity, EntityAction::AttachOnQuery));
+            let image = Image { record: row.record, status: EntityState::Unchanged.into(), originals: Vec::new() };
+            let entity = self.arrive(image, EntityAction::AttachOnQuery)?;
             self.merged(&entity, action);
             return Ok(Some(entity));
         };
@@ -128,11 +125,17 @@ impl Operation<'_> {
 
     /// Marks an entity as merged by this operation, and says whether it was not yet.
     pub(super) fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
+        let number = self.merge_number();
+        std::mem::replace(&mut entity.lock().merged_in, number) != number
+    }
+
+    #[inline]
+    pub(super) fn merge_number(&mut self) -> u32 {
         if self.merge == 0 {
             self.cache.merges = self.cache.merges.checked_add(1).unwrap_or(1);
             self.merge = self.cache.merges;
         }
-        std::mem::replace(&mut entity.lock().merged_in, self.merge) != self.merge
+        self.merge
     }
 
     fn merged(&mut self, entity: &AnyEntity, action: EntityAction) {

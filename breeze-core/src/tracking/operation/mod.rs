@@ -22,12 +22,13 @@ pub(crate) use self::import::Image;
 pub(crate) use self::interceptor::{Batch, key_after, keys_around};
 pub(crate) use self::links::{Related, pointing_at};
 use super::cache::Entries;
+use super::entity::Tracked;
 use super::events::{EntityAction, Notes};
 use super::layers::Commit;
 use super::{AnyEntity, Cache, Check, Saving, Status, Tracker, hold_events};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::metadata::DataProperty;
+use crate::metadata::{DataProperty, EntityType};
 use crate::value::Value;
 
 /// Values for some properties of one entity.
@@ -55,6 +56,8 @@ pub(crate) struct Operation<'a> {
     notes: Option<Box<Notes>>,
     /// Its number among the operations that merge, or 0.
     merge: u32,
+    /// Whether an entity may end up Detached, and so need to be let go of.
+    may_release: bool,
     /// Tells layers that it brings data from elsewhere, and is no edit.
     pub is_merge: bool,
 }
@@ -64,10 +67,28 @@ impl<'a> Operation<'a> {
     pub(super) fn begin(tracker: &'a Arc<Tracker>) -> Self {
         let cache = tracker.cache();
         let notes = cache.is_observed.then(|| Box::new(Notes::new(&cache)));
-        Self { tracker, cache, journal: SmallVec::new(), checks: SmallVec::new(), notes, merge: 0, is_merge: false }
+        Self {
+            tracker,
+            cache,
+            journal: SmallVec::new(),
+            checks: SmallVec::new(),
+            notes,
+            merge: 0,
+            may_release: false,
+            is_merge: false,
+        }
     }
 
+    #[inline]
     pub(super) fn commit(mut self) {
+        if self.notes.is_some() || !self.checks.is_empty() || !self.cache.layers.is_empty() {
+            return self.commit_and_report();
+        }
+        self.release(&self.journal);
+        self.journal.clear();
+    }
+
+    fn commit_and_report(mut self) {
         let journal = std::mem::take(&mut self.journal);
         let mut checks = std::mem::take(&mut self.checks);
         let mut reports = self.notes.take().map(|notes| notes.into_events(&self.cache, &journal));
@@ -91,6 +112,9 @@ impl<'a> Operation<'a> {
     /// Lets go of the entities that end up Detached.
     #[inline]
     fn release(&self, journal: &[(AnyEntity, Change)]) {
+        if !self.may_release {
+            return;
+        }
         for (entity, _) in journal.iter().filter(|(_, change)| matches!(change, Change::Status(_) | Change::Held(_))) {
             let mut tracked = entity.lock();
             if tracked.status.state == EntityState::Detached && tracked.is_held_by(self.tracker) {
@@ -140,7 +164,7 @@ impl<'a> Operation<'a> {
         if tracked.is_held {
             tracked.orphan();
         }
-        (tracked.is_held, tracked.merged_in) = (true, 0);
+        (tracked.is_held, tracked.merged_in, self.may_release) = (true, 0, true);
         let earlier = std::mem::replace(&mut tracked.manager, Arc::downgrade(self.tracker));
         self.journal.push((entity.clone(), Change::Held(earlier)));
         if let Some(listeners) = tracked.listeners().filter(|listeners| !listeners.is_empty()) {
@@ -151,10 +175,42 @@ impl<'a> Operation<'a> {
         Ok(())
     }
 
+    /// Makes an entity in the cache, for values from elsewhere. Nobody else has it, so a rollback only lets go of it.
+    #[inline]
+    fn arrive(&mut self, image: Image, action: EntityAction) -> Result<AnyEntity> {
+        let entity_type = image.record.record_type();
+        self.cache.admit(entity_type, || self.tracker.model.admit(entity_type))?;
+        let (state, manager, merged_in) = (image.status.state, Arc::downgrade(self.tracker), self.merge_number());
+        let Image { record, status, originals } = image;
+        let entity = AnyEntity::with(
+            entity_type,
+            Tracked { manager, is_held: true, status, merged_in, originals, ..Tracked::new(record) },
+        );
+        self.journal.push((entity.clone(), Change::Status(EntityState::Detached.into())));
+        if state.is_pending() {
+            mark_pending(&mut self.cache, &entity, state);
+        }
+        self.file(&entity, Entries::All)?;
+        self.note(|notes| notes.arrival(&entity, action));
+        Ok(entity)
+    }
+
+    /// Makes room for merging these entities, so that nothing grows step by step.
+    pub fn expect(&mut self, types: impl Iterator<Item = &'static EntityType>) {
+        let mut counts: SmallVec<[(&'static EntityType, usize); 4]> = SmallVec::new();
+        for entity_type in types {
+            match counts.iter_mut().find(|(own, _)| *own == entity_type) {
+                Some((_, count)) => *count += 1,
+                None => counts.push((entity_type, 1)),
+            }
+        }
+        self.journal.reserve(counts.iter().map(|(_, count)| count).sum());
+        counts.into_iter().for_each(|(entity_type, count)| self.cache.reserve(entity_type, count));
+    }
+
     /// Stores values, and leaves in `edits` those that they replaced. It does nothing about the indexes.
     #[inline]
-    fn store(&mut self, entity: &AnyEntity, edits: &mut Edits) -> Result<()> {
-        let mut tracked = entity.lock();
+    fn store(&mut self, entity: &AnyEntity, tracked: &mut Tracked, edits: &mut Edits) -> Result<()> {
         let record = <dyn Record>::make_mut(&mut tracked.record);
         for (property, value) in edits {
             let old = property.read(record).into_owned();
@@ -178,7 +234,7 @@ impl<'a> Operation<'a> {
             self.unfile(entity, entries);
         }
         for (entity, edits) in batch.iter_mut().filter(|(_, edits)| !edits.is_empty()) {
-            self.store(entity, edits)?;
+            self.store(entity, &mut entity.lock(), edits)?;
         }
         for (entity, edits) in &*batch {
             if let Some(entries) = entries(edits) {
@@ -190,8 +246,13 @@ impl<'a> Operation<'a> {
     }
 
     /// [`rewrite`](Self::rewrite) for one entity.
-    pub fn write(&mut self, entity: &AnyEntity, edits: Edits) -> Result<()> {
-        if edits.is_empty() { Ok(()) } else { self.rewrite(&mut [(entity.clone(), edits)]) }
+    #[inline]
+    pub fn write(&mut self, entity: &AnyEntity, mut edits: Edits) -> Result<()> {
+        match edits.as_slice() {
+            [] => Ok(()),
+            _ if has_keys(&edits) => self.rewrite(&mut [(entity.clone(), edits)]),
+            _ => self.store(entity, &mut entity.lock(), &mut edits),
+        }
     }
 
     pub fn set_original(&mut self, entity: &AnyEntity, property: &'static DataProperty, value: Option<Value>) {
@@ -209,30 +270,37 @@ impl<'a> Operation<'a> {
 
     /// Moves an entity to a state, and with that into or out of the indexes.
     pub fn set_status(&mut self, entity: &AnyEntity, status: Status) -> Result<()> {
-        let old = entity.status();
-        if old == status {
+        let mut tracked = entity.lock();
+        let old = tracked.status;
+        if old.state == status.state || old.state.is_live() && status.state.is_live() {
+            self.store_status(entity, &mut tracked, status);
             return Ok(());
         }
-        let moves = old.state != status.state && !(old.state.is_live() && status.state.is_live());
-        if moves {
-            self.unfile(entity, Entries::All);
+        drop(tracked);
+        self.unfile(entity, Entries::All);
+        self.store_status(entity, &mut entity.lock(), status);
+        if !old.state.is_live() {
+            self.forget_deletion(entity);
         }
-        entity.lock().status = status;
-        self.journal.push((entity.clone(), Change::Status(old)));
+        self.file(entity, Entries::All)
+    }
+
+    /// It does nothing about the indexes of keys.
+    #[inline]
+    fn store_status(&mut self, entity: &AnyEntity, tracked: &mut Tracked, status: Status) {
+        let old = std::mem::replace(&mut tracked.status, status);
+        if old != status {
+            self.journal.push((entity.clone(), Change::Status(old)));
+        }
         if old.state.is_pending() != status.state.is_pending() {
             mark_pending(&mut self.cache, entity, status.state);
         }
-        if moves {
-            if !old.state.is_live() {
-                self.forget_deletion(entity);
-            }
-            self.file(entity, Entries::All)?;
-        }
-        Ok(())
+        self.may_release |= status.state.is_detached();
     }
 
+    #[inline]
     fn file(&mut self, entity: &AnyEntity, entries: Entries) -> Result<()> {
-        self.cache.file(entity, entries)?;
+        self.cache.file(entity, &entity.lock(), entries)?;
         if let Some(notes) = &mut self.notes {
             notes.memberships(&self.cache, entity, entries, 1);
         }
@@ -243,7 +311,7 @@ impl<'a> Operation<'a> {
         if let Some(notes) = &mut self.notes {
             notes.memberships(&self.cache, entity, entries, -1);
         }
-        self.cache.unfile(entity, entries);
+        self.cache.unfile(entity, &entity.lock(), entries);
     }
 
     /// Has the entity's errors brought up to date once the operation is over.
@@ -271,7 +339,7 @@ impl<'a> Operation<'a> {
     fn roll_back(&mut self) {
         let journal = std::mem::take(&mut self.journal);
         let entities: indexmap::IndexSet<AnyEntity> = journal.iter().map(|(entity, _)| entity.clone()).collect();
-        entities.iter().for_each(|entity| self.cache.unfile(entity, Entries::All));
+        entities.iter().for_each(|entity| self.cache.unfile(entity, &entity.lock(), Entries::All));
         for (entity, change) in journal.into_iter().rev() {
             let mut tracked = entity.lock();
             match change {
@@ -289,7 +357,7 @@ impl<'a> Operation<'a> {
             mark_pending(&mut self.cache, entity, state);
             if state != EntityState::Detached {
                 // Every key is as it was, so none is taken twice.
-                _ = self.cache.file(entity, Entries::All);
+                _ = self.cache.file(entity, &entity.lock(), Entries::All);
             }
         }
     }
@@ -304,6 +372,12 @@ impl Drop for Operation<'_> {
     }
 }
 
+#[inline]
+fn has_keys(edits: &Edits) -> bool {
+    edits.iter().any(|(property, _)| property.is_key() || property.is_foreign_key())
+}
+
+#[inline]
 fn mark_pending(cache: &mut Cache, entity: &AnyEntity, state: EntityState) {
     if state.is_pending() {
         cache.pending.insert(entity.clone())
@@ -312,6 +386,7 @@ fn mark_pending(cache: &mut Cache, entity: &AnyEntity, state: EntityState) {
     };
 }
 
+#[inline]
 fn replace_original(
     originals: &mut Vec<(&'static DataProperty, Value)>,
     property: &'static DataProperty,

@@ -37,7 +37,7 @@ impl Operation<'_> {
             self.set_originals(&entity, image.originals);
             self.set_status(&entity, image.status)?;
             for (property, old) in old_values {
-                self.note(|notes| notes.property(&entity, property, &old));
+                self.note(|notes| notes.property(&entity, &entity.lock(), property, &old));
                 if validation.on_property_change && new != EntityState::Detached {
                     self.check(&entity, Check::Set(property));
                 }
