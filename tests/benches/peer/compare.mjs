@@ -1,0 +1,71 @@
+// Runs both halves of the benchmark, one after the other, and prints the peer's cost over ours for each case.
+//
+//   npm run compare -- [--n N] [--only case,case]
+//   npm run compare -- --growth            our half alone, at N / 10 and at N
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { parseArgs } from 'node:util';
+
+const TARGETS = {
+  materialize: 15, requery: 6, create: 30, set_first: 15, set_again: 15, read: 1, by_key: 5, navigate: 1,
+  local_query: 5, local_query_nav: 5, validate: 20, get_changes: 1000, reject: 20, save: 10, export: 6, import: 15,
+  detach: 30, memory: 7, live_query: 30,
+};
+const TARGET_MEAN = 15;
+/** One operation of these goes over every order, so its cost an entity is its cost over N. */
+const SCANS = ['local_query', 'local_query_nav'];
+
+const { values: options } = parseArgs({
+  options: { n: { type: 'string', default: '20000' }, only: { type: 'string' }, growth: { type: 'boolean' } },
+});
+const N = Number(options.n);
+const names = options.only?.split(',') ?? Object.keys(TARGETS);
+const data = fs.mkdtempSync(path.join(os.tmpdir(), 'breeze-bench-'));
+process.on('exit', () => fs.rmSync(data, { recursive: true }));
+
+/** Runs a program that prints a JSON line for each case, and gives those by case. */
+function run(program, ...args) {
+  const text = execFileSync(program, args.map(String), { cwd: import.meta.dirname, stdio: ['ignore', 'pipe', 'inherit'] });
+  const lines = String(text).split('\n').filter(Boolean).map((line) => JSON.parse(line));
+  return Object.fromEntries(lines.map((line) => [line.case, line]));
+}
+
+function ours(n, cases) {
+  run(process.execPath, 'peer.mjs', '--emit', data, n);
+  return run('cargo', 'bench', '-q', '-p', 'breeze-tests', '--bench', 'cache', '--', '--n', n, '--data', data, '--only', cases);
+}
+
+const cost = (line) => line.ns_per_op ?? line.bytes_per_entity;
+const shown = (number) => number.toLocaleString('en', { maximumSignificantDigits: 3 });
+const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
+const verdict = (ratio, target) => `${shown(target)}x${ratio < target ? ', missed' : ''}`;
+
+function compare() {
+  const own = ours(N, [...names, 'serde_floor']);
+  const peer = run(process.execPath, '--expose-gc', 'peer.mjs', '--n', N, '--only', names);
+  row('Case', 'Peer', 'Ours', 'Ratio', 'Target');
+  row('---', '--:', '--:', '--:', '---');
+  const ratios = names.map((name) => {
+    if (own[name].checksum !== peer[name].checksum) throw new Error(`${name}: the checksums differ, so the work did`);
+    const ratio = cost(peer[name]) / cost(own[name]);
+    row(name, shown(cost(peer[name])), shown(cost(own[name])), `${shown(ratio)}x`, verdict(ratio, TARGETS[name]));
+    return ratio;
+  });
+  const mean = Math.exp(ratios.reduce((total, ratio) => total + Math.log(ratio), 0) / ratios.length);
+  row('geometric mean', '', '', `${shown(mean)}x`, verdict(mean, TARGET_MEAN));
+  console.log(`\nCosts are ns an operation, and bytes an entity for memory. serde_json alone: ${cost(own.serde_floor)} ns an entity.`);
+}
+
+function growth() {
+  const [small, large] = [N / 10, N].map((n) => ours(n, names));
+  row('Case', `N = ${N / 10}`, `N = ${N}`, 'Growth an entity');
+  row('---', '--:', '--:', '--:');
+  for (const name of names) {
+    const ratio = cost(large[name]) / cost(small[name]) / (SCANS.includes(name) ? 10 : 1);
+    row(name, shown(cost(small[name])), shown(cost(large[name])), `${shown(ratio)}x`);
+  }
+}
+
+(options.growth ? growth : compare)();
