@@ -26,7 +26,7 @@ fn source(module: &str) -> String {
 }
 
 async fn open(module: &str, model: &MetadataStore) -> Result<EntityManager> {
-    Ok(EntityManager::new(Store::builder(&source(module)).model(model).open().await?).with_model(model))
+    Ok(EntityManager::new(Store::builder(&source(module)).model(model).without_save_ids().open().await?).with_model(model))
 }
 
 /// Reads an order with its relations, and saves a new one with a line.
