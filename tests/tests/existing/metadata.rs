@@ -36,6 +36,11 @@ pub struct Cafe {
 }
 
 #[tokio::test]
+async fn a_length_may_be_written_with_a_point() {
+    assert!(scaffold(NATIVE.replace("-1", "60.0")).await.output.contains("#[entity(max_length = 60)]"));
+}
+
+#[tokio::test]
 async fn a_file_reads_the_same_however_it_was_saved() {
     for document in [NATIVE, CSDL, V2, V4] {
         let utf16 = |mark: &str, bytes: fn(u16) -> [u8; 2]| {

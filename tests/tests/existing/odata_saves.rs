@@ -54,7 +54,7 @@ async fn new_children_refer_to_the_requests_of_their_new_parents() {
         let (total, opened) = (Decimal::new(15, 1), Timestamp::from_second(1).ok());
         let basket = manager.add(Basket { total, opened, seal: Some(vec![251, 255]), ..Basket::default() }).unwrap();
         line.set_basket(&basket).unwrap();
-        line.set_article(&manager.add(Article::default()).unwrap()).unwrap();
+        line.set_article(manager.add(Article::default()).unwrap()).unwrap();
 
         let entity = |members| if version == 4 { members } else { json!({"d": members}) };
         let parts = [
@@ -227,7 +227,7 @@ async fn what_no_changeset_can_say_is_refused_before_anything_is_sent() {
     })
     .await;
     refused(2, "no navigation that could tie", |manager| {
-        manager.add(Article::default()).unwrap().set_successor(&manager.add(Article::default()).unwrap()).unwrap();
+        manager.add(Article::default()).unwrap().set_successor(manager.add(Article::default()).unwrap()).unwrap();
     })
     .await;
     refused(4, "a character that a header cannot", |manager| {

@@ -212,7 +212,7 @@ fn dotted(namespace: &str, name: &str) -> String {
 
 /// A greatest length. Servers write `-1`, `0` or `Max` where there is none.
 fn length_limit(text: &str) -> Option<u32> {
-    text.trim().parse().ok().filter(|length| (1..i32::MAX.unsigned_abs()).contains(length))
+    DataType::I32.parse(text.trim())?.to().ok().filter(|length| (1..i32::MAX.unsigned_abs()).contains(length))
 }
 
 /// The type that Breeze or OData means by a name, without `Edm.`.
