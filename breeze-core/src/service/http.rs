@@ -193,9 +193,9 @@ impl DataService for HttpService {
     fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
         Box::pin(async move {
             let url = self.transport.url_of("SettleSave", &[]);
-            match self.send(Request::json(url, Some(wire::write_settle_request(&request)))).await? {
+            match self.send(Request::json(url, Some(request.to_json()))).await? {
                 Response { status: 400 | 404 | 405 | 501, .. } => Ok(Settlement::Unsupported),
-                response => wire::read_settlement(&successful(response, &request.model)?, &request.model),
+                response => request.read_reply(&successful(response, &request.model)?),
             }
         })
     }

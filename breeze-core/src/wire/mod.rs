@@ -76,3 +76,19 @@ impl SaveRequest {
         })
     }
 }
+
+/// For a service with a transport of its own.
+impl SettleRequest {
+    /// The body to post to `SettleSave`.
+    pub fn to_json(&self) -> Vec<u8> {
+        write_settle_request(self)
+    }
+
+    /// Reads the body of a successful reply.
+    ///
+    /// # Errors
+    /// [`Error::Malformed`](crate::Error::Malformed) if it holds a save's reply that cannot be read.
+    pub fn read_reply(&self, body: &[u8]) -> Result<Settlement> {
+        read_settlement(body, &self.model)
+    }
+}
