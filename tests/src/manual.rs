@@ -8,6 +8,7 @@ macro_rules! pages {
 }
 
 pages! {
+    readme: "../../README.md",
     existing_services: "../../docs/existing-services.md",
     tracking: "../../docs/tracking.md",
     validation: "../../docs/validation.md",
