@@ -116,8 +116,7 @@ fn adjust(member: &mut Member, is_key: bool, is_in_complex: bool) -> Vec<String>
             || matches!(data_type, DataType::Uuid | DataType::Bytes | DataType::Decimal)
     };
     let can_be_token = member.is_computed || matches!(member.kind, Kind::Scalar(data_type) if advances(data_type));
-    let is_own_value = is_single && !is_key && !is_in_complex;
-    if member.is_concurrency && !(can_be_token && is_own_value) {
+    if member.is_concurrency && (!can_be_token || !is_single || is_key || is_in_complex) {
         member.is_concurrency = false;
         notes.push("cannot be a concurrency value, so it is an ordinary one".into());
     }

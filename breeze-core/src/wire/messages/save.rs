@@ -174,7 +174,6 @@ impl KeyMapping {
 pub struct SettleRequest {
     pub(crate) id: String,
     pub(crate) age: Duration,
-    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a reply over HTTP names types"))]
     pub(crate) model: MetadataStore,
 }
 
