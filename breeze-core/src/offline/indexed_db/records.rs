@@ -2,6 +2,7 @@
 //!
 //! Each transaction has a connection of its own, so none is ever stale, or in the way of deleting the database.
 
+use futures_channel::mpsc;
 use idb::{DatabaseEvent, Factory, KeyRange, ObjectStore, ObjectStoreParams, Query, Transaction};
 use js_sys::Array;
 use wasm_bindgen::prelude::*;
@@ -66,11 +67,15 @@ impl Records {
         let begun = connection.transaction(STORE, mode, &option("durability", &"strict".into()));
         // It closes once its transaction has ended.
         connection.close();
-        let transaction = Transaction::try_from(begun.map_err(|thrown| failure(&thrown))?).map_err(refusal)?;
+        let mut transaction = Transaction::try_from(begun.map_err(|thrown| failure(&thrown))?).map_err(refusal)?;
         let store = transaction.object_store(STORE).map_err(refusal)?;
-        let end = transaction.into_future();
+        // Not the transaction's own future, which ends at a request's error and leaves the abort with no listener.
+        let (completed, mut end) = mpsc::unbounded();
+        let aborted = completed.clone();
+        transaction.on_complete(move |_| _ = completed.unbounded_send(true));
+        transaction.on_abort(move |_| _ = aborted.unbounded_send(false));
         let outcome = act(&store).await.inspect_err(|_| _ = store.transaction().abort());
-        let is_committed = end.await.is_ok_and(|end| end.is_committed());
+        let is_committed = end.recv().await == Ok(true);
         match (outcome, store.transaction().error()) {
             (_, Some(thrown)) => Err(failure(&thrown)),
             (Ok(_), None) if !is_committed => Err(failure(&"the transaction was aborted".into())),
