@@ -17,6 +17,7 @@ pages! {
     databases: "../../docs/databases.md",
     deploying: "../../docs/deploying.md",
     server: "../../docs/server.md",
+    browser_and_desktop: "../../docs/browser-and-desktop.md",
     queries: "../../docs/queries.md",
     offline: "../../docs/offline.md",
     undo_and_live_queries: "../../docs/undo-and-live-queries.md",
