@@ -21,7 +21,7 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// [`Error::UnknownName`] if the model has no such type.
+    /// [`Error::UnknownName`](crate::Error::UnknownName) if the model has no such type.
     #[doc(alias = "createEntity")]
     pub fn create(&self, type_name: &str) -> Result<NewEntity> {
         let entity_type = self.model().entity_type(type_name)?;
