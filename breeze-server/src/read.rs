@@ -1,12 +1,13 @@
 //! Answers a plan: one statement for its rows, one for each relation that it expands, and one for its count.
 
 use std::any::Any;
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum};
 use breeze_core::service::QueryReply;
 use breeze_core::{DataType, EntityKey, Error, Item, Result, Value};
+use foldhash::fast::RandomState;
+use foldhash::{HashMap, HashMapExt as _};
 use indexmap::IndexSet;
 
 use crate::access::{Guard, When};
@@ -145,7 +146,8 @@ impl Graph<'_> {
 
     /// Loads the rows at the end of a step from some rows, and gives their places.
     async fn follow(&mut self, step: Step, sources: &[usize]) -> Result<Vec<usize>> {
-        let keys: IndexSet<Key> = sources.iter().filter_map(|&place| step.key_in(&*self.records[place])).collect();
+        let keys: IndexSet<Key, RandomState> =
+            sources.iter().filter_map(|&place| step.key_in(&*self.records[place])).collect();
         let reached = self.reached.entry(step).or_default();
         let new: Vec<Key> = keys.iter().filter(|key| !reached.contains_key(key)).cloned().collect();
         let lookup = Lookup::by(step.target(), step.target_properties(), &new).passing(self.guard, When::Read);

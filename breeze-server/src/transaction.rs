@@ -3,7 +3,6 @@
 //! The connection is taken out for each statement and put back only if that succeeds. So a statement that fails or is
 //! dropped rolls everything back, on every database alike, and nothing can be committed after it.
 
-use std::collections::HashSet;
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -12,6 +11,7 @@ use async_lock::Mutex;
 use breeze_core::__private::{Key, Plan, Record};
 use breeze_core::typed::{IntoKey, Queryable};
 use breeze_core::{BoxFuture, Entity, Error, MetadataStore, Query, Result};
+use foldhash::HashSet;
 use tracing::Instrument as _;
 
 use crate::access::Guard;
@@ -169,7 +169,7 @@ impl Transaction {
     /// The keys of the rows that a look-up finds.
     pub(crate) async fn load_keys(&self, lookup: Lookup<'_>) -> Result<HashSet<Key>> {
         if lookup.is_empty() {
-            return Ok(HashSet::new());
+            return Ok(HashSet::default());
         }
         let key = lookup.entity_type.key();
         let found = self.run(lookup.select(self.dialect(), key)?).await?.values;

@@ -7,7 +7,8 @@ use super::bundle::read_save_id;
 use super::graph::Graph;
 use super::json::{Object, body_text, parse, within};
 use super::values::{
-    read_key, read_property, read_type_name, write_key, write_list, write_name, write_text_member, write_value,
+    open_numbered, read_key, read_property, read_type_name, write_key, write_list, write_name, write_text_member,
+    write_value,
 };
 use super::write_results::write_row;
 use super::{KeyMapping, SaveReply, SettleRequest, Settlement, read_error};
@@ -16,8 +17,8 @@ use crate::metadata::{EntityKey, MetadataStore, View};
 
 pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
     let mut out = br#"{"Entities":"#.to_vec();
-    write_list(&mut out, reply.rows.iter().zip(1..), |out, (row, id): (_, u64)| {
-        _ = write!(out, r#"{{"$id":"{id}""#);
+    write_list(&mut out, reply.rows.iter().zip(1..), |out, (row, id)| {
+        open_numbered(out, "$id", id);
         write_row(out, row, view);
         out.push(b'}');
     });

@@ -5,6 +5,7 @@ use std::io::Write as _;
 use jiff::Timestamp;
 use jiff::tz::Offset;
 use serde_json::value::RawValue;
+use uuid::Uuid;
 
 use super::json::{Object, elements, excerpt, is_null, parse, unquoted};
 use crate::entity::Record;
@@ -19,6 +20,15 @@ pub(crate) fn write_text(out: &mut Vec<u8>, text: &str) {
     _ = serde_json::to_writer(out, text);
 }
 
+/// Opens an entity, or a reference to one, with its number in the reply as the member `name`.
+pub(super) fn open_numbered(out: &mut Vec<u8>, name: &str, number: usize) {
+    out.push(b'{');
+    write_name(out, name);
+    out.push(b'"');
+    _ = serde_json::to_writer(&mut *out, &number);
+    out.push(b'"');
+}
+
 /// Writes a value. The members of a record keep the names that they have.
 pub(crate) fn write_value(out: &mut Vec<u8>, value: &ValueRef<'_>) {
     match value {
@@ -28,7 +38,9 @@ pub(crate) fn write_value(out: &mut Vec<u8>, value: &ValueRef<'_>) {
         ValueRef::Single(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
         ValueRef::Double(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
         ValueRef::Single(_) | ValueRef::Double(_) => write_text(out, &value.to_string().replace("inf", "Infinity")),
-        ValueRef::Bool(_) | ValueRef::Decimal(_) | ValueRef::Json(_) => _ = write!(out, "{value}"),
+        ValueRef::Bool(truth) => _ = serde_json::to_writer(out, truth),
+        ValueRef::Uuid(id) => write_text(out, id.hyphenated().encode_lower(&mut Uuid::encode_buffer())),
+        ValueRef::Decimal(_) | ValueRef::Json(_) => _ = write!(out, "{value}"),
         ValueRef::List(items) => write_list(out, items, write_value),
         ValueRef::Record(members) => write_object(out, members, |out, (name, member)| {
             write_name(out, name);

@@ -11,7 +11,9 @@ use smallvec::SmallVec;
 
 use super::QueryReply;
 use super::graph::LINKS;
-use super::values::{write_field, write_fields, write_list, write_name, write_object, write_text_member, write_value};
+use super::values::{
+    open_numbered, write_field, write_fields, write_list, write_name, write_object, write_text_member, write_value,
+};
 use crate::metadata::{Navigation, View};
 use crate::query::{Expand, Item, Row, RowSet};
 
@@ -101,11 +103,12 @@ impl<'a> Writer<'a> {
             node.id = self.ids;
         }
         if node.is_written || node.height > room {
-            _ = write!(out, r#"{{"$ref":"{}"}}"#, node.id);
+            open_numbered(out, "$ref", node.id);
+            out.push(b'}');
             return;
         }
         node.is_written = true;
-        _ = write!(out, r#"{{"$id":"{}""#, node.id);
+        open_numbered(out, "$id", node.id);
         let (related, rows) = (std::mem::take(&mut node.related), self.rows);
         write_row(out, &rows[row], self.view);
         for (navigation, reached) in related {

@@ -129,7 +129,7 @@ pub(crate) struct Comparison {
 
 /// Quotes an identifier.
 pub(crate) fn quote(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+    ["\"", &name.replace('"', "\"\""), "\""].concat()
 }
 
 /// Quotes text that comes from the model. Text from anywhere else is a parameter.

@@ -14,7 +14,7 @@ mod sqlite;
 
 use std::time::Duration;
 
-use breeze_core::{BoxFuture, DataType, Error, Result, Value};
+use breeze_core::{BoxFuture, DataProperty, DataType, Error, Result, Value};
 
 pub(crate) use self::catalog::CatalogQueries;
 pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
@@ -79,11 +79,14 @@ pub(crate) struct Statement {
     pub runs: Vec<Vec<Value>>,
     /// The type of each column of the result. If there are none, any rows are discarded.
     pub columns: Vec<DataType>,
+    /// Set for an insert of one row that ends by `RETURNING` this key alone. A driver may know a quicker way to it.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite does"))]
+    pub new_key: Option<&'static DataProperty>,
 }
 
 impl Statement {
     pub fn once(text: String, parameters: Vec<Value>, columns: Vec<DataType>) -> Self {
-        Self { text, runs: vec![parameters], columns }
+        Self { text, runs: vec![parameters], columns, new_key: None }
     }
 }
 

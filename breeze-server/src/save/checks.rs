@@ -55,7 +55,7 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
         }
     }
     for ((relation, is_callers), children) in grouped(wanted) {
-        let keys: indexmap::IndexSet<&Key> = children.iter().map(|(_, key)| key).collect();
+        let keys: indexmap::IndexSet<&Key, foldhash::fast::RandomState> = children.iter().map(|(_, key)| key).collect();
         let keys: Vec<Key> = keys.into_iter().cloned().collect();
         let lookup = Lookup::by_key(relation.parent(), &keys);
         let lookup = if is_callers { lookup.passing(save.guard(), When::Read) } else { lookup };

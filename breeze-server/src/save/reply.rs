@@ -1,12 +1,12 @@
 //! A save once its rows are written: what they now hold, and how much of that the caller is told.
 
-use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
 use breeze_core::__private::Row;
 use breeze_core::service::SaveReply;
 use breeze_core::{Entity, EntityKey, EntityState, Result};
+use foldhash::{HashMap, HashSet};
 
 use super::{Pending, Save, checks};
 use crate::access::{Access, When};
@@ -84,7 +84,7 @@ impl Saved {
         if self.transaction().statements() != self.read_at {
             read_back(&mut self.save).await?;
         }
-        let mut unseen = HashSet::new();
+        let mut unseen = HashSet::default();
         for places in self.save.by_type(|own| !own.state.is_deleted_or_detached()).into_values() {
             unseen.extend(checks::failing(&self.save, &places, When::Read).await?);
         }

@@ -1,6 +1,5 @@
 //! The whole set of a save's entities, which the steps of the save and its hooks all work on.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -8,6 +7,7 @@ use breeze_core::__private::{Key, Record};
 use breeze_core::service::SaveRequest;
 use breeze_core::typed::IntoKey;
 use breeze_core::{Entity, EntityError, EntityKey, EntityType, Error, Result, ValidationError};
+use foldhash::{HashMap, HashMapExt as _};
 use indexmap::IndexMap;
 
 use super::{Entry, Pending, keys};
@@ -144,7 +144,7 @@ impl Save {
     }
 
     /// The places of the entities that pass a test.
-    pub(super) fn by_type(&self, test: impl Fn(&Pending) -> bool) -> IndexMap<&'static EntityType, Vec<usize>> {
+    pub(super) fn by_type(&self, test: impl Fn(&Pending) -> bool) -> Groups<&'static EntityType, usize> {
         let places = self.pending.iter().enumerate().filter(|(_, own)| test(own));
         grouped(places.map(|(place, own)| (own.entity_type(), place)))
     }
@@ -183,9 +183,11 @@ fn field_in(path: &str) -> &str {
     path.split_once('[').map_or(path, |(field, _)| field)
 }
 
+type Groups<K, V> = IndexMap<K, Vec<V>, foldhash::fast::RandomState>;
+
 /// Gathers values under their keys, in the order in which each key first appears.
-pub(super) fn grouped<K: Eq + std::hash::Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> IndexMap<K, Vec<V>> {
-    let mut groups = IndexMap::<K, Vec<V>>::new();
+pub(super) fn grouped<K: Eq + std::hash::Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Groups<K, V> {
+    let mut groups = Groups::<K, V>::default();
     pairs.into_iter().for_each(|(key, value)| groups.entry(key).or_default().push(value));
     groups
 }

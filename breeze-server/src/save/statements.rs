@@ -86,6 +86,7 @@ pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
             text: text(save.transaction().dialect(), entity_type, &writes[0], returned),
             runs: writes.iter().map(|write| write.parameters(save)).collect(),
             columns: columns::data_types(returned),
+            new_key: entity_type.generated_key().filter(|key| returned == [*key]),
         };
         let outcome = save.transaction().run(statement).await;
         let mut keys = outcome.map_err(|fault| explain(fault, &writes, save))?.values.into_iter();

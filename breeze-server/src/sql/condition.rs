@@ -53,7 +53,7 @@ impl<'a> Writer<'a> {
     }
 
     pub fn column(&self, alias: &str, property: &DataProperty) -> String {
-        self.dialect.read(format!("{alias}.{}", quote(property.column())), columns::data_type(property))
+        self.dialect.read([alias, ".", &quote(property.column())].concat(), columns::data_type(property))
     }
 
     /// The condition that the row of an alias passes its type's policy, if there is one.

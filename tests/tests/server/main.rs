@@ -5,6 +5,7 @@ mod hooks;
 mod http;
 mod limits;
 mod named_queries;
+mod new_keys;
 mod policies;
 mod queries;
 mod save_ids;

@@ -6,16 +6,24 @@ use std::time::{Duration, Instant};
 
 use breeze_core::{DataType, Value};
 use rusqlite::config::DbConfig;
+use rusqlite::types::ValueRef as StoredRef;
 use rusqlite::{ErrorCode, ffi};
 
 use super::{functions, values};
-use crate::database::{Fault, FaultKind, Mode, Outcome, Statement};
+use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, quote};
 
 /// How many steps of SQLite's virtual machine pass between two looks at the clock.
 const STEPS: i32 = 1000;
 
 /// The longest SQL that stays prepared. The cache is limited by its count of statements, not by their size.
 const LONGEST_KEPT: usize = 16 * 1024;
+
+/// The fewest inserts that repay a look at the table, to see whether they can do without `RETURNING`.
+const MANY_INSERTS: usize = 32;
+
+/// Whether a column is the table's row id. Any other primary key has an index of its own.
+const IS_ROW_ID: &str = "SELECT 1 FROM pragma_table_info(?1) WHERE pk = 1 AND name = ?2 COLLATE NOCASE \
+    AND type = 'INTEGER' COLLATE NOCASE AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?1) WHERE origin = 'pk')";
 
 /// How SQLite's messages begin when a statement is past one of its own limits.
 const TOO_LARGE: [&str; 5] =
@@ -68,12 +76,14 @@ impl Link {
 
     pub fn run(&self, statement: &Statement) -> Result<Outcome, Fault> {
         self.start_clock();
-        let mut prepared = self.connection.prepare_cached(&statement.text).map_err(|error| self.fault(error))?;
+        let plain_insert = self.without_returning(statement).map_err(|error| self.fault(error))?;
+        let text = plain_insert.unwrap_or(&statement.text);
+        let mut prepared = self.connection.prepare_cached(text).map_err(|error| self.fault(error))?;
         let (wanted, found) = (statement.columns.len(), prepared.column_count());
-        if wanted != 0 && wanted != found {
+        if wanted != 0 && wanted != found && plain_insert.is_none() {
             return Err(Fault::new(FaultKind::Other, format!("expected {wanted} column(s), found {found}")));
         }
-        let positions = parameter_positions(&prepared, &statement.text);
+        let positions = parameter_positions(&prepared, text);
         let mut outcome = Outcome::default();
         for (run, parameters) in statement.runs.iter().enumerate() {
             self.start_clock();
@@ -81,14 +91,26 @@ impl Link {
             let result = self.run_once(&mut prepared, &positions, parameters, &statement.columns, &mut outcome.values);
             result.map_err(|fault| Fault { run, ..fault })?;
             // After a statement that changes no rows, `changes` still tells of the one before.
-            if self.connection.total_changes() != before {
-                outcome.changed += self.connection.changes();
+            let changed = if self.connection.total_changes() == before { 0 } else { self.connection.changes() };
+            outcome.changed += changed;
+            if plain_insert.is_some() && changed == 1 {
+                let key = values::decode(StoredRef::Integer(self.connection.last_insert_rowid()), statement.columns[0]);
+                outcome
+                    .values
+                    .push(key.map_err(|message| Fault::new(FaultKind::Other, format!("a new key: {message}")))?);
             }
         }
-        if statement.text.len() > LONGEST_KEPT {
+        if text.len() > LONGEST_KEPT {
             prepared.discard();
         }
         Ok(outcome)
+    }
+
+    /// The text of an insert whose key can be had from the connection. `RETURNING` makes a table for every run.
+    fn without_returning<'a>(&self, statement: &'a Statement) -> rusqlite::Result<Option<&'a str>> {
+        let Some(key) = statement.new_key.filter(|_| statement.runs.len() >= MANY_INSERTS) else { return Ok(None) };
+        let is_row_id = self.connection.prepare_cached(IS_ROW_ID)?.exists([key.owner().table(), key.column()])?;
+        Ok(statement.text.strip_suffix(&format!(" RETURNING {}", quote(key.column()))).filter(|_| is_row_id))
     }
 
     fn run_once(
