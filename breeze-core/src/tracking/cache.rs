@@ -143,7 +143,7 @@ impl Cache {
         &'a self,
         relation: &'static Relation,
         parent: &Key,
-    ) -> impl ExactSizeIterator<Item = &'a AnyEntity> + use<'a> {
+    ) -> impl ExactSizeIterator<Item = &'a AnyEntity> + DoubleEndedIterator + use<'a> {
         Family::members(self.index(relation).and_then(|index| index.live.get(parent)))
     }
 
@@ -240,9 +240,10 @@ impl<'a> Source for &'a Cache {
     #[inline]
     fn any_along(&self, step: Step, key: &Key, test: impl FnMut(&'a AnyEntity) -> bool) -> bool {
         if step.is_up {
-            self.live(step.target(), key).is_some_and(test)
-        } else {
-            self.children(step.relation, key).any(test)
+            return self.live(step.target(), key).is_some_and(test);
         }
+        let mut children = self.children(step.relation, key);
+        // A query removes nothing, so a child that the server has replaced is still here, before the new one.
+        if children.len() > 1 && step.relation.is_one_to_one() { children.rev().any(test) } else { children.any(test) }
     }
 }

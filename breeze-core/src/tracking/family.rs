@@ -46,7 +46,7 @@ impl Family {
     }
 
     #[inline]
-    pub fn members(this: Option<&Self>) -> impl ExactSizeIterator<Item = &AnyEntity> {
+    pub fn members(this: Option<&Self>) -> impl ExactSizeIterator<Item = &AnyEntity> + DoubleEndedIterator {
         match this {
             Some(Self::Many(many)) => Either::Left(many.values()),
             Some(Self::Few(few)) => Either::Right(few.iter()),

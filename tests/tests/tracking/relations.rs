@@ -162,10 +162,46 @@ fn a_one_to_one_whose_former_child_cannot_be_cleared_refuses_another() -> Result
 }
 
 #[test]
-fn a_one_to_one_that_is_given_two_children_by_attaching_shows_the_first() -> Result<()> {
+fn adding_a_child_of_a_one_to_one_displaces_the_former_as_a_set_does() -> Result<()> {
     let manager = EntityManager::offline();
-    let [first, _] = [2, 1].map(|id| manager.attach(Profile { id, customer_id: Some(1) }).unwrap());
-    assert_eq!((manager.attach(customer(1))?.profile(), manager.has_changes()), (Some(first), false));
+    let (parent, former) = (manager.attach(customer(1))?, manager.attach(Profile { id: 1, customer_id: Some(1) })?);
+    let child = manager.add(Profile { id: 0, customer_id: Some(1) })?;
+    assert_eq!((parent.profile(), former.customer_id()), (Some(child), None));
+
+    manager.attach(Invoice { id: 1, order_id: 10 })?;
+    assert_refused(manager.add(Invoice { id: 0, order_id: 10 }), "cannot clear Invoice.order");
+    // These two have no order yet.
+    manager.add(Invoice::default())?;
+    manager.add(Invoice::default())?;
+    assert_eq!(manager.entities::<Invoice>().len(), 3);
+    Ok(())
+}
+
+#[test]
+fn a_rejected_child_of_a_one_to_one_takes_its_place_back() -> Result<()> {
+    let ways_to_leave: [fn(&ProfileRef) -> Result<()>; 2] =
+        [|child| child.set_customer(None), |child| child.aspect().set_deleted()];
+    for leave in ways_to_leave {
+        let manager = EntityManager::offline();
+        let parent = manager.attach(customer(1))?;
+        let former = manager.attach(Profile { id: 1, customer_id: Some(1) })?;
+        leave(&former)?;
+        let newcomer = manager.add(Profile { id: 0, customer_id: Some(1) })?;
+        former.aspect().reject_changes()?;
+        assert_eq!((parent.profile(), newcomer.customer_id(), state(&newcomer)), (Some(former), None, Added));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_one_to_one_shows_the_child_that_a_query_brought_in_place_of_a_stale_one() -> Result<()> {
+    let service = MockService::new().with([customer(1)]).with([Profile { id: 2, customer_id: Some(1) }]);
+    let manager = EntityManager::new(service);
+    let (parent, stale) = (manager.attach(customer(1))?, manager.attach(Profile { id: 1, customer_id: Some(1) })?);
+    let live = manager.watch(&Customer::query().filter(|c| c.profile().id().eq(2)))?;
+    block_on(manager.execute_query(&Customer::query().expand(|c| c.profile())))?;
+    assert_eq!((parent.profile().map(|child| child.id()), state(&stale)), (Some(2), Unchanged));
+    assert_eq!((live.results(), manager.has_changes()), (vec![parent], false));
     Ok(())
 }
 

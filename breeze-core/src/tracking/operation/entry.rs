@@ -57,7 +57,7 @@ impl Operation<'_> {
                     let key = custom_key.map_or_else(|| self.cache.temporary_key(property), Ok)?;
                     self.store(&entity, &mut entity.lock(), &mut Edits::from_iter([(property, key)]))?;
                     status.has_temporary_key = true;
-                    return self.insert(entity, status, links);
+                    return self.insert_displacing(entity, status, links);
                 }
                 None if is_unset => {
                     return Err(Error::InvalidOperation(format!(
@@ -67,7 +67,7 @@ impl Operation<'_> {
                 _ => {}
             }
         }
-        let Some(existing) = existing else { return self.insert(entity, status, links) };
+        let Some(existing) = existing else { return self.insert_displacing(entity, status, links) };
         // The given entity only lends its values, and was never this manager's.
         if let Some((_, Change::Held(earlier))) = self.journal.get(hold) {
             let mut tracked = entity.lock();
@@ -81,6 +81,17 @@ impl Operation<'_> {
         values.append(&mut links);
         self.meet(&existing, values, status, strategy)?;
         Ok(existing)
+    }
+
+    /// [`insert`](Self::insert), where a new entity takes the place of a one-to-one's child, as a set would.
+    fn insert_displacing(&mut self, entity: AnyEntity, status: Status, links: Edits) -> Result<AnyEntity> {
+        let entity = self.insert(entity, status, links)?;
+        if status.state == EntityState::Added {
+            for relation in entity.entity_type().relations() {
+                self.rivals(&entity, relation).iter().try_for_each(|rival| self.release_child(rival, relation))?;
+            }
+        }
+        Ok(entity)
     }
 
     /// Files an entity that the operation has taken hold of, and whose key is free.

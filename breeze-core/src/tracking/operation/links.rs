@@ -120,6 +120,16 @@ impl Operation<'_> {
         ensure_live(&entity).map(|()| entity)
     }
 
+    /// The other live children of this child's parent, if the relation is one-to-one. A foreign key that is still at
+    /// its default has not been given a parent.
+    pub(super) fn rivals(&self, child: &AnyEntity, relation: &'static Relation) -> Vec<AnyEntity> {
+        if !relation.is_one_to_one() || relation.foreign_key().iter().all(|part| part.is_unset(&child.value(part))) {
+            return Vec::new();
+        }
+        let Some(parent) = relation.parent_key(&*child.record()) else { return Vec::new() };
+        self.cache.children(relation, &parent).filter(|other| *other != child).cloned().collect()
+    }
+
     /// Takes a child from its parent: clears its foreign key or, where it cannot exist alone, deletes it.
     pub(super) fn release_child(&mut self, child: &AnyEntity, relation: &'static Relation) -> Result<()> {
         if !relation.is_optional() && relation.on_delete() == OnDelete::Cascade {

@@ -3,6 +3,7 @@
 use super::{Edits, Operation};
 use crate::entity::EntityState;
 use crate::error::Result;
+use crate::metadata::Relation;
 use crate::tracking::{AnyEntity, Check, EntityAction, Status};
 
 impl Operation<'_> {
@@ -11,8 +12,18 @@ impl Operation<'_> {
         if entity.state() == EntityState::Added {
             return self.delete(entity);
         }
+        let is_left =
+            |relation: &&'static Relation| entity.state() == EntityState::Deleted || is_moved(entity, relation);
+        let left: Vec<_> = entity.entity_type().relations().iter().filter(is_left).collect();
         self.restore_originals(entity)?;
-        self.revive(entity, EntityState::Unchanged.into())
+        self.revive(entity, EntityState::Unchanged.into())?;
+        // It takes its place in a one-to-one back. A reject deletes nothing stored, so only where that is an edit.
+        for relation in left.into_iter().filter(|relation| relation.is_optional()) {
+            let rivals = self.rivals(entity, relation);
+            let mut newcomers = rivals.iter().filter(|rival| is_moved(rival, relation));
+            newcomers.try_for_each(|rival| self.release_child(rival, relation))?;
+        }
+        Ok(())
     }
 
     /// Rejects every pending entity. Each goes back by its own originals, so no rule for children is needed.
@@ -85,4 +96,10 @@ impl Operation<'_> {
         }
         Ok(())
     }
+}
+
+/// Whether a child has its parent from a change that is not saved.
+fn is_moved(child: &AnyEntity, relation: &'static Relation) -> bool {
+    let tracked = child.lock();
+    tracked.status.state.is_added() || relation.foreign_key().iter().any(|part| tracked.original(part).is_some())
 }
