@@ -254,11 +254,20 @@ impl EntityAspect {
         self.change_errors(|errors| errors.push(ValidationError { origin: Origin::Application, ..error }));
     }
 
-    /// Removes the error that has this [`key`](ValidationError::key), and says whether there was one.
+    /// Removes an error, and says whether it had it. One with the same key and another message stays.
     #[doc(alias = "removeValidationError")]
-    pub fn remove_error(&self, key: &str) -> bool {
+    pub fn remove_error(&self, error: &ValidationError) -> bool {
+        self.remove_errors(|own| own == error)
+    }
+
+    /// Removes the error that has this [`key`](ValidationError::key), and says whether there was one.
+    pub fn remove_error_by_key(&self, key: &str) -> bool {
+        self.remove_errors(|own| own.key() == key)
+    }
+
+    fn remove_errors(&self, test: impl Fn(&ValidationError) -> bool) -> bool {
         let mut found = false;
-        self.change_errors(|errors| found = errors.extract_if(.., |error| error.key() == key).count() > 0);
+        self.change_errors(|errors| found = errors.extract_if(.., |error| test(error)).count() > 0);
         found
     }
 

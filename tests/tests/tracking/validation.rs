@@ -160,14 +160,17 @@ fn an_error_added_by_hand_stops_validation_and_saves_until_it_is_removed() -> Re
     let manager = EntityManager::new(MockService::new());
     let entity = manager.add(customer(0))?;
     let aspect = entity.aspect();
-    aspect.add_error(ValidationError::new("taken", "Older").on("company_name"));
-    aspect.add_error(ValidationError::new("taken", "Newer").on("company_name"));
+    let [older, newer] = ["Older", "Newer"].map(|message| ValidationError::new("taken", message).on("company_name"));
+    aspect.add_error(older.clone());
+    aspect.add_error(newer.clone());
     entity.set_company_name("Other");
     assert_eq!(aspect.errors().iter().map(ValidationError::message).collect::<Vec<_>>(), ["Newer"]);
     assert!(!aspect.validate());
     assert!(matches!(block_on(manager.save_changes()), Err(Error::Validation { .. })));
 
-    assert!(aspect.remove_error(&aspect.errors()[0].key()) && !aspect.remove_error("taken:company_name"));
+    assert!(!aspect.remove_error(&older) && aspect.remove_error(&newer) && !aspect.has_errors());
+    aspect.add_error(older);
+    assert!(aspect.remove_error_by_key("taken:company_name") && !aspect.remove_error_by_key("taken:company_name"));
     aspect.add_error(ValidationError::new("closed", "Closed"));
     aspect.clear_errors();
     assert!(aspect.validate());
