@@ -1,5 +1,7 @@
 //! What a tracked field can be: a property, an `Option` of one, a complex value, or a list.
 
+use rust_decimal::Decimal;
+
 use crate::error::{Error, Result};
 use crate::metadata::Shape;
 use crate::query::{Expr, Origin, Trail};
@@ -145,7 +147,8 @@ impl ValueRef<'_> {
     }
 }
 
-/// What a setter takes for a field of type `T`: a `T`, `&str` for text, and a bare value for an `Option`.
+/// What a setter takes for a field of type `T`: a `T`, `&str` for text, an integer literal for a `Decimal`, and a bare
+/// value for an `Option`.
 #[diagnostic::on_unimplemented(
     message = "a field of type `{T}` cannot be set to `{Self}`",
     label = "expected `{T}`",
@@ -172,16 +175,24 @@ impl<T> IntoField<Option<T>> for T {
     }
 }
 
-macro_rules! borrowed_text {
+macro_rules! conversions {
     ($($given:ty => $field:ty),+) => {$(
         #[diagnostic::do_not_recommend]
         impl IntoField<$field> for $given {
             #[inline]
             fn into_field(self) -> $field {
-                String::from(self).into_field()
+                self.into()
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl IntoField<Option<$field>> for $given {
+            #[inline]
+            fn into_field(self) -> Option<$field> {
+                Some(self.into())
             }
         }
     )+};
 }
 
-borrowed_text!(&str => String, &str => Option<String>, &String => String, &String => Option<String>);
+conversions!(&str => String, &String => String, i32 => Decimal);

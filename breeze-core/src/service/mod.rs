@@ -47,20 +47,26 @@ pub trait DataService: Send + Sync + 'static {
     }
 }
 
-impl<S: DataService + ?Sized> DataService for Arc<S> {
-    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
-        (**self).query(request)
-    }
+macro_rules! pointers {
+    ($($pointer:ident),+) => {$(
+        impl<S: DataService + ?Sized> DataService for $pointer<S> {
+            fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+                (**self).query(request)
+            }
 
-    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        (**self).save(request)
-    }
+            fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+                (**self).save(request)
+            }
 
-    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
-        (**self).settle(request)
-    }
+            fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
+                (**self).settle(request)
+            }
 
-    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
-        (**self).metadata()
-    }
+            fn metadata(&self) -> BoxFuture<'_, Result<String>> {
+                (**self).metadata()
+            }
+        }
+    )+};
 }
+
+pointers!(Arc, Box);

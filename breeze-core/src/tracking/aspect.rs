@@ -332,8 +332,17 @@ impl OriginalValues {
     }
 
     /// Each edited property's Rust name or path, with its original value.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (&'static str, &Value)> {
-        self.0.iter().map(|(property, value)| (property.name(), value))
+    pub fn iter(&self) -> std::vec::IntoIter<(&'static str, &Value)> {
+        self.0.iter().map(|(property, value)| (property.name(), value)).collect::<Vec<_>>().into_iter()
+    }
+}
+
+impl<'a> IntoIterator for &'a OriginalValues {
+    type Item = (&'static str, &'a Value);
+    type IntoIter = std::vec::IntoIter<Self::Item>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
     }
 }
 

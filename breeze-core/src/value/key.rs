@@ -99,7 +99,7 @@ impl fmt::Display for Key {
     }
 }
 
-/// What can be given where a key of type `K` is wanted: a `K`, with `&str` for any `String` in it.
+/// What can be given where a key of type `K` is wanted: a `K` or a reference to one, with `&str` for any `String` in it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not this entity's key, which is `{K}`",
     label = "expected `{K}`",
@@ -113,6 +113,13 @@ pub trait IntoKey<K> {
 #[diagnostic::do_not_recommend]
 impl<K: Property> IntoKey<K> for K {
     #[inline]
+    fn into_key(self) -> Key {
+        Key::new([self.view()])
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<K: Property> IntoKey<K> for &K {
     fn into_key(self) -> Key {
         Key::new([self.view()])
     }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use breeze_core::prelude::*;
-use breeze_core::{AnyEntity, Result, Value};
+use breeze_core::service::MockService;
+use breeze_core::{AnyEntity, DataService, Result, Value};
 
 use crate::broken_rules;
 
@@ -77,6 +78,40 @@ fn setters_take_the_field_type_borrowed_text_and_bare_values() -> Result<()> {
     assert_eq!((customer.company_name(), customer.country()), ("Fjord Deli".into(), Some("Norway".into())));
     assert_eq!((snapshot.email.as_deref(), customer.email()), (Some("post@fjord.example"), None));
     assert_eq!((customer.original().company_name.as_str(), customer.row_version()), ("Fjord", 2));
+    Ok(())
+}
+
+#[test]
+fn a_decimal_is_set_from_an_integer_literal() {
+    let order = OrderRef::new(Order::default());
+    order.set_freight(100);
+    assert_eq!(order.freight(), Decimal::ONE_HUNDRED);
+}
+
+#[test]
+fn keys_operands_and_values_can_be_borrowed() -> Result<()> {
+    let manager = EntityManager::offline();
+    let customer = manager.attach(customer("Spain"))?;
+    let (ids, countries) = (vec![customer.id()], vec!["Peru", "Spain"]);
+    let query = Customer::query().filter(|c| c.id().is_in(&ids) & c.country().is_in(&countries));
+    assert_eq!(manager.execute_query_locally(&query)?.len(), 1);
+    assert_eq!(manager.find::<Customer>(&ids[0]), Some(customer.clone()));
+
+    let (aspect, name) = (customer.aspect(), String::from("Deli"));
+    aspect.set_property("company_name", &name)?;
+    aspect.set_property("country", Some("Peru"))?;
+    assert_eq!((customer.company_name(), customer.country()), (name, Some("Peru".into())));
+    for (property, original) in &aspect.original_values() {
+        aspect.set_property(property, original)?;
+    }
+    assert_eq!(*customer.snapshot(), customer.original());
+    Ok(())
+}
+
+#[test]
+fn a_manager_takes_a_boxed_service() -> Result<()> {
+    let service: Box<dyn DataService> = Box::new(MockService::new().with([Order { id: 7, ..Order::default() }]));
+    assert!(pollster::block_on(EntityManager::new(service).fetch::<Order>(7))?.is_some());
     Ok(())
 }
 

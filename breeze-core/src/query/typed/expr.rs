@@ -47,7 +47,7 @@ impl Node {
     }
 }
 
-/// What a `T` can be compared with in a query on `Root`: a value of that type, or another property.
+/// What a `T` can be compared with in a query on `Root`: a value of that type, a reference to one, or another property.
 #[diagnostic::on_unimplemented(
     message = "a `{T}` in a query on `{Root}` cannot be compared with `{Self}`",
     label = "expected `{T}`",
@@ -62,6 +62,13 @@ pub trait Operand<Root, T> {
 impl<Root, T: Property> Operand<Root, T> for T {
     fn into_node(self) -> Node {
         Node::literal(self.into())
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<Root, T: Property> Operand<Root, T> for &T {
+    fn into_node(self) -> Node {
+        Node::literal(self.view().into_owned())
     }
 }
 
@@ -99,7 +106,7 @@ macro_rules! literals {
 
 literals! {
     &str => String: Value::from;
-    &String => String: |text: &String| Value::from(text.as_str());
+    &&str => String: |text: &&str| Value::from(*text);
     i32 => Decimal: Value::from;
     f64 => Decimal: Value::from;
     i32 => f32: Value::from;

@@ -75,6 +75,7 @@ pub trait TypePath: Sized {
     fn trail(&self) -> &Trail;
 
     /// True where a reference leads to no entity.
+    #[doc(alias = "is_null")]
     fn is_missing(&self) -> Predicate<<Self::Origin as Origin>::Root>
     where
         Self::Target: Entity,
