@@ -90,6 +90,12 @@ impl EntityType {
         &self.layout().qualified_name
     }
 
+    /// The qualified name with the Rust module, for a message that must tell two types of one name apart.
+    #[doc(hidden)]
+    pub fn located(&self) -> String {
+        format!("{self:?} (in `{}`)", self.spec.module)
+    }
+
     /// The name under which a server offers the whole set, such as `Orders`.
     pub fn resource(&self) -> &'static str {
         self.spec.resource

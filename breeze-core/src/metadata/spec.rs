@@ -18,6 +18,7 @@ pub type Build = fn(&mut [Option<Value>]) -> Result<Arc<dyn Record>, (usize, Str
 pub struct TypeSpec {
     pub name: &'static str,
     pub namespace: &'static str,
+    pub module: &'static str,
     pub resource: &'static str,
     pub table: &'static str,
     pub schema: Option<&'static str>,

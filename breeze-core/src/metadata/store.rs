@@ -110,6 +110,21 @@ impl MetadataStore {
         })
     }
 
+    /// The types in which to look up the names of a reply that is about these. Where two types have one name, the
+    /// one that is not among these, or related to them, is left out.
+    pub(crate) fn favouring(&self, used: impl Iterator<Item = &'static EntityType>) -> Self {
+        let are_namesakes = |a: &EntityType, b: &EntityType| (a.name(), a.namespace()) == (b.name(), b.namespace());
+        if !lock(&self.0.types).windows(2).any(|pair| are_namesakes(pair[0], pair[1])) {
+            return self.clone();
+        }
+        let store = Self::new();
+        used.for_each(|ty| store.insert(ty));
+        let (favoured, mut types) = (store.entity_types(), self.entity_types());
+        types.retain(|ty| favoured.contains(ty) || !favoured.iter().any(|own| are_namesakes(own, ty)));
+        *lock(&store.0.types) = types;
+        store
+    }
+
     /// The one type that passes the test.
     pub(crate) fn find(
         &self,
@@ -120,7 +135,8 @@ impl MetadataStore {
             [] => Ok(None),
             [only] => Ok(Some(only)),
             several => Err(Error::Model(format!(
-                "`{name}` could be any of {several:?}; use a qualified name, or give each type its own `namespace`"
+                "`{name}` could be any of {}; use a qualified name, or give each type its own `namespace`",
+                several.iter().map(|ty| ty.located()).collect::<Vec<_>>().join(", ")
             ))),
         }
     }

@@ -37,6 +37,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
         static __TYPE: __breeze::EntityType = __breeze::EntityType::new(__private::TypeSpec {
             name: #name,
             namespace: #namespace,
+            module: ::core::module_path!(),
             resource: #resource,
             table: #table,
             schema: #schema,

@@ -47,8 +47,9 @@ pub(super) fn all<'a>(
     for (position, &entity_type) in types.iter().enumerate() {
         let table = dialect.table(entity_type);
         if let Some(other) = types[..position].iter().find(|other| dialect.table(other).eq_ignore_ascii_case(&table)) {
+            let (first, second) = (other.located(), entity_type.located());
             return Err(Error::Model(format!(
-                "{other:?} and {entity_type:?} both have the table {table}; give one another `table`, or give the store \
+                "{first} and {second} both have the table {table}; give one another `table`, or give the store \
                  a model with only one of them"
             )));
         }

@@ -17,7 +17,7 @@ use tokio::net::TcpListener;
 use crate::model::*;
 use crate::network::Network;
 
-async fn serve(router: Router) -> HttpService {
+pub async fn serve(router: Router) -> HttpService {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}", listener.local_addr().unwrap());
     tokio::spawn(async { axum::serve(listener, router).await });

@@ -5,6 +5,7 @@ mod http;
 mod in_flight;
 mod lost_replies;
 mod model;
+mod namesakes;
 mod network;
 mod own_service;
 mod replies;

@@ -18,7 +18,7 @@ use super::EntityManager;
 use super::cached::in_order;
 use crate::entity::AsEntity;
 use crate::error::{Error, Result};
-use crate::metadata::EntityKey;
+use crate::metadata::{EntityKey, MetadataStore};
 use crate::service::{Change, DataService, SaveOptions, SaveRequest, SettleRequest, Settlement};
 use crate::tracking::{AnyEntity, Flight, OpenQuery, Saving, Sent, Standing, hold_events};
 use crate::wire::KeyMapping;
@@ -112,7 +112,7 @@ impl EntityManager {
             let next = self.tracker.cache().saves.unsettled().next().cloned();
             let Some((flight, standing)) = next else { return Ok(()) };
             let age = Timestamp::now().duration_since(flight.sent_at).unsigned_abs();
-            let request = SettleRequest { id: flight.id.clone(), age, model: self.model().clone() };
+            let request = SettleRequest { id: flight.id.clone(), age, model: self.model_of(&flight) };
             let open = OpenQuery::new(&self.tracker);
             let reason = match flight.service.as_ref().map_or_else(|| self.service(), Ok)?.settle(request).await? {
                 Settlement::Saved(reply) => self.apply(&flight, reply, &open).map(|_| None)?,
@@ -151,6 +151,11 @@ impl EntityManager {
         entities.into_iter().map(|entity| check(entity.as_entity())).collect()
     }
 
+    /// A reply names its types, and means those that were sent, whatever else in the program has the same names.
+    fn model_of(&self, flight: &Flight) -> MetadataStore {
+        self.model().favouring(flight.entities.iter().map(|sent| sent.entity.entity_type()))
+    }
+
     async fn save(&self, listed: Option<HashSet<AnyEntity>>, options: Option<SaveOptions>) -> Result<SaveResult> {
         let options = options.unwrap_or_else(|| self.tracker.cache().settings.save.clone());
         let (mut attempt, changes) = loop {
@@ -164,7 +169,7 @@ impl EntityManager {
         };
         let flight = Arc::clone(&attempt.flight);
         let service = flight.service.as_ref().map_or_else(|| self.service(), Ok)?;
-        let (id, model) = (Some(flight.id.clone()), self.model().clone());
+        let (id, model) = (Some(flight.id.clone()), self.model_of(&flight));
         let request =
             SaveRequest { id, resource: options.resource, tag: options.tag, changes, model, ..SaveRequest::default() };
         let is_in_doubt = Arc::clone(&request.is_refusal_in_doubt);
