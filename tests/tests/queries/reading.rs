@@ -104,6 +104,10 @@ fn no_repeated_member_is_dropped() {
         (&json(r#"{"Id":{"value":1,"value":2}}"#), "`value` is given twice"),
         ("$top=1&$TOP=2", "`$top` is given twice"),
         (r#"{"take":1}&{"take":2}"#, "two queries"),
+        ("%257B%2522take%2522%253A1%257D", "neither a JSON query nor"),
+        ("%2524top=1", "neither a JSON query nor"),
+        (r#""where":{"Id":1}"#, "neither a JSON query nor"),
+        (r#"?{"take":1}"#, "neither a JSON query nor"),
         (r#"{"take":1}&$filter=Id eq 1"#, "two queries"),
     ]);
 }
@@ -187,6 +191,8 @@ fn a_query_past_a_limit_is_refused_however_far_past() {
     let long = |steps: usize| format!("$orderby={}Id", "Whole/".repeat(steps - 1));
     read(&wide(10_000)).and(read(&long(8))).unwrap();
     refuses(&[
+        (&odata(&vec!["Id eq 1"; 10_001].join(" or ")), "more than 10000 nodes"),
+        (&json(&format!(r#"{{"or":[{}]}}"#, vec![r#"{"Id":1}"#; 10_001].join(","))), "more than 10000 nodes"),
         (&wide(10_001), "more than 10000 nodes"),
         (&json(&format!(r#"{{"or":[{}]}}"#, vec!["{}"; 10_001].join(","))), "more than 10000 nodes"),
         (&long(9), "more than 8 steps"),

@@ -31,7 +31,7 @@ impl Alternatives {
     }
 
     /// Adds an alternative, before which the reader had counted `nodes`. One that only lengthens a list is free.
-    pub fn push(&mut self, filter: Filter, reader: &mut Reader<'_>, nodes: usize) {
+    pub fn push(&mut self, filter: Filter, reader: &mut Reader<'_>, nodes: usize) -> Result<()> {
         let run = match filter {
             Filter::Compare(term, Operator::Eq, Term::Literal(value)) => Run::Values(term, vec![value]),
             filter => match self.rows.and_then(|rows| composite_key(rows, &filter)) {
@@ -40,11 +40,18 @@ impl Alternatives {
             },
         };
         match (self.runs.last_mut(), run) {
-            (Some(Run::Values(own, values)), Run::Values(term, more)) if *own == term => values.extend(more),
+            (Some(Run::Values(own, values)), Run::Values(term, more)) if *own == term => {
+                values.extend(more);
+                reader.check_alternatives(values.len())?;
+            }
             (Some(Run::Keys(own, keys, _)), Run::Keys(parts, more, _)) if *own == parts => keys.extend(more),
-            (_, run) => return self.runs.push(run),
+            (_, run) => {
+                self.runs.push(run);
+                return Ok(());
+            }
         }
         reader.nodes = nodes;
+        Ok(())
     }
 
     pub fn finish(self) -> Result<Filter> {

@@ -19,7 +19,7 @@ pub use self::odata::write_odata_query;
 pub(super) use self::odata::{Spelling, Version3, write_options};
 pub use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
-use self::reader::{Reader, invalid};
+use self::reader::{Reader, invalid, short};
 use crate::error::Result;
 use crate::metadata::{EntityType, View};
 use crate::query::Plan;
@@ -102,6 +102,11 @@ impl Url {
                 url.documents.push(decode(item.strip_suffix('=').unwrap_or(item))?);
             } else if name.trim_start().starts_with('$') {
                 url.options.push((name.trim().to_owned(), decode(value)?));
+            } else if name.starts_with('%') || name.contains(['{', '}', '"']) {
+                return Err(invalid(format!(
+                    "`{}` is neither a JSON query nor the name of a parameter; percent-encode a whole query, once",
+                    short(&name)
+                )));
             } else {
                 url.pairs.push((name, decode(value)?));
             }

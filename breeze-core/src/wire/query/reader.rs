@@ -13,7 +13,7 @@ pub(super) const DEEPEST: usize = 100;
 pub struct QueryLimits {
     /// The levels of `and`, `or`, `not`, `any`, `all` and functions inside each other. More than 100 count as 100.
     pub depth: usize,
-    /// The conditions, functions and listed paths of a query. A list of values or keys is one, however long.
+    /// The conditions, functions and listed paths of a query. A list of values or keys is one.
     pub nodes: usize,
     /// The names in one path.
     pub path_steps: usize,
@@ -66,6 +66,18 @@ impl<'a> Reader<'a> {
         self.nodes += 1;
         if self.nodes > self.limits.nodes {
             return Err(Error::LimitExceeded(format!("the query has more than {} nodes", self.limits.nodes)));
+        }
+        Ok(())
+    }
+
+    /// Checks the length of a list of values that is spelt with `or`. A lowered limit leaves such lists alone, because
+    /// some clients have no other spelling for them.
+    pub fn check_alternatives(&self, count: usize) -> Result<()> {
+        let most = self.limits.nodes.max(QueryLimits::default().nodes);
+        if count > most {
+            return Err(Error::LimitExceeded(format!(
+                "the query has more than {most} nodes; send a longer list of values with `in`"
+            )));
         }
         Ok(())
     }

@@ -121,7 +121,7 @@ impl Reader<'_> {
             let mut any = Alternatives::new(scope);
             for part in node.items(key)? {
                 let nodes = self.nodes;
-                any.push(self.predicate(scope, key, part)?, self, nodes);
+                any.push(self.predicate(scope, key, part)?, self, nodes)?;
             }
             return any.finish();
         }

@@ -51,10 +51,10 @@ impl Reader<'_> {
             return Ok(first);
         }
         let mut any = Alternatives::new(scope);
-        any.push(first.into_filter()?, self, nodes);
+        any.push(first.into_filter()?, self, nodes)?;
         loop {
             nodes = self.nodes;
-            any.push(self.both(scope, cursor)?.into_filter()?, self, nodes);
+            any.push(self.both(scope, cursor)?.into_filter()?, self, nodes)?;
             if !cursor.keyword("or") {
                 return any.finish().map(Side::Filter);
             }
