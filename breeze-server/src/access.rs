@@ -57,6 +57,7 @@ pub enum When {
     /// At all of the times below, as a tenant's rows must.
     Always,
     /// To be seen. A row that fails is as good as missing, so it cannot be updated, deleted or pointed at either.
+    /// Whether a parent's delete may reach it is for the other policies to say.
     Read,
     /// As it is stored by an insert.
     Insert,

@@ -14,20 +14,25 @@ use super::{Pending, Save, checks};
 use crate::access::{Access, When};
 use crate::sql::Lookup;
 
-pub(super) async fn follow(save: &mut Save) -> Result<()> {
+/// Gives the places of the rows that the caller's deletes unlink.
+pub(super) async fn follow(save: &mut Save) -> Result<Vec<usize>> {
     let (by_client, by_server) =
         (0..save.pending.len())
             .filter(|&place| save.pending[place].deleted_row().is_some())
             .partition::<Vec<_>, _>(|&place| save.pending[place].asked == Some(EntityState::Deleted));
     if by_client.is_empty() && by_server.is_empty() {
-        return Ok(());
+        return Ok(Vec::new());
     }
     let relations = save.transaction().model().entity_types().into_iter().flat_map(EntityType::relations);
     let relations: Vec<&'static Relation> = relations.collect();
     spread(save, &relations, by_server).await?;
     let affected = spread(save, &relations, by_client).await?;
-    check_permitted(save, affected).await?;
-    restrict(save, &relations).await
+    let (deleted, unlinked) =
+        affected.into_iter().partition::<Vec<_>, _>(|&place| save.pending[place].state.is_deleted());
+    check_permitted(save, &deleted, Access::Delete, When::Delete).await?;
+    check_permitted(save, &unlinked, Access::Update, When::BeforeUpdate).await?;
+    restrict(save, &relations).await?;
+    Ok(unlinked)
 }
 
 /// Deletes or unlinks the children of some rows, a generation at a time, and gives the places of them all.
@@ -73,12 +78,8 @@ fn has_left(save: &Save, relation: &Relation, child: &dyn Record) -> bool {
 }
 
 /// What a caller's delete does to other rows needs the access and the policy that doing it directly would.
-async fn check_permitted(save: &Save, affected: Vec<usize>) -> Result<()> {
-    let kind = |place: usize| (save.pending[place].entity_type(), save.pending[place].state.is_deleted());
-    let groups = grouped(affected.into_iter().map(|place| (kind(place), place)));
-    for ((entity_type, is_deleted), places) in groups {
-        let (access, when) =
-            if is_deleted { (Access::Delete, When::Delete) } else { (Access::Update, When::BeforeUpdate) };
+pub(super) async fn check_permitted(save: &Save, affected: &[usize], access: Access, when: When) -> Result<()> {
+    for (entity_type, places) in grouped(affected.iter().map(|&place| (save.pending[place].entity_type(), place))) {
         if !save.guard().allows(entity_type, access) || !checks::failing(save, &places, when).await?.is_empty() {
             return Err(Error::Forbidden("the delete would also affect rows that may not be changed".into()));
         }

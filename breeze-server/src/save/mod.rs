@@ -30,7 +30,7 @@ pub(crate) use self::ledger::{Ledger, settle};
 use self::pending::Pending;
 pub use self::reply::Saved;
 pub use self::set::Save;
-use crate::access::Guard;
+use crate::access::{Access, Guard, When};
 use crate::database::Mode;
 use crate::store::Store;
 use crate::transaction::Transaction;
@@ -77,11 +77,12 @@ async fn apply(transaction: Transaction, guard: &Guard, hooks: &[&Hooks], reques
     receive::bundle(&mut save, request).await?;
     hooks::run_before(hooks, &mut save).await?;
     save.pending.iter_mut().try_for_each(Pending::note_edits)?;
-    cascade::follow(&mut save).await?;
+    let unlinked = cascade::follow(&mut save).await?;
     concurrency::advance(&mut save)?;
     checks::rules(&mut save);
     write_checked(&mut save).await?;
     checks::policies_after(&save).await?;
+    cascade::check_permitted(&save, &unlinked, Access::Update, When::AfterUpdate).await?;
     let mut saved = Saved::new(save);
     hooks::run_after(hooks, &mut saved).await?;
     saved.into_reply().await

@@ -10,6 +10,7 @@ use breeze_tests::databases::Database;
 use breeze_tests::{model, on_each_database};
 use serde_json::{Value, json};
 
+use crate::shop;
 use crate::support::*;
 
 #[derive(Clone)]
@@ -298,5 +299,16 @@ on_each_database! {
         api.save([deleted("Project", json!({ "Id": 1 }))]).await.refused(403, "would also affect");
         api.save([deleted("Project", json!({ "Id": 2 }))]).await.ok();
         assert_eq!(api.get("Invoices").await.each("Amount"), json!([10, 777]));
+    }
+
+    async fn a_delete_cannot_unlink_a_row_that_must_stay_linked(database: Database) {
+        let store = shop::stocked(&database).await;
+        let large_orders_have_a_customer =
+            |_: &Context, order: &shop::OrderPath| Ok(order.freight().lt(100) | !order.customer_id().is_null());
+        let api = Api::of(open(&store).policy::<shop::Order>(When::AfterUpdate, large_orders_have_a_customer)).await;
+        let customer = |id: i32| [deleted("Customer", json!({ "Id": id }))];
+        api.save(customer(1)).await.refused(403, "would also affect");
+        api.save(customer(2)).await.ok();
+        assert_eq!(api.get("Orders").await.each("CustomerId"), json!([1, 1, null, null]));
     }
 }
