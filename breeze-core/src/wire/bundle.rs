@@ -96,6 +96,12 @@ fn read(body: &[u8], view: &dyn View, max_entities: usize) -> Result<SaveRequest
     })
 }
 
+/// The id of a bundle whose other parts may be unreadable.
+pub fn read_bundle_id(body: &[u8]) -> Option<String> {
+    let bundle: Object<'_> = parse(body_text(body).ok()?).ok()?;
+    read_save_id(Object::of(bundle.get("saveOptions")?).ok()?.get("saveId")?).ok()
+}
+
 pub(super) fn read_save_id(raw: &RawValue) -> Result<String> {
     let id =
         parse::<String>(raw.get()).ok().filter(|id| (1..=MAX_ID).contains(&id.len()) && !id.contains(char::is_control));
@@ -115,7 +121,8 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
     let mut draft = Draft::new(entity_type);
     for (name, raw) in entity.0.iter().filter(|(name, _)| name != "entityAspect") {
         if let Some(field) = draft.any_field(name) {
-            read_leaves(field, raw, &is_wanted, &mut |leaf, value| draft.put(leaf, value))?;
+            read_leaves(field, raw, &is_wanted, &mut |leaf, value| draft.put(leaf, value))
+                .map_err(|error| Error::Malformed(format!("{error} in `{}`", field.own_wire_name())))?;
         }
     }
     let is_absent =

@@ -199,6 +199,14 @@ impl<'a> Claim<'a> {
     }
 }
 
+/// Closes the id of a bundle that cannot be read, and says whether it is closed. A replica with another model or other
+/// limits could still store a late copy.
+#[cfg(feature = "http")]
+pub(crate) async fn close_unread(store: &Store, guard: &Guard, id: &str) -> bool {
+    let Some(Ok(slot)) = store.ledger().map(|ledger| Slot::new(ledger, guard, id)) else { return false };
+    matches!(slot.close(store).await, Ok(Some(Recorded::Closed)))
+}
+
 /// Says what became of a save, and closes its id if it has not been stored.
 pub(crate) async fn settle(store: &Store, guard: &Guard, request: &SettleRequest) -> Result<Settlement> {
     let Some(ledger) = store.ledger() else { return Ok(Settlement::Unsupported) };

@@ -26,6 +26,8 @@ use breeze_core::{Error, Result};
 pub use self::entry::Entry;
 pub use self::hooks::Hooks;
 use self::ledger::Claim;
+#[cfg(feature = "http")]
+pub(crate) use self::ledger::close_unread;
 pub(crate) use self::ledger::{Ledger, settle};
 use self::pending::Pending;
 pub use self::reply::Saved;

@@ -68,7 +68,8 @@ impl Service {
     /// response that reports a failure has the [`Error`] among its extensions, for those layers to see.
     pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
         let Transport { origins, is_uncompressed } = &self.0.transport;
-        let mut router = Router::new().route("/{resource}", axum::routing::get(handle).post(handle));
+        let methods = axum::routing::get(handle).post(handle).fallback(handle);
+        let mut router = Router::new().route("/{resource}", methods.clone()).route("/{resource}/", methods);
         if !is_uncompressed {
             let gzip = CompressionLayer::new().quality(CompressionLevel::Fastest);
             router = router.layer(gzip.compress_when(SizeAbove::new(SMALLEST_COMPRESSED)));
@@ -121,6 +122,9 @@ async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<Str
 
 async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Result<Vec<u8>, Failure> {
     let Parts { method, uri, headers, extensions, .. } = parts;
+    if ![Method::GET, Method::HEAD, Method::POST].contains(&method) {
+        return Err(Error::server(405, "the service takes only GET and POST").into());
+    }
     let session = service.as_caller(Context { extensions, headers });
     let (headers, view) = (session.guard.context().headers(), &*service.0.exposure);
     if name.eq_ignore_ascii_case(METADATA) {
@@ -143,15 +147,29 @@ async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Res
 }
 
 async fn save(session: &Session, name: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
-    let mut request = session.service.read_bundle(name, body)?;
-    if let (None, Some(key)) = (&request.id, session.guard.context().headers().get("idempotency-key")) {
-        let key = key.to_str().map_err(|_| Error::Malformed("the `Idempotency-Key` header is not ASCII".into()))?;
-        request.id = Some(key.trim_matches('"').to_owned());
+    let Session { service, guard } = session;
+    let key = || idempotency_key(guard.context().headers());
+    let mut request = match service.read_bundle(name, body) {
+        Ok(request) => request,
+        Err(error) => {
+            let Some(id) = wire::read_bundle_id(body).or_else(|| key().ok()?) else { return Err(error.into()) };
+            let is_closed = save::close_unread(service.store(), guard, &id).await;
+            return Err(Failure { error, closed_save: is_closed.then_some(id) });
+        }
+    };
+    if request.id.is_none() {
+        request.id = key()?;
     }
     match session.run_save(&request).await {
-        Ok(reply) => Ok(wire::write_save_reply(&reply, &*session.service.0.exposure)),
+        Ok(reply) => Ok(wire::write_save_reply(&reply, &*service.0.exposure)),
         Err(Refusal { error, is_closed }) => Err(Failure { error, closed_save: request.id.filter(|_| is_closed) }),
     }
+}
+
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
+    let Some(key) = headers.get("idempotency-key") else { return Ok(None) };
+    let key = key.to_str().map_err(|_| Error::Malformed("the `Idempotency-Key` header is not ASCII".into()))?;
+    Ok(Some(key.trim_matches('"').to_owned()))
 }
 
 /// A page of another origin cannot send JSON without asking first, so this keeps it from saving in a user's name.

@@ -91,4 +91,12 @@ on_each_database! {
             "nb"
         );
     }
+
+    async fn a_path_may_end_in_a_slash_and_another_method_is_told_why_not(database: Database) {
+        let api = Api::of(open(&stocked(&database).await)).await;
+        assert_eq!(api.get("Products/?$top=1").await.each("Id"), json!([1]));
+        for method in ["PUT", "PATCH", "DELETE"] {
+            send(api.request(method, "Products")).await.refused(405, "only GET and POST");
+        }
+    }
 }

@@ -125,4 +125,23 @@ on_each_database! {
         let settlement = api.post("SettleSave", &json!({ "saveId": "a", "age": 5 })).await;
         assert_ne!(settlement.body["outcome"], "closed");
     }
+
+    async fn a_bundle_that_cannot_be_read_closes_its_id_too(database: Database) {
+        let store = database.store(&model![Order]).await;
+        let api = Api::of(open(&store)).await;
+        let entities = [added("Order", json!({ "Id": -1, "CustomerId": "x" }))];
+        let unreadable = |id: Option<&str>| json!({ "entities": entities, "saveOptions": { "saveId": id } });
+        let by_member = api.post("SaveChanges", &unreadable(Some("a"))).await;
+        let by_header = send(api.posting("SaveChanges", &unreadable(None)).header("Idempotency-Key", "b")).await;
+        for (reply, id) in [(by_member, "a"), (by_header, "b")] {
+            reply.refused(400, "in `CustomerId`");
+            assert_eq!(reply.body["SaveId"], id);
+            api.post("SaveChanges", &bundle(Some(id), 1)).await.refused(400, "refused or withdrawn");
+        }
+        assert_eq!(all::<Order>(&store).await, []);
+
+        api.post("SaveChanges", &bundle(Some("c"), 1)).await.ok();
+        assert_eq!(api.post("SaveChanges", &unreadable(Some("c"))).await.body["SaveId"], json!(null));
+        assert_eq!(settle(&api, "c", 5).await["outcome"], "saved");
+    }
 }

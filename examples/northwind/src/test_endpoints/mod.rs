@@ -45,7 +45,7 @@ async fn imitate(State(model): State<MetadataStore>, request: Request, next: Nex
     if request.method() == Method::OPTIONS {
         return next.run(request).await;
     }
-    let resource = request.uri().path().trim_start_matches('/').to_lowercase();
+    let resource = request.uri().path().trim_matches('/').to_lowercase();
     let is_query = !resource.contains("save") && resource != "metadata";
     let (mut request, mut clauses) = (request, Clauses::default());
     if is_query {
