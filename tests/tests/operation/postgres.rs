@@ -75,6 +75,20 @@ async fn text_with_a_nul_is_refused_by_name() {
 
 #[tokio::test]
 #[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
+async fn a_date_before_the_first_that_postgres_has_is_refused_by_name() {
+    let database = Database::postgres().await;
+    let manager = EntityManager::new(database.store(&model![Moment]).await);
+    for (name, first, before) in
+        [("at", "-004713-11-24T00:00:00Z", "-004713-11-23T23:59:59Z"), ("day", "-004713-11-24", "-004713-11-23")]
+    {
+        let after = |value: &str| Moment::query().filter_by_name(name, "gt", value).unwrap();
+        assert_eq!(manager.count(&after(first)).await.unwrap(), 0);
+        assert!(manager.count(&after(before)).await.unwrap_err().to_string().contains("a date before"));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
 async fn a_connection_keeps_a_bounded_number_of_statements() {
     let database = Database::postgres().await;
     let store = database.builder(&model![Note]).connections(1).open().await.unwrap();

@@ -188,8 +188,7 @@ fn check_parameters(statement: &Statement) -> Result<(), Fault> {
         if parameters.len() > PARAMETERS {
             return Err(Fault::new(FaultKind::TooLarge, "too many parameters"));
         }
-        if parameters.iter().any(encode::has_nul) {
-            let cause = "PostgreSQL cannot hold text with the character U+0000";
+        if let Some(cause) = parameters.iter().find_map(encode::unfit) {
             return Err(Fault { run, ..Fault::new(FaultKind::Unfit(cause), cause) });
         }
     }

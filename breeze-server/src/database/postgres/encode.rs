@@ -71,12 +71,20 @@ pub(super) fn truncated(value: &Value) -> Option<Value> {
     }
 }
 
-pub(super) fn has_nul(value: &Value) -> bool {
-    match value {
-        Value::Text(text) => text.contains('\0'),
-        Value::List(items) => items.iter().any(has_nul),
-        _ => false,
-    }
+/// Why no column can hold a value, if none can.
+pub(super) fn unfit(value: &Value) -> Option<&'static str> {
+    const FIRST_DAY: Date = Date::constant(-4713, 11, 24);
+    const FIRST_INSTANT: Timestamp = Timestamp::constant(-210_866_803_200, 0);
+
+    let is_too_early = match value {
+        Value::Text(text) if text.contains('\0') => {
+            return Some("PostgreSQL cannot hold text with the character U+0000");
+        }
+        Value::List(items) => return items.iter().find_map(unfit),
+        Value::Date(date) => *date < FIRST_DAY,
+        other => other.as_instant().is_some_and(|instant| instant < FIRST_INSTANT),
+    };
+    is_too_early.then_some("PostgreSQL cannot hold a date before 24 November 4714 BC")
 }
 
 fn write_instant(instant: Timestamp, out: &mut dyn Write) -> fmt::Result {
