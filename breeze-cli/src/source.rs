@@ -24,7 +24,11 @@ pub async fn read(source: &str, headers: &[String]) -> Result<Description, Strin
 
 fn file(path: &str) -> Result<Description, Box<dyn std::error::Error>> {
     let mut content = Vec::new();
-    if File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut content)? as u64 > MAX_FILE {
+    let size = File::open(path)?.take(MAX_FILE + 1).read_to_end(&mut content)? as u64;
+    if content.starts_with(b"SQLite format 3\0") {
+        return Err(format!("expected metadata, found a SQLite database; name it as `sqlite:{path}`").into());
+    }
+    if size > MAX_FILE {
         return Err(format!("the file is larger than the limit of {} MiB", MAX_FILE >> 20).into());
     }
     Ok(Description::read(&content)?)

@@ -67,6 +67,19 @@ async fn tables_become_structs_and_the_database_stays_as_it_was() {
                     warning: the table `audit_log` is left out: it has no key\n";
     assert_eq!(outcome.messages, warnings);
     assert!(std::fs::read(file).unwrap() == before);
+    assert!(breeze(&["scaffold", file]).await.messages.contains(&format!("name it as `{}`", database.url())));
+}
+
+#[tokio::test]
+async fn a_column_is_matched_with_a_property_that_has_an_underscore() {
+    let database = Database::sqlite();
+    run_script(&database, "CREATE TABLE notes (note_id text NOT NULL PRIMARY KEY, body_old text)").await;
+    let metadata = br#"{"structuralTypes": [{"shortName": "Note", "dataProperties": [
+        {"nameOnServer": "Note_ID", "isPartOfKey": true, "isNullable": false}, {"nameOnServer": "Body_OLD"}]}]}"#;
+    assert_eq!(
+        crate::command::breeze_on(&["check", database.url()], &[metadata]).await.output,
+        "0 breaking, 0 compatible\n"
+    );
 }
 
 on_each_database! {

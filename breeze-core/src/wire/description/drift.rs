@@ -105,6 +105,11 @@ impl Comparison<'_> {
         self.old.source != Source::Database && self.new.source != Source::Database
     }
 
+    /// What is left of a name for matching it loosely. One that is made up has lost its underscores.
+    fn spelling(&self) -> fn(&str) -> String {
+        if self.are_names_real() { str::to_lowercase } else { |name| name.to_lowercase().replace('_', "") }
+    }
+
     fn types(&mut self) {
         let unmatched = self.new.types.iter().filter(|(name, _)| !self.old.types.contains_key(*name));
         let mut moved: HashMap<&str, &Structure> = unmatched.clone().map(|(_, new)| (new.name.as_str(), new)).collect();
@@ -144,17 +149,17 @@ impl Comparison<'_> {
         if new.has_etag && !old.has_etag && !old.members.iter().any(|member| member.is_concurrency) {
             self.note(path, true, "the service now wants an ETag with each change");
         }
-        for (name, before, now) in pairs(&old.members, &new.members, |member| &member.name) {
+        for (name, before, now) in pairs(&old.members, &new.members, self.spelling(), |member| &member.name) {
             self.member(&format!("{path}.{name}"), before, now);
         }
-        for (name, before, now) in pairs(&old.links, &new.links, |link| &link.name) {
+        for (name, before, now) in pairs(&old.links, &new.links, self.spelling(), |link| &link.name) {
             self.link(&format!("{path}.{name}"), before, now);
         }
     }
 
     fn names(&mut self, path: &str, what: &str, both: [&Vec<String>; 2]) {
         let [old, new] = both.map(|names| if names.is_empty() { "none".into() } else { quoted(&names.join(", ")) });
-        if !old.eq_ignore_ascii_case(&new) {
+        if self.spelling()(&old) != self.spelling()(&new) {
             self.change(path, true, what, [old, new]);
         }
     }
@@ -257,8 +262,13 @@ impl Comparison<'_> {
     }
 }
 
-/// Matches the items of two lists by name, or else by a name that differs only in case.
-fn pairs<'a, T>(old: &'a [T], new: &'a [T], name: fn(&T) -> &String) -> Vec<(&'a str, Option<&'a T>, Option<&'a T>)> {
+/// Matches the items of two lists by name, or else by the `spelling` of their names.
+fn pairs<'a, T>(
+    old: &'a [T],
+    new: &'a [T],
+    spelling: fn(&str) -> String,
+    name: fn(&T) -> &String,
+) -> Vec<(&'a str, Option<&'a T>, Option<&'a T>)> {
     let mut left: indexmap::IndexMap<&str, Option<&T>> =
         new.iter().map(|item| (name(item).as_str(), Some(item))).collect();
     let mut pairs: Vec<_> = old
@@ -266,9 +276,9 @@ fn pairs<'a, T>(old: &'a [T], new: &'a [T], name: fn(&T) -> &String) -> Vec<(&'a
         .map(|item| (name(item).as_str(), Some(item), left.get_mut(name(item).as_str()).and_then(Option::take)))
         .collect();
     let mut left: indexmap::IndexMap<String, Option<&T>> =
-        left.into_values().flatten().map(|item| (name(item).to_lowercase(), Some(item))).collect();
+        left.into_values().flatten().map(|item| (spelling(name(item)), Some(item))).collect();
     for (own, _, other) in pairs.iter_mut().filter(|(.., other)| other.is_none()) {
-        *other = left.get_mut(&own.to_lowercase()).and_then(Option::take);
+        *other = left.get_mut(&spelling(own)).and_then(Option::take);
     }
     pairs.extend(left.into_values().flatten().map(|item| (name(item).as_str(), None, Some(item))));
     pairs
