@@ -30,11 +30,13 @@ pub(super) struct Scope {
     joined: Vec<(String, &'static Navigation, String)>,
     /// A policy sees every row, since otherwise two policies could each depend on the other.
     is_policy: bool,
+    /// Whether its rows are the members of a collection, in `any` or `all`.
+    is_nested: bool,
 }
 
 impl Scope {
     pub fn new(alias: String, exact: bool) -> Self {
-        Self { alias, joins: String::new(), exact, joined: Vec::new(), is_policy: false }
+        Self { alias, joins: String::new(), exact, joined: Vec::new(), is_policy: false, is_nested: false }
     }
 }
 
@@ -175,18 +177,31 @@ impl<'a> Writer<'a> {
 
     fn any(&mut self, links: &[&'static Navigation], body: &Filter, scope: &mut Scope) -> Result<String> {
         let Some((collection, references)) = links.split_last() else { return Ok("(1 = 0)".to_owned()) };
-        let mut reached = self.follow(references, scope)?;
-        let (mut tables, mut conditions) = (Vec::new(), Vec::new());
-        for step in collection.steps() {
+        let (owner, first) = (self.follow(references, scope)?, collection.first_step());
+        let mut reached = self.alias();
+        let mut tables = vec![format!("{} AS {reached}", self.dialect.table(first.target()))];
+        let mut conditions = Vec::from_iter(self.visible(&reached, first.target(), scope)?);
+        let own = listed(first.source_properties().iter().map(|part| self.column(&owner, part)));
+        let theirs = listed(first.target_properties().iter().map(|part| self.column(&reached, part)));
+        if let Some(second) = collection.second_step() {
             let alias = self.alias();
-            tables.push(format!("{} AS {alias}", self.dialect.table(step.target())));
-            conditions.push(self.link(&reached, step, &alias, scope)?);
+            tables.push(format!("{} AS {alias}", self.dialect.table(second.target())));
+            conditions.push(self.link(&reached, second, &alias, scope)?);
             reached = alias;
         }
-        let mut inner = Scope { is_policy: scope.is_policy, ..Scope::new(reached, scope.exact) };
+        let mut inner = Scope { is_policy: scope.is_policy, is_nested: true, ..Scope::new(reached, scope.exact) };
         conditions.push(self.condition(body, &mut inner)?);
         // The last table is the one that the joins start from, so it must come just before them.
-        Ok(format!("EXISTS (SELECT 1 FROM {}{} WHERE {})", tables.join(", "), inner.joins, all(&conditions)))
+        let rows = format!("FROM {}{} WHERE {}", tables.join(", "), inner.joins, all(&conditions));
+
+        // Where many rows reach the same members, testing those again for each would multiply with every level, so
+        // all that pass are found once. The first level and a policy often have few rows, which an index serves better.
+        let is_shared = !references.is_empty() || collection.second_step().is_some();
+        Ok(if is_shared && scope.is_nested && !scope.is_policy {
+            format!("((({own}) IN (SELECT DISTINCT {theirs} {rows})) IS TRUE)")
+        } else {
+            format!("EXISTS (SELECT 1 {rows} AND ({theirs}) = ({own}))")
+        })
     }
 
     /// An item of `ORDER BY`. Nulls come first when ascending.
@@ -270,10 +285,13 @@ impl<'a> Writer<'a> {
         let pairs = step.target_properties().iter().zip(step.source_properties());
         let mut parts: Vec<String> =
             pairs.map(|(to, from)| format!("{} = {}", self.column(target, to), self.column(source, from))).collect();
-        if !scope.is_policy {
-            parts.extend(self.policy(target, step.target(), When::Read)?);
-        }
+        parts.extend(self.visible(target, step.target(), scope)?);
         Ok(parts.join(" AND "))
+    }
+
+    /// The condition, if there is one, that paths from a scope may reach the row of an alias.
+    fn visible(&mut self, alias: &str, entity_type: &'static EntityType, scope: &Scope) -> Result<Option<String>> {
+        if scope.is_policy { Ok(None) } else { self.policy(alias, entity_type, When::Read) }
     }
 }
 
