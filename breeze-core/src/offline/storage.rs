@@ -12,8 +12,9 @@ pub trait Storage: Send + 'static {
     /// Gives what starts that task, which runs until the cache is closed: a thread, or the platform's executor.
     fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()>;
 
-    /// Claims an owner's records until the storage is dropped, and gives them, oldest first. It must fail while
-    /// another holds them, whether that is in this process or in another, or in another browser tab.
+    /// Claims an owner's records until the storage is dropped, and gives them, oldest first. No two may hold the
+    /// same records at once, in one process or in several. A second must either fail, as with a file, or get a list of
+    /// its own, as a second browser tab does.
     fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>>;
 
     /// Adds a record after the others. The first write, and the first after a failure, is never an `append`.
