@@ -11,7 +11,7 @@ use crate::value::Value;
 impl EntityManager {
     /// Starts to make an entity of the type with this short, qualified or dotted name.
     ///
-    /// ```
+    /// ```standalone_crate
     /// # use breeze_core::prelude::*;
     /// # #[derive(Entity, Clone)] struct Shipper { #[entity(key, generated)] id: i32, name: String }
     /// let manager = EntityManager::offline();
