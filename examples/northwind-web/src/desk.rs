@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use breeze_core::prelude::*;
 use breeze_core::{
-    AnyEntity, Conflict, DurableCache, Error, History, HttpService, IndexedDbStorage, Result, Rule, Subscription, Value,
+    AnyEntity, Conflict, DurableCache, EntityError, Error, History, HttpService, IndexedDbStorage, Result, Rule,
+    Subscription, Value,
 };
 use leptos::prelude::*;
 use leptos::task::spawn_local;
@@ -99,9 +100,7 @@ impl Desk {
         spawn_local(async move {
             let outcome = match self.ask(self.manager().save_changes()).await {
                 Ok(saved) => saved.map(|_| Outcome::Saved),
-                Err(Error::Validation { errors, .. }) if errors.iter().all(|error| error.entity().is_some()) => {
-                    Some(Outcome::Invalid)
-                }
+                Err(Error::Validation { errors, .. }) if errors.iter().all(has_field) => Some(Outcome::Invalid),
                 Err(Error::Conflict { conflicts, .. }) => {
                     self.conflicts.set(conflicts);
                     None
@@ -144,4 +143,10 @@ fn add_rules(manager: &EntityManager) -> Result<()> {
     model.add_rule::<OrderDetail>("unit_price", not_negative)?;
     model.add_rule::<OrderDetail>("quantity", Rule::range(1, 999).with_message("must be from 1 to 999"))?;
     model.add_rule::<OrderDetail>("discount", Rule::range(0, 1).with_message("must be from 0 to 100"))
+}
+
+/// Whether a field shows this error. Keys and foreign keys have none.
+fn has_field(error: &EntityError) -> bool {
+    let property = error.entity().zip(error.property_name()).map(|(entity, name)| entity.entity_type().property(name));
+    matches!(property, Some(Ok(property)) if !property.is_key() && !property.is_foreign_key())
 }

@@ -7,6 +7,7 @@ use breeze_core::{Checkpoint, Decimal, EntityAspect, Uuid, Value};
 use leptos::ev::KeyboardEvent;
 use leptos::html::Input;
 use leptos::prelude::*;
+use leptos::web_sys::HtmlInputElement;
 
 use crate::desk::Desk;
 
@@ -98,9 +99,14 @@ pub fn Field(
         }
     });
 
-    let take = move |text: String| {
+    let take = move |input: HtmlInputElement| {
+        // The browser gives a half-typed or impossible date as no text at all, which must not clear the value.
+        let (text, is_whole) = (input.value(), input.check_validity());
         let start = draft.write().take().map_or_else(|| desk.history().checkpoint(), |draft| draft.start);
-        let is_readable = kind.read(&text, is_nullable).is_some_and(|value| aspect().set_property(name, value).is_ok());
+        let is_readable = kind
+            .read(&text, is_nullable)
+            .filter(|_| is_whole)
+            .is_some_and(|value| aspect().set_property(name, value).is_ok());
         draft.set(Some(Draft { text, is_readable, start }));
     };
     let finish = move |is_kept: bool| {
@@ -131,7 +137,13 @@ pub fn Field(
                 aria-invalid=move || error().map(|_| "true")
                 class:empty=move || text().is_empty()
                 placeholder="—"
-                on:input:target=move |event| take(event.target().value())
+                on:input:target=move |event| take(event.target())
+                // Emptying the last part of a half-typed date raises no `input`.
+                on:keyup:target=move |event| {
+                    if kind == Kind::Date && draft.with_untracked(Option::is_some) {
+                        take(event.target());
+                    }
+                }
                 on:keydown=on_key
                 on:blur=move |_| finish(true)
             />

@@ -149,6 +149,20 @@ scenario('an error shows beside its field as you type, and stops the save', asyn
   assert.equal((await anchor(stored)).City, 'Bath');
 });
 
+scenario('a half-typed date leaves the value alone, and an emptied one clears it', async ({ context }) => {
+  const desk = await Desk.atAnchor(context);
+  const shipped = desk.cell('No. 1004', 'Shipped');
+  await shipped.press('Backspace');
+  await desk.notes(shipped, ['must be a date']);
+  await shipped.blur();
+  await desk.holds(shipped, '2025-04-17');
+
+  await desk.page.reload();
+  await shipped.focus();
+  for (const key of ['Backspace', 'Tab', 'Backspace', 'Tab', 'Backspace']) await desk.page.keyboard.press(key);
+  await desk.notes(shipped, ['was 2025-04-17']);
+});
+
 scenario('text that is no number is pointed out, and dropped on leaving the field', async ({ context }) => {
   const desk = await Desk.atAnchor(context);
   const freight = desk.cell('No. 1005', 'Freight');
