@@ -44,6 +44,8 @@ fn main() -> Result {
     for side in sides {
         fs::create_dir_all(folder.join(side.name()).join("src"))?;
         fs::write(folder.join(side.name()).join("Cargo.toml"), side.manifest(&project))?;
+        // Cargo reads every member of the workspace before it checks one.
+        fs::write(folder.join(side.name()).join("src/lib.rs"), "")?;
     }
     let members = sides.map(Side::name);
     fs::write(folder.join("Cargo.toml"), format!("[workspace]\nresolver = \"3\"\nmembers = {members:?}\n"))?;
