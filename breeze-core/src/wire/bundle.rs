@@ -14,7 +14,12 @@ use crate::metadata::{DataProperty, KeyGeneration, Shape, View};
 use crate::value::Value;
 
 /// The longest id of a save, in bytes.
-const MAX_ID: usize = 200;
+pub const MAX_SAVE_ID: usize = 200;
+
+/// Whether text can be the id of a save, in a bundle or in a header.
+pub fn is_save_id(id: &str) -> bool {
+    (1..=MAX_SAVE_ID).contains(&id.len()) && !id.contains(char::is_control)
+}
 
 pub fn write_bundle(request: &SaveRequest) -> Vec<u8> {
     let mut out = br#"{"entities":"#.to_vec();
@@ -103,9 +108,8 @@ pub fn read_bundle_id(body: &[u8]) -> Option<String> {
 }
 
 pub(super) fn read_save_id(raw: &RawValue) -> Result<String> {
-    let id =
-        parse::<String>(raw.get()).ok().filter(|id| (1..=MAX_ID).contains(&id.len()) && !id.contains(char::is_control));
-    id.ok_or_else(|| Error::Malformed(format!("`saveId` must be visible text of 1 to {MAX_ID} bytes")))
+    let id = parse::<String>(raw.get()).ok().filter(|id| is_save_id(id));
+    id.ok_or_else(|| Error::Malformed(format!("`saveId` must be visible text of 1 to {MAX_SAVE_ID} bytes")))
 }
 
 fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {

@@ -22,7 +22,7 @@ mod save_reply;
 mod values;
 mod write_results;
 
-pub use self::bundle::{read_bundle, read_bundle_id, write_bundle};
+pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id, write_bundle};
 pub use self::entities::read_entities;
 pub use self::errors::{Refusal, read_error, write_error};
 pub(crate) use self::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};

@@ -17,8 +17,6 @@ use crate::database::{Dialect, Mode, Statement};
 use crate::store::Store;
 use crate::transaction::Transaction;
 
-const LONGEST_ID: usize = 200;
-
 /// The table of save ids.
 pub(crate) struct Ledger {
     pub schema: Option<String>,
@@ -78,9 +76,10 @@ enum Recorded {
 
 impl<'a> Slot<'a> {
     fn new(ledger: &'a Ledger, guard: &'a Guard, id: &'a str) -> Result<Self> {
-        if id.is_empty() || id.len() > LONGEST_ID || id.contains(char::is_control) {
+        if !wire::is_save_id(id) {
             return Err(Error::Malformed(format!(
-                "a save id must have 1 to {LONGEST_ID} bytes, and no control characters"
+                "a save id must have 1 to {} bytes, and no control characters",
+                wire::MAX_SAVE_ID
             )));
         }
         Ok(Self { ledger, guard, id })
