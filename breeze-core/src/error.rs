@@ -10,7 +10,8 @@ use crate::wire::Conflict;
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why something failed. An operation that fails has changed nothing.
+/// Why something failed. An operation that fails has changed nothing, except perhaps a save whose
+/// [outcome is unknown](Self::OutcomeUnknown).
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

@@ -57,6 +57,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use breeze_derive::{Complex, Entity, Property};
 pub use jiff::civil::{Date, Time};
+pub use jiff::tz::Offset;
 pub use jiff::{SignedDuration, Timestamp};
 pub use rust_decimal::Decimal;
 /// Any JSON, for a [`Json`] field whose content has no struct.
@@ -65,7 +66,7 @@ pub use uuid::Uuid;
 
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
 pub use self::error::{EntityError, Error, Result};
-pub use self::history::{Checkpoint, History};
+pub use self::history::{Checkpoint, History, HistoryChanged};
 pub use self::live::{LiveQuery, ResultsChanged};
 pub use self::manager::{
     ConflictingProperty, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results, SaveResult,
@@ -75,7 +76,7 @@ pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Nav
 pub use self::offline::FileStorage;
 #[cfg(target_family = "wasm")]
 pub use self::offline::IndexedDbStorage;
-pub use self::offline::{DurableCache, Storage};
+pub use self::offline::{DurableCache, Spawner, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
 #[cfg(feature = "http")]
 pub use self::service::HttpService;
@@ -103,6 +104,9 @@ pub mod prelude {
 }
 
 /// The types and traits in the signatures of accessors and queries. Only generic code needs to name them.
+///
+/// This crate and its derives implement the traits. Apart from [`ListElement`](typed::ListElement) and
+/// [`Violations`](typed::Violations), none is for you to implement: any release may add to them.
 pub mod typed {
     pub use crate::entity::{AsReference, FieldType, IntoField, PathOf, Queryable, Scalar, Trackable};
     pub use crate::query::{
@@ -119,12 +123,11 @@ pub mod __private {
 
     pub use crate::entity::*;
     pub use crate::metadata::{
-        FieldSpec, KeyGeneration, Link, NavigationSpec, RealKeys, Registration, Relation, RelationSpec, Step, TypeSpec,
-        View,
+        FieldSpec, KeyGeneration, Link, NavigationSpec, Registration, Relation, RelationSpec, Step, TypeSpec, View,
     };
     pub use crate::query::{
-        Answer, Collation, Expand, Filter, Function, MAX_DEPTH, Operator, Path, Plan, Row, RowSet, Sort, Sum, Term,
-        Trail, ValueSet, fold, lower,
+        Answer, Collation, Expand, Filter, Function, MAX_DEPTH, Operator, Path, Plan, Row, RowSet, Sum, Term, Trail,
+        fold, lower,
     };
     pub use crate::value::{Key, Label};
 

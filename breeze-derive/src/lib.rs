@@ -16,7 +16,17 @@ use proc_macro::TokenStream;
 use self::errors::Errors;
 use self::model::Kind;
 
-#[doc = include_str!("entity.md")]
+/// Makes a struct an entity: something with a key that a manager can track, query and save.
+///
+/// The struct needs named fields, `Clone`, and `#[entity(key)]` on one or more fields. For `Order`, the derive makes:
+///
+/// - `OrderRef`, the tracked handle, with a getter and a setter for each field and navigation;
+/// - `OrderPath`, which the closures of a query are given;
+/// - the metadata, `Order::entity_type()`, and its entry in `MetadataStore::global()`.
+///
+/// The two types have the struct's visibility. An accessor has the visibility and documentation of its field.
+///
+#[doc = include_str!("attributes.md")]
 #[proc_macro_derive(Entity, attributes(entity))]
 pub fn derive_entity(input: TokenStream) -> TokenStream {
     derive_struct(input, Kind::Entity)

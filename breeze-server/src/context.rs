@@ -1,5 +1,7 @@
 //! Who is calling, as the host's authentication has established it.
 
+use std::fmt;
+
 use breeze_core::{Error, Result};
 use http::{Extensions, HeaderMap};
 
@@ -29,7 +31,7 @@ impl Caller {
 /// assert_eq!(context.require::<Tenant>()?.0, 7);
 /// # Ok::<(), breeze_core::Error>(())
 /// ```
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Context {
     pub(crate) extensions: Extensions,
     pub(crate) headers: HeaderMap,
@@ -77,5 +79,12 @@ impl Context {
     /// The request's headers. A call in this process has none.
     pub fn headers(&self) -> &HeaderMap {
         &self.headers
+    }
+}
+
+/// Leaves out the headers, which can hold a token.
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context").field("caller", &self.caller()).finish_non_exhaustive()
     }
 }

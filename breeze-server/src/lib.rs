@@ -27,7 +27,7 @@
 //! # Ok::<(), breeze_core::Error>(()) }).unwrap();
 //! ```
 
-// Lowest first.
+// Lowest first. Each of these uses only those before it.
 mod database;
 
 mod context;
@@ -40,9 +40,13 @@ mod transaction;
 
 mod read;
 
-mod save;
+mod ledger;
 
 mod store;
+
+mod save;
+
+mod direct;
 
 mod schema;
 
@@ -51,7 +55,7 @@ mod service;
 pub use self::access::{Access, When};
 pub use self::context::{Caller, Context};
 pub use self::save::{Entry, Hooks, Save, Saved};
-pub use self::schema::Difference;
+pub use self::schema::SchemaDifference;
 pub use self::service::{Answer, Call, Data, Limits, Service, ServiceBuilder, Session, Single};
 pub use self::sql::{FromRow, Sql, SqlRows};
 pub use self::store::{Store, StoreBuilder};

@@ -5,17 +5,52 @@ use std::sync::Arc;
 
 use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum};
 use breeze_core::service::QueryReply;
-use breeze_core::{DataType, EntityKey, Error, Item, Result, Value};
+use breeze_core::typed::{IntoKey, Queryable};
+use breeze_core::{DataType, Entity, EntityKey, Error, Item, Query, Result, Value};
 use foldhash::fast::RandomState;
 use foldhash::{HashMap, HashMapExt as _};
 use indexmap::IndexSet;
 
 use crate::access::{Guard, When};
-use crate::sql::{Lookup, Selection, Source, columns};
+use crate::sql::{Lookup, Selection, Source, SqlRows, columns};
 use crate::transaction::Transaction;
 
 /// How many selected values count as one entity against the limit of a reply.
 const VALUES_FOR_AN_ENTITY: usize = 100;
+
+impl Transaction {
+    /// The entities that a query gives. Its filter, order and page count; its expand and select do not.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
+        structs(self, &Guard::trusted(), &Source::Table, &query.to_plan()?).await
+    }
+
+    /// The entity with this key, if there is one.
+    ///
+    /// # Errors
+    /// If the database fails.
+    pub async fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Option<E>> {
+        Ok(self.query(&Query::<E>::from_keys([key])).await?.pop())
+    }
+
+    /// How many rows pass a query's filter.
+    ///
+    /// # Errors
+    /// If the query is invalid or the database fails.
+    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
+        count(self, Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &Guard::trusted() }).await
+    }
+
+    /// Runs a `SELECT`, and gives each of its rows as a struct.
+    ///
+    /// # Errors
+    /// [`Error::Database`] if the database fails, or a row does not fit the struct.
+    pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
+        structs(self, &Guard::trusted(), &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
+    }
+}
 
 /// Fails if the answer needs more than `most` entities.
 pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, most: usize) -> Result<QueryReply> {
@@ -23,7 +58,7 @@ pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, 
     plan.check_mapped()?;
     let mut reply = QueryReply::default();
     if plan.inline_count {
-        reply.count = Some(count(transaction, selection).await?);
+        reply.count = Some(count(transaction, selection).await? as u64);
     }
     if let Some(term) = &plan.sum {
         let total = transaction.run(selection.sum(transaction.dialect(), term)?).await?.values.pop();
@@ -50,10 +85,10 @@ pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, 
     Ok(reply)
 }
 
-pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -> Result<u64> {
+pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -> Result<usize> {
     selection.plan.check_mapped()?;
     let count = transaction.run(selection.count(transaction.dialect())?).await?.values.pop();
-    Ok(if let Some(Value::Int(count)) = count { count.unsigned_abs() } else { 0 })
+    Ok(if let Some(Value::Int(count)) = count { usize::try_from(count).unwrap_or(usize::MAX) } else { 0 })
 }
 
 /// The rows of a plan's page, as structs.

@@ -4,15 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use breeze_core::__private::wire;
-use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
-use breeze_core::{BoxFuture, DataService, Error, MetadataStore, Result};
+use breeze_core::{MetadataStore, Result};
 
-use crate::access::Guard;
 use crate::database::{self, Database, Dialect, FaultKind, Mode, Settings};
-use crate::read;
-use crate::save::{self, Ledger};
-use crate::sql::{Selection, Source};
+use crate::ledger::Ledger;
 use crate::transaction::Transaction;
 
 /// How often a query or a save is tried, if it keeps meeting deadlocks or lost connections.
@@ -20,7 +15,7 @@ const ATTEMPTS: usize = 5;
 
 /// A database of entities. Clones share its connections.
 ///
-/// It is a [`DataService`] with no policies, hooks or limits, so a manager in the same program can use it directly.
+/// It is a [`DataService`](breeze_core::DataService) with no policies, hooks or limits, so a manager in the same program can use it directly.
 /// To let others in, put a [`Service`](crate::Service) in front of it.
 ///
 /// ```standalone_crate
@@ -56,7 +51,8 @@ impl Store {
     /// A file that is missing is created.
     ///
     /// # Errors
-    /// [`Error::Unreachable`] if it cannot be opened, and [`Error::Model`] if the URL is not understood.
+    /// [`Error::Unreachable`](breeze_core::Error::Unreachable) if it cannot be opened, and
+    /// [`Error::Model`](breeze_core::Error::Model) if the URL is not understood.
     pub async fn open(url: &str) -> Result<Self> {
         Self::builder(url).open().await
     }
@@ -135,43 +131,6 @@ impl Store {
             }
         }
     }
-}
-
-impl DataService for Store {
-    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
-        Box::pin(async move {
-            let plan = &request.plan;
-            match plan.root {
-                Some(root) if !root.is_complex() && plan.resource().eq_ignore_ascii_case(root.resource()) => {
-                    self.model().admit(root)?;
-                }
-                _ => return Err(needs_a_service(plan.resource())),
-            }
-            let selection = Selection { source: &Source::Table, plan, guard: &Guard::trusted() };
-            self.attempt(Mode::Read, |own| async move { read::answer(&own, selection, usize::MAX).await }).await
-        })
-    }
-
-    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        Box::pin(async move {
-            if !request.resource().eq_ignore_ascii_case(save::DEFAULT_NAME) {
-                return Err(needs_a_service(request.resource()));
-            }
-            save::run(self, &Guard::trusted(), &[], &request).await.map_err(|refusal| refusal.error)
-        })
-    }
-
-    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
-        Box::pin(async move { save::settle(self, &Guard::trusted(), &request).await })
-    }
-
-    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
-        Box::pin(async { Ok(wire::write_metadata(&self.model().entity_types(), self.model(), self.model())) })
-    }
-}
-
-fn needs_a_service(resource: &str) -> Error {
-    Error::server(404, format!("there is no resource `{resource}`: named queries and saves belong to a `Service`"))
 }
 
 impl fmt::Debug for Store {

@@ -8,16 +8,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use async_lock::Mutex;
-use breeze_core::__private::{Key, Plan, Record};
-use breeze_core::typed::{IntoKey, Queryable};
-use breeze_core::{BoxFuture, Entity, Error, MetadataStore, Query, Result};
+use breeze_core::__private::{Key, Record};
+use breeze_core::{BoxFuture, Error, MetadataStore, Result};
 use foldhash::HashSet;
 use tracing::Instrument as _;
 
-use crate::access::Guard;
 use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Statement};
-use crate::sql::{FromRow, Lookup, Selection, Source, Sql, SqlRows, columns};
-use crate::{read, save};
+use crate::sql::{FromRow, Lookup, Sql, columns};
 
 /// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
 ///
@@ -34,41 +31,6 @@ struct Shared {
 }
 
 impl Transaction {
-    /// The entities that a query gives. Its filter, order and page count; its expand and select do not.
-    ///
-    /// # Errors
-    /// If the query is invalid or the database fails.
-    pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
-        read::structs(self, &Guard::trusted(), &Source::Table, &query.to_plan()?).await
-    }
-
-    /// The entity with this key, if there is one.
-    ///
-    /// # Errors
-    /// If the database fails.
-    pub async fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Option<E>> {
-        Ok(self.query(&Query::<E>::from_keys([key])).await?.pop())
-    }
-
-    /// How many rows pass a query's filter.
-    ///
-    /// # Errors
-    /// If the query is invalid or the database fails.
-    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<u64> {
-        read::count(self, Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &Guard::trusted() }).await
-    }
-
-    /// Inserts entities as they are, without rules or hooks, and gives them back as they are stored.
-    ///
-    /// A generated key or column is generated only where it has its default, so existing data keeps its keys.
-    ///
-    /// # Errors
-    /// [`Error::Validation`] if a key or unique value is taken, or a foreign key points at nothing.
-    pub async fn insert<E: Entity>(&self, entities: impl IntoIterator<Item = E>) -> Result<Vec<E>> {
-        let records = entities.into_iter().map(|entity| Arc::new(entity) as Arc<dyn Record>).collect();
-        Ok(read::downcast(save::insert(self, records).await?))
-    }
-
     /// Waits until every other transaction that has taken its turn at `name` has ended, on any server. Call it before
     /// you read what you will decide by. On SQLite, transactions that write take turns anyway.
     ///
@@ -105,14 +67,6 @@ impl Transaction {
         let (Sql { text, parameters }, types) = (sql.into(), R::types());
         let width = types.len();
         self.run(Statement::once(text, parameters, types)).await?.values.chunks(width).map(R::from_row).collect()
-    }
-
-    /// Runs a `SELECT`, and gives each of its rows as a struct.
-    ///
-    /// # Errors
-    /// [`Error::Database`] if the database fails, or a row does not fit the struct.
-    pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
-        read::structs(self, &Guard::trusted(), &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
     }
 }
 

@@ -10,6 +10,11 @@ macro_rules! pages {
 pages! {
     readme: "../../README.md",
     existing_services: "../../docs/existing-services.md",
+    architecture: "../../docs/architecture.md",
+    attributes: "../../docs/attributes.md",
+    formats: "../../docs/formats.md",
+    from_breeze: "../../docs/from-breeze.md",
+    performance: "../../docs/performance.md",
     tracking: "../../docs/tracking.md",
     validation: "../../docs/validation.md",
     saving: "../../docs/saving.md",

@@ -65,7 +65,7 @@ impl<T: Property> FieldType for T {
 
     #[inline]
     fn read(&self) -> ValueRef<'_> {
-        self.view()
+        self.__view()
     }
 
     #[inline]
@@ -82,7 +82,7 @@ impl<T: Property> FieldType for Option<T> {
 
     #[inline]
     fn read(&self) -> ValueRef<'_> {
-        self.as_ref().map_or(ValueRef::Null, T::view)
+        self.as_ref().map_or(ValueRef::Null, T::__view)
     }
 
     #[inline]

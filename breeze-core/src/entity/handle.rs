@@ -11,7 +11,8 @@ use crate::tracking::{AnyEntity, EntityAspect, Part};
 
 /// A tracked handle, such as `OrderRef`. Clones are the same entity, and handles compare by identity.
 ///
-/// These are trait methods so that a field of the same name keeps its accessor; write `EntityRef::aspect(&order)` then.
+/// Only the derive implements this. These are trait methods so that a field of the same name keeps its accessor;
+/// write `EntityRef::aspect(&order)` then.
 pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'static {
     /// The plain struct.
     type Entity: Entity<Ref = Self>;

@@ -20,7 +20,7 @@ use crate::query::{Item, Origin, Query, TypePath};
 use crate::tracking::AnyEntity;
 use crate::value::{Value, ValueRef};
 
-/// A struct with `#[derive(Entity)]`. The derive's page lists its attributes.
+/// A struct with `#[derive(Entity)]`. The derive's page lists its attributes. Only the derive implements this.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an entity",
     label = "expected an entity",
@@ -49,7 +49,8 @@ pub trait Entity: Queryable<Row = Self::Ref> {
     }
 }
 
-/// A struct with `#[derive(Complex)]`: a group of values with no key or state of its own.
+/// A struct with `#[derive(Complex)]`: a group of values with no key or state of its own. Only the derive
+/// implements this.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a complex type",
     note = "put `#[derive(Complex)]` on `{Self}`"

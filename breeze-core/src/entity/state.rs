@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// Where an entity stands between the cache and the database.
+/// Where an entity stands between the cache and the database. There will never be another state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum EntityState {
     /// Cached, and not yet in the database.

@@ -110,12 +110,12 @@ impl History {
     }
 
     /// Calls `handler` when [`can_undo`](Self::can_undo) or [`can_redo`](Self::can_redo) changes.
-    pub fn on_change(&self, handler: impl Handler<()>) -> Subscription {
+    pub fn on_change(&self, handler: impl Handler<HistoryChanged>) -> Subscription {
         lock(&self.0).listeners.add(handler)
     }
 
     fn note_read(&self) {
-        Read::announced(&self.0, |changed| self.on_change(move |(): &()| changed()));
+        Read::announced(&self.0, |changed| self.on_change(move |_: &HistoryChanged| changed()));
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Stacks) -> T) -> T {
@@ -131,6 +131,25 @@ impl History {
 impl fmt::Debug for History {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("History").field("can_undo", &self.can_undo()).field("can_redo", &self.can_redo()).finish()
+    }
+}
+
+/// What can be undone or redone has changed.
+#[derive(Clone, Debug)]
+pub struct HistoryChanged {
+    can_undo: bool,
+    can_redo: bool,
+}
+
+impl HistoryChanged {
+    /// Whether there is now a step to undo.
+    pub fn can_undo(&self) -> bool {
+        self.can_undo
+    }
+
+    /// Whether there is now a step to redo.
+    pub fn can_redo(&self) -> bool {
+        self.can_redo
     }
 }
 

@@ -20,7 +20,7 @@ pub(super) struct Delta {
 /// Plays an operation's journal backwards, on copies.
 pub(super) fn deltas(commit: &Commit<'_>) -> Deltas {
     let mut deltas = IndexMap::new();
-    commit.journal.iter().for_each(|(entity, _)| _ = deltas.entry(entity).or_insert_with(|| Delta::of(entity)));
+    commit.journal.entities(|_| true).for_each(|entity| _ = deltas.entry(entity).or_insert_with(|| Delta::of(entity)));
     for (entity, change) in commit.journal.iter().rev() {
         let Delta { before, fallout, .. } = &mut deltas[entity];
         match change {

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
+use super::HistoryChanged;
 use super::record::{Deltas, deltas, real_keys};
 use super::revert::revert;
 use crate::error::Result;
@@ -38,7 +39,7 @@ pub(super) struct Stacks {
     newest: Option<(Round, Side)>,
     /// Set by an operation of the history's own, for its commit: the side that its record goes to, if any.
     replay: Option<Option<Side>>,
-    pub listeners: Listeners<()>,
+    pub listeners: Listeners<HistoryChanged>,
     /// Whether undo and redo were possible when the listeners were last told.
     told: [bool; 2],
 }
@@ -205,7 +206,7 @@ impl Stacks {
         }
         let possible = [Side::Undo, Side::Redo].map(|side| self.has_step(side));
         if std::mem::replace(&mut self.told, possible) != possible {
-            outbox.post(&self.listeners, || ());
+            outbox.post(&self.listeners, || HistoryChanged { can_undo: possible[0], can_redo: possible[1] });
         }
     }
 }

@@ -77,11 +77,11 @@ impl EntityManager {
     /// The entities of one type.
     #[doc(alias = "getEntities")]
     pub fn entities<E: Entity>(&self) -> Vec<E::Ref> {
-        self.entities_of(&[E::entity_type()], &[]).into_iter().map(E::Ref::wrap).collect()
+        self.entities_where(&[E::entity_type()], &[]).into_iter().map(E::Ref::wrap).collect()
     }
 
     /// The entities that have one of these types and one of these states. An empty list stands for all.
-    pub fn entities_of(&self, types: &[&'static EntityType], states: &[EntityState]) -> Vec<AnyEntity> {
+    pub fn entities_where(&self, types: &[&'static EntityType], states: &[EntityState]) -> Vec<AnyEntity> {
         Read::Listed(&self.tracker, types, states).note();
         let is_wanted = |entity: &&AnyEntity| {
             (types.is_empty() || types.contains(&entity.entity_type()))
@@ -106,7 +106,7 @@ impl EntityManager {
 
     /// The entities of one type that are Added, Modified or Deleted.
     pub fn changes_of<E: Entity>(&self) -> Vec<E::Ref> {
-        self.entities_of(&[E::entity_type()], PENDING).into_iter().map(E::Ref::wrap).collect()
+        self.entities_where(&[E::entity_type()], PENDING).into_iter().map(E::Ref::wrap).collect()
     }
 
     /// Whether a save has anything to do.
@@ -135,10 +135,10 @@ impl EntityManager {
     #[doc(alias = "detachEntity")]
     pub fn detach(&self, entity: impl AsEntity) -> Result<bool> {
         let entity = entity.as_entity();
-        self.tracker.run(|operation| match entity.state() {
-            _ if operation.holds(entity) => operation.detach(entity).map(|()| true),
-            EntityState::Detached => Ok(false),
-            _ => Err(Error::InvalidOperation(format!("{} belongs to another manager", entity.key()))),
+        self.tracker.run_on(entity, |operation| match operation.holds(entity) {
+            true => operation.detach(entity).map(|()| true),
+            false if entity.state().is_detached() => Ok(false),
+            false => Err(Error::InvalidOperation(format!("{} belongs to another manager", entity.key()))),
         })
     }
 

@@ -25,18 +25,39 @@ pub enum Resolution {
 
 /// The three values of one property of a [`Conflict`].
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct ConflictingProperty {
+    property: &'static DataProperty,
+    base: Value,
+    mine: Value,
+    theirs: Value,
+    overlaps: bool,
+}
+
+impl ConflictingProperty {
     /// The property.
-    pub property: &'static DataProperty,
+    pub fn property(&self) -> &'static DataProperty {
+        self.property
+    }
+
     /// The value that was read.
-    pub base: Value,
+    pub fn base(&self) -> &Value {
+        &self.base
+    }
+
     /// The value that the entity has.
-    pub mine: Value,
+    pub fn mine(&self) -> &Value {
+        &self.mine
+    }
+
     /// The value that is stored. It is null if the row has been deleted.
-    pub theirs: Value,
+    pub fn theirs(&self) -> &Value {
+        &self.theirs
+    }
+
     /// Whether neither side's change can be taken without losing the other's.
-    pub overlaps: bool,
+    pub fn overlaps(&self) -> bool {
+        self.overlaps
+    }
 }
 
 impl Conflict {
@@ -140,7 +161,7 @@ impl EntityManager {
             .for_each(|key| by_type.entry(key.entity_type).or_default().push(key));
         let mut stored = std::collections::HashMap::new();
         for keys in by_type.into_values() {
-            let request = QueryRequest { plan: AnyQuery::for_keys(keys)?.plan?, model: self.model().clone() };
+            let request = QueryRequest { plan: AnyQuery::from_entity_keys(keys)?.plan?, model: self.model().clone() };
             stored.extend(service.query(request).await?.rows.into_iter().map(|row: Row| (row.key(), row.record)));
         }
         let is_stale = |change: &&Change| stored.get(&change.key()).is_none_or(|row| !change.is_based_on(&**row));

@@ -14,12 +14,26 @@ use crate::value::IntoKey;
 
 /// What [`EntityManager::fetch_cache_first`] found.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct Fetch<H> {
+    entity: Option<H>,
+    from_cache: bool,
+}
+
+impl<H> Fetch<H> {
     /// The entity, if there is one and it is not Deleted.
-    pub entity: Option<H>,
+    pub fn entity(&self) -> Option<&H> {
+        self.entity.as_ref()
+    }
+
+    /// The same, to keep.
+    pub fn into_entity(self) -> Option<H> {
+        self.entity
+    }
+
     /// Whether the cache answered, with no request.
-    pub from_cache: bool,
+    pub fn is_from_cache(&self) -> bool {
+        self.from_cache
+    }
 }
 
 /// Fetching by key, and refreshing. Each fails as [`execute_query`](Self::execute_query) does, and then changes nothing.
@@ -47,7 +61,8 @@ impl EntityManager {
                 Ok(Fetch { entity: None, from_cache: true })
             }
             _ => {
-                let query = AnyQuery::for_keys([key])?.fetch_strategy(FetchStrategy::FromServer).reading(E::row);
+                let query =
+                    AnyQuery::from_entity_keys([key])?.fetch_strategy(FetchStrategy::FromServer).reading(E::row);
                 Ok(Fetch { entity: self.execute_query(&query).await?.into_iter().next(), from_cache: false })
             }
         }

@@ -106,7 +106,7 @@ impl EntityManager {
     }
 
     /// Makes temporary keys with this function. It is asked again if it gives a key that is in use.
-    pub fn set_key_generator(&self, generate: impl Fn(&'static EntityType) -> Value + Send + Sync + 'static) {
+    pub fn set_temporary_key_generator(&self, generate: impl Fn(&'static EntityType) -> Value + Send + Sync + 'static) {
         let replaced = self.tracker.cache().settings.key_generator.replace(Arc::new(generate));
         drop(replaced);
     }

@@ -8,10 +8,10 @@ use crate::entity::{EntityState, Fetched, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, Navigation};
 use crate::query::{
-    Answer, Evaluator, Expand, FetchStrategy, Item, Plan, Query, QueryOptions, Row, RowSet, Source, Tracking,
+    Answer, Evaluator, Expand, FetchStrategy, Filter, Item, Plan, Query, QueryOptions, Row, RowSet, Source, Tracking,
 };
 use crate::service::{DataService, QueryReply, QueryRequest};
-use crate::tracking::{AnyEntity, EntityAction, OpenQuery, Operation};
+use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation};
 use crate::value::Value;
 
 /// Queries.
@@ -146,8 +146,12 @@ impl EntityManager {
         job.plan.root = Some(root);
         let guard = self.tracker.cache();
         let cache = &*guard;
-        let candidates = cache.of_type(root, job.options.include_deleted == Some(true));
-        let answer = Evaluator { source: &cache, exact: job.plan.exact }.run(&job.plan, candidates)?;
+        let (evaluator, with_deleted) =
+            (Evaluator { source: &cache, exact: job.plan.exact }, job.options.include_deleted == Some(true));
+        let answer = match evaluator.through_parents(&job.plan.filter).filter(|_| !with_deleted) {
+            Some(candidates) => evaluator.run(&job.plan, candidates),
+            None => evaluator.run(&job.plan, cache.of_type(root, with_deleted)),
+        }?;
         if job.tracking != Tracking::Cached {
             return Ok(job.untracked(&cache, answer));
         }
@@ -167,6 +171,20 @@ impl EntityManager {
                 "`{resource}` is not known to hold entities of one type, so only a server can answer"
             ))
         })
+    }
+}
+
+impl<'a> Evaluator<'_, &'a Cache> {
+    /// The live entities that can pass a filter, if it asks something of a parent and there are fewer of those to test.
+    fn through_parents(&self, filter: &Filter) -> Option<impl Iterator<Item = &'a AnyEntity>> {
+        let cache = *self.source;
+        let (relation, condition) = filter
+            .parent_conditions()
+            .find(|(relation, _)| cache.count(relation.parent()) * 2 < cache.count(relation.child()))?;
+        let passing = cache.of_type(relation.parent(), false).filter_map(move |parent| {
+            cache.read(&parent, |record| self.test(&condition, record).then(|| relation.parent().key_of(record)))
+        });
+        Some(passing.flat_map(move |key| cache.children(relation, &key)))
     }
 }
 

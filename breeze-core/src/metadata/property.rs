@@ -82,6 +82,7 @@ pub struct DataProperty {
     index: usize,
     name: String,
     wire_name: String,
+    json_lead: String,
     column: String,
     unmapped: bool,
     exact: bool,
@@ -122,6 +123,7 @@ impl DataProperty {
                 index: *next,
                 name: join(outer.map(|outer| &outer.name), ".", spec.name),
                 wire_name: join(outer.map(|outer| &outer.wire_name), ".", spec.wire_name),
+                json_lead: format!("{}:", serde_json::Value::from(spec.wire_name)),
                 column: join(outer.map(|outer| &outer.column), "_", spec.column),
                 unmapped: spec.unmapped || outer.is_some_and(|outer| outer.unmapped),
                 exact: spec.exact || spec.key || foreign_key,
@@ -254,6 +256,12 @@ impl DataProperty {
         Cow::Borrowed(self.spec.name)
     }
 
+    /// Whether it is in the key or in a foreign key, so that the indexes depend on it.
+    #[inline]
+    pub(crate) fn is_in_key(&self) -> bool {
+        self.spec.key || self.foreign_key
+    }
+
     #[inline]
     pub(super) fn is_checked(&self) -> bool {
         self.checked
@@ -261,6 +269,11 @@ impl DataProperty {
 
     pub(crate) fn own_wire_name(&self) -> &'static str {
         self.spec.wire_name
+    }
+
+    /// How its member starts in JSON: `"Name":`.
+    pub(crate) fn json_lead(&self) -> &str {
+        &self.json_lead
     }
 
     pub(crate) fn given_display_name(&self) -> Option<&'static str> {

@@ -28,7 +28,7 @@ impl RealKeys {
 
     /// The real key, if the property is a generated key or comes from one through foreign keys, and else the value.
     pub fn value(&self, property: &'static DataProperty, value: Value) -> Value {
-        if self.0.is_empty() || !(property.is_key() || property.is_foreign_key()) {
+        if self.0.is_empty() || !property.is_in_key() {
             return value;
         }
         let key = Key::new([value.clone()]);

@@ -60,13 +60,6 @@ impl FileStorage {
 }
 
 impl Storage for FileStorage {
-    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()> {
-        |task| {
-            let thread = std::thread::Builder::new().name(MAGIC.into()).spawn(|| pollster::block_on(task));
-            thread.map(drop).map_err(|error| Error::Storage(format!("cannot start a thread: {error}")))
-        }
-    }
-
     fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>> {
         Box::pin(async move { self.claim(owner)?.read() })
     }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use self::file::FileStorage;
 #[cfg(target_family = "wasm")]
 pub use self::indexed_db::IndexedDbStorage;
-pub use self::storage::Storage;
+pub use self::storage::{Spawner, Storage};
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};
 use crate::lock;

@@ -3,14 +3,20 @@
 use crate::error::Result;
 use crate::service::BoxFuture;
 
+/// Starts the task that writes to a [`Storage`].
+pub type Spawner = Box<dyn FnOnce(BoxFuture<'static, ()>) -> Result<()> + Send>;
+
 /// Keeps a list of records for an owner, across runs of the program. A record is one line of text.
 ///
 /// One task makes all the calls, each after the one before has ended. A write has ended only when it would survive a
 /// crash, and a crash during one leaves the records either as they were or as they should become. Failures are
 /// [`Error::Storage`](crate::Error::Storage).
 pub trait Storage: Send + 'static {
-    /// Gives what starts that task, which runs until the cache is closed: a thread, or the platform's executor.
-    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()>;
+    /// Gives what starts that task, which runs until the cache is closed. By default it gets a thread of its own, or
+    /// in a browser the page's event loop. A storage that needs a runtime such as Tokio spawns it there.
+    fn spawner(&self) -> Spawner {
+        Box::new(spawn)
+    }
 
     /// Claims an owner's records until the storage is dropped, and gives them, oldest first. No two may hold the
     /// same records at once, in one process or in several. A second must either fail, as with a file, or get a list of
@@ -26,4 +32,16 @@ pub trait Storage: Send + 'static {
     /// Erases an owner's records, even if they are damaged or have not been opened. It must fail while another
     /// holds them.
     fn purge<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<()>>;
+}
+
+#[cfg(not(target_family = "wasm"))]
+fn spawn(task: BoxFuture<'static, ()>) -> Result<()> {
+    let thread = std::thread::Builder::new().name("breeze-storage".into()).spawn(|| pollster::block_on(task));
+    thread.map(drop).map_err(|error| crate::Error::Storage(format!("cannot start a thread: {error}")))
+}
+
+#[cfg(target_family = "wasm")]
+fn spawn(task: BoxFuture<'static, ()>) -> Result<()> {
+    wasm_bindgen_futures::spawn_local(task);
+    Ok(())
 }

@@ -30,7 +30,7 @@ impl AnyQuery {
     ///
     /// # Errors
     /// [`Error::InvalidQuery`] if there are none, or they are not all of one type.
-    pub fn for_keys(keys: impl IntoIterator<Item = EntityKey>) -> Result<Self> {
+    pub fn from_entity_keys(keys: impl IntoIterator<Item = EntityKey>) -> Result<Self> {
         let keys: Vec<EntityKey> = keys.into_iter().collect();
         let root =
             keys.first().ok_or_else(|| Error::InvalidQuery("there are no entities to query".into()))?.entity_type;
@@ -41,7 +41,7 @@ impl AnyQuery {
     }
 
     /// Gives each entity as a record of the server's values, with what it expands nested, and leaves the cache alone.
-    pub fn plain(&self) -> Self {
+    pub fn no_tracking(&self) -> Self {
         let mut query = self.clone();
         query.tracking = Tracking::Records;
         query
@@ -55,7 +55,7 @@ impl<E: Entity> Query<E> {
     /// [`Error::InvalidQuery`] if there are none, or one is not an `E`.
     #[doc(alias = "fromEntities")]
     pub fn from_entities(entities: impl IntoIterator<Item = impl AsEntity>) -> Result<Self> {
-        let plan = AnyQuery::for_keys(entities.into_iter().map(|entity| entity.as_entity().key()))?.plan?;
+        let plan = AnyQuery::from_entity_keys(entities.into_iter().map(|entity| entity.as_entity().key()))?.plan?;
         match plan.root()? {
             root if root == E::entity_type() => Ok(Self::with(plan, E::row)),
             root => Err(Error::InvalidQuery(format!("expected entities of type {}, found {root}", E::entity_type()))),

@@ -10,7 +10,7 @@ use indexmap::IndexSet;
 
 use super::{Collation, Function, Path, Term};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, Navigation};
+use crate::metadata::{DataProperty, Navigation, Relation};
 use crate::value::{DataType, Key, Value, ValueRef};
 
 /// How deep any tree can be, whatever a server allows, so that walking one cannot overflow the stack.
@@ -220,6 +220,20 @@ impl Filter {
     pub(crate) fn as_failure(&self) -> Option<(&[&'static Navigation], &Self)> {
         let Self::Any(links, body) = self else { return None };
         if let Self::Not(condition) = &**body { Some((links, condition)) } else { None }
+    }
+
+    /// Comparisons that a row's parent must exist and pass for the row to pass, each as a filter on that parent.
+    pub(crate) fn parent_conditions(&self) -> impl Iterator<Item = (&'static Relation, Self)> {
+        let parts = if let Self::And(parts) = self { parts } else { std::slice::from_ref(self) };
+        parts.iter().filter_map(|part| {
+            let Self::Compare(Term::Property(links, property), operator, right @ Term::Literal(value)) = part else {
+                return None;
+            };
+            let step = if let [only] = links.as_slice() { only.first_step() } else { return None };
+            let needs_parent = step.is_up && !operator.test(&Value::Null, value, Collation::Plain);
+            let condition = || Self::Compare(Term::Property(Vec::new(), property), *operator, right.clone());
+            needs_parent.then(|| (step.relation, condition()))
+        })
     }
 
     /// Whether it looks at no row but the one that it tests.

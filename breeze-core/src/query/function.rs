@@ -190,8 +190,8 @@ impl Function {
 fn round(number: &ValueRef<'_>, decimal: RoundingStrategy, float: fn(f64) -> f64) -> Value {
     match number {
         ValueRef::Int(number) => Value::Int(*number),
-        ValueRef::Single(number) => Value::Single(float(f64::from(*number)) as f32),
-        ValueRef::Double(number) => Value::Double(float(*number)),
+        ValueRef::F32(number) => Value::F32(float(f64::from(*number)) as f32),
+        ValueRef::F64(number) => Value::F64(float(*number)),
         ValueRef::Decimal(number) => Value::Decimal(number.round_dp_with_strategy(0, decimal).normalize()),
         _ => Value::Null,
     }

@@ -5,7 +5,7 @@ use crate::value::Value;
 /// A result of an [`AnyQuery`](super::AnyQuery): plain data, with entities anywhere in it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Item<E> {
+pub enum Item<E = crate::AnyEntity> {
     /// A value that is not tracked.
     Value(Value),
     /// An entity.

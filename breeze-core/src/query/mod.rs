@@ -22,7 +22,7 @@ pub(crate) use self::builder::Tracking;
 pub use self::builder::{AnyQuery, Query, Untyped};
 pub use self::collation::{Collation, fold, lower};
 pub(crate) use self::eval::{Evaluator, SortValues, Source};
-pub use self::filter::{Filter, MAX_DEPTH, Operator, ValueSet};
+pub use self::filter::{Filter, MAX_DEPTH, Operator};
 pub use self::function::Function;
 pub use self::item::Item;
 pub use self::options::{FetchStrategy, MergeStrategy, QueryOptions};

@@ -40,7 +40,7 @@ impl Sum {
     pub fn total(&self, data_type: DataType) -> Result<Value> {
         let total = match Self::type_for(data_type) {
             DataType::Decimal => (!self.overflowed).then_some(Value::Decimal(self.decimal)),
-            DataType::F64 => Some(Value::Double(self.float)),
+            DataType::F64 => Some(Value::F64(self.float)),
             _ => i64::try_from(self.integer).ok().map(Value::Int),
         };
         total.ok_or_else(|| Error::InvalidQuery(format!("the sum is too large for {}", Self::type_for(data_type))))

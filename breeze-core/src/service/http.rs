@@ -151,7 +151,7 @@ impl HttpService {
 
     async fn store(&self, request: SaveRequest) -> Result<SaveReply> {
         let url = self.transport.url_of(request.resource(), &[]);
-        let response = match self.send(Request::json(url, Some(request.to_json()))).await {
+        let response = match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await {
             Ok(response) if response.is_success() => return request.read_reply(&response.body),
             Ok(response) => response,
             Err(failure) if failure.may_have_arrived => return Err(Error::OutcomeUnknown(failure.cause)),
@@ -192,8 +192,8 @@ impl DataService for HttpService {
 
     fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
         Box::pin(async move {
-            let url = self.transport.url_of("SettleSave", &[]);
-            match self.send(Request::json(url, Some(request.to_json()))).await? {
+            let url = self.transport.url_of(wire::SETTLE_SAVE, &[]);
+            match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await? {
                 Response { status: 400 | 404 | 405 | 501, .. } => Ok(Settlement::Unsupported),
                 response => request.read_reply(&successful(response, &request.model)?),
             }
@@ -202,7 +202,7 @@ impl DataService for HttpService {
 
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async {
-            let response = self.send(Request::json(self.transport.url_of("Metadata", &[]), None)).await?;
+            let response = self.send(Request::json(self.transport.url_of(wire::METADATA, &[]), None)).await?;
             wire::description::decode_text(&successful(response, &MetadataStore::new())?)
         })
     }

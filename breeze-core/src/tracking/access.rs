@@ -15,38 +15,38 @@ const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
 #[doc(hidden)]
 impl AnyEntity {
     #[inline]
-    pub fn read<E: Any, T>(&self, field: usize, get: impl FnOnce(&E) -> T) -> T {
+    pub fn __read<E: Any, T>(&self, field: usize, get: impl FnOnce(&E) -> T) -> T {
         self.note_read(Part::Field(field));
         get(self.lock().record.downcast().expect(OWN_TYPE))
     }
 
     /// Sets a key or a foreign key.
     #[inline]
-    pub fn try_set(&self, field: usize, value: Value) -> Result<()> {
+    pub fn __try_set(&self, field: usize, value: Value) -> Result<()> {
         self.set_value(&self.entity_type().fields()[field], value)
     }
 
     /// Sets any other field. Only a type that refuses its own stored form can make that fail.
     #[inline]
-    pub fn set(&self, field: usize, value: Value) {
-        if let Err(error) = self.try_set(field, value) {
+    pub fn __set(&self, field: usize, value: Value) {
+        if let Err(error) = self.__try_set(field, value) {
             tracing::error!(%error, "a value was not set, because its type cannot read back what it stores");
         }
     }
 
     #[inline]
-    pub fn reference<E: Entity>(&self, navigation: usize) -> Option<E::Ref> {
+    pub fn __reference<E: Entity>(&self, navigation: usize) -> Option<E::Ref> {
         let navigation = &self.entity_type().navigations()[navigation];
         self.note_read(Part::Related(navigation));
         self.first_related(navigation).map(E::Ref::wrap)
     }
 
-    pub fn set_reference(&self, navigation: usize, other: Option<&Self>) -> Result<()> {
+    pub fn __set_reference(&self, navigation: usize, other: Option<&Self>) -> Result<()> {
         self.point(&self.entity_type().navigations()[navigation], other)
     }
 
     #[inline]
-    pub fn collection<H>(&self, navigation: usize) -> Collection<H> {
+    pub fn __collection<H>(&self, navigation: usize) -> Collection<H> {
         Collection::new(self.clone(), &self.entity_type().navigations()[navigation])
     }
 }
@@ -56,11 +56,11 @@ impl AnyEntity {
     #[inline]
     pub(super) fn set_value(&self, property: &'static DataProperty, value: Value) -> Result<()> {
         if property.members().is_empty() {
-            return self.assign(Edits::from_buf([(property, value)]));
+            return self.assign(&mut [(property, value)]);
         }
         let mut edits = Edits::new();
         property.split(value, &mut |single, value| edits.push((single, value)));
-        self.assign(edits)
+        self.assign(&mut edits)
     }
 
     pub(super) fn point(&self, navigation: &'static Navigation, other: Option<&Self>) -> Result<()> {
@@ -106,10 +106,10 @@ impl AnyEntity {
             let value = property.read(&after);
             (value != property.read(&*before)).then(|| (*property, value.into_owned()))
         };
-        let edits: Edits = E::entity_type().properties().iter().filter_map(difference).collect();
+        let mut edits: Edits = E::entity_type().properties().iter().filter_map(difference).collect();
         drop(before);
         hold_events(|| {
-            self.assign(edits)?;
+            self.assign(&mut edits)?;
             if let Some(copy) = E::COPY_UNTRACKED {
                 let mut tracked = self.lock();
                 copy(

@@ -124,6 +124,11 @@ impl Cache {
         slots.filter(move |slot| slot.is_live || with_deleted).map(|slot| &slot.entity)
     }
 
+    /// How many entities of a type there are, with the Deleted ones.
+    pub fn count(&self, entity_type: &'static EntityType) -> usize {
+        self.group(entity_type).map_or(0, |group| group.by_key.len())
+    }
+
     pub fn all(&self) -> impl Iterator<Item = &AnyEntity> {
         self.groups.iter().flat_map(|group| group.by_key.values()).map(|slot| &slot.entity)
     }

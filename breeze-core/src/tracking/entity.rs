@@ -116,6 +116,17 @@ impl Tracked {
         self.is_held && std::ptr::eq(self.manager.as_ptr(), tracker)
     }
 
+    /// The manager that has the entity now.
+    #[inline]
+    fn tracker(&mut self) -> Option<Arc<Tracker>> {
+        let tracker = self.is_held.then(|| self.manager.upgrade())?;
+        if tracker.is_none() {
+            // The manager is being dropped on another thread, and has not reached this entity yet.
+            self.orphan();
+        }
+        tracker
+    }
+
     /// Becomes Detached because its manager is gone.
     pub fn orphan(&mut self) {
         self.is_held = false;
@@ -125,13 +136,6 @@ impl Tracked {
         self.loaded.clear();
         self.extras.iter_mut().for_each(|extras| extras.errors.clear());
     }
-}
-
-/// Where a write to an entity goes.
-pub(crate) enum Route<'a> {
-    Manager(Arc<Tracker>),
-    /// Straight into the entity, which stays in no cache for as long as it is locked.
-    Detached(MutexGuard<'a, Tracked>),
 }
 
 impl AnyEntity {
@@ -209,35 +213,44 @@ impl AnyEntity {
         property.read(&*self.lock().record).into_owned()
     }
 
-    #[inline]
-    pub(crate) fn route(&self) -> Route<'_> {
-        let mut tracked = self.lock();
-        if tracked.is_held {
-            match tracked.manager.upgrade() {
-                Some(tracker) => return Route::Manager(tracker),
-                // The manager is being dropped on another thread, and has not reached this entity yet.
-                None => tracked.orphan(),
-            }
-        }
-        Route::Detached(tracked)
-    }
-
     /// The manager that has the entity now.
     #[inline]
     pub(crate) fn tracker(&self) -> Option<Arc<Tracker>> {
-        if let Route::Manager(tracker) = self.route() { Some(tracker) } else { None }
+        self.lock().tracker()
+    }
+
+    /// Calls `act` with the entity and its manager's cache both locked. If it has no manager, the error is its own
+    /// lock, under which it stays in no cache.
+    #[inline]
+    pub(super) fn with_cache<T>(
+        &self,
+        act: impl for<'t> FnOnce(&'t Arc<Tracker>, MutexGuard<'t, Cache>, MutexGuard<'t, Tracked>) -> T,
+    ) -> Result<T, MutexGuard<'_, Tracked>> {
+        loop {
+            let mut tracked = self.lock();
+            let Some(tracker) = tracked.tracker() else { return Err(tracked) };
+            // This is against the order of the locks, which does no harm as long as it never waits.
+            if let Some(cache) = tracker.cache_if_free() {
+                return Ok(act(&tracker, cache, tracked));
+            }
+            drop(tracked);
+            let (cache, tracked) = (tracker.cache(), self.lock());
+            // It may have left this manager while neither was locked.
+            if tracked.is_held_by(&tracker) {
+                return Ok(act(&tracker, cache, tracked));
+            }
+        }
     }
 
     /// Reads the cache along with the key that leads from this entity along a step, unless it is Deleted or Detached.
     #[inline]
     pub(crate) fn read_along<T>(&self, step: Step, read: impl FnOnce(&Cache, &Key) -> T) -> Option<T> {
-        let tracker = self.tracker()?;
-        let cache = tracker.cache();
-        let tracked = self.lock();
-        let key =
-            step.key_in(&*tracked.record).filter(|_| tracked.is_held_by(&tracker) && tracked.status.state.is_live());
-        drop(tracked);
-        Some(read(&cache, &key?))
+        let found = self.with_cache(|_, cache, tracked| {
+            let key = step.key_in(&*tracked.record).filter(|_| tracked.status.state.is_live());
+            drop(tracked);
+            Some(read(&cache, &key?))
+        });
+        found.ok()?
     }
 
     /// Runs an operation on the entity's manager. `verb` completes "cannot ... a Detached entity".
@@ -246,12 +259,12 @@ impl AnyEntity {
             || Error::InvalidOperation(format!("cannot {verb} {}: it is Detached; add or attach it first", self.key()));
         self.tracker()
             .ok_or_else(refusal)?
-            .run(|operation| if operation.holds(self) { act(operation) } else { Err(refusal()) })
+            .run_on(self, |operation| if operation.holds(self) { act(operation) } else { Err(refusal()) })
     }
 
     /// Shows the key, the state and the values, under the name of the handle's type.
     #[doc(hidden)]
-    pub fn debug(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    pub fn __debug(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (record, state) = (self.record(), self.state());
         let mut shown = f.debug_struct(&format!("{name}({}, {state})", self.entity_type().key_of(&*record)));
         for field in self.entity_type().fields() {
@@ -279,6 +292,6 @@ impl Hash for AnyEntity {
 
 impl fmt::Debug for AnyEntity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.debug(self.entity_type().name(), f)
+        self.__debug(self.entity_type().name(), f)
     }
 }

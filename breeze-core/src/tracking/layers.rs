@@ -9,7 +9,7 @@ use std::sync::Arc;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use super::operation::{Change, key_after};
+use super::operation::{Change, Journal, key_after};
 use super::{AnyEntity, Cache, Edits, Flight, Outbox, Standing, Status, Tracker};
 use crate::entity::Record;
 use crate::error::Result;
@@ -32,7 +32,7 @@ pub(crate) struct Commit<'a> {
     /// As it is afterwards.
     pub cache: &'a Cache,
     /// Each thing that was replaced, oldest first.
-    pub journal: &'a [(AnyEntity, Change)],
+    pub journal: &'a Journal<'a>,
     /// Whether it brought data from elsewhere, as a query, a save and an import do, and so was no edit.
     pub is_merge: bool,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::{Cache, KeyGenerator, Operation};
+use super::{AnyEntity, Cache, KeyGenerator, Operation};
 use crate::error::Result;
 use crate::lock;
 use crate::metadata::MetadataStore;
@@ -36,13 +36,26 @@ impl Tracker {
         lock(&self.cache)
     }
 
+    /// The cache, if that takes no waiting.
+    #[inline]
+    pub(super) fn cache_if_free(&self) -> Option<MutexGuard<'_, Cache>> {
+        self.cache.try_lock().ok()
+    }
+
     /// Does something to the cache, whole or not at all, and then validates and delivers its events.
     #[inline]
     pub fn run<T>(self: &Arc<Self>, act: impl FnOnce(&mut Operation<'_>) -> Result<T>) -> Result<T> {
-        let mut operation = Operation::begin(self);
-        let outcome = act(&mut operation)?;
-        operation.commit();
-        Ok(outcome)
+        Operation::run(self, self.cache(), None, act)
+    }
+
+    /// The same, but cheaper for the changes to one entity.
+    #[inline]
+    pub fn run_on<T>(
+        self: &Arc<Self>,
+        entity: &AnyEntity,
+        act: impl FnOnce(&mut Operation<'_>) -> Result<T>,
+    ) -> Result<T> {
+        Operation::run(self, self.cache(), Some(entity), act)
     }
 }
 

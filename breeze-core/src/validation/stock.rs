@@ -125,11 +125,11 @@ impl Rule {
 /// Whether a value is on the right side of a bound. One that cannot be compared with the bound is not.
 fn is_within(value: &ValueRef<'_>, bound: &Value, beyond: Ordering) -> bool {
     use ValueRef as V;
-    let is_number = |value: &V<'_>| matches!(value, V::Int(_) | V::Single(_) | V::Double(_) | V::Decimal(_));
+    let is_number = |value: &V<'_>| matches!(value, V::Int(_) | V::F32(_) | V::F64(_) | V::Decimal(_));
     match (value, bound) {
         (V::Null, _) | (_, V::Null) => true,
         // A bound of 0.1 means the `f32` nearest to 0.1, which is a little more.
-        (V::Single(_), _) => bound.as_f64().is_some_and(|bound| value.compare(&V::Single(bound as f32)) != beyond),
+        (V::F32(_), _) => bound.as_f64().is_some_and(|bound| value.compare(&V::F32(bound as f32)) != beyond),
         _ => {
             let comparable = (is_number(value) && is_number(bound))
                 || (value.as_instant().is_some() && bound.as_instant().is_some())

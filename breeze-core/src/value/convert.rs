@@ -29,8 +29,8 @@ impl DataType {
             (_, Value::Int(number)) => self.integer_range().is_some_and(|(min, max)| (min..=max).contains(number)),
             (_, Value::Null)
             | (Self::Bool, Value::Bool(_))
-            | (Self::F32, Value::Single(_))
-            | (Self::F64, Value::Double(_))
+            | (Self::F32, Value::F32(_))
+            | (Self::F64, Value::F64(_))
             | (Self::Decimal, Value::Decimal(_))
             | (Self::Text, Value::Text(_))
             | (Self::Uuid, Value::Uuid(_))
@@ -68,7 +68,7 @@ impl DataType {
             (_, Value::Decimal(number)) if self.is_integer() => {
                 number.is_integer().then(|| number.to_i64().map(Value::Int))?.filter(|whole| self.holds(whole))
             }
-            (_, Value::Int(_) | Value::Single(_) | Value::Double(_) | Value::Decimal(_)) if self.is_number() => {
+            (_, Value::Int(_) | Value::F32(_) | Value::F64(_) | Value::Decimal(_)) if self.is_number() => {
                 // A float stands for its shortest spelling, so 0.1 is 0.1 in every type, and must still be after.
                 let spelling =
                     if let Value::Decimal(n) = value { n.normalize().to_string() } else { value.to_string() };

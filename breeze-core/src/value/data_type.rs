@@ -94,8 +94,8 @@ impl DataType {
         match self {
             Self::Bool => Value::Bool(false),
             Self::I8 | Self::I16 | Self::I32 | Self::I64 | Self::U8 | Self::U16 | Self::U32 => Value::Int(0),
-            Self::F32 => Value::Single(0.0),
-            Self::F64 => Value::Double(0.0),
+            Self::F32 => Value::F32(0.0),
+            Self::F64 => Value::F64(0.0),
             Self::Decimal => Value::Decimal(Default::default()),
             Self::Text => Value::Text(Cow::Borrowed("")),
             Self::Uuid => Value::Uuid(Default::default()),

@@ -114,14 +114,14 @@ pub trait IntoKey<K> {
 impl<K: Property> IntoKey<K> for K {
     #[inline]
     fn into_key(self) -> Key {
-        Key::new([self.view()])
+        Key::new([self.__view()])
     }
 }
 
 #[diagnostic::do_not_recommend]
 impl<K: Property> IntoKey<K> for &K {
     fn into_key(self) -> Key {
-        Key::new([self.view()])
+        Key::new([self.__view()])
     }
 }
 

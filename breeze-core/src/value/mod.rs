@@ -46,9 +46,9 @@ pub enum ValueRef<'a> {
     /// An integer of any width.
     Int(i64),
     /// An `f32`.
-    Single(f32),
+    F32(f32),
     /// An `f64`.
-    Double(f64),
+    F64(f64),
     /// An exact decimal number.
     Decimal(Decimal),
     /// A string, or the label of an enum's variant.
@@ -104,8 +104,8 @@ impl<'a> ValueRef<'a> {
             Self::Null => Value::Null,
             Self::Bool(value) => Value::Bool(value),
             Self::Int(value) => Value::Int(value),
-            Self::Single(value) => Value::Single(value),
-            Self::Double(value) => Value::Double(value),
+            Self::F32(value) => Value::F32(value),
+            Self::F64(value) => Value::F64(value),
             Self::Decimal(value) => Value::Decimal(value),
             Self::Text(value) => Value::Text(value.into_owned().into()),
             Self::Uuid(value) => Value::Uuid(value),
@@ -172,8 +172,8 @@ impl<'a> ValueRef<'a> {
     pub fn as_f64(&self) -> Option<f64> {
         match self {
             Self::Int(number) => Some(*number as f64),
-            Self::Single(number) => Some(f64::from(*number)),
-            Self::Double(number) => Some(*number),
+            Self::F32(number) => Some(f64::from(*number)),
+            Self::F64(number) => Some(*number),
             // Through text, because that rounds once and so agrees with a database's cast.
             Self::Decimal(number) => number.to_string().parse().ok(),
             _ => None,
@@ -216,7 +216,7 @@ impl Hash for ValueRef<'_> {
             Self::Bool(value) => value.hash(state),
             Self::Int(value) => value.hash(state),
             // Zero has two spellings and NaN has many; all of them are left out of the hash.
-            Self::Single(_) | Self::Double(_) => self.as_f64().filter(|n| n.abs() > 0.0).map(f64::to_bits).hash(state),
+            Self::F32(_) | Self::F64(_) => self.as_f64().filter(|n| n.abs() > 0.0).map(f64::to_bits).hash(state),
             Self::Decimal(value) => value.hash(state),
             Self::Text(value) | Self::Json(value) => value.hash(state),
             Self::Uuid(value) => value.hash(state),

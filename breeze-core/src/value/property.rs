@@ -58,7 +58,7 @@ pub trait Property: Clone + Send + Sync + 'static {
 
     /// The stored value, borrowed where that saves a copy.
     #[doc(hidden)]
-    fn view(&self) -> ValueRef<'_> {
+    fn __view(&self) -> ValueRef<'_> {
         self.to_stored().wrap()
     }
 }
@@ -74,7 +74,8 @@ pub trait Primitive: Sized + sealed::Sealed + 'static {
     fn unwrap(value: Value) -> Result<Self, Value>;
 }
 
-/// A type that a list field, `Vec<T>`, can hold. The derives implement it.
+/// A type that a list field, `Vec<T>`, can hold. The derives implement it; for a [`Property`] that you implement
+/// by hand, add `impl ListElement for YourType {}`.
 ///
 /// Every built-in type has it but `u8`, because `Vec<u8>` is binary data.
 pub trait ListElement {}
@@ -130,7 +131,7 @@ macro_rules! primitives {
             }
 
             $(#[inline]
-            fn view(&self) -> ValueRef<'_> {
+            fn __view(&self) -> ValueRef<'_> {
                 ValueRef::$variant($borrow(self))
             })?
         }
@@ -146,8 +147,8 @@ primitives! {
     u8: U8 in Int;
     u16: U16 in Int;
     u32: U32 in Int;
-    f32: F32 in Single;
-    f64: F64 in Double;
+    f32: F32 in F32;
+    f64: F64 in F64;
     Decimal: Decimal in Decimal;
     String: Text in Text, viewed as Cow::Borrowed;
     Uuid: Uuid in Uuid;

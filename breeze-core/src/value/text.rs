@@ -16,8 +16,8 @@ impl fmt::Display for ValueRef<'_> {
             Self::Null => f.write_str("null"),
             Self::Bool(value) => value.fmt(f),
             Self::Int(value) => value.fmt(f),
-            Self::Single(value) => value.fmt(f),
-            Self::Double(value) => value.fmt(f),
+            Self::F32(value) => value.fmt(f),
+            Self::F64(value) => value.fmt(f),
             Self::Decimal(value) => value.fmt(f),
             Self::Text(value) | Self::Json(value) => value.fmt(f),
             Self::Uuid(value) => value.fmt(f),
@@ -75,8 +75,8 @@ impl DataType {
                     Err(_) => self.convert(Value::Decimal(decimal(text)?)).ok()?,
                 }
             }
-            Self::F32 => Value::Single(text.parse().ok().filter(|n: &f32| n.is_finite() || is_word(text))?),
-            Self::F64 => Value::Double(text.parse().ok().filter(|n: &f64| n.is_finite() || is_word(text))?),
+            Self::F32 => Value::F32(text.parse().ok().filter(|n: &f32| n.is_finite() || is_word(text))?),
+            Self::F64 => Value::F64(text.parse().ok().filter(|n: &f64| n.is_finite() || is_word(text))?),
             Self::Decimal => Value::Decimal(decimal(text)?),
             Self::Uuid => Value::Uuid(text.parse().ok()?),
             Self::Bytes => Value::Bytes(BASE64.decode(text).ok()?.into()),

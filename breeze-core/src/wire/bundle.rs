@@ -5,13 +5,14 @@ use serde_json::value::RawValue;
 use super::draft::{Draft, read_leaves};
 use super::json::{Object, body_text, elements, parse, unquoted, within};
 use super::values::{
-    read_type_name, write_field, write_fields, write_list, write_name, write_object, write_text_member,
+    read_type_name, write_field, write_fields, write_list, write_name, write_object, write_text, write_text_member,
+    write_value,
 };
 use super::{Change, SaveRequest};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, KeyGeneration, Shape, View};
-use crate::value::Value;
+use crate::value::{Value, ValueRef};
 
 /// The longest id of a save, in bytes.
 pub const MAX_SAVE_ID: usize = 200;
@@ -75,6 +76,32 @@ fn write_originals(out: &mut Vec<u8>, fields: &'static [DataProperty], change: &
         }
         None => {}
     });
+}
+
+/// Gives `each`, piece by piece, all that a save says and nothing of how it was spelt. Servers store a hash of this,
+/// so it must stay as it is. A property that the bundle left out is left out here, so a model can gain one.
+pub fn write_essence(request: &SaveRequest, mut each: impl FnMut(&[u8])) {
+    let mut out = Vec::new();
+    write_text(&mut out, &request.resource().to_lowercase());
+    _ = serde_json::to_writer(&mut out, &request.tag);
+    each(&out);
+    for change in &request.changes {
+        let write_member = |out: &mut Vec<u8>, property: &DataProperty, value: &ValueRef<'_>| {
+            out.extend(property.json_lead().as_bytes());
+            write_value(out, value);
+        };
+        out.clear();
+        write_text(&mut out, change.entity_type().qualified_name());
+        write_text(&mut out, change.state.name());
+        let given = change.entity_type().mapped().filter(|property| !change.absent.contains(property));
+        write_list(&mut out, given, |out, property| {
+            let is_null = change.nulls.contains(&property);
+            write_member(out, property, &if is_null { Value::Null } else { property.read(&*change.record) });
+        });
+        write_list(&mut out, &change.originals, |out, (property, value)| write_member(out, property, value));
+        _ = serde_json::to_writer(&mut out, &change.unmapped);
+        each(&out);
+    }
 }
 
 /// What the view hides of an entity counts as absent.

@@ -12,7 +12,8 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::value::RawValue;
 
 use super::draft::Draft;
-use super::json::{Name, Object, elements, excerpt, unquoted};
+use super::json::{Name, Object, elements, unquoted};
+use super::stream::{Label, ValueOf};
 use super::values::{read_untyped, without_assembly};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, View};
@@ -27,15 +28,15 @@ const MAX_NESTING: usize = 128;
 /// An entity among the results.
 pub(super) enum Found<'a> {
     Row(usize),
-    Ref(&'a RawValue),
+    Ref(Cow<'a, str>),
 }
 
 pub(super) struct Graph<'a> {
     view: &'a dyn View,
     rows: Vec<Row>,
-    ids: Vec<(&'a RawValue, usize)>,
+    ids: Vec<(Cow<'a, str>, usize)>,
     /// Each `$type` met so far, and the entity type that it names.
-    types: HashMap<&'a str, Option<&'static EntityType>, foldhash::fast::RandomState>,
+    types: HashMap<Cow<'a, str>, Option<&'static EntityType>, foldhash::fast::RandomState>,
     depth: usize,
 }
 
@@ -51,10 +52,14 @@ impl<'a> Graph<'a> {
         item.and_then(|item| deserializer.end().map(|()| item)).map_err(|error| Error::Malformed(error.to_string()))
     }
 
-    /// Reads a list of objects of any types, for the entities that are in it.
-    pub fn mixed_list(&mut self, json: &'a str) -> Result<()> {
-        let list = serde_json::Deserializer::from_str(json).deserialize_seq(Mixed(self));
-        list.map_err(|error| Error::Malformed(error.to_string()))
+    /// Reads an object whose member `name` lists objects of any types, for the entities among those. It gives the
+    /// other members.
+    pub fn mixed_list_in(&mut self, json: &'a str, name: &str) -> Result<Object<'a>> {
+        let mut deserializer = serde_json::Deserializer::from_str(json);
+        let others = deserializer.deserialize_map(Around { graph: self, name });
+        others
+            .and_then(|others| deserializer.end().map(|()| others))
+            .map_err(|error| Error::Malformed(error.to_string()))
     }
 
     /// Reads anything. An object is an entity if its `$type` names one.
@@ -70,9 +75,9 @@ impl<'a> Graph<'a> {
 
     fn object(&mut self, object: Object<'a>) -> Result<Item<Found<'a>>> {
         if let Some(id) = object.get("$ref") {
-            return Ok(Item::Entity(Found::Ref(id)));
+            return Ok(Item::Entity(Found::Ref(unquoted(id)?)));
         }
-        if let Some(entity_type) = object.get("$type").and_then(|name| self.named(name)) {
+        if let Some(entity_type) = object.text("$type").and_then(|name| self.named(name)) {
             let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
             return self
                 .entity(members, entity_type, None)
@@ -93,32 +98,35 @@ impl<'a> Graph<'a> {
         outcome
     }
 
-    fn named(&mut self, name: &'a RawValue) -> Option<&'static EntityType> {
-        let look_up = || self.view.entity_type(without_assembly(&unquoted(name).ok()?)).ok();
-        *self.types.entry(name.get()).or_insert_with(look_up)
+    /// The type with this name, which is looked up once for a reply.
+    pub fn named(&mut self, name: Cow<'a, str>) -> Option<&'static EntityType> {
+        *self.types.entry(name).or_insert_with_key(|name| self.view.entity_type(without_assembly(name)).ok())
     }
 
     fn entity<A: MapAccess<'a>>(
         &mut self,
         mut map: A,
         entity_type: &'static EntityType,
-        mut id: Option<&'a RawValue>,
+        mut id: Option<Cow<'a, str>>,
     ) -> Result<Found<'a>, A::Error> {
         let mut draft = Draft::new(entity_type);
         let mut reference = None;
         while let Some(Name(name)) = map.next_key()? {
             match &*name {
-                "$id" => id = Some(map.next_value()?),
-                "$ref" => reference = Some(map.next_value()?),
+                "$id" => id = Some(map.next_value::<Label<'_>>()?.0),
+                "$ref" => reference = Some(map.next_value::<Label<'_>>()?.0),
                 "$type" => {
-                    let other = self.named(map.next_value()?).filter(|named| named.name() != entity_type.name());
-                    if let Some(other) = other {
+                    let Label(name) = map.next_value()?;
+                    if let Some(other) = self.named(name).filter(|named| named.name() != entity_type.name()) {
                         return Err(de::Error::custom(format!(
                             "expected an entity of type {entity_type}, found {other}"
                         )));
                     }
                 }
                 name => match member(&mut draft, name) {
+                    Member::Field(field) if field.members().is_empty() => {
+                        draft.put(field, map.next_value_seed(ValueOf(field))?);
+                    }
                     Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
                     Member::Related(entity_type) => {
                         map.next_value_seed(Entities { graph: self, entity_type, are_results: false })?;
@@ -137,21 +145,20 @@ impl<'a> Graph<'a> {
 
     /// Gives the rows, and the results with each `$ref` resolved.
     pub fn finish(self, items: Vec<Item<Found<'a>>>) -> Result<(Vec<Row>, Vec<Item<usize>>)> {
-        let label = |id: &'a RawValue| unquoted(id).unwrap_or_default();
-        let mut by_id: Option<HashMap<Cow<'a, str>, usize>> = None;
+        let mut by_id: Option<HashMap<&str, usize>> = None;
         let mut dangling = None;
         let mut resolve = |found| match found {
             Found::Row(row) => Some(Item::Entity(row)),
             Found::Ref(id) => {
-                let by_id = by_id.get_or_insert_with(|| self.ids.iter().map(|(id, row)| (label(id), *row)).collect());
-                let row = by_id.get(&label(id)).map(|row| Item::Entity(*row));
-                dangling = dangling.or(row.is_none().then_some(id));
+                let by_id = by_id.get_or_insert_with(|| self.ids.iter().map(|(id, row)| (&**id, *row)).collect());
+                let row = by_id.get(&*id).map(|row| Item::Entity(*row));
+                dangling = dangling.take().or(row.is_none().then_some(id));
                 row
             }
         };
         let items = items.into_iter().filter_map(|item| item.filter_map(&mut resolve)).collect();
         match dangling {
-            Some(id) => Err(Error::Malformed(format!("no entity has the `$id` {}", excerpt(id)))),
+            Some(id) => Err(Error::Malformed(format!("no entity has the `$id` {}", Value::from(&*id).excerpt()))),
             None => Ok((self.rows, items)),
         }
     }
@@ -218,6 +225,43 @@ impl<'a> Visitor<'a> for Entities<'_, 'a> {
     }
 }
 
+/// An object with a list of [`Mixed`] objects as one of its members.
+struct Around<'g, 'a> {
+    graph: &'g mut Graph<'a>,
+    name: &'g str,
+}
+
+impl<'a> Visitor<'a> for Around<'_, 'a> {
+    type Value = Object<'a>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Object<'a>, A::Error> {
+        let (mut others, mut is_found) = (Object::default(), false);
+        while let Some(Name(name)) = map.next_key()? {
+            if !is_found && name.eq_ignore_ascii_case(self.name) {
+                map.next_value_seed(MixedList(self.graph))?;
+                is_found = true;
+            } else {
+                others.0.push((name, map.next_value()?));
+            }
+        }
+        if is_found { Ok(others) } else { Err(de::Error::custom(format!("`{}` is missing", self.name))) }
+    }
+}
+
+struct MixedList<'g, 'a>(&'g mut Graph<'a>);
+
+impl<'a> DeserializeSeed<'a> for MixedList<'_, 'a> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_seq(Mixed(self.0))
+    }
+}
+
 /// A list of objects, or one of them, whose type is known only from its `$type`.
 struct Mixed<'g, 'a>(&'g mut Graph<'a>);
 
@@ -247,9 +291,9 @@ impl<'a> Visitor<'a> for Mixed<'_, 'a> {
             // Most servers say the type before any value, so the rest need not be kept until the end.
             if name == "$type"
                 && read.0.iter().all(|(earlier, _)| earlier == "$id")
-                && let Some(entity_type) = self.0.named(raw)
+                && let Some(entity_type) = unquoted(raw).ok().and_then(|name| self.0.named(name))
             {
-                return self.0.entity(map, entity_type, read.get("$id")).map(drop);
+                return self.0.entity(map, entity_type, read.text("$id")).map(drop);
             }
             read.0.push((name, raw));
         }

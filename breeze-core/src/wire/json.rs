@@ -14,6 +14,11 @@ pub(super) fn body_text(body: &[u8]) -> Result<&str> {
     Ok(text.trim_start_matches('\u{feff}').trim_ascii())
 }
 
+/// What a writer has made.
+pub(super) fn into_text(json: Vec<u8>) -> String {
+    String::from_utf8(json).expect("only text has been written")
+}
+
 pub(super) fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
     serde_json::from_str(text).map_err(|error| Error::Malformed(error.to_string()))
 }

@@ -19,24 +19,33 @@ pub(crate) mod odata;
 mod query;
 mod read_results;
 mod save_reply;
+mod stream;
 mod values;
 mod write_results;
 
-pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id, write_bundle};
+pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id, write_essence};
 pub use self::entities::read_entities;
-pub use self::errors::{Refusal, read_error, write_error};
+pub use self::errors::write_error;
+#[cfg(feature = "http")]
+pub(crate) use self::errors::{Refusal, read_error};
 pub(crate) use self::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 pub use self::messages::*;
 pub use self::metadata::write_metadata;
 pub use self::query::{
     QueryLimits, read_named_query, read_query, write_json_query, write_odata_query, write_parameters,
 };
-pub use self::read_results::read_results;
-pub use self::save_reply::{
-    read_save_reply, read_settle_request, read_settlement, write_save_reply, write_settle_request, write_settlement,
-};
+pub use self::save_reply::{read_save_reply, read_settle_request, write_save_reply, write_settlement};
 pub use self::write_results::write_results;
 use crate::error::Result;
+
+/// The resource that a save is posted to, unless it is a named one.
+pub const SAVE_CHANGES: &str = "SaveChanges";
+
+/// The resource that says what became of a save.
+pub const SETTLE_SAVE: &str = "SettleSave";
+
+/// The resource that describes the model.
+pub const METADATA: &str = "Metadata";
 
 /// The header by which a server says that it reads a query from the body of a POST.
 pub const READS_QUERY_BODIES: &str = "breeze-query-bodies";
@@ -53,15 +62,15 @@ impl QueryRequest {
     /// # Errors
     /// [`Error::Malformed`](crate::Error::Malformed), which says what is wrong and where.
     pub fn read_reply(&self, body: &[u8]) -> Result<QueryReply> {
-        read_results(body, &self.plan, &self.model)
+        read_results::read_results(body, &self.plan, &self.model)
     }
 }
 
 /// For a service with a transport of its own.
 impl SaveRequest {
     /// The save as a Breeze bundle.
-    pub fn to_json(&self) -> Vec<u8> {
-        write_bundle(self)
+    pub fn to_json(&self) -> String {
+        json::into_text(bundle::write_bundle(self))
     }
 
     /// Reads what a Breeze server sends when it has stored a bundle.
@@ -80,8 +89,8 @@ impl SaveRequest {
 /// For a service with a transport of its own.
 impl SettleRequest {
     /// The body to post to `SettleSave`.
-    pub fn to_json(&self) -> Vec<u8> {
-        write_settle_request(self)
+    pub fn to_json(&self) -> String {
+        json::into_text(save_reply::write_settle_request(self))
     }
 
     /// Reads the body of a successful reply.
@@ -89,6 +98,6 @@ impl SettleRequest {
     /// # Errors
     /// [`Error::Malformed`](crate::Error::Malformed) if it holds a save's reply that cannot be read.
     pub fn read_reply(&self, body: &[u8]) -> Result<Settlement> {
-        read_settlement(body, &self.model)
+        save_reply::read_settlement(body, &self.model)
     }
 }

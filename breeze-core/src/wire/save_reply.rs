@@ -4,6 +4,7 @@ use std::io::Write as _;
 use std::time::Duration;
 
 use super::bundle::read_save_id;
+use super::errors::read_error;
 use super::graph::Graph;
 use super::json::{Object, body_text, parse, within};
 use super::values::{
@@ -11,9 +12,9 @@ use super::values::{
     write_value,
 };
 use super::write_results::write_row;
-use super::{KeyMapping, SaveReply, SettleRequest, Settlement, read_error};
+use super::{KeyMapping, SaveReply, SettleRequest, Settlement};
 use crate::error::{Error, Result};
-use crate::metadata::{EntityKey, MetadataStore, View};
+use crate::metadata::{EntityKey, EntityType, MetadataStore, View};
 
 pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
     let mut out = br#"{"Entities":"#.to_vec();
@@ -44,27 +45,35 @@ pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
 
 /// A reply that lists errors gives those, whatever its status was. One that cannot be read is [`Error::Malformed`].
 pub fn read_save_reply(body: &[u8], view: &dyn View) -> Result<SaveReply> {
-    let reply: Object<'_> = body_text(body).and_then(parse).map_err(within("the reply"))?;
+    let (text, mut graph) = (body_text(body).map_err(within("the reply"))?, Graph::new(view));
+    // A refusal may have no entities, or some that cannot be read.
+    let (reply, listed) = match graph.mixed_list_in(text, "Entities") {
+        Ok(reply) => (reply, Ok(())),
+        Err(error) => (parse(text).map_err(within("the reply"))?, Err(error)),
+    };
     let has_errors =
         ["Errors", "EntityErrors"].iter().any(|name| reply.list(name).is_ok_and(|errors| !errors.is_empty()));
-    if has_errors || (reply.get("Entities").is_none() && reply.get("Message").is_some()) {
+    if has_errors || (listed.is_err() && reply.get("Entities").is_none() && reply.get("Message").is_some()) {
         return Err(match read_error(200, body, view).error {
             // The server for Node refuses with a message and a list, even an empty one. A message alone proves nothing.
             Error::Server { message, .. } if reply.get("Errors").is_none() => Error::Malformed(message),
             refusal => refusal,
         });
     }
-    read_stored(&reply, view).map_err(within("the reply"))
+    listed.and_then(|()| read_stored(&reply, graph, view)).map_err(within("the reply"))
 }
 
 /// What concerns a type that this program does not have is dropped: a server's hooks may write any.
-fn read_stored<'a>(reply: &Object<'a>, view: &'a dyn View) -> Result<SaveReply> {
-    let mut graph = Graph::new(view);
-    graph.mixed_list(reply.require("Entities")?.get())?;
-    let mut stored = SaveReply { rows: graph.finish(Vec::new())?.0, ..SaveReply::default() };
-    for raw in reply.list("KeyMappings")? {
-        stored.key_mappings.push(read_key_mapping(&Object::of(raw)?, view)?);
+fn read_stored<'a>(reply: &Object<'a>, mut graph: Graph<'a>, view: &dyn View) -> Result<SaveReply> {
+    let mut stored = SaveReply::default();
+    let mappings: Vec<Object<'_>> = reply.get("KeyMappings").map_or(Ok(Vec::new()), |raw| parse(raw.get()))?;
+    for mapping in mappings {
+        let known = mapping.text("EntityTypeName").and_then(|name| graph.named(name));
+        stored
+            .key_mappings
+            .push(read_key_mapping(&mapping, known.map_or_else(|| read_type_name(&mapping, view), Ok)?)?);
     }
+    stored.rows = graph.finish(Vec::new())?.0;
     for raw in reply.list("DeletedKeys")? {
         match read_key(&Object::of(raw)?, view) {
             Err(Error::UnknownName { .. }) => {}
@@ -74,8 +83,7 @@ fn read_stored<'a>(reply: &Object<'a>, view: &'a dyn View) -> Result<SaveReply> 
     Ok(stored)
 }
 
-fn read_key_mapping(mapping: &Object<'_>, view: &dyn View) -> Result<KeyMapping> {
-    let entity_type = read_type_name(mapping, view)?;
+fn read_key_mapping(mapping: &Object<'_>, entity_type: &'static EntityType) -> Result<KeyMapping> {
     let key = |name: &str| EntityKey::new(entity_type, [read_property(mapping.require(name)?, entity_type.key()[0])?]);
     Ok(KeyMapping { temporary: key("TempValue")?, real: key("RealValue")? })
 }

@@ -3,7 +3,9 @@
 use std::io::Write as _;
 
 use jiff::Timestamp;
+use jiff::fmt::temporal::DateTimePrinter;
 use jiff::tz::Offset;
+use rust_decimal::Decimal;
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
@@ -17,16 +19,40 @@ use crate::value::{DataType, OffsetTimestamp, Value, ValueRef};
 
 #[inline]
 pub(crate) fn write_text(out: &mut Vec<u8>, text: &str) {
-    _ = serde_json::to_writer(out, text);
+    // With no early exit, many bytes are tested at a time.
+    if text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\')) {
+        _ = serde_json::to_writer(out, text);
+    } else {
+        write_quoted(out, |out| out.extend_from_slice(text.as_bytes()));
+    }
+}
+
+/// Writes text that has no character which JSON must escape.
+#[inline]
+fn write_quoted<T>(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>) -> T) {
+    out.push(b'"');
+    write(out);
+    out.push(b'"');
+}
+
+/// Writes what `Display` would, without its division for each digit.
+fn write_decimal(out: &mut Vec<u8>, number: Decimal) {
+    out.extend(number.is_sign_negative().then_some(b'-'));
+    let (start, scale) = (out.len(), number.scale() as usize);
+    _ = serde_json::to_writer(&mut *out, &number.mantissa().unsigned_abs());
+    if scale > 0 {
+        while out.len() - start <= scale {
+            out.insert(start, b'0');
+        }
+        out.insert(out.len() - scale, b'.');
+    }
 }
 
 /// Opens an entity, or a reference to one, with its number in the reply as the member `name`.
 pub(super) fn open_numbered(out: &mut Vec<u8>, name: &str, number: usize) {
     out.push(b'{');
     write_name(out, name);
-    out.push(b'"');
-    _ = serde_json::to_writer(&mut *out, &number);
-    out.push(b'"');
+    write_quoted(out, |out| serde_json::to_writer(out, &number));
 }
 
 /// Writes a value. The members of a record keep the names that they have.
@@ -35,32 +61,41 @@ pub(crate) fn write_value(out: &mut Vec<u8>, value: &ValueRef<'_>) {
         ValueRef::Null => out.extend(b"null"),
         ValueRef::Text(text) => write_text(out, text),
         ValueRef::Int(number) => _ = serde_json::to_writer(out, number),
-        ValueRef::Single(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
-        ValueRef::Double(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
-        ValueRef::Single(_) | ValueRef::Double(_) => write_text(out, &value.to_string().replace("inf", "Infinity")),
+        ValueRef::F32(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
+        ValueRef::F64(number) if number.is_finite() => _ = serde_json::to_writer(out, number),
+        ValueRef::F32(_) | ValueRef::F64(_) => write_text(out, &value.to_string().replace("inf", "Infinity")),
         ValueRef::Bool(truth) => _ = serde_json::to_writer(out, truth),
-        ValueRef::Uuid(id) => write_text(out, id.hyphenated().encode_lower(&mut Uuid::encode_buffer())),
-        ValueRef::Decimal(_) | ValueRef::Json(_) => _ = write!(out, "{value}"),
+        ValueRef::Uuid(id) => {
+            write_quoted(out, |out| out.extend(id.hyphenated().encode_lower(&mut Uuid::encode_buffer()).as_bytes()));
+        }
+        ValueRef::Timestamp(instant) => write_quoted(out, |out| DateTimePrinter::new().print_timestamp(instant, out)),
+        ValueRef::Decimal(number) => write_decimal(out, *number),
+        ValueRef::Json(json) => out.extend(json.as_bytes()),
         ValueRef::List(items) => write_list(out, items, write_value),
         ValueRef::Record(members) => write_object(out, members, |out, (name, member)| {
             write_name(out, name);
             write_value(out, member);
         }),
-        // None of the rest has a character that JSON must escape.
-        _ => _ = write!(out, "\"{value}\""),
+        _ => write_quoted(out, |out| write!(out, "{value}")),
     }
 }
 
 /// Starts a member of an object, with a comma unless it is the first.
 #[inline]
 pub(super) fn write_name(out: &mut Vec<u8>, name: &str) {
-    if out.last() != Some(&b'{') {
-        out.push(b',');
-    }
+    start_member(out);
     write_text(out, name);
     out.push(b':');
 }
 
+#[inline]
+fn start_member(out: &mut Vec<u8>) {
+    if out.last() != Some(&b'{') {
+        out.push(b',');
+    }
+}
+
+#[inline]
 pub(super) fn write_text_member(out: &mut Vec<u8>, name: &str, text: &str) {
     write_name(out, name);
     write_text(out, text);
@@ -95,7 +130,8 @@ pub(super) fn write_object<T>(
 /// Writes a field's value as a member, with wire names inside it, and without what the view hides of a complex value.
 #[inline]
 pub(super) fn write_field(out: &mut Vec<u8>, field: &'static DataProperty, value: ValueRef<'_>, view: &dyn View) {
-    write_name(out, field.own_wire_name());
+    start_member(out);
+    out.extend(field.json_lead().as_bytes());
     match (field.shape(), value) {
         (Shape::Scalar(_), value) => write_value(out, &value),
         (Shape::Complex(_), ValueRef::Record(values)) => {
@@ -182,13 +218,18 @@ pub(super) fn read_scalar(raw: &RawValue, data_type: DataType) -> Result<Value> 
         // An older .NET server wraps binary data.
         (DataType::Bytes, Some(b'{')) => Object::of(raw)?.text("$value").and_then(|text| data_type.parse(&text)),
         (_, Some(b'{' | b'[' | b'n')) => None,
-        (DataType::Text, _) => Some(Value::Text(unquoted(raw)?.into_owned().into())),
-        _ => {
-            let text = unquoted(raw)?;
-            data_type.parse(&text).or_else(|| data_type.convert(epoch_date(&text)?).ok())
-        }
+        _ => read_spelling(&unquoted(raw)?, data_type),
     };
     value.ok_or_else(|| Error::InvalidValue(format!("expected {data_type}, found {}", excerpt(raw))))
+}
+
+/// Reads the content of a string, or a number or a boolean as it is written.
+#[inline]
+pub(super) fn read_spelling(text: &str, data_type: DataType) -> Option<Value> {
+    match data_type {
+        DataType::Text => Some(text.into()),
+        _ => data_type.parse(text).or_else(|| data_type.convert(epoch_date(text)?).ok()),
+    }
 }
 
 /// Reads OData's `/Date(milliseconds)/`, or `/Date(milliseconds+minutes)/`, where the milliseconds are clock time.

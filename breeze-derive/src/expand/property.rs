@@ -84,8 +84,8 @@ fn newtype(member: &Member, inner: &Type) -> TokenStream {
         }
 
         #[inline]
-        fn view(&self) -> __breeze::ValueRef<'_> {
-            #inner::view(&self.#member)
+        fn __view(&self) -> __breeze::ValueRef<'_> {
+            #inner::__view(&self.#member)
         }
     }
 }

@@ -4,11 +4,11 @@
 
 mod cascade;
 mod checks;
+mod claim;
 mod concurrency;
 mod entry;
 mod hooks;
 mod keys;
-mod ledger;
 mod order;
 mod pending;
 mod receive;
@@ -21,14 +21,14 @@ use std::sync::Arc;
 
 use breeze_core::__private::Record;
 use breeze_core::service::{SaveReply, SaveRequest};
-use breeze_core::{Error, Result};
+use breeze_core::{Entity, Error, Result};
 
+use self::claim::Claim;
+#[cfg(feature = "http")]
+pub(crate) use self::claim::close_unread;
+pub(crate) use self::claim::settle;
 pub use self::entry::Entry;
 pub use self::hooks::Hooks;
-use self::ledger::Claim;
-#[cfg(feature = "http")]
-pub(crate) use self::ledger::close_unread;
-pub(crate) use self::ledger::{Ledger, settle};
 use self::pending::Pending;
 pub use self::reply::Saved;
 pub use self::set::Save;
@@ -36,9 +36,6 @@ use crate::access::{Access, Guard, When};
 use crate::database::Mode;
 use crate::store::Store;
 use crate::transaction::Transaction;
-
-/// The resource that a save is posted to, unless it is a named one.
-pub(crate) const DEFAULT_NAME: &str = "SaveChanges";
 
 /// Why a save failed.
 pub(crate) struct Refusal {
@@ -90,8 +87,21 @@ async fn apply(transaction: Transaction, guard: &Guard, hooks: &[&Hooks], reques
     saved.into_reply().await
 }
 
+impl Transaction {
+    /// Inserts entities as they are, without rules or hooks, and gives them back as they are stored.
+    ///
+    /// A generated key or column is generated only where it has its default, so existing data keeps its keys.
+    ///
+    /// # Errors
+    /// [`Error::Validation`] if a key or unique value is taken, or a foreign key points at nothing.
+    pub async fn insert<E: Entity>(&self, entities: impl IntoIterator<Item = E>) -> Result<Vec<E>> {
+        let records = entities.into_iter().map(|entity| Arc::new(entity) as Arc<dyn Record>).collect();
+        Ok(crate::read::downcast(insert(self, records).await?))
+    }
+}
+
 /// Inserts rows for the server's own code, and gives them back as they are stored.
-pub(crate) async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Result<Vec<Arc<dyn Record>>> {
+async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Result<Vec<Arc<dyn Record>>> {
     let mut save = Save::new(transaction.share(), Guard::trusted(), &SaveRequest::default());
     for record in records {
         transaction.model().admit(record.record_type())?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use breeze_core::__private::Row;
 use breeze_core::service::SaveReply;
-use breeze_core::{Entity, EntityKey, EntityState, Result};
+use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
 use foldhash::{HashMap, HashSet};
 
 use super::{Pending, Save, checks};
@@ -33,8 +33,8 @@ impl Saved {
     }
 
     /// The name that the save was sent to: `SaveChanges`, or that of a named save.
-    pub fn name(&self) -> &str {
-        self.save.name()
+    pub fn resource(&self) -> &str {
+        self.save.resource()
     }
 
     /// What the client sent along in its save options.
@@ -54,14 +54,14 @@ impl Saved {
     }
 
     /// Each temporary key that the client sent, with the key that took its place.
-    pub fn key_mappings(&self) -> Vec<(EntityKey, EntityKey)> {
+    pub fn key_mappings(&self) -> Vec<KeyMapping> {
         let added = self.save.pending.iter().filter(|own| own.state.is_added() && own.asked.is_some());
         let mappings = added.filter_map(|own| {
             let (entity_type, real) = (own.entity_type(), own.real_key.as_ref()?);
             // A part that is a foreign key follows its parent on the client too.
             let mut parts = entity_type.key().iter().zip(real.values().into_iter().zip(own.key.values()));
             let is_own = parts.any(|(part, (new, old))| part.is_generated() || (new != old && !is_linked(own, part)));
-            is_own.then(|| (own.key.clone(), EntityKey::from_parts(entity_type, real.clone())))
+            is_own.then(|| KeyMapping::__new(own.key.clone(), EntityKey::from_parts(entity_type, real.clone())))
         });
         mappings.collect()
     }
@@ -90,7 +90,7 @@ impl Saved {
         }
 
         let mut reply = SaveReply::default();
-        self.key_mappings().into_iter().for_each(|(temporary, real)| _ = reply.map_key(temporary, real));
+        reply.key_mappings = self.key_mappings();
         let guard = self.save.guard();
         for (place, own) in self.save.pending.iter().enumerate().filter(|(_, own)| !own.state.is_detached()) {
             let is_readable = guard.allows(own.entity_type(), Access::Read);

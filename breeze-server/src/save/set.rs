@@ -45,7 +45,7 @@ impl Save {
     }
 
     /// The name that the save was sent to: `SaveChanges`, or that of a named save.
-    pub fn name(&self) -> &str {
+    pub fn resource(&self) -> &str {
         &self.setting.name
     }
 
@@ -194,6 +194,6 @@ pub(super) fn grouped<K: Eq + std::hash::Hash, V>(pairs: impl IntoIterator<Item 
 
 impl fmt::Debug for Save {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Save").field("name", &self.name()).field("keys", &self.keys()).finish_non_exhaustive()
+        f.debug_struct("Save").field("resource", &self.resource()).field("keys", &self.keys()).finish_non_exhaustive()
     }
 }

@@ -5,7 +5,7 @@ use breeze_core::{DataProperty, DataType, EntityType, Error, OnDelete, Result};
 use sha2::{Digest, Sha256};
 
 use crate::database::{Dialect, Filling, quote};
-use crate::save::Ledger;
+use crate::ledger::Ledger;
 use crate::sql::columns;
 
 /// The most bytes in a name that PostgreSQL keeps.

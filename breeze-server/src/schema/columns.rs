@@ -5,7 +5,7 @@ use breeze_core::{DataProperty, DataType, Shape, Value};
 use super::blueprint::WantedColumn;
 use crate::database::{Column, Dialect, Filling};
 
-/// What is different, and whether that [breaks](super::Difference::is_breaking) anything.
+/// What is different, and whether that [breaks](super::SchemaDifference::is_breaking) anything.
 pub(super) struct Finding {
     pub message: String,
     pub is_breaking: bool,

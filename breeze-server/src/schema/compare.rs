@@ -6,11 +6,15 @@ use breeze_core::{EntityType, OnDelete};
 use super::blueprint::{self, Blueprint, WantedColumn, WantedIndex, names};
 use super::columns::{self, Finding};
 use super::ddl::{self, Ddl};
-use super::difference::{Difference, Repair};
+use super::difference::{Repair, SchemaDifference};
 use crate::database::{Catalog, Column, Dialect, Filling, ForeignKey, Index, Table};
 
 /// Tables that the model does not name are no concern of it.
-pub(super) fn all(dialect: &'static dyn Dialect, blueprints: &[Blueprint<'_>], catalog: &Catalog) -> Vec<Difference> {
+pub(super) fn all(
+    dialect: &'static dyn Dialect,
+    blueprints: &[Blueprint<'_>],
+    catalog: &Catalog,
+) -> Vec<SchemaDifference> {
     let mut schemas = catalog.schemas.clone();
     let mut differences = Vec::new();
     for blueprint in blueprints {
@@ -36,7 +40,7 @@ struct Comparer<'a> {
     dialect: &'static dyn Dialect,
     blueprint: &'a Blueprint<'a>,
     catalog: &'a Catalog,
-    differences: &'a mut Vec<Difference>,
+    differences: &'a mut Vec<SchemaDifference>,
 }
 
 impl<'a> Comparer<'a> {
@@ -201,7 +205,13 @@ impl<'a> Comparer<'a> {
     fn note(&mut self, column: Option<&str>, Finding { message, is_breaking }: Finding, repair: Repair) {
         let Blueprint { schema, name, .. } = self.blueprint;
         let table = schema.map_or_else(|| (*name).to_owned(), |schema| format!("{schema}.{name}"));
-        self.differences.push(Difference { table, column: column.map(str::to_owned), message, is_breaking, repair });
+        self.differences.push(SchemaDifference {
+            table,
+            column: column.map(str::to_owned),
+            message,
+            is_breaking,
+            repair,
+        });
     }
 }
 

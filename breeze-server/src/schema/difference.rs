@@ -8,7 +8,7 @@ use breeze_core::{Error, Result};
 ///
 /// It is shown as `orders.freight: the column is missing`.
 #[derive(Clone, Debug)]
-pub struct Difference {
+pub struct SchemaDifference {
     pub(super) table: String,
     pub(super) column: Option<String>,
     pub(super) message: String,
@@ -36,7 +36,7 @@ pub(super) enum Stage {
     ForeignKey,
 }
 
-impl Difference {
+impl SchemaDifference {
     /// The table, after its schema and a dot if the model names one.
     pub fn table(&self) -> &str {
         &self.table
@@ -45,6 +45,11 @@ impl Difference {
     /// The column, if it is about one.
     pub fn column(&self) -> Option<&str> {
         self.column.as_deref()
+    }
+
+    /// What differs, such as `the column is missing`.
+    pub fn message(&self) -> &str {
+        &self.message
     }
 
     /// Whether ordinary queries or saves would fail because of it, or break a promise of the model.
@@ -56,7 +61,7 @@ impl Difference {
     }
 }
 
-impl fmt::Display for Difference {
+impl fmt::Display for SchemaDifference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.column {
             Some(column) => write!(f, "{}.{column}: {}", self.table, self.message),
@@ -66,7 +71,7 @@ impl fmt::Display for Difference {
 }
 
 /// The statements that add what is missing, in the order to run them, each with the difference that it is for.
-pub(super) fn repairs(differences: &[Difference]) -> Result<Vec<(&Difference, &str)>> {
+pub(super) fn repairs(differences: &[SchemaDifference]) -> Result<Vec<(&SchemaDifference, &str)>> {
     let (mut statements, mut refusals) = (Vec::new(), Vec::new());
     for difference in differences {
         match &difference.repair {

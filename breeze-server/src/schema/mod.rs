@@ -13,7 +13,7 @@ mod read;
 use breeze_core::{Error, Result};
 
 use self::blueprint::Blueprint;
-pub use self::difference::Difference;
+pub use self::difference::SchemaDifference;
 pub use self::read::describe;
 use crate::database::{Catalog, Mode};
 use crate::store::Store;
@@ -63,7 +63,7 @@ impl Store {
     ///
     /// # Errors
     /// [`Error::Model`] if two types have one table, and those of the database.
-    pub async fn check_schema(&self) -> Result<Vec<Difference>> {
+    pub async fn check_schema(&self) -> Result<Vec<SchemaDifference>> {
         self.attempt(Mode::Read, |transaction| async move { self.differences(&transaction).await }).await
     }
 
@@ -83,7 +83,7 @@ impl Store {
         script(&self.check_schema().await?)
     }
 
-    async fn differences(&self, transaction: &Transaction) -> Result<Vec<Difference>> {
+    async fn differences(&self, transaction: &Transaction) -> Result<Vec<SchemaDifference>> {
         let blueprints = self.blueprints()?;
         let names: Vec<&str> = blueprints.iter().map(|blueprint| blueprint.name).collect();
         Ok(compare::all(self.dialect(), &blueprints, &read::catalog(transaction, &names).await?))
@@ -94,6 +94,6 @@ impl Store {
     }
 }
 
-fn script(differences: &[Difference]) -> Result<String> {
+fn script(differences: &[SchemaDifference]) -> Result<String> {
     Ok(difference::repairs(differences)?.into_iter().map(|(_, statement)| format!("{statement};\n")).collect())
 }

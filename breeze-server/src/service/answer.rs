@@ -13,7 +13,7 @@ use crate::read;
 use crate::sql::{Selection, Source, SqlRows};
 use crate::transaction::Transaction;
 
-/// What a [named query](crate::ServiceBuilder::query) can give.
+/// What a [named query](crate::ServiceBuilder::named_query) can give.
 ///
 /// | answer | the client's clauses |
 /// | --- | --- |

@@ -5,13 +5,14 @@ use std::fmt;
 use std::sync::Arc;
 
 use breeze_core::__private::wire;
+use breeze_core::__private::wire::{METADATA, SAVE_CHANGES, SETTLE_SAVE};
 use breeze_core::typed::PathOf;
 use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
 
-use super::{Answer, Call, Handler, Limits, METADATA, Resource, SETTLE, Service, Shared};
+use super::{Answer, Call, Handler, Limits, Resource, Service, Shared};
 use crate::access::{Access, Exposure, When};
 use crate::context::Context;
-use crate::save::{DEFAULT_NAME, Hooks};
+use crate::save::Hooks;
 use crate::store::Store;
 
 /// Says what a [`Service`] offers. Whatever is not exposed here cannot be reached or seen.
@@ -37,7 +38,7 @@ impl ServiceBuilder {
             hidden: Vec::new(),
             read_only: Vec::new(),
             queries: Vec::new(),
-            saves: vec![(DEFAULT_NAME.to_owned(), Hooks::new())],
+            saves: vec![(SAVE_CHANGES.to_owned(), Hooks::new())],
             hooks: Vec::new(),
             limits: Limits::default(),
             #[cfg(feature = "http")]
@@ -116,13 +117,13 @@ impl ServiceBuilder {
     /// # use breeze_server::ServiceBuilder;
     /// # #[derive(Entity, Clone)] struct Customer { #[entity(key)] id: i32, name: String }
     /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
-    /// builder.query("CustomersStartingWith", |call| async move {
+    /// builder.named_query("CustomersStartingWith", |call| async move {
     ///     let start: String = call.parameter("start")?;
     ///     Ok(Customer::query().filter(|c| c.name().starts_with(start)))
     /// })
     /// # }
     /// ```
-    pub fn query<A, Work>(mut self, name: &str, handler: impl Fn(Call) -> Work + Send + Sync + 'static) -> Self
+    pub fn named_query<A, Work>(mut self, name: &str, handler: impl Fn(Call) -> Work + Send + Sync + 'static) -> Self
     where
         A: Answer,
         Work: Future<Output = Result<A>> + Send + 'static,
@@ -172,8 +173,8 @@ impl ServiceBuilder {
 
         let queries = resources(&self.exposure, self.queries)?;
         let saves = by_name(self.saves)?;
-        let mut others = saves.keys().cloned().chain([METADATA, SETTLE].map(str::to_lowercase));
-        let is_reserved = |name: &&String| [METADATA, SETTLE].iter().any(|own| own.eq_ignore_ascii_case(name));
+        let mut others = saves.keys().cloned().chain([METADATA, SETTLE_SAVE].map(str::to_lowercase));
+        let is_reserved = |name: &&String| [METADATA, SETTLE_SAVE].iter().any(|own| own.eq_ignore_ascii_case(name));
         if let Some(name) = others.find(|name| queries.contains_key(name)).as_ref().or(saves.keys().find(is_reserved)) {
             return Err(taken(name));
         }

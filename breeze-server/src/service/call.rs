@@ -12,7 +12,7 @@ use crate::read;
 use crate::sql::{Selection, Source, SqlRows};
 use crate::transaction::Transaction;
 
-/// One call of a [named query](crate::ServiceBuilder::query): its caller, its parameters, and the database as that
+/// One call of a [named query](crate::ServiceBuilder::named_query): its caller, its parameters, and the database as that
 /// caller may read it. All that it reads comes from the same snapshot as the reply.
 pub struct Call {
     transaction: Transaction,
@@ -73,7 +73,7 @@ impl Call {
     ///
     /// # Errors
     /// If the query is invalid or the database fails.
-    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<u64> {
+    pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
         read::count(
             &self.transaction,
             Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &self.guard },

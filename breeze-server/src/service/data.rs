@@ -24,7 +24,7 @@ use crate::transaction::Transaction;
 /// # #[derive(Entity, Clone)] struct Region { #[entity(key)] id: i32 }
 /// # #[derive(Entity, Clone)] struct Category { #[entity(key)] id: i32 }
 /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
-/// builder.query("Lookups", |call| async move {
+/// builder.named_query("Lookups", |call| async move {
 ///     Ok(Data::record([
 ///         ("Regions", Data::entities(call.query(&Region::query()).await?)),
 ///         ("Categories", Data::entities(call.query(&Category::query()).await?)),

@@ -13,7 +13,7 @@ use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
 use tower_http::cors::{AllowHeaders, CorsLayer};
 
-use super::{METADATA, SETTLE, Service, ServiceBuilder, Session};
+use super::{Service, ServiceBuilder, Session};
 use crate::context::Context;
 use crate::save::{self, Refusal};
 
@@ -127,10 +127,10 @@ async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Res
     }
     let session = service.as_caller(Context { extensions, headers });
     let (headers, view) = (session.guard.context().headers(), &*service.0.exposure);
-    if name.eq_ignore_ascii_case(METADATA) {
+    if name.eq_ignore_ascii_case(wire::METADATA) {
         return Ok(service.0.metadata.clone().into_bytes());
     }
-    let is_settle = name.eq_ignore_ascii_case(SETTLE);
+    let is_settle = name.eq_ignore_ascii_case(wire::SETTLE_SAVE);
     if is_settle || service.0.saves.contains_key(&name.to_lowercase()) {
         check_json_post(name, &method, headers)?;
         let body = read_body(service, headers, body).await?;

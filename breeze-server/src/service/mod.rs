@@ -30,9 +30,6 @@ use crate::save::{self, Hooks, Refusal};
 use crate::sql::Source;
 use crate::store::Store;
 
-const METADATA: &str = "Metadata";
-const SETTLE: &str = "SettleSave";
-
 /// What clients may do with a [`Store`]: its exposed types, policies, hooks and named queries. Clones share it.
 ///
 /// ```
@@ -157,7 +154,7 @@ impl DataService for Session {
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
         Box::pin(async move {
-            let request = self.service.read_bundle(request.resource(), &wire::write_bundle(&request))?;
+            let request = self.service.read_bundle(request.resource(), request.to_json().as_bytes())?;
             self.run_save(&request).await.map_err(|refusal| refusal.error)
         })
     }

@@ -46,15 +46,16 @@ fn sides(desk: Desk, conflict: &Conflict) -> AnyView {
         let key = conflict.key().to_string();
         return view! { <p><b>{name}</b> ": they deleted " {key} ", which you changed."</p> }.into_any();
     }
-    let differs = |sides: &ConflictingProperty| sides.mine != sides.theirs && !sides.property.is_concurrency();
-    let row = |ConflictingProperty { property, base, mine, theirs, overlaps, .. }| {
+    let differs = |sides: &ConflictingProperty| sides.mine() != sides.theirs() && !sides.property().is_concurrency();
+    let row = |sides: ConflictingProperty| {
+        let (base, mine, theirs) = (sides.base(), sides.mine(), sides.theirs());
         let show = |value: &Value| if value.is_null() { "—".to_owned() } else { value.to_string() };
         view! {
-            <tr class:overlaps=overlaps>
-                <th scope="row">{property.name().replace('_', " ")}</th>
-                <td>{show(&base)}</td>
-                <td class:edited=mine != base>{show(&mine)}</td>
-                <td class:edited=theirs != base>{show(&theirs)}</td>
+            <tr class:overlaps=sides.overlaps()>
+                <th scope="row">{sides.property().name().replace('_', " ")}</th>
+                <td>{show(base)}</td>
+                <td class:edited=mine != base>{show(mine)}</td>
+                <td class:edited=theirs != base>{show(theirs)}</td>
             </tr>
         }
     };

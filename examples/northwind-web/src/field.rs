@@ -27,7 +27,7 @@ impl Kind {
         match (self, value) {
             (_, Value::Null) => String::new(),
             (Self::Money, Value::Decimal(amount)) if amount.normalize().scale() <= 2 => format!("{amount:.2}"),
-            (Self::Percent, Value::Single(share)) => ((f64::from(*share) * 10_000.0).round() / 100.0).to_string(),
+            (Self::Percent, Value::F32(share)) => ((f64::from(*share) * 10_000.0).round() / 100.0).to_string(),
             (Self::Date, Value::Timestamp(instant)) => instant.strftime("%F").to_string(),
             _ => value.to_string(),
         }

@@ -27,7 +27,7 @@ pub async fn open(url: &str) -> Result<Store> {
 ///
 /// # Errors
 /// If a file cannot be read or stored; the error names the file, the row and the value. Nothing is stored then.
-pub async fn fill(store: &Store, folder: Option<&Path>) -> Result<Option<u64>> {
+pub async fn fill(store: &Store, folder: Option<&Path>) -> Result<Option<usize>> {
     store
         .transaction(async |transaction| {
             // Of servers that start at once, only the first finds it empty.
@@ -44,7 +44,7 @@ pub async fn fill(store: &Store, folder: Option<&Path>) -> Result<Option<u64>> {
         .await
 }
 
-async fn count_rows(transaction: &Transaction) -> Result<u64> {
+async fn count_rows(transaction: &Transaction) -> Result<usize> {
     let mut rows = 0;
     for_each_type!(E => rows += transaction.count(&E::query()).await?);
     Ok(rows)

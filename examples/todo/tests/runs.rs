@@ -29,6 +29,7 @@ fn a_title_that_is_too_long_is_refused() {
 
 #[test]
 fn the_readme_shows_this_program() {
-    let shown = include_str!("../../../README.md").split("```").nth(1).unwrap().split_once('\n').unwrap().1;
+    let shown = include_str!("../../../README.md").split("```rust,no_run\n").nth(1).unwrap();
+    let shown = shown.split_once("```").unwrap().0;
     assert!(include_str!("../src/main.rs").contains(shown));
 }

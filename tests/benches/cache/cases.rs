@@ -1,22 +1,16 @@
 //! The cases, on the public API and with the default options.
 
-use std::alloc::System;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use breeze_core::ValidationOptions;
 use breeze_core::prelude::*;
-use cap::Cap;
 use northwind_model::{Order, OrderRef};
 use pollster::block_on;
 
 use crate::floor::Parsed;
 use crate::measure::{Line, line, measure};
 use crate::workload::{Full, Workload, digest, freight, query_all, ranked_ids};
-
-/// The system's allocator, with a count of the bytes in use.
-#[global_allocator]
-static HEAP: Cap<System> = Cap::new(System, usize::MAX);
 
 type Case = fn(&Workload) -> Line;
 
@@ -155,7 +149,7 @@ fn validate(workload: &Workload) -> Line {
     let full = workload.full();
     full.manager.set_validation_options(ValidationOptions::default().on_property_change(false));
     full.orders.iter().step_by(100).for_each(|order| order.set_ship_name("x".repeat(41)));
-    let entities = full.manager.entities_of(&[], &[]);
+    let entities = full.manager.entities_where(&[], &[]);
     measure(entities.len(), |watch| {
         watch.time(|| entities.iter().filter(|entity| entity.aspect().validate()).count() as i64)
     })
@@ -213,10 +207,10 @@ fn detach(workload: &Workload) -> Line {
 fn memory(workload: &Workload) -> Line {
     // The first cache pays what is paid only once.
     let first = workload.full().manager;
-    let before = HEAP.allocated();
-    let second = workload.full().manager;
-    let bytes = HEAP.allocated() - before;
-    assert_eq!(digest(&second), digest(&first));
+    let mut second = None;
+    // That crate puts a count in front of the system's allocator, for every case.
+    let bytes = allocation_counter::measure(|| second = Some(workload.full().manager)).bytes_current;
+    assert_eq!(second.as_ref().map(digest), Some(digest(&first)));
     line("bytes_per_entity", bytes as f64, workload.entities(), digest(&first))
 }
 

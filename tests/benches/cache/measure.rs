@@ -13,6 +13,8 @@ const BUDGET: Duration = Duration::from_millis(800);
 pub struct Stopwatch(Duration);
 
 impl Stopwatch {
+    /// Never inlined, so that a profiler can tell this part from the set-up.
+    #[inline(never)]
     pub fn time<T>(&mut self, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let outcome = std::hint::black_box(work());

@@ -64,7 +64,7 @@ impl DataService for Workload {
     }
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        *self.bundle.lock().unwrap() = request.to_json();
+        *self.bundle.lock().unwrap() = request.to_json().into_bytes();
         Box::pin(async move { request.read_reply(&self.save) })
     }
 }
@@ -102,7 +102,7 @@ pub fn digest(manager: &EntityManager) -> i64 {
         i64::from(order.order_id() + order.row_version()) + cents + quantities
     };
     let links: usize = manager.entities::<Customer>().iter().map(|customer| customer.orders().len()).sum();
-    let counts = manager.entities_of(&[], &[]).len() + manager.changes().len() + links;
+    let counts = manager.entities_where(&[], &[]).len() + manager.changes().len() + links;
     counts as i64 + manager.entities::<Order>().iter().map(of_order).sum::<i64>()
 }
 

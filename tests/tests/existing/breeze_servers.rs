@@ -148,6 +148,7 @@ async fn every_spelling_of_a_value_is_read() {
         ("Money", r#""32.3800""#, "32.3800"),
         ("Long", "9007199254740993", "9007199254740993"),
         ("Long", r#""9007199254740993""#, "9007199254740993"),
+        ("Long", "1.2e3", "1200"),
         ("Double", "1.5E-05", "0.000015"),
         ("Double", r#""NaN""#, "NaN"),
         ("Double", r#""-Infinity""#, "-inf"),
@@ -155,6 +156,8 @@ async fn every_spelling_of_a_value_is_read() {
         ("Grade", r#""High""#, "High"),
         ("Grade", "2", "High"),
         ("Label", "2", "2"),
+        ("Label", "2.5", "2.5"),
+        ("Label", "true", "true"),
         ("Place", r#"{"$id":"9","$type":"Foo.Place, Model","City":"Cork"}"#, r#"{"city": "Cork"}"#),
         ("Place", "null", r#"{"city": null}"#),
     ] {
@@ -162,6 +165,24 @@ async fn every_spelling_of_a_value_is_read() {
         server.reply(200, format!(r#"[{{"$type":"Foo.Sample, Model","Id":1,"{name}":{sent}}}]"#));
         let found = manager.execute_query(&Sample::query()).await.unwrap();
         assert_eq!(found[0].aspect().get_property(name).unwrap().to_string(), expected, "{name}: {sent}");
+    }
+}
+
+#[tokio::test]
+async fn a_value_that_would_lose_a_digit_or_is_of_another_shape_is_refused_by_name() {
+    for (name, sent, expected) in [
+        ("Long", "9007199254740993.0", "Sample.long: expected"),
+        ("Long", "9223372036854775808", "found 9223372036854775808"),
+        ("Long", "1.5", "found 1.5"),
+        ("Label", "123456789012345678901234567890", "Sample.label: expected text"),
+        ("Label", "[1]", "Sample.label: expected text, found a list"),
+        ("Guid", "{}", "found an object"),
+        ("At", r#""soon""#, r#"found "soon""#),
+    ] {
+        let (server, manager) = start(|service| service).await;
+        server.reply(200, format!(r#"[{{"$id":1,"Id":1,"{name}":{sent}}}]"#));
+        let error = manager.execute_query(&Sample::query()).await.unwrap_err().to_string();
+        assert!(error.contains(expected), "{name}: {sent}: {error}");
     }
 }
 
@@ -295,7 +316,10 @@ async fn each_servers_wording_of_a_conflict_becomes_one_with_the_stored_row() {
         let (error, _, _manager) = refused(status, &body).await;
         let Error::Conflict { conflicts, .. } = error else { panic!("{body}") };
         let name = conflicts[0].properties().swap_remove(1);
-        assert_eq!([name.base, name.mine, name.theirs], ["Fjord", "Mine", "Theirs"].map(Value::from));
+        assert_eq!(
+            [name.base(), name.mine(), name.theirs()].map(Value::clone),
+            ["Fjord", "Mine", "Theirs"].map(Value::from)
+        );
     }
 }
 

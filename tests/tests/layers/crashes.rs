@@ -64,10 +64,6 @@ fn edits_stored(store: &Store) -> usize {
 struct Slow(FileStorage);
 
 impl Storage for Slow {
-    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()> {
-        self.0.spawner()
-    }
-
     fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>> {
         self.0.open(owner)
     }

@@ -117,7 +117,7 @@ pub fn save(manager: &EntityManager) {
 
 /// A line for each entity, with its state, values, original values and links.
 pub fn contents(manager: &EntityManager) -> Vec<String> {
-    let mut lines: Vec<String> = manager.entities_of(&[], &[]).iter().map(describe).collect();
+    let mut lines: Vec<String> = manager.entities_where(&[], &[]).iter().map(describe).collect();
     lines.sort();
     lines
 }

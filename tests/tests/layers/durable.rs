@@ -43,11 +43,9 @@ impl Memory {
 }
 
 impl Storage for Memory {
-    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()> {
-        |task| {
-            std::thread::spawn(|| block_on(task));
-            Ok(())
-        }
+    fn spawner(&self) -> breeze_core::Spawner {
+        let thread = std::thread::Builder::new().name("memory".into());
+        Box::new(|task| thread.spawn(|| block_on(task)).map(drop).map_err(|error| Error::Storage(error.to_string())))
     }
 
     fn open<'a>(&'a mut self, _: &'a str) -> BoxFuture<'a, Result<Vec<String>>> {

@@ -68,7 +68,7 @@ fn changes_come_back_without_a_request_and_can_be_saved() -> Result<()> {
 fn an_export_holds_what_was_chosen_and_nothing_related() -> Result<()> {
     let (manager, _) = desk();
     let order = find::<Order>(&manager, 1);
-    let all = |text: String| keys(&imported(&text).entities_of(&[], &[]));
+    let all = |text: String| keys(&imported(&text).entities_where(&[], &[]));
     assert_eq!(all(manager.export([&order, &order])?), ["Order 1"]);
     assert_eq!(all(manager.export_types(&[Customer::entity_type()])?), ["Customer 1", "Customer 2", "Customer 3"]);
     assert!(all(manager.export(Vec::<OrderRef>::new())?).is_empty());

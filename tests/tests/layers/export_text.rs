@@ -107,14 +107,16 @@ fn an_export_has_the_names_and_members_that_the_npm_client_reads() -> Result<()>
         "entityGroupMap": {
             "Customer:#Desk": {"entities": [{
                 "id": 1, "name": "Alder", "rowVersion": 0, "isSelected": false,
-                "address": {"complexAspect": {"originalValuesMap": {"country": "Norway"}}},
+                "address": {"city": null, "country": null, "complexAspect": {"originalValuesMap": {"country": "Norway"}}},
                 "entityAspect": {"entityState": "Modified", "originalValuesMap": {}},
             }]},
             "Line:#Desk": {"entities": [{
                 "orderId": -1, "product": 7, "quantity": 1,
                 "entityAspect": {"entityState": "Added", "tempNavPropNames": ["order"]},
             }]},
-            "Order:#Desk": {"entities": [{"orderID": -1, "freight": 0, "entityAspect": {"entityState": "Added"}}]},
+            "Order:#Desk": {"entities": [{
+                "orderID": -1, "customerId": null, "freight": 0, "note": null, "entityAspect": {"entityState": "Added"},
+            }]},
         },
     });
     assert_eq!(serde_json::from_str::<serde_json::Value>(&manager.export_changes()?).unwrap(), expected);
@@ -297,5 +299,48 @@ fn a_property_added_since_has_its_default_and_one_removed_since_is_reported() ->
     assert_eq!(result.skipped_properties(), ["Customer.address.zip", "Customer.fax", "Specimen.colour"]);
     assert_eq!(manager.find::<Specimen>(Uuid::nil()).unwrap().limit(), Some(5));
     assert_eq!(find::<Customer>(&manager, 1).address().city.as_deref(), Some("Oslo"));
+    Ok(())
+}
+
+#[test]
+fn a_null_stays_null_when_a_later_model_gives_its_field_a_default() -> Result<()> {
+    mod earlier {
+        #[derive(breeze_core::Entity, Clone)]
+        pub struct Gauge {
+            #[entity(key)]
+            pub id: i32,
+            pub limit: Option<i32>,
+        }
+    }
+    #[derive(Entity, Clone)]
+    struct Gauge {
+        #[entity(key)]
+        id: i32,
+        #[entity(default = 5)]
+        limit: Option<i32>,
+    }
+    let old = EntityManager::offline().with_model(MetadataStore::new().register::<earlier::Gauge>());
+    old.attach(earlier::Gauge { id: 1, limit: None })?;
+    let new = old.with_model(MetadataStore::new().register::<Gauge>());
+    new.import(&old.export_all()?)?;
+    assert_eq!(new.find::<Gauge>(1).unwrap().limit(), None);
+    Ok(())
+}
+
+#[test]
+fn a_decimal_is_written_with_its_sign_and_every_digit() -> Result<()> {
+    #[derive(Entity, Clone)]
+    struct Balance {
+        #[entity(key)]
+        id: i32,
+        amount: Decimal,
+    }
+    let smallest = "0.0000000000000000000000000001";
+    for digits in ["0", "0.00", "7", "-7", "0.5", "-0.05", "10.50", "100", smallest, "-79228162514264337593543950335"] {
+        let manager = EntityManager::offline();
+        manager.attach(Balance { id: 1, amount: digits.parse().unwrap() })?;
+        let text = manager.export_all()?;
+        assert!(text.contains(&format!(r#""amount":{digits},"#)), "{digits}: {text}");
+    }
     Ok(())
 }

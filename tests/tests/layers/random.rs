@@ -103,7 +103,7 @@ impl Action {
     fn attempt(self, manager: &EntityManager, service: &MockService) -> Result<()> {
         let Self(kind, which, value) = self;
         let (order, customer) = (|| live::<Order>(manager, which), |which| live::<Customer>(manager, which));
-        let any = || pick(manager.entities_of(&[], &[]), which).map(|entity| entity.aspect());
+        let any = || pick(manager.entities_where(&[], &[]), which).map(|entity| entity.aspect());
         let pending = || pick(manager.changes(), which).map(|entity| entity.aspect());
         let country = ["Norway", "Spain", "NORWAY "][usize::from(value % 3)];
         match kind {

@@ -256,7 +256,7 @@ proptest! {
         let (history, mut views, mut seen) = (manager.history(), views_of_manager(&manager), HashSet::new());
         // The last few steps are undone, which is `None`.
         for action in actions.into_iter().map(Some).chain([None; 5]) {
-            let newcomers = manager.entities_of(&[], &[]).into_iter().filter(|entity| seen.insert(entity.clone()));
+            let newcomers = manager.entities_where(&[], &[]).into_iter().filter(|entity| seen.insert(entity.clone()));
             views.extend(newcomers.flat_map(|entity| views_of(&entity)));
             let before: Vec<String> = views.iter().map(|(_, view)| view.memo.get_untracked()).collect();
             match action {

@@ -17,7 +17,7 @@ proptest! {
     ) {
         let (manager, service) = desk();
         earlier.iter().for_each(|action| action.run(&manager, &service));
-        let (history, handles) = (manager.history(), manager.entities_of(&[], &[]));
+        let (history, handles) = (manager.history(), manager.entities_where(&[], &[]));
         let state = || (contents(&manager), manager.export_all().unwrap());
         let mut states = vec![state()];
         for action in actions {
@@ -32,7 +32,7 @@ proptest! {
             }
             undone.dedup();
             prop_assert_eq!(&undone, &states);
-            prop_assert_eq!(&manager.entities_of(&[], &[]), &handles);
+            prop_assert_eq!(&manager.entities_where(&[], &[]), &handles);
 
             let mut redone = vec![state()];
             while history.redo()? {
@@ -181,7 +181,10 @@ fn a_new_step_ends_the_chance_to_redo_and_a_set_that_changes_nothing_is_none() -
     let (manager, _) = desk();
     let (history, order, log) = (manager.history(), find::<Order>(&manager, 1), Log::new());
     let asked = history.clone();
-    let _buttons = history.on_change(log.of(move |()| (asked.can_undo(), asked.can_redo())));
+    let _buttons = history.on_change(log.of(move |told: &breeze_core::HistoryChanged| {
+        assert_eq!((told.can_undo(), told.can_redo()), (asked.can_undo(), asked.can_redo()));
+        (told.can_undo(), told.can_redo())
+    }));
     order.set_note("first");
     history.undo()?;
     order.set_note(None);

@@ -148,7 +148,7 @@ on_each_database! {
 
     async fn rows_that_are_in_no_table_are_found_all_the_same(database: Database) {
         let service = Service::builder(database.store(&model![Item]).await).expose_all(Access::Read);
-        let service = service.query("Samples", |_| async { Ok(vec![Item { id: 1, name: Some("Æ".into()), ..Item::default() }]) });
+        let service = service.named_query("Samples", |_| async { Ok(vec![Item { id: 1, name: Some("Æ".into()), ..Item::default() }]) });
         let manager = EntityManager::new(service.build().unwrap().as_caller(Context::new()));
         assert_eq!(manager.count(&Query::<Item>::named("Samples").filter(|item| item.name().eq("æ"))).await.unwrap(), 1);
     }

@@ -25,6 +25,27 @@ fn nested(article: &ArticlePath, rounds: usize) -> Predicate<Article> {
 }
 
 on_each_database! {
+    /// With many children to a parent, the cache starts from the parents.
+    async fn a_condition_on_a_parent_means_the_same_for_many_children(database: Database) {
+        let codes = [Some("a"), Some("b"), None, Some("c"), Some("b"), Some("a"), Some("a"), Some("b")];
+        let mut data = Data::of(codes, |article, code| article.maker_code = code.map(Into::into));
+        data.makers = Data::shop().makers;
+        data.makers[2].name = None;
+        let shop = Places::with(&database, data).await;
+        shop.keeps(|a| a.maker().name().eq("ALDER "), &[1, 6, 7]).await;
+        shop.keeps(|a| a.id().gt(2) & a.maker().place().city().eq("oslo"), &[4, 6, 7]).await;
+        shop.keeps(|a| a.maker().name().ne("Alder"), &[2, 3, 4, 5, 8]).await;
+        shop.keeps(|a| a.maker().name().is_null(), &[3, 4]).await;
+        shop.keeps(|a| !a.maker().name().gt("Alder"), &[1, 3, 4, 6, 7]).await;
+        shop.keeps(|a| a.maker().name().eq("Birch") | a.id().eq(3), &[2, 3, 5, 8]).await;
+
+        let of_alder = Article::query().filter(|a| a.maker().name().eq("Alder"));
+        shop.cache.find::<Article>(6).unwrap().aspect().set_deleted().unwrap();
+        shop.cache.find::<Article>(2).unwrap().set_maker_code("a").unwrap();
+        assert_eq!(ids(&shop.cache.execute_query_locally(&of_alder).unwrap()), [1, 2, 7]);
+        assert_eq!(ids(&shop.cache.execute_query_locally(&of_alder.include_deleted(true)).unwrap()), [1, 2, 6, 7]);
+    }
+
     async fn filters_compare_and_combine_and_a_refinement_leaves_the_earlier_query_alone(database: Database) {
         let shop = Places::with(&database, Data::shop()).await;
         shop.keeps(|a| a.price().eq(20), &[2, 4]).await;

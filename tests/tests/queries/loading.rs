@@ -129,7 +129,7 @@ async fn cache_first_asks_only_for_what_the_cache_cannot_give() {
     let manager = EntityManager::new(service.clone());
     let fetch = async || {
         let fetched = manager.fetch_cache_first::<Article>(4).await.unwrap();
-        (fetched.entity.map(|lamp| lamp.aspect().state()), fetched.from_cache, service.queries().len())
+        (fetched.entity().map(|lamp| lamp.aspect().state()), fetched.is_from_cache(), service.queries().len())
     };
     assert_eq!(fetch().await, (Some(Unchanged), false, 1));
     assert_eq!(fetch().await, (Some(Unchanged), true, 1));

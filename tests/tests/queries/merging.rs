@@ -141,9 +141,9 @@ on_each_database! {
             assert_eq!(structs.related(&structs[0], |a| a.parts()), data.articles[1..3]);
 
             let query = AnyQuery::of(Article::entity_type()).take(1).expand_by_name("maker").unwrap();
-            let records = manager.execute_query(&query.plain()).await.unwrap();
+            let records = manager.execute_query(&query.no_tracking()).await.unwrap();
             assert_eq!(records[0].get("maker").unwrap().get("name").unwrap().value(), Some(&Value::from("Alder")));
-            assert_eq!((manager.entities_of(&[], &[]).len(), *events.lock().unwrap()), (1, 0));
+            assert_eq!((manager.entities_where(&[], &[]).len(), *events.lock().unwrap()), (1, 0));
         })
         .await;
     }

@@ -29,16 +29,16 @@ struct Total {
 async fn shop(database: &Database) -> ServiceBuilder {
     Service::builder(stocked(database, &Data::shop()).await)
         .expose_all(Access::Read)
-        .query("Dearer", |call| async move {
+        .named_query("Dearer", |call| async move {
             let least: Decimal = call.parameter("least")?;
             Ok(Article::query().filter(|a| a.price().ge(least)))
         })
-        .query("Echo", |call| async move { Ok(vec![call.parameters::<Search>()?]) })
-        .query("Totals", |call| async move {
+        .named_query("Echo", |call| async move { Ok(vec![call.parameters::<Search>()?]) })
+        .named_query("Totals", |call| async move {
             let sql = r#"SELECT maker_code, count(*) AS articles FROM "order" WHERE id >= $1 GROUP BY maker_code"#;
             Ok(Sql::new(sql).bind(call.parameter::<i64>("from")?).rows::<Total>())
         })
-        .query("Lookups", |call| async move {
+        .named_query("Lookups", |call| async move {
             use breeze_server::Data;
             let (makers, tags) = (call.query(&Maker::query()).await?, call.query(&Tag::query()).await?);
             Ok(Data::record([("Makers", Data::entities(makers)), ("Tags", Data::entities(tags))]))
@@ -79,7 +79,7 @@ on_each_database! {
         for (place, manager) in managers {
             let expected = Total { maker_code: Some("a".into()), articles: 2 };
             assert_eq!(*manager.execute_query(&totals).await.unwrap(), [expected], "{place}");
-            assert!(manager.entities_of(&[], &[]).is_empty(), "{place}");
+            assert!(manager.entities_where(&[], &[]).is_empty(), "{place}");
 
             let bundle = manager.execute_query(&AnyQuery::from_resource("Lookups")).await.unwrap();
             assert_eq!((bundle.len(), bundle[0].get("Tags").unwrap().items().len()), (1, 2), "{place}");

@@ -68,7 +68,7 @@ pub async fn stocked(database: &Database, data: &Data) -> Store {
     for entity_type in model.entity_types() {
         manager.execute_query(&AnyQuery::of(entity_type)).await.unwrap();
     }
-    manager.entities_of(&[], &[]).iter().for_each(|entity| entity.aspect().set_deleted().unwrap());
+    manager.entities_where(&[], &[]).iter().for_each(|entity| entity.aspect().set_deleted().unwrap());
     manager.save_changes().await.unwrap();
     fill(&manager, data, EntityState::Added);
     manager.save_changes().await.unwrap();

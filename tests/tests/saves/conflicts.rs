@@ -58,7 +58,7 @@ fn a_conflict_has_base_mine_and_theirs_for_each_property() {
     let sides = conflict.properties();
     let shown = |at: usize| {
         let each = &sides[at];
-        format!("{} {} {} {} {}", each.property.name(), each.base, each.mine, each.theirs, each.overlaps)
+        format!("{} {} {} {} {}", each.property().name(), each.base(), each.mine(), each.theirs(), each.overlaps())
     };
     assert_eq!([shown(1), shown(2)], ["name Ada Mine Theirs true", "city Oslo Oslo Bergen false"]);
     assert_eq!(conflict.theirs::<Customer>().unwrap().name, "Theirs");
@@ -95,7 +95,7 @@ fn a_merge_reports_what_overlaps_and_cannot_be_saved_until_that_is_decided() {
     let race = Race::lost(rename_and_move, |mine| mine.set_name("Mine"));
     let left = race.conflict().resolve(Resolution::Merge).unwrap();
     assert_eq!(
-        left.iter().map(|each| (each.property.name(), &each.theirs)).collect::<Vec<_>>(),
+        left.iter().map(|each| (each.property().name(), each.theirs())).collect::<Vec<_>>(),
         [("name", &Value::from("Theirs"))]
     );
     assert_eq!(race.mine.city().as_deref(), Some("Bergen"));

@@ -116,3 +116,34 @@ async fn a_manager_queries_and_saves_through_a_rest_api() {
     let stored: Vec<Note> = notes.lock().unwrap().values().cloned().collect();
     assert_eq!(stored, [note(2, "Jam"), note(3, "Rye toast"), note(4, "Salt")]);
 }
+
+#[derive(Entity, Clone)]
+struct Remark {
+    #[entity(key)]
+    id: i32,
+    #[entity(belongs_to(note: Note))]
+    note_id: i32,
+}
+
+/// A backend that pages and expands by itself.
+struct Paged;
+
+impl DataService for Paged {
+    fn query(&self, _: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        let page = QueryReply::of([Remark { id: 9, note_id: 4 }, Remark { id: 3, note_id: 4 }]);
+        Box::pin(async { Ok(page.with_related([Note { id: 4, text: "Fourth".into() }]).with_inline_count(70)) })
+    }
+
+    fn save(&self, _: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(async { Err(Error::Forbidden("it is read-only".into())) })
+    }
+}
+
+#[tokio::test]
+async fn a_reply_can_bring_related_entities_and_a_count() -> Result<()> {
+    let manager = EntityManager::new(Paged);
+    let page = manager.execute_query(&Remark::query().inline_count()).await?;
+    assert_eq!((page.iter().map(RemarkRef::id).collect::<Vec<_>>(), page.inline_count()), (vec![9, 3], Some(70)));
+    assert_eq!(page[0].note().map(|note| note.id()), Some(4));
+    Ok(())
+}

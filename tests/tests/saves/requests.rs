@@ -18,7 +18,7 @@ fn mocked() -> (MockService, EntityManager) {
 }
 
 fn last_bundle(service: &MockService) -> Value {
-    serde_json::from_slice(&service.saves().last().unwrap().to_json()).unwrap()
+    serde_json::from_str(&service.saves().last().unwrap().to_json()).unwrap()
 }
 
 #[test]

@@ -224,7 +224,7 @@ fn add_mine_to_theirs(conflict: &Conflict) {
     let counter =
         conflict.entity().and_then(|entity| entity.downcast::<Counter>()).unwrap_or_else(|| panic!("{conflict:?}"));
     let sides = &conflict.properties()[1];
-    let [Value::Int(base), Value::Int(mine), Value::Int(theirs)] = [&sides.base, &sides.mine, &sides.theirs] else {
+    let [Value::Int(base), Value::Int(mine), Value::Int(theirs)] = [sides.base(), sides.mine(), sides.theirs()] else {
         panic!()
     };
     conflict.resolve(Resolution::KeepMine).unwrap();

@@ -47,14 +47,14 @@ on_each_database! {
 
     async fn a_named_query_cannot_let_out_what_is_not_exposed(database: Database) {
         let store = stocked(&database).await;
-        let direct = without_employees(&store).query("Staff", |_| async { Ok(Employee::query()) });
+        let direct = without_employees(&store).named_query("Staff", |_| async { Ok(Employee::query()) });
         assert!(direct.build().unwrap_err().to_string().contains("`Staff` gives Employee"));
 
         let builder = without_employees(&store)
             .hide::<Customer>("email")
-            .query("Expanded", |_| async { Ok(Order::query().expand(|o| o.employee())) })
-            .query("Selected", |_| async { Ok(Customer::query().select(|c| c.email())) })
-            .query("Bundled", |call| async move { Ok(Data::entities(call.query(&Employee::query()).await?)) });
+            .named_query("Expanded", |_| async { Ok(Order::query().expand(|o| o.employee())) })
+            .named_query("Selected", |_| async { Ok(Customer::query().select(|c| c.email())) })
+            .named_query("Bundled", |call| async move { Ok(Data::entities(call.query(&Employee::query()).await?)) });
         let api = Api::of(builder).await;
         for name in ["Expanded", "Selected", "Bundled"] {
             api.get(name).await.refused(500, "the server failed");
@@ -167,11 +167,11 @@ on_each_database! {
             (open(&store).hide::<Customer>("version"), "is a concurrency value"),
             (open(&store).hide::<Customer>("name"), "is required"),
             (open(&store).read_only::<Customer>("nmae"), "no property `nmae`"),
-            (open(&store).query("Late", nothing).query("LATE", nothing), "two resources are named"),
-            (open(&store).query("Metadata", nothing), "two resources are named"),
+            (open(&store).named_query("Late", nothing).named_query("LATE", nothing), "two resources are named"),
+            (open(&store).named_query("Metadata", nothing), "two resources are named"),
             (open(&store).named_save("orders", Hooks::new()), "two resources are named"),
             (open(&store).named_save("SettleSave", Hooks::new()), "two resources are named"),
-            (open(&store).query("a/b", nothing), "one segment"),
+            (open(&store).named_query("a/b", nothing), "one segment"),
             (open(&store).allow_origin("*"), "expected an origin"),
             (open(&store).allow_origin("https://example.com/"), "expected an origin"),
         ];

@@ -31,7 +31,8 @@ async fn welcome(save: &mut Save) -> Result<(), Error> {
 }
 
 async fn record_keys(saved: &mut Saved) -> Result<(), Error> {
-    let (temporary, real) = saved.key_mappings().remove(0);
+    let mapping = saved.key_mappings().remove(0);
+    let (temporary, real) = (mapping.temporary(), mapping.real());
     let (state, id) = saved.entities::<Order>().into_iter().map(|(state, order)| (state, order.id)).next().unwrap();
     let note = format!("{state}: {temporary} is {real}");
     saved
@@ -162,7 +163,7 @@ on_each_database! {
         let manager = manager(
             &store,
             Hooks::new().after_save(|saved| {
-                let key = saved.key_mappings().remove(0).0;
+                let key = saved.key_mappings()[0].temporary().clone();
                 Box::pin(async {
                     Err(Error::validation("no", [EntityError::new(key, ValidationError::new("late", "Too late"))]))
                 })
@@ -177,7 +178,7 @@ on_each_database! {
         let store = stocked(&database).await;
         let appending = |word: &'static str| {
             Hooks::new().before_save(move |save| {
-                let name = save.name().to_owned();
+                let name = save.resource().to_owned();
                 save.entries::<Customer>().iter_mut().for_each(|customer| customer.name += &format!(" {word}:{name}"));
                 Box::pin(async { Ok(()) })
             })

@@ -81,7 +81,7 @@ on_each_database! {
     }
 
     async fn a_nested_router_sees_the_headers_of_the_request(database: Database) {
-        let service = open(&stocked(&database).await).query("Language", |call| async move {
+        let service = open(&stocked(&database).await).named_query("Language", |call| async move {
             Ok(Data::value(call.context().headers()["accept-language"].to_str().unwrap()))
         });
         let api =

@@ -75,7 +75,7 @@ on_each_database! {
             database.builder(&model![Order]).statement_timeout(Duration::from_millis(200)).open().await.unwrap();
         const ENDLESS: &str =
             "WITH RECURSIVE n (id) AS (SELECT 1 UNION ALL SELECT id FROM n) SELECT max(id) AS id, '' AS name FROM n";
-        let api = Api::of(open(&store).query("Endless", |_| async { Ok(Sql::new(ENDLESS).rows::<Product>()) })).await;
+        let api = Api::of(open(&store).named_query("Endless", |_| async { Ok(Sql::new(ENDLESS).rows::<Product>()) })).await;
         api.get("Endless").await.refused(400, "limit of 200ms");
         api.get("Products").await.ok();
     }

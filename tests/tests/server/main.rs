@@ -8,6 +8,7 @@ mod named_queries;
 mod new_keys;
 mod policies;
 mod queries;
+mod released;
 mod save_ids;
 mod saves;
 mod shop;

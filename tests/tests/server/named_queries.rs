@@ -30,38 +30,40 @@ const SALES: &str = "SELECT p.name AS product, sum(l.quantity) + $2 AS units
 
 fn service(store: &Store) -> ServiceBuilder {
     open(store)
-        .query("Search", |call| async move {
+        .named_query("Search", |call| async move {
             let Search { city, except, at_most } = call.parameters()?;
             let wanted = Customer::query().filter(|c| c.city().eq(city) & !c.id().is_in(except));
             Ok(wanted.filter(|c| c.id().le(at_most.unwrap_or(i32::MAX))))
         })
-        .query("Dearest", |_| async {
+        .named_query("Dearest", |_| async {
             Ok(Order::query().order_by(|o| o.freight().desc()).take(3).expand(|o| o.customer()))
         })
-        .query("Names", |_| async { Ok(Customer::query().select(|c| (c.name(), c.orders()))) })
-        .query("Sales", |call| async move {
+        .named_query("Names", |_| async { Ok(Customer::query().select(|c| (c.name(), c.orders()))) })
+        .named_query("Sales", |call| async move {
             Ok(Sql::new(SALES).bind(call.parameter::<i32>("least")?).bind(0).rows::<Sales>())
         })
-        .query("Backwards", |_| async { Ok(Sql::new(r#"SELECT * FROM "order" ORDER BY id DESC;"#).rows::<Order>()) })
-        .query("Drafts", |_| async {
+        .named_query("Backwards", |_| async {
+            Ok(Sql::new(r#"SELECT * FROM "order" ORDER BY id DESC;"#).rows::<Order>())
+        })
+        .named_query("Drafts", |_| async {
             Ok(vec![order(-1, Some(2), "7"), order(-3, Some(1), "0.50"), order(-2, None, "8")])
         })
-        .query("Forecast", |_| async {
+        .named_query("Forecast", |_| async {
             Ok([("Tofu", 3), ("chai", 2), ("Ale", 9)]
                 .map(|(product, units)| Sales { product: product.into(), units })
                 .to_vec())
         })
-        .query("FirstCustomer", |_| async { Ok(Single(Customer::query())) })
-        .query("Words", |_| async { Ok(Data::list(["a", "b", "c"].map(Data::value))) })
-        .query("OrderCount", |call| async move { Ok(Data::value(call.count(&Order::query()).await? as i64)) })
-        .query("Lookups", |call| async move {
+        .named_query("FirstCustomer", |_| async { Ok(Single(Customer::query())) })
+        .named_query("Words", |_| async { Ok(Data::list(["a", "b", "c"].map(Data::value))) })
+        .named_query("OrderCount", |call| async move { Ok(Data::value(call.count(&Order::query()).await? as i64)) })
+        .named_query("Lookups", |call| async move {
             let products = Data::entities(call.query(&Product::query()).await?);
             Ok(Data::record([
                 ("Products", products),
                 ("Employees", Data::entities(call.query(&Employee::query()).await?)),
             ]))
         })
-        .query("Teapot", |_| async { Err::<Data, _>(Error::server(418, "short and stout")) })
+        .named_query("Teapot", |_| async { Err::<Data, _>(Error::server(418, "short and stout")) })
 }
 
 /// One manager that calls over HTTP, and one that calls in this process.
@@ -179,7 +181,7 @@ on_each_database! {
     }
 
     async fn a_named_query_can_stand_in_for_a_whole_set(database: Database) {
-        let builder = open(&stocked(&database).await).query("Orders", |_| async { Ok(Order::query().take(1)) });
+        let builder = open(&stocked(&database).await).named_query("Orders", |_| async { Ok(Order::query().take(1)) });
         assert_eq!(Api::of(builder).await.get("Orders").await.each("Id"), json!([10]));
     }
 }

@@ -172,11 +172,11 @@ on_each_database! {
     async fn named_queries_give_no_hidden_row(database: Database) {
         let both = || vec![invoice(2, THEIRS, 1, 777), invoice(1, OURS, 1, 10), invoice(3, OURS, 2, 30)];
         let builder = service(&two_tenants(&database).await)
-            .query("Typed", |_| async { Ok(Invoice::query().take(2).expand(|i| i.project())) })
-            .query("Raw", |_| async { Ok(Sql::new("SELECT * FROM invoices ORDER BY id").rows::<Invoice>()) })
-            .query("Read", |call| async move { call.query(&Invoice::query()).await })
-            .query("Memory", move |_| async move { Ok(both()) })
-            .query("Data", move |_| async move { Ok(Data::entities(both())) });
+            .named_query("Typed", |_| async { Ok(Invoice::query().take(2).expand(|i| i.project())) })
+            .named_query("Raw", |_| async { Ok(Sql::new("SELECT * FROM invoices ORDER BY id").rows::<Invoice>()) })
+            .named_query("Read", |call| async move { call.query(&Invoice::query()).await })
+            .named_query("Memory", move |_| async move { Ok(both()) })
+            .named_query("Data", move |_| async move { Ok(Data::entities(both())) });
         let api = as_ours(builder).await;
         for name in ["Typed", "Raw", "Read", "Memory", "Data"] {
             let reply = api.get(name).await;

@@ -43,6 +43,16 @@ on_each_database! {
         assert_eq!(all::<Order>(&stores[0]).await.len(), 1);
     }
 
+    async fn a_save_whose_record_has_lost_its_reply_is_never_called_closed(database: Database) {
+        let store = database.store(&model![Order]).await;
+        let api = Api::of(open(&store)).await;
+        api.post("SaveChanges", &bundle(Some("a"), 1)).await.ok();
+        store.transaction(async |own| own.execute("UPDATE breeze_saves SET reply = NULL").await).await.unwrap();
+        assert_eq!(api.post("SettleSave", &json!({ "saveId": "a", "age": 5 })).await.status, 500);
+        assert_eq!(api.post("SaveChanges", &bundle(Some("a"), 1)).await.body.get("SaveId"), None);
+        assert_eq!(all::<Order>(&store).await.len(), 1);
+    }
+
     async fn the_header_serves_as_an_id(database: Database) {
         let store = database.store(&model![Order]).await;
         let api = Api::of(open(&store)).await;

@@ -123,7 +123,7 @@ on_each_database! {
     async fn all_statements_of_a_query_see_one_snapshot(database: Database) {
         let store = stocked(&database).await;
         let writer = store.clone();
-        let builder = open(&store).query("Overtaken", move |call| {
+        let builder = open(&store).named_query("Overtaken", move |call| {
             let writer = writer.clone();
             async move {
                 call.count(&Order::query()).await?;

@@ -91,7 +91,7 @@ fn clear_detaches_everything_and_keeps_the_options() -> Result<()> {
     let (parent, child) = (manager.add(customer(1))?, manager.attach(order(10, 1))?);
     manager.clear()?;
     assert_eq!((state(&parent), state(&child), child.customer_id()), (Detached, Detached, Some(1)));
-    assert!(manager.entities_of(&[], &[]).is_empty() && !manager.has_changes());
+    assert!(manager.entities_where(&[], &[]).is_empty() && !manager.has_changes());
 
     let again = manager.attach(Customer { id: 1, ..Customer::default() })?;
     assert!(errors(&again).is_empty() && again.orders().is_empty());
@@ -113,9 +113,9 @@ fn entities_and_changes_are_listed_by_type_and_state() -> Result<()> {
     let [clean, deleted, added, other]: [AnyEntity; 4] = [clean.into(), deleted.into(), added.into(), other.into()];
     let (customers, tags) = (Customer::entity_type(), Tag::entity_type());
     assert_eq!(manager.changes(), [deleted.clone(), added.clone()]);
-    assert_eq!(manager.entities_of(&[], &[Unchanged]), [clean.clone(), other]);
-    assert_eq!(manager.entities_of(&[customers, tags], &[Unchanged, Added]), [clean, added]);
-    assert_eq!(manager.entities_of(&[customers], &[Added, Deleted]), [deleted]);
+    assert_eq!(manager.entities_where(&[], &[Unchanged]), [clean.clone(), other]);
+    assert_eq!(manager.entities_where(&[customers, tags], &[Unchanged, Added]), [clean, added]);
+    assert_eq!(manager.entities_where(&[customers], &[Added, Deleted]), [deleted]);
     Ok(())
 }
 
@@ -146,7 +146,7 @@ fn fetch_cache_first_asks_only_for_what_the_cache_cannot_answer() -> Result<()> 
     let fetch = |options| {
         manager.set_query_options(options);
         let fetched = block_on(manager.fetch_cache_first::<Customer>(1)).unwrap();
-        (fetched.from_cache, fetched.entity.map(state), service.queries().len())
+        (fetched.is_from_cache(), fetched.into_entity().map(state), service.queries().len())
     };
     let plain = QueryOptions::default;
     assert_eq!(fetch(plain()), (false, Some(Unchanged), 1));
@@ -167,7 +167,7 @@ fn an_empty_copy_shares_the_service_model_and_options_and_nothing_else() -> Resu
     let log = Log::new().manager(&manager);
 
     let copy = manager.empty_copy();
-    assert!(copy.entities_of(&[], &[]).is_empty() && copy.attach(folder(1, None)).is_err());
+    assert!(copy.entities_where(&[], &[]).is_empty() && copy.attach(folder(1, None)).is_err());
     let twin = block_on(copy.fetch::<Customer>(1))?.unwrap();
     twin.set_company_name("");
     block_on(copy.save_changes())?;

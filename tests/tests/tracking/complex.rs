@@ -129,7 +129,7 @@ fn a_save_writes_the_edited_members_alone_and_a_merge_brings_the_rest() -> Resul
     block_on(manager.save_changes())?;
     block_on(other.fetch::<Supplier>(1))?;
 
-    let bundle: serde_json::Value = serde_json::from_slice(&service.saves()[0].to_json()).unwrap();
+    let bundle: serde_json::Value = serde_json::from_str(&service.saves()[0].to_json()).unwrap();
     let sent = &bundle["entities"][0]["entityAspect"]["originalValuesMap"];
     assert_eq!(sent["Location"], serde_json::json!({"Point": {"Latitude": 0}}));
 

@@ -41,7 +41,7 @@ fn requests_use_the_wire_names_of_properties() -> Result<()> {
     block_on(manager.save_changes())?;
 
     assert!(service.queries()[0].to_json().contains("unitPrice"));
-    let bundle: Value = serde_json::from_slice(&service.saves()[0].to_json()).unwrap();
+    let bundle: Value = serde_json::from_str(&service.saves()[0].to_json()).unwrap();
     let sent = &bundle["entities"][0];
     assert_eq!((&sent["ID"], &sent["entityAspect"]["entityTypeName"]), (&json!(1), &json!("PriceTag:#Model")));
     assert!(sent.get("unitPrice").is_some() && sent["entityAspect"]["originalValuesMap"].get("unitPrice").is_some());

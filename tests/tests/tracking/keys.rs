@@ -144,13 +144,13 @@ fn unsigned_temporary_keys_count_down_from_the_top_until_they_run_out() -> Resul
 #[test]
 fn a_manager_can_have_a_key_generator_of_its_own() -> Result<()> {
     let (manager, next) = (EntityManager::offline(), AtomicI32::new(100));
-    manager.set_key_generator(move |_| next.fetch_add(1, Ordering::Relaxed).into());
+    manager.set_temporary_key_generator(move |_| next.fetch_add(1, Ordering::Relaxed).into());
     manager.attach(customer(100))?;
     let parent = manager.add(customer(0))?;
     assert_eq!((parent.id(), parent.aspect().has_temporary_key()), (101, true));
     assert_eq!(parent.orders().add(Order::default())?.id(), 102);
 
-    manager.set_key_generator(|_| Value::from("many"));
+    manager.set_temporary_key_generator(|_| Value::from("many"));
     assert_refused(manager.add(customer(0)), "Customer.id");
     Ok(())
 }

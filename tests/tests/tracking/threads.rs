@@ -83,7 +83,7 @@ impl Shop {
 
     fn assert_consistent(&self) {
         for manager in &self.managers {
-            let all = manager.entities_of(&[], &[]);
+            let all = manager.entities_where(&[], &[]);
             for entity in &all {
                 assert_eq!(manager.find_any(&entity.aspect().key()).as_ref(), Some(entity));
                 assert!(entity.aspect().manager().as_ref() == Some(manager) && !state(entity).is_detached());

@@ -34,7 +34,7 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// None at present.
+    /// None; the `Result` leaves room for a later release to have some.
     pub fn export_changes(&self) -> Result<String> {
         let cache = self.tracker.cache();
         // One that was rejected after it was sent is a change again if that save turns out to be stored.
@@ -48,7 +48,7 @@ impl EntityManager {
     /// Exports the whole cache.
     ///
     /// # Errors
-    /// None at present.
+    /// None; the `Result` leaves room for a later release to have some.
     #[doc(alias = "exportEntities")]
     pub fn export_all(&self) -> Result<String> {
         let cache = self.tracker.cache();
@@ -76,7 +76,7 @@ impl EntityManager {
     /// Exports the entities of these types. With no types, it exports nothing.
     ///
     /// # Errors
-    /// None at present.
+    /// None; the `Result` leaves room for a later release to have some.
     pub fn export_types(&self, types: &[&'static EntityType]) -> Result<String> {
         let cache = self.tracker.cache();
         let export = part(&self.tracker, &cache, types.iter().flat_map(|entity_type| cache.of_type(entity_type, true)));

@@ -119,13 +119,6 @@ fn has_unsaved_work(records: &[String]) -> bool {
 }
 
 impl Storage for IndexedDbStorage {
-    fn spawner(&self) -> fn(BoxFuture<'static, ()>) -> Result<()> {
-        |task| {
-            wasm_bindgen_futures::spawn_local(task);
-            Ok(())
-        }
-    }
-
     fn open<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<Vec<String>>> {
         Box::pin(SendWrapper::new(self.take(owner)))
     }

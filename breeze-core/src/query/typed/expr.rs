@@ -68,7 +68,7 @@ impl<Root, T: Property> Operand<Root, T> for T {
 #[diagnostic::do_not_recommend]
 impl<Root, T: Property> Operand<Root, T> for &T {
     fn into_node(self) -> Node {
-        Node::literal(self.view().into_owned())
+        Node::literal(self.__view().into_owned())
     }
 }
 

@@ -25,6 +25,7 @@ use crate::value::Value;
 /// }
 /// let query = Product::query().matching(wanted);
 /// ```
+#[must_use]
 pub struct Predicate<T> {
     filter: Result<Filter>,
     /// The closure that its paths belong to, until that closure has returned.

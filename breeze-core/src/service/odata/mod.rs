@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::wire::description::decode_text;
 use crate::wire::odata::{Schema, read_failure};
 
-/// A [`DataService`] that talks to an OData service of version 2, 3 or 4. It needs Tokio.
+/// A [`DataService`] that talks to an OData service of version 2, 3 or 4. It needs Tokio, or a browser.
 ///
 /// It reads `$metadata` before its first request, to learn the version and how values are spelt. A query follows the
 /// service's paging to the end, and a save is one `$batch` changeset. An entity keeps its ETag in a field of text that

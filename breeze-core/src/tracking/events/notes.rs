@@ -10,7 +10,7 @@ use crate::metadata::{DataProperty, Navigation};
 use crate::query::Source;
 use crate::tracking::cache::Entries;
 use crate::tracking::entity::Tracked;
-use crate::tracking::operation::Change;
+use crate::tracking::operation::{Change, Journal};
 use crate::tracking::{AnyEntity, Cache, Edits};
 use crate::value::Value;
 
@@ -142,7 +142,7 @@ impl Notes {
     }
 
     /// The events that go before those about validation errors, and the events that go after.
-    pub fn into_events(mut self, cache: &Cache, journal: &[(AnyEntity, Change)]) -> (Outbox, Outbox) {
+    pub fn into_events(mut self, cache: &Cache, journal: &Journal<'_>) -> (Outbox, Outbox) {
         let (mut early, mut late) = (Outbox::default(), Outbox::default());
         let tell = |outbox: &mut Outbox, action, entity: Option<&AnyEntity>, property: Option<&PropertyChanged>| {
             outbox.post(&cache.listeners.entity, || EntityChanged {
@@ -206,7 +206,7 @@ impl Notes {
 }
 
 /// The state that each entity had before the operation, if it has been given another and anyone wants to know.
-fn first_states(journal: &[(AnyEntity, Change)], is_wanted: bool) -> IndexMap<&AnyEntity, EntityState> {
+fn first_states<'a>(journal: &'a Journal<'_>, is_wanted: bool) -> IndexMap<&'a AnyEntity, EntityState> {
     let mut states = IndexMap::new();
     for (entity, change) in journal.iter().filter(|_| is_wanted) {
         if let Change::Status(old) = change {
@@ -216,9 +216,9 @@ fn first_states(journal: &[(AnyEntity, Change)], is_wanted: bool) -> IndexMap<&A
     states
 }
 
-fn tell_writes(outbox: &mut Outbox, journal: &[(AnyEntity, Change)]) {
-    for changes in journal.chunk_by(|a, b| a.0 == b.0) {
-        changes[0].0.lock().listeners().inspect(|listeners| outbox.post(&listeners.writes, || ()));
+fn tell_writes(outbox: &mut Outbox, journal: &Journal<'_>) {
+    for entity in journal.entities(|_| true) {
+        entity.lock().listeners().inspect(|listeners| outbox.post(&listeners.writes, || ()));
     }
 }
 
@@ -254,9 +254,9 @@ fn tell_collection(
     }
 }
 
-fn tell_lists(outbox: &mut Outbox, journal: &[(AnyEntity, Change)]) {
+fn tell_lists(outbox: &mut Outbox, journal: &Journal<'_>) {
     let mut lists = IndexMap::new();
-    for (entity, change) in journal {
+    for (entity, change) in journal.iter() {
         if let Change::Value(property, old @ Value::List(_)) = change {
             lists.entry((entity, property.index())).or_insert((*property, old));
         }

@@ -230,7 +230,7 @@ impl Operation<'_> {
         let is_removal = matches!(entry, Replaced::Effects(None) | Replaced::Cause(_, None));
         let old = self.cache.fallout.put_back(entity, entry);
         if !(is_removal && matches!(old, Replaced::Effects(None) | Replaced::Cause(_, None))) {
-            self.journal.push((entity.clone(), Change::Fallout(old.clone())));
+            self.journal.push(entity, Change::Fallout(old.clone()));
         }
         old
     }

@@ -1,7 +1,7 @@
 //! How an entity enters a cache: by add, by attach, or by being linked to one that is in it.
 
 use super::interceptor::{key_after, relations_in};
-use super::{Change, Edits, Operation};
+use super::{Edits, Operation};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::query::MergeStrategy;
@@ -46,16 +46,19 @@ impl Operation<'_> {
         self.hold(&entity)?;
         self.displace_others(&entity, &links)?;
         let entity_type = entity.entity_type();
-        let key = key_after(entity_type.key(), &*entity.record(), &links);
+        let tracked = entity.lock();
+        let (key, was_temporary) =
+            (key_after(entity_type.key(), &*tracked.record, &links), tracked.status.has_temporary_key);
+        drop(tracked);
         let existing = self.cache.get(entity_type, &key).cloned();
         let mut status = Status { is_forced: state == EntityState::Modified, ..state.into() };
         if state == EntityState::Added {
             let is_unset = entity_type.key().iter().zip(key.values()).all(|(part, value)| part.is_unset(&value));
-            status.has_temporary_key = entity.status().has_temporary_key;
+            status.has_temporary_key = was_temporary;
             match entity_type.generated_key() {
                 Some(property) if is_unset || (status.has_temporary_key && existing.is_some()) => {
                     let key = custom_key.map_or_else(|| self.cache.temporary_key(property), Ok)?;
-                    self.store(&entity, &mut entity.lock(), &mut Edits::from_iter([(property, key)]))?;
+                    self.store_value(&entity, &mut entity.lock(), property, key)?;
                     status.has_temporary_key = true;
                     return self.insert_displacing(entity, status, links);
                 }
@@ -69,11 +72,9 @@ impl Operation<'_> {
         }
         let Some(existing) = existing else { return self.insert_displacing(entity, status, links) };
         // The given entity only lends its values, and was never this manager's.
-        if let Some((_, Change::Held(earlier))) = self.journal.get(hold) {
+        if let Some(earlier) = self.journal.remove_hold(hold) {
             let mut tracked = entity.lock();
-            (tracked.manager, tracked.is_held) = (earlier.clone(), false);
-            drop(tracked);
-            self.journal.remove(hold);
+            (tracked.manager, tracked.is_held) = (earlier, false);
         }
         let record = entity.record();
         let given = entity_type.properties().iter().filter(|property| links.iter().all(|(own, _)| own != *property));

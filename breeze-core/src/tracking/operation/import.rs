@@ -35,7 +35,7 @@ impl Image {
         if keys.is_empty() {
             return Ok(());
         }
-        for part in self.record.record_type().mapped().filter(|part| part.is_key() || part.is_foreign_key()) {
+        for part in self.record.record_type().mapped().filter(|part| part.is_in_key()) {
             let new = keys.value(part, part.read(&*self.record).into_owned());
             if part.read(&*self.record) != new {
                 part.write(<dyn Record>::make_mut(&mut self.record), new)?;
@@ -55,14 +55,14 @@ impl Operation<'_> {
         let Some(entity) = self.cache.get(key.entity_type, &key.key).cloned() else {
             return Ok((self.arrive(image, EntityAction::AttachOnImport)?, true));
         };
-        if !self.is_first_merge(&entity) {
+        let Some((state, saving)) = self.first_merge(&entity) else {
             return Err(Error::Malformed(format!("the export has {key} twice")));
-        }
-        let is_idle = entity.lock().saving == Saving::No;
+        };
+        let is_idle = saving == Saving::No;
         let overwrites = match strategy {
             MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
             MergeStrategy::SkipMerge => false,
-            MergeStrategy::PreserveChanges => is_idle && !entity.state().is_pending(),
+            MergeStrategy::PreserveChanges => is_idle && !state.is_pending(),
             MergeStrategy::OverwriteChanges => is_idle,
         };
         if overwrites {

@@ -7,11 +7,11 @@ use std::sync::MutexGuard;
 
 use indexmap::IndexMap;
 
-use super::{Change, Edits, Operation, has_keys, replace_original};
+use super::{Change, Edits, Operation, replace_original};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Relation};
-use crate::tracking::entity::{Route, Tracked};
+use crate::tracking::entity::Tracked;
 use crate::tracking::{AnyEntity, Check, Status, events};
 use crate::value::{Key, Value};
 
@@ -19,33 +19,34 @@ use crate::value::{Key, Value};
 pub(crate) type Batch = IndexMap<AnyEntity, Edits, foldhash::fast::RandomState>;
 
 impl AnyEntity {
-    /// Sets properties to values of their own types.
+    /// Sets properties to values of their own types, which it takes out of `edits`.
     #[inline]
-    pub(crate) fn assign(&self, mut edits: Edits) -> Result<()> {
-        loop {
-            let tracker = match self.route() {
-                Route::Manager(tracker) => tracker,
-                Route::Detached(mut tracked) => {
-                    edits.retain(|(property, value)| property.read(&*tracked.record) != *value);
-                    let before = tracked.listeners().is_some().then(|| tracked.record.clone());
-                    write_all(&mut tracked.record, &edits)?;
-                    tracked.status.has_temporary_key &= !edits.iter().any(|(property, _)| property.is_key());
-                    drop(tracked);
-                    before.inspect(|before| events::report_detached(self, &**before, edits));
-                    return Ok(());
-                }
-            };
-            // The entity may leave this manager between the two locks. It is then routed again.
-            let assign = |operation: &mut Operation<'_>| {
-                let tracked = self.lock();
-                let is_held = tracked.is_held_by(&tracker);
-                is_held.then(|| operation.assign_locked(self, tracked, &mut edits)).transpose()
-            };
-            if tracker.run(assign)?.is_some() {
-                return Ok(());
-            }
-        }
+    pub(crate) fn assign(&self, edits: &mut [(&'static DataProperty, Value)]) -> Result<()> {
+        let assigned = self.with_cache(|tracker, cache, tracked| {
+            Operation::run(tracker, cache, Some(self), |operation| operation.assign_locked(self, tracked, edits))
+        });
+        assigned.unwrap_or_else(|tracked| self.assign_detached(tracked, edits))
     }
+
+    fn assign_detached(
+        &self,
+        mut tracked: MutexGuard<'_, Tracked>,
+        edits: &mut [(&'static DataProperty, Value)],
+    ) -> Result<()> {
+        let edits = differing(&tracked, edits);
+        let before = tracked.listeners().is_some().then(|| tracked.record.clone());
+        write_all(&mut tracked.record, &edits)?;
+        tracked.status.has_temporary_key &= !edits.iter().any(|(property, _)| property.is_key());
+        drop(tracked);
+        before.inspect(|before| events::report_detached(self, &**before, edits));
+        Ok(())
+    }
+}
+
+/// Takes the edits that would change something.
+fn differing(tracked: &Tracked, edits: &mut [(&'static DataProperty, Value)]) -> Edits {
+    let changes = edits.iter_mut().filter(|(property, value)| property.read(&*tracked.record) != *value);
+    changes.map(|(property, value)| (*property, std::mem::take(value))).collect()
 }
 
 /// Writes to a struct that no journal covers. Several values go into a copy, so that a failure leaves it as it was.
@@ -68,16 +69,18 @@ impl Operation<'_> {
         &mut self,
         entity: &AnyEntity,
         mut tracked: MutexGuard<'_, Tracked>,
-        edits: &mut Edits,
+        edits: &mut [(&'static DataProperty, Value)],
     ) -> Result<()> {
-        edits.retain(|(property, value)| property.read(&*tracked.record) != *value);
-        if has_keys(edits) {
+        if edits.iter().any(|(property, value)| property.is_in_key() && property.read(&*tracked.record) != *value) {
+            let edits = differing(&tracked, edits);
             drop(tracked);
-            return self.assign_keys(entity, std::mem::take(edits));
+            return self.assign_keys(entity, edits);
         }
-        if !edits.is_empty() {
-            self.store(entity, &mut tracked, edits)?;
-            self.edited(entity, &mut tracked, edits);
+        for (property, value) in edits {
+            if property.read(&*tracked.record) != *value {
+                let old = self.store_value(entity, &mut tracked, property, std::mem::take(value))?;
+                self.edited(entity, &mut tracked, property, old);
+            }
         }
         Ok(())
     }
@@ -112,29 +115,29 @@ impl Operation<'_> {
         }
         let mut batch: Vec<_> = batch.into_iter().collect();
         self.rewrite(&mut batch)?;
-        batch.iter_mut().for_each(|(reached, old)| self.edited(reached, &mut reached.lock(), old));
+        for (reached, replaced) in batch {
+            replaced.into_iter().for_each(|(property, old)| self.edited(&reached, &mut reached.lock(), property, old));
+        }
         references.into_iter().for_each(|(child, relation, old)| self.note_reference(&child, relation, old));
         Ok(())
     }
 
-    /// Does what follows from an edit that has been stored, given the values that it replaced.
+    /// Does what follows from an edit that has been stored, given the value that it replaced.
     #[inline]
-    fn edited(&mut self, entity: &AnyEntity, tracked: &mut Tracked, old: &mut Edits) {
-        let rules =
-            self.cache.settings.validation.on_property_change.then(|| self.tracker.model.rules(entity.entity_type()));
-        for (property, old) in old {
-            let state = tracked.status.state;
-            self.note(|notes| notes.property(entity, tracked, property, old));
-            if state != EntityState::Added && tracked.original(property).is_none() {
-                replace_original(&mut tracked.originals, property, Some(std::mem::take(old)));
-                self.journal.push((entity.clone(), Change::Original(property, None)));
-            }
-            if rules.as_ref().is_some_and(|rules| !tracked.errors().is_empty() || rules.may_concern(property)) {
-                self.checks.push((entity.clone(), Check::Set(property)));
-            }
-            if state == EntityState::Unchanged && !property.is_unmapped() {
-                self.store_status(entity, tracked, EntityState::Modified.into());
-            }
+    fn edited(&mut self, entity: &AnyEntity, tracked: &mut Tracked, property: &'static DataProperty, old: Value) {
+        let state = tracked.status.state;
+        self.note(|notes| notes.property(entity, tracked, property, &old));
+        if state != EntityState::Added && tracked.original(property).is_none() {
+            replace_original(&mut tracked.originals, property, Some(old));
+            self.journal.push(entity, Change::Original(property, None));
+        }
+        if self.cache.settings.validation.on_property_change
+            && (!tracked.errors().is_empty() || self.tracker.model.rules(entity.entity_type()).may_concern(property))
+        {
+            self.checks.push((entity.clone(), Check::Set(property)));
+        }
+        if state == EntityState::Unchanged && !property.is_unmapped() {
+            self.store_status(entity, tracked, EntityState::Modified.into());
         }
     }
 

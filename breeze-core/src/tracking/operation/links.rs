@@ -25,7 +25,7 @@ impl AnyEntity {
     pub(crate) fn unlink(&self, navigation: &'static Navigation) -> Result<()> {
         let step = navigation.first_step();
         if step.is_up {
-            return self.assign(cleared(step.relation)?);
+            return self.assign(&mut cleared(step.relation)?);
         }
         self.remove_related(navigation, None).map(drop)
     }

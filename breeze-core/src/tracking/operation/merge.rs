@@ -30,12 +30,7 @@ impl Operation<'_> {
             self.merged(&entity, action);
             return Ok(Some(entity));
         };
-        if !self.is_first_merge(&entity) {
-            return Ok(Some(entity));
-        }
-        let tracked = entity.lock();
-        let (state, saving) = (tracked.status.state, tracked.saving);
-        drop(tracked);
+        let Some((state, saving)) = self.first_merge(&entity) else { return Ok(Some(entity)) };
         match strategy {
             MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
             MergeStrategy::SkipMerge => {}
@@ -46,7 +41,9 @@ impl Operation<'_> {
                 let is_given = |property: &DataProperty| !property.is_unmapped() || row.mentioned.contains(&property);
                 self.overwrite(&entity, &*row.record, is_given)?;
                 self.forget_originals(&entity, is_given);
-                self.revive(&entity, EntityState::Unchanged.into())?;
+                if state != EntityState::Unchanged {
+                    self.revive(&entity, EntityState::Unchanged.into())?;
+                }
                 self.rewritten(&entity, action);
                 self.merged(&entity, action);
             }
@@ -68,8 +65,7 @@ impl Operation<'_> {
                 .then(|| (*property, value.into_owned()))
         };
         let edits: Edits = entity.entity_type().properties().iter().filter_map(differing).collect();
-        drop(tracked);
-        self.write(entity, edits)
+        self.write_locked(entity, tracked, edits)
     }
 
     /// Makes a stored row the base of the mapped properties that `moves` passes. One that `is_mine` passes keeps its
@@ -123,10 +119,10 @@ impl Operation<'_> {
         Ok(())
     }
 
-    /// Marks an entity as merged by this operation, and says whether it was not yet.
-    pub(super) fn is_first_merge(&mut self, entity: &AnyEntity) -> bool {
-        let number = self.merge_number();
-        std::mem::replace(&mut entity.lock().merged_in, number) != number
+    /// Marks an entity as merged by this operation. If it was not yet, gives what decides a merge.
+    pub(super) fn first_merge(&mut self, entity: &AnyEntity) -> Option<(EntityState, Saving)> {
+        let (number, mut tracked) = (self.merge_number(), entity.lock());
+        (std::mem::replace(&mut tracked.merged_in, number) != number).then_some((tracked.status.state, tracked.saving))
     }
 
     #[inline]

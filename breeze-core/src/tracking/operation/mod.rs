@@ -7,12 +7,13 @@ mod deletion;
 mod entry;
 mod import;
 mod interceptor;
+mod journal;
 mod links;
 mod merge;
 mod restore;
 mod transitions;
 
-use std::sync::{Arc, MutexGuard, Weak};
+use std::sync::{Arc, MutexGuard};
 
 use smallvec::SmallVec;
 
@@ -20,6 +21,7 @@ pub(crate) use self::deletion::{Fallout, Replaced};
 pub(crate) use self::entry::Entry;
 pub(crate) use self::import::Image;
 pub(crate) use self::interceptor::{Batch, key_after, keys_around};
+pub(crate) use self::journal::{Change, Journal};
 pub(crate) use self::links::{Related, pointing_at};
 use super::cache::Entries;
 use super::entity::Tracked;
@@ -34,22 +36,10 @@ use crate::value::Value;
 /// Values for some properties of one entity.
 pub(crate) type Edits = SmallVec<[(&'static DataProperty, Value); 1]>;
 
-/// One thing that a primitive replaced.
-pub(crate) enum Change {
-    Value(&'static DataProperty, Value),
-    Original(&'static DataProperty, Option<Value>),
-    Status(Status),
-    /// The operation took hold of a Detached entity that had this manager.
-    Held(Weak<Tracker>),
-    /// The entity was taken out of the indexes.
-    Unfiled,
-    Fallout(deletion::Replaced),
-}
-
 pub(crate) struct Operation<'a> {
     pub tracker: &'a Arc<Tracker>,
     pub cache: MutexGuard<'a, Cache>,
-    journal: SmallVec<[(AnyEntity, Change); 3]>,
+    journal: Journal<'a>,
     /// The validation that is due afterwards.
     checks: SmallVec<[(AnyEntity, Check); 1]>,
     /// Only where someone may be listening.
@@ -63,29 +53,32 @@ pub(crate) struct Operation<'a> {
 }
 
 impl<'a> Operation<'a> {
+    /// Does something to the cache, whole or not at all, and then validates and delivers its events.
     #[inline]
-    pub(super) fn begin(tracker: &'a Arc<Tracker>) -> Self {
-        let cache = tracker.cache();
-        let notes = cache.is_observed.then(|| Box::new(Notes::new(&cache)));
-        Self {
+    pub(super) fn run<T>(
+        tracker: &'a Arc<Tracker>,
+        cache: MutexGuard<'a, Cache>,
+        subject: Option<&'a AnyEntity>,
+        act: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut operation = Self {
             tracker,
+            notes: cache.is_observed.then(|| Box::new(Notes::new(&cache))),
             cache,
-            journal: SmallVec::new(),
+            journal: Journal::about(subject),
             checks: SmallVec::new(),
-            notes,
             merge: 0,
             may_release: false,
             is_merge: false,
+        };
+        let outcome = act(&mut operation)?;
+        if operation.notes.is_some() || !operation.checks.is_empty() || !operation.cache.layers.is_empty() {
+            operation.commit_and_report();
+        } else {
+            operation.release(&operation.journal);
+            operation.journal.clear();
         }
-    }
-
-    #[inline]
-    pub(super) fn commit(mut self) {
-        if self.notes.is_some() || !self.checks.is_empty() || !self.cache.layers.is_empty() {
-            return self.commit_and_report();
-        }
-        self.release(&self.journal);
-        self.journal.clear();
+        Ok(outcome)
     }
 
     fn commit_and_report(mut self) {
@@ -111,11 +104,11 @@ impl<'a> Operation<'a> {
 
     /// Lets go of the entities that end up Detached.
     #[inline]
-    fn release(&self, journal: &[(AnyEntity, Change)]) {
+    fn release(&self, journal: &Journal<'_>) {
         if !self.may_release {
             return;
         }
-        for (entity, _) in journal.iter().filter(|(_, change)| matches!(change, Change::Status(_) | Change::Held(_))) {
+        for entity in journal.entities(|change| matches!(change, Change::Status(_) | Change::Held(_))) {
             let mut tracked = entity.lock();
             if tracked.status.state == EntityState::Detached && tracked.is_held_by(self.tracker) {
                 tracked.is_held = false;
@@ -140,11 +133,7 @@ impl<'a> Operation<'a> {
 
     /// Refuses to act on an entity that is being saved. `verb` completes "cannot ... it".
     pub fn ensure_idle(&self, entity: &AnyEntity, verb: &str) -> Result<()> {
-        let saving = entity.lock().saving;
-        if saving == Saving::InFlight {
-            return Err(Error::InvalidOperation(format!("cannot {verb} {} while it is being saved", entity.key())));
-        }
-        Ok(())
+        lock_idle(entity, verb).map(drop)
     }
 
     /// Takes hold of a Detached entity, so that nothing else can write to it or attach it.
@@ -166,7 +155,7 @@ impl<'a> Operation<'a> {
         }
         (tracked.is_held, tracked.merged_in, self.may_release) = (true, 0, true);
         let earlier = std::mem::replace(&mut tracked.manager, Arc::downgrade(self.tracker));
-        self.journal.push((entity.clone(), Change::Held(earlier)));
+        self.journal.push(entity, Change::Held(earlier));
         if let Some(listeners) = tracked.listeners().filter(|listeners| !listeners.is_empty()) {
             self.cache.observe(listeners);
             // Only the manager's own subscribers ask whether it had changes, and for those the notes exist already.
@@ -186,7 +175,7 @@ impl<'a> Operation<'a> {
             entity_type,
             Tracked { manager, is_held: true, status, merged_in, originals, ..Tracked::new(record) },
         );
-        self.journal.push((entity.clone(), Change::Status(EntityState::Detached.into())));
+        self.journal.push(&entity, Change::Status(EntityState::Detached.into()));
         if state.is_pending() {
             mark_pending(&mut self.cache, &entity, state);
         }
@@ -211,13 +200,25 @@ impl<'a> Operation<'a> {
     /// Stores values, and leaves in `edits` those that they replaced. It does nothing about the indexes.
     #[inline]
     fn store(&mut self, entity: &AnyEntity, tracked: &mut Tracked, edits: &mut Edits) -> Result<()> {
-        let record = <dyn Record>::make_mut(&mut tracked.record);
         for (property, value) in edits {
-            let old = property.read(record).into_owned();
-            property.write(record, std::mem::replace(value, old.clone()))?;
-            self.journal.push((entity.clone(), Change::Value(property, old)));
+            *value = self.store_value(entity, tracked, property, std::mem::take(value))?;
         }
         Ok(())
+    }
+
+    /// Stores a value, and gives the one that it replaced.
+    #[inline]
+    fn store_value(
+        &mut self,
+        entity: &AnyEntity,
+        tracked: &mut Tracked,
+        property: &'static DataProperty,
+        value: Value,
+    ) -> Result<Value> {
+        let old = property.read(&*tracked.record).into_owned();
+        property.write(<dyn Record>::make_mut(&mut tracked.record), value)?;
+        self.journal.push(entity, Change::Value(property, old.clone()));
+        Ok(old)
     }
 
     /// Stores values in several entities and files them anew, all at once, so that keys can change places.
@@ -230,7 +231,7 @@ impl<'a> Operation<'a> {
             edits.iter().filter_map(of).max()
         };
         for (entity, entries) in batch.iter().filter_map(|(entity, edits)| Some((entity, entries(edits)?))) {
-            self.journal.push((entity.clone(), Change::Unfiled));
+            self.journal.push(entity, Change::Unfiled);
             self.unfile(entity, entries);
         }
         for (entity, edits) in batch.iter_mut().filter(|(_, edits)| !edits.is_empty()) {
@@ -247,25 +248,39 @@ impl<'a> Operation<'a> {
 
     /// [`rewrite`](Self::rewrite) for one entity.
     #[inline]
-    pub fn write(&mut self, entity: &AnyEntity, mut edits: Edits) -> Result<()> {
-        match edits.as_slice() {
-            [] => Ok(()),
-            _ if has_keys(&edits) => self.rewrite(&mut [(entity.clone(), edits)]),
-            _ => self.store(entity, &mut entity.lock(), &mut edits),
+    pub fn write(&mut self, entity: &AnyEntity, edits: Edits) -> Result<()> {
+        self.write_locked(entity, entity.lock(), edits)
+    }
+
+    #[inline]
+    fn write_locked(
+        &mut self,
+        entity: &AnyEntity,
+        mut tracked: MutexGuard<'_, Tracked>,
+        mut edits: Edits,
+    ) -> Result<()> {
+        if !has_keys(&edits) {
+            return self.store(entity, &mut tracked, &mut edits);
         }
+        drop(tracked);
+        self.rewrite(&mut [(entity.clone(), edits)])
     }
 
     pub fn set_original(&mut self, entity: &AnyEntity, property: &'static DataProperty, value: Option<Value>) {
         let old = replace_original(&mut entity.lock().originals, property, value);
-        self.journal.push((entity.clone(), Change::Original(property, old)));
+        self.journal.push(entity, Change::Original(property, old));
     }
 
     /// Forgets the original values of the properties that pass the test.
     pub fn forget_originals(&mut self, entity: &AnyEntity, test: impl Fn(&DataProperty) -> bool) {
-        let mut tracked = entity.lock();
-        let forgotten = tracked.originals.extract_if(.., |(property, _)| test(property));
-        self.journal
-            .extend(forgotten.map(|(property, value)| (entity.clone(), Change::Original(property, Some(value)))));
+        self.drop_originals(entity, &mut entity.lock(), test);
+    }
+
+    #[inline]
+    fn drop_originals(&mut self, entity: &AnyEntity, tracked: &mut Tracked, test: impl Fn(&DataProperty) -> bool) {
+        for (property, value) in tracked.originals.extract_if(.., |(property, _)| test(property)) {
+            self.journal.push(entity, Change::Original(property, Some(value)));
+        }
     }
 
     /// Moves an entity to a state, and with that into or out of the indexes.
@@ -277,12 +292,14 @@ impl<'a> Operation<'a> {
             return Ok(());
         }
         drop(tracked);
-        self.unfile(entity, Entries::All);
+        if !old.state.is_detached() {
+            self.unfile(entity, Entries::All);
+        }
         self.store_status(entity, &mut entity.lock(), status);
         if !old.state.is_live() {
             self.forget_deletion(entity);
         }
-        self.file(entity, Entries::All)
+        if status.state.is_detached() { Ok(()) } else { self.file(entity, Entries::All) }
     }
 
     /// It does nothing about the indexes of keys.
@@ -290,7 +307,7 @@ impl<'a> Operation<'a> {
     fn store_status(&mut self, entity: &AnyEntity, tracked: &mut Tracked, status: Status) {
         let old = std::mem::replace(&mut tracked.status, status);
         if old != status {
-            self.journal.push((entity.clone(), Change::Status(old)));
+            self.journal.push(entity, Change::Status(old));
         }
         if old.state.is_pending() != status.state.is_pending() {
             mark_pending(&mut self.cache, entity, status.state);
@@ -338,21 +355,23 @@ impl<'a> Operation<'a> {
     #[cold]
     fn roll_back(&mut self) {
         let journal = std::mem::take(&mut self.journal);
-        let entities: indexmap::IndexSet<AnyEntity> = journal.iter().map(|(entity, _)| entity.clone()).collect();
+        let entities: indexmap::IndexSet<&AnyEntity> = journal.entities(|_| true).collect();
         entities.iter().for_each(|entity| self.cache.unfile(entity, &entity.lock(), Entries::All));
-        for (entity, change) in journal.into_iter().rev() {
+        for (entity, change) in journal.iter().rev() {
             let mut tracked = entity.lock();
             match change {
                 // The value came out of this field, so it goes back in.
-                Change::Value(property, old) => _ = property.write(<dyn Record>::make_mut(&mut tracked.record), old),
-                Change::Original(property, old) => _ = replace_original(&mut tracked.originals, property, old),
-                Change::Status(old) => tracked.status = old,
-                Change::Held(manager) => (tracked.manager, tracked.is_held) = (manager, false),
-                Change::Fallout(replaced) => _ = self.cache.fallout.put_back(&entity, replaced),
+                Change::Value(property, old) => {
+                    _ = property.write(<dyn Record>::make_mut(&mut tracked.record), old.clone())
+                }
+                Change::Original(property, old) => _ = replace_original(&mut tracked.originals, property, old.clone()),
+                Change::Status(old) => tracked.status = *old,
+                Change::Held(manager) => (tracked.manager, tracked.is_held) = (manager.clone(), false),
+                Change::Fallout(replaced) => _ = self.cache.fallout.put_back(entity, replaced.clone()),
                 Change::Unfiled => {}
             }
         }
-        for entity in &entities {
+        for entity in entities {
             let state = self.state_of(entity);
             mark_pending(&mut self.cache, entity, state);
             if state != EntityState::Detached {
@@ -366,15 +385,22 @@ impl<'a> Operation<'a> {
 impl Drop for Operation<'_> {
     #[inline]
     fn drop(&mut self) {
-        if !self.journal.is_empty() {
+        if self.journal.len() > 0 {
             self.roll_back();
         }
     }
 }
 
+/// Locks an entity, unless it is being saved. `verb` completes "cannot ... it".
 #[inline]
-fn has_keys(edits: &Edits) -> bool {
-    edits.iter().any(|(property, _)| property.is_key() || property.is_foreign_key())
+fn lock_idle<'e>(entity: &'e AnyEntity, verb: &str) -> Result<MutexGuard<'e, Tracked>> {
+    let idle = Some(entity.lock()).filter(|tracked| tracked.saving != Saving::InFlight);
+    idle.ok_or_else(|| Error::InvalidOperation(format!("cannot {verb} {} while it is being saved", entity.key())))
+}
+
+#[inline]
+fn has_keys(edits: &[(&DataProperty, Value)]) -> bool {
+    edits.iter().any(|(property, _)| property.is_in_key())
 }
 
 #[inline]

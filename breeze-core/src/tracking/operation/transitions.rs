@@ -1,6 +1,8 @@
 //! Reject, accept, force and detach: the changes of state that set no new value.
 
-use super::{Edits, Operation};
+use std::sync::MutexGuard;
+
+use super::{Edits, Operation, Tracked, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::Relation;
@@ -15,7 +17,7 @@ impl Operation<'_> {
         let is_left =
             |relation: &&'static Relation| entity.state() == EntityState::Deleted || is_moved(entity, relation);
         let left: Vec<_> = entity.entity_type().relations().iter().filter(is_left).collect();
-        self.restore_originals(entity)?;
+        self.restore_originals(entity, entity.lock())?;
         self.revive(entity, EntityState::Unchanged.into())?;
         // It takes its place in a one-to-one back. A reject deletes nothing stored, so only where that is an edit.
         for relation in left.into_iter().filter(|relation| relation.is_optional()) {
@@ -29,23 +31,25 @@ impl Operation<'_> {
     /// Rejects every pending entity. Each goes back by its own originals, so no rule for children is needed.
     pub fn reject_all(&mut self) -> Result<Vec<AnyEntity>> {
         let mut pending: Vec<AnyEntity> = self.cache.pending.iter().cloned().collect();
-        pending.sort_unstable_by_key(AnyEntity::id);
+        pending.sort_by_cached_key(AnyEntity::id);
+        self.journal.reserve(pending.len());
         for entity in &pending {
-            self.ensure_idle(entity, "reject")?;
-            if entity.state() == EntityState::Added {
+            let tracked = lock_idle(entity, "reject")?;
+            if tracked.status.state == EntityState::Added {
+                drop(tracked);
                 self.leave(entity, true)?;
             } else {
-                self.restore_originals(entity)?;
+                self.restore_originals(entity, tracked)?;
                 self.set_status(entity, EntityState::Unchanged.into())?;
             }
         }
         Ok(pending)
     }
 
-    fn restore_originals(&mut self, entity: &AnyEntity) -> Result<()> {
-        let originals: Edits = entity.lock().originals.iter().cloned().collect();
-        self.write(entity, originals)?;
-        self.forget_originals(entity, |_| true);
+    fn restore_originals(&mut self, entity: &AnyEntity, mut tracked: MutexGuard<'_, Tracked>) -> Result<()> {
+        let originals: Edits = tracked.originals.iter().cloned().collect();
+        self.drop_originals(entity, &mut tracked, |_| true);
+        self.write_locked(entity, tracked, originals)?;
         self.rewritten(entity, EntityAction::RejectChanges);
         Ok(())
     }
@@ -83,8 +87,10 @@ impl Operation<'_> {
 
     /// Takes an entity out of the cache, and touches no other.
     pub fn leave(&mut self, entity: &AnyEntity, is_withdrawn: bool) -> Result<()> {
-        let has_temporary_key = entity.status().has_temporary_key;
-        self.forget_originals(entity, |_| true);
+        let mut tracked = entity.lock();
+        let has_temporary_key = tracked.status.has_temporary_key;
+        self.drop_originals(entity, &mut tracked, |_| true);
+        drop(tracked);
         self.set_status(entity, Status { has_temporary_key, is_withdrawn, ..EntityState::Detached.into() })?;
         self.check(entity, Check::Left);
         if has_temporary_key {

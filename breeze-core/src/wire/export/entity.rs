@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
-use serde::de::{self, DeserializeSeed, Deserializer, MapAccess, Visitor};
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Exported, client_name};
@@ -13,6 +13,7 @@ use crate::metadata::{DataProperty, EntityType, Shape};
 use crate::value::{Key, Value};
 use crate::wire::draft::Draft;
 use crate::wire::json::{Name, Object, elements, excerpt, is_null, unquoted};
+use crate::wire::stream::ValueOf;
 use crate::wire::values::read_property;
 
 /// The aspect of most entities in a large export, as we write it.
@@ -43,11 +44,21 @@ impl<'a> Visitor<'a> for EntityReader<'_> {
     fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Exported, A::Error> {
         let mut gathered = Gathered::new(self.entity_type, self.skipped);
         let (mut aspect, mut next) = (None, 0);
-        while let Some((Name(name), raw)) = map.next_entry()? {
+        while let Some(Name(name)) = map.next_key()? {
             if name == "entityAspect" {
-                aspect = Some(raw);
+                aspect = Some(map.next_value()?);
+                continue;
+            }
+            let Some(field) = gathered.field(self.entity_type.fields(), next, &name) else {
+                map.next_value::<IgnoredAny>()?;
+                continue;
+            };
+            next = field.position() + 1;
+            if field.data_type().is_some() {
+                let value = gathered.or_default(field, map.next_value_seed(ValueOf(field))?);
+                gathered.draft.put(field, value);
             } else {
-                gathered.member(self.entity_type.fields(), &mut next, &name, raw).map_err(de::Error::custom)?;
+                gathered.member(field, map.next_value()?).map_err(de::Error::custom)?;
             }
         }
         gathered.into_entity(aspect).map_err(de::Error::custom)
@@ -83,10 +94,7 @@ impl<'r> Gathered<'r> {
         field
     }
 
-    #[inline]
-    fn member(&mut self, fields: &'static [DataProperty], next: &mut usize, name: &str, raw: &RawValue) -> Result<()> {
-        let Some(field) = self.field(fields, *next, name) else { return Ok(()) };
-        *next = field.position() + 1;
+    fn member(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
         match field.shape() {
             Shape::Complex(_) if is_null(raw) => {}
             Shape::Complex(_) => {
@@ -100,7 +108,7 @@ impl<'r> Gathered<'r> {
                 self.draft.put(field, list);
             }
             _ => {
-                let value = self.value(field, raw)?;
+                let value = self.or_default(field, read_property(raw, field)?);
                 self.draft.put(field, value);
             }
         }
@@ -109,14 +117,14 @@ impl<'r> Gathered<'r> {
 
     /// The npm client lets a user empty any property. To refuse that null would lose all their other changes.
     #[inline]
-    fn value(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<Value> {
-        match read_property(raw, field)? {
+    fn or_default(&mut self, field: &'static DataProperty, value: Value) -> Value {
+        match value {
             Value::Null if !field.is_nullable() && !field.is_key() => {
                 let path: Vec<String> = field.wire_name().split('.').map(client_name).collect();
                 self.skipped.insert(format!("{}.{}", field.owner(), path.join(".")));
-                Ok(field.default_value())
+                field.default_value()
             }
-            value => Ok(value),
+            value => value,
         }
     }
 
@@ -125,7 +133,7 @@ impl<'r> Gathered<'r> {
             match &*name {
                 "complexAspect" if is_null(raw) => {}
                 "complexAspect" => self.read_originals(members, &Object::of(raw)?)?,
-                name => self.member(members, &mut 0, name, raw)?,
+                name => self.field(members, 0, name).map_or(Ok(()), |field| self.member(field, raw))?,
             }
         }
         Ok(())
@@ -151,7 +159,7 @@ impl<'r> Gathered<'r> {
         for map in ["originalValuesMap", "originalListsMap"].into_iter().filter_map(|name| aspect.get(name)) {
             for (name, raw) in Object::of(map)?.0 {
                 let Some(field) = self.field(fields, 0, &name) else { continue };
-                let value = self.value(field, raw)?;
+                let value = self.or_default(field, read_property(raw, field)?);
                 field.split(value, &mut |leaf, value| {
                     self.originals.retain(|(own, _)| *own != leaf);
                     self.originals.push((leaf, value));

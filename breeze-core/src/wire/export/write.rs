@@ -29,7 +29,7 @@ pub(crate) fn write_export(export: &Export) -> String {
         }
     }
     out.push(b'}');
-    String::from_utf8(out).expect("only text has been written")
+    crate::wire::json::into_text(out)
 }
 
 struct Writer {
@@ -42,19 +42,16 @@ struct Member {
     field: &'static DataProperty,
     /// `"name":`
     lead: Vec<u8>,
-    /// Whether it, or a complex value around it, has a `default`.
-    has_default: bool,
     /// Those of a complex value.
     members: Vec<Member>,
 }
 
-fn layout(fields: &'static [DataProperty], in_default: bool) -> Vec<Member> {
+fn layout(fields: &'static [DataProperty]) -> Vec<Member> {
     let member = |field: &'static DataProperty| {
         let mut lead = Vec::new();
         write_text(&mut lead, &client_name(field.own_wire_name()));
         lead.push(b':');
-        let has_default = in_default || field.has_default();
-        Member { field, lead, has_default, members: layout(field.members(), has_default) }
+        Member { field, lead, members: layout(field.members()) }
     };
     fields.iter().map(member).collect()
 }
@@ -69,7 +66,7 @@ impl Writer {
 
     fn entity(&mut self, out: &mut Vec<u8>, entity: &Exported) {
         let entity_type = entity.record.record_type();
-        let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields(), false));
+        let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields()));
         out.push(b'{');
         for member in &*members {
             write_member(out, member, entity.record.read_field(member.field.position()), &entity.originals);
@@ -131,12 +128,10 @@ impl Writer {
     }
 }
 
-/// Writes a member and a comma, as an aspect always follows. A null that is also the default is left out.
+/// Writes a member and a comma, as an aspect always follows. A null is written too: a later model may give
+/// the field a default, which a missing member would get.
 #[inline]
 fn write_member(out: &mut Vec<u8>, member: &Member, value: ValueRef<'_>, originals: &Originals) {
-    if value.is_null() && !member.has_default {
-        return;
-    }
     out.extend(&member.lead);
     match (member.field.shape(), value) {
         (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals),
@@ -152,7 +147,7 @@ fn write_plain(out: &mut Vec<u8>, shape: Shape, value: ValueRef<'_>) {
         (Shape::List(element), ValueRef::List(items)) => {
             write_list(out, items, |out, item| write_plain(out, *element, item));
         }
-        (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields(), false), value, &[]),
+        (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields()), value, &[]),
         (_, value) => write_value(out, &value),
     }
 }

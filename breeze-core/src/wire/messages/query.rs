@@ -80,8 +80,8 @@ impl QueryReply {
 
     /// Gives the number of matches before paging.
     #[must_use]
-    pub fn with_inline_count(self, count: u64) -> Self {
-        Self { count: Some(count), ..self }
+    pub fn with_inline_count(self, count: usize) -> Self {
+        Self { count: Some(count as u64), ..self }
     }
 
     /// Runs a plan over rows in memory, and keeps those of them that the results hold or expand to.

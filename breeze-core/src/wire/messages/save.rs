@@ -35,7 +35,7 @@ impl SaveRequest {
 
     /// The name of a named save, or else `SaveChanges`.
     pub fn resource(&self) -> &str {
-        self.resource.as_deref().unwrap_or("SaveChanges")
+        self.resource.as_deref().unwrap_or(crate::wire::SAVE_CHANGES)
     }
 
     /// What the caller sent along for the server's hooks.
@@ -158,6 +158,11 @@ pub struct KeyMapping {
 }
 
 impl KeyMapping {
+    #[doc(hidden)]
+    pub fn __new(temporary: EntityKey, real: EntityKey) -> Self {
+        Self { temporary, real }
+    }
+
     /// The key that the entity had.
     pub fn temporary(&self) -> &EntityKey {
         &self.temporary

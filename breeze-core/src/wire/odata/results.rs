@@ -8,9 +8,10 @@ use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, MetadataStore, Shape};
 use crate::query::{Expand, Plan, Row};
 use crate::value::DataType;
+use crate::wire::QueryReply;
 use crate::wire::json::{Object, body_text, elements, excerpt, is_null, parse, unquoted, within};
+use crate::wire::read_results::read_results;
 use crate::wire::values::{write_fields, write_name, write_text, write_text_member};
-use crate::wire::{QueryReply, read_results};
 
 /// One reply to a query.
 pub(crate) struct Page {

@@ -40,7 +40,7 @@ impl Schema {
             // This type has no zone.
             (Value::Timestamp(instant), _, 2 | 3) => format!("datetime'{}'", Offset::UTC.to_datetime(*instant)),
             (.., 2 | 3) => Version3.literal(&value, data_type),
-            (Value::Single(_) | Value::Double(_), ..) => float(&value),
+            (Value::F32(_) | Value::F64(_), ..) => float(&value),
             (Value::Bytes(bytes), ..) => format!("binary'{}'", URL_SAFE.encode(bytes)),
             (Value::Duration(duration), ..) => format!("duration'{duration}'"),
             (Value::Text(_), ..) => Version3.literal(&value, None),
@@ -69,14 +69,12 @@ impl Schema {
             single => Self::fitted(single, Some(&member.kind)),
         };
         match (&value, self.version) {
-            (Value::Single(_) | Value::Double(_), _) if !value.as_f64().is_some_and(f64::is_finite) => {
-                text(float(&value))
-            }
+            (Value::F32(_) | Value::F64(_), _) if !value.as_f64().is_some_and(f64::is_finite) => text(float(&value)),
             (Value::Bytes(bytes), 4) => text(URL_SAFE.encode(bytes)),
             (_, 4) => value,
             (Value::Decimal(_), _) => text(value.to_string()),
             (Value::Int(_), _) if member.kind == Kind::Scalar(DataType::I64) => text(value.to_string()),
-            (Value::Single(_) | Value::Double(_), _) => text(float(&value)),
+            (Value::F32(_) | Value::F64(_), _) => text(float(&value)),
             // Not `/Date(milliseconds)/`, which drops digits, and which one service misreads without a word.
             (Value::Timestamp(instant), _) => text(Offset::UTC.to_datetime(*instant).to_string()),
             _ => value,
@@ -108,7 +106,7 @@ impl Schema {
 
 fn float(value: &Value) -> String {
     match value {
-        Value::Single(number) => format!("{number:?}"),
+        Value::F32(number) => format!("{number:?}"),
         other => format!("{:?}", other.as_f64().unwrap_or_default()),
     }
     .replace("inf", "INF")

@@ -20,8 +20,8 @@ pub(super) fn to_stored(value: &ValueRef<'_>) -> Stored {
         ValueRef::Null => Stored::Null,
         ValueRef::Bool(truth) => Stored::Integer(i64::from(*truth)),
         ValueRef::Int(number) => Stored::Integer(*number),
-        ValueRef::Single(number) => Stored::Real(f64::from(*number)),
-        ValueRef::Double(number) => Stored::Real(*number),
+        ValueRef::F32(number) => Stored::Real(f64::from(*number)),
+        ValueRef::F64(number) => Stored::Real(*number),
         ValueRef::Bytes(bytes) => Stored::Blob(bytes.to_vec()),
         ValueRef::Timestamp(_) | ValueRef::OffsetTimestamp(_) | ValueRef::Time(_) => {
             Stored::Text(format!("{value:.9}"))
@@ -34,19 +34,19 @@ pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value
     let value = match (stored, data_type) {
         (StoredRef::Null, _) => Value::Null,
         (StoredRef::Integer(number), DataType::Bool) => Value::Bool(number != 0),
-        (StoredRef::Integer(number), DataType::F32) => Value::Single(number as f32),
-        (StoredRef::Integer(number), DataType::F64) => Value::Double(number as f64),
+        (StoredRef::Integer(number), DataType::F32) => Value::F32(number as f32),
+        (StoredRef::Integer(number), DataType::F64) => Value::F64(number as f64),
         (StoredRef::Integer(number), DataType::Json) => Value::Json(number.to_string().into()),
         (StoredRef::Integer(seconds), DataType::Timestamp | DataType::OffsetTimestamp) => {
             Timestamp::from_second(seconds).map_or(Value::Int(seconds), Value::Timestamp)
         }
         (StoredRef::Integer(number), _) => Value::Int(number),
-        (StoredRef::Real(number), DataType::F32) => Value::Single(number as f32),
+        (StoredRef::Real(number), DataType::F32) => Value::F32(number as f32),
         (StoredRef::Real(number), DataType::Json) => Value::Json(number.to_string().into()),
         (StoredRef::Real(number), DataType::Decimal) => {
-            number.to_string().parse::<Decimal>().map_or(Value::Double(number), Value::Decimal)
+            number.to_string().parse::<Decimal>().map_or(Value::F64(number), Value::Decimal)
         }
-        (StoredRef::Real(number), _) => Value::Double(number),
+        (StoredRef::Real(number), _) => Value::F64(number),
         (StoredRef::Blob(bytes), DataType::Uuid) if bytes.len() == 16 => {
             Uuid::from_slice(bytes).map_or(Value::Null, Value::Uuid)
         }

@@ -15,26 +15,28 @@ pub fn add(service: ServiceBuilder) -> ServiceBuilder {
 
 fn customers(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .query("AltCustomers", async |_| Ok(Customer::query()))
-        .query("CustomersAsHRM", async |_| Ok(Customer::query()))
-        .query("CustomersStartingWith", async |call| match company_name(&call)?.as_str() {
+        .named_query("AltCustomers", async |_| Ok(Customer::query()))
+        .named_query("CustomersAsHRM", async |_| Ok(Customer::query()))
+        .named_query("CustomersStartingWith", async |call| match company_name(&call)?.as_str() {
             "null" => Err(Error::server(500, "nulls should not be passed as 'null'")),
             start => Ok(starting_with(start)),
         })
-        .query("CustomersOrderedStartingWith", async |call| {
+        .named_query("CustomersOrderedStartingWith", async |call| {
             Ok(starting_with(&company_name(&call)?).order_by(|c| c.company_name()))
         })
-        .query("CustomersStartingWithA", async |_| Ok(starting_with("A")))
-        .query("CustomersAndOrders", async |_| Ok(Customer::query().expand(|c| c.orders())))
-        .query("CustomerWithScalarResult", async |_| Ok(Single(Customer::query())))
-        .query("CustomerFirstOrDefault", async |_| Ok(starting_with("blah").take(1)))
-        .query("CustomersWithHttpError", async |_| {
+        .named_query("CustomersStartingWithA", async |_| Ok(starting_with("A")))
+        .named_query("CustomersAndOrders", async |_| Ok(Customer::query().expand(|c| c.orders())))
+        .named_query("CustomerWithScalarResult", async |_| Ok(Single(Customer::query())))
+        .named_query("CustomerFirstOrDefault", async |_| Ok(starting_with("blah").take(1)))
+        .named_query("CustomersWithHttpError", async |_| {
             Err::<Query<Customer>, _>(Error::server(404, "Custom error message"))
         })
-        .query("SearchCustomers", async |call: Call| search(&[call.parameters()?]))
-        .query("SearchCustomers2", async |call: Call| match call.parameter::<Vec<Example>>("qbeList")?.as_slice() {
-            [] | [_] => Err(Error::server(500, "qbeList must hold two or more examples")),
-            examples => search(examples),
+        .named_query("SearchCustomers", async |call: Call| search(&[call.parameters()?]))
+        .named_query("SearchCustomers2", async |call: Call| {
+            match call.parameter::<Vec<Example>>("qbeList")?.as_slice() {
+                [] | [_] => Err(Error::server(500, "qbeList must hold two or more examples")),
+                examples => search(examples),
+            }
         })
 }
 
@@ -91,15 +93,17 @@ struct TypeEnvelope {
 
 fn projections(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .query("CustomerCountsByCountry", async |_| {
+        .named_query("CustomerCountsByCountry", async |_| {
             let counts = Sql::new(r#"SELECT country AS "key", COUNT(*) AS "count" FROM customers GROUP BY country"#);
             Ok(counts.rows::<CountryCount>())
         })
-        .query("CompanyNames", async |call: Call| {
+        .named_query("CompanyNames", async |call: Call| {
             Ok(Data::list(call.query(&Customer::query()).await?.into_iter().map(|c| Data::value(c.company_name))))
         })
-        .query("CompanyNamesAndIds", async |_| Ok(Customer::query().select(|c| (c.company_name(), c.customer_id()))))
-        .query("CompanyNamesAndIdsAsDTO", async |call: Call| {
+        .named_query("CompanyNamesAndIds", async |_| {
+            Ok(Customer::query().select(|c| (c.company_name(), c.customer_id())))
+        })
+        .named_query("CompanyNamesAndIdsAsDTO", async |call: Call| {
             let dto = |c: Customer| CustomerDto {
                 company_name: c.company_name,
                 customer_id: c.customer_id,
@@ -107,14 +111,14 @@ fn projections(service: ServiceBuilder) -> ServiceBuilder {
             };
             Ok(call.query(&Customer::query()).await?.into_iter().map(dto).collect::<Vec<_>>())
         })
-        .query("CompanyInfoAndOrders", async |_| {
+        .named_query("CompanyInfoAndOrders", async |_| {
             Ok(Customer::query().select(|c| (c.company_name(), c.customer_id(), c.orders())))
         })
-        .query(big_orders::RESOURCE, async |_| Ok(big_orders::query()))
-        .query("CustomersAndProducts", async |call: Call| {
+        .named_query(big_orders::RESOURCE, async |_| Ok(big_orders::query()))
+        .named_query("CustomersAndProducts", async |call: Call| {
             Ok(Data::record([("Customers", all::<Customer>(&call).await?), ("Products", all::<Product>(&call).await?)]))
         })
-        .query("TypeEnvelopes", async |_| Ok(type_envelopes()))
+        .named_query("TypeEnvelopes", async |_| Ok(type_envelopes()))
 }
 
 /// The model's types, and the program itself.
@@ -127,23 +131,25 @@ fn type_envelopes() -> Vec<TypeEnvelope> {
 
 fn employees(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .query("EnumerableEmployees", async |_| Ok(Employee::query()))
-        .query("EmployeesNoTracking", async |_| Ok(Employee::query()))
-        .query("SearchEmployees", async |call: Call| {
+        .named_query("EnumerableEmployees", async |_| Ok(Employee::query()))
+        .named_query("EmployeesNoTracking", async |_| Ok(Employee::query()))
+        .named_query("SearchEmployees", async |call: Call| {
             let keys: Vec<i32> = call.parameter("employeeIds")?;
             Ok(if keys.is_empty() { Employee::query() } else { Query::from_keys(keys) })
         })
-        .query("EmployeesMultipleParams", async |call: Call| {
+        .named_query("EmployeesMultipleParams", async |call: Call| {
             let key: Option<i32> = call.parameter("employeeID")?;
             let city = call.parameter::<Option<String>>("city")?.filter(|city| !matches!(city.as_str(), "" | "null"));
             Ok(Employee::query().filter(|e| e.employee_id().eq(key) | e.city().eq(city)))
         })
-        .query("EmployeesFilteredByCountryAndBirthdate", async |call: Call| {
+        .named_query("EmployeesFilteredByCountryAndBirthdate", async |call: Call| {
             let (earliest, country) = (birth_date(&call)?, call.parameter::<Option<String>>("country")?);
             Ok(Employee::query().filter(|e| e.birth_date().ge(earliest) & e.country().eq(country)))
         })
-        .query("QueryInvolvingMultipleEntities", async |_| Ok(Employee::query().filter(|e| !e.orders().is_empty())))
-        .query("EmployeeDictionary", async |call: Call| {
+        .named_query("QueryInvolvingMultipleEntities", async |_| {
+            Ok(Employee::query().filter(|e| !e.orders().is_empty()))
+        })
+        .named_query("EmployeeDictionary", async |call: Call| {
             let mut by_manager = BTreeMap::<i32, Vec<Employee>>::new();
             for employee in call.query(&Employee::query()).await? {
                 by_manager.entry(employee.reports_to_employee_id.unwrap_or(0)).or_default().push(employee);
@@ -162,15 +168,15 @@ fn birth_date(call: &Call) -> Result<Timestamp> {
 
 fn orders(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .query("OrdersAndCustomers", async |_| Ok(Order::query().expand(|o| o.customer())))
-        .query("OrdersWithMaxTake", async |_| Ok(Order::query()))
-        .query("OrdersCountForCustomer", async |call: Call| {
+        .named_query("OrdersAndCustomers", async |_| Ok(Order::query().expand(|o| o.customer())))
+        .named_query("OrdersWithMaxTake", async |_| Ok(Order::query()))
+        .named_query("OrdersCountForCustomer", async |call: Call| {
             let customer = call.query(&starting_with(&company_name(&call)?).take(1)).await?.pop();
             let key = customer.ok_or_else(|| Error::server(500, "no customer's name starts so"))?.customer_id;
             let count = call.count(&Order::query().filter(|o| o.customer_id().eq(key))).await?;
             Ok(Data::value(Decimal::from(count)))
         })
-        .query("OrderDetailsMultiple", copies_of_details)
+        .named_query("OrderDetailsMultiple", copies_of_details)
 }
 
 /// Each copy has other keys, so that the client caches them all.
@@ -195,9 +201,11 @@ async fn copies_of_details(call: Call) -> Result<Vec<OrderDetail>> {
 
 fn lookups(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .query("Lookups", lookup_lists)
-        .query("LookupsEnumerableAnon", async |call| Ok(Data::list([lookup_lists(call).await?])))
-        .query("Lookup1Array", async |call| Ok(Data::list([Data::record([("regions", all::<Region>(&call).await?)])])))
+        .named_query("Lookups", lookup_lists)
+        .named_query("LookupsEnumerableAnon", async |call| Ok(Data::list([lookup_lists(call).await?])))
+        .named_query("Lookup1Array", async |call| {
+            Ok(Data::list([Data::record([("regions", all::<Region>(&call).await?)])]))
+        })
 }
 
 async fn lookup_lists(call: Call) -> Result<Data> {

@@ -84,7 +84,8 @@ async fn after(saved: &mut Saved) -> Result<()> {
 
 async fn comment_on_keys(saved: &mut Saved) -> Result<()> {
     let mappings = saved.key_mappings().into_iter();
-    let comments: Vec<_> = mappings.map(|(temporary, real)| comment(Some(format!("{temporary} is {real}")))).collect();
+    let comments: Vec<_> =
+        mappings.map(|keys| comment(Some(format!("{} is {}", keys.temporary(), keys.real())))).collect();
     for stored in saved.transaction().insert(comments).await? {
         saved.report(stored);
     }

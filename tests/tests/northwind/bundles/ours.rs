@@ -219,7 +219,7 @@ async fn our_bundles_carry_the_same_information() {
         let service = MockService::new();
         let manager = EntityManager::new(service.clone());
         let (last, guid) = (AtomicI64::new(0), theirs["entities"][0]["CustomerID"].clone());
-        manager.set_key_generator(move |entity_type| match entity_type.key()[0].data_type() {
+        manager.set_temporary_key_generator(move |entity_type| match entity_type.key()[0].data_type() {
             Some(DataType::Uuid) => Value::Uuid(parse(guid.as_str().unwrap())),
             _ => Value::Int(last.fetch_sub(1, Ordering::Relaxed) - 1),
         });
@@ -230,7 +230,7 @@ async fn our_bundles_carry_the_same_information() {
         service.fail_next(Error::Forbidden("only the request is of interest".into()));
         manager.save_entities_with(entities, options).await.unwrap_err();
         let request = service.saves().pop().unwrap_or_else(|| panic!("{name} sent nothing"));
-        let ours: Json = serde_json::from_slice(&request.to_json()).unwrap();
+        let ours: Json = serde_json::from_str(&request.to_json()).unwrap();
 
         allow_for_differences(name, &mut theirs, &ours);
         assert_eq!((request.resource(), &ours["saveOptions"]["tag"]), (url, &theirs["saveOptions"]["tag"]), "{name}");

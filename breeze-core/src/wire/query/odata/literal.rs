@@ -56,9 +56,9 @@ fn bare(word: &str) -> Option<Value> {
         "null" => Value::Null,
         "true" | "True" => Value::Bool(true),
         "false" | "False" => Value::Bool(false),
-        "INF" | "INFd" | "INFf" => Value::Double(f64::INFINITY),
-        "-INF" | "-INFd" | "-INFf" => Value::Double(f64::NEG_INFINITY),
-        "NaN" => Value::Double(f64::NAN),
+        "INF" | "INFd" | "INFf" => Value::F64(f64::INFINITY),
+        "-INF" | "-INFd" | "-INFf" => Value::F64(f64::NEG_INFINITY),
+        "NaN" => Value::F64(f64::NAN),
         _ if starts_as_number && digits.parse::<f64>().is_ok() => number(digits),
         // Version 4 writes these without quotes.
         _ if word.contains('-') && spells(DataType::Uuid) => word.into(),

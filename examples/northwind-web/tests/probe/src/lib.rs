@@ -20,7 +20,7 @@ pub fn registered() -> Vec<String> {
 pub fn imported(export: &str) -> Result<Vec<String>, JsError> {
     let manager = EntityManager::offline();
     manager.import(export)?;
-    Ok(manager.entities_of(&[], &[]).iter().map(|entity| entity.aspect().key().to_string()).collect())
+    Ok(manager.entities_where(&[], &[]).iter().map(|entity| entity.aspect().key().to_string()).collect())
 }
 
 #[wasm_bindgen]

@@ -3,9 +3,6 @@
 //! An id's row is inserted once, either by the save's own transaction, with the reply, or without one to close the id.
 //! The primary key settles every race between those two and between copies of a save, on any number of servers.
 
-use std::sync::atomic::{AtomicI64, Ordering};
-use std::time::Duration;
-
 use breeze_core::__private::wire;
 use breeze_core::service::{SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{DataType, Error, Result, Timestamp, Value};
@@ -13,53 +10,10 @@ use sha2::{Digest, Sha256};
 
 use super::Refusal;
 use crate::access::Guard;
-use crate::database::{Dialect, Mode, Statement};
+use crate::database::{Mode, Statement};
+use crate::ledger::Ledger;
 use crate::store::Store;
 use crate::transaction::Transaction;
-
-/// The table of save ids.
-pub(crate) struct Ledger {
-    pub schema: Option<String>,
-    pub name: String,
-    lifetime: Duration,
-    /// When old rows were last deleted, in milliseconds since 1970.
-    purged_at: AtomicI64,
-}
-
-impl Ledger {
-    /// Each column's name and type, and whether it can be null. The first two are the primary key.
-    pub const COLUMNS: [(&str, DataType, bool); 5] = [
-        ("caller", DataType::Text, false),
-        ("id", DataType::Text, false),
-        ("recorded_at", DataType::I64, false),
-        ("fingerprint", DataType::Bytes, true),
-        ("reply", DataType::Bytes, true),
-    ];
-
-    pub fn new(table: &str, lifetime: Duration) -> Self {
-        let (schema, name) = table.split_once('.').map_or((None, table), |(schema, name)| (Some(schema), name));
-        Self { schema: schema.map(str::to_owned), name: name.to_owned(), lifetime, purged_at: AtomicI64::new(0) }
-    }
-
-    pub fn table(&self, dialect: &dyn Dialect) -> String {
-        dialect.table_named(self.schema.as_deref(), &self.name)
-    }
-
-    /// Now and then, deletes the rows that have expired. They stay a tenth longer than promised, because clocks
-    /// differ and a question takes time to arrive.
-    async fn purge(&self, transaction: &Transaction, now: i64) -> Result<()> {
-        let lifetime = i64::try_from(self.lifetime.as_millis()).unwrap_or(i64::MAX);
-        if now - self.purged_at.load(Ordering::Relaxed) < lifetime.min(60_000) {
-            return Ok(());
-        }
-        self.purged_at.store(now, Ordering::Relaxed);
-        let dialect = transaction.dialect();
-        let text = format!("DELETE FROM {} WHERE recorded_at < {}", self.table(dialect), dialect.slot(1));
-        let oldest = now.saturating_sub(lifetime).saturating_sub(lifetime / 10);
-        transaction.run(Statement::once(text, vec![oldest.into()], Vec::new())).await?;
-        Ok(())
-    }
-}
 
 /// The row of one caller's id.
 struct Slot<'a> {
@@ -119,12 +73,15 @@ impl<'a> Slot<'a> {
             format!("SELECT fingerprint, reply FROM {table} WHERE caller = {caller} AND id = {id}")
         };
         let found = self.run(transaction, text, Vec::new(), vec![DataType::Bytes; 2]).await?;
-        Ok(<[Value; 2]>::try_from(found.values).ok().map(|row| match row {
-            [Value::Bytes(fingerprint), Value::Bytes(reply)] => {
-                Recorded::Saved { fingerprint: fingerprint.into_owned(), reply: reply.into_owned() }
+        match <[Value; 2]>::try_from(found.values) {
+            Err(_) => Ok(None),
+            Ok([Value::Null, Value::Null]) => Ok(Some(Recorded::Closed)),
+            Ok([Value::Bytes(fingerprint), Value::Bytes(reply)]) => {
+                Ok(Some(Recorded::Saved { fingerprint: fingerprint.into_owned(), reply: reply.into_owned() }))
             }
-            _ => Recorded::Closed,
-        }))
+            // To call it closed would have the client save it again.
+            Ok(_) => Err(Error::OutcomeUnknown("its record is incomplete".into())),
+        }
     }
 
     /// Closes the id unless it has a row, and gives what the row then says; nothing if it has just expired.
@@ -153,10 +110,9 @@ impl<'a> Claim<'a> {
     /// None if the save has no id, or the store records none.
     pub fn new(store: &'a Store, guard: &'a Guard, request: &'a SaveRequest) -> Result<Option<Self>> {
         let Some((ledger, id)) = store.ledger().zip(request.id()) else { return Ok(None) };
-        let name = request.resource().to_lowercase();
-        let fingerprint =
-            Sha256::new().chain_update(name).chain_update(wire::write_bundle(request)).finalize().to_vec();
-        Ok(Some(Self { slot: Slot::new(ledger, guard, id)?, fingerprint }))
+        let mut hash = Sha256::new();
+        wire::write_essence(request, |piece| hash.update(piece));
+        Ok(Some(Self { slot: Slot::new(ledger, guard, id)?, fingerprint: hash.finalize().to_vec() }))
     }
 
     /// Fails if the id has been used. [`close`](Self::close) then finds out how.

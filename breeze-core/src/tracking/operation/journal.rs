@@ -1,0 +1,86 @@
+//! What an operation has replaced, oldest first.
+
+use std::sync::Weak;
+
+use smallvec::SmallVec;
+
+use super::Replaced;
+use crate::metadata::DataProperty;
+use crate::tracking::{AnyEntity, Status, Tracker};
+use crate::value::Value;
+
+/// One thing that a primitive replaced.
+pub(crate) enum Change {
+    Value(&'static DataProperty, Value),
+    Original(&'static DataProperty, Option<Value>),
+    Status(Status),
+    /// The operation took hold of a Detached entity that had this manager.
+    Held(Weak<Tracker>),
+    /// The entity was taken out of the indexes.
+    Unfiled,
+    Fallout(Replaced),
+}
+
+/// To copy a handle costs as much as a lock does. So a run of changes to one entity shares a handle, and the entity
+/// that the operation was called on is borrowed.
+#[derive(Default)]
+pub(crate) struct Journal<'a> {
+    subject: Option<&'a AnyEntity>,
+    others: Vec<AnyEntity>,
+    /// Each with its entity's place among the others, counted from 1, or with 0 for the subject.
+    changes: SmallVec<[(usize, Change); 3]>,
+}
+
+impl<'a> Journal<'a> {
+    #[inline]
+    pub(super) fn about(subject: Option<&'a AnyEntity>) -> Self {
+        Self { subject, ..Self::default() }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, entity: &AnyEntity, change: Change) {
+        let is_subject = self.subject == Some(entity);
+        if !is_subject && self.others.last() != Some(entity) {
+            self.others.push(entity.clone());
+        }
+        self.changes.push((if is_subject { 0 } else { self.others.len() }, change));
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&AnyEntity, &Change)> {
+        let entity = |place: usize| place.checked_sub(1).map_or(self.subject, |other| self.others.get(other));
+        self.changes.iter().filter_map(move |(place, change)| Some((entity(*place)?, change)))
+    }
+
+    /// The entity of each change that passes a test, once for each run of them.
+    #[inline]
+    pub fn entities(&self, test: impl Fn(&Change) -> bool) -> impl Iterator<Item = &AnyEntity> {
+        let mut last = None;
+        let passing = self.iter().filter(move |(_, change)| test(change)).map(|(entity, _)| entity);
+        passing.filter(move |&entity| last.replace(entity) != Some(entity))
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// Makes room for this many more changes, each of another entity.
+    pub(super) fn reserve(&mut self, count: usize) {
+        self.others.reserve(count);
+        self.changes.reserve(count);
+    }
+
+    /// Takes out the change at a position if it is a hold, and gives the manager that the entity had before.
+    pub(super) fn remove_hold(&mut self, at: usize) -> Option<Weak<Tracker>> {
+        let Some((_, Change::Held(earlier))) = self.changes.get(at) else { return None };
+        let earlier = earlier.clone();
+        self.changes.remove(at);
+        Some(earlier)
+    }
+
+    #[inline]
+    pub(super) fn clear(&mut self) {
+        self.changes.clear();
+    }
+}

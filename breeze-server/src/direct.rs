@@ -1,0 +1,48 @@
+//! A store as the service of a manager in the same program, with no policies, hooks or limits.
+
+use breeze_core::__private::wire;
+use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use breeze_core::{BoxFuture, DataService, Error, Result};
+
+use crate::access::Guard;
+use crate::database::Mode;
+use crate::sql::{Selection, Source};
+use crate::store::Store;
+use crate::{read, save};
+
+impl DataService for Store {
+    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        Box::pin(async move {
+            let plan = &request.plan;
+            match plan.root {
+                Some(root) if !root.is_complex() && plan.resource().eq_ignore_ascii_case(root.resource()) => {
+                    self.model().admit(root)?;
+                }
+                _ => return Err(needs_a_service(plan.resource())),
+            }
+            let selection = Selection { source: &Source::Table, plan, guard: &Guard::trusted() };
+            self.attempt(Mode::Read, |own| async move { read::answer(&own, selection, usize::MAX).await }).await
+        })
+    }
+
+    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(async move {
+            if !request.resource().eq_ignore_ascii_case(wire::SAVE_CHANGES) {
+                return Err(needs_a_service(request.resource()));
+            }
+            save::run(self, &Guard::trusted(), &[], &request).await.map_err(|refusal| refusal.error)
+        })
+    }
+
+    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
+        Box::pin(async move { save::settle(self, &Guard::trusted(), &request).await })
+    }
+
+    fn metadata(&self) -> BoxFuture<'_, Result<String>> {
+        Box::pin(async { Ok(wire::write_metadata(&self.model().entity_types(), self.model(), self.model())) })
+    }
+}
+
+fn needs_a_service(resource: &str) -> Error {
+    Error::server(404, format!("there is no resource `{resource}`: named queries and saves belong to a `Service`"))
+}
