@@ -25,9 +25,7 @@ mod write_results;
 
 pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id, write_essence};
 pub use self::entities::read_entities;
-pub use self::errors::write_error;
-#[cfg(feature = "http")]
-pub(crate) use self::errors::{Refusal, read_error};
+pub use self::errors::{Refusal, read_error, write_error};
 pub(crate) use self::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 pub use self::messages::*;
 pub use self::metadata::write_metadata;

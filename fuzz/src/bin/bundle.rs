@@ -2,12 +2,12 @@
 
 #![no_main]
 
-use breeze_core::__private::wire::{read_bundle, write_bundle};
+use breeze_core::__private::wire::read_bundle;
 use breeze_core::MetadataStore;
 use breeze_fuzz as _;
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
     if let Ok(request) = read_bundle(body, MetadataStore::global(), 100) {
-        read_bundle(&write_bundle(&request), MetadataStore::global(), 100).unwrap();
+        read_bundle(request.to_json().as_bytes(), MetadataStore::global(), 100).unwrap();
     }
 });
