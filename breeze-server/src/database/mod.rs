@@ -4,6 +4,16 @@
 //! statement. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
 //! for. And each failure is classified as a [`FaultKind`], since nothing above a driver reads its messages.
 
+#![cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres")),
+    allow(
+        dead_code,
+        unused_imports,
+        unused_variables,
+        reason = "a crate of hooks and policies can leave the driver to its user"
+    )
+)]
+
 mod catalog;
 mod dialect;
 #[cfg(feature = "postgres")]

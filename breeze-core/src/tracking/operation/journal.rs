@@ -65,10 +65,10 @@ impl<'a> Journal<'a> {
         self.changes.len()
     }
 
-    /// Makes room for this many more changes, each of another entity.
-    pub(super) fn reserve(&mut self, count: usize) {
-        self.others.reserve(count);
-        self.changes.reserve(count);
+    /// Makes room for more entities, with this many changes to each.
+    pub(super) fn reserve(&mut self, entities: usize, changes: usize) {
+        self.others.reserve(entities);
+        self.changes.reserve(entities * changes);
     }
 
     /// Takes out the change at a position if it is a hold, and gives the manager that the entity had before.

@@ -193,7 +193,7 @@ impl<'a> Operation<'a> {
                 None => counts.push((entity_type, 1)),
             }
         }
-        self.journal.reserve(counts.iter().map(|(_, count)| count).sum());
+        self.journal.reserve(counts.iter().map(|(_, count)| count).sum(), 1);
         counts.into_iter().for_each(|(entity_type, count)| self.cache.reserve(entity_type, count));
     }
 

@@ -32,7 +32,8 @@ impl Operation<'_> {
     pub fn reject_all(&mut self) -> Result<Vec<AnyEntity>> {
         let mut pending: Vec<AnyEntity> = self.cache.pending.iter().cloned().collect();
         pending.sort_by_cached_key(AnyEntity::id);
-        self.journal.reserve(pending.len());
+        // Most have one edit, so a value, an original and a state go back.
+        self.journal.reserve(pending.len(), 3);
         for entity in &pending {
             let tracked = lock_idle(entity, "reject")?;
             if tracked.status.state == EntityState::Added {
