@@ -79,26 +79,32 @@ fn write_originals(out: &mut Vec<u8>, fields: &'static [DataProperty], change: &
 }
 
 /// Gives `each`, piece by piece, all that a save says and nothing of how it was spelt. Servers store a hash of this,
-/// so it must stay as it is. A property that the bundle left out is left out here, so a model can gain one.
+/// so it must stay as it is. A property that the bundle left out is left out here, so an entity can gain one.
 pub fn write_essence(request: &SaveRequest, mut each: impl FnMut(&[u8])) {
+    let write_member = |out: &mut Vec<u8>, property: &DataProperty, value: ValueRef<'_>| {
+        out.extend(property.wire_name().as_bytes());
+        out.push(b':');
+        match property.shape() {
+            Shape::Scalar(_) => write_value(out, &value),
+            shape => write_value(out, &shape.to_wire_value(value)),
+        }
+    };
     let mut out = Vec::new();
     write_text(&mut out, &request.resource().to_lowercase());
     _ = serde_json::to_writer(&mut out, &request.tag);
     each(&out);
     for change in &request.changes {
-        let write_member = |out: &mut Vec<u8>, property: &DataProperty, value: &ValueRef<'_>| {
-            out.extend(property.json_lead().as_bytes());
-            write_value(out, value);
-        };
         out.clear();
         write_text(&mut out, change.entity_type().qualified_name());
         write_text(&mut out, change.state.name());
         let given = change.entity_type().mapped().filter(|property| !change.absent.contains(property));
         write_list(&mut out, given, |out, property| {
             let is_null = change.nulls.contains(&property);
-            write_member(out, property, &if is_null { Value::Null } else { property.read(&*change.record) });
+            write_member(out, property, if is_null { Value::Null } else { property.read(&*change.record) });
         });
-        write_list(&mut out, &change.originals, |out, (property, value)| write_member(out, property, value));
+        let mut originals: Vec<_> = change.originals.iter().collect();
+        originals.sort_by_key(|(property, _)| property.index());
+        write_list(&mut out, originals, |out, (property, value)| write_member(out, property, value.clone()));
         _ = serde_json::to_writer(&mut out, &change.unmapped);
         each(&out);
     }

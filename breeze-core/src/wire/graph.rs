@@ -13,7 +13,7 @@ use serde_json::value::RawValue;
 
 use super::draft::Draft;
 use super::json::{Name, Object, elements, unquoted};
-use super::stream::{Label, ValueOf};
+use super::stream::{Label, Source};
 use super::values::{read_untyped, without_assembly};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, View};
@@ -33,6 +33,7 @@ pub(super) enum Found<'a> {
 
 pub(super) struct Graph<'a> {
     view: &'a dyn View,
+    source: Source<'a>,
     rows: Vec<Row>,
     ids: Vec<(Cow<'a, str>, usize)>,
     /// Each `$type` met so far, and the entity type that it names.
@@ -42,11 +43,12 @@ pub(super) struct Graph<'a> {
 
 impl<'a> Graph<'a> {
     pub fn new(view: &'a dyn View) -> Self {
-        Self { view, rows: Vec::new(), ids: Vec::new(), types: HashMap::default(), depth: 0 }
+        Self { view, source: Source::default(), rows: Vec::new(), ids: Vec::new(), types: HashMap::default(), depth: 0 }
     }
 
     /// Reads null, an entity of this type, or a list of those.
     pub fn entities(&mut self, json: &'a str, entity_type: &'static EntityType) -> Result<Item<Found<'a>>> {
+        self.source = Source(json);
         let mut deserializer = serde_json::Deserializer::from_str(json);
         let item = Entities { graph: self, entity_type, are_results: true }.deserialize(&mut deserializer);
         item.and_then(|item| deserializer.end().map(|()| item)).map_err(|error| Error::Malformed(error.to_string()))
@@ -55,6 +57,7 @@ impl<'a> Graph<'a> {
     /// Reads an object whose member `name` lists objects of any types, for the entities among those. It gives the
     /// other members.
     pub fn mixed_list_in(&mut self, json: &'a str, name: &str) -> Result<Object<'a>> {
+        self.source = Source(json);
         let mut deserializer = serde_json::Deserializer::from_str(json);
         let others = deserializer.deserialize_map(Around { graph: self, name });
         others
@@ -125,7 +128,7 @@ impl<'a> Graph<'a> {
                 }
                 name => match member(&mut draft, name) {
                     Member::Field(field) if field.members().is_empty() => {
-                        draft.put(field, map.next_value_seed(ValueOf(field))?);
+                        draft.put(field, self.source.value(&mut map, name, field)?);
                     }
                     Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
                     Member::Related(entity_type) => {

@@ -1,97 +1,49 @@
-//! Reads values as a parser meets them, where their types are known beforehand.
+//! Reads the members of an object as a parser meets them.
 //!
-//! To keep a value as text and then read that costs two more passes over it. Only a value whose very spelling counts,
-//! such as a decimal, is still read that way.
+//! To keep a value as it is spelt, and then read that, costs two more passes over it. A number needs those, because the
+//! parser would round it. A string does not.
 
 use std::borrow::Cow;
 use std::fmt;
 
-use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, Visitor};
-use serde_json::value::RawValue;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 
+use super::json::Name;
 use super::values::{read_property, read_spelling};
 use crate::metadata::DataProperty;
 use crate::value::{DataType, Value};
 
-/// Below this, a number that was written with a fraction or an exponent has kept the digits of its whole part.
-const EXACT_FLOATS: f64 = 1e15;
+/// The document that is being parsed.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Source<'a>(pub &'a str);
 
-/// A value of a property's type, or null.
-pub(super) struct ValueOf(pub &'static DataProperty);
-
-impl<'de> DeserializeSeed<'de> for ValueOf {
-    type Value = Value;
-
+impl Source<'_> {
+    /// Reads the value of the member whose name `map` has just given, as one of a property's type or as null.
     #[inline]
-    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
-        match self.0.data_type() {
-            None | Some(DataType::Decimal | DataType::F32 | DataType::F64 | DataType::Json | DataType::Bytes) => {
-                read_property(<&RawValue>::deserialize(deserializer)?, self.0).map_err(de::Error::custom)
+    pub fn value<'de, A: MapAccess<'de>>(
+        self,
+        map: &mut A,
+        name: &str,
+        property: &DataProperty,
+    ) -> Result<Value, A::Error> {
+        let value = match property.data_type() {
+            Some(data_type) if data_type != DataType::Json && self.has_string_after(name) => {
+                let Name(text) = map.next_value()?;
+                read_spelling(&text, data_type)
+                    .ok_or_else(|| property.invalid(&data_type.mismatch(&Value::from(&*text))))
             }
-            Some(data_type) => deserializer.deserialize_any(Scalar { property: self.0, data_type }),
-        }
-    }
-}
-
-struct Scalar {
-    property: &'static DataProperty,
-    data_type: DataType,
-}
-
-impl Scalar {
-    /// Reads a number or a boolean as it would read the same in quotes.
-    fn bare<E: de::Error>(self, found: impl fmt::Display) -> Result<Value, E> {
-        read_spelling(&found.to_string(), self.data_type).ok_or_else(|| self.mismatch(found))
+            _ => read_property(map.next_value()?, property),
+        };
+        value.map_err(de::Error::custom)
     }
 
-    #[cold]
-    fn mismatch<E: de::Error>(&self, found: impl fmt::Display) -> E {
-        E::custom(self.property.invalid(&format!("expected {}, found {found}", self.data_type)))
-    }
-}
-
-impl<'de> Visitor<'de> for Scalar {
-    type Value = Value;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} for {}", self.data_type, self.property)
-    }
-
+    /// Serde cannot look ahead, but a name without escapes is a slice of the document, and so shows where the parser
+    /// is. For any other name the answer is no.
     #[inline]
-    fn visit_unit<E>(self) -> Result<Value, E> {
-        Ok(Value::Null)
-    }
-
-    #[inline]
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Value, E> {
-        read_spelling(text, self.data_type).ok_or_else(|| self.mismatch(Value::from(text).excerpt()))
-    }
-
-    #[inline]
-    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Value, E> {
-        let fits = self.data_type.integer_range().is_some_and(|(min, max)| (min..=max).contains(&number));
-        if fits { Ok(Value::Int(number)) } else { self.bare(number) }
-    }
-
-    #[inline]
-    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Value, E> {
-        if let Ok(signed) = i64::try_from(number) { self.visit_i64(signed) } else { self.bare(number) }
-    }
-
-    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Value, E> {
-        if number.abs() < EXACT_FLOATS { self.bare(number) } else { Err(self.mismatch(format_args!("{number:e}"))) }
-    }
-
-    fn visit_bool<E: de::Error>(self, truth: bool) -> Result<Value, E> {
-        if self.data_type == DataType::Bool { Ok(Value::Bool(truth)) } else { self.bare(truth) }
-    }
-
-    fn visit_seq<A: de::SeqAccess<'de>>(self, _: A) -> Result<Value, A::Error> {
-        Err(self.mismatch("a list"))
-    }
-
-    fn visit_map<A: de::MapAccess<'de>>(self, _: A) -> Result<Value, A::Error> {
-        Err(self.mismatch("an object"))
+    fn has_string_after(self, name: &str) -> bool {
+        let start = name.as_ptr().addr().checked_sub(self.0.as_ptr().addr());
+        let rest = start.and_then(|start| self.0.as_bytes().get(start + name.len()..));
+        matches!(rest, Some([b'"', b':', b'"', ..] | [b'"', b':', b' ', b'"', ..]))
     }
 }
 

@@ -149,6 +149,7 @@ impl<'a> Claim<'a> {
                 let error = if let Error::OutcomeUnknown(cause) = error { Error::Unreachable(cause) } else { error };
                 Err(Refusal { error, is_closed: true })
             }
+            Err(unknown @ Error::OutcomeUnknown(_)) => Err(unknown.into()),
             Ok(None) | Err(_) => Err(error.into()),
         }
     }

@@ -149,6 +149,7 @@ async fn every_spelling_of_a_value_is_read() {
         ("Long", "9007199254740993", "9007199254740993"),
         ("Long", r#""9007199254740993""#, "9007199254740993"),
         ("Long", "1.2e3", "1200"),
+        ("Long", "9007199254740993.0", "9007199254740993"),
         ("Double", "1.5E-05", "0.000015"),
         ("Double", r#""NaN""#, "NaN"),
         ("Double", r#""-Infinity""#, "-inf"),
@@ -156,7 +157,10 @@ async fn every_spelling_of_a_value_is_read() {
         ("Grade", r#""High""#, "High"),
         ("Grade", "2", "High"),
         ("Label", "2", "2"),
-        ("Label", "2.5", "2.5"),
+        ("Label", "2.50", "2.50"),
+        ("Label", "123456789012345678901234567890.10", "123456789012345678901234567890.10"),
+        ("Label", r#" "a\u00e9\n""#, "aé\n"),
+        ("Label", "\n\t\"far\"", "far"),
         ("Label", "true", "true"),
         ("Place", r#"{"$id":"9","$type":"Foo.Place, Model","City":"Cork"}"#, r#"{"city": "Cork"}"#),
         ("Place", "null", r#"{"city": null}"#),
@@ -171,12 +175,11 @@ async fn every_spelling_of_a_value_is_read() {
 #[tokio::test]
 async fn a_value_that_would_lose_a_digit_or_is_of_another_shape_is_refused_by_name() {
     for (name, sent, expected) in [
-        ("Long", "9007199254740993.0", "Sample.long: expected"),
+        ("Long", "1.0000000000000000001", "Sample.long: expected"),
         ("Long", "9223372036854775808", "found 9223372036854775808"),
         ("Long", "1.5", "found 1.5"),
-        ("Label", "123456789012345678901234567890", "Sample.label: expected text"),
-        ("Label", "[1]", "Sample.label: expected text, found a list"),
-        ("Guid", "{}", "found an object"),
+        ("Label", "[1]", "Sample.label: expected text, found [1]"),
+        ("Guid", "{}", "found {}"),
         ("At", r#""soon""#, r#"found "soon""#),
     ] {
         let (server, manager) = start(|service| service).await;

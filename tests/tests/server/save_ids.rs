@@ -49,8 +49,35 @@ on_each_database! {
         api.post("SaveChanges", &bundle(Some("a"), 1)).await.ok();
         store.transaction(async |own| own.execute("UPDATE breeze_saves SET reply = NULL").await).await.unwrap();
         assert_eq!(api.post("SettleSave", &json!({ "saveId": "a", "age": 5 })).await.status, 500);
-        assert_eq!(api.post("SaveChanges", &bundle(Some("a"), 1)).await.body.get("SaveId"), None);
+        let repeat = api.post("SaveChanges", &bundle(Some("a"), 1)).await;
+        assert_eq!((repeat.status, repeat.body.get("SaveId")), (500, None));
         assert_eq!(all::<Order>(&store).await.len(), 1);
+    }
+
+    async fn a_repeat_is_known_by_the_path_of_each_value_and_not_by_their_order(database: Database) {
+        #[derive(breeze_core::Complex, Clone, Default)]
+        struct Stop {
+            city: String,
+        }
+        #[derive(breeze_core::Entity, Clone, Default)]
+        struct Trip {
+            #[entity(key)]
+            id: i32,
+            from: Stop,
+            to: Stop,
+        }
+        let api = Api::of(open(&database.store(&model![Trip]).await)).await;
+        let saving = |id: &str, entity: Value| json!({ "entities": [entity], "saveOptions": { "saveId": id } });
+        let via = |end: &str| saving("a", added("Trip", json!({ "Id": 1, end: { "City": "Oslo" } })));
+        api.post("SaveChanges", &via("From")).await.ok();
+        api.post("SaveChanges", &via("To")).await.refused(400, "other changes");
+
+        let trip = json!({ "Id": 1, "From": { "City": "Bern" }, "To": { "City": "Cork" } });
+        let edit = saving("b", change("Modified", "Trip", trip, json!("ORIGINALS"))).to_string();
+        let (from, to) = (r#""From":{"City":"Oslo"}"#, r#""To":{"City":""}"#);
+        for originals in [format!("{{{from},{to}}}"), format!("{{{to},{from}}}")] {
+            send(api.posting("SaveChanges", &Value::Null).body(edit.replace(r#""ORIGINALS""#, &originals))).await.ok();
+        }
     }
 
     async fn the_header_serves_as_an_id(database: Database) {

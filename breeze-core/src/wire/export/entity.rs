@@ -13,7 +13,7 @@ use crate::metadata::{DataProperty, EntityType, Shape};
 use crate::value::{Key, Value};
 use crate::wire::draft::Draft;
 use crate::wire::json::{Name, Object, elements, excerpt, is_null, unquoted};
-use crate::wire::stream::ValueOf;
+use crate::wire::stream::Source;
 use crate::wire::values::read_property;
 
 /// The aspect of most entities in a large export, as we write it.
@@ -22,6 +22,7 @@ const UNCHANGED: &str = r#"{"entityState":"Unchanged"}"#;
 type Originals = Vec<(&'static DataProperty, Value)>;
 
 pub(super) struct EntityReader<'r> {
+    pub source: Source<'r>,
     pub entity_type: &'static EntityType,
     pub skipped: &'r mut BTreeSet<String>,
 }
@@ -55,7 +56,7 @@ impl<'a> Visitor<'a> for EntityReader<'_> {
             };
             next = field.position() + 1;
             if field.data_type().is_some() {
-                let value = gathered.or_default(field, map.next_value_seed(ValueOf(field))?);
+                let value = gathered.or_default(field, self.source.value(&mut map, &name, field)?);
                 gathered.draft.put(field, value);
             } else {
                 gathered.member(field, map.next_value()?).map_err(de::Error::custom)?;
@@ -191,7 +192,7 @@ impl<'r> Gathered<'r> {
         entity.state = EntityState::named(&state).filter(|state| !state.is_detached()).ok_or_else(|| {
             Error::unknown("`entityState` must be Added, Modified, Deleted or Unchanged, and is".into(), &state)
         })?;
-        entity.is_forced = flag(&aspect, "isForced")?;
+        entity.is_forced = flag(&aspect, "isForced")? && entity.state.is_pending();
         self.read_originals(entity_type.fields(), &aspect)?;
         // A new entity has no earlier values, and a stored one has never had another key.
         let is_kept = |(property, _): &(&DataProperty, Value)| match entity.state {

@@ -1,6 +1,6 @@
 //! An export: the npm client's format, with a version of our own and the members that its format lacks.
 //!
-//! People keep exports for years, so every later release must read what this one writes. `docs/offline.md`
+//! People keep exports for years, so every later release must read what this one writes. `docs/formats.md`
 //! describes the format.
 
 mod entity;

@@ -13,11 +13,12 @@ use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType, MetadataStore};
 use crate::wire::bundle::read_save_id;
 use crate::wire::json::{Name, Object, excerpt, parse, unquoted};
+use crate::wire::stream::Source;
 
 pub(crate) fn read_export(text: &str, model: &MetadataStore) -> Result<Export> {
     // Not trimmed, so that an error gives the line that an editor shows.
     let text = text.trim_start_matches('\u{feff}');
-    let mut reader = Reader { model, export: Export::default(), unknown: None };
+    let mut reader = Reader { model, source: Source(text), export: Export::default(), unknown: None };
     let mut deserializer = serde_json::Deserializer::from_str(text);
     let read = deserializer.deserialize_map(Document(&mut reader)).and_then(|rest| deserializer.end().map(|()| rest));
     match read {
@@ -52,6 +53,7 @@ fn check_version(document: &Object<'_>) -> Result<()> {
 
 struct Reader<'m> {
     model: &'m MetadataStore,
+    source: Source<'m>,
     export: Export,
     /// The error about a type that the model lacks, of which serde would keep only the text.
     unknown: Option<Error>,
@@ -109,7 +111,8 @@ impl Reader<'_> {
             None if flag(entry, "isWithdrawn")? => Whereabouts::Withdrawn,
             None => Whereabouts::Unknown,
         };
-        let sent = EntityReader { entity_type, skipped: &mut self.export.skipped }.deserialize(entry.require("sent")?);
+        let sent = EntityReader { source: self.source, entity_type, skipped: &mut self.export.skipped }
+            .deserialize(entry.require("sent")?);
         Ok((sent.map_err(|error| Error::Malformed(error.to_string()))?, whereabouts))
     }
 }
@@ -208,10 +211,11 @@ impl<'a> Visitor<'a> for Groups<'_, '_> {
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
+        let source = self.reader.source;
         let (Level::List(entity_type), Export { entities, skipped, .. }) = (self.level, &mut self.reader.export) else {
             return Err(de::Error::invalid_type(de::Unexpected::Seq, &"an object"));
         };
-        while let Some(entity) = list.next_element_seed(EntityReader { entity_type, skipped })? {
+        while let Some(entity) = list.next_element_seed(EntityReader { source, entity_type, skipped })? {
             entities.push(entity);
         }
         Ok(())
