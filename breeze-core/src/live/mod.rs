@@ -95,7 +95,8 @@ impl<T> LiveQuery<T> {
         self.layer.job.plan.inline_count.then(|| lock(&self.layer.state).window.matches())
     }
 
-    /// Calls `handler` once for each operation that changes the results, their order or their inline count.
+    /// Calls `handler` once for each operation that changes the results, their order or their inline count, for as
+    /// long as both the subscription and the live query are held.
     pub fn on_change(&self, handler: impl Handler<ResultsChanged<T>>) -> Subscription
     where
         T: 'static,

@@ -82,7 +82,8 @@ impl Conflict {
     }
 
     /// Resolves the conflict in the cache; the next save stores the outcome. It gives the properties that still
-    /// [overlap](ConflictingProperty::overlaps), which only [`Resolution::Merge`] can leave.
+    /// [overlap](ConflictingProperty::overlaps), which only [`Resolution::Merge`] can leave. Like a query, it is no
+    /// step of a [`History`](crate::History).
     ///
     /// # Errors
     /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved.
@@ -93,6 +94,8 @@ impl Conflict {
         })?;
         entity.operate("resolve the conflict of", |operation| {
             operation.ensure_idle(entity, "resolve the conflict of")?;
+            // It brings their row. To undo that would write the older values over theirs, with no conflict.
+            operation.is_merge = true;
             let mut properties = self.properties();
             properties.iter_mut().for_each(|sides| sides.overlaps &= resolution == Resolution::Merge);
             let stands = properties.iter().any(|sides| sides.overlaps);

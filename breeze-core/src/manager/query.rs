@@ -39,9 +39,10 @@ impl EntityManager {
     }
 
     /// Runs a query on the cache, over the entities' current values. It gives what a server would for the same data.
+    /// The cache does not know what a named query does, so its clauses apply to every cached entity of its type.
     ///
     /// # Errors
-    /// If the query is not valid, or is on a resource that is no entity type's.
+    /// If the query is not valid, is a named one with parameters, or has rows of no one entity type.
     #[doc(alias = "executeQueryLocally")]
     pub fn execute_query_locally<T, Out>(&self, query: &Query<T, Out>) -> Result<Results<Out>> {
         query.read_all(self.run_locally(self.job(query)?)?)
@@ -165,6 +166,9 @@ impl EntityManager {
     /// The entity type that a local query is about.
     pub(crate) fn local_type(&self, plan: &Plan) -> Result<&'static EntityType> {
         let resource = plan.resource();
+        if plan.resource.is_some() && !plan.parameters.is_empty() {
+            return Err(Error::InvalidQuery(format!("`{resource}` is given parameters, so only a server can answer")));
+        }
         let named = || self.model().find(resource, |entity_type| entity_type.resource().eq_ignore_ascii_case(resource));
         plan.root.map_or_else(named, |root| Ok(Some(root)))?.filter(|root| !root.is_complex()).ok_or_else(|| {
             Error::InvalidQuery(format!(

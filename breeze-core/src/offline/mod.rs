@@ -62,7 +62,7 @@ impl EntityManager {
 /// Keeps a manager's cache in a [`Storage`], writing in the background. It keeps the manager alive.
 ///
 /// Dropping it starts a last write and does not wait for that; [`close`](Self::close) does.
-#[must_use = "a cache is durable only while this is held"]
+#[must_use = "a cache is durable only while this is held; keep it, as in `let durable = ...`, and `close` it"]
 pub struct DurableCache {
     recorder: Attached<Recorder>,
     skipped_properties: Vec<String>,

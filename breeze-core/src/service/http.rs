@@ -114,7 +114,15 @@ impl HttpService {
         } else {
             Request::json(sendable(url)?, None)
         };
-        request.read_reply(&successful(self.send(sent).await?, &request.model)?)
+        let response = self.send(sent).await?;
+        if response.status == 404 && response.body.is_empty() {
+            let (resource, root) = (plan.resource(), self.transport.url.path());
+            return Err(Error::server(
+                404,
+                format!("there is no `{resource}` under `{root}`; check the service's URL"),
+            ));
+        }
+        request.read_reply(&successful(response, &request.model)?)
     }
 
     fn url_of(&self, plan: &Plan) -> Result<Url> {

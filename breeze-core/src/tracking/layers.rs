@@ -33,7 +33,8 @@ pub(crate) struct Commit<'a> {
     pub cache: &'a Cache,
     /// Each thing that was replaced, oldest first.
     pub journal: &'a Journal<'a>,
-    /// Whether it brought data from elsewhere, as a query, a save and an import do, and so was no edit.
+    /// Whether it brought data from elsewhere, as a query, a save, an import and a resolved conflict do,
+    /// and so was no edit.
     pub is_merge: bool,
 }
 

@@ -42,7 +42,7 @@ impl ValidationError {
         self
     }
 
-    /// The rule's name, such as `required`, or the code that the error was given.
+    /// The rule's name, such as `required`, or the name that the error was given.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -105,7 +105,7 @@ impl fmt::Display for ValidationError {
     }
 }
 
-/// One finding of a custom rule: a message, and optionally the property that it is about and a code.
+/// One finding of a custom rule: a message, and optionally the property that it is about and a name.
 ///
 /// ```
 /// # use breeze_core::{Violation, prelude::*};
@@ -122,7 +122,7 @@ impl fmt::Display for ValidationError {
 ///     if booking.from <= booking.to {
 ///         return Ok(());
 ///     }
-///     Err(vec![Violation::new("Too late").on("from").code("period"), Violation::new("Too early").on("to")])
+///     Err(vec![Violation::new("Too late").on("from").named("period"), Violation::new("Too early").on("to")])
 /// }
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -147,8 +147,8 @@ impl Violation {
 
     /// Gives the error this name in place of the rule's.
     #[must_use]
-    pub fn code(mut self, code: impl Into<String>) -> Self {
-        self.code = Some(code.into());
+    pub fn named(mut self, name: impl Into<String>) -> Self {
+        self.code = Some(name.into());
         self
     }
 }

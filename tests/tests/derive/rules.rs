@@ -45,7 +45,7 @@ impl Form {
         if self.from.zip(self.to).is_none_or(|(from, to)| from <= to) {
             return Ok(());
         }
-        Err(vec![Violation::new("Too late").on("from").code("period"), Violation::new("Too early").on("to")])
+        Err(vec![Violation::new("Too late").on("from").named("period"), Violation::new("Too early").on("to")])
     }
 }
 

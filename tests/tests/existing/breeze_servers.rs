@@ -178,6 +178,7 @@ async fn a_value_that_would_lose_a_digit_or_is_of_another_shape_is_refused_by_na
         ("Long", "1.0000000000000000001", "Sample.long: expected"),
         ("Long", "9223372036854775808", "found 9223372036854775808"),
         ("Long", "1.5", "found 1.5"),
+        ("Id", "2147483648", "found 2147483648"),
         ("Label", "[1]", "Sample.label: expected text, found [1]"),
         ("Guid", "{}", "found {}"),
         ("At", r#""soon""#, r#"found "soon""#),

@@ -136,3 +136,13 @@ on_each_database! {
         assert_eq!(rows, r#"[{"MadeAt":"1996-07-04T00:00:00Z"},{"MadeAt":"1996-07-04T00:00:00Z"}]"#);
     }
 }
+
+#[test]
+fn the_cache_refuses_a_query_with_parameters() {
+    let (manager, dearer) = (crate::places::cache_of(&crate::model::Data::shop()), Query::<Article>::named("Dearer"));
+    assert_eq!(manager.execute_query_locally(&dearer).unwrap().len(), 4);
+    let dearer = dearer.parameter("than", 100);
+    for error in [manager.execute_query_locally(&dearer).unwrap_err(), manager.watch(&dearer).unwrap_err()] {
+        assert_eq!(error.to_string(), "invalid query: `Dearer` is given parameters, so only a server can answer");
+    }
+}

@@ -152,3 +152,16 @@ fn every_kind_of_concurrency_value_finds_a_conflict() {
     check(ByUuid { id: 1, ..Default::default() });
     check(ByBytes { id: 1, ..Default::default() });
 }
+
+#[test]
+fn undo_after_a_resolved_conflict_takes_back_my_edit_and_not_theirs() {
+    for resolution in [Resolution::Merge, Resolution::KeepMine, Resolution::TakeTheirs] {
+        let race = Race::lost(|theirs| theirs.set_city("Bergen"), |_| {});
+        let history = race.manager.history();
+        race.mine.set_name("Mine");
+        race.conflict().resolve(resolution).unwrap();
+        race.stored();
+        assert!(history.undo().unwrap() && !history.can_undo(), "{resolution:?}");
+        assert_eq!(race.stored(), ["Ada Bergen"], "{resolution:?}");
+    }
+}

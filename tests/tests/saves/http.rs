@@ -121,3 +121,10 @@ fn a_request_outside_a_runtime_is_an_error() {
     let error = pollster::block_on(manager.fetch::<Customer>(1)).unwrap_err();
     assert_eq!(error.to_string(), "unreachable: an HTTP request needs a Tokio runtime");
 }
+
+#[tokio::test]
+async fn a_url_that_leads_to_no_service_is_named() {
+    let manager = EntityManager::new(serve(Router::new().nest("/shop", router(&Network::new()))).await);
+    let error = manager.fetch::<Customer>(1).await.unwrap_err().to_string();
+    assert_eq!(error, "the server answered 404: there is no `Customers` under `/`; check the service's URL");
+}

@@ -24,7 +24,7 @@ struct Location {
 
 fn has_a_city_for_its_street(location: &Location) -> Result<(), Violation> {
     let is_lost = location.city.is_empty() && !location.street.is_empty();
-    if is_lost { Err(Violation::new("Which city?").code("lost")) } else { Ok(()) }
+    if is_lost { Err(Violation::new("Which city?").named("lost")) } else { Ok(()) }
 }
 
 #[derive(Entity, Clone, Debug, Default, PartialEq)]

@@ -26,7 +26,10 @@ fn is_a_period(booking: &Booking) -> Result<(), Vec<Violation>> {
     if booking.from <= booking.to {
         return Ok(());
     }
-    Err(vec![Violation::new("Too late").on("from").code("period"), Violation::new("Too early").on("to").code("period")])
+    Err(vec![
+        Violation::new("Too late").on("from").named("period"),
+        Violation::new("Too early").on("to").named("period"),
+    ])
 }
 
 fn has_a_guest(booking: &Booking) -> Result<(), String> {
