@@ -150,6 +150,6 @@ impl EntityManager {
 
 pub(crate) fn in_order<'a>(entities: impl Iterator<Item = &'a AnyEntity>) -> Vec<AnyEntity> {
     let mut entities: Vec<AnyEntity> = entities.cloned().collect();
-    entities.sort_unstable_by_key(AnyEntity::id);
+    entities.sort_by_cached_key(AnyEntity::id);
     entities
 }

@@ -117,9 +117,17 @@ impl EntityManager {
         let items = self.tracker.run(|operation| {
             operation.is_merge = true;
             first(operation)?;
-            operation.expect(reply.rows.iter().map(Row::entity_type));
-            let merge = |row| operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began));
-            let entities = reply.rows.into_iter().map(merge).collect::<Result<Vec<_>>>()?;
+            let growing = operation.expect(reply.rows.iter().map(Row::entity_type));
+            let mut rows: Vec<Option<Row>> = reply.rows.into_iter().map(Some).collect();
+            let mut entities = vec![None; rows.len()];
+            // New entities are made a type at a time. They then lie together in memory, where a scan is faster.
+            for only in growing.into_iter().map(Some).chain([None]) {
+                for (row, entity) in rows.iter_mut().zip(&mut entities) {
+                    if let Some(row) = row.take_if(|row| only.is_none_or(|only| row.entity_type() == only)) {
+                        *entity = operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began))?;
+                    }
+                }
+            }
             for (row, navigation) in expanded {
                 entities[row].iter().for_each(|entity| entity.mark_loaded(navigation));
             }
@@ -188,7 +196,10 @@ impl<'a> Evaluator<'_, &'a Cache> {
         let passing = cache.of_type(relation.parent(), false).filter_map(move |parent| {
             cache.read(&parent, |record| self.test(&condition, record).then(|| relation.parent().key_of(record)))
         });
-        Some(passing.flat_map(move |key| cache.children(relation, &key)))
+        let mut children: Vec<_> = passing.flat_map(|key| cache.children(relation, &key)).collect();
+        // That is also their order in memory.
+        children.sort_by_cached_key(|child| child.id());
+        Some(children.into_iter())
     }
 }
 

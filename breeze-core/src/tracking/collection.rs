@@ -139,14 +139,11 @@ impl<H> fmt::Debug for Collection<H> {
 
 impl AnyEntity {
     pub(super) fn is_loaded(&self, navigation: &'static Navigation) -> bool {
-        let is_marked = self.lock().loaded.contains(&(navigation.index() as u16));
+        let is_marked = self.lock().is_loaded(navigation);
         is_marked || (!navigation.is_collection() && self.first_related(navigation).is_some())
     }
 
     pub(crate) fn mark_loaded(&self, navigation: &Navigation) {
-        let (mut tracked, index) = (self.lock(), navigation.index() as u16);
-        if !tracked.loaded.contains(&index) {
-            tracked.loaded.push(index);
-        }
+        self.lock().mark_loaded(navigation);
     }
 }

@@ -5,14 +5,12 @@ use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
-use smallvec::SmallVec;
-
 use super::events::EntityListeners;
-use super::{Cache, EntityAspect, Operation, Tracker};
+use super::{Cache, Edits, EntityAspect, Operation, Tracker};
 use crate::entity::{Entity, EntityRef, EntityState, Record};
 use crate::error::{Error, Result};
 use crate::lock;
-use crate::metadata::{DataProperty, EntityKey, EntityType, Step};
+use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
 use crate::validation::ValidationError;
 use crate::value::{Key, Value, ValueRef};
 
@@ -38,10 +36,10 @@ pub(crate) struct Tracked {
     pub saving: Saving,
     /// The last operation that merged it, so that a reply which repeats it merges it once.
     pub merged_in: u32,
-    /// Of unmapped properties too, which `original_values` leaves out.
-    pub originals: Vec<(&'static DataProperty, Value)>,
-    /// The positions of the navigations that have been loaded.
-    pub loaded: SmallVec<[u16; 8]>,
+    /// Of unmapped properties too, which `original_values` leaves out. The first needs no allocation.
+    pub originals: Edits,
+    /// A bit for each of the first navigations, set once it has been loaded. The rest are among the extras.
+    pub loaded: u32,
     pub extras: Option<Box<Extras>>,
 }
 
@@ -57,9 +55,16 @@ pub(crate) struct Status {
     pub is_withdrawn: bool,
 }
 
-impl From<EntityState> for Status {
-    fn from(state: EntityState) -> Self {
+impl Status {
+    pub const fn of(state: EntityState) -> Self {
         Self { state, is_forced: false, has_temporary_key: false, is_withdrawn: false }
+    }
+}
+
+impl From<EntityState> for Status {
+    #[inline]
+    fn from(state: EntityState) -> Self {
+        Self::of(state)
     }
 }
 
@@ -76,6 +81,8 @@ pub(crate) enum Saving {
 pub(crate) struct Extras {
     pub errors: Vec<ValidationError>,
     pub listeners: EntityListeners,
+    /// The positions of the loaded navigations that have no bit.
+    loaded: Vec<usize>,
 }
 
 impl Tracked {
@@ -89,8 +96,8 @@ impl Tracked {
             status: EntityState::Detached.into(),
             saving: Saving::No,
             merged_in: 0,
-            originals: Vec::new(),
-            loaded: SmallVec::new(),
+            originals: Edits::new(),
+            loaded: 0,
             extras: None,
         }
     }
@@ -116,6 +123,24 @@ impl Tracked {
         self.is_held && std::ptr::eq(self.manager.as_ptr(), tracker)
     }
 
+    pub fn is_loaded(&self, navigation: &Navigation) -> bool {
+        let is_listed = || self.extras.as_ref().is_some_and(|extras| extras.loaded.contains(&navigation.index()));
+        bit_of(navigation).map_or_else(is_listed, |bit| self.loaded & bit != 0)
+    }
+
+    pub fn mark_loaded(&mut self, navigation: &Navigation) {
+        match bit_of(navigation) {
+            Some(bit) => self.loaded |= bit,
+            None if self.is_loaded(navigation) => {}
+            None => self.extras.get_or_insert_default().loaded.push(navigation.index()),
+        }
+    }
+
+    pub fn forget_loaded(&mut self) {
+        self.loaded = 0;
+        self.extras.iter_mut().for_each(|extras| extras.loaded.clear());
+    }
+
     /// The manager that has the entity now.
     #[inline]
     fn tracker(&mut self) -> Option<Arc<Tracker>> {
@@ -133,9 +158,13 @@ impl Tracked {
         self.status = Status { has_temporary_key: self.status.has_temporary_key, ..EntityState::Detached.into() };
         self.saving = Saving::No;
         self.originals.clear();
-        self.loaded.clear();
+        self.forget_loaded();
         self.extras.iter_mut().for_each(|extras| extras.errors.clear());
     }
+}
+
+fn bit_of(navigation: &Navigation) -> Option<u32> {
+    1_u32.checked_shl(navigation.index().try_into().ok()?)
 }
 
 impl AnyEntity {

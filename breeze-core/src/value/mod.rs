@@ -148,10 +148,11 @@ impl<'a> ValueRef<'a> {
     }
 
     /// Like `==`, but `1.5` is not `1.50`, and an instant is not the same instant at another offset.
+    #[inline]
     pub(crate) fn is_identical(&self, other: &ValueRef<'_>) -> bool {
         use ValueRef as V;
         match (self, other) {
-            (V::Decimal(a), V::Decimal(b)) => a.scale() == b.scale() && a == b,
+            (V::Decimal(a), V::Decimal(b)) => a.scale() == b.scale() && a.mantissa() == b.mantissa(),
             (V::OffsetTimestamp(a), V::OffsetTimestamp(b)) => a == b,
             _ => self == other,
         }
@@ -197,6 +198,9 @@ impl<'b> PartialEq<ValueRef<'b>> for ValueRef<'_> {
             (V::Null, V::Null) => true,
             (V::Int(a), V::Int(b)) => a == b,
             (V::Text(a), V::Text(b)) => a == b,
+            (V::Decimal(a), V::Decimal(b)) => a == b,
+            (V::Uuid(a), V::Uuid(b)) => a == b,
+            (V::Timestamp(a), V::Timestamp(b)) => a == b,
             (V::List(a), V::List(b)) => a == b,
             (V::Record(a), V::Record(b)) => a == b,
             _ => {

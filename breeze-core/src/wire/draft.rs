@@ -26,15 +26,16 @@ pub(super) struct Draft {
 impl Draft {
     #[inline]
     pub fn new(entity_type: &'static EntityType) -> Self {
-        let values = entity_type.properties().iter().map(|_| None).collect();
-        Self { entity_type, values, nulls: Vec::new(), next: 0 }
+        let mut draft = Self { entity_type, values: SmallVec::new(), nulls: Vec::new(), next: 0 };
+        draft.values.resize_with(entity_type.properties().len(), || None);
+        draft
     }
 
     /// The field with exactly this wire name.
     #[inline]
     pub fn field(&mut self, name: &str) -> Option<&'static DataProperty> {
-        let (earlier, later) = self.entity_type.fields().split_at(self.next);
-        let field = later.iter().chain(earlier).find(|field| field.own_wire_name() == name)?;
+        let (fields, is_named) = (self.entity_type.fields(), |field: &&DataProperty| field.own_wire_name() == name);
+        let field = fields.get(self.next).filter(is_named).or_else(|| fields.iter().find(is_named))?;
         self.next = field.position() + 1;
         Some(field)
     }

@@ -112,8 +112,7 @@ impl<'a> Graph<'a> {
         entity_type: &'static EntityType,
         mut id: Option<Cow<'a, str>>,
     ) -> Result<Found<'a>, A::Error> {
-        let mut draft = Draft::new(entity_type);
-        let mut reference = None;
+        let (mut draft, mut reference) = (None, None);
         while let Some(Name(name)) = map.next_key()? {
             match &*name {
                 "$id" => id = Some(map.next_value::<Label<'_>>()?.0),
@@ -126,24 +125,31 @@ impl<'a> Graph<'a> {
                         )));
                     }
                 }
-                name => match member(&mut draft, name) {
-                    Member::Field(field) if field.members().is_empty() => {
-                        draft.put(field, self.source.value(&mut map, name, field)?);
-                    }
-                    Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
-                    Member::Related(entity_type) => {
-                        map.next_value_seed(Entities { graph: self, entity_type, are_results: false })?;
-                    }
-                    Member::Unknown => _ = map.next_value::<IgnoredAny>()?,
-                },
+                // Half of a reply's objects can be references, which need no draft.
+                name => self.member(&mut map, name, draft.get_or_insert_with(|| Draft::new(entity_type)))?,
             }
         }
         if let Some(reference) = reference {
             return Ok(Found::Ref(reference));
         }
-        self.rows.push(draft.take_row().map_err(de::Error::custom)?);
+        self.rows.push(draft.get_or_insert_with(|| Draft::new(entity_type)).take_row().map_err(de::Error::custom)?);
         self.ids.extend(id.map(|id| (id, self.rows.len() - 1)));
         Ok(Found::Row(self.rows.len() - 1))
+    }
+
+    #[inline]
+    fn member<A: MapAccess<'a>>(&mut self, map: &mut A, name: &str, draft: &mut Draft) -> Result<(), A::Error> {
+        match member(draft, name) {
+            Member::Field(field) if field.members().is_empty() => {
+                draft.put(field, self.source.value(map, name, field)?)
+            }
+            Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
+            Member::Related(entity_type) => {
+                map.next_value_seed(Entities { graph: self, entity_type, are_results: false })?;
+            }
+            Member::Unknown => _ = map.next_value::<IgnoredAny>()?,
+        }
+        Ok(())
     }
 
     /// Gives the rows, and the results with each `$ref` resolved.

@@ -1,7 +1,9 @@
 // Runs both halves of the benchmark, one after the other, and prints the peer's cost over ours for each case.
 //
-//   npm run compare -- [--n N] [--only case,case]
+//   npm run compare -- [--n N] [--only case,case] [--rounds R]
 //   npm run compare -- --growth            our half alone, at N / 10 and at N
+//
+// With several rounds the halves take turns, and each keeps its best. That evens out a machine that others share.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -18,7 +20,12 @@ const TARGET_MEAN = 15;
 const SCANS = ['local_query', 'local_query_nav'];
 
 const { values: options } = parseArgs({
-  options: { n: { type: 'string', default: '20000' }, only: { type: 'string' }, growth: { type: 'boolean' } },
+  options: {
+    n: { type: 'string', default: '20000' },
+    rounds: { type: 'string', default: '1' },
+    only: { type: 'string' },
+    growth: { type: 'boolean' },
+  },
 });
 const N = Number(options.n);
 const names = options.only?.split(',') ?? Object.keys(TARGETS);
@@ -42,9 +49,24 @@ const shown = (number) => number.toLocaleString('en', { maximumSignificantDigits
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
 const verdict = (ratio, target) => `${shown(target)}x${ratio < target ? ', missed' : ''}`;
 
+/** Runs the halves in turn, and gives each one's cheapest line for each case. */
+function best(...halves) {
+  const kept = halves.map(() => ({}));
+  for (let round = 0; round < Number(options.rounds); round++) {
+    halves.forEach((half, side) => {
+      for (const [name, line] of Object.entries(half())) {
+        if (!kept[side][name] || cost(line) < cost(kept[side][name])) kept[side][name] = line;
+      }
+    });
+  }
+  return kept;
+}
+
 function compare() {
-  const own = ours(N, [...names, 'serde_floor']);
-  const peer = run(process.execPath, '--expose-gc', 'peer.mjs', '--n', N, '--only', names);
+  const [own, peer] = best(
+    () => ours(N, [...names, 'serde_floor']),
+    () => run(process.execPath, '--expose-gc', 'peer.mjs', '--n', N, '--only', names),
+  );
   row('Case', 'Peer', 'Ours', 'Ratio', 'Target');
   row('---', '--:', '--:', '--:', '---');
   const ratios = names.map((name) => {
@@ -59,7 +81,7 @@ function compare() {
 }
 
 function growth() {
-  const [small, large] = [N / 10, N].map((n) => ours(n, names));
+  const [small, large] = best(() => ours(N / 10, names), () => ours(N, names));
   row('Case', `N = ${N / 10}`, `N = ${N}`, 'Growth an entity');
   row('---', '--:', '--:', '--:');
   for (const name of names) {

@@ -164,3 +164,30 @@ async fn a_refresh_that_fails_leaves_the_cache_as_it_was() {
     assert!(matches!(manager.reload(&Article::query()).await, Err(Error::Unreachable(_))));
     assert_eq!(states(&cached), [Unchanged]);
 }
+
+#[test]
+fn each_of_very_many_navigations_is_loaded_by_itself() -> breeze_core::Result<()> {
+    macro_rules! hub {
+        ($($link:ident $key:ident)+) => {
+            #[derive(Entity, Clone, Default)]
+            struct Hub {
+                #[entity(key)]
+                id: i32,
+                $(#[entity(belongs_to($link: Self))] $key: Option<i32>,)+
+            }
+        };
+    }
+    hub! {
+        n0 k0 n1 k1 n2 k2 n3 k3 n4 k4 n5 k5 n6 k6 n7 k7 n8 k8 n9 k9 n10 k10 n11 k11
+        n12 k12 n13 k13 n14 k14 n15 k15 n16 k16 n17 k17 n18 k18 n19 k19 n20 k20 n21 k21 n22 k22 n23 k23
+        n24 k24 n25 k25 n26 k26 n27 k27 n28 k28 n29 k29 n30 k30 n31 k31 n32 k32 n33 k33
+    }
+    let manager = EntityManager::offline().with_model(breeze_core::MetadataStore::new().register::<Hub>());
+    let hub = manager.attach(Hub::default())?;
+    let loaded = || Vec::from_iter((0..34).filter(|n| hub.aspect().is_loaded(&format!("n{n}")).unwrap()));
+    ["n1", "n31", "n32", "n32"].into_iter().try_for_each(|name| hub.aspect().mark_loaded(name))?;
+    assert_eq!(loaded(), [1, 31, 32]);
+    manager.detach(&hub)?;
+    assert_eq!(loaded(), [0; 0]);
+    Ok(())
+}

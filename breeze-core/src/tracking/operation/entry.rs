@@ -42,7 +42,7 @@ impl Operation<'_> {
         if self.holds(&entity) {
             return Ok(entity);
         }
-        let hold = self.journal.len();
+        let hold = self.journal.next();
         self.hold(&entity)?;
         self.displace_others(&entity, &links)?;
         let entity_type = entity.entity_type();

@@ -21,7 +21,7 @@ pub(crate) struct Image {
 impl Image {
     pub fn of(entity: &AnyEntity) -> Self {
         let tracked = entity.lock();
-        Self { record: Arc::clone(&tracked.record), status: tracked.status, originals: tracked.originals.clone() }
+        Self { record: Arc::clone(&tracked.record), status: tracked.status, originals: tracked.originals.to_vec() }
     }
 
     pub fn key(&self) -> EntityKey {

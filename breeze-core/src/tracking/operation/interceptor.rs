@@ -7,7 +7,7 @@ use std::sync::MutexGuard;
 
 use indexmap::IndexMap;
 
-use super::{Change, Edits, Operation, replace_original};
+use super::{Change, Edits, Operation};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Relation};
@@ -128,7 +128,7 @@ impl Operation<'_> {
         let state = tracked.status.state;
         self.note(|notes| notes.property(entity, tracked, property, &old));
         if state != EntityState::Added && tracked.original(property).is_none() {
-            replace_original(&mut tracked.originals, property, Some(old));
+            tracked.originals.push((property, old));
             self.journal.push(entity, Change::Original(property, None));
         }
         if self.cache.settings.validation.on_property_change

@@ -5,6 +5,7 @@ use std::sync::Weak;
 use smallvec::SmallVec;
 
 use super::Replaced;
+use crate::entity::EntityState;
 use crate::metadata::DataProperty;
 use crate::tracking::{AnyEntity, Status, Tracker};
 use crate::value::Value;
@@ -21,11 +22,15 @@ pub(crate) enum Change {
     Fallout(Replaced),
 }
 
+static ARRIVAL: Change = Change::Status(Status::of(EntityState::Detached));
+
 /// To copy a handle costs as much as a lock does. So a run of changes to one entity shares a handle, and the entity
 /// that the operation was called on is borrowed.
 #[derive(Default)]
 pub(crate) struct Journal<'a> {
     subject: Option<&'a AnyEntity>,
+    /// The entities that the operation made. A query brings many, and each has only the one change to record.
+    arrivals: Vec<AnyEntity>,
     others: Vec<AnyEntity>,
     /// Each with its entity's place among the others, counted from 1, or with 0 for the subject.
     changes: SmallVec<[(usize, Change); 3]>,
@@ -47,9 +52,16 @@ impl<'a> Journal<'a> {
     }
 
     #[inline]
+    pub(super) fn push_arrival(&mut self, entity: &AnyEntity) {
+        self.arrivals.push(entity.clone());
+    }
+
+    /// Arrivals come first, and then the rest in order.
+    #[inline]
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&AnyEntity, &Change)> {
         let entity = |place: usize| place.checked_sub(1).map_or(self.subject, |other| self.others.get(other));
-        self.changes.iter().filter_map(move |(place, change)| Some((entity(*place)?, change)))
+        let changes = self.changes.iter().filter_map(move |(place, change)| Some((entity(*place)?, change)));
+        self.arrivals.iter().map(|entity| (entity, &ARRIVAL)).chain(changes)
     }
 
     /// The entity of each change that passes a test, once for each run of them.
@@ -61,7 +73,13 @@ impl<'a> Journal<'a> {
     }
 
     #[inline]
-    pub(super) fn len(&self) -> usize {
+    pub(super) fn is_empty(&self) -> bool {
+        self.changes.is_empty() && self.arrivals.is_empty()
+    }
+
+    /// The position that the next change will have.
+    #[inline]
+    pub(super) fn next(&self) -> usize {
         self.changes.len()
     }
 
@@ -82,5 +100,6 @@ impl<'a> Journal<'a> {
     #[inline]
     pub(super) fn clear(&mut self) {
         self.changes.clear();
+        self.arrivals.clear();
     }
 }

@@ -113,7 +113,7 @@ impl<'a> Operation<'a> {
             if tracked.status.state == EntityState::Detached && tracked.is_held_by(self.tracker) {
                 tracked.is_held = false;
                 tracked.saving = Saving::No;
-                tracked.loaded.clear();
+                tracked.forget_loaded();
             }
         }
     }
@@ -173,9 +173,9 @@ impl<'a> Operation<'a> {
         let Image { record, status, originals } = image;
         let entity = AnyEntity::with(
             entity_type,
-            Tracked { manager, is_held: true, status, merged_in, originals, ..Tracked::new(record) },
+            Tracked { manager, is_held: true, status, merged_in, originals: originals.into(), ..Tracked::new(record) },
         );
-        self.journal.push(&entity, Change::Status(EntityState::Detached.into()));
+        self.journal.push_arrival(&entity);
         if state.is_pending() {
             mark_pending(&mut self.cache, &entity, state);
         }
@@ -184,8 +184,9 @@ impl<'a> Operation<'a> {
         Ok(entity)
     }
 
-    /// Makes room for merging these entities, so that nothing grows step by step.
-    pub fn expect(&mut self, types: impl Iterator<Item = &'static EntityType>) {
+    /// Makes room for merging these entities, so that nothing grows step by step. It gives the types of which
+    /// there are more than the cache has.
+    pub fn expect(&mut self, types: impl Iterator<Item = &'static EntityType>) -> Vec<&'static EntityType> {
         let mut counts: SmallVec<[(&'static EntityType, usize); 4]> = SmallVec::new();
         for entity_type in types {
             match counts.iter_mut().find(|(own, _)| *own == entity_type) {
@@ -193,8 +194,9 @@ impl<'a> Operation<'a> {
                 None => counts.push((entity_type, 1)),
             }
         }
-        self.journal.reserve(counts.iter().map(|(_, count)| count).sum(), 1);
-        counts.into_iter().for_each(|(entity_type, count)| self.cache.reserve(entity_type, count));
+        counts.retain(|(entity_type, count)| *count > self.cache.count(entity_type));
+        counts.iter().for_each(|&(entity_type, count)| self.cache.reserve(entity_type, count));
+        counts.into_iter().map(|(entity_type, _)| entity_type).collect()
     }
 
     /// Stores values, and leaves in `edits` those that they replaced. It does nothing about the indexes.
@@ -278,8 +280,15 @@ impl<'a> Operation<'a> {
 
     #[inline]
     fn drop_originals(&mut self, entity: &AnyEntity, tracked: &mut Tracked, test: impl Fn(&DataProperty) -> bool) {
-        for (property, value) in tracked.originals.extract_if(.., |(property, _)| test(property)) {
-            self.journal.push(entity, Change::Original(property, Some(value)));
+        if tracked.originals.is_empty() {
+            return;
+        }
+        for (property, value) in std::mem::take(&mut tracked.originals) {
+            if test(property) {
+                self.journal.push(entity, Change::Original(property, Some(value)));
+            } else {
+                tracked.originals.push((property, value));
+            }
         }
     }
 
@@ -385,7 +394,7 @@ impl<'a> Operation<'a> {
 impl Drop for Operation<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.journal.len() > 0 {
+        if !self.journal.is_empty() {
             self.roll_back();
         }
     }
@@ -413,16 +422,8 @@ fn mark_pending(cache: &mut Cache, entity: &AnyEntity, state: EntityState) {
 }
 
 #[inline]
-fn replace_original(
-    originals: &mut Vec<(&'static DataProperty, Value)>,
-    property: &'static DataProperty,
-    value: Option<Value>,
-) -> Option<Value> {
+fn replace_original(originals: &mut Edits, property: &'static DataProperty, value: Option<Value>) -> Option<Value> {
     let old = originals.iter().position(|(own, _)| *own == property).map(|at| originals.remove(at).1);
-    if let Some(value) = value {
-        // Most entities have one edit, and a `Vec` would make room for four.
-        originals.reserve_exact(usize::from(originals.is_empty()));
-        originals.push((property, value));
-    }
+    originals.extend(value.map(|value| (property, value)));
     old
 }

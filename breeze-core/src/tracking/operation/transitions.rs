@@ -2,7 +2,7 @@
 
 use std::sync::MutexGuard;
 
-use super::{Edits, Operation, Tracked, lock_idle};
+use super::{Operation, Tracked, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::Relation;
@@ -48,7 +48,7 @@ impl Operation<'_> {
     }
 
     fn restore_originals(&mut self, entity: &AnyEntity, mut tracked: MutexGuard<'_, Tracked>) -> Result<()> {
-        let originals: Edits = tracked.originals.iter().cloned().collect();
+        let originals = tracked.originals.clone();
         self.drop_originals(entity, &mut tracked, |_| true);
         self.write_locked(entity, tracked, originals)?;
         self.rewritten(entity, EntityAction::RejectChanges);
