@@ -66,7 +66,15 @@ impl Service {
     /// It answers `Metadata`, `SaveChanges`, `SettleSave`, the named saves, and each query by GET and by POST, all
     /// without regard to letter case. The extensions that outer layers put on a request become its [`Context`]. A
     /// response that reports a failure has the [`Error`] among its extensions, for those layers to see.
-    pub fn router<S: Clone + Send + Sync + 'static>(&self) -> Router<S> {
+    ///
+    /// In an application that has a state of its own, nest `service.router().with_state(())`:
+    ///
+    /// ```
+    /// # fn app(service: breeze_server::Service) -> axum::Router<String> {
+    /// axum::Router::<String>::new().nest("/breeze/shop", service.router().with_state(()))
+    /// # }
+    /// ```
+    pub fn router(&self) -> Router {
         let Transport { origins, is_uncompressed } = &self.0.transport;
         let methods = axum::routing::get(handle).post(handle).fallback(handle);
         let mut router = Router::new().route("/{resource}", methods.clone()).route("/{resource}/", methods);
