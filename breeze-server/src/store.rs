@@ -15,8 +15,8 @@ const ATTEMPTS: usize = 5;
 
 /// A database of entities. Clones share its connections.
 ///
-/// It is a [`DataService`](breeze_core::DataService) with no policies, hooks or limits, so a manager in the same program can use it directly.
-/// To let others in, put a [`Service`](crate::Service) in front of it.
+/// It is a [`DataService`](breeze_core::DataService) with no policies, hooks or limits, so a manager in the same
+/// program can use it directly. To let others in, put a [`Service`](crate::Service) in front of it.
 ///
 /// ```standalone_crate
 /// # use breeze_core::prelude::*;

@@ -5,7 +5,7 @@ use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Edits, Entry, Read};
+use crate::tracking::{AnyEntity, Edits, Entry, Read, in_order};
 use crate::value::IntoKey;
 
 const PENDING: &[EntityState] = &[EntityState::Added, EntityState::Modified, EntityState::Deleted];
@@ -146,10 +146,4 @@ impl EntityManager {
     pub fn clear(&self) -> Result<()> {
         self.tracker.run(|operation| operation.clear())
     }
-}
-
-pub(crate) fn in_order<'a>(entities: impl Iterator<Item = &'a AnyEntity>) -> Vec<AnyEntity> {
-    let mut entities: Vec<AnyEntity> = entities.cloned().collect();
-    entities.sort_by_cached_key(AnyEntity::id);
-    entities
 }

@@ -2,14 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::cached::in_order;
 use super::query::{Job, initialise};
 use super::{EntityManager, Results};
 use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Fetched, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, Navigation};
 use crate::query::{AnyQuery, FetchStrategy, Filter, MergeStrategy, Query, Row};
-use crate::tracking::{AnyEntity, Collection, EntityAspect, Operation, Saving};
+use crate::tracking::{AnyEntity, Collection, EntityAspect, Operation, Saving, in_order};
 use crate::value::IntoKey;
 
 /// What [`EntityManager::fetch_cache_first`] found.

@@ -157,7 +157,8 @@ impl EntityManager {
         let cache = &*guard;
         let (evaluator, with_deleted) =
             (Evaluator { source: &cache, exact: job.plan.exact }, job.options.include_deleted == Some(true));
-        let answer = match evaluator.through_parents(&job.plan.filter).filter(|_| !with_deleted) {
+        let narrowed = if with_deleted { None } else { evaluator.through_parents(&job.plan.filter) };
+        let answer = match narrowed {
             Some(candidates) => evaluator.run(&job.plan, candidates),
             None => evaluator.run(&job.plan, cache.of_type(root, with_deleted)),
         }?;

@@ -290,17 +290,13 @@ impl AnyEntity {
             .ok_or_else(refusal)?
             .run_on(self, |operation| if operation.holds(self) { act(operation) } else { Err(refusal()) })
     }
+}
 
-    /// Shows the key, the state and the values, under the name of the handle's type.
-    #[doc(hidden)]
-    pub fn __debug(&self, name: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (record, state) = (self.record(), self.state());
-        let mut shown = f.debug_struct(&format!("{name}({}, {state})", self.entity_type().key_of(&*record)));
-        for field in self.entity_type().fields() {
-            shown.field(field.name(), &ValueRef::quoted(&field.read(&*record)));
-        }
-        shown.finish()
-    }
+/// These entities, in the order in which they were made.
+pub(crate) fn in_order<'a>(entities: impl Iterator<Item = &'a AnyEntity>) -> Vec<AnyEntity> {
+    let mut entities: Vec<AnyEntity> = entities.cloned().collect();
+    entities.sort_by_cached_key(AnyEntity::id);
+    entities
 }
 
 impl PartialEq for AnyEntity {
@@ -319,8 +315,14 @@ impl Hash for AnyEntity {
     }
 }
 
+/// Shows the key, the state and the values.
 impl fmt::Debug for AnyEntity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.__debug(self.entity_type().name(), f)
+        let (entity_type, record, state) = (self.entity_type(), self.record(), self.state());
+        let mut shown = f.debug_struct(&format!("{entity_type}({}, {state})", entity_type.key_of(&*record)));
+        for field in entity_type.fields() {
+            shown.field(field.name(), &ValueRef::quoted(&field.read(&*record)));
+        }
+        shown.finish()
     }
 }

@@ -3,6 +3,7 @@
 //! Three rules keep this safe to use from any thread and from any handler:
 //!
 //! - Locks are taken in one order, the cache and then one entity. Two entities are never locked at once.
+//!   Only a try that does not wait may go against that order.
 //! - No callback runs under a lock. An operation records what it did; rules and handlers run after it has let go.
 //! - Every change to a cached entity is part of an [`Operation`], which happens whole or is rolled back.
 
@@ -25,7 +26,7 @@ pub use self::aspect::{EntityAspect, OriginalValues};
 pub(crate) use self::cache::Cache;
 pub use self::collection::Collection;
 pub use self::entity::AnyEntity;
-pub(crate) use self::entity::{Saving, Status};
+pub(crate) use self::entity::{Saving, Status, in_order};
 pub(crate) use self::errors::{Check, Validation};
 pub use self::events::{
     CollectionChanged, EntityAction, EntityChanged, ErrorsChanged, Handler, PropertyChanged, Subscription,

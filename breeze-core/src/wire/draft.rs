@@ -45,11 +45,7 @@ impl Draft {
         self.field(name).or_else(|| DataProperty::find(self.entity_type.fields(), name))
     }
 
-    #[inline]
     pub fn set(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
-        if field.members().is_empty() {
-            return read_property(raw, field).map(|value| self.put(field, value));
-        }
         read_leaves(field, raw, &|_| true, &mut |leaf, value| self.put(leaf, value))
     }
 

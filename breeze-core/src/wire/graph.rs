@@ -12,8 +12,8 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::value::RawValue;
 
 use super::draft::Draft;
-use super::json::{Name, Object, elements, unquoted};
-use super::stream::{Label, Source};
+use super::json::{Label, Name, Object, elements, unquoted};
+use super::stream::Source;
 use super::values::{read_untyped, without_assembly};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, View};

@@ -3,10 +3,7 @@
 //! To keep a value as it is spelt, and then read that, costs two more passes over it. Only a number that the parser
 //! might round needs those.
 
-use std::borrow::Cow;
-use std::fmt;
-
-use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
+use serde::de::{self, MapAccess};
 
 use super::json::Name;
 use super::values::{read_property, read_spelling};
@@ -57,45 +54,4 @@ impl Source<'_> {
 #[inline]
 fn is_short_and_whole(json: &[u8]) -> bool {
     matches!(json.iter().take(18).find(|byte| !byte.is_ascii_digit()), Some(b',' | b'}'))
-}
-
-/// An `$id`, a `$ref` or a `$type`: text, or a number as text. Null is empty.
-pub(super) struct Label<'a>(pub Cow<'a, str>);
-
-impl<'de> Deserialize<'de> for Label<'de> {
-    #[inline]
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Spelling;
-
-        impl<'de> Visitor<'de> for Spelling {
-            type Value = Cow<'de, str>;
-
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("text or a whole number")
-            }
-
-            #[inline]
-            fn visit_borrowed_str<E>(self, text: &'de str) -> Result<Self::Value, E> {
-                Ok(text.into())
-            }
-
-            fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
-                Ok(text.to_owned().into())
-            }
-
-            fn visit_u64<E>(self, number: u64) -> Result<Self::Value, E> {
-                Ok(number.to_string().into())
-            }
-
-            fn visit_i64<E>(self, number: i64) -> Result<Self::Value, E> {
-                Ok(number.to_string().into())
-            }
-
-            fn visit_unit<E>(self) -> Result<Self::Value, E> {
-                Ok(Cow::default())
-            }
-        }
-
-        deserializer.deserialize_any(Spelling).map(Label)
-    }
 }

@@ -15,12 +15,11 @@ use jiff::Timestamp;
 use uuid::Uuid;
 
 use super::EntityManager;
-use super::cached::in_order;
 use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::service::{Change, DataService, SaveOptions, SaveRequest, SettleRequest, Settlement};
-use crate::tracking::{AnyEntity, Flight, OpenQuery, Saving, Sent, Standing, hold_events};
+use crate::tracking::{AnyEntity, Flight, OpenQuery, Saving, Sent, Standing, hold_events, in_order};
 use crate::wire::KeyMapping;
 
 /// What a save stored.

@@ -17,7 +17,7 @@ use crate::metadata::{DataProperty, EntityKey, RealKeys};
 use crate::query::{MergeStrategy, Row};
 use crate::service::SaveReply;
 use crate::tracking::{
-    AnyEntity, Batch, Edits, EntityAction, Entry, Flight, OpenQuery, Operation, Sent, Status, keys_around,
+    AnyEntity, Batch, Edits, EntityAction, Entry, Flight, OpenQuery, Operation, Sent, Status, in_order, keys_around,
 };
 use crate::value::Key;
 use crate::wire::KeyMapping;
@@ -235,7 +235,7 @@ impl Outcome<'_, '_> {
             self.operation.cache.saves.note_saved(|| key);
         }
         let cached = deleted.iter().filter_map(|key| self.operation.cache.get(key.entity_type, &key.key));
-        for entity in crate::manager::cached::in_order(cached) {
+        for entity in in_order(cached) {
             self.operation.leave(&entity, false)?;
             self.saved.insert(entity);
         }

@@ -6,7 +6,7 @@ use super::{Operation, Tracked, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::Relation;
-use crate::tracking::{AnyEntity, Check, EntityAction, Status};
+use crate::tracking::{AnyEntity, Check, EntityAction, Status, in_order};
 
 impl Operation<'_> {
     pub fn reject(&mut self, entity: &AnyEntity) -> Result<()> {
@@ -30,8 +30,7 @@ impl Operation<'_> {
 
     /// Rejects every pending entity. Each goes back by its own originals, so no rule for children is needed.
     pub fn reject_all(&mut self) -> Result<Vec<AnyEntity>> {
-        let mut pending: Vec<AnyEntity> = self.cache.pending.iter().cloned().collect();
-        pending.sort_by_cached_key(AnyEntity::id);
+        let pending = in_order(self.cache.pending.iter());
         // Most have one edit, so a value, an original and a state go back.
         self.journal.reserve(pending.len(), 3);
         for entity in &pending {
