@@ -78,6 +78,12 @@ impl Storage for FileStorage {
             claim.erase().map_err(failed("erase", &claim.path))
         })
     }
+
+    fn successor(&self) -> Option<Box<dyn Storage>> {
+        // The claim has the folder's whole path.
+        let claimed = self.claim.as_ref().and_then(|claim| claim.path.parent());
+        Some(Box::new(Self::new(claimed.unwrap_or(&self.folder))))
+    }
 }
 
 impl Claim {

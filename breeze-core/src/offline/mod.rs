@@ -1,6 +1,7 @@
 //! The durable cache: a manager's entities, pending changes and open saves, kept across runs and crashes.
 //!
 //! `log` turns changes into records, `writer` stores them in the background, and a [`Storage`] keeps them.
+//! `watch` records the saves that a manager makes after its durable cache has gone.
 
 #[cfg(not(target_family = "wasm"))]
 mod file;
@@ -8,6 +9,7 @@ mod file;
 mod indexed_db;
 mod log;
 mod storage;
+mod watch;
 mod writer;
 
 use std::fmt;
@@ -18,6 +20,7 @@ pub use self::file::FileStorage;
 #[cfg(target_family = "wasm")]
 pub use self::indexed_db::IndexedDbStorage;
 pub use self::storage::{Spawner, Storage};
+use self::watch::Keeper;
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};
 use crate::lock;
@@ -54,17 +57,19 @@ impl EntityManager {
             let options = ImportOptions::default().merge_strategy(MergeStrategy::OverwriteChanges);
             let skipped_properties = import(operation, export, options)?.skipped_properties().to_vec();
             let recorder = Attached::new(&self.tracker, &mut operation.cache, Arc::new(recorder));
-            Ok(DurableCache { recorder, skipped_properties })
+            Ok(DurableCache { recorder, owner: owner.to_owned(), skipped_properties })
         })
     }
 }
 
 /// Keeps a manager's cache in a [`Storage`], writing in the background. It keeps the manager alive.
 ///
-/// Dropping it starts a last write and does not wait for that; [`close`](Self::close) does.
+/// Dropping it starts a last write and does not wait for that; [`close`](Self::close) does. If the manager later saves
+/// what was pending at that moment, the storage is opened again to record the save, so that a restart does not repeat it.
 #[must_use = "a cache is durable only while this is held; keep it, as in `let durable = ...`, and `close` it"]
 pub struct DurableCache {
     recorder: Attached<Recorder>,
+    owner: String,
     skipped_properties: Vec<String>,
 }
 
@@ -94,8 +99,8 @@ impl DurableCache {
     pub async fn close(self) -> Result<()> {
         // First, so that the last record does not follow a write that is about to fail.
         _ = self.flush().await;
-        let record = self.stop();
-        self.recorder.ask(|reply| Request::Close(record, Some(reply))).await
+        let (record, keeper) = self.stop(Ending::Closed);
+        self.recorder.ask(|reply| Request::Close(record, keeper, Some(reply))).await
     }
 
     /// Erases what is stored for the owner, as on signing out, and lets go of the storage. The manager keeps its
@@ -104,24 +109,34 @@ impl DurableCache {
     /// # Errors
     /// [`Error::Storage`] if it cannot be erased.
     pub async fn purge(self) -> Result<()> {
-        self.stop();
+        self.stop(Ending::Purged);
         self.recorder.ask(Request::Purge).await
     }
 
-    /// Stops following the manager, and gives what has not been written.
-    fn stop(&self) -> Option<Record> {
+    /// Stops following the manager, and gives what has not been written, and the keeper of what stays pending.
+    fn stop(&self, ending: Ending) -> (Option<Record>, Option<Box<Keeper>>) {
         let mut cache = self.recorder.tracker.cache();
         self.recorder.detach(&mut cache);
         let mut state = lock(&self.recorder.state);
         let record = state.take_record(&self.recorder.tracker, &cache);
-        state.is_closed = true;
-        record
+        if std::mem::replace(&mut state.is_closed, true) || ending == Ending::Purged {
+            return (record, None);
+        }
+        (record, watch::start(&self.recorder.tracker, &mut cache, &self.owner, ending == Ending::Dropped))
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Ending {
+    Closed,
+    Dropped,
+    Purged,
 }
 
 impl Drop for DurableCache {
     fn drop(&mut self) {
-        self.recorder.send(Request::Close(self.stop(), None));
+        let (record, keeper) = self.stop(Ending::Dropped);
+        self.recorder.send(Request::Close(record, keeper, None));
     }
 }
 

@@ -32,6 +32,13 @@ pub trait Storage: Send + 'static {
     /// Erases an owner's records, even if they are damaged or have not been opened. It must fail while another
     /// holds them.
     fn purge<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<()>>;
+
+    /// Gives a storage that holds nothing yet, and that can open the records which this one has opened, once this one
+    /// is dropped. With it, a save that is made after the cache was closed is recorded, and is not made again after a
+    /// restart. By default there is none: such a save is then recorded only if the cache was dropped, not closed.
+    fn successor(&self) -> Option<Box<dyn Storage>> {
+        None
+    }
 }
 
 #[cfg(not(target_family = "wasm"))]

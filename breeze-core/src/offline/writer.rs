@@ -9,6 +9,7 @@ use futures_channel::{mpsc, oneshot};
 
 use super::Storage;
 use super::log::{Unwritten, line};
+use super::watch::{self, Keeper};
 use crate::error::{Error, Result};
 use crate::lock;
 use crate::service::BoxFuture;
@@ -23,8 +24,8 @@ type Reply = oneshot::Sender<Result<()>>;
 pub(super) enum Request {
     /// Write whatever has changed by the time that the request is reached.
     Write(Option<Reply>),
-    /// Write this last record, and let go of the storage.
-    Close(Option<Record>, Option<Reply>),
+    /// Write this last record, and let go of the storage, or hand it to the keeper of what stays pending in it.
+    Close(Option<Record>, Option<Box<Keeper>>, Option<Reply>),
     Purge(Reply),
 }
 
@@ -72,7 +73,11 @@ impl Recorder {
         let (state, (requests, inbox), (opened, records)) = (Arc::default(), mpsc::unbounded(), oneshot::channel());
         let (tracker, shared, owner) = (Arc::downgrade(tracker), Arc::clone(&state), owner.to_owned());
         storage.spawner()(Box::pin(async move {
-            _ = opened.send(storage.open(&owner).await);
+            let mut records = storage.open(&owner).await;
+            if records.is_err() && watch::release_kept(&owner).await {
+                records = storage.open(&owner).await;
+            }
+            _ = opened.send(records);
             Writer { storage, owner, tracker, state: shared, allowance: 0, has_gap: true }.serve(inbox).await;
         }))?;
         Ok((Self { state, requests }, records.await.unwrap_or_else(|_| Err(stopped()))?))
@@ -131,6 +136,7 @@ impl Writer {
     async fn serve(mut self, mut inbox: mpsc::UnboundedReceiver<Request>) {
         // Flushes that found the cache closed, so that the last record is the one that they wait for.
         let mut waiting = Vec::new();
+        let mut keeper = None;
         let outcome = loop {
             match inbox.recv().await {
                 Ok(Request::Write(reply)) => match self.take_record() {
@@ -140,7 +146,8 @@ impl Writer {
                         reply.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
                     }
                 },
-                Ok(Request::Close(record, reply)) => {
+                Ok(Request::Close(record, next, reply)) => {
+                    keeper = next;
                     waiting.extend(reply);
                     break self.write(record).await;
                 }
@@ -151,8 +158,15 @@ impl Writer {
                 Err(_) => return,
             }
         };
-        drop(self);
+        match &mut keeper {
+            Some(keeper) => keeper.inherit(self.storage),
+            None => drop(self.storage),
+        }
+        drop((self.state, inbox));
         waiting.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
+        if let Some(keeper) = keeper {
+            keeper.serve().await;
+        }
     }
 
     fn take_record(&self) -> Option<Record> {

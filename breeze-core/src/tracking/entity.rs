@@ -5,6 +5,8 @@ use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
+use uuid::Uuid;
+
 use super::events::EntityListeners;
 use super::{Cache, Edits, EntityAspect, Operation, Tracker};
 use crate::entity::{Entity, EntityRef, EntityState, Record};
@@ -81,6 +83,8 @@ pub(crate) enum Saving {
 pub(crate) struct Extras {
     pub errors: Vec<ValidationError>,
     pub listeners: EntityListeners,
+    /// See [`AnyEntity::identity`].
+    pub identity: Option<Uuid>,
     /// The positions of the loaded navigations that have no bit.
     loaded: Vec<usize>,
 }

@@ -1,4 +1,4 @@
-//! Makes the keys that new entities have until they are saved.
+//! Makes the keys that new entities have until they are saved, and the identities that tell them apart in exports.
 
 use std::collections::HashSet;
 
@@ -74,6 +74,27 @@ impl Tracker {
             }
         }
         Err(exhausted(property))
+    }
+}
+
+impl AnyEntity {
+    /// What a new entity is known by in every cache, whatever its key is there. It stays when the entity is saved.
+    pub(crate) fn identity(&self) -> Option<Uuid> {
+        self.lock().extras.as_ref()?.identity
+    }
+
+    /// The identity to write in an export. An entity with a temporary key gets one when it is first exported.
+    pub(crate) fn exported_identity(&self) -> Option<Uuid> {
+        let mut tracked = self.lock();
+        if tracked.status.has_temporary_key {
+            tracked.extras.get_or_insert_default().identity.get_or_insert_with(Uuid::new_v4);
+        }
+        tracked.extras.as_ref()?.identity
+    }
+
+    /// Gives the entity the identity that it had in an export, unless it has one.
+    pub(crate) fn adopt_identity(&self, identity: Uuid) {
+        self.lock().extras.get_or_insert_default().identity.get_or_insert(identity);
     }
 }
 

@@ -100,10 +100,13 @@ fn an_export_has_the_names_and_members_that_the_npm_client_reads() -> Result<()>
     let (manager, _) = desk();
     find::<Customer>(&manager, 1).edit(|customer| customer.address.country = None)?;
     manager.add(Order::default())?.lines().add(desk::line(0, 7, 1))?;
+    let export: serde_json::Value = serde_json::from_str(&manager.export_changes()?).unwrap();
+    let identity: Uuid = export["identities"][0]["identity"].as_str().unwrap().parse().unwrap();
     let expected = json!({
         "formatVersion": 1,
         "metadataVersion": "1.0.5",
         "tempKeys": [{"entityType": "Order:#Desk", "values": [-1]}],
+        "identities": [{"entityType": "Order:#Desk", "values": [-1], "identity": identity}],
         "entityGroupMap": {
             "Customer:#Desk": {"entities": [{
                 "id": 1, "name": "Alder", "rowVersion": 0, "isSelected": false,
@@ -211,6 +214,9 @@ pub fn without_save_id(export: &str) -> serde_json::Value {
     let mut export: serde_json::Value = serde_json::from_str(export).unwrap();
     let save = export["openSaves"][0].as_object_mut().unwrap();
     assert!(save.remove("saveId").and(save.remove("sentAt")).is_some());
+    for item in export["identities"].as_array_mut().unwrap() {
+        assert!(item.as_object_mut().unwrap().remove("identity").is_some());
+    }
     export
 }
 

@@ -1,8 +1,9 @@
 //! Brings an export into a cache, as one operation.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::matching::Matches;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::manager::EntityManager;
@@ -10,7 +11,6 @@ use crate::metadata::{EntityKey, RealKeys};
 use crate::query::MergeStrategy;
 use crate::service::{BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest};
 use crate::tracking::{AnyEntity, Cache, Flight, Image, Operation, Sent, Standing, Status};
-use crate::value::Key;
 use crate::wire::{Export, Exported, KeyMapping, OpenSave, Whereabouts, read_export};
 
 /// How an import treats the entities that the cache has already.
@@ -27,8 +27,10 @@ impl ImportOptions {
         Self { merge_strategy: Some(strategy), ..self }
     }
 
-    /// Sets whether a temporary key matches a cached entity's, as any other key does. By default it does not, so
-    /// importing a new entity twice gives two.
+    /// Sets whether a new entity is merged with the cached one that it is a copy of, even if either has been saved
+    /// or has another temporary key. By default it is not, so importing a new entity twice gives two.
+    ///
+    /// In an export that does not say who its new entities are, such as the npm client's, they match by their keys.
     #[must_use]
     #[doc(alias = "mergeAdds")]
     pub fn merge_adds(self, merge_adds: bool) -> Self {
@@ -112,76 +114,65 @@ pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result
 pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: ImportOptions) -> Result<ImportResult> {
     operation.is_merge = true;
     let strategy = options.merge_strategy.or(operation.cache.settings.query.merge_strategy).unwrap_or_default();
-    let key_mappings = temporary_keys(&mut operation.cache, &export, options.merge_adds)?;
-    let moved = key_mappings.iter().filter(|mapping| mapping.temporary != mapping.real);
-    let moved = RealKeys::new(moved.map(|mapping| (&mapping.temporary, &mapping.real)));
+    let Matches { key_mappings, moved, rekeyed, mut identities, unknown_parents } =
+        Matches::find(operation, &export, options.merge_adds)?;
 
     operation.expect(export.entities.iter().map(|entity| entity.record.record_type()));
     let (mut entities, mut fallout) = (Vec::with_capacity(export.entities.len()), Vec::new());
-    for Exported { record, state, is_forced, has_temporary_key, originals, deleted_parents } in export.entities {
+    let (mut saved_meanwhile, mut new_identities) = (HashSet::new(), Vec::new());
+    for exported in export.entities {
+        let exported_key = (options.merge_adds && exported.state.is_added()).then(|| exported.key());
+        let Exported { record, state, is_forced, has_temporary_key, identity, originals, deleted_parents } = exported;
         let mut image = Image { record, status: Status { is_forced, has_temporary_key, ..state.into() }, originals };
         image.replace_keys(&moved)?;
+        if options.merge_adds
+            && let key = image.key()
+            && let Some(cached) = operation.cache.get(key.entity_type, &key.key).cloned()
+        {
+            let has_moved = exported_key.is_some_and(|exported_key| exported_key != key);
+            let is_same = identity.is_some() && identity == cached.identity();
+            if state.is_added() && !cached.state().is_added() && (has_moved || is_same) {
+                image.make_edit_of(&Image::of(&cached))?;
+                saved_meanwhile.insert(cached);
+            } else if !state.is_added() && cached.state().is_added() && rekeyed.contains(&cached) {
+                operation.learn_of_save(&cached, &image)?;
+            } else if is_same && state.is_added() {
+                image.status.has_temporary_key = cached.status().has_temporary_key;
+            }
+        }
         let (entity, is_taken) = operation.import(image, strategy)?;
         fallout.extend(deleted_parents.into_iter().filter(|_| is_taken).map(|parent| (entity.clone(), parent)));
+        // A second copy of an entity is another entity, and will get an identity of its own.
+        if let Some(identity) = identity
+            && identities.insert(identity)
+        {
+            new_identities.push((entity.clone(), identity));
+        }
         entities.push(entity);
     }
     operation.recall_deletions(fallout);
     // No rollback would take these back, so they come after all that can fail.
-    operation.cache.temporary.abandoned.extend(export.abandoned);
-    export.saves.into_iter().flatten().for_each(|save| reopen(&mut operation.cache, save, &moved));
+    for (entity, identity) in new_identities {
+        entity.adopt_identity(identity);
+    }
+    operation.cache.temporary.abandoned.extend(export.abandoned.into_iter().chain(unknown_parents));
+    for save in export.saves.into_iter().flatten() {
+        reopen(&mut operation.cache, save, &moved, &saved_meanwhile);
+    }
     Ok(ImportResult { entities, key_mappings, skipped_properties: export.skipped.into_iter().collect() })
 }
 
-/// Chooses the key of each entity that has a temporary one.
-fn temporary_keys(cache: &mut Cache, export: &Export, merge_adds: bool) -> Result<Vec<KeyMapping>> {
-    let sent = cache.saves.open.iter().flat_map(|(flight, _)| &flight.entities);
-    let sent: HashSet<EntityKey> = sent.filter(|sent| sent.state.is_added()).map(Sent::key).collect();
-    let mut held = None;
-    let mut choose = |temporary: EntityKey| {
-        let (entity_type, mut real) = (temporary.entity_type, temporary.clone());
-        let is_used = |cache: &Cache| !cache.is_free(entity_type, &temporary.key) || sent.contains(&temporary);
-        if let Some(property) = entity_type.generated_key().filter(|_| !merge_adds && is_used(cache)) {
-            let held = held.get_or_insert_with(|| generated_keys_in(export));
-            // The generator comes round to its first key again when it has no more.
-            let mut tried = HashSet::new();
-            while !held.insert(real.clone()) {
-                real.key = Key::new([cache.temporary_key(property)?]);
-                if !tried.insert(real.key.clone()) {
-                    return Err(Error::InvalidOperation(format!("no temporary key is left to import {temporary}")));
-                }
-            }
-        }
-        Ok(KeyMapping { temporary, real })
-    };
-    export.entities.iter().filter(|entity| entity.has_temporary_key).map(|entity| choose(entity.key())).collect()
-}
-
-/// Every generated key that the export holds, as a key or as a foreign key.
-fn generated_keys_in(export: &Export) -> HashSet<EntityKey> {
-    let mut sources = HashMap::new();
-    let mut keys = HashSet::new();
-    for Exported { record, .. } in &export.entities {
-        let sources = sources.entry(record.record_type()).or_insert_with(|| {
-            let parts = record.record_type().mapped().filter(|part| part.is_key() || part.is_foreign_key());
-            let pairs = parts.flat_map(|part| part.generated_sources().into_iter().map(move |source| (part, source)));
-            pairs.collect::<Vec<_>>()
-        });
-        for (part, source) in &*sources {
-            keys.insert(EntityKey::from_parts(source.owner(), Key::new([part.read(&**record)])));
-        }
-    }
-    keys
-}
-
 /// Puts a save on the list of those to settle. What it sent keeps the old temporary keys, because its reply has those.
-fn reopen(cache: &mut Cache, save: OpenSave, moved: &RealKeys) {
+fn reopen(cache: &mut Cache, save: OpenSave, moved: &RealKeys, saved_meanwhile: &HashSet<AnyEntity>) {
     let mut entities = Vec::with_capacity(save.entities.len());
     for (sent, whereabouts) in save.entities {
         let cached = match &whereabouts {
             Whereabouts::Exported(key) => {
                 let key = moved.key(EntityKey::from_parts(sent.record.record_type(), key.clone()));
                 // One that was kept because it is in a save of this manager's own is that save's to finish.
-                cache.get(key.entity_type, &key.key).filter(|entity| !entity.aspect().is_being_saved()).cloned()
+                let is_free =
+                    |entity: &&AnyEntity| !entity.aspect().is_being_saved() && !saved_meanwhile.contains(*entity);
+                cache.get(key.entity_type, &key.key).filter(is_free).cloned()
             }
             Whereabouts::Withdrawn | Whereabouts::Unknown => None,
         };

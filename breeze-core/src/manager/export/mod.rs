@@ -3,8 +3,12 @@
 //! An export is taken under the cache lock, as pointers to the structs, and written once the lock is released.
 
 mod import;
+mod matching;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+
+use indexmap::IndexSet;
+use uuid::Uuid;
 
 pub use self::import::{ImportOptions, ImportResult};
 pub(crate) use self::import::{import, initialise};
@@ -13,6 +17,7 @@ use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
 use crate::tracking::{AnyEntity, Cache, Flight, Image, Sent, Standing, Tracker};
+use crate::value::Key;
 use crate::wire::{Export, Exported, OpenSave, Whereabouts, write_export};
 
 /// Exports. Each holds values, states, original values and temporary keys, and any save of those entities whose
@@ -105,7 +110,43 @@ fn part<'a>(tracker: &Tracker, cache: &Cache, entities: impl Iterator<Item = &'a
         }
         saves.retain(|save| save.entities.iter().any(|(_, whereabouts)| *whereabouts != Whereabouts::Unknown));
     }
-    Export { saves: (!saves.is_empty()).then_some(saves), ..export }
+    let absent_parents = absent_parents(cache, &export.entities);
+    Export { saves: (!saves.is_empty()).then_some(saves), absent_parents, ..export }
+}
+
+/// The entities with temporary keys that these refer to, and that are not among them.
+fn absent_parents(cache: &Cache, entities: &[Exported]) -> Vec<(EntityKey, Uuid)> {
+    let mut parents = Vec::new();
+    let mut referred_to = generated_keys_in(entities);
+    for entity in entities.iter().filter(|entity| entity.has_temporary_key) {
+        referred_to.swap_remove(&entity.key());
+    }
+    for key in referred_to {
+        if let Some(parent) = cache.get(key.entity_type, &key.key)
+            && parent.status().has_temporary_key
+            && let Some(identity) = parent.exported_identity()
+        {
+            parents.push((key, identity));
+        }
+    }
+    parents
+}
+
+/// Every generated key that some entities hold, as a key or as a foreign key.
+fn generated_keys_in(entities: &[Exported]) -> IndexSet<EntityKey> {
+    let mut sources = HashMap::new();
+    let mut keys = IndexSet::new();
+    for Exported { record, .. } in entities {
+        let sources = sources.entry(record.record_type()).or_insert_with(|| {
+            let parts = record.record_type().mapped().filter(|part| part.is_key() || part.is_foreign_key());
+            let pairs = parts.flat_map(|part| part.generated_sources().into_iter().map(move |source| (part, source)));
+            pairs.collect::<Vec<_>>()
+        });
+        for (part, source) in &*sources {
+            keys.insert(EntityKey::from_parts(source.owner(), Key::new([part.read(&**record)])));
+        }
+    }
+    keys
 }
 
 /// An export without saves. Types go by name, and their entities in the order in which they were made.
@@ -123,6 +164,7 @@ pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a 
             Exported {
                 is_forced: status.is_forced,
                 has_temporary_key: status.has_temporary_key,
+                identity: entity.exported_identity(),
                 deleted_parents: deleted_parents(entity),
                 ..Exported::new(record, status.state, originals)
             }

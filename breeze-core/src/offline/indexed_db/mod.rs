@@ -29,6 +29,8 @@ const HANDOVER: Duration = Duration::from_secs(1);
 pub struct IndexedDbStorage {
     records: Records,
     held: Option<Slot>,
+    /// The only slot that it may open, if it is the successor of the storage that had that one.
+    inherited: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -43,7 +45,7 @@ struct Slot {
 impl IndexedDbStorage {
     /// A storage in the database of this name, which is made on first use and must hold nothing else.
     pub fn new(database: impl Into<String>) -> Self {
-        Self { records: Records { database: database.into() }, held: None }
+        Self { records: Records { database: database.into() }, held: None, inherited: None }
     }
 
     /// Names a slot's lock, or with no slot, the note in which a tab remembers its own.
@@ -82,6 +84,12 @@ impl IndexedDbStorage {
     }
 
     async fn take(&mut self, owner: &str) -> Result<Vec<String>> {
+        if let Some(number) = self.inherited {
+            let in_use = || Error::Storage("the cache is in use by another tab or manager".into());
+            let (slot, records) = self.try_slot(owner, number, HANDOVER).await?.ok_or_else(in_use)?;
+            self.held = Some(slot);
+            return Ok(records);
+        }
         // What a tab keeps across reloads. A worker has none, and a browser may forbid it.
         let notes = web_sys::window().and_then(|window| window.session_storage().ok().flatten());
         let note = self.name(owner, None);
@@ -133,6 +141,11 @@ impl Storage for IndexedDbStorage {
 
     fn purge<'a>(&'a mut self, owner: &'a str) -> BoxFuture<'a, Result<()>> {
         Box::pin(SendWrapper::new(self.erase(owner)))
+    }
+
+    fn successor(&self) -> Option<Box<dyn Storage>> {
+        let inherited = self.held.as_ref().map(|slot| slot.number);
+        Some(Box::new(Self { inherited, ..Self::new(self.records.database.clone()) }))
     }
 }
 

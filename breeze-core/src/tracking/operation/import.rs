@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::Operation;
+use super::{Batch, Operation, keys_around};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey, RealKeys};
 use crate::query::MergeStrategy;
 use crate::tracking::{AnyEntity, EntityAction, Saving, Status};
-use crate::value::Value;
+use crate::value::{Key, Value};
 
 /// All that a cache keeps of one entity, at one moment.
 #[derive(Clone)]
@@ -44,9 +44,77 @@ impl Image {
         self.originals.iter_mut().for_each(|(part, value)| *value = keys.value(part, std::mem::take(value)));
         Ok(())
     }
+
+    /// Turns the image of a new entity into an edit of the row that it has become, which another image is based on.
+    pub fn make_edit_of(&mut self, saved: &Self) -> Result<()> {
+        let row = saved.stored_row()?;
+        self.originals.clear();
+        for property in self.record.record_type().mapped() {
+            let stored = property.read(&*row).into_owned();
+            if property.read(&*self.record) == stored {
+                continue;
+            }
+            if property.is_kept_by_server() || property.is_filled_by_server() {
+                property.write(<dyn Record>::make_mut(&mut self.record), stored)?;
+            } else {
+                self.originals.push((property, stored));
+            }
+        }
+        self.status = if self.originals.is_empty() { EntityState::Unchanged } else { EntityState::Modified }.into();
+        Ok(())
+    }
+
+    /// Its struct with the original values.
+    fn stored_row(&self) -> Result<Arc<dyn Record>> {
+        let mut row = Arc::clone(&self.record);
+        for (property, value) in &self.originals {
+            property.write(<dyn Record>::make_mut(&mut row), value.clone())?;
+        }
+        Ok(row)
+    }
 }
 
 impl Operation<'_> {
+    /// Gives new entities the keys that their copies have got in another cache. It gives the entities whose keys have
+    /// changed, among which are children.
+    pub fn take_keys(&mut self, keys: Vec<(AnyEntity, Key)>) -> Result<Vec<AnyEntity>> {
+        let (mut batch, mut moves) = (Batch::default(), Vec::new());
+        for (entity, key) in keys {
+            let entity_type = entity.entity_type();
+            self.set_status(&entity, Status { has_temporary_key: false, ..entity.status() })?;
+            moves.push((entity_type, entity.key().key, key.clone()));
+            batch.insert(entity, entity_type.key().iter().copied().zip(key.values()).collect());
+        }
+        self.carry(&mut batch, moves);
+        let mut rekeyed = Vec::new();
+        for (entity, edits) in &batch {
+            let (old, new) = keys_around(entity, edits);
+            if old == new {
+                continue;
+            }
+            self.ensure_idle(entity, "change the key of")?;
+            // A query has brought the saved row already, as a second entity.
+            if let Some(twin) = self.cache.get(entity.entity_type(), &new).cloned()
+                && twin.state() == EntityState::Unchanged
+            {
+                self.leave(&twin, false)?;
+            }
+            rekeyed.push(entity.clone());
+        }
+        let mut batch: Vec<_> = batch.into_iter().collect();
+        self.rewrite(&mut batch)?;
+        for (entity, _) in &batch {
+            self.rewritten(entity, EntityAction::MergeOnImport);
+        }
+        Ok(rekeyed)
+    }
+
+    /// Makes a new entity an edit of the row that its copy has become, by a save from another cache.
+    pub fn learn_of_save(&mut self, entity: &AnyEntity, saved: &Image) -> Result<()> {
+        self.rebase(entity, &*saved.stored_row()?, |property| !property.is_filled_by_server(), |_| true)?;
+        self.set_status(entity, entity.state_by_originals().into())
+    }
+
     /// Merges an image, and gives the entity that is cached under its key, and whether that is now like the image.
     ///
     /// A Deleted image deletes nothing else: what its deletion did to others is in their own images.

@@ -11,6 +11,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jiff::Timestamp;
+use uuid::Uuid;
 
 pub(crate) use self::read::read_export;
 pub(crate) use self::write::write_export;
@@ -31,6 +32,8 @@ pub(crate) struct Export {
     pub saves: Option<Vec<OpenSave>>,
     /// Temporary keys whose entities are gone, and that foreign keys still hold.
     pub abandoned: Vec<EntityKey>,
+    /// The new entities that its foreign keys refer to and that it leaves out, with their identities.
+    pub absent_parents: Vec<(EntityKey, Uuid)>,
     /// In a record of the durable cache, the entities that have left since the one before.
     pub removed: Vec<EntityKey>,
     /// The properties, such as `Order.shipVia`, that the model no longer has or that cannot hold their null.
@@ -42,6 +45,8 @@ pub(crate) struct Exported {
     pub state: EntityState,
     pub is_forced: bool,
     pub has_temporary_key: bool,
+    /// What it is known by in every cache, if it has or once had a temporary key.
+    pub identity: Option<Uuid>,
     pub originals: Vec<(&'static DataProperty, Value)>,
     /// The Deleted parents whose deletion deleted this entity or cleared its foreign key.
     pub deleted_parents: Vec<(&'static Relation, Key)>,
@@ -49,7 +54,15 @@ pub(crate) struct Exported {
 
 impl Exported {
     pub fn new(record: Arc<dyn Record>, state: EntityState, originals: Vec<(&'static DataProperty, Value)>) -> Self {
-        Self { record, state, is_forced: false, has_temporary_key: false, originals, deleted_parents: Vec::new() }
+        Self {
+            record,
+            state,
+            is_forced: false,
+            has_temporary_key: false,
+            identity: None,
+            originals,
+            deleted_parents: Vec::new(),
+        }
     }
 
     pub fn key(&self) -> EntityKey {

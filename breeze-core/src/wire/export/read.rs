@@ -3,8 +3,10 @@
 use std::collections::HashSet;
 use std::fmt;
 
+use indexmap::IndexMap;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
+use uuid::Uuid;
 
 use super::entity::{EntityReader, flag, read_key};
 use super::{Export, Exported, FORMAT_VERSION, OpenSave, Whereabouts};
@@ -74,6 +76,7 @@ impl Reader<'_> {
                 && entity.state == EntityState::Modified
                 && entity.originals.iter().all(|(property, _)| property.is_unmapped());
         }
+        self.identities(rest)?;
         self.export.abandoned = self.keys(rest, "abandonedKeys")?;
         self.export.removed = self.keys(rest, "removedKeys")?;
         if rest.get("openSaves").is_some() {
@@ -83,10 +86,28 @@ impl Reader<'_> {
     }
 
     fn keys(&self, rest: &Object<'_>, name: &str) -> Result<Vec<EntityKey>> {
-        each(rest, name, |key| {
-            let entity_type = self.type_of(key)?;
-            Ok(EntityKey::from_parts(entity_type, read_key(entity_type, key.require("values")?)?))
-        })
+        each(rest, name, |item| self.key(item))
+    }
+
+    fn key(&self, item: &Object<'_>) -> Result<EntityKey> {
+        let entity_type = self.type_of(item)?;
+        Ok(EntityKey::from_parts(entity_type, read_key(entity_type, item.require("values")?)?))
+    }
+
+    fn identities(&mut self, rest: &Object<'_>) -> Result<()> {
+        let listed = each(rest, "identities", |item| {
+            let identity = unquoted(item.require("identity")?)?.parse::<Uuid>();
+            Ok((self.key(item)?, identity.map_err(|error| Error::Malformed(format!("`identity`: {error}")))?))
+        })?;
+        if listed.is_empty() {
+            return Ok(());
+        }
+        let mut identities = IndexMap::<EntityKey, Uuid>::from_iter(listed);
+        for entity in &mut self.export.entities {
+            entity.identity = identities.swap_remove(&entity.key());
+        }
+        self.export.absent_parents = identities.into_iter().collect();
+        Ok(())
     }
 
     fn type_of(&self, object: &Object<'_>) -> Result<&'static EntityType> {

@@ -28,6 +28,7 @@ pub(crate) fn write_export(export: &Export) -> String {
             write_keys(&mut out, name, keys);
         }
     }
+    write_identities(&mut out, export);
     out.push(b'}');
     crate::wire::json::into_text(out)
 }
@@ -194,10 +195,33 @@ fn write_key(out: &mut Vec<u8>, key: &Key) {
 fn write_keys(out: &mut Vec<u8>, name: &str, keys: &[EntityKey]) {
     write_name(out, name);
     write_list(out, keys, |out, key| {
-        out.push(b'{');
-        write_text_member(out, "entityType", key.entity_type.qualified_name());
-        write_name(out, "values");
-        write_key(out, &key.key);
+        open_key(out, key);
         out.push(b'}');
     });
+}
+
+fn write_identities(out: &mut Vec<u8>, export: &Export) {
+    let mut identities = export.absent_parents.clone();
+    for entity in &export.entities {
+        if let Some(identity) = entity.identity {
+            identities.push((entity.key(), identity));
+        }
+    }
+    if identities.is_empty() {
+        return;
+    }
+    write_name(out, "identities");
+    write_list(out, &identities, |out, (key, identity)| {
+        open_key(out, key);
+        write_text_member(out, "identity", &identity.to_string());
+        out.push(b'}');
+    });
+}
+
+/// Writes an item of a key list, without its closing brace.
+fn open_key(out: &mut Vec<u8>, key: &EntityKey) {
+    out.push(b'{');
+    write_text_member(out, "entityType", key.entity_type.qualified_name());
+    write_name(out, "values");
+    write_key(out, &key.key);
 }
