@@ -123,7 +123,8 @@ pub mod __private {
 
     pub use crate::entity::*;
     pub use crate::metadata::{
-        FieldSpec, KeyGeneration, Link, NavigationSpec, Registration, Relation, RelationSpec, Step, TypeSpec, View,
+        FieldSpec, KeyGeneration, Link, NavigationSpec, RealKeys, Registration, Relation, RelationSpec, Step, TypeSpec,
+        View,
     };
     pub use crate::query::{
         Answer, Collation, Expand, Filter, Function, MAX_DEPTH, Operator, Path, Plan, Row, RowSet, Sum, Term, Trail,

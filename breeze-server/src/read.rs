@@ -110,8 +110,8 @@ pub(crate) async fn page(
     if selection.plan.take == Some(0) {
         return Ok(Vec::new());
     }
-    let found = transaction.run(selection.page(transaction.dialect(), most)?).await?;
-    columns::records(selection.plan.root()?, found.values)
+    let found = transaction.run(selection.page(transaction.dialect(), most)?).await;
+    columns::records(selection.plan.root()?, found)
 }
 
 /// The structs behind records that are all `T`.

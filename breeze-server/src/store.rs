@@ -129,6 +129,9 @@ impl Store {
             if result.is_ok() || !transaction.may_retry() || attempts == ATTEMPTS {
                 return result;
             }
+            if let Some(pause) = transaction.pause() {
+                futures_timer::Delay::new(pause).await;
+            }
         }
     }
 }

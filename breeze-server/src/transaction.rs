@@ -4,17 +4,18 @@
 //! dropped rolls everything back, on every database alike, and nothing can be committed after it.
 
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use async_lock::Mutex;
 use breeze_core::__private::{Key, Record};
-use breeze_core::{BoxFuture, Error, MetadataStore, Result};
-use foldhash::HashSet;
+use breeze_core::{BoxFuture, DataProperty, Error, MetadataStore, Result, Value};
+use foldhash::{HashMap, HashSet};
 use tracing::Instrument as _;
 
 use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Statement};
-use crate::sql::{FromRow, Lookup, Sql, columns};
+use crate::sql::{self, FromRow, Lookup, Sql, columns};
 
 /// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
 ///
@@ -27,6 +28,7 @@ struct Shared {
     dialect: &'static dyn Dialect,
     model: MetadataStore,
     may_retry: AtomicBool,
+    pause: OnceLock<Duration>,
     statements: AtomicUsize,
 }
 
@@ -79,6 +81,7 @@ impl Transaction {
             dialect: database.dialect(),
             model: model.clone(),
             may_retry: AtomicBool::new(false),
+            pause: OnceLock::new(),
             statements: AtomicUsize::new(0),
         })))
     }
@@ -117,7 +120,7 @@ impl Transaction {
             return Ok(Vec::new());
         }
         let mapped: Vec<_> = lookup.entity_type.mapped().collect();
-        columns::records(lookup.entity_type, self.run(lookup.select(self.dialect(), &mapped)?).await?.values)
+        columns::records(lookup.entity_type, self.run(lookup.select(self.dialect(), &mapped)?).await)
     }
 
     /// The keys of the rows that a look-up finds.
@@ -128,6 +131,31 @@ impl Transaction {
         let key = lookup.entity_type.key();
         let found = self.run(lookup.select(self.dialect(), key)?).await?.values;
         Ok(found.chunks(key.len()).map(|parts| Key::new(parts.iter().cloned())).collect())
+    }
+
+    /// For each key that the database takes for that of a row, the key as that row has it. `keys` are values of
+    /// `columns`, each of which is compared in its own way: `ABC` finds `abc` in a column that ignores case.
+    pub(crate) async fn as_stored(&self, columns: &[&'static DataProperty], keys: &[Key]) -> Result<HashMap<Key, Key>> {
+        if keys.is_empty() {
+            return Ok(HashMap::default());
+        }
+        let found = self.run(sql::spellings(self.dialect(), columns, keys)).await?.values;
+        let pair = |row: &[Value]| match row.split_first()? {
+            (Value::Int(position), parts) => Some((keys.get(*position as usize)?.clone(), Key::new(parts.to_vec()))),
+            _ => None,
+        };
+        Ok(found.chunks(columns.len() + 1).filter_map(pair).collect())
+    }
+
+    /// Asks for the work to be tried again in a new transaction, after this long, if it now fails.
+    pub(crate) fn retry_after(&self, pause: Duration) {
+        self.0.may_retry.store(true, Ordering::Relaxed);
+        _ = self.0.pause.set(pause);
+    }
+
+    /// How long to wait before another attempt.
+    pub(crate) fn pause(&self) -> Option<Duration> {
+        self.0.pause.get().copied()
     }
 
     /// Fails with [`Error::OutcomeUnknown`] unless it is sure that nothing was stored.

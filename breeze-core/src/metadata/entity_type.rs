@@ -247,15 +247,25 @@ impl EntityType {
     /// Makes a struct from one value for each of [`properties`](Self::properties), which it takes out of the slice.
     /// A missing value is the property's default.
     pub fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
+        self.try_build(values).map_err(|(field, message)| field.invalid(&message))
+    }
+
+    /// [`build`](Self::build), whose error is the field that refused its value, and why.
+    #[inline]
+    pub fn try_build(
+        &'static self,
+        values: &mut [Option<Value>],
+    ) -> Result<Arc<dyn Record>, (&'static DataProperty, String)> {
         let fields = self.fields();
+        let refusal = |(position, message): (usize, String)| (&fields[position], message);
         if fields.iter().any(|field| !field.members().is_empty()) {
-            return self
-                .build_from_fields(&mut fields.iter().map(|field| Some(field.take(values))).collect::<Vec<_>>());
+            let mut values: Vec<_> = fields.iter().map(|field| Some(field.take(values))).collect();
+            return (self.spec.build)(&mut values).map_err(refusal);
         }
         for (field, value) in fields.iter().zip(&mut *values).filter(|(_, value)| value.is_none()) {
             *value = Some(field.default_value());
         }
-        self.build_from_fields(values)
+        (self.spec.build)(values).map_err(refusal)
     }
 
     pub(crate) fn build_from_fields(&'static self, fields: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {

@@ -9,7 +9,7 @@ use crate::value::{Key, Value};
 
 /// The keys that have taken the place of temporary ones.
 #[derive(Default)]
-pub struct RealKeys(HashMap<EntityKey, Value, foldhash::fast::RandomState>);
+pub struct RealKeys(HashMap<EntityKey, Key, foldhash::fast::RandomState>);
 
 impl RealKeys {
     pub fn new<'a>(mappings: impl IntoIterator<Item = (&'a EntityKey, &'a EntityKey)>) -> Self {
@@ -19,7 +19,7 @@ impl RealKeys {
     }
 
     pub fn insert(&mut self, temporary: &EntityKey, real: &EntityKey) {
-        self.0.insert(temporary.clone(), real.key.values().swap_remove(0));
+        self.0.insert(temporary.clone(), real.key.clone());
     }
 
     pub fn is_empty(&self) -> bool {
@@ -33,9 +33,15 @@ impl RealKeys {
         }
         let key = Key::new([value.clone()]);
         let real = |source: &'static DataProperty| self.0.get(&EntityKey::from_parts(source.owner(), key.clone()));
-        property.generated_sources().into_iter().find_map(real).cloned().unwrap_or(value)
+        property.generated_sources().into_iter().find_map(real).map_or(value, |real| real.values().swap_remove(0))
     }
 
+    /// The key that is mapped to this very one, if there is any.
+    pub fn mapped(&self, key: &EntityKey) -> Option<EntityKey> {
+        self.0.get(key).map(|real| EntityKey::from_parts(key.entity_type, real.clone()))
+    }
+
+    /// The key with each of its parts replaced as by [`value`](Self::value).
     pub fn key(&self, key: EntityKey) -> EntityKey {
         if self.0.is_empty() {
             return key;

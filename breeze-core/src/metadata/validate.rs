@@ -162,6 +162,23 @@ impl ValidationError {
     pub fn property_in(&self, entity_type: &'static EntityType) -> Option<&'static DataProperty> {
         entity_type.property(self.property_name()?.split('[').next()?).ok()
     }
+
+    /// The property that the error is about, if that holds a NaN. Other programs store those, and one that a save
+    /// leaves as it is must not stand in its way.
+    #[doc(hidden)]
+    pub fn property_with_nan(&self, record: &dyn Record) -> Option<&'static DataProperty> {
+        self.property_in(record.record_type()).filter(|property| has_nan(&property.read(record)))
+    }
+}
+
+fn has_nan(value: &ValueRef<'_>) -> bool {
+    match value {
+        ValueRef::F32(number) => number.is_nan(),
+        ValueRef::F64(number) => number.is_nan(),
+        ValueRef::List(items) => items.iter().any(has_nan),
+        ValueRef::Record(members) => members.iter().any(|(_, member)| has_nan(member)),
+        _ => false,
+    }
 }
 
 /// An entity, or a complex value somewhere in one.

@@ -5,14 +5,13 @@ use serde_json::value::RawValue;
 use super::draft::{Draft, read_leaves};
 use super::json::{Object, body_text, elements, parse, unquoted, within};
 use super::values::{
-    read_type_name, write_field, write_fields, write_list, write_name, write_object, write_text, write_text_member,
-    write_value,
+    read_type_name, write_field, write_fields, write_list, write_name, write_object, write_text_member,
 };
 use super::{Change, SaveRequest};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, KeyGeneration, Shape, View};
-use crate::value::{Value, ValueRef};
+use crate::value::Value;
 
 /// The longest id of a save, in bytes.
 pub const MAX_SAVE_ID: usize = 200;
@@ -54,6 +53,10 @@ fn write_change(out: &mut Vec<u8>, change: &Change, aspect: &[u8], view: &dyn Vi
     write_name(out, "entityAspect");
     out.extend(aspect);
     write_text_member(out, "entityState", change.state.name());
+    if change.is_restored {
+        write_name(out, "isRestored");
+        out.extend(b"true");
+    }
     write_name(out, "originalValuesMap");
     write_originals(out, entity_type.fields(), change, view);
     out.extend(b"}}");
@@ -85,38 +88,6 @@ fn write_originals(out: &mut Vec<u8>, fields: &'static [DataProperty], change: &
         }
         None => {}
     });
-}
-
-/// Gives `each`, piece by piece, all that a save says and nothing of how it was spelt. Servers store a hash of this,
-/// so it must stay as it is. A property that the bundle left out is left out here, so an entity can gain one.
-pub fn write_essence(request: &SaveRequest, mut each: impl FnMut(&[u8])) {
-    let write_member = |out: &mut Vec<u8>, property: &DataProperty, value: ValueRef<'_>| {
-        out.extend(property.wire_name().as_bytes());
-        out.push(b':');
-        match property.shape() {
-            Shape::Scalar(_) => write_value(out, &value),
-            shape => write_value(out, &shape.to_wire_value(value)),
-        }
-    };
-    let mut out = Vec::new();
-    write_text(&mut out, &request.resource().to_lowercase());
-    _ = serde_json::to_writer(&mut out, &request.tag);
-    each(&out);
-    for change in &request.changes {
-        out.clear();
-        write_text(&mut out, change.entity_type().qualified_name());
-        write_text(&mut out, change.state.name());
-        let given = change.entity_type().mapped().filter(|property| !change.absent.contains(property));
-        write_list(&mut out, given, |out, property| {
-            let is_null = change.nulls.contains(&property);
-            write_member(out, property, if is_null { Value::Null } else { property.read(&*change.record) });
-        });
-        let mut originals: Vec<_> = change.originals.iter().collect();
-        originals.sort_by_key(|(property, _)| property.index());
-        write_list(&mut out, originals, |out, (property, value)| write_member(out, property, value.clone()));
-        _ = serde_json::to_writer(&mut out, &change.unmapped);
-        each(&out);
-    }
 }
 
 /// What the view hides of an entity counts as absent.
@@ -183,6 +154,7 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
 
     let mut change = Change::new(state, draft.build()?);
     for (name, raw) in aspect.get("originalValuesMap").map(Object::of).transpose()?.unwrap_or_default().0 {
+        change.names_unknown |= names_unknown(entity_type.fields(), &name, raw);
         let mut keep = |leaf: &'static DataProperty, value: Value| {
             if change.originals.iter().all(|(own, _)| *own != leaf) {
                 change.originals.push((leaf, value));
@@ -203,5 +175,19 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
         }
     }
     let unmapped = entity.get("__unmapped").map(|raw| parse(raw.get())).transpose()?;
-    Ok(Change { absent, nulls: draft.nulls, unmapped, ..change })
+    let is_restored = aspect.get("isRestored").is_some_and(|raw| raw.get() == "true");
+    Ok(Change { absent, nulls: draft.nulls, unmapped, is_restored, ..change })
+}
+
+/// Whether a member of a map of original values names anything that is no mapped property.
+fn names_unknown(fields: &'static [DataProperty], name: &str, raw: &RawValue) -> bool {
+    let known = DataProperty::find(fields, name).filter(|field| !field.is_unmapped());
+    match known {
+        None => true,
+        Some(field) if field.members().is_empty() => false,
+        Some(field) => {
+            let members = Object::of(raw).unwrap_or_default().0;
+            members.iter().any(|(name, raw)| names_unknown(field.members(), name, raw))
+        }
+    }
 }

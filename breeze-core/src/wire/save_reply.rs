@@ -8,8 +8,8 @@ use super::errors::read_error;
 use super::graph::Graph;
 use super::json::{Object, body_text, parse, within};
 use super::values::{
-    open_numbered, read_key, read_property, read_type_name, write_key, write_list, write_name, write_text_member,
-    write_value,
+    open_numbered, read_key, read_key_parts, read_property, read_type_name, write_key, write_list, write_name,
+    write_text_member, write_value,
 };
 use super::write_results::write_row;
 use super::{KeyMapping, SaveReply, SettleRequest, Settlement};
@@ -23,8 +23,21 @@ pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
         write_row(out, row, view);
         out.push(b'}');
     });
+    // Breeze's own mappings have one value each.
+    let (single, composite): (Vec<_>, Vec<_>) =
+        reply.key_mappings.iter().partition(|mapping| mapping.real.entity_type.key().len() == 1);
+    if !composite.is_empty() {
+        write_name(&mut out, "CompositeKeyMappings");
+        write_list(&mut out, composite, |out, KeyMapping { temporary, real }| {
+            out.push(b'{');
+            write_key(out, temporary, "TempValues");
+            write_name(out, "RealValues");
+            write_list(out, &real.key.values(), write_value);
+            out.push(b'}');
+        });
+    }
     write_name(&mut out, "KeyMappings");
-    write_list(&mut out, &reply.key_mappings, |out, KeyMapping { temporary, real }| {
+    write_list(&mut out, single, |out, KeyMapping { temporary, real }| {
         out.push(b'{');
         write_text_member(out, "EntityTypeName", real.entity_type.dotted_name());
         for (name, key) in [("TempValue", temporary), ("RealValue", real)] {
@@ -72,6 +85,12 @@ fn read_stored<'a>(reply: &Object<'a>, mut graph: Graph<'a>, view: &dyn View) ->
         stored
             .key_mappings
             .push(read_key_mapping(&mapping, known.map_or_else(|| read_type_name(&mapping, view), Ok)?)?);
+    }
+    for raw in reply.list("CompositeKeyMappings")? {
+        let mapping = Object::of(raw)?;
+        let entity_type = read_type_name(&mapping, view)?;
+        let key = |name: &str| read_key_parts(mapping.require(name)?, entity_type);
+        stored.key_mappings.push(KeyMapping { temporary: key("TempValues")?, real: key("RealValues")? });
     }
     stored.rows = graph.finish(Vec::new())?.0;
     for raw in reply.list("DeletedKeys")? {

@@ -163,8 +163,12 @@ pub(super) fn write_key(out: &mut Vec<u8>, key: &EntityKey, member: &str) {
 /// Reads what [`write_key`] writes, in either of the servers' spellings.
 pub(super) fn read_key(object: &Object<'_>, view: &dyn View) -> Result<EntityKey> {
     let entity_type = read_type_name(object, view)?;
-    let parts = elements(object.get("KeyValue").map_or_else(|| object.require("KeyValues"), Ok)?)?;
-    let parts = parts.into_iter().map(|raw| Ok(unquoted(raw)?.as_ref().into())).collect::<Result<_>>()?;
+    read_key_parts(object.get("KeyValue").map_or_else(|| object.require("KeyValues"), Ok)?, entity_type)
+}
+
+/// Reads a key that is a list of its parts.
+pub(super) fn read_key_parts(raw: &RawValue, entity_type: &'static EntityType) -> Result<EntityKey> {
+    let parts = elements(raw)?.into_iter().map(|raw| Ok(unquoted(raw)?.as_ref().into())).collect::<Result<_>>()?;
     Ok(EntityKey::from_parts(entity_type, entity_type.key_from(parts)?))
 }
 

@@ -59,6 +59,17 @@ pub(crate) trait Dialect: Send + Sync {
         None
     }
 
+    /// A `SELECT` of the kinds of constraint on a column that can be put off: `u` for unique, and `f` for foreign key.
+    fn deferrable_constraints(&self, column: &DataProperty) -> String;
+
+    /// A statement that has those constraints checked at the commit.
+    fn defer_constraints(&self) -> &'static str;
+
+    /// What ends the declaration of a foreign key so that it can be put off.
+    fn deferrable(&self) -> &'static str {
+        ""
+    }
+
     /// The value just before this one that a column can hold, if this one is too fine for that.
     fn truncated(&self, _value: &Value) -> Option<Value> {
         None

@@ -107,6 +107,23 @@ pub(crate) struct Outcome {
     pub values: Vec<Value>,
     /// How many rows were inserted, updated or deleted.
     pub changed: u64,
+    /// That number for each run. What a trigger does in a statement's place may not be counted.
+    pub counts: Vec<u64>,
+}
+
+/// Adds a row to a driver's results, unless one of its values could not be read.
+fn add_row(row: impl Iterator<Item = Result<Value, String>>, found: &mut Vec<Value>) -> Result<(), Fault> {
+    let (start, mut failure) = (found.len(), None);
+    for value in row {
+        found.push(value.unwrap_or_else(|cause| {
+            failure.get_or_insert(cause);
+            Value::Null
+        }));
+    }
+    match failure {
+        Some(cause) => Err(Fault::new(FaultKind::Unreadable(found.split_off(start)), cause)),
+        None => Ok(()),
+    }
 }
 
 /// A failure of the database.
@@ -129,6 +146,8 @@ pub(crate) enum FaultKind {
     /// The database has no place for a value, for this reason, which a client may be told.
     #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "SQLite holds every value"))]
     Unfit(&'static str),
+    /// A value in this row of a result is not of its type. The row has null in its place.
+    Unreadable(Vec<Value>),
     /// A statement ran for longer than this.
     Timeout(Duration),
     /// A statement is past a limit of the database itself.

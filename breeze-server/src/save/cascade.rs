@@ -1,113 +1,260 @@
 //! Brings the children of deleted rows into the save, as their relations' `on_delete` says.
 //!
-//! The database could do that alone, but then the reply could not report it, no policy would be asked, and the
-//! children's concurrency values would stay as they were.
+//! The database could do that alone, but then no hook would see it, the reply could not report it, no policy would be
+//! asked, and the children's concurrency values would stay as they were.
+//!
+//! Where hooks see cascades, they can keep a row that was to be deleted, as a soft delete does. Its children are then
+//! shown to the hooks too, so that they can be marked like it, and those that no hook keeps are left as they were.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
 use breeze_core::__private::{Key, Record, Relation};
-use breeze_core::{EntityState, EntityType, Error, OnDelete, Result, ValidationError, Value};
+use breeze_core::{DataProperty, EntityState, EntityType, OnDelete, Result, ValidationError, Value};
+use foldhash::{HashMap, HashSet};
 
+use super::permissions::Reached;
 use super::set::grouped;
-use super::{Pending, Save, checks};
-use crate::access::{Access, When};
+use super::{Hooks, Pending, Save, hooks, stored};
+use crate::access::Access;
+use crate::read::key_of;
 use crate::sql::Lookup;
 
-/// Gives the places of the rows that the caller's deletes unlink.
-pub(super) async fn follow(save: &mut Save) -> Result<Vec<usize>> {
-    let (by_client, by_server) =
-        (0..save.pending.len())
-            .filter(|&place| save.pending[place].deleted_row().is_some())
-            .partition::<Vec<_>, _>(|&place| save.pending[place].asked == Some(EntityState::Deleted));
-    if by_client.is_empty() && by_server.is_empty() {
-        return Ok(Vec::new());
-    }
-    let relations = save.transaction().model().entity_types().into_iter().flat_map(EntityType::relations);
-    let relations: Vec<&'static Relation> = relations.collect();
-    spread(save, &relations, by_server).await?;
-    let affected = spread(save, &relations, by_client).await?;
-    let (deleted, unlinked) =
-        affected.into_iter().partition::<Vec<_>, _>(|&place| save.pending[place].state.is_deleted());
-    check_permitted(save, &deleted, Access::Delete, When::Delete).await?;
-    check_permitted(save, &unlinked, Access::Update, When::BeforeUpdate).await?;
-    restrict(save, &relations).await?;
-    Ok(unlinked)
+/// A stored child, by its place in the save.
+#[derive(Clone, Copy)]
+struct Child {
+    relation: &'static Relation,
+    place: usize,
 }
 
-/// Deletes or unlinks the children of some rows, a generation at a time, and gives the places of them all.
-async fn spread(save: &mut Save, relations: &[&'static Relation], mut deleted: Vec<usize>) -> Result<Vec<usize>> {
-    let mut affected = Vec::new();
-    while !deleted.is_empty() {
-        let parents = grouped(deleted.drain(..).map(|place| (save.pending[place].entity_type(), place)));
-        for &relation in relations {
-            let Some(places) = parents.get(relation.parent()) else { continue };
+/// An entity as it was before a delete reached it.
+struct Before {
+    state: EntityState,
+    record: Arc<dyn Record>,
+    written: Vec<&'static DataProperty>,
+    errors: Vec<ValidationError>,
+}
+
+pub(super) struct Cascade<'a> {
+    /// The hooks that see cascades.
+    hooks: Vec<&'a Hooks>,
+    /// The model's relations, once there is a deleted row.
+    relations: Vec<&'static Relation>,
+    /// The children of each row whose children have been read.
+    children: HashMap<usize, Vec<Child>>,
+    before: HashMap<usize, Before>,
+}
+
+impl<'a> Cascade<'a> {
+    pub fn new(all: &[&'a Hooks]) -> Self {
+        let hooks = all.iter().copied().filter(|hooks| hooks.sees_cascades()).collect();
+        Self { hooks, relations: Vec::new(), children: HashMap::default(), before: HashMap::default() }
+    }
+
+    pub fn is_seen_by_hooks(&self) -> bool {
+        !self.hooks.is_empty()
+    }
+
+    /// Makes the save hold what its deletes now lead to, and gives the rows that the caller's deletes reach. It can be
+    /// called again after hooks have run: no row is read twice, and what no longer follows is taken back.
+    pub async fn follow(&mut self, save: &mut Save) -> Result<Reached> {
+        let (mut by_caller, mut by_server) = (Vec::new(), Vec::new());
+        for (place, pending) in save.pending.iter().enumerate() {
+            if self.spreads(pending) && !pending.is_reached {
+                let roots = if pending.asked == Some(EntityState::Deleted) { &mut by_caller } else { &mut by_server };
+                roots.push(place);
+            }
+        }
+        if self.relations.is_empty() && !(by_caller.is_empty() && by_server.is_empty()) {
+            let model = save.transaction().model();
+            self.relations = model.entity_types().into_iter().flat_map(EntityType::relations).collect();
+        }
+        let mut followed: HashSet<usize> = by_caller.iter().chain(&by_server).copied().collect();
+        let for_server = self.spread(save, by_server, &mut followed).await?;
+        let for_caller = self.spread(save, by_caller, &mut followed).await?;
+
+        let all = [&for_server, &for_caller].into_iter().flat_map(|rows| rows.deleted.iter().chain(&rows.unlinked));
+        let standing: HashSet<usize> = all.copied().collect();
+        for (place, before) in self.before.extract_if(|place, _| !standing.contains(place)) {
+            take_back(&mut save.pending[place], before);
+        }
+        Ok(for_caller)
+    }
+
+    /// Whether a row's children must be looked at.
+    fn spreads(&self, pending: &Pending) -> bool {
+        pending.deleted_row().is_some() || self.is_kept(pending)
+    }
+
+    fn is_kept(&self, pending: &Pending) -> bool {
+        self.is_seen_by_hooks() && pending.is_restored && pending.state.is_modified()
+    }
+
+    /// Goes down from some rows, a generation at a time. `followed` has every row that has been a parent.
+    async fn spread(
+        &mut self,
+        save: &mut Save,
+        mut parents: Vec<usize>,
+        followed: &mut HashSet<usize>,
+    ) -> Result<Reached> {
+        let mut reached = Reached::default();
+        while !parents.is_empty() {
+            self.read_children(save, &parents).await?;
+            let mut links = Vec::new();
+            for parent in parents.drain(..) {
+                let is_deleted = save.pending[parent].state.is_deleted();
+                let children = self.children[&parent].iter().filter(|child| !followed.contains(&child.place));
+                links.extend(children.filter(|child| is_deleted || cascades(child)).map(|&child| (is_deleted, child)));
+            }
+
+            let mut changed = Vec::new();
+            for &(_, child) in &links {
+                if self.reach(&mut save.pending[child.place], child)? {
+                    changed.push(child.place);
+                }
+            }
+            changed.sort_unstable();
+            changed.dedup();
+            hooks::run_for_entities(&self.hooks, save, &changed).await?;
+            if self.is_seen_by_hooks() {
+                changed.into_iter().try_for_each(|place| save.pending[place].note_edits())?;
+            }
+
+            for (is_parent_deleted, child) in links {
+                let pending = &save.pending[child.place];
+                if !pending.is_reached || !(is_parent_deleted || self.is_kept(pending)) {
+                    continue;
+                }
+                let rows = if cascades(&child) { &mut reached.deleted } else { &mut reached.unlinked };
+                rows.push(child.place);
+                if self.spreads(pending) && followed.insert(child.place) {
+                    parents.push(child.place);
+                }
+            }
+        }
+        // One that is deleted too needs the permission for that alone.
+        let deleted: HashSet<usize> = reached.deleted.iter().copied().collect();
+        reached.unlinked.retain(|place| !deleted.contains(place));
+        Ok(reached)
+    }
+
+    /// Deletes or unlinks a child, unless that is done, the child has moved, or a hook has decided otherwise. It says
+    /// whether it did.
+    fn reach(&mut self, pending: &mut Pending, child: Child) -> Result<bool> {
+        let is_left_out = pending.state.is_detached() && pending.is_reached;
+        if has_left(pending, child.relation) || self.is_kept(pending) || is_left_out {
+            return Ok(false);
+        }
+        self.before.entry(child.place).or_insert_with(|| Before {
+            state: pending.state,
+            record: Arc::clone(&pending.record),
+            written: pending.written.clone(),
+            errors: pending.errors.clone(),
+        });
+        pending.is_reached = true;
+        if cascades(&child) {
+            pending.state = EntityState::Deleted;
+        } else {
+            pending.state = EntityState::Modified;
+            for part in child.relation.clearable() {
+                pending.set(part, Value::Null)?;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Locks the children of these rows and has them join the save, unless that is done.
+    async fn read_children(&mut self, save: &mut Save, parents: &[usize]) -> Result<()> {
+        let unread: Vec<usize> = parents.iter().copied().filter(|place| !self.children.contains_key(place)).collect();
+        self.children.extend(unread.iter().map(|&place| (place, Vec::new())));
+        let by_type = grouped(unread.into_iter().map(|place| (save.pending[place].entity_type(), place)));
+        for &relation in &self.relations {
+            let Some(places) = by_type.get(relation.parent()) else { continue };
             if relation.on_delete() == OnDelete::Restrict {
                 continue;
             }
             let keys = save.real_keys(places);
             let lookup = Lookup::by(relation.child(), relation.foreign_key(), &keys).locking();
-            let children = save.transaction().load(lookup).await?;
-            for child in children {
-                if has_left(save, relation, &*child) {
-                    continue;
-                }
-                let place = join(save, child);
-                affected.push(place);
-                if relation.on_delete() == OnDelete::Cascade {
-                    save.pending[place].state = EntityState::Deleted;
-                    deleted.push(place);
-                } else {
-                    relation.clearable().try_for_each(|part| save.pending[place].set(part, Value::Null))?;
+            for (parent, row) in children_of(save, relation, places, lookup).await? {
+                let place = join(save, row);
+                self.children.entry(parent).or_default().push(Child { relation, place });
+            }
+        }
+        Ok(())
+    }
+
+    /// Puts an error on each deleted row that is to keep a child.
+    pub async fn refuse_orphans(&self, save: &mut Save) -> Result<()> {
+        let mut blocked = Vec::new();
+        for (&parent, children) in &self.children {
+            let stays = |child: &&Child| !has_left(&save.pending[child.place], child.relation);
+            if save.pending[parent].state.is_deleted() {
+                blocked.extend(children.iter().find(stays).map(|child| (parent, child.relation)));
+            }
+        }
+        let deleted = save.by_type(|pending| pending.deleted_row().is_some());
+        for &relation in self.relations.iter().filter(|relation| relation.on_delete() == OnDelete::Restrict) {
+            let Some(places) = deleted.get(relation.parent()) else { continue };
+            let keys = save.real_keys(places);
+            // Any more children than the save has entities must include one that stays.
+            let most = save.pending.len() * 2 + 100;
+            let lookup = Lookup::by(relation.child(), relation.foreign_key(), &keys).at_most(most);
+            let mut seen = HashSet::default();
+            for (parent, row) in children_of(save, relation, places, lookup).await? {
+                let stays = save.place_of(&*row).is_none_or(|place| !has_left(&save.pending[place], relation));
+                if stays && seen.insert(parent) {
+                    blocked.push((parent, relation));
                 }
             }
         }
+        for (place, relation) in blocked {
+            let is_readable = save.guard().allows(relation.child(), Access::Read);
+            let name = if is_readable { relation.child().name() } else { "other" };
+            let message = format!("It cannot be deleted while {name} rows refer to it");
+            save.pending[place].errors.push(ValidationError::new("foreignKey", message));
+        }
+        Ok(())
     }
-    Ok(affected)
 }
 
+/// The place of a child. One that is not in the save, or that a hook has left out, joins as Detached until it is reached.
 fn join(save: &mut Save, row: Arc<dyn Record>) -> usize {
-    save.place_of(&*row).unwrap_or_else(|| save.push(Pending { is_cascaded: true, ..Pending::existing(row) }))
+    if let Some(&place) = save.stored.get(&key_of(&*row))
+        && (save.pending[place].is_cascaded || !save.pending[place].state.is_detached())
+    {
+        return place;
+    }
+    save.push(Pending { is_cascaded: true, state: EntityState::Detached, ..Pending::existing(row) })
+}
+
+fn cascades(child: &Child) -> bool {
+    child.relation.on_delete() == OnDelete::Cascade
 }
 
 /// Whether the save deletes a stored child, or points it elsewhere.
-fn has_left(save: &Save, relation: &Relation, child: &dyn Record) -> bool {
-    save.place_of(child)
-        .map(|place| &save.pending[place])
-        .is_some_and(|own| own.state.is_deleted() || relation.parent_key(&*own.record) != relation.parent_key(child))
+fn has_left(child: &Pending, relation: &Relation) -> bool {
+    let stored = child.stored.as_deref().and_then(|row| relation.parent_key(row));
+    child.state.is_deleted() || (!child.state.is_detached() && relation.parent_key(&*child.record) != stored)
 }
 
-/// What a caller's delete does to other rows needs the access and the policy that doing it directly would.
-pub(super) async fn check_permitted(save: &Save, affected: &[usize], access: Access, when: When) -> Result<()> {
-    for (entity_type, places) in grouped(affected.iter().map(|&place| (save.pending[place].entity_type(), place))) {
-        if !save.guard().allows(entity_type, access) || !checks::failing(save, &places, when).await?.is_empty() {
-            return Err(Error::Forbidden("the delete would also affect rows that may not be changed".into()));
-        }
-    }
-    Ok(())
+fn take_back(pending: &mut Pending, Before { state, record, written, errors }: Before) {
+    (pending.state, pending.record, pending.written, pending.errors) = (state, record, written, errors);
+    (pending.is_reached, pending.is_restored) = (false, false);
 }
 
-/// Puts an error on each deleted row that still has children.
-async fn restrict(save: &mut Save, relations: &[&'static Relation]) -> Result<()> {
-    let deleted = save.by_type(|own| own.deleted_row().is_some());
-    for &relation in relations {
-        let Some(places) = deleted.get(relation.parent()) else { continue };
-        if relation.on_delete() != OnDelete::Restrict {
-            continue;
-        }
-        let keys = save.real_keys(places);
-        // Any more children than the save has entities must include one that stays.
-        let lookup = Lookup::by(relation.child(), relation.foreign_key(), &keys).at_most(save.pending.len() * 2 + 100);
-        let children = save.transaction().load(lookup).await?;
-        let mut parents: HashMap<Key, usize> = keys.into_iter().zip(places.iter().copied()).collect();
-        let name = if save.guard().allows(relation.child(), Access::Read) { relation.child().name() } else { "other" };
-        for child in children {
-            let parent = relation.parent_key(&*child).filter(|_| !has_left(save, relation, &*child));
-            if let Some(place) = parent.and_then(|key| parents.remove(&key)) {
-                let message = format!("It cannot be deleted while {name} rows refer to it");
-                save.pending[place].errors.push(ValidationError::new("foreignKey", message));
-            }
-        }
-    }
-    Ok(())
+/// The rows that a look-up by foreign key finds, each with the place of its parent, which is among `parents`.
+async fn children_of(
+    save: &Save,
+    relation: &'static Relation,
+    parents: &[usize],
+    lookup: Lookup<'_>,
+) -> Result<Vec<(usize, Arc<dyn Record>)>> {
+    let rows = save.transaction().load(lookup).await?;
+    let places: HashMap<Key, usize> = save.real_keys(parents).into_iter().zip(parents.iter().copied()).collect();
+    let strangers = rows.iter().filter_map(|row| relation.parent_key(&**row)).filter(|key| !places.contains_key(key));
+    let respelt = stored::real_keys(save, relation.parent(), strangers.collect()).await?;
+    let with_parent = |row: Arc<dyn Record>| {
+        let key = relation.parent_key(&*row)?;
+        Some((*places.get(respelt.get(&key).unwrap_or(&key))?, row))
+    };
+    Ok(rows.into_iter().filter_map(with_parent).collect())
 }

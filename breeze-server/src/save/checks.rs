@@ -1,10 +1,11 @@
-//! What a save must pass: the model's rules, its foreign keys, and the caller's policies.
+//! What a save must pass: the model's rules, and its foreign keys.
 
 use breeze_core::__private::{Key, Relation};
-use breeze_core::{EntityKey, EntityState, Error, Result, ValidationError};
+use breeze_core::{DataProperty, EntityKey, EntityState, Result, ValidationError};
+use foldhash::HashSet;
 
 use super::set::grouped;
-use super::{Pending, Save};
+use super::{Pending, Save, stored};
 use crate::access::When;
 use crate::read::key_of;
 use crate::sql::Lookup;
@@ -12,7 +13,12 @@ use crate::sql::Lookup;
 /// Runs the rules on each row as it is to be stored.
 pub(super) fn rules(save: &mut Save) {
     let model = save.setting.transaction.model();
-    for pending in save.pending.iter_mut().filter(|own| own.state.is_added_or_modified() && !own.is_cascaded) {
+    for pending in save.pending.iter_mut().filter(|own| own.state.is_added_or_modified()) {
+        // Of a row that only a cascade has brought in, only what hooks have changed is judged.
+        let is_hooks = |property: &&DataProperty| !property.is_foreign_key() && !property.is_concurrency();
+        if pending.is_cascaded && !pending.written.iter().any(is_hooks) {
+            continue;
+        }
         let (entity_type, nulls) = (pending.entity_type(), &pending.nulls);
         let required = nulls.iter().map(|property| {
             ValidationError::new("required", format!("'{}' is required", property.display_name())).on(property.name())
@@ -20,8 +26,19 @@ pub(super) fn rules(save: &mut Save) {
         // For these the record has only a default, which the client did not send.
         let is_unknown =
             |name: &str| entity_type.property(name).is_ok_and(|own| own.is_unmapped() || nulls.contains(&own));
-        let broken = model.validate(&*pending.record).into_iter();
-        pending.errors.extend(required.chain(broken.filter(|error| !error.property_name().is_some_and(is_unknown))));
+        let (record, stored) = (&*pending.record, pending.stored.as_deref());
+        let is_as_stored =
+            |property: &DataProperty| stored.is_some_and(|row| property.read(row) == property.read(record));
+        let mut broken = model.validate(record);
+        broken.retain(|error| {
+            let is_excused = if pending.is_cascaded {
+                error.property_in(entity_type).is_none_or(|property| !is_hooks(&property) || is_as_stored(property))
+            } else {
+                error.property_with_nan(record).is_some_and(is_as_stored)
+            };
+            !is_excused && !error.property_name().is_some_and(is_unknown)
+        });
+        pending.errors.extend(required.chain(broken));
     }
 }
 
@@ -55,13 +72,63 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
         }
     }
     for ((relation, is_callers), children) in grouped(wanted) {
-        let keys: indexmap::IndexSet<&Key, foldhash::fast::RandomState> = children.iter().map(|(_, key)| key).collect();
-        let keys: Vec<Key> = keys.into_iter().cloned().collect();
-        let lookup = Lookup::by_key(relation.parent(), &keys);
-        let lookup = if is_callers { lookup.passing(save.guard(), When::Read) } else { lookup };
-        let found = save.transaction().load_keys(lookup).await?;
-        for (place, _) in children.iter().filter(|(_, key)| !found.contains(key)) {
-            refuse_missing(&mut save.pending[*place], relation);
+        check_stored_parents(save, relation, is_callers, children).await?;
+    }
+    Ok(())
+}
+
+/// `children` has the place of each, with the key that it is to point at. `is_callers` says who chose those keys.
+async fn check_stored_parents(
+    save: &mut Save,
+    relation: &'static Relation,
+    is_callers: bool,
+    mut children: Vec<(usize, Key)>,
+) -> Result<()> {
+    let found = visible_parents(save, relation, is_callers, children.iter().map(|(_, key)| key).collect()).await?;
+    children.retain(|(_, key)| !found.contains(key));
+
+    // A foreign key takes its parent's spelling, or the child would be lost to every cache.
+    let missed = children.iter().map(|(_, key)| key.clone()).collect();
+    let real_keys = stored::real_keys(save, relation.parent(), missed).await?;
+    let found = visible_parents(save, relation, is_callers, real_keys.values().collect()).await?;
+    for (place, key) in children {
+        let is_deleted = |real: &Key| {
+            let parent = save.stored.get(&EntityKey::from_parts(relation.parent(), real.clone()));
+            parent.is_some_and(|&parent| save.pending[parent].state.is_deleted())
+        };
+        match real_keys.get(&key).filter(|real| found.contains(real) && !is_deleted(real)) {
+            Some(real) => {
+                for (part, value) in relation.foreign_key().iter().zip(real.values()) {
+                    if !part.is_key() || save.pending[place].state.is_added() {
+                        save.pending[place].set(part, value)?;
+                    }
+                }
+            }
+            None => refuse_missing(&mut save.pending[place], relation),
+        }
+    }
+    Ok(())
+}
+
+async fn visible_parents(
+    save: &Save,
+    relation: &Relation,
+    is_callers: bool,
+    keys: HashSet<&Key>,
+) -> Result<HashSet<Key>> {
+    let keys: Vec<Key> = keys.into_iter().cloned().collect();
+    let lookup = Lookup::by_key(relation.parent(), &keys);
+    save.transaction().load_keys(if is_callers { lookup.passing(save.guard(), When::Read) } else { lookup }).await
+}
+
+/// Refuses to bring a row back while it is still there, as it is when a policy hides it from the caller.
+pub(super) async fn restored_rows(save: &mut Save, places: Vec<usize>) -> Result<()> {
+    for (entity_type, places) in grouped(places.into_iter().map(|place| (save.pending[place].entity_type(), place))) {
+        let keys: Vec<Key> = places.iter().map(|&place| save.pending[place].key.parts().clone()).collect();
+        let found = save.transaction().load_keys(Lookup::by_key(entity_type, &keys)).await?;
+        for (place, _) in places.into_iter().zip(&keys).filter(|(_, key)| found.contains(key)) {
+            let error = ValidationError::new("duplicateKey", "Its row still exists, and is no longer yours to change");
+            save.pending[place].errors.push(error.on(entity_type.key()[0].name()));
         }
     }
     Ok(())
@@ -85,35 +152,4 @@ fn refuse_missing(pending: &mut Pending, relation: &Relation) {
     let error = ValidationError::new("foreignKey", format!("The {} that it refers to does not exist", relation.name()));
     let part = relation.foreign_key().last().map_or("", |part| part.name());
     pending.errors.push(error.on(part));
-}
-
-/// Checks the stored rows that the caller wants to update or delete.
-pub(super) async fn policies_before(save: &Save) -> Result<()> {
-    enforce(save, EntityState::Modified, When::BeforeUpdate, "updated").await?;
-    enforce(save, EntityState::Deleted, When::Delete, "deleted").await
-}
-
-/// Checks the rows that the caller has inserted or updated, as they are now stored.
-pub(super) async fn policies_after(save: &Save) -> Result<()> {
-    enforce(save, EntityState::Added, When::Insert, "inserted with these values").await?;
-    enforce(save, EntityState::Modified, When::AfterUpdate, "given these values").await
-}
-
-async fn enforce(save: &Save, state: EntityState, when: When, done: &str) -> Result<()> {
-    for places in save.by_type(|own| own.asked == Some(state) && own.state == state).into_values() {
-        if let Some(&place) = failing(save, &places, when).await?.first() {
-            return Err(Error::Forbidden(format!("{} may not be {done}", save.pending[place].key)));
-        }
-    }
-    Ok(())
-}
-
-/// Those of some places, all of one type, whose rows do not pass a policy.
-pub(super) async fn failing(save: &Save, places: &[usize], when: When) -> Result<Vec<usize>> {
-    let entity_type = places.first().map(|&place| save.pending[place].entity_type());
-    let Some(entity_type) = entity_type.filter(|own| save.guard().has_policy(own, when)) else { return Ok(Vec::new()) };
-    let keys = save.real_keys(places);
-    let passing = save.transaction().load_keys(Lookup::by_key(entity_type, &keys).passing(save.guard(), when)).await?;
-    let passes = |place: usize| save.pending[place].real_key.as_ref().is_some_and(|key| passing.contains(key));
-    Ok(places.iter().copied().filter(|&place| !passes(place)).collect())
 }

@@ -3,7 +3,7 @@
 //! An id's row is inserted once, either by the save's own transaction, with the reply, or without one to close the id.
 //! The primary key settles every race between those two and between copies of a save, on any number of servers.
 
-use breeze_core::__private::wire;
+use breeze_core::__private::wire::{self, PropertyOrder};
 use breeze_core::service::{SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{DataType, Error, Result, Timestamp, Value};
 use sha2::{Digest, Sha256};
@@ -103,16 +103,28 @@ impl<'a> Slot<'a> {
 /// A save's hold on its id.
 pub(super) struct Claim<'a> {
     slot: Slot<'a>,
-    fingerprint: Vec<u8>,
+    request: &'a SaveRequest,
 }
 
 impl<'a> Claim<'a> {
     /// None if the save has no id, or the store records none.
     pub fn new(store: &'a Store, guard: &'a Guard, request: &'a SaveRequest) -> Result<Option<Self>> {
         let Some((ledger, id)) = store.ledger().zip(request.id()) else { return Ok(None) };
+        Ok(Some(Self { slot: Slot::new(ledger, guard, id)?, request }))
+    }
+
+    fn fingerprint(&self, order: &PropertyOrder) -> Vec<u8> {
         let mut hash = Sha256::new();
-        wire::write_essence(request, |piece| hash.update(piece));
-        Ok(Some(Self { slot: Slot::new(ledger, guard, id)?, fingerprint: hash.finalize().to_vec() }))
+        wire::write_essence(self.request, order, |piece| hash.update(piece));
+        hash.finalize().to_vec()
+    }
+
+    /// Whether a record is of this very save, whichever release has made it.
+    fn is_recorded_as(&self, store: &Store, fingerprint: &[u8], reply: &[u8]) -> bool {
+        let matches = |order: PropertyOrder| self.fingerprint(&order) == fingerprint;
+        matches(PropertyOrder::ByName)
+            || matches(PropertyOrder::ByField(Default::default()))
+            || PropertyOrder::of_reply(reply, self.slot.guard.view(store.model())).is_ok_and(matches)
     }
 
     /// Fails if the id has been used. [`close`](Self::close) then finds out how.
@@ -130,16 +142,17 @@ impl<'a> Claim<'a> {
             )
         };
         let reply = wire::write_save_reply(reply, self.slot.guard.view(transaction.model()));
-        self.slot
-            .run(transaction, text, vec![self.fingerprint.clone().into(), reply.into()], Vec::new())
-            .await
-            .map(drop)
+        let values = vec![self.fingerprint(&PropertyOrder::ByName).into(), reply.into()];
+        if self.slot.run(transaction, text, values, Vec::new()).await?.changed != 1 {
+            return Err(Error::Database("the table of save ids has not taken the save's reply".into()));
+        }
+        Ok(())
     }
 
     /// After a failure, closes the id so that no late copy can commit. If a copy has been stored, gives its reply.
     pub async fn close(&self, store: &Store, error: Error) -> Result<SaveReply, Refusal> {
         match self.slot.close(store).await {
-            Ok(Some(Recorded::Saved { fingerprint, reply })) if fingerprint == self.fingerprint => {
+            Ok(Some(Recorded::Saved { fingerprint, reply })) if self.is_recorded_as(store, &fingerprint, &reply) => {
                 Ok(self.slot.replay(store, &reply)?)
             }
             Ok(Some(Recorded::Saved { .. })) => {

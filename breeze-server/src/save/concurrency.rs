@@ -2,11 +2,14 @@
 //!
 //! Times are kept to whole milliseconds, because the npm client holds no more.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
 use breeze_core::__private::Record;
 use breeze_core::service::Change;
-use breeze_core::{DataType, Decimal, Result, SignedDuration, Timestamp, Uuid, Value, ValueRef};
+use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Timestamp, Uuid, Value, ValueRef};
 
-use super::Save;
+use super::{Save, stored};
 use crate::sql::columns;
 
 pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
@@ -35,6 +38,50 @@ pub(super) fn advance(save: &mut Save) -> Result<()> {
     Ok(())
 }
 
+/// Checks that no updated row would still pass for the one that was read, as after a trigger that sets whole seconds.
+/// If a later transaction may do better, it asks for one, unless `has_waited` says that it has done so before.
+pub(super) fn check_advanced(save: &Save, has_waited: &AtomicBool) -> Result<()> {
+    for (place, pending) in save.pending.iter().enumerate() {
+        let is_updated = pending.state.is_modified() && !pending.written.is_empty();
+        let Some(before) = pending.stored.as_deref().filter(|_| is_updated) else { continue };
+        let tokens = || pending.entity_type().mapped().filter(|property| property.is_concurrency());
+        let stands = |token: &DataProperty| {
+            let (old, new) = (token.read(before), token.read(&*pending.record));
+            old == new
+                || old
+                    .as_instant()
+                    .is_some_and(|old| Some(whole_milliseconds(old)) == new.as_instant().map(whole_milliseconds))
+        };
+        if tokens().next().is_none() || !tokens().all(stands) {
+            continue;
+        }
+        let pause = tokens().find_map(|token| until_next_tick(token.read(before).as_instant()?));
+        if let Some(pause) = pause.filter(|_| !has_waited.swap(true, Ordering::Relaxed)) {
+            save.transaction().retry_after(pause);
+        } else if tokens().all(DataProperty::is_computed) {
+            // Whatever maintains it may mean to pass over this change.
+            tracing::warn!(entity = %pending.key, "an update has left a computed concurrency value as it was");
+            continue;
+        }
+        return Err(stored::refuse(save, &[place], "The database does not advance its concurrency value"));
+    }
+    Ok(())
+}
+
+/// The first time that differs from this one even in a column that holds no more digits than it shows.
+fn next_tick(instant: Timestamp) -> Option<Timestamp> {
+    let shown = |milliseconds: &i32| instant.subsec_nanosecond() % (milliseconds * 1_000_000) == 0;
+    // One more, so that a column which holds milliseconds does not look like a coarser one again.
+    let tick = [1000, 100, 10].into_iter().find(shown).map_or(1, |coarse| coarse + 1);
+    instant.checked_add(SignedDuration::from_millis(tick.into())).ok()
+}
+
+/// How long the clock needs to get past a time, if it is one of a moment ago.
+fn until_next_tick(instant: Timestamp) -> Option<Duration> {
+    let left = next_tick(instant)?.duration_since(Timestamp::now());
+    (left.abs() < SignedDuration::from_secs(2)).then(|| left.try_into().unwrap_or_default())
+}
+
 fn next(data_type: DataType, old: &ValueRef<'_>) -> Value {
     match (data_type, old) {
         (DataType::Uuid, _) => Value::Uuid(Uuid::new_v4()),
@@ -43,7 +90,7 @@ fn next(data_type: DataType, old: &ValueRef<'_>) -> Value {
             Value::Bytes((high ^ low).to_be_bytes().to_vec().into())
         }
         (DataType::Timestamp | DataType::OffsetTimestamp, _) => {
-            let after_old = old.as_instant().and_then(|old| old.checked_add(SignedDuration::from_millis(1)).ok());
+            let after_old = old.as_instant().and_then(next_tick);
             Value::Timestamp(whole_milliseconds(Timestamp::now().max(after_old.unwrap_or(Timestamp::MIN))))
         }
         (_, ValueRef::Decimal(old)) => Value::Decimal(old.checked_add(Decimal::ONE).unwrap_or_default()),

@@ -10,6 +10,9 @@ use super::{Entry, Save, Saved};
 
 type Hook<T> = Arc<dyn for<'a> Fn(&'a mut T) -> BoxFuture<'a, Result<()>> + Send + Sync>;
 
+/// A hook for the entities at some places of a save.
+type EntityHook = Arc<dyn for<'a> Fn(&'a mut Save, &'a [usize]) -> BoxFuture<'a, Result<()>> + Send + Sync>;
+
 /// Code that runs inside a save's transaction. An error from any of it refuses the save, and nothing is stored.
 ///
 /// The hooks for single entities run first, then those for the whole set, then the key generators. The model's rules
@@ -33,16 +36,30 @@ type Hook<T> = Arc<dyn for<'a> Fn(&'a mut T) -> BoxFuture<'a, Result<()>> + Send
 #[derive(Clone, Default)]
 #[must_use]
 pub struct Hooks {
-    entities: Vec<Hook<Save>>,
+    entities: Vec<EntityHook>,
     sets: Vec<Hook<Save>>,
     keys: Vec<Hook<Save>>,
     after: Vec<Hook<Saved>>,
+    sees_cascades: bool,
 }
 
 impl Hooks {
     /// No hooks.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Has these hooks also see each row that a delete reaches through `on_delete`, at any depth: as Deleted for
+    /// `cascade`, and as Modified for `set_null`. Without this, deletes are followed only after the hooks have run.
+    ///
+    /// A row that a hook [restores](Entry::restore) still passes the delete on, so a soft delete marks the children
+    /// too. Those that no hook restores then stay as they are. A row cannot be deleted while a hook keeps its child.
+    pub fn include_cascades(self) -> Self {
+        Self { sees_cascades: true, ..self }
+    }
+
+    pub(super) fn sees_cascades(&self) -> bool {
+        self.sees_cascades
     }
 
     /// Runs for each `E` in the bundle, whatever its state.
@@ -52,11 +69,14 @@ impl Hooks {
         hook: impl for<'a> Fn(Entry<'a, E>) -> BoxFuture<'a, Result<()>> + Send + Sync + 'static,
     ) -> Self {
         let hook = Arc::new(hook);
-        self.entities.push(Arc::new(move |save| {
+        self.entities.push(Arc::new(move |save, places| {
             let hook = Arc::clone(&hook);
             Box::pin(async move {
-                for entry in save.entries::<E>() {
-                    hook(entry).await?;
+                for &place in places {
+                    let pending = &mut save.pending[place];
+                    if pending.entity_type() == E::entity_type() && !pending.state.is_detached() {
+                        hook(Entry::new(pending, &save.setting)).await?;
+                    }
                 }
                 Ok(())
             })
@@ -117,12 +137,29 @@ impl Hooks {
     }
 }
 
-pub(super) async fn run_before(all: &[&Hooks], save: &mut Save) -> Result<()> {
-    let mut hooks: Vec<_> = all.iter().flat_map(|own| &own.entities).collect();
-    hooks.extend(all.iter().flat_map(|own| &own.sets));
-    hooks.extend(all.iter().flat_map(|own| &own.keys));
-    for hook in hooks {
-        hook(save).await?;
+/// Runs the hooks for single entities, on those at some places.
+pub(super) async fn run_for_entities(all: &[&Hooks], save: &mut Save, places: &[usize]) -> Result<()> {
+    for hooks in all {
+        for hook in &hooks.entities {
+            hook(save, places).await?;
+        }
+    }
+    Ok(())
+}
+
+/// Runs the hooks for the whole set, and then the key generators.
+pub(super) async fn run_for_set(all: &[&Hooks], save: &mut Save) -> Result<()> {
+    for hooks in all {
+        save.shows_cascades = hooks.sees_cascades;
+        for hook in &hooks.sets {
+            hook(save).await?;
+        }
+    }
+    for hooks in all {
+        save.shows_cascades = hooks.sees_cascades;
+        for hook in &hooks.keys {
+            hook(save).await?;
+        }
     }
     Ok(())
 }

@@ -11,18 +11,23 @@ mod hooks;
 mod keys;
 mod order;
 mod pending;
+mod permissions;
 mod receive;
 mod reply;
 mod set;
+mod spare;
 mod statements;
+mod stored;
 mod write;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use breeze_core::__private::Record;
 use breeze_core::service::{SaveReply, SaveRequest};
 use breeze_core::{Entity, Error, Result};
 
+use self::cascade::Cascade;
 use self::claim::Claim;
 #[cfg(feature = "http")]
 pub(crate) use self::claim::close_unread;
@@ -30,9 +35,10 @@ pub(crate) use self::claim::settle;
 pub use self::entry::Entry;
 pub use self::hooks::Hooks;
 use self::pending::Pending;
+use self::permissions::Reached;
 pub use self::reply::Saved;
 pub use self::set::Save;
-use crate::access::{Access, Guard, When};
+use crate::access::Guard;
 use crate::database::Mode;
 use crate::store::Store;
 use crate::transaction::Transaction;
@@ -58,10 +64,11 @@ pub(crate) async fn run(
     request: &SaveRequest,
 ) -> Result<SaveReply, Refusal> {
     let claim = &Claim::new(store, guard, request)?;
+    let has_waited = &AtomicBool::new(false);
     let attempt = |transaction: Transaction| async move {
-        let Some(claim) = claim else { return apply(transaction, guard, hooks, request).await };
+        let Some(claim) = claim else { return apply(transaction, guard, hooks, request, has_waited).await };
         claim.take(&transaction).await?;
-        let reply = apply(transaction.share(), guard, hooks, request).await?;
+        let reply = apply(transaction.share(), guard, hooks, request, has_waited).await?;
         claim.record(&transaction, &reply).await?;
         Ok(reply)
     };
@@ -71,20 +78,45 @@ pub(crate) async fn run(
     }
 }
 
-async fn apply(transaction: Transaction, guard: &Guard, hooks: &[&Hooks], request: &SaveRequest) -> Result<SaveReply> {
+async fn apply(
+    transaction: Transaction,
+    guard: &Guard,
+    hooks: &[&Hooks],
+    request: &SaveRequest,
+    has_waited: &AtomicBool,
+) -> Result<SaveReply> {
     let mut save = Save::new(transaction, guard.clone(), request);
     receive::bundle(&mut save, request).await?;
-    hooks::run_before(hooks, &mut save).await?;
-    save.pending.iter_mut().try_for_each(Pending::note_edits)?;
-    let unlinked = cascade::follow(&mut save).await?;
+    let reached = decide_writes(&mut save, hooks).await?;
     concurrency::advance(&mut save)?;
     checks::rules(&mut save);
     write_checked(&mut save).await?;
-    checks::policies_after(&save).await?;
-    cascade::check_permitted(&save, &unlinked, Access::Update, When::AfterUpdate).await?;
+    permissions::check_after(&save, &reached).await?;
+    concurrency::check_advanced(&save, has_waited)?;
     let mut saved = Saved::new(save);
     hooks::run_after(hooks, &mut saved).await?;
     saved.into_reply().await
+}
+
+/// Runs the hooks and follows the deletes, and gives the rows that the caller's deletes reach.
+async fn decide_writes(save: &mut Save, hooks: &[&Hooks]) -> Result<Reached> {
+    let mut cascade = Cascade::new(hooks);
+    let in_bundle: Vec<usize> = (0..save.pending.len()).collect();
+    hooks::run_for_entities(hooks, save, &in_bundle).await?;
+    if cascade.is_seen_by_hooks() {
+        follow_deletes(save, &mut cascade).await?;
+    }
+    hooks::run_for_set(hooks, save).await?;
+    let reached = follow_deletes(save, &mut cascade).await?;
+    permissions::check_reached(save, &reached).await?;
+    cascade.refuse_orphans(save).await?;
+    Ok(reached)
+}
+
+async fn follow_deletes(save: &mut Save, cascade: &mut Cascade<'_>) -> Result<Reached> {
+    save.pending.iter_mut().try_for_each(Pending::note_edits)?;
+    permissions::check_unchanged(save).await?;
+    cascade.follow(save).await
 }
 
 impl Transaction {
@@ -121,5 +153,5 @@ async fn write_checked(save: &mut Save) -> Result<()> {
     keys::generate(save).await?;
     keys::skip_used(save).await?;
     write::all(save).await?;
-    reply::read_back(save).await
+    stored::read_back(save).await
 }

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 pub(super) struct Edge {
     pub before: usize,
     pub after: usize,
-    /// Whether a column can be null for a while, so that the order need not hold.
+    /// Whether a column can hold something else for a while, so that the order need not hold.
     pub can_be_cut: bool,
 }
 

@@ -10,7 +10,8 @@ use crate::read::key_of;
 pub(super) struct Pending {
     /// What is to be done with it. Detached means that it is left out.
     pub state: EntityState,
-    /// What the client asked for, if it is in the bundle. The rest is the server's own doing, and trusted.
+    pub is_in_bundle: bool,
+    /// The state that the client answers for, if any. The rest is the server's own doing, and trusted.
     pub asked: Option<EntityState>,
     /// The key by which the client knows it.
     pub key: EntityKey,
@@ -32,6 +33,10 @@ pub(super) struct Pending {
     pub errors: Vec<ValidationError>,
     /// Whether it is here only because its parent is deleted.
     pub is_cascaded: bool,
+    /// Whether a parent's delete has deleted or unlinked it.
+    pub is_reached: bool,
+    /// Whether a hook has kept its row from being deleted.
+    pub is_restored: bool,
     /// Whether the reply may say that it was deleted.
     pub was_visible: bool,
 }
@@ -41,6 +46,7 @@ impl Pending {
     pub fn new(record: Arc<dyn Record>) -> Self {
         Self {
             state: EntityState::Added,
+            is_in_bundle: false,
             asked: None,
             key: key_of(&*record),
             real_key: None,
@@ -53,6 +59,8 @@ impl Pending {
             parents: Vec::new(),
             errors: Vec::new(),
             is_cascaded: false,
+            is_reached: false,
+            is_restored: false,
             was_visible: false,
         }
     }
@@ -93,6 +101,11 @@ impl Pending {
     /// Whether the server has given a property another value since the entity was received.
     pub fn is_edited(&self, property: &DataProperty) -> bool {
         !Arc::ptr_eq(&self.record, &self.received) && property.read(&*self.record) != property.read(&*self.received)
+    }
+
+    /// Whether it is in the save with nothing to write.
+    pub fn is_untouched(&self) -> bool {
+        self.state.is_unchanged() && !self.entity_type().mapped().any(|property| self.is_edited(property))
     }
 
     /// Takes in what the hooks have changed.

@@ -6,73 +6,121 @@ use std::sync::Arc;
 use breeze_core::__private::wire::Current;
 use breeze_core::__private::{Key, Record};
 use breeze_core::service::{Change, SaveRequest};
-use breeze_core::{Conflict, DataProperty, EntityKey, EntityState, Error, Result};
+use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result};
 
 use super::set::grouped;
-use super::{Pending, Save, checks, concurrency, keys};
+use super::{Pending, Save, checks, concurrency, keys, permissions, stored};
 use crate::access::{Access, Guard, When};
-use crate::read::key_of;
 use crate::sql::Lookup;
+
+/// What the database has under a key of the bundle.
+enum Found {
+    Locked(Arc<dyn Record>),
+    /// The database shows the row, but lets no statement change it, as row security can.
+    Protected(Arc<dyn Record>),
+}
 
 pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()> {
     let rows = stored_rows(save, request).await?;
-    let mut conflicts = Vec::new();
+    let (mut conflicts, mut restored) = (Vec::new(), Vec::new());
     for change in &request.changes {
-        let (key, is_new) = (change.key(), change.state.is_added());
-        // Two new rows with a key of their own collide in the database, which is reported on the second.
-        let is_temporary = change.entity_type().generated_key().is_some() && !keys::is_blank(&*change.record);
-        let is_repeat =
-            if is_new { is_temporary && save.added.contains_key(&key) } else { save.stored.contains_key(&key) };
-        if is_repeat {
-            return Err(Error::Malformed(format!("the bundle has {key} twice")));
-        }
+        let key = change.key();
         let pending = match rows.get(&key) {
-            _ if is_new => added(change, save.guard())?,
-            Some(row) if change.state.is_unchanged() || concurrency::is_current(change, &**row) => {
+            _ if change.state.is_added() => added(change, save.guard())?,
+            Some(Found::Locked(row)) if change.state.is_unchanged() || concurrency::is_current(change, &**row) => {
                 existing(change, Arc::clone(row), save.guard())?
             }
-            row => {
-                conflicts.push(conflict(key, row, save.guard())?);
+            Some(Found::Locked(row)) => {
+                conflicts.push(conflict(key, Some(row), save.guard())?);
+                continue;
+            }
+            Some(Found::Protected(row)) => {
+                let errors = Vec::from_iter(change.state.is_pending().then(stored::not_written_error));
+                Pending { errors, ..existing(change, Arc::clone(row), save.guard())? }
+            }
+            None => {
+                conflicts.push(conflict(key, None, save.guard())?);
                 continue;
             }
         };
+        // Two new rows with a key of their own collide in the database, which is reported on the second.
+        let is_temporary = change.entity_type().generated_key().is_some() && !keys::is_blank(&*change.record);
+        let is_repeat = match pending.stored {
+            Some(_) => save.stored.contains_key(&pending.key),
+            None => is_temporary && save.added.contains_key(&key),
+        };
+        if is_repeat {
+            return Err(Error::Malformed(format!("the bundle has {key} twice")));
+        }
         let (received, unmapped) = (Arc::clone(&pending.record), change.unmapped.clone());
-        save.push(Pending { asked: Some(change.state), key, received, unmapped, was_visible: true, ..pending });
+        let asked = Some(change.state);
+        let place =
+            save.push(Pending { is_in_bundle: true, asked, key, received, unmapped, was_visible: true, ..pending });
+        if change.is_restored && change.state.is_added() && is_temporary {
+            restored.push(place);
+        }
     }
     if !conflicts.is_empty() {
         return Err(Error::conflict(conflicts));
     }
-    checks::policies_before(save).await
+    let all: Vec<usize> = (0..save.pending.len()).collect();
+    permissions::check_before(save, &all).await?;
+    checks::restored_rows(save, restored).await
 }
 
 /// Checks that the caller may ask for each change, and locks the rows that it names and may see.
-async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<EntityKey, Arc<dyn Record>>> {
+async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<EntityKey, Found>> {
     let mut rows = HashMap::new();
     let mut groups = grouped(request.changes.iter().map(|change| (change.entity_type(), change)));
     // Two saves that lock their tables in one order cannot deadlock over them.
     groups.sort_by_cached_key(|entity_type, _| entity_type.qualified_name());
     for (entity_type, changes) in groups {
         save.transaction().model().admit(entity_type)?;
-        changes.iter().try_for_each(|change| check_permitted(change, save.guard()))?;
+        for change in &changes {
+            permissions::check_change(change, save.guard())?;
+            check_key_unchanged(change)?;
+        }
         let stored = changes.iter().filter(|change| !change.state.is_added());
         let keys: Vec<Key> = stored.map(|change| entity_type.key_of(&*change.record)).collect();
-        let lookup = Lookup::by_key(entity_type, &keys).passing(save.guard(), When::Read).locking();
-        rows.extend(save.transaction().load(lookup).await?.into_iter().map(|row| (key_of(&*row), row)));
+        let found = find(save, entity_type, keys).await?;
+        rows.extend(found.into_iter().map(|(key, row)| (EntityKey::from_parts(entity_type, key), row)));
     }
     Ok(rows)
 }
 
-fn check_permitted(change: &Change, guard: &Guard) -> Result<()> {
-    let (access, verb) = match change.state {
-        EntityState::Added => (Access::Insert, "inserted"),
-        EntityState::Modified => (Access::Update, "updated"),
-        EntityState::Deleted => (Access::Delete, "deleted"),
-        EntityState::Unchanged => (Access::Read, "read"),
-        EntityState::Detached => return Err(Error::Malformed(format!("{} is Detached", change.key()))),
-    };
-    if !guard.allows(change.entity_type(), access) {
-        return Err(Error::Forbidden(format!("rows of {} cannot be {verb}", change.entity_type())));
+/// The rows that the caller may see under some keys, as the bundle spells them.
+async fn find(save: &Save, entity_type: &'static EntityType, mut keys: Vec<Key>) -> Result<HashMap<Key, Found>> {
+    let mut found: HashMap<Key, Found> = HashMap::new();
+    found
+        .extend(visible(save, entity_type, &keys, true).await?.into_iter().map(|(key, row)| (key, Found::Locked(row))));
+    keys.retain(|key| !found.contains_key(key));
+
+    let respelt = stored::real_keys(save, entity_type, keys.clone()).await?;
+    let real_keys: Vec<Key> = keys.iter().map(|key| respelt.get(key).unwrap_or(key).clone()).collect();
+    let shown = visible(save, entity_type, &real_keys, false).await?;
+    let locked = visible(save, entity_type, &Vec::from_iter(shown.keys().cloned()), true).await?;
+    for (key, real) in keys.into_iter().zip(real_keys) {
+        if let Some(row) = locked.get(&real) {
+            found.insert(key, Found::Locked(Arc::clone(row)));
+        } else if let Some(row) = shown.get(&real) {
+            found.insert(key, Found::Protected(Arc::clone(row)));
+        }
     }
+    Ok(found)
+}
+
+async fn visible(
+    save: &Save,
+    entity_type: &'static EntityType,
+    keys: &[Key],
+    locks: bool,
+) -> Result<HashMap<Key, Arc<dyn Record>>> {
+    let lookup = Lookup::by_key(entity_type, keys).passing(save.guard(), When::Read);
+    let rows = save.transaction().load(if locks { lookup.locking() } else { lookup }).await?;
+    Ok(rows.into_iter().map(|row| (entity_type.key_of(&*row), row)).collect())
+}
+
+fn check_key_unchanged(change: &Change) -> Result<()> {
     let is_edited_key = |(own, old): &(&DataProperty, _)| own.is_key() && own.read(&*change.record) != *old;
     if !change.state.is_added() && change.originals.iter().any(is_edited_key) {
         return Err(Error::InvalidOperation(format!("the key of a stored entity cannot change: {}", change.key())));
@@ -103,7 +151,8 @@ fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pend
         return Ok(pending);
     }
     let named: Vec<_> = change.originals.iter().map(|(own, _)| *own).filter(|own| !own.is_concurrency()).collect();
-    let changed = if named.is_empty() { change.entity_type().mapped().collect() } else { named };
+    let changed =
+        if named.is_empty() && !change.names_unknown { change.entity_type().mapped().collect() } else { named };
     for property in changed {
         if property.is_key() || property.is_concurrency() || !is_taken(property, guard) {
             continue;

@@ -3,15 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__private::Row;
+use breeze_core::__private::{RealKeys, Row};
 use breeze_core::service::SaveReply;
 use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 
-use super::{Pending, Save, checks};
+use super::{Pending, Save, permissions, stored};
 use crate::access::{Access, When};
 use crate::context::Context;
-use crate::sql::Lookup;
 use crate::transaction::Transaction;
 
 /// A save whose rows are written but not yet committed, as a [hook](crate::Hooks::after_save) gets it.
@@ -53,17 +52,25 @@ impl Saved {
         kept.filter_map(|own| Some((own.state, own.record.downcast()?))).collect()
     }
 
-    /// Each temporary key that the client sent, with the key that took its place.
+    /// Each temporary key that the client sent, with the key that took its place, and then each other key that the
+    /// database spells in another way than the client did.
     pub fn key_mappings(&self) -> Vec<KeyMapping> {
-        let added = self.save.pending.iter().filter(|own| own.state.is_added() && own.asked.is_some());
-        let mappings = added.filter_map(|own| {
-            let (entity_type, real) = (own.entity_type(), own.real_key.as_ref()?);
-            // A part that is a foreign key follows its parent on the client too.
-            let mut parts = entity_type.key().iter().zip(real.values().into_iter().zip(own.key.values()));
-            let is_own = parts.any(|(part, (new, old))| part.is_generated() || (new != old && !is_linked(own, part)));
-            is_own.then(|| KeyMapping::__new(own.key.clone(), EntityKey::from_parts(entity_type, real.clone())))
-        });
-        mappings.collect()
+        let (mut generated, mut respelt) = (Vec::new(), Vec::new());
+        for pending in self.save.pending.iter().filter(|own| own.is_in_bundle && !own.state.is_deleted_or_detached()) {
+            let Some(real) = &pending.real_key else { continue };
+            let is_generated = pending.state.is_added() && pending.entity_type().generated_key().is_some();
+            if is_generated || real != pending.key.parts() {
+                let mappings = if is_generated { &mut generated } else { &mut respelt };
+                let real = EntityKey::from_parts(pending.entity_type(), real.clone());
+                mappings.push(KeyMapping::__new(pending.key.clone(), real));
+            }
+        }
+        if !respelt.is_empty() {
+            // A part that holds a temporary key follows its parent on the client too.
+            let known = RealKeys::new(generated.iter().map(|mapping| (mapping.temporary(), mapping.real())));
+            respelt.retain(|mapping| known.key(mapping.temporary().clone()) != *mapping.real());
+        }
+        generated.into_iter().chain(respelt).collect()
     }
 
     /// Adds a stored entity to the reply, if the caller may see it.
@@ -82,11 +89,14 @@ impl Saved {
 
     pub(super) async fn into_reply(mut self) -> Result<SaveReply> {
         if self.transaction().statements() != self.read_at {
-            read_back(&mut self.save).await?;
+            // A hook's own statements may have deleted some.
+            for place in stored::read_again(&mut self.save).await? {
+                self.save.pending[place].state = EntityState::Deleted;
+            }
         }
         let mut unseen = HashSet::default();
         for places in self.save.by_type(|own| !own.state.is_deleted_or_detached()).into_values() {
-            unseen.extend(checks::failing(&self.save, &places, When::Read).await?);
+            unseen.extend(permissions::failing(&self.save, &places, When::Read).await?);
         }
 
         let mut reply = SaveReply::default();
@@ -104,6 +114,9 @@ impl Saved {
             } else if own.was_visible && !self.is_replaced(own) {
                 // For the caller, a row that it can no longer see is as good as deleted.
                 reply.deleted_keys.push(key());
+                if own.stored.is_some() && key() != own.key {
+                    reply.deleted_keys.push(own.key.clone());
+                }
                 // As .NET does, whether the client deleted it or a hook did.
                 let is_listed = own.asked == Some(EntityState::Deleted) || (own.state.is_deleted() && !own.is_cascaded);
                 if let Some(row) = own.stored.as_ref().filter(|_| is_listed && is_readable) {
@@ -124,33 +137,13 @@ impl Saved {
     }
 }
 
-fn is_linked(pending: &Pending, part: &breeze_core::DataProperty) -> bool {
-    pending.parents.iter().any(|(relation, _)| relation.foreign_key().contains(&part))
-}
-
 /// Notes which of the rows that the server chose to delete the caller can see, while they are still there to ask.
 pub(super) async fn note_visible_deletions(save: &mut Save) -> Result<()> {
     for (entity_type, places) in save.by_type(|own| own.asked.is_none() && own.deleted_row().is_some()) {
         let is_readable = save.guard().allows(entity_type, Access::Read);
-        let unseen = checks::failing(save, &places, When::Read).await?;
+        let unseen = permissions::failing(save, &places, When::Read).await?;
         places.into_iter().for_each(|place| save.pending[place].was_visible = is_readable);
         unseen.into_iter().for_each(|place| save.pending[place].was_visible = false);
-    }
-    Ok(())
-}
-
-/// Reads each row as it is stored, with what defaults and triggers did.
-pub(super) async fn read_back(save: &mut Save) -> Result<()> {
-    for (entity_type, places) in save.by_type(|own| !own.state.is_deleted_or_detached()) {
-        let keys = save.real_keys(&places);
-        let rows = save.transaction().load(Lookup::by_key(entity_type, &keys)).await?;
-        let rows: HashMap<_, _> = rows.into_iter().map(|row| (entity_type.key_of(&*row), row)).collect();
-        for (place, key) in places.into_iter().zip(keys) {
-            match rows.get(&key) {
-                Some(row) => save.pending[place].record = Arc::clone(row),
-                None => save.pending[place].state = EntityState::Deleted,
-            }
-        }
     }
     Ok(())
 }

@@ -20,14 +20,16 @@ use crate::transaction::Transaction;
 /// A save before it is stored, as a [hook](crate::Hooks::before_save) gets it.
 ///
 /// Each entity is its stored row with the client's permitted changes applied. What a hook adds or deletes is the
-/// server's own doing, and needs no access or policy.
+/// server's own doing, and needs no access or policy, unless the client sent that row as Unchanged.
 pub struct Save {
     pub(super) setting: Setting,
     pub(super) pending: Vec<Pending>,
-    /// The place of each stored row.
+    /// The place of each stored row, by its key and by the client's spelling of that.
     pub(super) stored: HashMap<EntityKey, usize>,
     /// The place of each new entity, by the key that it came with.
     pub(super) added: HashMap<EntityKey, usize>,
+    /// Whether the hook that is running sees the rows that only a cascade has brought in.
+    pub(super) shows_cascades: bool,
 }
 
 /// What all the entities of a save share.
@@ -61,12 +63,13 @@ impl Save {
 
     /// The key of every entity in the save, whatever its type, in the order of the bundle.
     pub fn keys(&self) -> Vec<EntityKey> {
-        self.pending.iter().filter(|own| !own.state.is_detached()).map(|own| own.key.clone()).collect()
+        self.pending.iter().filter(|own| is_shown(own, self.shows_cascades)).map(|own| own.key.clone()).collect()
     }
 
     /// The entities of one type, in the order of the bundle.
     pub fn entries<E: Entity>(&mut self) -> Vec<Entry<'_, E>> {
-        let is_wanted = |own: &&mut Pending| own.entity_type() == E::entity_type() && !own.state.is_detached();
+        let shows_cascades = self.shows_cascades;
+        let is_wanted = |own: &&mut Pending| own.entity_type() == E::entity_type() && is_shown(own, shows_cascades);
         self.pending.iter_mut().filter(is_wanted).map(|own| Entry::new(own, &self.setting)).collect()
     }
 
@@ -82,9 +85,15 @@ impl Save {
         if place.is_none() {
             let keys = [key.parts().clone()];
             let row = self.transaction().load(Lookup::by_key(E::entity_type(), &keys).locking()).await?.pop();
-            place = row.map(|row| self.push(Pending::existing(row)));
+            place = row.map(|row| self.place_of(&*row).unwrap_or_else(|| self.push(Pending::existing(row))));
         }
-        Ok(place.map(|place| Entry::new(&mut self.pending[place], &self.setting)))
+        let Some(place) = place else { return Ok(None) };
+        let pending = &mut self.pending[place];
+        if pending.is_untouched() {
+            // The hook would have brought it in, had the client not sent it.
+            pending.asked = None;
+        }
+        Ok(Some(Entry::new(pending, &self.setting)))
     }
 
     /// Adds an entity to insert. If its key is generated, it gets a temporary one, which other entities of the save
@@ -119,6 +128,7 @@ impl Save {
             pending: Vec::with_capacity(request.changes.len()),
             stored: HashMap::new(),
             added: HashMap::new(),
+            shows_cascades: false,
         }
     }
 
@@ -129,8 +139,11 @@ impl Save {
     /// Gives the entity's place.
     pub(super) fn push(&mut self, pending: Pending) -> usize {
         let place = self.pending.len();
-        if pending.stored.is_some() {
+        if let Some(row) = &pending.stored {
             self.stored.insert(pending.key.clone(), place);
+            if pending.real_key.as_ref() != Some(pending.key.parts()) {
+                self.stored.insert(key_of(&**row), place);
+            }
         } else {
             self.added.entry(pending.key.clone()).or_insert(place);
         }
@@ -176,6 +189,10 @@ impl Save {
         });
         Error::validation("the server refused the save", shown)
     }
+}
+
+fn is_shown(pending: &Pending, shows_cascades: bool) -> bool {
+    !pending.state.is_detached() && (shows_cascades || !pending.is_cascaded)
 }
 
 /// The path of the property itself, in an error's path such as `phones[1].number`.

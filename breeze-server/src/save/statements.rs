@@ -3,25 +3,27 @@
 //! Temporary keys are replaced here, as the values are read, so no record is copied for that.
 
 use breeze_core::__private::Key;
-use breeze_core::{DataProperty, DataType, EntityState, EntityType, Error, Result, ValidationError, Value};
+use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, ValidationError, Value};
 
 use super::set::grouped;
-use super::{Pending, Save};
+use super::{Pending, Save, stored};
 use crate::database::{Dialect, Fault, FaultKind, Statement, quote};
 use crate::sql::{columns, listed};
 
 pub(super) struct Write {
-    place: usize,
+    pub place: usize,
     /// Added for an insert, Modified for an update and Deleted for a delete.
-    kind: EntityState,
-    columns: Vec<&'static DataProperty>,
-    /// The columns that get null for now.
-    nulls: Vec<&'static DataProperty>,
+    pub kind: EntityState,
+    pub columns: Vec<&'static DataProperty>,
+    /// What some of the columns get for now, in place of their own values.
+    stand_ins: StandIns,
 }
+
+pub(super) type StandIns = Vec<(&'static DataProperty, Value)>;
 
 impl Write {
     /// What an entity needs, if anything.
-    pub fn of(place: usize, pending: &Pending, nulls: Vec<&'static DataProperty>) -> Option<Self> {
+    pub fn of(place: usize, pending: &Pending, stand_ins: StandIns) -> Option<Self> {
         let mapped = pending.entity_type().mapped();
         let columns = match pending.state {
             EntityState::Added => mapped.filter(|own| is_inserted(own, pending)).collect(),
@@ -30,22 +32,33 @@ impl Write {
             }
             _ => pending.deleted_row().map(|_| Vec::new())?,
         };
-        Some(Self { place, kind: pending.state, columns, nulls })
+        Some(Self { place, kind: pending.state, columns, stand_ins })
     }
 
-    pub fn update(place: usize, columns: Vec<&'static DataProperty>, nulls: Vec<&'static DataProperty>) -> Self {
-        Self { place, kind: EntityState::Modified, columns, nulls }
+    /// Gives some columns their own values.
+    pub fn update(place: usize, columns: Vec<&'static DataProperty>) -> Self {
+        Self { place, kind: EntityState::Modified, columns, stand_ins: Vec::new() }
+    }
+
+    /// Gives some columns other values than their own.
+    pub fn stand_in(place: usize, stand_ins: StandIns) -> Self {
+        let columns = stand_ins.iter().map(|(column, _)| *column).collect();
+        Self { place, kind: EntityState::Modified, columns, stand_ins }
+    }
+
+    /// What it gives one of its columns.
+    pub fn value(&self, column: &'static DataProperty, save: &Save) -> Value {
+        match self.stand_ins.iter().find(|(replaced, _)| *replaced == column) {
+            Some((_, value)) => columns::stored(column, value.clone()),
+            None => value_of(column, &save.pending[self.place], save),
+        }
     }
 
     fn parameters(&self, save: &Save) -> Vec<Value> {
         let pending = &save.pending[self.place];
-        let value = |column: &&'static DataProperty| match self.nulls.contains(column) {
-            true => Value::Null,
-            false => value_of(column, pending, save),
-        };
         let key = pending.real_key.iter().filter(|_| !self.kind.is_added());
         let key = key.flat_map(|key| columns::stored_key(pending.entity_type().key(), key));
-        self.columns.iter().map(value).chain(key).collect()
+        self.columns.iter().map(|column| self.value(column, save)).chain(key).collect()
     }
 }
 
@@ -88,32 +101,40 @@ pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
             columns: columns::data_types(returned),
             new_key: entity_type.generated_key().filter(|key| returned == [*key]),
         };
-        let outcome = save.transaction().run(statement).await;
-        let mut keys = outcome.map_err(|fault| explain(fault, &writes, save))?.values.into_iter();
+        let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, &writes, save))?;
         if kind.is_added() {
-            for write in &writes {
-                let pending = &save.pending[write.place];
-                let key = match returned.len() {
-                    0 => Key::new(entity_type.key().iter().map(|part| value_of(part, pending, save))),
-                    parts if keys.len() >= parts => Key::new(keys.by_ref().take(parts)),
-                    _ => {
-                        return Err(Error::Database(format!(
-                            "a trigger kept a row of {entity_type} from being inserted"
-                        )));
-                    }
-                };
-                save.pending[write.place].real_key = Some(key);
-            }
+            take_keys(save, &writes, returned.len(), outcome.values, &outcome.counts)?;
         }
+        stored::confirm(save, &writes, &outcome.counts).await?;
     }
     Ok(())
 }
 
-/// Whether only the database knows the key of a new row: it makes it, or it may round it.
+/// Whether only the database knows the key of a new row: it makes it, or it may respell it.
 fn is_key_returned(entity_type: &'static EntityType, insert: &Write) -> bool {
-    let may_round =
-        |part| matches!(columns::data_type(part), DataType::Timestamp | DataType::Time | DataType::Duration);
-    entity_type.key().iter().any(|part| !insert.columns.contains(part) || may_round(part))
+    entity_type.key().iter().any(|part| !insert.columns.contains(part) || stored::may_be_respelt(part))
+}
+
+/// Notes the key of each new row. `returned` has `parts` values for each insert that gave its key.
+fn take_keys(save: &mut Save, inserts: &[Write], parts: usize, returned: Vec<Value>, counts: &[u64]) -> Result<()> {
+    // An insert into a view gives a key without being counted. One that a trigger passes over gives neither.
+    let has_all = returned.len() == inserts.len() * parts;
+    let mut returned = returned.into_iter();
+    for (insert, &count) in inserts.iter().zip(counts) {
+        let key = save.pending[insert.place].entity_type().key();
+        let real = if parts > 0 && (has_all || count > 0) && returned.len() >= parts {
+            Key::new(returned.by_ref().take(parts))
+        } else if key.iter().all(|part| insert.columns.contains(part)) {
+            Key::new(key.iter().map(|part| insert.value(part, save)))
+        } else {
+            return Err(stored::not_written(save, &[insert.place]));
+        };
+        if real.has_null() {
+            return Err(stored::refuse(save, &[insert.place], "The database does not say what key it has given it"));
+        }
+        save.pending[insert.place].real_key = Some(real);
+    }
+    Ok(())
 }
 
 fn text(

@@ -2,23 +2,26 @@
 //!
 //! A parent is inserted before its children and deleted after them, and a key or unique value is freed before it is
 //! taken. Where those needs form a cycle, a nullable column is null for a while: either it is cleared before all
-//! other writes, or it gets its value after them.
+//! other writes, or it gets its value after them. Failing that, a unique column holds a spare value for a while.
 
 use std::collections::HashMap;
 
 use breeze_core::__private::{Key, Record, Relation};
-use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Result, ValidationError};
+use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Result, ValidationError, Value};
 
 use super::order::{self, Edge};
-use super::statements::{self, Write};
-use super::{Pending, Save};
+use super::set::grouped;
+use super::statements::{self, StandIns, Write};
+use super::{Pending, Save, spare};
 
 /// Why one write must come before another.
 enum Reason {
     /// The later row points at the earlier, which is new.
     Parent(&'static Relation),
-    /// The earlier write takes these columns' values out of its row.
-    Frees(Vec<&'static DataProperty>),
+    /// The earlier row points, with these columns, at the later, which is deleted.
+    Child(Vec<&'static DataProperty>),
+    /// The later row takes the values that the earlier has in these columns.
+    Unique(Vec<&'static DataProperty>),
 }
 
 #[derive(Default)]
@@ -32,32 +35,48 @@ pub(super) async fn all(save: &mut Save) -> Result<()> {
     needs.add_parents(save);
     needs.add_children(save);
     needs.add_unique_values(save);
-    let waves = order::waves(save.pending.len(), &needs.edges);
+    let mut waves = order::waves(save.pending.len(), &needs.edges);
+    let has_swaps = needs.allow_spare_values(&waves);
+    if has_swaps {
+        waves = order::waves(save.pending.len(), &needs.edges);
+    }
 
     let (mut early, mut late) = (Vec::new(), Vec::new());
-    let mut deferred = HashMap::<usize, Vec<&'static DataProperty>>::new();
-    for (edge, reason) in needs.edges.iter().zip(needs.reasons) {
+    let mut deferred = HashMap::<usize, StandIns>::new();
+    let (mut kept, mut parked) = (Vec::new(), Vec::new());
+    for (edge, reason) in needs.edges.into_iter().zip(needs.reasons) {
         match reason {
-            _ if waves[edge.before] < waves[edge.after] => {}
+            _ if waves[edge.before] < waves[edge.after] => kept.push(edge),
             Reason::Parent(relation) if edge.can_be_cut => {
-                deferred.entry(edge.after).or_default().extend(relation.clearable());
+                deferred.entry(edge.after).or_default().extend(relation.clearable().map(|part| (part, Value::Null)));
                 let parts = relation.foreign_key().iter().copied().filter(|part| !part.is_key());
-                late.push(Write::update(edge.after, parts.collect(), Vec::new()));
+                late.push(Write::update(edge.after, parts.collect()));
             }
             Reason::Parent(relation) if lacks_key(&save.pending[edge.before]) => {
                 let message = format!("Its {} cannot be stored before it, nor after it", relation.name());
                 let error = ValidationError::new("cycle", message).on(relation.foreign_key()[0].name());
                 return Err(save.refusal([(&save.pending[edge.after], &error)].into_iter()));
             }
-            Reason::Frees(columns) if edge.can_be_cut => {
-                let nullable: Vec<_> = columns.into_iter().filter(|column| column.is_nullable()).collect();
-                let pending = &mut save.pending[edge.before];
-                nullable.iter().for_each(|column| pending.mark(column));
-                early.push(Write::update(edge.before, nullable.clone(), nullable));
+            Reason::Child(columns) | Reason::Unique(columns) if columns.iter().any(|column| column.is_nullable()) => {
+                let nullable = columns.into_iter().filter(|column| column.is_nullable());
+                early.push(stand_in(save, edge.before, nullable.map(|column| (column, Value::Null)).collect()));
+            }
+            Reason::Unique(columns) if edge.can_be_cut => {
+                parked.extend(movable(&columns).map(|column| ((column.owner(), column.index()), edge.before)));
             }
             // The database decides. It may check the constraint only at the commit.
             _ => {}
         }
+    }
+    for ((entity_type, index), places) in grouped(parked) {
+        let column = entity_type.properties()[index];
+        for (place, value) in spare::values(save, column, places).await? {
+            early.push(stand_in(save, place, vec![(column, value)]));
+        }
+    }
+    if has_swaps {
+        // Cycles are broken one after another. With all of them broken, far fewer waves are needed.
+        waves = order::waves(save.pending.len(), &kept);
     }
 
     let mut places: Vec<Vec<usize>> = vec![Vec::new(); waves.iter().max().map_or(0, |last| last + 1)];
@@ -71,6 +90,19 @@ pub(super) async fn all(save: &mut Save) -> Result<()> {
     statements::run(save, late).await
 }
 
+/// A write that takes values out of a row for now. The row's own write puts its own in.
+fn stand_in(save: &mut Save, place: usize, stand_ins: StandIns) -> Write {
+    for (column, _) in &stand_ins {
+        save.pending[place].mark(column);
+    }
+    Write::stand_in(place, stand_ins)
+}
+
+/// The one of some unique columns that could hold a spare value.
+fn movable(columns: &[&'static DataProperty]) -> Option<&'static DataProperty> {
+    columns.iter().copied().rfind(|column| !column.is_key() && column.formula().is_none())
+}
+
 /// Whether its key is known only once the database has inserted it.
 fn lacks_key(pending: &Pending) -> bool {
     pending.real_key.is_none() && pending.entity_type().generated_key().is_some()
@@ -80,10 +112,25 @@ impl Dependencies {
     fn add(&mut self, before: usize, after: usize, reason: Reason) {
         let can_be_cut = match &reason {
             Reason::Parent(relation) => relation.is_optional(),
-            Reason::Frees(columns) => columns.iter().any(|column| column.is_nullable()),
+            Reason::Child(columns) | Reason::Unique(columns) => columns.iter().any(|column| column.is_nullable()),
         };
         self.edges.push(Edge { before, after, can_be_cut });
         self.reasons.push(reason);
+    }
+
+    /// If the waves break an order that a spare value could make needless, lets all such be cut, and says so.
+    fn allow_spare_values(&mut self, waves: &[usize]) -> bool {
+        let can_be_spared = |edge: &Edge, reason: &Reason| {
+            !edge.can_be_cut && matches!(reason, Reason::Unique(columns) if movable(columns).is_some())
+        };
+        let mut all = self.edges.iter().zip(&self.reasons);
+        if !all.any(|(edge, reason)| can_be_spared(edge, reason) && waves[edge.before] >= waves[edge.after]) {
+            return false;
+        }
+        for (edge, reason) in self.edges.iter_mut().zip(&self.reasons) {
+            edge.can_be_cut |= can_be_spared(edge, reason);
+        }
+        true
     }
 
     fn add_parents(&mut self, save: &Save) {
@@ -105,7 +152,7 @@ impl Dependencies {
                     && parent != place
                     && save.pending[parent].state.is_deleted()
                 {
-                    self.add(place, parent, Reason::Frees(relation.foreign_key().to_vec()));
+                    self.add(place, parent, Reason::Child(relation.foreign_key().to_vec()));
                 }
             }
         }
@@ -125,7 +172,7 @@ impl Dependencies {
                 let freed: HashMap<Key, usize> = olds.filter(is_freed).collect();
                 for &place in places.iter().filter(|_| !freed.is_empty()) {
                     if let Some(&owner) = after(place).and_then(|new| freed.get(&new)) {
-                        self.add(owner, place, Reason::Frees(columns.clone()));
+                        self.add(owner, place, Reason::Unique(columns.clone()));
                     }
                 }
             }

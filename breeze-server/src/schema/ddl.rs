@@ -80,8 +80,10 @@ impl Ddl<'_> {
             OnDelete::SetNull => " ON DELETE SET NULL",
             _ => "",
         };
+        // Two rows can then swap their parents, though neither can be without one.
+        let timing = if relation.is_one_to_one() && !relation.is_optional() { self.dialect.deferrable() } else { "" };
         let parent = relation.parent();
-        format!("REFERENCES {} ({}){action}", self.dialect.table(parent), quoted(&names(parent.key())))
+        format!("REFERENCES {} ({}){action}{timing}", self.dialect.table(parent), quoted(&names(parent.key())))
     }
 }
 

@@ -6,6 +6,7 @@ use breeze_core::__private::{Key, Record};
 use breeze_core::{DataProperty, DataType, EntityType, Error, Result, Value};
 
 use super::lists;
+use crate::database::{Fault, FaultKind, Outcome};
 
 /// The type of a property's column. A list is stored as JSON.
 pub(crate) fn data_type(property: &DataProperty) -> DataType {
@@ -37,21 +38,44 @@ pub(crate) fn stored_key<'a>(properties: &'a [&DataProperty], key: &Key) -> impl
     properties.iter().zip(key.values()).map(|(property, value)| stored(property, value))
 }
 
-/// Makes structs from rows that have a column for each mapped property.
-pub(crate) fn records(entity_type: &'static EntityType, values: Vec<Value>) -> Result<Vec<Arc<dyn Record>>> {
+/// Makes structs from what a statement gave that has a column for each mapped property.
+pub(crate) fn records(entity_type: &'static EntityType, found: Result<Outcome, Fault>) -> Result<Vec<Arc<dyn Record>>> {
     let mapped: Vec<_> = entity_type.mapped().collect();
-    let count = values.len().checked_div(mapped.len()).unwrap_or_default();
-    let mut values = values.into_iter();
-    let mut slots = vec![None; entity_type.properties().len()];
-    let mut next = || {
-        for (property, value) in mapped.iter().zip(&mut values) {
-            slots[property.index()] = Some(loaded(property, value)?);
-        }
-        entity_type.build(&mut slots)
+    let key_in = |row: &[Value]| {
+        let parts = mapped.iter().zip(row).filter(|(property, _)| property.is_key());
+        Key::new(parts.map(|(_, value)| value.clone()))
     };
-    // The fault is not the caller's, and the value may be one that the caller must not see.
-    let unfit = |error| Error::Database(format!("a stored row does not fit the model: {error}"));
-    (0..count).map(|_| next().map_err(unfit)).collect()
+    let mut values = match found {
+        Err(Fault { kind: FaultKind::Unreadable(row), detail, .. }) => {
+            return Err(unreadable(entity_type, &key_in(&row), &detail));
+        }
+        found => found?.values,
+    };
+    let mut records = Vec::with_capacity(values.len().checked_div(mapped.len()).unwrap_or_default());
+    let mut slots = vec![None; entity_type.properties().len()];
+    for row in values.chunks_mut(mapped.len().max(1)) {
+        let key = key_in(row);
+        let unfit = |property: &DataProperty, error: Error| {
+            unreadable(entity_type, &key, &format!("column `{}`: {error}", property.column()))
+        };
+        for (property, value) in mapped.iter().zip(row) {
+            let value = loaded(property, std::mem::take(value));
+            slots[property.index()] = Some(value.map_err(|error| unfit(property, error))?);
+        }
+        let record = entity_type.try_build(&mut slots);
+        records.push(record.map_err(|(field, message)| unfit(field, field.invalid(&message)))?);
+    }
+    Ok(records)
+}
+
+/// The fault is not the caller's, and the value may be one that the caller must not see.
+fn unreadable(entity_type: &'static EntityType, key: &Key, cause: &str) -> Error {
+    let row = if entity_type.is_complex() {
+        format!("a row for {entity_type}")
+    } else {
+        format!("the row of `{}` with the key {key}", entity_type.table())
+    };
+    Error::Database(format!("{row} does not fit the model: {cause}"))
 }
 
 /// The value of a property for what its column holds.

@@ -7,9 +7,11 @@ mod condition;
 mod lists;
 mod search;
 mod select;
+mod spellings;
 mod user;
 
 pub(crate) use self::select::{Lookup, Selection, Source};
+pub(crate) use self::spellings::spellings;
 pub use self::user::{FromRow, Sql, SqlRows};
 
 fn joined(items: impl IntoIterator<Item = String>, glue: &str) -> String {

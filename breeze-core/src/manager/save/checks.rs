@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use crate::entity::EntityState;
 use crate::error::{EntityError, Error, Result};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityKey, OnDelete, Relation, Scope};
+use crate::metadata::{DataProperty, EntityKey, OnDelete, Relation, Scope};
 use crate::tracking::{AnyEntity, Cache, Flight, Sent, Validation, hold_events};
 use crate::validation::{Origin, ValidationError};
 
@@ -61,7 +61,7 @@ impl EntityManager {
     /// Drops what earlier saves said of the entities, and validates their snapshots.
     pub(super) fn validate(&self, flight: &Flight, runs_rules: bool, orphans: Vec<EntityError>) -> Result<()> {
         let mut errors = Vec::new();
-        for Sent { entity, state, record, .. } in &flight.entities {
+        for Sent { entity, state, record, originals, .. } in &flight.entities {
             let is_written = *state != EntityState::Deleted;
             let scope = if runs_rules && is_written { Scope::All } else { Scope::Changed(&[]) };
             let mut found = entity.validate(
@@ -69,6 +69,10 @@ impl EntityManager {
                 record,
                 Validation { drops_server_errors: true, ..Validation::of(scope) },
             );
+            let is_as_stored = |property: &DataProperty| {
+                *state == EntityState::Modified && originals.iter().all(|(edited, _)| !property.covers(edited))
+            };
+            found.retain(|error| !error.property_with_nan(&**record).is_some_and(is_as_stored));
             found.extend(
                 entity
                     .lock()

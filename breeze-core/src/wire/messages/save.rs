@@ -69,12 +69,27 @@ pub struct Change {
     /// The `__unmapped` member of a bundle's entity.
     #[doc(hidden)]
     pub unmapped: Option<serde_json::Value>,
+    /// Whether a bundle's original values also named something that is no mapped property here.
+    #[doc(hidden)]
+    pub names_unknown: bool,
+    /// Whether it is Added to bring back the row that had its key, which the client was told is gone.
+    #[doc(hidden)]
+    pub is_restored: bool,
 }
 
 impl Change {
     #[doc(hidden)]
     pub fn new(state: EntityState, record: Arc<dyn Record>) -> Self {
-        Self { state, record, originals: Vec::new(), absent: Vec::new(), nulls: Vec::new(), unmapped: None }
+        Self {
+            state,
+            record,
+            originals: Vec::new(),
+            absent: Vec::new(),
+            nulls: Vec::new(),
+            unmapped: None,
+            names_unknown: false,
+            is_restored: false,
+        }
     }
 
     /// Added, Modified or Deleted.
@@ -150,7 +165,7 @@ impl SaveReply {
     }
 }
 
-/// A temporary key, and the key that took its place.
+/// A key that was sent, and the key that took its place: the real one for a temporary one, or the database's spelling.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KeyMapping {
     pub(crate) temporary: EntityKey,

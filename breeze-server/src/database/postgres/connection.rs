@@ -107,7 +107,9 @@ impl Open {
                     return self.answered(Err(error)).map_err(|fault| Fault { run, ..fault });
                 }
             };
-            outcome.changed += if counts { changed } else { 0 };
+            let changed = if counts { changed } else { 0 };
+            outcome.changed += changed;
+            outcome.counts.push(changed);
             rows.into_iter().try_for_each(|row| decode::row(&row, &statement.columns, &mut outcome.values))?;
         }
         drop(answers);

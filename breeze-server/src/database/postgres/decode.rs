@@ -4,10 +4,10 @@ use std::error::Error;
 use std::fmt::Write as _;
 
 use breeze_core::{DataType, Date, Decimal, SignedDuration, Time, Timestamp, Uuid, Value};
-use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, Kind, Type};
+use tokio_postgres::{Column, Row};
 
-use crate::database::{Fault, FaultKind};
+use crate::database::{Fault, add_row};
 
 type Failure = Box<dyn Error + Sync + Send>;
 
@@ -17,17 +17,16 @@ const EPOCH_MICROSECONDS: i64 = 946_684_800_000_000;
 
 /// Adds the row's values to `found`.
 pub(super) fn row(row: &Row, types: &[DataType], found: &mut Vec<Value>) -> Result<(), Fault> {
-    for (position, (column, &data_type)) in row.columns().iter().zip(types).enumerate() {
+    let read = |(position, (column, &data_type)): (usize, (&Column, &DataType))| {
         let stored = row.try_get(position).map_err(|error| error.into_source().map(|cause| cause.to_string()));
         let value = stored.map_err(Option::unwrap_or_default).and_then(|Stored(value)| match (value, data_type) {
             (Value::Json(text) | Value::Text(text), DataType::Json) => Ok(Value::Json(text)),
             (Value::Int(number), DataType::Bool) => Ok(Value::Bool(number != 0)),
             (value, _) => data_type.convert(value),
         });
-        found
-            .push(value.map_err(|cause| Fault::new(FaultKind::Other, format!("column `{}`: {cause}", column.name())))?);
-    }
-    Ok(())
+        value.map_err(|cause| format!("column `{}`: {cause}", column.name()))
+    };
+    add_row(row.columns().iter().zip(types).enumerate().map(read), found)
 }
 
 struct Stored(Value);

@@ -145,6 +145,24 @@ impl Dialect for PostgresDialect {
         ))
     }
 
+    fn deferrable_constraints(&self, column: &DataProperty) -> String {
+        let table = self.table_named(column.owner().schema(), column.owner().table());
+        format!(
+            "SELECT contype::text FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey) \
+             WHERE conrelid = {}::regclass AND attname = {}::name AND condeferrable",
+            quote_text(&table),
+            quote_text(column.column()),
+        )
+    }
+
+    fn defer_constraints(&self) -> &'static str {
+        "SET CONSTRAINTS ALL DEFERRED"
+    }
+
+    fn deferrable(&self) -> &'static str {
+        " DEFERRABLE"
+    }
+
     fn narrow(&self, column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
         search::narrow(column, search, parameters)
     }

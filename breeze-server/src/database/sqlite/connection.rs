@@ -10,7 +10,7 @@ use rusqlite::types::ValueRef as StoredRef;
 use rusqlite::{ErrorCode, ffi};
 
 use super::{functions, values};
-use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, quote};
+use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, add_row, quote};
 
 /// How many steps of SQLite's virtual machine pass between two looks at the clock.
 const STEPS: i32 = 1000;
@@ -93,6 +93,7 @@ impl Link {
             // After a statement that changes no rows, `changes` still tells of the one before.
             let changed = if self.connection.total_changes() == before { 0 } else { self.connection.changes() };
             outcome.changed += changed;
+            outcome.counts.push(changed);
             if plain_insert.is_some() && changed == 1 {
                 let key = values::decode(StoredRef::Integer(self.connection.last_insert_rowid()), statement.columns[0]);
                 outcome
@@ -128,13 +129,14 @@ impl Link {
         }
         let mut rows = prepared.raw_query();
         while let Some(row) = rows.next().map_err(|error| self.fault(error))? {
-            for (column, &data_type) in columns.iter().enumerate() {
-                let stored = row.get_ref(column).map_err(|error| self.fault(error))?;
-                found.push(values::decode(stored, data_type).map_err(|message| {
+            let read = |(column, &data_type): (usize, &DataType)| {
+                let stored = row.get_ref(column).map_err(|error| error.to_string());
+                stored.and_then(|stored| values::decode(stored, data_type)).map_err(|message| {
                     let name = row.as_ref().column_name(column).unwrap_or_default();
-                    Fault::new(FaultKind::Other, format!("column `{name}`: {message}"))
-                })?);
-            }
+                    format!("column `{name}`: {message}")
+                })
+            };
+            add_row(columns.iter().enumerate().map(read), found)?;
         }
         Ok(())
     }

@@ -87,6 +87,14 @@ impl Dialect for SqliteDialect {
         String::new()
     }
 
+    fn deferrable_constraints(&self, _column: &DataProperty) -> String {
+        "SELECT 'f'".to_owned()
+    }
+
+    fn defer_constraints(&self) -> &'static str {
+        "PRAGMA defer_foreign_keys = ON"
+    }
+
     fn narrow(&self, column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
         search::narrow(column, search, parameters)
     }

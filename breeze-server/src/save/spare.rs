@@ -1,0 +1,106 @@
+//! Finds values for a unique column to hold for a moment, so that rows can swap theirs where none can be null.
+//!
+//! A spare value is as like the row's own as it can be, because it must pass the table's checks too.
+
+use breeze_core::__private::Key;
+use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Uuid, Value};
+use foldhash::HashSet;
+
+use super::Save;
+use crate::database::Statement;
+use crate::sql::columns;
+
+/// How many values are tried for one row. Numbers go twice as far each time.
+const ATTEMPTS: u32 = 64;
+
+/// A value for each of the rows at some places that no row has or is to have in this column. A row gets none if it
+/// needs none, since the database checks at the commit, or if there is none to be had.
+pub(super) async fn values(
+    save: &Save,
+    column: &'static DataProperty,
+    mut places: Vec<usize>,
+) -> Result<Vec<(usize, Value)>> {
+    let (transaction, dialect) = (save.transaction(), save.transaction().dialect());
+    let kinds = Statement::once(dialect.deferrable_constraints(column), Vec::new(), vec![DataType::Text]);
+    let kinds = transaction.run(kinds).await?.values;
+    let (can_put_off_unique, can_put_off_parent) = (kinds.contains(&"u".into()), kinds.contains(&"f".into()));
+    if can_put_off_unique || (column.is_foreign_key() && can_put_off_parent) {
+        transaction.execute(dialect.defer_constraints()).await?;
+    }
+    if can_put_off_unique || (column.is_foreign_key() && !can_put_off_parent) {
+        return Ok(Vec::new());
+    }
+
+    let of_type = save.pending.iter().filter(|pending| pending.entity_type() == column.owner());
+    let mut used: HashSet<Value> = of_type.map(|pending| column.read(&*pending.record).into_owned()).collect();
+    let mut spares = Vec::new();
+    for attempt in 0..ATTEMPTS {
+        let mut candidates = Vec::new();
+        for &place in &places {
+            let pending = &save.pending[place];
+            let Some(stored) = pending.stored.as_deref() else { continue };
+            let (old, new) = (column.read(stored).into_owned(), column.read(&*pending.record).into_owned());
+            let value =
+                near(columns::data_type(column), &old, &new, attempt).and_then(|value| column.convert(value).ok());
+            candidates.extend(value.filter(|value| used.insert(value.clone())).map(|value| (place, value)));
+        }
+        let keys: Vec<Key> = candidates.iter().map(|(_, value)| Key::single(value.clone())).collect();
+        let taken = transaction.as_stored(&[column], &keys).await?;
+        candidates.retain(|(_, value)| !taken.contains_key(&Key::single(value.clone())));
+        let served: HashSet<usize> = candidates.iter().map(|(place, _)| *place).collect();
+        places.retain(|place| !served.contains(place));
+        spares.extend(candidates);
+        if places.is_empty() {
+            break;
+        }
+    }
+    Ok(spares)
+}
+
+/// A value that is further from `old` with each attempt. `new` is what the row is to have in the end.
+fn near(data_type: DataType, old: &Value, new: &Value, attempt: u32) -> Option<Value> {
+    // Upwards first, since checks more often have a least value than a greatest.
+    let half = ATTEMPTS / 2;
+    let step = if attempt < half { 1_i64 << attempt } else { -(1_i64 << (attempt - half)) };
+    let seconds = SignedDuration::from_secs(step);
+    Some(match (data_type, old) {
+        (DataType::Enum(variants), _) => variants.variants().nth(attempt as usize)?.0.into(),
+        (_, Value::Int(number)) => Value::Int(number.checked_add(step)?),
+        (_, Value::Decimal(number)) => Value::Decimal(number.checked_add(Decimal::from(step))?),
+        (_, Value::F32(number)) => Value::F32(number + step as f32),
+        (_, Value::F64(number)) => Value::F64(number + step as f64),
+        (_, Value::Bool(truth)) => Value::Bool(!truth),
+        (_, Value::Uuid(_)) => Value::Uuid(Uuid::new_v4()),
+        (_, Value::Text(text)) => scrambled(text, new.as_str().unwrap_or_default(), attempt).into(),
+        (_, Value::Bytes(bytes)) => Value::Bytes(random().take(bytes.len().max(1)).collect()),
+        (_, Value::Date(date)) => Value::Date(date.checked_add(SignedDuration::from_hours(step * 24)).ok()?),
+        (_, Value::Time(time)) => Value::Time(time.wrapping_add(seconds)),
+        (_, Value::Duration(length)) => Value::Duration(length.checked_add(seconds)?),
+        (_, other) => Value::Timestamp(other.as_instant()?.checked_add(seconds).ok()?),
+    })
+}
+
+/// Text of the same pattern, with other letters and digits from where it first differs from `other`. Later attempts
+/// change more of them, then the whole text, and then its length.
+fn scrambled(text: &str, other: &str, attempt: u32) -> String {
+    let shared = text.chars().zip(other.chars()).take_while(|(left, right)| left == right).count();
+    let mut letters: Vec<char> = text.chars().collect();
+    let start = if attempt < ATTEMPTS / 2 { shared.min(letters.len().saturating_sub(1)) } else { 0 };
+    if attempt >= ATTEMPTS * 3 / 4 {
+        letters.splice(0..0, ['a'; 8]);
+    }
+    let changed = letters.iter_mut().skip(start).filter(|letter| letter.is_alphanumeric());
+    for (letter, byte) in changed.take(1 + attempt as usize / 2).zip(random()) {
+        *letter = char::from(match letter {
+            '0'..='9' => b'0' + byte % 10,
+            _ if letter.is_uppercase() => b'A' + byte % 26,
+            _ => b'a' + byte % 26,
+        });
+    }
+    letters.into_iter().collect()
+}
+
+fn random() -> impl Iterator<Item = u8> {
+    // The first six bytes of such a UUID are all random.
+    std::iter::repeat_with(Uuid::new_v4).flat_map(|id| id.into_bytes().into_iter().take(6))
+}

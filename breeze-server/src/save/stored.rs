@@ -1,0 +1,130 @@
+//! The server believes the database, not its own intent.
+//!
+//! A trigger, a view or row security can stand between a statement and its row, and a column can round or respell what
+//! it is given. So each write's count is checked, keys are taken as they are stored, and every row that was written is
+//! read again. If it is not there, the save is refused, which rolls it back.
+
+use std::sync::Arc;
+
+use breeze_core::__private::{Key, Record};
+use breeze_core::{DataProperty, DataType, EntityState, EntityType, Error, Result, ValidationError};
+use foldhash::HashMap;
+
+use super::statements::Write;
+use super::{Pending, Save};
+use crate::sql::{Lookup, columns};
+
+/// Whether a column could hold another value than it was given for this part of a key.
+pub(super) fn may_be_respelt(part: &DataProperty) -> bool {
+    let data_type = columns::data_type(part);
+    !(data_type.is_integer() || matches!(data_type, DataType::Uuid | DataType::Bool))
+}
+
+/// For each of these keys that the database takes for that of a row, the key as that row has it.
+pub(super) async fn real_keys(
+    save: &Save,
+    entity_type: &'static EntityType,
+    mut keys: Vec<Key>,
+) -> Result<HashMap<Key, Key>> {
+    if !entity_type.key().iter().any(|part| may_be_respelt(part)) {
+        return Ok(HashMap::default());
+    }
+    keys.sort_unstable();
+    keys.dedup();
+    save.transaction().as_stored(entity_type.key(), &keys).await
+}
+
+/// Checks that each of some writes of one shape reached one row. `counts` is what the database said of each.
+///
+/// A count of none proves nothing, since a trigger may have written the row in the statement's place. The row decides.
+pub(super) async fn confirm(save: &Save, writes: &[Write], counts: &[u64]) -> Result<()> {
+    let mut unconfirmed = Vec::new();
+    for (write, &count) in writes.iter().zip(counts) {
+        match count {
+            0 => unconfirmed.push(write),
+            1 => {}
+            _ => return Err(refuse(save, &[write.place], "Several rows have its key")),
+        }
+    }
+    let places: Vec<usize> = unconfirmed.iter().map(|write| write.place).collect();
+    let mut lost = Vec::new();
+    for (write, row) in unconfirmed.into_iter().zip(rows_at(save, &places).await?) {
+        let has_effect = match row {
+            Some(row) => !write.kind.is_deleted() && holds(&*row, write, save),
+            None => write.kind.is_deleted(),
+        };
+        if !has_effect {
+            lost.push(write.place);
+        }
+    }
+    if lost.is_empty() { Ok(()) } else { Err(not_written(save, &lost)) }
+}
+
+/// Whether a row shows a write. In an update, a trigger may put a value of its own in place of the one given.
+fn holds(row: &dyn Record, write: &Write, save: &Save) -> bool {
+    let before = save.pending[write.place].stored.as_deref();
+    write.columns.iter().all(|column| {
+        let found = columns::stored_in(column, row);
+        let has_changed = before.is_some_and(|before| columns::stored_in(column, before) != found);
+        found == write.value(column, save) || has_changed
+    })
+}
+
+/// Reads each row as it is stored, with what defaults and triggers did, and fails if one that was written is missing.
+pub(super) async fn read_back(save: &mut Save) -> Result<()> {
+    let is_written = |pending: &Pending| pending.state.is_added() || !pending.written.is_empty();
+    let mut missing = read_again(save).await?;
+    missing.retain(|&place| {
+        let pending = &mut save.pending[place];
+        let is_lost = is_written(pending);
+        pending.state = EntityState::Deleted;
+        is_lost
+    });
+    if missing.is_empty() {
+        return Ok(());
+    }
+    Err(refuse(save, &missing, "Its row cannot be found after it was written"))
+}
+
+/// Reads each row as it is stored, and gives the places of those that are not there.
+pub(super) async fn read_again(save: &mut Save) -> Result<Vec<usize>> {
+    let mut missing = Vec::new();
+    for places in save.by_type(|pending| !pending.state.is_deleted_or_detached()).into_values() {
+        let rows = rows_at(save, &places).await?;
+        for (place, row) in places.into_iter().zip(rows) {
+            match row {
+                Some(row) => save.pending[place].record = row,
+                None => missing.push(place),
+            }
+        }
+    }
+    Ok(missing)
+}
+
+/// The row of each of some places, which are all of one type.
+async fn rows_at(save: &Save, places: &[usize]) -> Result<Vec<Option<Arc<dyn Record>>>> {
+    let Some(entity_type) = places.first().map(|&place| save.pending[place].entity_type()) else {
+        return Ok(Vec::new());
+    };
+    let rows = save.transaction().load(Lookup::by_key(entity_type, &save.real_keys(places))).await?;
+    let rows: HashMap<_, _> = rows.into_iter().map(|row| (entity_type.key_of(&*row), row)).collect();
+    let row_at = |&place: &usize| rows.get(save.pending[place].real_key.as_ref()?).cloned();
+    Ok(places.iter().map(row_at).collect())
+}
+
+/// The error of an entity whose write the database passes over without a word.
+pub(super) fn not_written_error() -> ValidationError {
+    ValidationError::new(NOT_WRITTEN, "The database does not make this change")
+}
+
+pub(super) fn not_written(save: &Save, places: &[usize]) -> Error {
+    let error = not_written_error();
+    save.refusal(places.iter().map(|&place| (&save.pending[place], &error)))
+}
+
+pub(super) fn refuse(save: &Save, places: &[usize], message: &str) -> Error {
+    let error = ValidationError::new(NOT_WRITTEN, message);
+    save.refusal(places.iter().map(|&place| (&save.pending[place], &error)))
+}
+
+const NOT_WRITTEN: &str = "notWritten";
