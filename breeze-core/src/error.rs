@@ -111,6 +111,16 @@ impl Error {
         Self::Conflict { message: format!("someone else has changed or deleted rows{}", Listed(&keys)), conflicts }
     }
 
+    /// Whether a request was refused for its size, or for that of its reply. Over HTTP, a limit of ours is a 400 that
+    /// names it.
+    pub(crate) fn is_too_large(&self) -> bool {
+        match self {
+            Self::LimitExceeded(_) | Self::Server { status: 413 | 414 | 431, .. } => true,
+            Self::Server { status: 400, message } => message.contains("limit"),
+            _ => false,
+        }
+    }
+
     /// `lack` reads like "Order has no property".
     #[doc(hidden)]
     pub fn unknown(lack: String, name: &str) -> Self {

@@ -11,7 +11,7 @@ use super::record::{Delta, Deltas, is_same};
 use crate::entity::{EntityState, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, EntityKey, RealKeys};
-use crate::tracking::{AnyEntity, Image, Operation, Status};
+use crate::tracking::{AnyEntity, Image, Operation, Saving, Status};
 use crate::value::{Key, Value};
 
 /// Reverts operations, newest first. It gives the keys that had to be replaced, which older ones may hold too.
@@ -43,11 +43,15 @@ impl Reversal<'_, '_> {
     fn run(mut self, deltas: Deltas) -> Result<()> {
         let mut fallout = Vec::new();
         let (deltas, heirs) = self.without_stand_ins(deltas);
-        for delta in deltas {
+        for mut delta in deltas {
             let is_heir = heirs.contains(&delta.entity);
             if is_heir || !self.is_as_left(&delta) {
                 self.rebase(&delta, is_heir)?;
                 continue;
+            }
+            // An insert that may have been stored is withdrawn, however the entity came in, so that its row goes too.
+            if delta.before.status.state.is_detached() && delta.after.status.state.is_added() {
+                delta.before.status.is_withdrawn |= delta.entity.lock().saving != Saving::No;
             }
             if self.operation.holds(&delta.entity) || !delta.before.status.state.is_detached() {
                 self.images.push((delta.entity.clone(), delta.before));
@@ -151,11 +155,13 @@ impl Reversal<'_, '_> {
         is_deleted: bool,
         Delta { before, after, .. }: &Delta,
     ) -> Result<()> {
-        let has_temporary_key = match &now {
-            Some(now) if now.status.state.is_added() => now.status.has_temporary_key,
-            _ => entity.entity_type().generated_key().is_some(),
+        let status = match &now {
+            Some(now) if now.status.state.is_added() => now.status,
+            _ => Status {
+                has_temporary_key: entity.entity_type().generated_key().is_some(),
+                ..EntityState::Added.into()
+            },
         };
-        let status = Status { has_temporary_key, ..EntityState::Added.into() };
         let mut image = Image { record, status, originals: Vec::new() };
         let mut stored = now.filter(|now| !now.status.state.is_added());
         if let Some(mut left) = stored.take_if(|now| now.key() != image.key()) {

@@ -1,11 +1,8 @@
 //! Shows the three sides of a conflict, and resolves it.
 
-use super::EntityManager;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::DataProperty;
-use crate::query::{AnyQuery, Row};
-use crate::service::{Change, DataService, QueryRequest};
 use crate::tracking::{AnyEntity, EntityAction, Operation};
 use crate::value::Value;
 use crate::wire::{Conflict, Current};
@@ -14,9 +11,11 @@ use crate::wire::{Conflict, Current};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Resolution {
-    /// My edits, or my deletion, go on top of the row as it is now. A row that they deleted is added again.
+    /// My edits, or my deletion, go on top of the row as it is now. A row that they deleted is added again, with
+    /// its cached children.
     KeepMine,
-    /// My edits are dropped, and the entity becomes what is stored, or Detached if that is nothing.
+    /// My edits are dropped, and the entity becomes what is stored, or Detached, with its children, if that is
+    /// nothing.
     TakeTheirs,
     /// What only one side changed is taken. If both changed a property, or one changed what the other deleted, the
     /// conflict stands: set those properties as they should be, and resolve it again with `KeepMine`.
@@ -62,8 +61,99 @@ impl ConflictingProperty {
 
 impl Conflict {
     /// Every mapped property, with the value that was read, the entity's value now, and the stored value.
+    ///
+    /// If the row has been deleted and it is only my changes to its children that need it, its key overlaps.
     pub fn properties(&self) -> Vec<ConflictingProperty> {
         let Some(entity) = &self.entity else { return Vec::new() };
+        let tracker = entity.tracker().filter(|_| self.is_deleted());
+        self.sides(entity, tracker.is_some_and(|tracker| tracker.cache().is_needed(entity)))
+    }
+
+    /// Resolves the conflict in the cache; the next save stores the outcome. It gives the properties that still
+    /// [overlap](ConflictingProperty::overlaps), which only [`Resolution::Merge`] can leave. Like a query, it is no
+    /// step of a [`History`](crate::History).
+    ///
+    /// A parent and its children go together. Where the row was deleted, its cached children come back with it or
+    /// leave the cache with it. To take their version of a child takes back my deletion of its parent.
+    ///
+    /// # Errors
+    /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved, or if their row could not be
+    /// fetched. The next save then tries that again.
+    pub fn resolve(&self, resolution: Resolution) -> Result<Vec<ConflictingProperty>> {
+        let refusal =
+            |reason: &str| Error::InvalidOperation(format!("cannot resolve the conflict of {}: {reason}", self.key));
+        let entity = self.entity.as_ref().ok_or_else(|| refusal("no manager has that entity"))?;
+        if matches!(self.current, Current::Unknown) {
+            return Err(refusal("their row could not be fetched; save again"));
+        }
+        let accepts_deletion = self.is_deleted() && (resolution != Resolution::KeepMine || self.is_my_deletion);
+        if accepts_deletion && entity.state().is_detached() {
+            // It has gone along with its parent.
+            return Ok(Vec::new());
+        }
+        entity.operate("resolve the conflict of", |operation| {
+            operation.ensure_idle(entity, "resolve the conflict of")?;
+            // It brings their row. To undo that would write the older values over theirs, with no conflict.
+            operation.is_merge = true;
+            let mut overlapping = Vec::new();
+            match self.row() {
+                Some(row) => overlapping = self.resolve_change(operation, entity, row, resolution)?,
+                // It has come back along with its parent.
+                None if entity.state().is_added() && resolution != Resolution::TakeTheirs => {}
+                None => overlapping = self.resolve_deletion(operation, entity, resolution)?,
+            }
+            if operation.holds(entity) {
+                operation.rewritten(entity, EntityAction::MergeOnQuery);
+            }
+            Ok(overlapping)
+        })
+    }
+
+    fn resolve_change(
+        &self,
+        operation: &mut Operation<'_>,
+        entity: &AnyEntity,
+        row: &dyn Record,
+        resolution: Resolution,
+    ) -> Result<Vec<ConflictingProperty>> {
+        let mut properties = self.sides(entity, false);
+        properties.iter_mut().for_each(|sides| sides.overlaps &= resolution == Resolution::Merge);
+        let stands = properties.iter().any(|sides| sides.overlaps);
+        if resolution == Resolution::TakeTheirs {
+            operation.rebase(entity, row, |_| false, |_| true)?;
+            operation.revive(entity, EntityState::Unchanged.into())?;
+            operation.revive_parents(entity)?;
+        } else if !(stands && entity.state().is_deleted()) {
+            keep_mine(operation, entity, row, &properties)?;
+        }
+        properties.retain(|sides| sides.overlaps);
+        Ok(properties)
+    }
+
+    fn resolve_deletion(
+        &self,
+        operation: &mut Operation<'_>,
+        entity: &AnyEntity,
+        resolution: Resolution,
+    ) -> Result<Vec<ConflictingProperty>> {
+        let children = self.children.clone().unwrap_or_default();
+        if resolution == Resolution::KeepMine && !entity.state().is_deleted() {
+            operation.bring_back(entity, &children)?;
+            return Ok(Vec::new());
+        }
+        let mut overlapping = Vec::new();
+        if resolution == Resolution::Merge {
+            overlapping = self.sides(entity, operation.cache.is_needed(entity));
+            overlapping.retain(|sides| sides.overlaps);
+        }
+        if overlapping.is_empty() {
+            operation.let_go(entity, &children)?;
+        }
+        Ok(overlapping)
+    }
+
+    /// `is_needed` says whether pending changes of other entities depend on a row that is gone.
+    fn sides(&self, entity: &AnyEntity, is_needed: bool) -> Vec<ConflictingProperty> {
         let tracked = entity.lock();
         let sides = |property: &'static DataProperty| {
             let mine = property.read(&*tracked.record).into_owned();
@@ -72,51 +162,17 @@ impl Conflict {
             let overlaps = !property.is_kept_by_server()
                 && match (tracked.status.state.is_deleted(), &theirs) {
                     (false, Some(theirs)) => mine != base && *theirs != base && *theirs != mine,
-                    (false, None) => mine != base,
+                    (false, None) => mine != base && self.is_deleted(),
                     (true, Some(theirs)) => *theirs != base,
                     (true, None) => false,
                 };
             ConflictingProperty { property, base, mine, theirs: theirs.unwrap_or_default(), overlaps }
         };
-        entity.entity_type().mapped().map(sides).collect()
-    }
-
-    /// Resolves the conflict in the cache; the next save stores the outcome. It gives the properties that still
-    /// [overlap](ConflictingProperty::overlaps), which only [`Resolution::Merge`] can leave. Like a query, it is no
-    /// step of a [`History`](crate::History).
-    ///
-    /// # Errors
-    /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved.
-    pub fn resolve(&self, resolution: Resolution) -> Result<Vec<ConflictingProperty>> {
-        let entity = self.entity.as_ref().filter(|_| !matches!(self.current, Current::Unknown));
-        let entity = entity.ok_or_else(|| {
-            Error::InvalidOperation(format!("no manager has looked into the conflict of {}", self.key))
-        })?;
-        entity.operate("resolve the conflict of", |operation| {
-            operation.ensure_idle(entity, "resolve the conflict of")?;
-            // It brings their row. To undo that would write the older values over theirs, with no conflict.
-            operation.is_merge = true;
-            let mut properties = self.properties();
-            properties.iter_mut().for_each(|sides| sides.overlaps &= resolution == Resolution::Merge);
-            let stands = properties.iter().any(|sides| sides.overlaps);
-            match (self.row(), resolution) {
-                (None, _) if stands => {}
-                (None, Resolution::KeepMine) if !entity.state().is_deleted() => {
-                    operation.force(entity, EntityState::Added)?
-                }
-                (None, _) => operation.leave(entity, false)?,
-                (Some(row), Resolution::TakeTheirs) => {
-                    operation.rebase(entity, row, |_| false, |_| true)?;
-                    operation.revive(entity, EntityState::Unchanged.into())?;
-                }
-                (Some(_), _) if stands && entity.state().is_deleted() => {}
-                (Some(row), _) => keep_mine(operation, entity, row, &properties)?,
-            }
-            if operation.holds(entity) {
-                operation.rewritten(entity, EntityAction::MergeOnQuery);
-            }
-            Ok(properties.into_iter().filter(|sides| sides.overlaps).collect())
-        })
+        let mut properties: Vec<_> = entity.entity_type().mapped().map(sides).collect();
+        if is_needed && properties.iter().all(|sides| !sides.overlaps) {
+            properties.iter_mut().for_each(|sides| sides.overlaps = sides.property.is_key());
+        }
+        properties
     }
 
     fn row(&self) -> Option<&dyn Record> {
@@ -141,40 +197,4 @@ fn keep_mine(
         |property: &DataProperty| !(any(property, |sides| sides.overlaps) || stands && property.is_concurrency());
     operation.rebase(entity, row, is_mine, moves)?;
     if entity.state().is_modified() { operation.set_status(entity, entity.state_by_originals().into()) } else { Ok(()) }
-}
-
-impl EntityManager {
-    /// Gives each conflict its entity and, where the service did not send it, its row. If the service named no rows,
-    /// every one that the save would have changed is fetched and compared.
-    pub(super) async fn look_into(
-        &self,
-        mut conflicts: Vec<Conflict>,
-        changes: &[Change],
-        service: &dyn DataService,
-    ) -> Result<Vec<Conflict>> {
-        let suspects =
-            if conflicts.is_empty() { changes } else { &[] }.iter().filter(|change| !change.state.is_added());
-        let unknown = conflicts
-            .iter()
-            .filter(|conflict| matches!(conflict.current, Current::Unknown))
-            .map(|conflict| conflict.key.clone());
-        let mut by_type: indexmap::IndexMap<_, Vec<_>> = indexmap::IndexMap::new();
-        unknown
-            .chain(suspects.clone().map(Change::key))
-            .for_each(|key| by_type.entry(key.entity_type).or_default().push(key));
-        let mut stored = std::collections::HashMap::new();
-        for keys in by_type.into_values() {
-            let request = QueryRequest { plan: AnyQuery::from_entity_keys(keys)?.plan?, model: self.model().clone() };
-            stored.extend(service.query(request).await?.rows.into_iter().map(|row: Row| (row.key(), row.record)));
-        }
-        let is_stale = |change: &&Change| stored.get(&change.key()).is_none_or(|row| !change.is_based_on(&**row));
-        conflicts.extend(suspects.filter(is_stale).map(|change| Conflict::stale(change.key())));
-        for conflict in &mut conflicts {
-            conflict.entity = self.cached(&conflict.key);
-            if matches!(conflict.current, Current::Unknown) {
-                conflict.current = stored.get(&conflict.key).cloned().map_or(Current::Deleted, Current::Row);
-            }
-        }
-        Ok(conflicts)
-    }
 }

@@ -1,14 +1,12 @@
-//! Queries that the manager writes itself: by key, along a navigation, and to refresh what is cached.
+//! Queries that the manager writes itself: by key, along a navigation, and to start afresh.
 
-use std::collections::HashSet;
-
-use super::query::{Job, initialise};
+use super::query::initialise;
 use super::{EntityManager, Results};
-use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Fetched, Trackable};
+use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, Navigation};
-use crate::query::{AnyQuery, FetchStrategy, Filter, MergeStrategy, Query, Row};
-use crate::tracking::{AnyEntity, Collection, EntityAspect, Operation, Saving, in_order};
+use crate::query::{AnyQuery, FetchStrategy, Filter, MergeStrategy, Query};
+use crate::tracking::{AnyEntity, Collection, EntityAspect, in_order};
 use crate::value::IntoKey;
 
 /// What [`EntityManager::fetch_cache_first`] found.
@@ -35,7 +33,7 @@ impl<H> Fetch<H> {
     }
 }
 
-/// Fetching by key, and refreshing. Each fails as [`execute_query`](Self::execute_query) does, and then changes nothing.
+/// Fetching by key, and reloading. Each fails as [`execute_query`](Self::execute_query) does, and then changes nothing.
 #[allow(clippy::missing_errors_doc, reason = "said once, above")]
 impl EntityManager {
     /// Asks the service for the entity with this key, and merges it.
@@ -67,17 +65,6 @@ impl EntityManager {
         }
     }
 
-    /// Queries every `E`, and detaches the cached ones whose rows are gone, which it gives. The rest keep their handles
-    /// and their pending changes, and Added ones stay.
-    pub async fn refresh<E: Entity>(&self) -> Result<Vec<E::Ref>> {
-        let job = self.job(&E::query())?;
-        let stored = || {
-            in_order(self.tracker.cache().of_type(E::entity_type(), true).filter(|entity| !entity.state().is_added()))
-        };
-        let (_, removed) = self.replace(&job, stored, |entity| !entity.state().is_added()).await?;
-        Ok(removed.into_iter().map(E::Ref::wrap).collect())
-    }
-
     /// Starts afresh for a type: detaches every cached `E`, with its pending changes, and caches what the query gives as
     /// new entities. It is an error while an `E` is being saved.
     pub async fn reload<E: Entity>(&self, query: &Query<E>) -> Result<Results<E::Ref>> {
@@ -90,29 +77,6 @@ impl EntityManager {
             old.retain(|entity| !operation.cache.saves.is_newer(&entity.key(), open.began));
             old.iter().try_for_each(|entity| operation.detach(entity))
         })?)
-    }
-
-    /// Runs a query, and detaches the entities that it should have returned and did not, if they pass `is_dropped` by then.
-    async fn replace(
-        &self,
-        job: &Job,
-        expected: impl FnOnce() -> Vec<AnyEntity>,
-        is_dropped: fn(&AnyEntity) -> bool,
-    ) -> Result<(Results<Fetched>, Vec<AnyEntity>)> {
-        self.settle_saves().await?;
-        let mut missing = expected();
-        let (reply, open) = self.ask(&job.plan, None).await?;
-        let returned: HashSet<EntityKey> = reply.rows.iter().map(Row::key).collect();
-        let drop_missing = |operation: &mut Operation<'_>| {
-            missing.retain(|entity| {
-                let key = entity.key();
-                let is_settled =
-                    entity.lock().saving == Saving::No && !operation.cache.saves.is_newer(&key, open.began);
-                operation.holds(entity) && is_settled && is_dropped(entity) && !returned.contains(&key)
-            });
-            missing.iter().try_for_each(|entity| operation.detach(entity))
-        };
-        Ok((self.merge(job, reply, &open, drop_missing)?, missing))
     }
 }
 
@@ -134,7 +98,7 @@ impl AnyEntity {
             let children = || {
                 if step.is_up { Vec::new() } else { in_order(manager.tracker.cache().children(step.relation, &key)) }
             };
-            manager.replace(&manager.job(&query)?, children, |child| child.state().is_unchanged()).await?;
+            manager.replace(&manager.job(&query)?, children).await?;
         }
         self.mark_loaded(navigation);
         Ok(self.related(navigation))
@@ -155,7 +119,8 @@ impl EntityAspect {
 impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     /// Fetches the members into the cache, and gives all the members that it then has.
     ///
-    /// An Unchanged member that the server no longer has here is detached. One with pending changes stays.
+    /// An Unchanged member that the server no longer has here is detached. One with pending changes stays, and so does
+    /// one whose children have some.
     ///
     /// # Errors
     /// If the owner is Detached, or the query fails.

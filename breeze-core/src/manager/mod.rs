@@ -2,12 +2,14 @@
 //!
 //! No lock is held while a service is awaited. Whatever comes back is applied as one operation, to the cache as it is then.
 
+mod by_keys;
 mod cached;
 mod conflict;
 mod create;
 pub(crate) mod export;
 mod load;
 mod query;
+mod refresh;
 mod results;
 mod save;
 mod totals;

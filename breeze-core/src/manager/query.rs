@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{EntityManager, Results};
+use super::{EntityManager, Results, by_keys};
 use crate::entity::{EntityState, Fetched, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, Navigation};
 use crate::query::{
     Answer, Evaluator, Expand, FetchStrategy, Filter, Item, Plan, Query, QueryOptions, Row, RowSet, Source, Tracking,
 };
-use crate::service::{DataService, QueryReply, QueryRequest};
+use crate::service::{DataService, QueryReply};
 use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation};
 use crate::value::Value;
 
@@ -76,6 +76,7 @@ impl EntityManager {
             return self.run_locally(job);
         }
         let (reply, open) = self.ask(&job.plan, service).await?;
+        by_keys::check_reply(&job.plan, &reply)?;
         if job.tracking == Tracking::Cached {
             return self.merge(&job, reply, &open, |_| Ok(()));
         }
@@ -95,8 +96,7 @@ impl EntityManager {
         let service = service.map_or_else(|| self.service().map(|own| &**own), Ok)?;
         self.settle_saves().await?;
         let open = OpenQuery::new(&self.tracker);
-        let reply = service.query(QueryRequest { plan: plan.clone(), model: self.model().clone() }).await?;
-        Ok((reply, open))
+        Ok((self.send(service, plan).await?, open))
     }
 
     /// Merges a reply, as one operation with whatever `first` does before that.
@@ -150,7 +150,7 @@ impl EntityManager {
         initialise(rows, |row| self.cached(&row.key()).is_none());
     }
 
-    fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {
+    pub(super) fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {
         let root = self.local_type(&job.plan)?;
         job.plan.root = Some(root);
         let guard = self.tracker.cache();

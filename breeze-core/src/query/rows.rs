@@ -97,11 +97,9 @@ impl<'a> RowSet<'a> {
         step.key_in(from).and_then(|key| self.index(step).get(&key).cloned()).unwrap_or_default()
     }
 
-    /// Answers a plan from the rows of its type.
-    pub fn run(&self, plan: &Plan) -> Result<Answer<usize>> {
-        let root = plan.root()?;
-        let roots = (0..self.rows.len()).filter(|&at| self.rows[at].entity_type() == root);
-        Evaluator { source: self, exact: plan.exact }.run(plan, roots)
+    /// Answers a plan from the rows at some positions, which are of its type.
+    pub fn run(&self, plan: &Plan, roots: Vec<usize>) -> Result<Answer<usize>> {
+        Evaluator { source: self, exact: plan.exact }.run(plan, roots.into_iter())
     }
 
     /// The plan's result for one row that is known to be among its results.

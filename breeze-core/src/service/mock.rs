@@ -142,6 +142,9 @@ impl State {
         }
         let real = RealKeys::new(reply.key_mappings.iter().map(|mapping| (mapping.temporary(), mapping.real())));
         for change in changes {
+            if change.is_restored && self.rows.contains_key(&change.key()) {
+                return Err(Error::server(409, format!("{} exists already", change.key())));
+            }
             let stored = self.rows.get(&change.key()).filter(|_| !change.state.is_added());
             let mut record = stored.unwrap_or(&change.record).clone();
             let is_written =

@@ -55,11 +55,13 @@ pub(crate) struct Status {
     pub has_temporary_key: bool,
     /// It left the cache by being deleted or rejected while Added, rather than by being detached.
     pub is_withdrawn: bool,
+    /// It is Added to bring back the row that had its key, which the server said is gone.
+    pub is_restored: bool,
 }
 
 impl Status {
     pub const fn of(state: EntityState) -> Self {
-        Self { state, is_forced: false, has_temporary_key: false, is_withdrawn: false }
+        Self { state, is_forced: false, has_temporary_key: false, is_withdrawn: false, is_restored: false }
     }
 }
 

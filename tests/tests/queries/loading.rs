@@ -116,8 +116,8 @@ on_each_database! {
             delete(&other, 2).await;
             delete(&other, 4).await;
 
-            assert_eq!(ids(&manager.refresh::<Article>().await.unwrap()), [2, 4]);
-            assert_eq!(states(&all), [Modified, Detached, Deleted, Detached, Added]);
+            assert_eq!(ids(&manager.refresh::<Article>().await.unwrap()), [2]);
+            assert_eq!(states(&all), [Modified, Detached, Deleted, Modified, Added]);
         })
         .await;
     }

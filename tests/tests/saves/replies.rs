@@ -122,7 +122,7 @@ fn what_the_server_did_by_itself_is_merged_and_what_it_left_out_stays_pending() 
     let seen = [edited, unchanged, doomed, sent, manager.find::<Order>(5).unwrap()];
     assert_eq!(
         seen.map(|each| format!("{} {}", each.aspect().state(), each.label())),
-        ["Modified mine", "Unchanged theirs", "Detached mine", "Modified mine", "Unchanged new"]
+        ["Modified mine", "Unchanged theirs", "Modified mine", "Modified mine", "Unchanged new"]
     );
 }
 

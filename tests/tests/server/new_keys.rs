@@ -56,7 +56,8 @@ async fn a_row_that_a_trigger_ignores_takes_no_other_rows_key() {
         BEGIN INSERT INTO log VALUES (new.seat); SELECT RAISE(IGNORE); END";
     let database = Database::sqlite();
     let (store, manager) = with_new_tickets(&database, script).await;
-    let error = manager.save_changes().await.unwrap_err();
-    assert!(error.to_string().contains("a trigger kept a row of Ticket from being inserted"), "{error}");
+    let Err(breeze_core::Error::Validation { errors, .. }) = manager.save_changes().await else { panic!() };
+    let seat = |error: &breeze_core::EntityError| error.entity().unwrap().downcast::<Ticket>().unwrap().seat();
+    assert_eq!(Vec::from_iter(errors.iter().map(|error| (seat(error), error.error().name()))), [(13, "notWritten")]);
     assert_eq!(store.transaction(async |transaction| transaction.count(&Ticket::query()).await).await.unwrap(), 0);
 }

@@ -122,8 +122,10 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
     let (mut saved_meanwhile, mut new_identities) = (HashSet::new(), Vec::new());
     for exported in export.entities {
         let exported_key = (options.merge_adds && exported.state.is_added()).then(|| exported.key());
-        let Exported { record, state, is_forced, has_temporary_key, identity, originals, deleted_parents } = exported;
-        let mut image = Image { record, status: Status { is_forced, has_temporary_key, ..state.into() }, originals };
+        let Exported { record, state, is_forced, is_restored, has_temporary_key, identity, originals, deleted_parents } =
+            exported;
+        let mut image =
+            Image { record, status: Status { is_forced, is_restored, has_temporary_key, ..state.into() }, originals };
         image.replace_keys(&moved)?;
         if options.merge_adds
             && let key = image.key()

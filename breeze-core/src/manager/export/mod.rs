@@ -163,6 +163,7 @@ pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a 
             let Image { record, status, originals } = Image::of(entity);
             Exported {
                 is_forced: status.is_forced,
+                is_restored: status.is_restored,
                 has_temporary_key: status.has_temporary_key,
                 identity: entity.exported_identity(),
                 deleted_parents: deleted_parents(entity),

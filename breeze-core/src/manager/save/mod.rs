@@ -3,8 +3,10 @@
 //! A save that has been sent is on the cache's list of open saves until its outcome is known. Nothing is ever sent
 //! twice: the manager asks what became of the first attempt, and the next save starts from the answer.
 
+mod cascades;
 mod checks;
 mod outcome;
+mod refusal;
 mod request;
 
 use std::collections::HashSet;
@@ -19,7 +21,7 @@ use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::service::{Change, DataService, SaveOptions, SaveRequest, SettleRequest, Settlement};
-use crate::tracking::{AnyEntity, Flight, OpenQuery, Saving, Sent, Standing, hold_events, in_order};
+use crate::tracking::{AnyEntity, Cache, Flight, OpenQuery, Saving, Sent, Standing, hold_events, in_order};
 use crate::wire::KeyMapping;
 
 /// What a save stored.
@@ -73,10 +75,12 @@ impl EntityManager {
         self.save(None, Some(options)).await
     }
 
-    /// Saves those of these entities that have changes. Other changes stay pending.
+    /// Saves those of these entities that have changes, and what deleting them has done to their children. Other changes
+    /// stay pending.
     ///
     /// # Errors
-    /// As for [`save_changes`](Self::save_changes), and [`Error::InvalidOperation`] if one is not in this manager.
+    /// As for [`save_changes`](Self::save_changes), and [`Error::InvalidOperation`] if one is not in this manager, or
+    /// if deleting one would reach the row of a child with changes that is not among them.
     pub async fn save_entities(&self, entities: impl IntoIterator<Item = impl AsEntity>) -> Result<SaveResult> {
         let entities = self.own(entities)?;
         self.save(Some(entities), None).await
@@ -157,10 +161,29 @@ impl EntityManager {
 
     async fn save(&self, listed: Option<HashSet<AnyEntity>>, options: Option<SaveOptions>) -> Result<SaveResult> {
         let options = options.unwrap_or_else(|| self.tracker.cache().settings.save.clone());
+        match self.attempt(listed.as_ref(), &options, Children::Listed).await {
+            Err(error) if error.is_too_large() && self.has_implied_changes(listed.as_ref()) => {
+                self.attempt(listed.as_ref(), &options, Children::Implied).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn has_implied_changes(&self, listed: Option<&HashSet<AnyEntity>>) -> bool {
+        let cache = self.tracker.cache();
+        entities_to_save(&cache, listed).is_ok_and(|entities| !cascades::implied(&cache, &entities).is_empty())
+    }
+
+    async fn attempt(
+        &self,
+        listed: Option<&HashSet<AnyEntity>>,
+        options: &SaveOptions,
+        children: Children,
+    ) -> Result<SaveResult> {
         let (mut attempt, changes) = loop {
             self.settle_saves().await?;
             // Held, so that a handler which hears of the errors finds the save over.
-            match hold_events(|| self.begin(listed.as_ref(), options.service.clone()))? {
+            match hold_events(|| self.begin(listed, options.service.clone(), children))? {
                 Begun::Nothing => return Ok(SaveResult::default()),
                 Begun::Unsettled => {}
                 Begun::Attempt(attempt, changes) => break (attempt, changes),
@@ -169,8 +192,8 @@ impl EntityManager {
         let flight = Arc::clone(&attempt.flight);
         let service = flight.service.as_ref().map_or_else(|| self.service(), Ok)?;
         let (id, model) = (Some(flight.id.clone()), self.model_of(&flight));
-        let request =
-            SaveRequest { id, resource: options.resource, tag: options.tag, changes, model, ..SaveRequest::default() };
+        let (resource, tag) = (options.resource.clone(), options.tag.clone());
+        let request = SaveRequest { id, resource, tag, changes, model, ..SaveRequest::default() };
         let is_in_doubt = Arc::clone(&request.is_refusal_in_doubt);
 
         self.tracker.before_send().await?;
@@ -183,26 +206,21 @@ impl EntityManager {
         };
         attempt.left_as = is_in_doubt.load(Ordering::Relaxed).then_some(Standing::Refused);
         drop(attempt);
-        Err(match error {
-            Error::Validation { message, errors } => Error::Validation { message, errors: self.place(errors) },
-            Error::Conflict { message, conflicts } => {
-                let changes: Vec<_> = flight.entities.iter().map(request::change).collect::<Result<_>>()?;
-                Error::Conflict { message, conflicts: self.look_into(conflicts, &changes, &**service).await? }
-            }
-            other => other,
-        })
+        Err(self.explain(error, &flight, &**service).await)
     }
 
     /// Takes the snapshot, puts its entities in flight, and validates it.
-    fn begin(&self, listed: Option<&HashSet<AnyEntity>>, service: Option<Arc<dyn DataService>>) -> Result<Begun<'_>> {
+    fn begin(
+        &self,
+        listed: Option<&HashSet<AnyEntity>>,
+        service: Option<Arc<dyn DataService>>,
+        children: Children,
+    ) -> Result<Begun<'_>> {
         let mut cache = self.tracker.cache();
         if cache.saves.unsettled().next().is_some() {
             return Ok(Begun::Unsettled);
         }
-        let entities = match listed {
-            Some(listed) => in_order(listed.iter().filter(|entity| cache.pending.contains(*entity))),
-            None => in_order(cache.pending.iter()),
-        };
+        let entities = entities_to_save(&cache, listed)?;
         if entities.is_empty() {
             return Ok(Begun::Nothing);
         }
@@ -212,10 +230,13 @@ impl EntityManager {
                 busy.key()
             )));
         }
+        let implied =
+            if children == Children::Implied { cascades::implied(&cache, &entities) } else { Default::default() };
         let entities: Vec<Sent> = entities.into_iter().map(Sent::of).collect();
         checks::temporary_keys(&cache, &entities)?;
         let orphans = checks::orphans(&cache, &entities);
-        let changes = entities.iter().map(request::change).collect::<Result<_>>()?;
+        let stated = entities.iter().filter(|sent| !implied.contains(&sent.entity));
+        let changes = stated.map(request::change).collect::<Result<_>>()?;
         let flight = Arc::new(Flight { id: Uuid::new_v4().to_string(), sent_at: Timestamp::now(), service, entities });
         cache.saves.set_standing(&flight, Some(Standing::InFlight));
         let runs_rules = cache.settings.validation.on_save;
@@ -224,6 +245,24 @@ impl EntityManager {
         self.validate(&attempt.flight, runs_rules, orphans)?;
         Ok(Begun::Attempt(attempt, changes))
     }
+}
+
+/// The pending entities, or those that are listed with what their deletion has done, in the order of their making.
+fn entities_to_save(cache: &Cache, listed: Option<&HashSet<AnyEntity>>) -> Result<Vec<AnyEntity>> {
+    let Some(listed) = listed else { return Ok(in_order(cache.pending.iter())) };
+    let mut entities: Vec<AnyEntity> =
+        listed.iter().filter(|entity| cache.pending.contains(*entity)).cloned().collect();
+    cascades::complete(cache, &mut entities)?;
+    Ok(in_order(entities.iter()))
+}
+
+/// How a save tells of the children that its deletions have deleted or unlinked.
+#[derive(Clone, Copy, PartialEq)]
+enum Children {
+    /// Each as a change, which every server understands.
+    Listed,
+    /// Not at all, since that is too much for the server. It finds them as it would had they not been cached.
+    Implied,
 }
 
 enum Begun<'a> {

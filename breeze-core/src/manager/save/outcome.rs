@@ -10,7 +10,7 @@ use foldhash::{HashMap, HashSet};
 use indexmap::IndexSet;
 
 use super::SaveResult;
-use crate::entity::EntityState;
+use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityKey, RealKeys};
@@ -28,14 +28,21 @@ impl EntityManager {
     /// Applies the reply and closes the save, unless another task has done so first.
     pub(super) fn apply(&self, flight: &Arc<Flight>, reply: SaveReply, open: &OpenQuery<'_>) -> Result<SaveResult> {
         let SaveReply { rows, key_mappings, deleted_keys } = reply;
-        let real = RealKeys::new(key_mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
+        let mappings = flight.mappings_among(&key_mappings);
+        let real = RealKeys::new(mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
         let mut deleted: HashSet<EntityKey> = deleted_keys.iter().map(|key| real.key(key.clone())).collect();
         let mut rows: indexmap::IndexMap<EntityKey, Row, Hasher> =
             rows.into_iter().map(|row| (row.key(), row)).collect();
         let mut outcomes = Vec::with_capacity(flight.entities.len());
         for sent in &flight.entities {
-            let key = if sent.state.is_added() { real.key(sent.key()) } else { sent.key() };
-            let (row, is_deleted) = (rows.swap_remove(&key), sent.state.is_deleted() && deleted.remove(&key));
+            let mapped = real.mapped(&sent.key()).filter(|_| !sent.state.is_deleted());
+            let is_mapped = mapped.is_some();
+            let key = mapped.unwrap_or_else(|| if sent.state.is_added() { real.key(sent.key()) } else { sent.key() });
+            let (mut row, is_deleted) = (rows.swap_remove(&key), sent.state.is_deleted() && deleted.remove(&key));
+            // With no row, a mapping still shows that it was stored, and a deleted key that the server has dealt with it.
+            if row.is_none() && !sent.state.is_deleted() && (is_mapped || deleted.contains(&key)) {
+                row = Some(sent.as_stored(&key, &real).map_err(does_not_fit)?);
+            }
             if row.is_some() || is_deleted {
                 outcomes.push((sent, key, row));
             }
@@ -48,14 +55,32 @@ impl EntityManager {
             let Some(standing) = operation.cache.saves.set_standing(flight, None) else { return Ok(Vec::new()) };
             let mut outcome = Outcome { operation, real: &real, saved: IndexSet::default() };
             let applied = outcome
-                .apply(flight, outcomes, &key_mappings)
+                .apply(flight, outcomes, &mappings)
                 .and_then(|()| outcome.apply_others(others, deleted, open.began));
             let saved = outcome.saved.into_iter().collect();
             applied.map(|()| saved).inspect_err(|_| _ = operation.cache.saves.set_standing(flight, Some(standing)))
         });
-        let entities =
-            applied.map_err(|error| Error::OutcomeUnknown(format!("the reply does not fit the cache: {error}")))?;
-        Ok(SaveResult { entities, key_mappings, deleted_keys })
+        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys })
+    }
+}
+
+fn does_not_fit(error: Error) -> Error {
+    Error::OutcomeUnknown(format!("the reply does not fit the cache: {error}"))
+}
+
+impl Flight {
+    /// The mappings of keys that this save has sent. Any other, as of an entity that the server has added by itself,
+    /// could be taken for one of a new entity that is still unsaved.
+    fn mappings_among(&self, mappings: &[KeyMapping]) -> Vec<KeyMapping> {
+        if mappings.is_empty() {
+            return Vec::new();
+        }
+        let sent: HashSet<EntityKey> =
+            self.entities.iter().filter(|sent| !sent.state.is_deleted()).map(Sent::key).collect();
+        let is_sent = |mapping: &&KeyMapping| {
+            sent.contains(&mapping.temporary) && mapping.temporary.entity_type == mapping.real.entity_type
+        };
+        mappings.iter().filter(is_sent).cloned().collect()
     }
 }
 
@@ -115,15 +140,15 @@ impl Outcome<'_, '_> {
         if mappings.is_empty() {
             return Ok(Vec::new());
         }
-        let added: HashMap<EntityKey, &AnyEntity> = flight
+        let written: HashMap<EntityKey, &AnyEntity> = flight
             .entities
             .iter()
-            .filter(|sent| sent.state.is_added())
+            .filter(|sent| !sent.state.is_deleted())
             .map(|sent| (sent.key(), &sent.entity))
             .collect();
         let (mut batch, mut moves) = (Batch::default(), Vec::new());
         for KeyMapping { temporary, real } in mappings {
-            let (entity_type, Some(&entity)) = (temporary.entity_type, added.get(temporary)) else { continue };
+            let (entity_type, Some(&entity)) = (temporary.entity_type, written.get(temporary)) else { continue };
             if self.operation.holds(entity) {
                 moves.push((entity_type, entity.key().key, real.key.clone()));
                 batch.insert(entity.clone(), entity_type.key().iter().copied().zip(real.key.values()).collect());
@@ -235,16 +260,27 @@ impl Outcome<'_, '_> {
             self.operation.cache.saves.note_saved(|| key);
         }
         let cached = deleted.iter().filter_map(|key| self.operation.cache.get(key.entity_type, &key.key));
-        for entity in in_order(cached) {
-            self.operation.leave(&entity, false)?;
-            self.saved.insert(entity);
-        }
+        let cached = in_order(cached);
+        self.saved.extend(self.operation.evict_deleted(cached)?);
         deleted.into_iter().for_each(|key| self.operation.cache.saves.note_saved(|| key));
         Ok(())
     }
 }
 
 impl Sent {
+    /// The values that were sent, with real keys.
+    fn as_stored(&self, key: &EntityKey, real: &RealKeys) -> Result<Row> {
+        let mut record = self.record.clone();
+        for property in key.entity_type.mapped().filter(|property| property.is_foreign_key()) {
+            let value = real.value(property, property.read(&*self.record).into_owned());
+            property.write(<dyn Record>::make_mut(&mut record), value)?;
+        }
+        for (part, value) in key.entity_type.key().iter().zip(key.key.values()) {
+            part.write(<dyn Record>::make_mut(&mut record), value)?;
+        }
+        Ok(Row::new(record))
+    }
+
     /// The properties that are no longer as they were sent.
     fn edited_since(&self) -> Vec<&'static DataProperty> {
         let now = self.entity.record();

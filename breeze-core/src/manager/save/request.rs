@@ -14,6 +14,7 @@ use crate::value::{DataType, Value};
 pub(super) fn change(sent: &Sent) -> Result<Change> {
     let mut change = Change::new(sent.state, sent.record.clone());
     change.originals.clone_from(&sent.originals);
+    change.is_restored = sent.entity.status().is_restored;
     if sent.state != EntityState::Modified {
         return Ok(change);
     }

@@ -151,6 +151,24 @@ impl Operation<'_> {
         Ok(())
     }
 
+    /// Takes back the deletion of each parent that would take a live child with it, at any distance.
+    pub fn revive_parents(&mut self, child: &AnyEntity) -> Result<()> {
+        let mut waiting = vec![child.clone()];
+        while let Some(child) = waiting.pop() {
+            let relations = child.entity_type().relations().iter();
+            for relation in relations.filter(|relation| relation.on_delete() == OnDelete::Cascade) {
+                let parent =
+                    relation.parent_key(&*child.record()).and_then(|key| self.cache.get(relation.parent(), &key));
+                if let Some(parent) = parent.filter(|parent| parent.state().is_deleted()).cloned() {
+                    self.ensure_idle(&parent, "bring back")?;
+                    self.revive(&parent, by_its_edits(&parent))?;
+                    waiting.push(parent);
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Whether an Added child that a cascade removed is still out, and its key still free.
     fn can_return(&self, child: &AnyEntity) -> bool {
         let tracked = child.lock();

@@ -3,10 +3,9 @@
 use super::{Edits, Image, Operation};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityKey, OnDelete};
+use crate::metadata::DataProperty;
 use crate::query::{MergeStrategy, Row};
 use crate::tracking::{AnyEntity, Check, EntityAction, Saving};
-use crate::value::Value;
 
 impl Operation<'_> {
     /// Merges a row, and gives the entity that is cached under its key. `began` is when its query began, if it has one.
@@ -85,35 +84,6 @@ impl Operation<'_> {
             let stored = property.read(row).into_owned();
             if stored != entity.value(property) {
                 self.set_original(entity, property, Some(stored));
-            }
-        }
-        Ok(())
-    }
-
-    /// Does what the database did when it deleted these rows, to the children that their deletion in the cache did not
-    /// reach, because they were cached or brought back later. It is not an edit.
-    pub fn follow_deletions(&mut self, mut rows: Vec<EntityKey>) -> Result<()> {
-        while let Some(EntityKey { entity_type, key }) = rows.pop() {
-            for relation in self.cache.incoming(entity_type).to_vec() {
-                let is_stored_so = |child: &&AnyEntity| {
-                    let tracked = child.lock();
-                    let is_edited = relation.foreign_key().iter().any(|part| tracked.original(part).is_some());
-                    !is_edited && !tracked.status.state.is_added() && tracked.saving == Saving::No
-                };
-                let children: Vec<_> = self.cache.all_children(relation, &key).filter(is_stored_so).cloned().collect();
-                for child in children {
-                    match relation.on_delete() {
-                        OnDelete::Cascade => {
-                            rows.push(child.key());
-                            self.leave(&child, false)?;
-                        }
-                        OnDelete::SetNull => {
-                            self.write(&child, relation.clearable().map(|part| (part, Value::Null)).collect())?;
-                            self.rewritten(&child, EntityAction::MergeOnSave);
-                        }
-                        OnDelete::Restrict => {}
-                    }
-                }
             }
         }
         Ok(())

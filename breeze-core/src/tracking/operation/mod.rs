@@ -5,6 +5,7 @@
 
 mod deletion;
 mod entry;
+mod gone;
 mod import;
 mod interceptor;
 mod journal;

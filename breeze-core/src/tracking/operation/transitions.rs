@@ -70,8 +70,10 @@ impl Operation<'_> {
         if state != EntityState::Modified {
             self.forget_originals(entity, |_| true);
         }
-        let has_temporary_key = state == EntityState::Added && entity.status().has_temporary_key;
-        self.revive(entity, Status { is_forced: state == EntityState::Modified, has_temporary_key, ..state.into() })
+        if state == EntityState::Added && entity.state() == EntityState::Added {
+            return Ok(());
+        }
+        self.revive(entity, Status { is_forced: state == EntityState::Modified, ..state.into() })
     }
 
     pub fn detach(&mut self, entity: &AnyEntity) -> Result<()> {
@@ -88,10 +90,13 @@ impl Operation<'_> {
     /// Takes an entity out of the cache, and touches no other.
     pub fn leave(&mut self, entity: &AnyEntity, is_withdrawn: bool) -> Result<()> {
         let mut tracked = entity.lock();
-        let has_temporary_key = tracked.status.has_temporary_key;
+        let Status { has_temporary_key, is_restored, .. } = tracked.status;
         self.drop_originals(entity, &mut tracked, |_| true);
         drop(tracked);
-        self.set_status(entity, Status { has_temporary_key, is_withdrawn, ..EntityState::Detached.into() })?;
+        self.set_status(
+            entity,
+            Status { has_temporary_key, is_withdrawn, is_restored, ..EntityState::Detached.into() },
+        )?;
         self.check(entity, Check::Left);
         if has_temporary_key {
             // It counts only while no entity has the key, so a rollback or a return need not take it back.

@@ -193,6 +193,7 @@ impl<'r> Gathered<'r> {
             Error::unknown("`entityState` must be Added, Modified, Deleted or Unchanged, and is".into(), &state)
         })?;
         entity.is_forced = flag(&aspect, "isForced")? && entity.state.is_pending();
+        entity.is_restored = flag(&aspect, "isRestored")? && entity.state.is_added();
         self.read_originals(entity_type.fields(), &aspect)?;
         // A new entity has no earlier values, and a stored one has never had another key.
         let is_kept = |(property, _): &(&DataProperty, Value)| match entity.state {

@@ -44,6 +44,7 @@ pub(crate) struct Exported {
     pub record: Arc<dyn Record>,
     pub state: EntityState,
     pub is_forced: bool,
+    pub is_restored: bool,
     pub has_temporary_key: bool,
     /// What it is known by in every cache, if it has or once had a temporary key.
     pub identity: Option<Uuid>,
@@ -58,6 +59,7 @@ impl Exported {
             record,
             state,
             is_forced: false,
+            is_restored: false,
             has_temporary_key: false,
             identity: None,
             originals,

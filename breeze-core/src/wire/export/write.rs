@@ -79,6 +79,7 @@ impl Writer {
             write_originals(out, members, &entity.originals);
         }
         write_flag(out, "isForced", entity.is_forced);
+        write_flag(out, "isRestored", entity.is_restored);
         if !entity.deleted_parents.is_empty() {
             write_name(out, "deletedParents");
             write_object(out, &entity.deleted_parents, |out, (relation, key)| {

@@ -15,7 +15,14 @@ pub struct Conflict {
     pub(crate) current: Current,
     /// Filled in by the manager that saved.
     pub(crate) entity: Option<AnyEntity>,
+    /// Whether that entity was Deleted then.
+    pub(crate) is_my_deletion: bool,
+    /// What that manager has learnt of the rows of the cached children, where rows were deleted.
+    pub(crate) children: Option<Arc<StoredRows>>,
 }
+
+/// What a server has under the keys that it was asked about: a row, or none.
+pub(crate) type StoredRows = foldhash::HashMap<EntityKey, Option<Arc<dyn Record>>>;
 
 /// What the database has under a key.
 #[doc(hidden)]
@@ -30,7 +37,7 @@ pub enum Current {
 impl Conflict {
     #[doc(hidden)]
     pub fn new(key: EntityKey, current: Current) -> Self {
-        Self { key, current, entity: None }
+        Self { key, current, entity: None, is_my_deletion: false, children: None }
     }
 
     /// For a service of your own: the row now has these values.

@@ -6,6 +6,7 @@ mod conflict;
 mod query;
 mod save;
 
+pub(crate) use self::conflict::StoredRows;
 pub use self::conflict::{Conflict, Current};
 pub use self::query::{QueryReply, QueryRequest};
 pub use self::save::{Change, KeyMapping, SaveReply, SaveRequest, SettleRequest, Settlement};

@@ -1,0 +1,140 @@
+//! Brings what is cached up to date, which a query alone does not: it never removes an entity.
+
+use foldhash::HashSet;
+use indexmap::IndexSet;
+
+use super::query::Job;
+use super::{EntityManager, Results};
+use crate::entity::{Entity, EntityRef, Fetched};
+use crate::error::Result;
+use crate::metadata::EntityKey;
+use crate::query::{Expand, Item, Plan, Query, QueryOptions, Row, Source, Tracking};
+use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation, in_order};
+
+/// Refreshing. An entity with pending changes never leaves the cache this way, nor does a parent that it needs: if its
+/// row is gone, its save is a conflict.
+impl EntityManager {
+    /// Runs a query on the service, and brings everything that it covers up to date: its results, and all that it
+    /// expands.
+    ///
+    /// The cache may hold entities there that the reply lacks. Those are then fetched by key, so that one which has
+    /// changed or moved takes its new values, and one whose row is gone is detached.
+    ///
+    /// # Errors
+    /// As for [`execute_query`](Self::execute_query). If it is the second request that fails, the reply to the first
+    /// has been merged.
+    pub async fn refresh_query<E: Entity>(&self, query: &Query<E>) -> Result<Results<E::Ref>> {
+        let job = self.job(query)?;
+        let (reply, open) = self.ask(&job.plan, None).await?;
+        let returned: HashSet<EntityKey> = reply.rows.iter().map(Row::key).collect();
+        let is_full = job.plan.take.is_some_and(|take| reply.items.len() as u64 >= take);
+        let results = self.merge(&job, reply, &open, |_| Ok(()))?;
+
+        let mut doubtful: IndexSet<AnyEntity> = results.items.iter().filter_map(Item::entity).cloned().collect();
+        doubtful.extend(self.on_same_page(&job, &doubtful, is_full)?);
+        let roots: Vec<AnyEntity> = doubtful.iter().cloned().collect();
+        add_expanded(&self.tracker.cache(), &roots, &job.plan.expand, &mut doubtful);
+        doubtful.retain(|entity| entity.state().is_unchanged() && !returned.contains(&entity.key()));
+        self.check_again(&job, doubtful.into_iter().collect()).await?;
+        query.read_all(results)
+    }
+
+    /// Queries every `E`, and detaches the cached ones whose rows are gone, which it gives. The rest keep their handles.
+    ///
+    /// # Errors
+    /// As for [`execute_query`](Self::execute_query).
+    pub async fn refresh<E: Entity>(&self) -> Result<Vec<E::Ref>> {
+        let job = self.job(&E::query())?;
+        let stored = || {
+            in_order(self.tracker.cache().of_type(E::entity_type(), true).filter(|entity| !entity.state().is_added()))
+        };
+        let (_, removed) = self.replace(&job, stored).await?;
+        Ok(removed.into_iter().map(E::Ref::wrap).collect())
+    }
+}
+
+impl EntityManager {
+    /// Runs a query, and evicts the entities that it should have returned and did not, which it gives second.
+    pub(super) async fn replace(
+        &self,
+        job: &Job,
+        expected: impl FnOnce() -> Vec<AnyEntity>,
+    ) -> Result<(Results<Fetched>, Vec<AnyEntity>)> {
+        self.settle_saves().await?;
+        let mut missing = expected();
+        let (reply, open) = self.ask(&job.plan, None).await?;
+        let returned: HashSet<EntityKey> = reply.rows.iter().map(Row::key).collect();
+        missing.retain(|entity| !returned.contains(&entity.key()));
+        let results = self.merge(job, reply, &open, |operation| {
+            missing = evict_missing(operation, std::mem::take(&mut missing), &open)?;
+            Ok(())
+        })?;
+        Ok((results, missing))
+    }
+
+    /// The cached entities that pass a query's filter and would be on the page that has these results.
+    fn on_same_page(&self, job: &Job, results: &IndexSet<AnyEntity>, is_full: bool) -> Result<Vec<AnyEntity>> {
+        let Plan { root, filter, order, exact, .. } = job.plan.clone();
+        let plan = Plan { filter, order, exact, ..Plan::new(root) };
+        let matching = self.run_locally(Job { plan, options: QueryOptions::default(), tracking: Tracking::Cached })?;
+        let mut matching: Vec<AnyEntity> = matching.items.iter().filter_map(Item::entity).cloned().collect();
+        // The place of an edited entity here says nothing of its place on the server.
+        let is_result = |entity: &AnyEntity| results.contains(entity) && entity.state().is_unchanged();
+        if let Some(last) = matching.iter().rposition(is_result).filter(|_| is_full) {
+            matching.truncate(last);
+        }
+        if let Some(first) = matching.iter().position(is_result).filter(|_| job.plan.skip > 0) {
+            matching.drain(..first);
+        }
+        Ok(matching)
+    }
+
+    /// Fetches entities by key, merges the rows that come, and evicts the others.
+    async fn check_again(&self, job: &Job, mut entities: Vec<AnyEntity>) -> Result<()> {
+        let open = OpenQuery::new(&self.tracker);
+        let keys: Vec<EntityKey> = entities.iter().map(AnyEntity::key).collect();
+        let mut rows = self.rows_for(&**self.service()?, keys).await?;
+        let strategy = job.options.merge_strategy.unwrap_or_default();
+        self.tracker.run(|operation| {
+            operation.is_merge = true;
+            entities.retain(|entity| operation.holds(entity));
+            let mut missing = Vec::new();
+            for entity in entities {
+                match rows.remove(&entity.key()) {
+                    Some(row) => _ = operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began))?,
+                    None => missing.push(entity),
+                }
+            }
+            evict_missing(operation, missing, &open).map(drop)
+        })
+    }
+}
+
+/// Evicts the entities that a query did not find, but for those that were saved after it began.
+fn evict_missing(
+    operation: &mut Operation<'_>,
+    mut missing: Vec<AnyEntity>,
+    open: &OpenQuery<'_>,
+) -> Result<Vec<AnyEntity>> {
+    missing.retain(|entity| !operation.cache.saves.is_newer(&entity.key(), open.began));
+    operation.evict(missing)
+}
+
+/// Adds the cached entities that an expand leads to from some, with the join entities on the way.
+fn add_expanded(cache: &Cache, from: &[AnyEntity], expand: &Expand, found: &mut IndexSet<AnyEntity>) {
+    for (navigation, deeper) in &expand.0 {
+        let mut reached = from.to_vec();
+        for step in navigation.steps() {
+            let mut next = IndexSet::new();
+            for key in reached.iter().filter_map(|entity| step.key_in(&*entity.record())) {
+                cache.any_along(step, &key, |entity| {
+                    next.insert(entity.clone());
+                    false
+                });
+            }
+            found.extend(next.iter().cloned());
+            reached = next.into_iter().collect();
+        }
+        add_expanded(cache, &reached, deeper, found);
+    }
+}

@@ -1,0 +1,180 @@
+//! Someone else deletes or hides a row that a manager has, with or without its children.
+
+use breeze_core::prelude::*;
+use breeze_core::{Conflict, Error, Resolution};
+use breeze_server::{Store, When};
+use breeze_tests::databases::Database;
+use breeze_tests::on_each_database;
+
+use crate::projects::*;
+use crate::support::*;
+
+struct Users {
+    store: Store,
+    _api: Api,
+    mine: EntityManager,
+    theirs: EntityManager,
+    /// My copy of project 1.
+    project: ProjectRef,
+}
+
+impl Users {
+    /// I have every row cached, and they have none. No one sees a project that is marked as gone.
+    async fn of(database: &Database) -> Self {
+        let store = with_projects(database).await;
+        let api =
+            Api::of(open(&store).policy::<Project>(When::Read, |_, project| Ok(project.is_gone().eq(false)))).await;
+        let (mine, theirs) = (api.manager(), EntityManager::new(store.clone()));
+        let project = mine.execute_query(&whole_projects()).await.unwrap().into_vec().remove(0);
+        Self { store, _api: api, mine, theirs, project }
+    }
+
+    async fn conflicts(&self) -> Vec<Conflict> {
+        match self.mine.save_changes().await {
+            Err(Error::Conflict { conflicts, .. }) => conflicts,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    /// Resolves every conflict in one way, and checks that the next save leaves cache and store alike.
+    async fn settle(&self, conflicts: &[Conflict], resolution: Resolution) {
+        for conflict in conflicts {
+            assert_eq!(conflict.resolve(resolution).unwrap(), []);
+        }
+        self.mine.save_changes().await.unwrap();
+        assert_in_step(&self.mine, &self.store).await;
+    }
+
+    /// How many projects, steps and remarks are stored.
+    async fn counts(&self) -> [usize; 3] {
+        let store = &self.store;
+        [all::<Project>(store).await.len(), all::<Step>(store).await.len(), all::<Remark>(store).await.len()]
+    }
+
+    async fn their_step(&self, id: i32) -> StepRef {
+        self.theirs.fetch::<Step>(id).await.unwrap().unwrap()
+    }
+}
+
+on_each_database! {
+    async fn a_deleted_parent_comes_back_with_its_cached_children(database: Database) {
+        let users = Users::of(&database).await;
+        delete_project(&users.theirs, 1).await.unwrap();
+        users.project.set_name("Mine");
+        users.mine.find::<Step>(2).unwrap().set_name("Mine");
+        users.mine.find::<Remark>((2, 1)).unwrap().aspect().set_deleted().unwrap();
+        let conflicts = users.conflicts().await;
+        assert_eq!(conflicts.len(), 3);
+        users.settle(&conflicts, Resolution::KeepMine).await;
+        assert_eq!(users.counts().await, [2, 3, 2]);
+        assert_eq!((users.project.steps().len(), users.project.bookmarks().len()), (2, 1));
+    }
+
+    async fn a_child_that_was_moved_before_its_parent_went_is_not_doubled(database: Database) {
+        let users = Users::of(&database).await;
+        users.their_step(1).await.set_project_id(2).unwrap();
+        delete_project(&users.theirs, 1).await.unwrap();
+        users.project.set_name("Mine");
+        users.settle(&users.conflicts().await, Resolution::KeepMine).await;
+        assert_eq!((users.counts().await, users.project.steps().len()), ([2, 3, 3], 1));
+    }
+
+    async fn taking_their_deletion_takes_the_children_along(database: Database) {
+        let users = Users::of(&database).await;
+        delete_project(&users.theirs, 1).await.unwrap();
+        users.project.set_name("Mine");
+        users.mine.find::<Step>(2).unwrap().set_name("Mine");
+        users.mine.find::<Step>(3).unwrap().set_project_id(1).unwrap();
+        users.project.steps().add(Step::default()).unwrap();
+        users.project.bookmarks().add(Bookmark::default()).unwrap();
+        users.settle(&users.conflicts().await, Resolution::TakeTheirs).await;
+        assert_eq!((users.counts().await, all::<Bookmark>(&users.store).await.len()), ([1, 1, 1], 2));
+    }
+
+    async fn a_new_child_of_a_deleted_parent_is_a_conflict_that_can_be_kept(database: Database) {
+        let users = Users::of(&database).await;
+        delete_project(&users.theirs, 1).await.unwrap();
+        let step = users.project.steps().add(Step::default()).unwrap();
+        assert_eq!(users.mine.refresh::<Project>().await.unwrap(), []);
+        assert_eq!(step.project(), Some(users.project.clone()));
+
+        let conflicts = users.conflicts().await;
+        assert!(matches!(&conflicts[..], [only] if only.is_deleted() && *only.key() == users.project.aspect().key()));
+        assert_eq!(conflicts[0].resolve(Resolution::Merge).unwrap()[0].property().name(), "id");
+        users.settle(&conflicts, Resolution::KeepMine).await;
+        assert_eq!(users.counts().await, [2, 4, 3]);
+    }
+
+    async fn a_new_grandchild_of_a_deleted_parent_can_be_given_up(database: Database) {
+        let users = Users::of(&database).await;
+        delete_project(&users.theirs, 1).await.unwrap();
+        let step = users.mine.find::<Step>(1).unwrap();
+        step.remarks().add(Remark { number: 2, ..Remark::default() }).unwrap();
+        users.mine.refresh_query(&whole_projects()).await.unwrap();
+        assert_eq!(users.project.steps().to_vec(), [step]);
+
+        users.conflicts().await[0].resolve(Resolution::TakeTheirs).unwrap();
+        users.mine.refresh_query(&whole_projects()).await.unwrap();
+        assert_in_step(&users.mine, &users.store).await;
+    }
+
+    async fn taking_their_child_takes_back_my_deletion_of_its_parent(database: Database) {
+        let users = Users::of(&database).await;
+        let step = users.mine.find::<Step>(1).unwrap();
+        users.project.aspect().set_deleted().unwrap();
+        // Steps have no concurrency value, so the conflict comes from a service that compares more.
+        let service = breeze_core::service::MockService::new();
+        let theirs = Step { id: 1, project_id: 1, name: "Theirs".into(), is_gone: false };
+        service.fail_next(Error::conflict([Conflict::changed(theirs)]));
+        let elsewhere = breeze_core::SaveOptions::default().service(service);
+        let Err(Error::Conflict { conflicts, .. }) = users.mine.save_changes_with(elsewhere).await else { panic!() };
+        conflicts[0].resolve(Resolution::TakeTheirs).unwrap();
+        assert_eq!((users.mine.has_changes(), &*step.name()), (false, "Theirs"));
+        assert_eq!(users.project.steps().len(), 2);
+    }
+
+    async fn a_row_that_is_only_hidden_is_not_stored_again(database: Database) {
+        let users = Users::of(&database).await;
+        users.theirs.fetch::<Project>(1).await.unwrap().unwrap().set_is_gone(true);
+        users.theirs.save_changes().await.unwrap();
+        users.project.set_name("Mine");
+        users.conflicts().await[0].resolve(Resolution::KeepMine).unwrap();
+        assert_eq!(entity_errors(users.mine.save_changes().await), ["Project 1 duplicateKey id"]);
+
+        let restarted = users.mine.empty_copy();
+        restarted.import(&users.mine.export_all().unwrap()).unwrap();
+        assert_eq!(entity_errors(restarted.save_changes().await), ["Project 1 duplicateKey id"]);
+        assert_eq!(users.counts().await, [2, 3, 3]);
+
+        delete_project(&users.theirs, 1).await.unwrap();
+        restarted.save_changes().await.unwrap();
+        assert_eq!(all::<Project>(&users.store).await[1].name, "Mine");
+    }
+
+    async fn a_deleted_key_in_a_reply_does_not_drop_an_unsaved_edit(database: Database) {
+        let users = Users::of(&database).await;
+        users.mine.find::<Step>(1).unwrap().aspect().detach().unwrap();
+        let remark = users.mine.find::<Remark>((1, 1)).unwrap();
+        remark.set_is_gone(true);
+        users.project.aspect().set_deleted().unwrap();
+        users.mine.save_entities([&users.project]).await.unwrap();
+        assert_eq!(remark.aspect().state(), EntityState::Modified);
+        users.settle(&users.conflicts().await, Resolution::TakeTheirs).await;
+    }
+
+    async fn refreshing_a_query_brings_all_that_it_expands_up_to_date(database: Database) {
+        let users = Users::of(&database).await;
+        let moved = users.mine.find::<Step>(2).unwrap();
+        users.their_step(1).await.aspect().set_deleted().unwrap();
+        users.their_step(2).await.set_project_id(2).unwrap();
+        users.theirs.save_changes().await.unwrap();
+        let first = whole_projects().filter(|project| project.id().eq(1));
+        assert_eq!(users.mine.refresh_query(&first).await.unwrap().to_vec(), [users.project.clone()]);
+        assert_eq!((users.project.steps().len(), moved.project_id()), (0, 2));
+        assert_in_step(&users.mine, &users.store).await;
+
+        delete_project(&users.theirs, 1).await.unwrap();
+        assert_eq!(users.mine.refresh_query(&whole_projects().take(1)).await.unwrap()[0].id(), 2);
+        assert_in_step(&users.mine, &users.store).await;
+    }
+}
