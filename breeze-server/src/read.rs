@@ -22,9 +22,9 @@ impl Transaction {
     /// The entities that a query gives. Its filter, order and page count; its expand and select do not.
     ///
     /// # Errors
-    /// If the query is invalid or the database fails.
+    /// If the query is invalid or is a named one, or the database fails.
     pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
-        structs(self, &Guard::trusted(), &Source::Table, &query.to_plan()?).await
+        structs(self, &Guard::trusted(), &Source::Table, &table_plan(query)?).await
     }
 
     /// The entity with this key, if there is one.
@@ -38,9 +38,9 @@ impl Transaction {
     /// How many rows pass a query's filter.
     ///
     /// # Errors
-    /// If the query is invalid or the database fails.
+    /// If the query is invalid or is a named one, or the database fails.
     pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
-        count(self, Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &Guard::trusted() }).await
+        count(self, Selection { source: &Source::Table, plan: &table_plan(query)?, guard: &Guard::trusted() }).await
     }
 
     /// Runs a `SELECT`, and gives each of its rows as a struct.
@@ -50,6 +50,19 @@ impl Transaction {
     pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
         structs(self, &Guard::trusted(), &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
     }
+}
+
+/// The plan of a query that the server's own code runs. That reads the type's table, so it cannot be a named query.
+pub(crate) fn table_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> {
+    let plan = query.to_plan()?;
+    let (name, entity_type) = (plan.resource(), E::entity_type());
+    if !name.eq_ignore_ascii_case(entity_type.resource()) {
+        return Err(Error::InvalidQuery(format!(
+            "the named query `{name}` can only be run by a client of its service; \
+             on the server, start from `{entity_type}::query()`, or call the function that builds it"
+        )));
+    }
+    Ok(plan)
 }
 
 /// Fails if the answer needs more than `most` entities.

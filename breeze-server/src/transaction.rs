@@ -49,6 +49,7 @@ impl Transaction {
     /// [`Error::Database`] with the database's message.
     pub async fn execute(&self, sql: impl Into<Sql>) -> Result<u64> {
         let Sql { text, parameters } = sql.into();
+        let text = self.dialect().own_statement(&text, &parameters)?;
         Ok(self.run(Statement::once(text, parameters, Vec::new())).await?.changed)
     }
 
@@ -67,6 +68,7 @@ impl Transaction {
     /// [`Error::Database`] with the database's message, and [`Error::InvalidValue`] for a null that is no `Option`.
     pub async fn rows<R: FromRow>(&self, sql: impl Into<Sql>) -> Result<Vec<R>> {
         let (Sql { text, parameters }, types) = (sql.into(), R::types());
+        let text = self.dialect().own_statement(&text, &parameters)?;
         let width = types.len();
         self.run(Statement::once(text, parameters, types)).await?.values.chunks(width).map(R::from_row).collect()
     }

@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 use crate::error::{Error, Result};
 use crate::metadata::Shape;
 use crate::query::{Expr, Origin, Trail};
-use crate::value::{ListElement, Primitive, Property, Value, ValueRef};
+use crate::value::{DataType, ListElement, Primitive, Property, Value, ValueRef};
 
 /// A type that a tracked field can have: a [`Property`], an `Option` of one, a [`Complex`](super::Complex) type, or
 /// a `Vec` of properties or complex values.
@@ -82,7 +82,15 @@ impl<T: Property> FieldType for Option<T> {
 
     #[inline]
     fn read(&self) -> ValueRef<'_> {
-        self.as_ref().map_or(ValueRef::Null, T::__view)
+        let value = self.as_ref().map_or(ValueRef::Null, T::__view);
+        // A document that JSON cannot hold is written as `null` too. That one must be refused, not taken for `None`.
+        if matches!(T::DATA_TYPE, DataType::Json)
+            && value.is_null_document()
+            && T::load(value.clone().into_owned()).is_ok()
+        {
+            return ValueRef::Null;
+        }
+        value
     }
 
     #[inline]
@@ -139,9 +147,10 @@ impl ValueRef<'_> {
     /// # Errors
     /// [`Error::InvalidValue`] if the value is not one of that type.
     pub fn to<T: FieldType>(&self) -> Result<T> {
+        let (shape, is_nullable) = T::SHAPE;
         let converted = match self.clone().into_owned() {
             Value::Null => Ok(Value::Null),
-            value => T::SHAPE.0.convert(value),
+            value => shape.convert_field(value, is_nullable),
         };
         converted.and_then(T::load).map_err(Error::InvalidValue)
     }

@@ -42,6 +42,8 @@ struct Layout {
     fields: &'static [DataProperty],
     properties: Vec<&'static DataProperty>,
     key: Vec<&'static DataProperty>,
+    /// The fields that are, or have in them, an `Option` of a document.
+    optional_documents: Vec<&'static DataProperty>,
     relations: Vec<Relation>,
     navigations: Vec<Navigation>,
     rules: Vec<Rule>,
@@ -66,6 +68,7 @@ impl EntityType {
                 qualified_name: format!("{}:#{}", spec.name, spec.namespace),
                 dotted_name: format!("{}.{}", spec.namespace, spec.name),
                 key: properties.iter().copied().filter(|property| property.is_key()).collect(),
+                optional_documents: fields.iter().filter(|field| field.can_hold_null_document()).collect(),
                 relations: (0..spec.relations.len()).map(|index| Relation::new(self, index, fields)).collect(),
                 navigations: (0..spec.navigations.len()).map(|index| Navigation::new(self, index)).collect(),
                 rules,
@@ -73,6 +76,19 @@ impl EntityType {
                 properties,
             }
         })
+    }
+
+    /// Puts `None` in the place of each `Some` of the document `null`, in a struct that the application has made.
+    #[inline]
+    pub(crate) fn clear_null_documents(&'static self, record: &mut Arc<dyn Record>) {
+        for field in &self.layout().optional_documents {
+            let value = field.read(&**record).into_owned();
+            if matches!(value, Value::Json(_)) {
+                continue;
+            }
+            // A type that cannot read back what it stores keeps the value that it has.
+            _ = field.write(<dyn Record>::make_mut(record), value);
+        }
     }
 
     /// The short name, which is the struct's unless it was renamed.

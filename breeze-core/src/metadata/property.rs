@@ -43,6 +43,20 @@ impl Shape {
         }
     }
 
+    /// Whether there is an `Option` of a document among the members of its complex values, at any depth.
+    fn has_optional_document(self, seen: &mut Vec<&'static EntityType>) -> bool {
+        // A complex type can hold a list of itself.
+        let Some(complex) = self.complex_type().filter(|complex| !seen.contains(complex)) else { return false };
+        seen.push(complex);
+        complex.spec.fields.iter().any(|spec| is_optional_document(spec) || spec.shape.has_optional_document(seen))
+    }
+
+    /// Converts a value that is not null for a field. In one that can be null, the document `null` is no value.
+    pub(crate) fn convert_field(self, value: Value, is_nullable: bool) -> Result<Value, String> {
+        let value = self.convert(value)?;
+        Ok(if is_nullable && value.is_null_document() { Value::Null } else { value })
+    }
+
     /// Converts a value that is not null. A complex value may name its members in any order, or leave some out.
     pub(crate) fn convert(self, value: Value) -> Result<Value, String> {
         match (self, value) {
@@ -285,6 +299,11 @@ impl DataProperty {
         self.path[self.path.len() - 1]
     }
 
+    /// Whether a struct can have `Some` of the document `null` here, which reads as null.
+    pub(super) fn can_hold_null_document(&self) -> bool {
+        is_optional_document(self.spec) || self.spec.shape.has_optional_document(&mut Vec::new())
+    }
+
     /// Whether `other` is this property or one of its members.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         other.path.starts_with(&self.path)
@@ -383,7 +402,7 @@ impl DataProperty {
     pub fn convert(&self, value: Value) -> Result<Value> {
         match value {
             Value::Null if self.spec.nullable => Ok(value),
-            value => self.spec.shape.convert(value).map_err(|message| self.invalid(&message)),
+            value => self.spec.shape.convert_field(value, self.spec.nullable).map_err(|message| self.invalid(&message)),
         }
     }
 
@@ -394,6 +413,10 @@ impl DataProperty {
 
 fn member<'v, 'a>(value: &'v mut ValueRef<'a>, position: usize) -> Option<&'v mut ValueRef<'a>> {
     if let ValueRef::Record(members) = value { members.get_mut(position).map(|(_, member)| member) } else { None }
+}
+
+fn is_optional_document(spec: &FieldSpec) -> bool {
+    spec.nullable && matches!(spec.shape, Shape::Scalar(DataType::Json))
 }
 
 fn rules_of(spec: &FieldSpec) -> Vec<Rule> {

@@ -122,7 +122,9 @@ impl Function {
                 Parameter::Integer => (DataType::I32, DataType::is_integer),
                 Parameter::Number => (DataType::Decimal, DataType::is_number),
                 Parameter::Date => (DataType::Timestamp, |ty| ty.is_instant() || ty == DataType::Date),
-                Parameter::Time => (DataType::Timestamp, |ty| ty.is_instant() || ty == DataType::Time),
+                Parameter::Time => {
+                    (DataType::Timestamp, |ty| ty.is_instant() || matches!(ty, DataType::Time | DataType::Date))
+                }
             };
             match argument.data_type() {
                 Some(found) if !fits(found) => {
@@ -206,10 +208,10 @@ fn date(moment: &ValueRef<'_>) -> Option<Date> {
 }
 
 fn time(moment: &ValueRef<'_>) -> Option<Time> {
-    if let ValueRef::Time(time) = moment {
-        Some(*time)
-    } else {
-        Some(Offset::UTC.to_datetime(moment.as_instant()?).time())
+    match moment {
+        ValueRef::Time(time) => Some(*time),
+        ValueRef::Date(_) => Some(Time::midnight()),
+        _ => Some(Offset::UTC.to_datetime(moment.as_instant()?).time()),
     }
 }
 

@@ -176,9 +176,11 @@ fn bit_of(navigation: &Navigation) -> Option<u32> {
 impl AnyEntity {
     /// A Detached entity whose initialiser has run.
     pub(crate) fn created(mut record: Arc<dyn Record>) -> Self {
-        if let Some(initialise) = record.record_type().initialiser() {
+        let entity_type = record.record_type();
+        if let Some(initialise) = entity_type.initialiser() {
             initialise(<dyn Record>::make_mut(&mut record));
         }
+        entity_type.clear_null_documents(&mut record);
         Self::detached(record)
     }
 

@@ -81,6 +81,12 @@ impl<'a> ValueRef<'a> {
         matches!(self, Self::Null)
     }
 
+    /// Whether this is the JSON document `null`, which an `Option` does not tell from `None`.
+    #[inline]
+    pub(crate) fn is_null_document(&self) -> bool {
+        matches!(self, Self::Json(text) if text == "null")
+    }
+
     /// The text, if this is text.
     pub fn as_str(&self) -> Option<&str> {
         match self {

@@ -200,7 +200,7 @@ text_wrappers!(Label in Text, JsonText in Json);
 /// A property that holds any serde type, stored as one JSON document.
 ///
 /// It is tracked as a whole, and queries cannot look inside it. `T` must be something that JSON can hold: a map
-/// whose keys are not strings or numbers, for one, is not.
+/// whose keys are not strings or numbers, for one, is not. In an `Option`, a document that is `null` is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Json<T>(pub T);
 

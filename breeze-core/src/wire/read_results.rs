@@ -9,7 +9,7 @@ use super::values::{read_complex, read_property, read_scalar};
 use crate::error::{Error, Result};
 use crate::metadata::View;
 use crate::query::{Answer, Item, Path, Plan, Sum, Term};
-use crate::value::Value;
+use crate::value::{DataType, Value};
 
 pub fn read_results(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryReply> {
     read(body, plan, view).map_err(within("the reply"))
@@ -72,6 +72,9 @@ fn read_result<'a>(graph: &mut Graph<'a>, raw: &'a RawValue, plan: &Plan) -> Res
         let item = match (selected(&object, path)?, path.property, path.links.last()) {
             (Some(raw), Some(property), _) => Item::Value(read_property(raw, property)?),
             (Some(raw), None, Some(link)) => graph.entities(raw.get(), link.target())?,
+            (None, Some(property), None) if property.data_type() == Some(DataType::Json) && !property.is_nullable() => {
+                Item::Value(Value::Json("null".into()))
+            }
             _ => Item::Value(Value::Null),
         };
         Ok((path.wire_name("_"), item))

@@ -4,7 +4,7 @@
 //! stand as an operand without parentheses.
 
 use breeze_core::__private::{Collation, Function};
-use breeze_core::{DataProperty, DataType, EntityType, Value};
+use breeze_core::{DataProperty, DataType, EntityType, Result, Value};
 
 use super::{CatalogQueries, Search};
 
@@ -21,6 +21,16 @@ pub(crate) trait Dialect: Send + Sync {
     /// A column as a value of its property's type, for a database whose own type for it may be another.
     fn read(&self, column: String, _data_type: DataType) -> String {
         column
+    }
+
+    /// The same for a column that has a formula, in the row of an alias.
+    fn read_computed(&self, column: String, _alias: &str, _property: &DataProperty) -> String {
+        column
+    }
+
+    /// A user's own statement, changed where these parameters would not otherwise behave as their types do.
+    fn own_statement(&self, sql: &str, _parameters: &[Value]) -> Result<String> {
+        Ok(sql.to_owned())
     }
 
     /// A `SELECT` that gives any number of rows from a fixed number of parameters, which it adds to `parameters`.
@@ -107,6 +117,11 @@ pub(crate) trait Dialect: Send + Sync {
 
     /// The type and constraints of an integer primary key that the database fills.
     fn identity(&self, data_type: DataType) -> String;
+
+    /// What follows the type of a column that has a formula. `storage` is how the column is kept.
+    fn computed(&self, _property: &DataProperty, formula: &str, storage: &str) -> String {
+        format!("GENERATED ALWAYS AS ({formula}) {storage}")
+    }
 
     /// An expression for a column's default that makes a new value for each row, if the type has such a thing.
     fn fresh_value(&self, data_type: DataType) -> Option<&'static str>;

@@ -144,7 +144,6 @@ pub(crate) enum FaultKind {
     /// The database refused a row in another way, such as by a check or a trigger. It holds the columns likewise.
     Refused(Vec<String>),
     /// The database has no place for a value, for this reason, which a client may be told.
-    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "SQLite holds every value"))]
     Unfit(&'static str),
     /// A value in this row of a result is not of its type. The row has null in its place.
     Unreadable(Vec<Value>),

@@ -55,9 +55,11 @@ impl Ddl<'_> {
     /// `storage` is how a computed column is kept.
     fn column(self, column: &WantedColumn, storage: &str) -> String {
         let (name, data_type) = (quote(column.name), column.data_type);
-        let filling = match (&column.filling, column.property.and_then(DataProperty::formula)) {
+        let filling = match (&column.filling, column.property) {
             (Filling::Identity, _) => return format!("{name} {}", self.dialect.identity(data_type)),
-            (_, Some(formula)) => format!(" GENERATED ALWAYS AS ({formula}) {storage}"),
+            (Filling::Computed, Some(property)) => {
+                format!(" {}", self.dialect.computed(property, property.formula().unwrap_or_default(), storage))
+            }
             (Filling::Default(default), _) => format!(" DEFAULT {default}"),
             _ => String::new(),
         };

@@ -52,7 +52,7 @@ impl<E: Entity, Out: 'static> Answer for Query<E, Out> {
     }
 
     fn found(self) -> Result<Found> {
-        Ok(Found::Rows(Source::Plan(Box::new(self.to_plan()?))))
+        Ok(Found::Rows(Source::Plan(Box::new(read::table_plan(&self)?))))
     }
 }
 

@@ -64,19 +64,19 @@ impl Call {
     /// The entities that a query gives and the caller may see. Its expand and select do not count.
     ///
     /// # Errors
-    /// If the query is invalid or the database fails.
+    /// If the query is invalid or is a named one, or the database fails.
     pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
-        read::structs(&self.transaction, &self.guard, &Source::Table, &query.to_plan()?).await
+        read::structs(&self.transaction, &self.guard, &Source::Table, &read::table_plan(query)?).await
     }
 
     /// How many of the rows that the caller may see pass a query's filter.
     ///
     /// # Errors
-    /// If the query is invalid or the database fails.
+    /// If the query is invalid or is a named one, or the database fails.
     pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
         read::count(
             &self.transaction,
-            Selection { source: &Source::Table, plan: &query.to_plan()?, guard: &self.guard },
+            Selection { source: &Source::Table, plan: &read::table_plan(query)?, guard: &self.guard },
         )
         .await
     }

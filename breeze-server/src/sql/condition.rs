@@ -55,7 +55,8 @@ impl<'a> Writer<'a> {
     }
 
     pub fn column(&self, alias: &str, property: &DataProperty) -> String {
-        self.dialect.read([alias, ".", &quote(property.column())].concat(), columns::data_type(property))
+        let column = self.dialect.read([alias, ".", &quote(property.column())].concat(), columns::data_type(property));
+        if property.formula().is_some() { self.dialect.read_computed(column, alias, property) } else { column }
     }
 
     /// The condition that the row of an alias passes its type's policy, if there is one.

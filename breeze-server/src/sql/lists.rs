@@ -29,6 +29,7 @@ pub(super) fn write(shape: Shape, value: &Value) -> String {
 pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
     let unreadable = |error: serde_json::Error| error.to_string();
     match shape {
+        Shape::Scalar(DataType::Json) => Ok(json.into()),
         _ if json == "null" => Ok(Value::Null),
         Shape::List(element) => {
             let items: Vec<&RawValue> = serde_json::from_str(json).map_err(unreadable)?;
@@ -42,7 +43,6 @@ pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
             };
             complex().fields().iter().filter_map(member).collect::<Result<_, _>>().map(Value::Record)
         }
-        Shape::Scalar(DataType::Json) => Ok(json.into()),
         _ if json.starts_with('"') => serde_json::from_str::<String>(json).map(Value::from).map_err(unreadable),
         _ => Ok(json.into()),
     }

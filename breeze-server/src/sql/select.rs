@@ -80,7 +80,7 @@ impl Selection<'_> {
         let root = self.plan.root()?;
         let (with, table) = match self.source {
             Source::Table | Source::Plan(_) => (String::new(), writer.dialect.table(root)),
-            Source::Sql(sql) => (with_sql(writer, sql), "breeze_source".to_owned()),
+            Source::Sql(sql) => (with_sql(writer, sql)?, "breeze_source".to_owned()),
             Source::Memory(records) => (with_records(writer, root, records), "breeze_source".to_owned()),
         };
         let mut scope = Scope::new(writer.alias(), self.plan.exact);
@@ -125,11 +125,12 @@ impl Selection<'_> {
 }
 
 /// It comes first in its statement, so that the user's parameters keep their numbers.
-fn with_sql(writer: &mut Writer<'_>, sql: &Sql) -> String {
+fn with_sql(writer: &mut Writer<'_>, sql: &Sql) -> Result<String> {
     writer.parameters.clone_from(&sql.parameters);
-    let text = sql.text.trim_end().trim_end_matches(';');
+    let text = writer.dialect.own_statement(&sql.text, &sql.parameters)?;
+    let text = text.trim_end().trim_end_matches(';');
     // The new line ends a comment.
-    format!("WITH breeze_source AS (SELECT *, row_number() OVER () AS breeze_place FROM ({text}\n) AS own) ")
+    Ok(format!("WITH breeze_source AS (SELECT *, row_number() OVER () AS breeze_place FROM ({text}\n) AS own) "))
 }
 
 fn with_records(writer: &mut Writer<'_>, root: &'static EntityType, records: &[Arc<dyn Record>]) -> String {

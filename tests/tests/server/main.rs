@@ -1,6 +1,8 @@
 //! The store and the service, on real databases and over real HTTP.
 
 mod cascades;
+mod decimals;
+mod documents;
 mod exposure;
 mod foreign_tables;
 mod hooks;
@@ -23,4 +25,5 @@ mod support;
 mod swaps;
 mod transactions;
 mod unchanged_rows;
+mod unusual_queries;
 mod values;

@@ -131,10 +131,17 @@ impl<R, T> Expr<R, T> {
     }
 
     pub(crate) fn path(&self) -> Result<Path> {
-        self.node
-            .path
-            .clone()
-            .ok_or_else(|| Error::InvalidQuery("only a property can be selected, not a function of one".into()))
+        if let Some(path) = &self.node.path {
+            return Ok(path.clone());
+        }
+        let function = match self.term()? {
+            Term::Property(..) => "as_number".to_owned(),
+            call => call.excerpt(),
+        };
+        Err(Error::InvalidQuery(format!(
+            "only a property can be selected, not a function of one such as `{function}`; \
+             select the property, and compute the rest with `map`"
+        )))
     }
 }
 
@@ -288,7 +295,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Number>>> Expr<R, T> {
     }
 }
 
-/// The parts of a date or time. Those of an instant are taken in UTC.
+/// The parts of a date or time. Those of an instant are taken in UTC, and the time of a date is midnight.
 impl<R: Origin, T: Scalar<Base: Property<Stored: Temporal>>> Expr<R, T> {
     functions! { Option<i32>:
         /// The year.

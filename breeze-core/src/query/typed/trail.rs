@@ -56,6 +56,9 @@ impl<T: Queryable> Origin for Via<T> {
     }
 
     fn field<F: FieldType>(item: Fetched) -> Result<Option<F::Present>> {
+        if matches!(&item, Item::Value(value) if value.is_null_document()) {
+            return Ok(None);
+        }
         Self::maybe(item, crate::entity::value_row)
     }
 }

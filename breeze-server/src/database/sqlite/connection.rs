@@ -9,7 +9,7 @@ use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef as StoredRef;
 use rusqlite::{ErrorCode, ffi};
 
-use super::{functions, values};
+use super::{formula, functions, values};
 use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, add_row, quote};
 
 /// How many steps of SQLite's virtual machine pass between two looks at the clock.
@@ -162,6 +162,9 @@ impl Link {
             }
             (_, ffi::SQLITE_CONSTRAINT_FOREIGNKEY) => FaultKind::ForeignKey,
             (_, ffi::SQLITE_CONSTRAINT_NOTNULL) => FaultKind::Refused(columns_in(message)),
+            (_, ffi::SQLITE_CONSTRAINT_CHECK) if message.ends_with(formula::EXACTNESS_CHECK) => {
+                FaultKind::Unfit(formula::TOO_MANY_DIGITS)
+            }
             (ErrorCode::ConstraintViolation, _) => FaultKind::Refused(Vec::new()),
             (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.timeout),
             // SQLite has already waited for the whole of the timeout.

@@ -1,12 +1,12 @@
 //! SQLite's spelling of what standard SQL leaves open.
 
 use breeze_core::__private::{Collation, Function};
-use breeze_core::{DataProperty, DataType, Value};
+use breeze_core::{DataProperty, DataType, Result, Value};
 use rusqlite::types::Value as Stored;
 
 use super::functions::kind;
 use super::values::to_stored;
-use super::{catalog, search};
+use super::{catalog, formula, parameters, search};
 use crate::database::{CatalogQueries, Comparison, Dialect, Search, quote, quote_text};
 
 pub(super) struct SqliteDialect;
@@ -23,6 +23,18 @@ impl Dialect for SqliteDialect {
 
     fn placeholder(&self, number: usize, _data_type: DataType) -> String {
         self.slot(number)
+    }
+
+    /// A table that was made with the bare formula holds a float's idea of the figure.
+    fn read_computed(&self, column: String, alias: &str, property: &DataProperty) -> String {
+        match formula::scale(property, alias) {
+            Some(scale) => format!("breeze_rescale({column}, {scale})"),
+            None => column,
+        }
+    }
+
+    fn own_statement(&self, sql: &str, parameters: &[Value]) -> Result<String> {
+        parameters::with_numeric_decimals(sql, parameters)
     }
 
     /// The one parameter is a JSON array.
@@ -132,6 +144,10 @@ impl Dialect for SqliteDialect {
     /// Without `AUTOINCREMENT` a new row could get the key of a deleted one, which some cache may still hold.
     fn identity(&self, _data_type: DataType) -> String {
         "INTEGER PRIMARY KEY AUTOINCREMENT".to_owned()
+    }
+
+    fn computed(&self, property: &DataProperty, formula: &str, storage: &str) -> String {
+        formula::definition(property, formula, storage)
     }
 
     fn fresh_value(&self, data_type: DataType) -> Option<&'static str> {

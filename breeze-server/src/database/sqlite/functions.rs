@@ -3,6 +3,7 @@
 //! They appear in queries only. In an index or a default they would stop other programs from writing to the file.
 
 use std::borrow::Cow;
+use std::cmp::Ordering;
 
 use breeze_core::__private::{Function, Sum, fold};
 use breeze_core::{DataType, Decimal, Time, Value, ValueRef};
@@ -11,6 +12,9 @@ use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
 
 use super::values::{decode, to_stored};
+
+/// The collation that orders texts by the numbers that they spell.
+pub(super) const DECIMAL_COLLATION: &str = "breeze_decimal";
 
 /// The names by which a function is told the type of its argument.
 const KINDS: [(&str, DataType); 10] = [
@@ -47,6 +51,8 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
         let (data_type, text) = (named_type(call)?, argument(call, 1, DataType::Text)?);
         Ok(to_stored(&text.as_str().and_then(|text| data_type.parse(text)).unwrap_or_default()))
     })?;
+    connection.create_scalar_function("breeze_rescale", 2, flags, |call| rescale(call))?;
+    connection.create_collation(DECIMAL_COLLATION, compare_decimals)?;
     connection.create_aggregate_function("breeze_sum", 2, flags, Total)?;
     for (function, name) in Function::ALL {
         let name = format!("breeze_{name}");
@@ -90,6 +96,38 @@ fn sort_key(value: &ValueRef<'_>) -> Stored {
         other => return to_stored(other),
     };
     Stored::Blob(bytes(nanoseconds).to_vec())
+}
+
+/// Texts that are no numbers come after those that are.
+fn compare_decimals(first: &str, second: &str) -> Ordering {
+    let number = |text| DataType::Decimal.parse(text).or_else(|| DataType::F64.parse(text));
+    match (number(first), number(second)) {
+        (Some(first), Some(second)) => first.compare(&second),
+        (Some(_), None) => Ordering::Less,
+        (None, Some(_)) => Ordering::Greater,
+        (None, None) => first.cmp(second),
+    }
+}
+
+/// Takes a computed decimal and the scale of its formula, and gives the decimal at that scale, without the error that
+/// floats have left in it. One that has real digits beyond the scale comes from another formula, and stays as it is.
+fn rescale(call: &Context<'_>) -> rusqlite::Result<Stored> {
+    // The error alone, where the figure is zero, is too fine for a decimal to hold exactly.
+    let nearest = || call.get_raw(0).as_str().ok()?.parse().ok().and_then(Decimal::from_f64_retain);
+    let stored = argument(call, 0, DataType::Decimal).or_else(|error| nearest().map(Value::Decimal).ok_or(error))?;
+    let scale = call.get::<Option<u32>>(1)?;
+    if let (&ValueRef::Decimal(number), Some(scale)) = (&stored, scale)
+        && let Ok(tolerance) = Decimal::try_new(1, scale.saturating_add(2))
+    {
+        let mut figure = number;
+        figure.rescale(scale);
+        let has_digits_of_a_float = number.mantissa().abs() >= 1_000_000_000;
+        if figure == number || (has_digits_of_a_float && (figure - number).abs() < tolerance) {
+            figure.set_sign_negative(figure < Decimal::ZERO);
+            return Ok(Stored::Text(figure.to_string()));
+        }
+    }
+    Ok(to_stored(&stored))
 }
 
 /// Gives null for a total that is too large.

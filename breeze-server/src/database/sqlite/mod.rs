@@ -6,8 +6,12 @@
 mod catalog;
 mod connection;
 mod dialect;
+mod figure;
+mod formula;
 mod functions;
+mod parameters;
 mod search;
+mod tokens;
 mod values;
 
 use std::path::PathBuf;
