@@ -182,19 +182,19 @@ impl Layer for Watcher {
 
 impl Watcher {
     /// Gives each of these entities, which must all differ, the place that it has now.
-    fn test<'a>(&self, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
+    fn test<'a>(&self, cache: &'a Cache, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
         let State { window, listeners } = &mut *lock(&self.state);
         let matches = window.matches();
-        let change = window.update(entities.map(|entity| (entity.id(), self.row(cache, entity))));
+        let evaluator = Evaluator::new(&cache, self.job.plan.exact);
+        let change = window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))));
         let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
         if !is_same || self.job.plan.inline_count && matches != window.matches() {
             outbox.post(listeners, || change);
         }
     }
 
-    fn row(&self, cache: &Cache, entity: &AnyEntity) -> Option<Row> {
+    fn row<'a>(&self, evaluator: &Evaluator<'_, &'a Cache>, entity: &'a AnyEntity) -> Option<Row> {
         let (plan, state, record) = (&self.job.plan, entity.state(), entity.record());
-        let evaluator = Evaluator { source: &cache, exact: plan.exact };
         let is_shown = state.is_live() || state.is_deleted() && self.job.options.include_deleted == Some(true);
         if !is_shown || !evaluator.test(&plan.filter, &*record) {
             return None;

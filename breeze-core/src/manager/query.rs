@@ -156,7 +156,7 @@ impl EntityManager {
         let guard = self.tracker.cache();
         let cache = &*guard;
         let (evaluator, with_deleted) =
-            (Evaluator { source: &cache, exact: job.plan.exact }, job.options.include_deleted == Some(true));
+            (Evaluator::new(&cache, job.plan.exact), job.options.include_deleted == Some(true));
         let narrowed = if with_deleted { None } else { evaluator.through_parents(&job.plan.filter) };
         let answer = match narrowed {
             Some(candidates) => evaluator.run(&job.plan, candidates),

@@ -1,5 +1,6 @@
 //! Runs a plan over rows in memory, wherever they are kept.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -70,12 +71,19 @@ pub(crate) trait Source {
 /// The values that decide a row's place: one for each sort term, and then its key.
 pub(crate) type SortValues = (SmallVec<[Value; 1]>, Key);
 
+/// It remembers answers, so neither the rows nor a filter that it has tested may change or go while it is in use.
 pub(crate) struct Evaluator<'a, S> {
     pub source: &'a S,
-    pub exact: bool,
+    exact: bool,
+    /// Whether some member passes, by the address of an `any`'s body and the key of the members' owner.
+    answers: RefCell<foldhash::HashMap<(usize, Key), bool>>,
 }
 
-impl<S: Source> Evaluator<'_, S> {
+impl<'a, S: Source> Evaluator<'a, S> {
+    pub fn new(source: &'a S, exact: bool) -> Self {
+        Self { source, exact, answers: RefCell::default() }
+    }
+
     /// Answers a plan from these rows of its type.
     pub fn run(&self, plan: &Plan, rows: impl Iterator<Item = S::Id>) -> Result<Answer<S::Id>> {
         let mut sum = Sum::default();
@@ -115,10 +123,15 @@ impl<S: Source> Evaluator<'_, S> {
     }
 
     pub fn test(&self, filter: &Filter, record: &dyn Record) -> bool {
+        self.passes(filter, record, false)
+    }
+
+    /// `is_repeated` says that the row may be tested many times, as one at the far end of a many-to-many is.
+    fn passes(&self, filter: &Filter, record: &dyn Record, is_repeated: bool) -> bool {
         match filter {
-            Filter::And(all) => all.iter().all(|part| self.test(part, record)),
-            Filter::Or(any) => any.iter().any(|part| self.test(part, record)),
-            Filter::Not(inner) => !self.test(inner, record),
+            Filter::And(all) => all.iter().all(|part| self.passes(part, record, is_repeated)),
+            Filter::Or(any) => any.iter().any(|part| self.passes(part, record, is_repeated)),
+            Filter::Not(inner) => !self.passes(inner, record, is_repeated),
             Filter::Compare(left, operator, right) => {
                 let collation = Collation::of(left, Some(right), self.exact);
                 match (left, right) {
@@ -134,15 +147,34 @@ impl<S: Source> Evaluator<'_, S> {
             Filter::Keys(properties, keys) => keys.contains(&Key::new(properties.iter().map(|part| part.read(record)))),
             Filter::Any(links, body) => {
                 let Some((collection, references)) = links.split_last() else { return false };
-                let is_shallow = body.is_shallow();
-                let passes = |id: S::Id| match is_shallow {
-                    true => self.source.read(&id, |member| self.test(body, member)),
-                    false => self.test(body, &*self.source.record(&id)),
-                };
                 let key = self.at(references, record, |owner| collection.first_step().key_in(owner)).flatten();
-                key.is_some_and(|key| self.source.any_from(&key, collection, passes))
+                match key {
+                    Some(key) if is_repeated || !references.is_empty() => self.any_once(key, collection, body),
+                    Some(key) => self.any(&key, collection, body),
+                    None => false,
+                }
             }
         }
+    }
+
+    /// Whether some member of the collection of the owner with this key passes.
+    fn any(&self, key: &Key, collection: &'static Navigation, body: &Filter) -> bool {
+        let (is_shallow, is_repeated) = (body.is_shallow(), collection.second_step().is_some());
+        self.source.any_from(key, collection, |id| match is_shallow {
+            true => self.source.read(&id, |member| self.passes(body, member, is_repeated)),
+            false => self.passes(body, &*self.source.record(&id), is_repeated),
+        })
+    }
+
+    /// The same for an owner that many rows can lead to, whose members are tested for the first of those alone.
+    fn any_once(&self, key: Key, collection: &'static Navigation, body: &Filter) -> bool {
+        let question = (std::ptr::from_ref(body).addr(), key);
+        if let Some(&answer) = self.answers.borrow().get(&question) {
+            return answer;
+        }
+        let answer = self.any(&question.1, collection, body);
+        self.answers.borrow_mut().insert(question, answer);
+        answer
     }
 
     #[inline]

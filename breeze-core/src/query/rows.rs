@@ -99,12 +99,12 @@ impl<'a> RowSet<'a> {
 
     /// Answers a plan from the rows at some positions, which are of its type.
     pub fn run(&self, plan: &Plan, roots: Vec<usize>) -> Result<Answer<usize>> {
-        Evaluator { source: self, exact: plan.exact }.run(plan, roots.into_iter())
+        Evaluator::new(self, plan.exact).run(plan, roots.into_iter())
     }
 
     /// The plan's result for one row that is known to be among its results.
     pub fn project(&self, plan: &Plan, row: usize) -> Item<usize> {
-        Evaluator { source: self, exact: plan.exact }.project(plan, row)
+        Evaluator::new(self, plan.exact).project(plan, row)
     }
 
     fn index(&self, step: Step) -> Arc<Index> {

@@ -49,8 +49,25 @@ pub(crate) trait Dialect: Send + Sync {
     /// The exact total: zero for no rows, and null if it is too large for its type.
     fn sum(&self, number: &str, data_type: DataType) -> String;
 
+    /// `condition`, worked out only once for each value of `key`, if the database can remember its answers. It must
+    /// depend on nothing else and never be null. `number` tells it from the statement's other conditions.
+    fn remembered(&self, _number: usize, _key: &str, _condition: &str) -> Option<String> {
+        None
+    }
+
+    /// The rows of a `SELECT` with the columns `c0`, `c1` and so on, as a subquery for `IN` that is run only once, and
+    /// then searched without being read through.
+    fn gathered(&self, select: String, _columns: usize) -> String {
+        select
+    }
+
     /// What ends a `SELECT` so that no one else can change the rows of this alias until the transaction ends.
     fn lock(&self, alias: &str) -> String;
+
+    /// What ends a `SELECT` so that it locks its rows, and passes over those that another transaction has locked.
+    fn skip_locked(&self) -> &'static str {
+        ""
+    }
 
     /// A statement that waits for each other transaction that has run it with the same name as its parameter, if
     /// several can write at once.

@@ -1,7 +1,7 @@
 //! What the store needs from a database: a driver that runs statements, and a [`Dialect`] that spells them.
 //!
-//! A driver owes four things. Dropping a [`Connection`] rolls its transaction back, even in the middle of a
-//! statement. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
+//! A driver owes four things. Dropping a [`Connection`] stops its statement, if one is running, and rolls its
+//! transaction back. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
 //! for. And each failure is classified as a [`FaultKind`], since nothing above a driver reads its messages.
 
 #![cfg_attr(

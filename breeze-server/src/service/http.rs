@@ -1,7 +1,6 @@
 //! A service over HTTP, in the protocol of Breeze.
 
 use axum::Router;
-use axum::body::{Body, Bytes};
 use axum::extract::{Path, Request, State};
 use axum::response::{IntoResponse, Response};
 use breeze_core::__private::wire;
@@ -13,6 +12,7 @@ use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
 use tower_http::cors::{AllowHeaders, CorsLayer};
 
+use super::upload::Upload;
 use super::{Service, ServiceBuilder, Session};
 use crate::context::Context;
 use crate::save::{self, Refusal};
@@ -111,7 +111,8 @@ async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<Str
     // The path under which the router is nested may have parameters of its own.
     let name = segments.pop().unwrap_or_default();
     let (parts, body) = request.into_parts();
-    match respond(&service, &name, parts, body).await {
+    let upload = Upload::new(body, &parts.headers);
+    match respond(&service, &name, parts, upload).await {
         Ok(body) => json(StatusCode::OK, body),
         Err(Failure { error, closed_save }) => {
             let (status, body) = wire::write_error(&error, closed_save.as_deref(), &*service.0.exposure);
@@ -128,7 +129,7 @@ async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<Str
     }
 }
 
-async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Result<Vec<u8>, Failure> {
+async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) -> Result<Vec<u8>, Failure> {
     let Parts { method, uri, headers, extensions, .. } = parts;
     if ![Method::GET, Method::HEAD, Method::POST].contains(&method) {
         return Err(Error::server(405, "the service takes only GET and POST").into());
@@ -141,7 +142,7 @@ async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Res
     let is_settle = name.eq_ignore_ascii_case(wire::SETTLE_SAVE);
     if is_settle || service.0.saves.contains_key(&name.to_lowercase()) {
         check_json_post(name, &method, headers)?;
-        let body = read_body(service, headers, body).await?;
+        let body = upload.read(service.0.limits.request_bytes).await?;
         if !is_settle {
             return save(&session, name, &body).await;
         }
@@ -149,7 +150,13 @@ async fn respond(service: &Service, name: &str, parts: Parts, body: Body) -> Res
         return Ok(wire::write_settlement(&settlement, view));
     }
     let resource = service.resource(name)?;
-    let body = if method == Method::POST { Some(read_body(service, headers, body).await?) } else { None };
+    let body = if method == Method::POST {
+        Some(upload.read(service.0.limits.request_bytes).await?)
+    } else {
+        // Behind a body that is not read, a hang-up would go unnoticed.
+        drop(upload);
+        None
+    };
     let plan = service.read_query(resource, uri.query().unwrap_or_default(), body.as_deref())?;
     Ok(wire::write_results(&session.run_query(name, resource, &plan).await?, view))
 }
@@ -190,19 +197,6 @@ fn check_json_post(name: &str, method: &Method, headers: &HeaderMap) -> Result<(
         return Err(Error::server(415, format!("`{name}` takes the content type `application/json`")));
     }
     Ok(())
-}
-
-async fn read_body(service: &Service, headers: &HeaderMap, body: Body) -> Result<Bytes> {
-    let most = service.0.limits.request_bytes;
-    let too_large = || Error::server(413, format!("the request is larger than the limit of {most} bytes"));
-    let announced = headers.get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse::<u64>().ok());
-    if announced.is_some_and(|length| length > most as u64) {
-        return Err(too_large());
-    }
-    axum::body::to_bytes(body, most).await.map_err(|error| match error.into_inner() {
-        cause if cause.is::<http_body_util::LengthLimitError>() => too_large(),
-        _ => Error::Malformed("the request's body did not arrive whole".into()),
-    })
 }
 
 fn json(status: StatusCode, body: Vec<u8>) -> Response {

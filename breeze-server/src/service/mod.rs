@@ -7,6 +7,8 @@ mod data;
 #[cfg(feature = "http")]
 mod http;
 mod limits;
+#[cfg(feature = "http")]
+mod upload;
 
 use std::collections::HashMap;
 use std::fmt;

@@ -6,6 +6,7 @@
 use breeze_core::__private::{Collation, Filter, Key, Operator, Step, Term};
 use breeze_core::{DataProperty, DataType, EntityType, Navigation, Result, Value};
 
+use super::picked::Origin;
 use super::{columns, joined, listed, search};
 use crate::access::{Guard, When};
 use crate::database::{Comparison, Dialect, quote, quote_text};
@@ -17,6 +18,8 @@ pub(super) struct Writer<'a> {
     /// The alias of rows that come from a user's SQL or from memory, and so are in no index.
     pub outside: Option<String>,
     guard: &'a Guard,
+    /// How many subqueries have been confined to what is reached from the picked rows.
+    pub confined: usize,
     aliases: usize,
 }
 
@@ -29,25 +32,40 @@ pub(super) struct Scope {
     /// Each join: the alias that it starts from, the reference that it follows, and its own alias.
     joined: Vec<(String, &'static Navigation, String)>,
     /// A policy sees every row, since otherwise two policies could each depend on the other.
-    is_policy: bool,
-    /// Whether its rows are the members of a collection, in `any` or `all`.
-    is_nested: bool,
+    pub is_policy: bool,
+    /// Whether the statement can come to one of its rows many times, as it does to a parent or along a many-to-many.
+    pub is_repeated: bool,
+    /// How its rows are reached from those that the query picks, if it picks some.
+    pub origin: Option<Origin>,
 }
 
 impl Scope {
     pub fn new(alias: String, exact: bool) -> Self {
-        Self { alias, joins: String::new(), exact, joined: Vec::new(), is_policy: false, is_nested: false }
+        Self {
+            alias,
+            joins: String::new(),
+            exact,
+            joined: Vec::new(),
+            is_policy: false,
+            is_repeated: false,
+            origin: None,
+        }
     }
 }
 
 impl<'a> Writer<'a> {
     pub fn new(dialect: &'static dyn Dialect, guard: &'a Guard) -> Self {
-        Self { dialect, parameters: Vec::new(), outside: None, guard, aliases: 0 }
+        Self { dialect, parameters: Vec::new(), outside: None, guard, confined: 0, aliases: 0 }
+    }
+
+    /// A number that nothing else in the statement has.
+    pub fn number(&mut self) -> usize {
+        self.aliases += 1;
+        self.aliases
     }
 
     pub fn alias(&mut self) -> String {
-        self.aliases += 1;
-        format!("t{}", self.aliases)
+        format!("t{}", self.number())
     }
 
     pub fn bind(&mut self, value: Value, data_type: DataType) -> String {
@@ -61,8 +79,12 @@ impl<'a> Writer<'a> {
 
     /// The condition that the row of an alias passes its type's policy, if there is one.
     pub fn policy(&mut self, alias: &str, entity_type: &'static EntityType, when: When) -> Result<Option<String>> {
+        self.policy_in(Scope::new(alias.to_owned(), true), entity_type, when)
+    }
+
+    fn policy_in(&mut self, mut scope: Scope, entity_type: &'static EntityType, when: When) -> Result<Option<String>> {
         let Some(filter) = self.guard.policy(entity_type, when)? else { return Ok(None) };
-        let mut scope = Scope { is_policy: true, ..Scope::new(alias.to_owned(), true) };
+        scope.is_policy = true;
         let condition = self.condition(&filter, &mut scope)?;
         if scope.joins.is_empty() {
             return Ok(Some(condition));
@@ -77,9 +99,10 @@ impl<'a> Writer<'a> {
                 let parts = parts.iter().map(|part| self.condition(part, scope)).collect::<Result<Vec<_>>>()?;
                 if matches!(filter, Filter::And(_)) { all(&parts) } else { balanced(&parts, "OR", "(1 = 0)") }
             }
-            Filter::Not(inner) => match &**inner {
-                Filter::Any(..) => format!("(NOT {})", self.condition(inner, scope)?),
-                _ => format!("({} IS NOT TRUE)", self.condition(inner, scope)?),
+            Filter::Not(inner) => match self.condition(inner, scope)? {
+                // It is never null, and in this form a database can make a join of it.
+                exists if exists.starts_with("EXISTS") => format!("(NOT {exists})"),
+                other => format!("({other} IS NOT TRUE)"),
             },
             Filter::Compare(left, operator, right) => {
                 self.compare(left, *operator, right, scope).and_then(|own| self.narrowed(own, filter, scope))?
@@ -176,35 +199,6 @@ impl<'a> Writer<'a> {
         Ok(format!("({own} IN (SELECT {listed} FROM ({list}) AS {}){or_null})", self.alias()))
     }
 
-    fn any(&mut self, links: &[&'static Navigation], body: &Filter, scope: &mut Scope) -> Result<String> {
-        let Some((collection, references)) = links.split_last() else { return Ok("(1 = 0)".to_owned()) };
-        let (owner, first) = (self.follow(references, scope)?, collection.first_step());
-        let mut reached = self.alias();
-        let mut tables = vec![format!("{} AS {reached}", self.dialect.table(first.target()))];
-        let mut conditions = Vec::from_iter(self.visible(&reached, first.target(), scope)?);
-        let own = listed(first.source_properties().iter().map(|part| self.column(&owner, part)));
-        let theirs = listed(first.target_properties().iter().map(|part| self.column(&reached, part)));
-        if let Some(second) = collection.second_step() {
-            let alias = self.alias();
-            tables.push(format!("{} AS {alias}", self.dialect.table(second.target())));
-            conditions.push(self.link(&reached, second, &alias, scope)?);
-            reached = alias;
-        }
-        let mut inner = Scope { is_policy: scope.is_policy, is_nested: true, ..Scope::new(reached, scope.exact) };
-        conditions.push(self.condition(body, &mut inner)?);
-        // The last table is the one that the joins start from, so it must come just before them.
-        let rows = format!("FROM {}{} WHERE {}", tables.join(", "), inner.joins, all(&conditions));
-
-        // Where many rows reach the same members, testing those again for each would multiply with every level, so
-        // all that pass are found once. The first level and a policy often have few rows, which an index serves better.
-        let is_shared = !references.is_empty() || collection.second_step().is_some();
-        Ok(if is_shared && scope.is_nested && !scope.is_policy {
-            format!("((({own}) IN (SELECT DISTINCT {theirs} {rows})) IS TRUE)")
-        } else {
-            format!("EXISTS (SELECT 1 {rows} AND ({theirs}) = ({own}))")
-        })
-    }
-
     /// An item of `ORDER BY`. Nulls come first when ascending.
     pub fn sort_key(&mut self, term: &Term, descending: bool, scope: &mut Scope) -> Result<String> {
         let value = self.term(term, scope)?;
@@ -265,7 +259,7 @@ impl<'a> Writer<'a> {
     }
 
     /// The alias of the table at the end of some references. Where a row is missing or hidden, its columns are null.
-    fn follow(&mut self, links: &[&'static Navigation], scope: &mut Scope) -> Result<String> {
+    pub fn follow(&mut self, links: &[&'static Navigation], scope: &mut Scope) -> Result<String> {
         let mut reached = scope.alias.clone();
         for &link in links {
             if let Some((.., alias)) = scope.joined.iter().find(|(from, own, _)| *from == reached && *own == link) {
@@ -282,17 +276,24 @@ impl<'a> Writer<'a> {
     }
 
     /// The condition that the row of `target` is at the end of a step from that of `source`, and may be read.
-    fn link(&mut self, source: &str, step: Step, target: &str, scope: &Scope) -> Result<String> {
+    pub fn link(&mut self, source: &str, step: Step, target: &str, scope: &Scope) -> Result<String> {
         let pairs = step.target_properties().iter().zip(step.source_properties());
         let mut parts: Vec<String> =
             pairs.map(|(to, from)| format!("{} = {}", self.column(target, to), self.column(source, from))).collect();
-        parts.extend(self.visible(target, step.target(), scope)?);
+        parts.extend(self.visible(target, step, scope)?);
         Ok(parts.join(" AND "))
     }
 
-    /// The condition, if there is one, that paths from a scope may reach the row of an alias.
-    fn visible(&mut self, alias: &str, entity_type: &'static EntityType, scope: &Scope) -> Result<Option<String>> {
-        if scope.is_policy { Ok(None) } else { self.policy(alias, entity_type, When::Read) }
+    /// The condition, if there is one, that paths from a scope may reach the row of an alias by a step.
+    pub fn visible(&mut self, alias: &str, step: Step, scope: &Scope) -> Result<Option<String>> {
+        if scope.is_policy {
+            return Ok(None);
+        }
+        self.policy_in(
+            Scope { is_repeated: step.is_up, ..Scope::new(alias.to_owned(), true) },
+            step.target(),
+            When::Read,
+        )
     }
 }
 

@@ -2,9 +2,11 @@
 //!
 //! Every identifier is quoted and every value is a bound parameter.
 
+mod collections;
 pub(crate) mod columns;
 mod condition;
 mod lists;
+mod picked;
 mod search;
 mod select;
 mod spellings;

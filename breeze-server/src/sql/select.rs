@@ -6,6 +6,7 @@ use breeze_core::__private::{Key, Plan, Record, Sum, Term};
 use breeze_core::{DataProperty, DataType, EntityType, Result, Value};
 
 use super::condition::{Scope, Writer, all};
+use super::picked::Origin;
 use super::{Sql, columns, listed};
 use crate::access::{Guard, When};
 use crate::database::{Dialect, Statement, quote};
@@ -87,6 +88,11 @@ impl Selection<'_> {
         if matches!(self.source, Source::Sql(_) | Source::Memory(_)) {
             writer.outside = Some(scope.alias.clone());
         }
+        scope.origin = match self.source {
+            Source::Table => Origin::picked_by(&table, &[self.plan]),
+            Source::Plan(own) => Origin::picked_by(&table, &[own, self.plan]),
+            Source::Sql(_) | Source::Memory(_) => Some(Origin::whole(&table)),
+        };
         let mut conditions = Vec::from_iter(writer.policy(&scope.alias, root, When::Read)?);
         match self.source {
             Source::Plan(own) if own.skip > 0 || own.take.is_some() => {

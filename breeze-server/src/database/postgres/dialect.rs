@@ -112,8 +112,24 @@ impl Dialect for PostgresDialect {
         format!("CASE WHEN {total} BETWEEN {least} AND {most} THEN {total} END")
     }
 
+    /// PostgreSQL hashes a subquery only if it expects few rows, and otherwise reads it through for each row that is
+    /// tested. It expects few from an array.
+    fn gathered(&self, select: String, columns: usize) -> String {
+        let [arrays, elements] = ["array_agg", "unnest"].map(|function| {
+            (0..columns)
+                .map(|position| format!("{function}(c{position}) AS c{position}"))
+                .collect::<Vec<_>>()
+                .join(", ")
+        });
+        format!("WITH arrays AS MATERIALIZED (SELECT {arrays} FROM ({select}) AS found) SELECT {elements} FROM arrays")
+    }
+
     fn lock(&self, alias: &str) -> String {
         format!(" FOR UPDATE OF {alias}")
+    }
+
+    fn skip_locked(&self) -> &'static str {
+        " FOR UPDATE SKIP LOCKED"
     }
 
     fn take_turn(&self) -> Option<String> {

@@ -1,18 +1,19 @@
 //! One SQLite connection: how it is set up, how it runs a statement, and what its failures mean. All of it blocks.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use breeze_core::{DataType, Value};
 use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef as StoredRef;
-use rusqlite::{ErrorCode, ffi};
+use rusqlite::{ErrorCode, StatementStatus, ffi};
 
+use super::memo::Memo;
+use super::watch::Watch;
 use super::{formula, functions, values};
 use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, add_row, quote};
 
-/// How many steps of SQLite's virtual machine pass between two looks at the clock.
+/// How many steps of SQLite's virtual machine pass between two looks at the [`Watch`].
 const STEPS: i32 = 1000;
 
 /// The longest SQL that stays prepared. The cache is limited by its count of statements, not by their size.
@@ -31,25 +32,24 @@ const TOO_LARGE: [&str; 5] =
 
 pub(super) struct Link {
     connection: rusqlite::Connection,
-    timeout: Duration,
-    /// When the current statement started.
-    started: Arc<Mutex<Instant>>,
+    pub watch: Watch,
+    memo: Memo,
 }
 
 impl Link {
     pub fn open(file: Option<&Path>, mode: Mode, timeout: Duration) -> Result<Self, Fault> {
-        let started = Arc::new(Mutex::new(Instant::now()));
+        let (watch, memo) = (Watch::new(timeout), Memo::default());
         let connect = || {
             let mut connection = file.map_or_else(rusqlite::Connection::open_in_memory, rusqlite::Connection::open)?;
             configure(&connection, mode, timeout)?;
             functions::register(&connection)?;
-            let started = Arc::clone(&started);
-            let is_late = move || started.lock().unwrap_or_else(PoisonError::into_inner).elapsed() > timeout;
-            connection.progress_handler(STEPS, Some(is_late))?;
+            memo.register(&connection)?;
+            let watch = watch.clone();
+            connection.progress_handler(STEPS, Some(move || watch.must_stop()))?;
             Ok(connection)
         };
         let connection = connect().map_err(|error: rusqlite::Error| Fault::new(FaultKind::Unreachable, error))?;
-        Ok(Self { connection, timeout, started })
+        Ok(Self { connection, watch, memo })
     }
 
     /// Begins the transaction, or checks that it is still open: outside one, each statement would commit by itself.
@@ -62,6 +62,7 @@ impl Link {
     }
 
     pub fn roll_back(&self) {
+        self.watch.obey(None);
         if !self.connection.is_autocommit()
             && let Err(error) = self.control("ROLLBACK")
         {
@@ -70,25 +71,45 @@ impl Link {
     }
 
     pub fn run_script(&self, script: &str) -> Result<(), Fault> {
-        self.start_clock();
+        self.watch.start_clock();
         self.connection.execute_batch(script).map_err(|error| self.fault(error))
     }
 
-    pub fn run(&self, statement: &Statement) -> Result<Outcome, Fault> {
-        self.start_clock();
+    /// Gives the outcome, and the number of steps that SQLite's virtual machine took.
+    pub fn run(&self, statement: &Statement) -> Result<(Outcome, u64), Fault> {
+        self.watch.start_clock();
         let plain_insert = self.without_returning(statement).map_err(|error| self.fault(error))?;
         let text = plain_insert.unwrap_or(&statement.text);
         let mut prepared = self.connection.prepare_cached(text).map_err(|error| self.fault(error))?;
+        let outcome = self.run_each(&mut prepared, statement, plain_insert);
+        let steps = prepared.reset_status(StatementStatus::VmStep).cast_unsigned();
+        if text.len() > LONGEST_KEPT {
+            prepared.discard();
+        }
+        Ok((outcome?, steps.into()))
+    }
+
+    /// `plain_insert` is the text that has been prepared, if that is not the statement's own.
+    fn run_each(
+        &self,
+        prepared: &mut rusqlite::Statement<'_>,
+        statement: &Statement,
+        plain_insert: Option<&str>,
+    ) -> Result<Outcome, Fault> {
         let (wanted, found) = (statement.columns.len(), prepared.column_count());
         if wanted != 0 && wanted != found && plain_insert.is_none() {
             return Err(Fault::new(FaultKind::Other, format!("expected {wanted} column(s), found {found}")));
         }
-        let positions = parameter_positions(&prepared, text);
+        let positions = parameter_positions(prepared, plain_insert.unwrap_or(&statement.text));
         let mut outcome = Outcome::default();
         for (run, parameters) in statement.runs.iter().enumerate() {
-            self.start_clock();
+            if self.watch.is_abandoned() {
+                return Err(Fault::new(FaultKind::Other, "no one waits for the statement"));
+            }
+            self.watch.start_clock();
             let before = self.connection.total_changes();
-            let result = self.run_once(&mut prepared, &positions, parameters, &statement.columns, &mut outcome.values);
+            let result = self.run_once(prepared, &positions, parameters, &statement.columns, &mut outcome.values);
+            self.memo.clear();
             result.map_err(|fault| Fault { run, ..fault })?;
             // After a statement that changes no rows, `changes` still tells of the one before.
             let changed = if self.connection.total_changes() == before { 0 } else { self.connection.changes() };
@@ -100,9 +121,6 @@ impl Link {
                     .values
                     .push(key.map_err(|message| Fault::new(FaultKind::Other, format!("a new key: {message}")))?);
             }
-        }
-        if text.len() > LONGEST_KEPT {
-            prepared.discard();
         }
         Ok(outcome)
     }
@@ -142,12 +160,8 @@ impl Link {
     }
 
     fn control(&self, command: &str) -> rusqlite::Result<()> {
-        self.start_clock();
+        self.watch.start_clock();
         self.connection.prepare_cached(command)?.raw_execute().map(drop)
-    }
-
-    fn start_clock(&self) {
-        *self.started.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
     }
 
     fn fault(&self, error: rusqlite::Error) -> Fault {
@@ -166,7 +180,7 @@ impl Link {
                 FaultKind::Unfit(formula::TOO_MANY_DIGITS)
             }
             (ErrorCode::ConstraintViolation, _) => FaultKind::Refused(Vec::new()),
-            (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.timeout),
+            (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.watch.timeout),
             // SQLite has already waited for the whole of the timeout.
             (ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked, _) => FaultKind::Unreachable,
             (ErrorCode::FileLockingProtocolFailed, _) => FaultKind::Transient,

@@ -94,6 +94,10 @@ impl Dialect for SqliteDialect {
         format!("breeze_sum({}, {number})", kind(data_type))
     }
 
+    fn remembered(&self, number: usize, key: &str, condition: &str) -> Option<String> {
+        Some(format!("coalesce(breeze_recall({number}, {key}), breeze_remember({condition}, {number}, {key}))"))
+    }
+
     /// A transaction that writes has the whole database to itself.
     fn lock(&self, _alias: &str) -> String {
         String::new()

@@ -10,9 +10,11 @@ mod figure;
 mod formula;
 mod functions;
 mod parameters;
+mod memo;
 mod search;
 mod tokens;
 mod values;
+mod watch;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -22,6 +24,7 @@ use blocking::unblock;
 use breeze_core::{BoxFuture, Error, Result};
 
 use self::connection::Link;
+use self::watch::{Flag, Waiter};
 use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Settings, Statement};
 
 pub(super) struct Sqlite {
@@ -114,15 +117,26 @@ struct Open {
 }
 
 impl Open {
+    /// Runs work that is interrupted if this future is dropped.
+    async fn while_awaited<T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce(&Link) -> Result<T, Fault> + Send + 'static,
+    ) -> Result<T, Fault> {
+        let waiter = Waiter::default();
+        self.on_thread(Some(Arc::clone(&waiter.0)), work).await
+    }
+
     /// The lease goes with the work, so if this future is dropped, the rollback comes when the work has ended.
     async fn on_thread<T: Send + 'static>(
         &mut self,
+        is_abandoned: Option<Flag>,
         work: impl FnOnce(&Link) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
         let (lease, begin) = (self.lease.take(), self.begin.take());
         let (result, lease) = unblock(move || {
             let link = lease.as_ref().and_then(|lease| lease.link.as_ref());
             let link = link.ok_or_else(|| Fault::new(FaultKind::Other, "the transaction has ended"))?;
+            link.watch.obey(is_abandoned);
             link.enter(begin)?;
             Ok::<_, Fault>((work(link)?, lease))
         })
@@ -134,14 +148,18 @@ impl Open {
 
 impl Connection for Open {
     fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>> {
-        Box::pin(self.on_thread(move |link| link.run(&statement)))
+        Box::pin(async move {
+            let (outcome, steps) = self.while_awaited(move |link| link.run(&statement)).await?;
+            tracing::trace!(steps, "a statement has run");
+            Ok(outcome)
+        })
     }
 
     fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>> {
-        Box::pin(self.on_thread(move |link| link.run_script(&script)))
+        Box::pin(self.while_awaited(move |link| link.run_script(&script)))
     }
 
     fn commit(mut self: Box<Self>) -> BoxFuture<'static, Result<(), Fault>> {
-        Box::pin(async move { self.on_thread(|link| link.run_script("COMMIT")).await })
+        Box::pin(async move { self.on_thread(None, |link| link.run_script("COMMIT")).await })
     }
 }
