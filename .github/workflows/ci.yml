@@ -12,6 +12,11 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
+        with:
+          # Some checks compare with the commit of the last release.
+          fetch-depth: 0
+      # The checkout belongs to another user than the container's.
+      - run: git config --global --add safe.directory "$PWD"
       - uses: actions/setup-node@v4
         with:
           node-version: 20

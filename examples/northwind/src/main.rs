@@ -1,7 +1,7 @@
 //! The command line: the tour by default, and `serve`.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -14,6 +14,9 @@ use northwind::{Failure, database, test_endpoints, tour};
 const GRACE: Duration = Duration::from_secs(10);
 
 const ORDER_DESK: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../northwind-web/public");
+
+/// Where the tour looks for `northwind/data` unless `BREEZE_REFERENCE` is set: beside the checkout.
+const USUAL_REFERENCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared");
 
 /// Tours Breeze on an in-memory Northwind database, over loopback HTTP
 #[derive(Parser)]
@@ -70,10 +73,21 @@ async fn main() -> ExitCode {
 }
 
 async fn take_the_tour(seed: Option<PathBuf>) -> Result<(), Failure> {
+    let seed = seed.or_else(real_rows);
     let service = server::service(open(database::IN_MEMORY, seed).await?).build()?;
     let url = Server::bind("127.0.0.1:0", service.router()).await?.spawn();
     println!("Touring {url}");
     tour::run(&url, &mut io::stdout()).await
+}
+
+/// The folder with Northwind's real rows, which are third-party data and so not in the repository.
+fn real_rows() -> Option<PathBuf> {
+    let reference = std::env::var_os("BREEZE_REFERENCE").unwrap_or_else(|| USUAL_REFERENCE.into());
+    let folder = Path::new(&reference).join("northwind/data").canonicalize().ok();
+    if folder.is_none() {
+        eprintln!("Northwind's real rows were not found; if you have them, name their folder with --seed");
+    }
+    folder
 }
 
 async fn serve(options: Serve, seed: Option<PathBuf>) -> Result<(), Failure> {

@@ -1,0 +1,39 @@
+//! A to-do list in `todo.db`. `todo buy milk` adds a task, `todo 1` ticks it off, and `todo` lists what is left.
+
+use breeze_core::prelude::*;
+use breeze_server::Store;
+
+#[derive(Entity, Clone, Default)]
+struct Task {
+    #[entity(key, generated)]
+    id: i32,
+    #[entity(required, max_length = 80)]
+    title: String,
+    done: bool,
+}
+
+async fn run(input: &str) -> breeze_core::Result<()> {
+    let store = Store::open("sqlite:todo.db").await?;
+    store.create_tables().await?;
+    let manager = EntityManager::new(store);
+
+    if let Ok(id) = input.parse::<i32>() {
+        match manager.fetch::<Task>(id).await? {
+            Some(task) => task.set_done(true), // Now Modified, and it remembers that it was not done.
+            None => eprintln!("there is no task {id}"),
+        }
+    } else if !input.is_empty() {
+        manager.add(Task { title: input.into(), ..Task::default() })?;
+    }
+    manager.save_changes().await?; // Validates, and writes what changed in one transaction.
+
+    for task in manager.execute_query(&Task::query().filter(|t| t.done().eq(false))).await? {
+        println!("{:>3}  {}", task.id(), task.title());
+    }
+    Ok(())
+}
+
+fn main() -> std::process::ExitCode {
+    let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    pollster::block_on(run(&words.join(" "))).inspect_err(|error| eprintln!("{error}")).map_or(1, |()| 0).into()
+}
