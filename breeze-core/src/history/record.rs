@@ -69,5 +69,6 @@ pub(super) fn real_keys(commit: &Commit<'_>) -> RealKeys {
         let entity_type = entity.entity_type();
         (EntityKey::from_parts(entity_type, earlier.key(entity_type.key(), &*entity.record())), entity.key())
     });
-    RealKeys::new(mappings.collect::<Vec<_>>().iter().map(|(old, new)| (old, new)))
+    let mappings: Vec<_> = mappings.collect();
+    RealKeys::new(mappings.iter().chain(commit.keys_of_absent).map(|(old, new)| (old, new)))
 }

@@ -149,7 +149,7 @@ impl Reversal<'_, '_> {
     /// Gives an entity these values, with the state and original values that follow from the row under their key.
     fn place(
         &mut self,
-        entity: AnyEntity,
+        mut entity: AnyEntity,
         record: Arc<dyn Record>,
         now: Option<Image>,
         is_deleted: bool,
@@ -159,6 +159,7 @@ impl Reversal<'_, '_> {
             Some(now) if now.status.state.is_added() => now.status,
             _ => Status {
                 has_temporary_key: entity.entity_type().generated_key().is_some(),
+                is_restored: now.is_none() && entity.status().is_restored,
                 ..EntityState::Added.into()
             },
         };
@@ -173,7 +174,12 @@ impl Reversal<'_, '_> {
             stored = Some(Image::of(&holder));
             if holder != entity {
                 self.involved.insert(holder.clone());
-                self.remove(holder);
+                // The outcome of an open save is applied to the entity that it sent, so that one must stay.
+                if holder.lock().saving != Saving::No && !self.operation.holds(&entity) {
+                    entity = holder;
+                } else {
+                    self.remove(holder);
+                }
             }
         }
         if let Some(stored) = stored {

@@ -77,8 +77,8 @@ impl Conflict {
     /// leave the cache with it. To take their version of a child takes back my deletion of its parent.
     ///
     /// # Errors
-    /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved, or if their row could not be
-    /// fetched. The next save then tries that again.
+    /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved, if a later save or query has
+    /// overtaken the conflict, or if their row could not be fetched. The next save then shows where things stand.
     pub fn resolve(&self, resolution: Resolution) -> Result<Vec<ConflictingProperty>> {
         let refusal =
             |reason: &str| Error::InvalidOperation(format!("cannot resolve the conflict of {}: {reason}", self.key));
@@ -93,6 +93,9 @@ impl Conflict {
         }
         entity.operate("resolve the conflict of", |operation| {
             operation.ensure_idle(entity, "resolve the conflict of")?;
+            if self.is_outdated(entity) {
+                return Err(refusal("the manager has learnt more of its row since; save again"));
+            }
             // It brings their row. To undo that would write the older values over theirs, with no conflict.
             operation.is_merge = true;
             let mut overlapping = Vec::new();
@@ -107,6 +110,18 @@ impl Conflict {
             }
             Ok(overlapping)
         })
+    }
+
+    /// Whether a later save, query or conflict has told of a newer row than theirs.
+    fn is_outdated(&self, entity: &AnyEntity) -> bool {
+        let Some(theirs) = self.row() else { return false };
+        let tracked = entity.lock();
+        let has_moved = |(property, read): &(&DataProperty, Value)| {
+            let base =
+                tracked.original(property).cloned().unwrap_or_else(|| property.read(&*tracked.record).into_owned());
+            base != *read && base != property.read(theirs)
+        };
+        tracked.status.is_restored || self.versions_read.iter().any(has_moved)
     }
 
     fn resolve_change(

@@ -13,7 +13,7 @@ use super::operation::{Change, Journal, key_after};
 use super::{AnyEntity, Cache, Edits, Flight, Outbox, Standing, Status, Tracker};
 use crate::entity::Record;
 use crate::error::Result;
-use crate::metadata::DataProperty;
+use crate::metadata::{DataProperty, EntityKey};
 use crate::service::BoxFuture;
 use crate::value::Key;
 
@@ -36,6 +36,8 @@ pub(crate) struct Commit<'a> {
     /// Whether it brought data from elsewhere, as a query, a save, an import and a resolved conflict do,
     /// and so was no edit.
     pub is_merge: bool,
+    /// The real keys that a save gave to new entities which have left the cache, each after its temporary one.
+    pub keys_of_absent: &'a [(EntityKey, EntityKey)],
 }
 
 /// How an entity was before an operation.

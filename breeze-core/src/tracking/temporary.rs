@@ -17,7 +17,7 @@ const ATTEMPTS: usize = 1 << 16;
 #[derive(Default)]
 pub(crate) struct TemporaryKeys {
     issued: u64,
-    /// Temporary keys whose entities left while foreign keys still held them. Those must never reach a server.
+    /// Temporary keys whose entities left while foreign keys or open saves still held them. Those must never reach a server.
     pub abandoned: HashSet<EntityKey>,
 }
 

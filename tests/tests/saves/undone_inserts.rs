@@ -66,3 +66,32 @@ fn so_does_a_rollback_of_adding_the_deleted_entity_again() {
     checkpoint.rollback().unwrap();
     assert_nothing_is_left(&network, &manager);
 }
+
+#[test]
+fn undoing_the_withdrawal_of_a_stored_insert_keeps_its_row() {
+    let network = Network::new();
+    let manager = network.manager();
+    let history = manager.history();
+    let order = manager.add(order("Mine")).unwrap();
+    network.lose_reply(&manager);
+    order.aspect().set_deleted().unwrap();
+    network.run(manager.settle_saves()).unwrap();
+    history.undo().unwrap();
+    assert_eq!((order.id(), manager.has_changes()), (1, false));
+}
+
+#[test]
+fn rejecting_a_deletion_brings_back_a_new_child_that_turned_out_to_be_stored() {
+    let network = Network::new();
+    let manager = network.manager();
+    let order = manager.add(order("Mine")).unwrap();
+    network.save(&manager);
+    let new = order.lines().add(line(1, 1)).unwrap();
+    network.lose_reply(&manager);
+    new.set_quantity(2);
+    order.aspect().set_deleted().unwrap();
+    network.run(manager.settle_saves()).unwrap();
+    order.aspect().reject_changes().unwrap();
+    network.save(&manager);
+    assert_eq!(network.rows::<Line>(), [Line { order_id: 1, ..line(1, 2) }]);
+}

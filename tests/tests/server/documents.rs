@@ -56,6 +56,7 @@ struct Part {
 }
 
 #[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[entity(namespace = "Documents")]
 struct Page {
     #[entity(key)]
     id: i32,

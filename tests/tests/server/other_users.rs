@@ -151,6 +151,39 @@ on_each_database! {
         assert_eq!(all::<Project>(&users.store).await[1].name, "Mine");
     }
 
+    async fn nor_is_one_whose_deletion_is_undone(database: Database) {
+        let users = Users::of(&database).await;
+        let history = users.mine.history();
+        users.theirs.fetch::<Project>(1).await.unwrap().unwrap().set_is_gone(true);
+        users.theirs.save_changes().await.unwrap();
+        users.project.aspect().set_deleted().unwrap();
+        users.conflicts().await[0].resolve(Resolution::KeepMine).unwrap();
+        history.undo().unwrap();
+        assert_eq!(entity_errors(users.mine.save_changes().await), ["Project 1 duplicateKey id"]);
+    }
+
+    async fn a_child_that_was_deleted_on_its_own_does_not_come_back_with_its_parent(database: Database) {
+        let users = Users::of(&database).await;
+        users.theirs.fetch::<Bookmark>(1).await.unwrap().unwrap().aspect().set_deleted().unwrap();
+        delete_project(&users.theirs, 1).await.unwrap();
+        users.project.set_name("Mine");
+        users.conflicts().await[0].resolve(Resolution::KeepMine).unwrap();
+        users.mine.save_changes().await.unwrap();
+        assert_eq!((all::<Bookmark>(&users.store).await, users.project.bookmarks().len()), (vec![], 0));
+    }
+
+    async fn a_conflict_that_a_later_save_has_overtaken_cannot_be_resolved(database: Database) {
+        let users = Users::of(&database).await;
+        users.theirs.fetch::<Bookmark>(1).await.unwrap().unwrap().set_name("Theirs");
+        users.theirs.save_changes().await.unwrap();
+        let bookmark = users.mine.find::<Bookmark>(1).unwrap();
+        bookmark.set_name("Mine");
+        let first = users.conflicts().await;
+        users.settle(&users.conflicts().await, Resolution::KeepMine).await;
+        assert!(matches!(first[0].resolve(Resolution::TakeTheirs), Err(Error::InvalidOperation(_))));
+        assert_eq!(bookmark.name(), "Mine");
+    }
+
     async fn a_deleted_key_in_a_reply_does_not_drop_an_unsaved_edit(database: Database) {
         let users = Users::of(&database).await;
         users.mine.find::<Step>(1).unwrap().aspect().detach().unwrap();

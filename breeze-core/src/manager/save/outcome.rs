@@ -40,7 +40,7 @@ impl EntityManager {
             let key = mapped.unwrap_or_else(|| if sent.state.is_added() { real.key(sent.key()) } else { sent.key() });
             let (mut row, is_deleted) = (rows.swap_remove(&key), sent.state.is_deleted() && deleted.remove(&key));
             // With no row, a mapping still shows that it was stored, and a deleted key that the server has dealt with it.
-            if row.is_none() && !sent.state.is_deleted() && (is_mapped || deleted.contains(&key)) {
+            if !sent.state.is_deleted() && (row.is_none() && is_mapped || deleted.contains(&key)) {
                 row = Some(sent.as_stored(&key, &real).map_err(does_not_fit)?);
             }
             if row.is_some() || is_deleted {
@@ -53,7 +53,7 @@ impl EntityManager {
         let applied = self.tracker.run(|operation| {
             operation.is_merge = true;
             let Some(standing) = operation.cache.saves.set_standing(flight, None) else { return Ok(Vec::new()) };
-            let mut outcome = Outcome { operation, real: &real, saved: IndexSet::default() };
+            let mut outcome = Outcome { operation, real: &real, saved: IndexSet::default(), stand_ins: Vec::new() };
             let applied = outcome
                 .apply(flight, outcomes, &mappings)
                 .and_then(|()| outcome.apply_others(others, deleted, open.began));
@@ -88,6 +88,8 @@ struct Outcome<'a, 'o> {
     operation: &'a mut Operation<'o>,
     real: &'a RealKeys,
     saved: IndexSet<AnyEntity, Hasher>,
+    /// Each new entity that was withdrawn after it was sent, and the Deleted entity that stands for its row.
+    stand_ins: Vec<(AnyEntity, AnyEntity)>,
 }
 
 /// What the application did to a second copy of a new row, which a query brought before the save's reply came.
@@ -123,7 +125,10 @@ impl Outcome<'_, '_> {
         for ((sent, key, row), edited) in writes.into_iter().zip(edited) {
             row.map_or(Ok(()), |row| self.written(sent, &key, &row, &edited))?;
             self.operation.cache.saves.note_saved(|| key);
+            // A row that was brought back has a new key, and an older query must not bring it under the old one too.
+            self.operation.cache.saves.note_saved(|| sent.key());
         }
+        self.operation.hand_over_deletions(std::mem::take(&mut self.stand_ins));
         for Twin { key, edits, is_deleted } in twins {
             let Some(entity) = self.operation.cache.get(key.entity_type, &key.key).cloned() else { continue };
             self.operation.assign(&entity, edits)?;
@@ -154,6 +159,7 @@ impl Outcome<'_, '_> {
                 batch.insert(entity.clone(), entity_type.key().iter().copied().zip(real.key.values()).collect());
             } else if self.operation.cache.get(entity_type, &temporary.key).is_none() {
                 moves.push((entity_type, temporary.key.clone(), real.key.clone()));
+                self.operation.keys_of_absent.push((temporary.clone(), real.clone()));
             }
         }
         // An Added entity that is not in this save may have been given, by hand, a key that the server has now made.
@@ -188,7 +194,8 @@ impl Outcome<'_, '_> {
             let Some(twin) = holder.filter(|holder| *holder != entity && stays(holder)).cloned() else { continue };
             let tracked = twin.lock();
             let is_edited = |property: &&'static DataProperty| {
-                tracked.status.state.is_added() || tracked.original(property).is_some()
+                tracked.status.state.is_added()
+                    || tracked.original(property).is_some_and(|original| *original != property.read(&*tracked.record))
             };
             let edited = key.entity_type.properties().iter().copied().filter(is_edited);
             let edits = edited
@@ -228,9 +235,17 @@ impl Outcome<'_, '_> {
             Some(holder) if is_withdrawn => return operation.delete(&holder),
             None if is_withdrawn => {
                 let stored = Entry::keyed(AnyEntity::detached(row.record.clone()));
-                return operation
-                    .enter(stored, EntityState::Deleted, MergeStrategy::Disallowed, Edits::new())
-                    .map(drop);
+                let stand_in =
+                    operation.enter(stored, EntityState::Deleted, MergeStrategy::Disallowed, Edits::new())?;
+                let is_edit = |property: &&&DataProperty| !property.is_key() && !property.is_kept_by_server();
+                let edits = edited.iter().filter(is_edit);
+                let edits = edits.map(|&property| (property, self.real.value(property, entity.value(property))));
+                operation.assign(&stand_in, edits.collect())?;
+                if let Some(identity) = entity.identity() {
+                    stand_in.adopt_identity(identity);
+                }
+                self.stand_ins.push((entity.clone(), stand_in));
+                return Ok(());
             }
             _ => return Ok(()),
         };

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::request;
 use crate::error::{EntityError, Error, Result};
 use crate::manager::EntityManager;
-use crate::metadata::EntityKey;
+use crate::metadata::{DataProperty, EntityKey};
 use crate::service::{Change, DataService};
-use crate::tracking::Flight;
+use crate::tracking::{Flight, Sent};
+use crate::value::Value;
 use crate::wire::{Conflict, Current, StoredRows};
 
 impl EntityManager {
@@ -34,7 +35,9 @@ impl EntityManager {
             StoredRows::default()
         });
         let stored = Arc::new(stored);
+        let sent: HashMap<EntityKey, &Sent> = flight.entities.iter().map(|sent| (sent.key(), sent)).collect();
         for conflict in &mut conflicts {
+            conflict.versions_read = sent.get(&conflict.key).map(|sent| versions_read(sent)).unwrap_or_default();
             conflict.entity = self.cached(&conflict.key);
             conflict.is_my_deletion = conflict.entity.as_ref().is_some_and(|entity| entity.state().is_deleted());
             conflict.children = Some(Arc::clone(&stored));
@@ -100,4 +103,15 @@ impl EntityManager {
         let mut rows = self.rows_for(service, open).await?;
         Ok(keys.into_iter().map(|key| (key.clone(), rows.remove(&key).map(|row| row.record))).collect())
     }
+}
+
+/// The concurrency values that an entity was based on when it was sent.
+fn versions_read(sent: &Sent) -> Vec<(&'static DataProperty, Value)> {
+    let mut versions = Vec::new();
+    for property in sent.entity.entity_type().mapped().filter(|property| property.is_concurrency()) {
+        let original = sent.originals.iter().find(|(edited, _)| *edited == property);
+        let version = original.map_or_else(|| property.read(&*sent.record).into_owned(), |(_, value)| value.clone());
+        versions.push((property, version));
+    }
+    versions
 }

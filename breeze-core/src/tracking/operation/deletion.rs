@@ -282,6 +282,24 @@ impl Cache {
 }
 
 impl Operation<'_> {
+    /// Where a cascade withdrew a new entity that turns out to be stored, rejecting the parent's deletion must bring
+    /// back the entity that stands for the row. The withdrawn one would be stored a second time.
+    pub fn hand_over_deletions(&mut self, mut stand_ins: Vec<(AnyEntity, AnyEntity)>) {
+        stand_ins.retain(|(withdrawn, _)| self.cache.fallout.causes.contains_key(&(withdrawn.id(), None)));
+        let mut children = Vec::new();
+        for (withdrawn, stand_in) in stand_ins {
+            self.set_fallout(&withdrawn, Replaced::Cause(None, None));
+            for relation in stand_in.entity_type().relations() {
+                if relation.on_delete() == OnDelete::Cascade
+                    && let Some(parent) = relation.parent_key(&*stand_in.record())
+                {
+                    children.push((stand_in.clone(), (relation, parent)));
+                }
+            }
+        }
+        self.recall_deletions(children);
+    }
+
     /// The reverse of [`Cache::deleted_parents`], so that rejecting an imported deletion takes all of it back.
     pub fn recall_deletions(&mut self, children: Vec<(AnyEntity, (&'static Relation, Key))>) {
         let mut effects: HashMap<AnyEntity, Vec<Effect>> = HashMap::new();

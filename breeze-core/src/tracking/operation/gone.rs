@@ -88,7 +88,7 @@ impl Operation<'_> {
             entities.retain(|entity| !needed.contains(entity));
         }
         for entity in &entities {
-            self.leave(entity, false)?;
+            self.leave_as_gone(entity)?;
         }
         Ok(entities)
     }
@@ -98,10 +98,18 @@ impl Operation<'_> {
         let is_done = |entity: &&AnyEntity| entity.state().is_deleted() && entity.lock().saving == Saving::No;
         let mut gone: Vec<AnyEntity> = entities.iter().filter(is_done).cloned().collect();
         for entity in &gone {
-            self.leave(entity, false)?;
+            self.leave_as_gone(entity)?;
         }
         gone.extend(self.evict(entities)?);
         Ok(gone)
+    }
+
+    /// Its row may only be hidden. So if an undo adds the entity again, its save must say which row it brings back.
+    fn leave_as_gone(&mut self, entity: &AnyEntity) -> Result<()> {
+        if !entity.state().is_added() {
+            self.set_status(entity, Status { is_restored: true, ..entity.status() })?;
+        }
+        self.leave(entity, false)
     }
 
     /// Does what the database did when it deleted these rows, to the children that their deletion in the cache did not
@@ -132,17 +140,21 @@ impl Operation<'_> {
 
 /// What has become of the row of a stored child whose parent's row is gone.
 enum Fate<'a> {
+    /// It has gone with its parent, or before it so that the parent could go.
     Deleted,
     /// It has these values.
     Stored(&'a dyn Record),
     /// It has no parent now, and no more is known.
     Unlinked,
+    /// It has gone too, though it could have stayed. That is not for its parent's conflict to resolve.
+    DeletedSeparately,
 }
 
 impl<'a> Fate<'a> {
     fn of(child: &AnyEntity, relation: &Relation, stored: &'a StoredRows) -> Self {
         match stored.get(&child.key()) {
             Some(Some(row)) => Self::Stored(&**row),
+            Some(None) if relation.on_delete() == OnDelete::SetNull => Self::DeletedSeparately,
             None if relation.on_delete() == OnDelete::SetNull => Self::Unlinked,
             Some(None) | None => Self::Deleted,
         }
@@ -174,6 +186,7 @@ impl Operation<'_> {
                         }
                     }
                     Fate::Unlinked => self.link_again(&child, relation, &parent)?,
+                    Fate::DeletedSeparately => self.unlink_as_stored(&child, relation, EntityAction::MergeOnQuery)?,
                 }
             }
         }
@@ -188,7 +201,7 @@ impl Operation<'_> {
                 continue;
             }
             self.ensure_idle(&parent, "detach")?;
-            self.leave(&parent, false)?;
+            self.leave_as_gone(&parent)?;
             for (relation, child) in self.cache.children_of(&parent.key()) {
                 let can_be_alone = relation.is_optional() && relation.on_delete() != OnDelete::Cascade;
                 if child.state().is_added() && can_be_alone {
@@ -206,7 +219,9 @@ impl Operation<'_> {
                         Fate::Stored(row) => {
                             self.overwrite(&child, row, |property| relation.foreign_key().contains(&property))?
                         }
-                        Fate::Unlinked => self.unlink_as_stored(&child, relation, EntityAction::MergeOnQuery)?,
+                        Fate::Unlinked | Fate::DeletedSeparately => {
+                            self.unlink_as_stored(&child, relation, EntityAction::MergeOnQuery)?
+                        }
                     }
                 }
             }

@@ -31,7 +31,7 @@ use super::layers::Commit;
 use super::{AnyEntity, Cache, Check, Saving, Status, Tracker, hold_events};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityType};
+use crate::metadata::{DataProperty, EntityKey, EntityType};
 use crate::value::Value;
 
 /// Values for some properties of one entity.
@@ -51,6 +51,8 @@ pub(crate) struct Operation<'a> {
     may_release: bool,
     /// Tells layers that it brings data from elsewhere, and is no edit.
     pub is_merge: bool,
+    /// See [`Commit::keys_of_absent`].
+    pub keys_of_absent: Vec<(EntityKey, EntityKey)>,
 }
 
 impl<'a> Operation<'a> {
@@ -71,6 +73,7 @@ impl<'a> Operation<'a> {
             merge: 0,
             may_release: false,
             is_merge: false,
+            keys_of_absent: Vec::new(),
         };
         let outcome = act(&mut operation)?;
         if operation.notes.is_some() || !operation.checks.is_empty() || !operation.cache.layers.is_empty() {
@@ -87,7 +90,12 @@ impl<'a> Operation<'a> {
         let mut checks = std::mem::take(&mut self.checks);
         let mut reports = self.notes.take().map(|notes| notes.into_events(&self.cache, &journal));
         for layer in &self.cache.layers {
-            let commit = Commit { cache: &self.cache, journal: &journal, is_merge: self.is_merge };
+            let commit = Commit {
+                cache: &self.cache,
+                journal: &journal,
+                is_merge: self.is_merge,
+                keys_of_absent: &self.keys_of_absent,
+            };
             layer.committed(&commit, &mut reports.get_or_insert_default().1);
         }
         self.release(&journal);

@@ -6,7 +6,7 @@ use super::{Operation, Tracked, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::Relation;
-use crate::tracking::{AnyEntity, Check, EntityAction, Status, in_order};
+use crate::tracking::{AnyEntity, Check, EntityAction, Saving, Status, in_order};
 
 impl Operation<'_> {
     pub fn reject(&mut self, entity: &AnyEntity) -> Result<()> {
@@ -101,7 +101,7 @@ impl Operation<'_> {
         if has_temporary_key {
             // It counts only while no entity has the key, so a rollback or a return need not take it back.
             let key = entity.key();
-            if self.cache.is_referenced(key.entity_type, &key.key) {
+            if self.cache.is_referenced(key.entity_type, &key.key) || entity.lock().saving != Saving::No {
                 self.cache.temporary.abandoned.insert(key);
             }
         }

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::entity::{Entity, Record};
-use crate::metadata::EntityKey;
+use crate::metadata::{DataProperty, EntityKey};
 use crate::tracking::AnyEntity;
+use crate::value::Value;
 
 /// One row of an [`Error::Conflict`](crate::Error::Conflict): someone else changed or deleted it after it was read.
 ///
@@ -15,6 +16,8 @@ pub struct Conflict {
     pub(crate) current: Current,
     /// Filled in by the manager that saved.
     pub(crate) entity: Option<AnyEntity>,
+    /// The concurrency values that the refused save was based on.
+    pub(crate) versions_read: Vec<(&'static DataProperty, Value)>,
     /// Whether that entity was Deleted then.
     pub(crate) is_my_deletion: bool,
     /// What that manager has learnt of the rows of the cached children, where rows were deleted.
@@ -37,7 +40,7 @@ pub enum Current {
 impl Conflict {
     #[doc(hidden)]
     pub fn new(key: EntityKey, current: Current) -> Self {
-        Self { key, current, entity: None, is_my_deletion: false, children: None }
+        Self { key, current, entity: None, versions_read: Vec::new(), is_my_deletion: false, children: None }
     }
 
     /// For a service of your own: the row now has these values.
