@@ -21,7 +21,10 @@ impl DataService for Store {
                 _ => return Err(needs_a_service(plan.resource())),
             }
             let selection = Selection { source: &Source::Table, plan, guard: &Guard::trusted() };
-            self.attempt(Mode::Read, |own| async move { read::answer(&own, selection, usize::MAX).await }).await
+            self.attempt(Mode::Read, |own| async move {
+                read::answer(&own, selection, usize::MAX, read::Destination::Manager).await
+            })
+            .await
         })
     }
 

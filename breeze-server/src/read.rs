@@ -3,12 +3,12 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum};
+use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum, wire};
 use breeze_core::service::QueryReply;
 use breeze_core::typed::{IntoKey, Queryable};
 use breeze_core::{DataType, Entity, EntityKey, Error, Item, Query, Result, Value};
 use foldhash::fast::RandomState;
-use foldhash::{HashMap, HashMapExt as _};
+use foldhash::{HashMap, HashMapExt as _, HashSet};
 use indexmap::IndexSet;
 
 use crate::access::{Guard, When};
@@ -17,6 +17,16 @@ use crate::transaction::Transaction;
 
 /// How many selected values count as one entity against the limit of a reply.
 const VALUES_FOR_AN_ENTITY: usize = 100;
+
+/// What is done with a reply.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Destination {
+    /// A manager in this process reads its items.
+    Manager,
+    /// It is written as JSON.
+    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a reply over HTTP is written"))]
+    Json,
+}
 
 impl Transaction {
     /// The entities that a query gives. Its filter, order and page count; its expand and select do not.
@@ -66,7 +76,12 @@ pub(crate) fn table_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> 
 }
 
 /// Fails if the answer needs more than `most` entities.
-pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, most: usize) -> Result<QueryReply> {
+pub(crate) async fn answer(
+    transaction: &Transaction,
+    selection: Selection<'_>,
+    most: usize,
+    destination: Destination,
+) -> Result<QueryReply> {
     let Selection { plan, guard, .. } = selection;
     plan.check_mapped()?;
     let mut reply = QueryReply::default();
@@ -93,7 +108,7 @@ pub(crate) async fn answer(transaction: &Transaction, selection: Selection<'_>, 
     if plan.select.is_empty() && !plan.root()?.is_complex() {
         reply.items = (0..results).map(Item::Entity).collect();
     } else {
-        (reply.items, reply.rows) = project(plan, &reply.rows, results, most)?;
+        (reply.items, reply.rows) = project(plan, &reply.rows, results, most, destination)?;
     }
     Ok(reply)
 }
@@ -142,19 +157,34 @@ pub(crate) fn check_size(entities: usize, most: usize) -> Result<()> {
 }
 
 /// The plan's result for each of the first rows, and those of the rows that the results hold or expand to.
-fn project(plan: &Plan, rows: &[Row], results: usize, most: usize) -> Result<(Vec<Item<usize>>, Vec<Row>)> {
+fn project(
+    plan: &Plan,
+    rows: &[Row],
+    results: usize,
+    most: usize,
+    destination: Destination,
+) -> Result<(Vec<Item<usize>>, Vec<Row>)> {
     let most_values = most.saturating_mul(VALUES_FOR_AN_ENTITY);
     if results.saturating_mul(plan.select.len()) > most_values {
         return Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most_values} values")));
     }
+    let mut plan = plan.clone();
+    if destination == Destination::Json {
+        // An object needs each member once. Otherwise a short request could have a long value copied many times.
+        let mut seen = HashSet::default();
+        plan.select.retain(|path| seen.insert(path.name(".")));
+    }
     let set = RowSet::new(rows);
     let (mut items, mut kept, mut listed) = (Vec::new(), IndexSet::new(), 0);
     for row in 0..results {
-        let item = set.project(plan, row);
+        let mut item = set.project(&plan, row);
         // Many results can each list the same many rows, as every order does its customer's orders.
         if let Item::Record(members) = &item {
             listed += members.iter().map(|(_, member)| member.items().len()).sum::<usize>();
             check_size(listed, most)?;
+        }
+        if destination == Destination::Json {
+            wire::compact_result(&mut item);
         }
         items.extend(item.filter_map(&mut |row| Some(Item::Entity(kept.insert_full(row).0))));
     }

@@ -157,8 +157,11 @@ impl Filter {
 
     pub fn among(term: Term, values: impl IntoIterator<Item = Value>) -> Result<Self> {
         let Some(data_type) = term.data_type() else {
-            let tests = values.into_iter().map(|value| Self::compare(term.clone(), Operator::Eq, Term::Literal(value)));
-            return Ok(Self::constant(tests.collect::<Result<Vec<_>>>()?.contains(&Self::TRUE)));
+            let mut is_listed = false;
+            for value in values {
+                is_listed |= Self::compare(term.clone(), Operator::Eq, Term::Literal(value))? == Self::TRUE;
+            }
+            return Ok(Self::constant(is_listed));
         };
         let values =
             values.into_iter().map(|value| super::term::literal(value, data_type, &term)).collect::<Result<_>>()?;

@@ -2,8 +2,9 @@
 
 use serde_json::value::RawValue;
 
+use super::budget::Budget;
 use super::draft::{Draft, read_leaves};
-use super::json::{Object, body_text, elements, parse, unquoted, within};
+use super::json::{Object, body_text, elements, find_member, parse, unquoted, within};
 use super::values::{
     read_type_name, write_field, write_fields, write_list, write_name, write_object, write_text_member,
 };
@@ -11,7 +12,7 @@ use super::{Change, SaveRequest};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, KeyGeneration, Shape, View};
-use crate::value::Value;
+use crate::value::{DataType, Value};
 
 /// The longest id of a save, in bytes.
 pub const MAX_SAVE_ID: usize = 200;
@@ -91,21 +92,28 @@ fn write_originals(out: &mut Vec<u8>, fields: &'static [DataProperty], change: &
 }
 
 /// What the view hides of an entity counts as absent.
-pub fn read_bundle(body: &[u8], view: &dyn View, max_entities: usize) -> Result<SaveRequest> {
-    read(body, view, max_entities).map_err(within("the bundle"))
+pub fn read_bundle(body: &[u8], view: &dyn View, max_entities: usize, max_values: usize) -> Result<SaveRequest> {
+    read(body, view, max_entities, &mut Budget::new(max_values)).map_err(within("the bundle"))
 }
 
-fn read(body: &[u8], view: &dyn View, max_entities: usize) -> Result<SaveRequest> {
+fn read(body: &[u8], view: &dyn View, max_entities: usize, budget: &mut Budget) -> Result<SaveRequest> {
+    budget.count_json(body)?;
     let bundle: Object<'_> = parse(body_text(body)?)?;
     let entities = elements(bundle.require("entities")?)?;
     if entities.len() > max_entities {
         let count = entities.len();
         return Err(Error::LimitExceeded(format!("the bundle has {count} entities, and the limit is {max_entities}")));
     }
-    let read_numbered = |(position, raw): (usize, &RawValue)| {
-        read_change(raw, view).map_err(|error| Error::Malformed(format!("entity {}: {error}", position + 1)))
-    };
     let options = bundle.get("saveOptions").map(Object::of).transpose()?.unwrap_or_default();
+    if let Some(tag) = options.get("tag") {
+        budget.weigh_document(tag.get())?;
+    }
+    let read_numbered = |(position, raw): (usize, &RawValue)| {
+        read_change(raw, view, budget).map_err(|error| match error {
+            Error::LimitExceeded(_) => error,
+            error => Error::Malformed(format!("entity {}: {error}", position + 1)),
+        })
+    };
     Ok(SaveRequest {
         changes: entities.into_iter().enumerate().map(read_numbered).collect::<Result<_>>()?,
         id: options.get("saveId").map(read_save_id).transpose()?,
@@ -114,10 +122,10 @@ fn read(body: &[u8], view: &dyn View, max_entities: usize) -> Result<SaveRequest
     })
 }
 
-/// The id of a bundle whose other parts may be unreadable.
+/// The id of a bundle whose other parts may be unreadable, or too many to hold.
 pub fn read_bundle_id(body: &[u8]) -> Option<String> {
-    let bundle: Object<'_> = parse(body_text(body).ok()?).ok()?;
-    read_save_id(Object::of(bundle.get("saveOptions")?).ok()?.get("saveId")?).ok()
+    let options = find_member(body_text(body).ok()?, "saveOptions")?;
+    read_save_id(find_member(options.get(), "saveId")?).ok()
 }
 
 pub(super) fn read_save_id(raw: &RawValue) -> Result<String> {
@@ -125,7 +133,7 @@ pub(super) fn read_save_id(raw: &RawValue) -> Result<String> {
     id.ok_or_else(|| Error::Malformed(format!("`saveId` must be visible text of 1 to {MAX_SAVE_ID} bytes")))
 }
 
-fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
+fn read_change(raw: &RawValue, view: &dyn View, budget: &mut Budget) -> Result<Change> {
     let entity = Object::of(raw)?;
     let aspect = Object::of(entity.require("entityAspect")?)?;
     let entity_type = read_type_name(&aspect, view)?;
@@ -138,6 +146,7 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
     let mut draft = Draft::new(entity_type);
     for (name, raw) in entity.0.iter().filter(|(name, _)| name != "entityAspect") {
         if let Some(field) = draft.any_field(name) {
+            weigh_field(field, raw, view, budget)?;
             read_leaves(field, raw, &is_wanted, &mut |leaf, value| draft.put(leaf, value))
                 .map_err(|error| Error::Malformed(format!("{error} in `{}`", field.own_wire_name())))?;
         }
@@ -166,6 +175,7 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
                 keep(field, Value::List(Vec::new()))
             }
             Some(field) => {
+                weigh_field(field, raw, view, budget)?;
                 read_leaves(field, raw, &is_wanted, &mut keep)?;
                 // What is hidden still counts as named: a map that names nothing has every property written.
                 let hidden = field.leaves().into_iter().filter(|leaf| !view.shows_property(leaf) && raw.get() != "{}");
@@ -174,9 +184,32 @@ fn read_change(raw: &RawValue, view: &dyn View) -> Result<Change> {
             None => {}
         }
     }
-    let unmapped = entity.get("__unmapped").map(|raw| parse(raw.get())).transpose()?;
+    let mut unmapped = None;
+    if let Some(raw) = entity.get("__unmapped") {
+        budget.weigh_document(raw.get())?;
+        unmapped = Some(parse(raw.get())?);
+    }
     let is_restored = aspect.get("isRestored").is_some_and(|raw| raw.get() == "true");
     Ok(Change { absent, nulls: draft.nulls, unmapped, is_restored, ..change })
+}
+
+/// Adds the weight of the documents and lists in the value of a field. Other values have a size that the model fixes.
+fn weigh_field(field: &'static DataProperty, raw: &RawValue, view: &dyn View, budget: &mut Budget) -> Result<()> {
+    if !raw.get().starts_with(['{', '[']) || field.is_unmapped() || !view.shows_property(field) {
+        return Ok(());
+    }
+    match field.shape() {
+        Shape::Scalar(DataType::Json) | Shape::List(_) => budget.weigh_document(raw.get())?,
+        Shape::Scalar(_) => {}
+        Shape::Complex(_) => {
+            for (name, raw) in Object::of(raw).unwrap_or_default().0 {
+                if let Some(member) = DataProperty::find(field.members(), &name) {
+                    weigh_field(member, raw, view, budget)?;
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 /// Whether a member of a map of original values names anything that is no mapped property.

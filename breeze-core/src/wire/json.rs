@@ -164,3 +164,33 @@ impl<'de> Deserialize<'de> for Object<'de> {
         deserializer.deserialize_map(Members)
     }
 }
+
+/// The member that [`Object::get`] would give, without keeping the others.
+pub(super) fn find_member<'a>(object: &'a str, name: &str) -> Option<&'a RawValue> {
+    struct Named<'n>(&'n str);
+
+    impl<'de> Visitor<'de> for Named<'_> {
+        type Value = Option<&'de RawValue>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("an object")
+        }
+
+        fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
+            let (mut exact, mut in_any_case) = (None, None);
+            while let Some((Name(name), raw)) = map.next_entry()? {
+                if name == self.0 {
+                    exact.get_or_insert(raw);
+                } else if name.eq_ignore_ascii_case(self.0) {
+                    in_any_case.get_or_insert(raw);
+                }
+            }
+            Ok(exact.or(in_any_case))
+        }
+    }
+
+    let mut parser = serde_json::Deserializer::from_str(object);
+    let found = parser.deserialize_map(Named(name)).ok()?;
+    parser.end().ok()?;
+    found.filter(|raw| !is_null(raw))
+}

@@ -4,6 +4,7 @@
 
 #![allow(missing_docs, reason = "what is public here is reached through `__private` alone, or is documented")]
 
+mod budget;
 mod bundle;
 pub mod description;
 mod draft;
@@ -24,6 +25,7 @@ mod stream;
 mod values;
 mod write_results;
 
+pub use self::budget::{OBJECT_WEIGHT, VALUE_WEIGHT};
 pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id};
 pub use self::entities::read_entities;
 pub use self::errors::{Refusal, read_error, write_error};
@@ -35,7 +37,7 @@ pub use self::query::{
     QueryLimits, read_named_query, read_query, write_json_query, write_odata_query, write_parameters,
 };
 pub use self::save_reply::{read_save_reply, read_settle_request, write_save_reply, write_settlement};
-pub use self::write_results::write_results;
+pub use self::write_results::{compact_result, write_results};
 use crate::error::Result;
 
 /// The resource that a save is posted to, unless it is a named one.

@@ -3,6 +3,7 @@
 use std::io::Write as _;
 use std::time::Duration;
 
+use super::budget::Budget;
 use super::bundle::read_save_id;
 use super::errors::read_error;
 use super::graph::Graph;
@@ -114,7 +115,8 @@ pub fn write_settle_request(request: &SettleRequest) -> Vec<u8> {
     out
 }
 
-pub fn read_settle_request(body: &[u8]) -> Result<SettleRequest> {
+pub fn read_settle_request(body: &[u8], max_values: usize) -> Result<SettleRequest> {
+    Budget::new(max_values).count_json(body)?;
     let read = || {
         let request: Object<'_> = parse(body_text(body)?)?;
         let age = parse::<f64>(request.require("age")?.get())

@@ -11,11 +11,13 @@ use smallvec::SmallVec;
 
 use super::QueryReply;
 use super::graph::LINKS;
+use super::json::into_text;
 use super::values::{
     open_numbered, write_field, write_fields, write_list, write_name, write_object, write_text_member, write_value,
 };
 use crate::metadata::{Navigation, View};
 use crate::query::{Expand, Item, Row, RowSet};
+use crate::value::Value;
 
 pub fn write_results(reply: &QueryReply, view: &dyn View) -> Vec<u8> {
     let mut writer = Writer::new(reply, view);
@@ -31,6 +33,20 @@ pub fn write_results(reply: &QueryReply, view: &dyn View) -> Vec<u8> {
         }
     }
     out
+}
+
+/// Replaces a record of plain values with its JSON, which is written the same and takes a fraction of the memory.
+pub fn compact_result(item: &mut Item<usize>) {
+    let Item::Record(members) = item else { return };
+    let mut out = b"{".to_vec();
+    for (name, member) in members {
+        let Item::Value(value) = member else { return };
+        write_name(&mut out, name);
+        write_value(&mut out, value);
+    }
+    out.push(b'}');
+    out.shrink_to_fit();
+    *item = Item::Value(Value::Json(into_text(out).into()));
 }
 
 /// Writes an entity's `$type` and values, as members.

@@ -9,7 +9,7 @@ use breeze_core::{Entity, EntityType, Error, Query, Result};
 
 use super::Data;
 use crate::access::Guard;
-use crate::read;
+use crate::read::{self, Destination};
 use crate::sql::{Selection, Source, SqlRows};
 use crate::transaction::Transaction;
 
@@ -104,6 +104,7 @@ impl Found {
         guard: &Guard,
         plan: &Plan,
         most: usize,
+        destination: Destination,
     ) -> Result<QueryReply> {
         let (mut plan, mut is_single) = (plan.clone(), false);
         let mut reply = loop {
@@ -116,7 +117,8 @@ impl Found {
                     if let Source::Plan(own) = &source {
                         inherit(&mut plan, own, transaction, guard)?;
                     }
-                    break read::answer(transaction, Selection { source: &source, plan: &plan, guard }, most).await?;
+                    let selection = Selection { source: &source, plan: &plan, guard };
+                    break read::answer(transaction, selection, most, destination).await?;
                 }
             }
         };

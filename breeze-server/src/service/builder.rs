@@ -190,6 +190,8 @@ impl ServiceBuilder {
             limits: self.limits,
             #[cfg(feature = "http")]
             transport: self.transport.checked()?,
+            #[cfg(feature = "http")]
+            turns: super::turns::Turns::default(),
         })))
     }
 }

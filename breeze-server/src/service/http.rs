@@ -15,6 +15,7 @@ use tower_http::cors::{AllowHeaders, CorsLayer};
 use super::upload::Upload;
 use super::{Service, ServiceBuilder, Session};
 use crate::context::Context;
+use crate::read::Destination;
 use crate::save::{self, Refusal};
 
 /// A smaller reply fits in one packet as it is.
@@ -143,10 +144,12 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
     if is_settle || service.0.saves.contains_key(&name.to_lowercase()) {
         check_json_post(name, &method, headers)?;
         let body = upload.read(service.0.limits.request_bytes).await?;
+        let _turn = service.0.turns.wait(&body).await;
         if !is_settle {
-            return save(&session, name, &body).await;
+            return save(&session, name, body).await;
         }
-        let settlement = save::settle(service.store(), &session.guard, &wire::read_settle_request(&body)?).await?;
+        let request = wire::read_settle_request(&body, service.0.limits.request_values)?;
+        let settlement = save::settle(service.store(), &session.guard, &request).await?;
         return Ok(wire::write_settlement(&settlement, view));
     }
     let resource = service.resource(name)?;
@@ -157,21 +160,24 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
         drop(upload);
         None
     };
+    let _turn = service.0.turns.wait(body.as_deref().unwrap_or_default()).await;
     let plan = service.read_query(resource, uri.query().unwrap_or_default(), body.as_deref())?;
-    Ok(wire::write_results(&session.run_query(name, resource, &plan).await?, view))
+    drop(body);
+    Ok(wire::write_results(&session.run_query(name, resource, &plan, Destination::Json).await?, view))
 }
 
-async fn save(session: &Session, name: &str, body: &[u8]) -> Result<Vec<u8>, Failure> {
+async fn save(session: &Session, name: &str, body: Vec<u8>) -> Result<Vec<u8>, Failure> {
     let Session { service, guard } = session;
     let key = || idempotency_key(guard.context().headers());
-    let mut request = match service.read_bundle(name, body) {
+    let mut request = match service.read_bundle(name, &body) {
         Ok(request) => request,
         Err(error) => {
-            let Some(id) = wire::read_bundle_id(body).or_else(|| key().ok()?) else { return Err(error.into()) };
+            let Some(id) = wire::read_bundle_id(&body).or_else(|| key().ok()?) else { return Err(error.into()) };
             let is_closed = save::close_unread(service.store(), guard, &id).await;
             return Err(Failure { error, closed_save: is_closed.then_some(id) });
         }
     };
+    drop(body);
     if request.id.is_none() {
         request.id = key()?;
     }

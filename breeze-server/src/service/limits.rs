@@ -10,6 +10,7 @@ use breeze_core::__private::wire::QueryLimits;
 pub struct Limits {
     #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a request over HTTP has a size"))]
     pub(super) request_bytes: usize,
+    pub(super) request_values: usize,
     pub(super) bundle_entities: usize,
     pub(super) reply_entities: usize,
     predicate_depth: usize,
@@ -22,6 +23,7 @@ impl Default for Limits {
         let query = QueryLimits::default();
         Self {
             request_bytes: 16 << 20,
+            request_values: query.values,
             bundle_entities: 50_000,
             reply_entities: 100_000,
             predicate_depth: query.depth,
@@ -35,6 +37,15 @@ impl Limits {
     /// The size of a request's body; 16 MiB by default.
     pub fn request_bytes(self, request_bytes: usize) -> Self {
         Self { request_bytes, ..self }
+    }
+
+    /// The values in one request; 2,000,000 by default.
+    ///
+    /// A JSON value counts as 1, but as 4 where it takes more memory: as a literal of a filter, and in a parameter, a
+    /// tag, `__unmapped`, a `Json` property or a list property. An object in those counts as 16. So by default an `in`
+    /// list can have nearly 500,000 values.
+    pub fn request_values(self, request_values: usize) -> Self {
+        Self { request_values, ..self }
     }
 
     /// The entities in one save; 50,000 by default.
@@ -63,6 +74,11 @@ impl Limits {
     }
 
     pub(super) fn query(&self) -> QueryLimits {
-        QueryLimits { depth: self.predicate_depth, nodes: self.predicate_nodes, path_steps: self.path_steps }
+        QueryLimits {
+            depth: self.predicate_depth,
+            nodes: self.predicate_nodes,
+            path_steps: self.path_steps,
+            values: self.request_values,
+        }
     }
 }

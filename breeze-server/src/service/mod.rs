@@ -8,6 +8,8 @@ mod data;
 mod http;
 mod limits;
 #[cfg(feature = "http")]
+mod turns;
+#[cfg(feature = "http")]
 mod upload;
 
 use std::collections::HashMap;
@@ -28,6 +30,7 @@ pub use self::limits::Limits;
 use crate::access::{Exposure, Guard};
 use crate::context::Context;
 use crate::database::Mode;
+use crate::read::Destination;
 use crate::save::{self, Hooks, Refusal};
 use crate::sql::Source;
 use crate::store::Store;
@@ -59,6 +62,8 @@ struct Shared {
     limits: Limits,
     #[cfg(feature = "http")]
     transport: http::Transport,
+    #[cfg(feature = "http")]
+    turns: turns::Turns,
 }
 
 /// Something that can be queried.
@@ -99,7 +104,8 @@ impl Service {
 
     /// Likewise for every save, which was sent to `name`.
     fn read_bundle(&self, name: &str, body: &[u8]) -> Result<SaveRequest> {
-        let mut request = wire::read_bundle(body, &*self.0.exposure, self.0.limits.bundle_entities)?;
+        let Shared { exposure, limits, .. } = &*self.0;
+        let mut request = wire::read_bundle(body, &**exposure, limits.bundle_entities, limits.request_values)?;
         request.resource = Some(name.to_owned());
         Ok(request)
     }
@@ -123,14 +129,20 @@ pub struct Session {
 }
 
 impl Session {
-    async fn run_query(&self, name: &str, resource: &Resource, plan: &Plan) -> Result<QueryReply> {
+    async fn run_query(
+        &self,
+        name: &str,
+        resource: &Resource,
+        plan: &Plan,
+        destination: Destination,
+    ) -> Result<QueryReply> {
         let Shared { store, limits, .. } = &*self.service.0;
         let attempt = |transaction: crate::Transaction| async move {
             let found = match &resource.handler {
                 Some(handler) => handler(Call::new(transaction.share(), self.guard.clone(), plan)).await?,
                 None => Found::Rows(Source::Table),
             };
-            found.reply(&transaction, &self.guard, plan, limits.reply_entities).await
+            found.reply(&transaction, &self.guard, plan, limits.reply_entities, destination).await
         };
         store.attempt(Mode::Read, attempt).instrument(tracing::info_span!("query", resource = name)).await
     }
@@ -150,7 +162,7 @@ impl DataService for Session {
             let resource = self.service.resource(request.resource())?;
             request.plan.check_mapped()?;
             let plan = self.service.read_query(resource, "", Some(wire::write_json_query(&request.plan).as_bytes()))?;
-            self.run_query(request.resource(), resource, &plan).await
+            self.run_query(request.resource(), resource, &plan, Destination::Manager).await
         })
     }
 

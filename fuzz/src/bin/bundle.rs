@@ -7,7 +7,7 @@ use breeze_core::MetadataStore;
 use breeze_fuzz as _;
 
 libfuzzer_sys::fuzz_target!(|body: &[u8]| {
-    if let Ok(request) = read_bundle(body, MetadataStore::global(), 100) {
-        read_bundle(request.to_json().as_bytes(), MetadataStore::global(), 100).unwrap();
+    if let Ok(request) = read_bundle(body, MetadataStore::global(), 100, 100_000) {
+        read_bundle(request.to_json().as_bytes(), MetadataStore::global(), 100, usize::MAX).unwrap();
     }
 });

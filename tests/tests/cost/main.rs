@@ -3,8 +3,12 @@
 mod bodies;
 mod families;
 mod hang_ups;
+#[cfg(target_os = "linux")]
+mod memory;
 mod model;
 mod save_ids;
 #[allow(dead_code, reason = "the tests of the server use the rest")]
 #[path = "../server/support.rs"]
 mod support;
+mod turns;
+mod values;

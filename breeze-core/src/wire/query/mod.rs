@@ -20,6 +20,7 @@ pub(super) use self::odata::{Spelling, Version3, write_options};
 pub use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
 use self::reader::{Reader, invalid, short};
+use super::budget::VALUE_WEIGHT;
 use crate::error::Result;
 use crate::metadata::{EntityType, View};
 use crate::query::Plan;
@@ -57,17 +58,21 @@ pub fn read_named_query(
 
 fn read(url_query: &str, body: Option<&[u8]>, takes_parameters: bool, mut reader: Reader<'_>) -> Result<Plan> {
     let Url { documents, options, pairs } = Url::split(url_query)?;
-    let mut queries: Vec<Node<'_>> = documents.iter().map(|text| Node::parse(text)).collect::<Result<_>>()?;
+    reader.budget.spend(pairs.len().saturating_mul(VALUE_WEIGHT))?;
+    let mut queries = Vec::new();
+    for document in &documents {
+        queries.push(Node::parse(document, &mut reader.budget)?);
+    }
     let mut plan = Plan::new(reader.root);
 
     let body = std::str::from_utf8(body.unwrap_or_default()).map_err(|_| invalid("the body is not UTF-8"))?;
     let body = body.trim_start_matches('\u{feff}').trim();
     if !body.is_empty() {
-        let body = Node::parse(body)?;
+        let body = Node::parse(body, &mut reader.budget)?;
         if json::is_query(&body) || (queries.is_empty() && options.is_empty() && !takes_parameters) {
             queries.push(body);
         } else {
-            plan.parameters = body.named_values("the body")?;
+            plan.parameters = body.parameters("the body", &mut reader.budget)?;
         }
     }
 

@@ -2,11 +2,14 @@
 
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, View};
-use crate::query::{Filter, Path, Plan};
+use crate::query::{Filter, Path, Plan, Term};
 use crate::value::{DataType, Value};
+use crate::wire::budget::Budget;
 
 /// The most that the depth and the steps can be raised to. It leaves room on a thread's stack, in a debug build too.
 pub(super) const DEEPEST: usize = 100;
+
+const BYTES_COMPARED_FOR_A_VALUE: usize = 100;
 
 /// How large a query can be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,11 +20,13 @@ pub struct QueryLimits {
     pub nodes: usize,
     /// The names in one path.
     pub path_steps: usize,
+    /// The values of the whole request, in its JSON, its OData literals and its parameters.
+    pub values: usize,
 }
 
 impl Default for QueryLimits {
     fn default() -> Self {
-        Self { depth: 64, nodes: 10_000, path_steps: 8 }
+        Self { depth: 64, nodes: 10_000, path_steps: 8, values: 2_000_000 }
     }
 }
 
@@ -31,6 +36,7 @@ pub(super) struct Reader<'a> {
     limits: QueryLimits,
     depth: usize,
     pub nodes: usize,
+    pub budget: Budget,
 }
 
 /// Where paths start: at the query's rows or, inside `any` and `all`, at the entities of a collection.
@@ -54,7 +60,7 @@ impl<'a> Reader<'a> {
     pub fn new(root: Option<&'static EntityType>, view: &'a dyn View, limits: &QueryLimits) -> Self {
         let limits =
             QueryLimits { depth: limits.depth.min(DEEPEST), path_steps: limits.path_steps.min(DEEPEST), ..*limits };
-        Self { root, view, limits, depth: 0, nodes: 0 }
+        Self { root, view, limits, depth: 0, nodes: 0, budget: Budget::new(limits.values) }
     }
 
     pub fn top(&self) -> Scope<'static> {
@@ -80,6 +86,17 @@ impl<'a> Reader<'a> {
             )));
         }
         Ok(())
+    }
+
+    /// The filter that a term is in a list. A literal is compared with each value now, so a long one counts each time.
+    pub fn among(&mut self, term: Term, values: Vec<Value>) -> Result<Filter> {
+        let length = match term.as_literal() {
+            Some(Value::Text(text)) => text.len(),
+            Some(Value::Bytes(bytes)) => bytes.len(),
+            _ => 0,
+        };
+        self.budget.spend(values.len().saturating_mul(length / BYTES_COMPARED_FOR_A_VALUE))?;
+        Filter::among(term, values)
     }
 
     /// Reads something one level further in. All recursion goes through here.

@@ -9,6 +9,7 @@ use super::reader::{Reader, Scope};
 use crate::error::{Error, Result};
 use crate::query::{Function, Plan, Term, split_direction};
 use crate::value::Value;
+use crate::wire::budget::VALUE_WEIGHT;
 
 impl Reader<'_> {
     /// A text that is one path or one call.
@@ -31,6 +32,7 @@ impl Reader<'_> {
 
     pub fn term(&mut self, scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Term> {
         if let Some(value) = read_literal(cursor)? {
+            self.budget.spend(VALUE_WEIGHT)?;
             return Ok(Term::Literal(value));
         }
         match cursor.word() {

@@ -7,6 +7,7 @@ use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
 use crate::value::Value;
+use crate::wire::budget::{Budget, OBJECT_WEIGHT, VALUE_WEIGHT};
 use crate::wire::query::cursor::Cursor;
 use crate::wire::query::reader::{DEEPEST, invalid, number, short};
 
@@ -25,7 +26,8 @@ pub(in crate::wire::query) enum Node<'a> {
 pub(in crate::wire::query) type Member<'a> = (Cow<'a, str>, Node<'a>);
 
 impl<'a> Node<'a> {
-    pub fn parse(text: &'a str) -> Result<Self> {
+    pub fn parse(text: &'a str, budget: &mut Budget) -> Result<Self> {
+        budget.count_json(text.as_bytes())?;
         // This checks the syntax without recursion, and leaves only the splitting to do.
         let valid: &RawValue = serde_json::from_str(text).map_err(not_json)?;
         Self::split(&mut Cursor::new(valid.get()), 0)
@@ -42,6 +44,7 @@ impl<'a> Node<'a> {
                 items.push(Self::split(cursor, depth + 1)?);
                 cursor.eat(',');
             }
+            items.shrink_to_fit();
             return Ok(Self::Array(items));
         }
         if cursor.eat('{') {
@@ -52,6 +55,7 @@ impl<'a> Node<'a> {
                 members.push((name, Self::split(cursor, depth + 1)?));
                 cursor.eat(',');
             }
+            members.shrink_to_fit();
             return Ok(Self::Object(members));
         }
         if cursor.peek() == Some('"') {
@@ -94,8 +98,28 @@ impl<'a> Node<'a> {
         if let Self::Bool(flag) = self { Ok(*flag) } else { Err(self.mismatch(name, "true or false")) }
     }
 
+    /// The members of an object as the parameters of a named query.
+    pub fn parameters(&self, name: &str, budget: &mut Budget) -> Result<Vec<(String, Value)>> {
+        for (_, parameter) in self.members(name)? {
+            parameter.weigh(budget)?;
+        }
+        self.named_values(name)
+    }
+
+    /// Raises each value, which has been counted as one, to its weight.
+    fn weigh(&self, budget: &mut Budget) -> Result<()> {
+        let weight = if matches!(self, Self::Object(_)) { OBJECT_WEIGHT } else { VALUE_WEIGHT };
+        budget.spend(weight - 1)?;
+        match self {
+            Self::Array(items) => items.iter().try_for_each(|item| item.weigh(budget)),
+            Self::Object(members) => members.iter().try_for_each(|(_, member)| member.weigh(budget)),
+            Self::Text(text) => budget.weigh_text(text),
+            _ => Ok(()),
+        }
+    }
+
     /// The members of an object as values.
-    pub fn named_values(&self, name: &str) -> Result<Vec<(String, Value)>> {
+    fn named_values(&self, name: &str) -> Result<Vec<(String, Value)>> {
         let mut seen = HashSet::new();
         let mut values = Vec::new();
         for (member, node) in self.members(name)? {

@@ -7,6 +7,7 @@ use super::node::{Member, Node, repeated};
 use crate::error::{Error, Result};
 use crate::query::{Filter, Plan, Term};
 use crate::value::{DataType, Value};
+use crate::wire::budget::VALUE_WEIGHT;
 use crate::wire::query::alternatives::Alternatives;
 use crate::wire::query::cursor::items;
 use crate::wire::query::reader::{Reader, Scope, quantify, row_count};
@@ -56,7 +57,7 @@ pub(in crate::wire::query) fn read_members(reader: &mut Reader<'_>, query: &Node
             ("inlineCount", _) => plan.inline_count = node.flag(name)?,
             ("exactText", _) => plan.exact = node.flag(name)?,
             ("sum", _) => plan.set_sum(reader.expression(&top, node.text(name)?)?)?,
-            _ => plan.parameters.extend(node.named_values(name)?),
+            _ => plan.parameters.extend(node.parameters(name, &mut reader.budget)?),
         }
     }
     Ok(())
@@ -158,10 +159,13 @@ impl Reader<'_> {
         self.count()?;
         let left = self.expression(scope, key)?;
         if operator.eq_ignore_ascii_case("in") {
-            let values = unmarked(operand).items("in")?.iter().map(|item| literal(&left, unmarked(item)));
+            let items = unmarked(operand).items("in")?;
+            self.budget.spend(items.len().saturating_mul(VALUE_WEIGHT - 1))?;
+            let values = items.iter().map(|item| literal(&left, unmarked(item)));
             let values = values.collect::<Result<Vec<_>>>()?;
-            return Filter::among(left, values);
+            return self.among(left, values);
         }
+        self.budget.spend(VALUE_WEIGHT - 1)?;
         let right = match operand {
             Node::Object(members) => match members.iter().find(|(name, _)| !OPERAND.contains(&name.as_ref())) {
                 Some((name, _)) => return Err(Error::unknown("an operand has no member".into(), name)),

@@ -12,6 +12,7 @@ use super::read_literal;
 use crate::error::Result;
 use crate::query::{Filter, Operator, Term};
 use crate::value::Value;
+use crate::wire::budget::{Budget, VALUE_WEIGHT};
 use crate::wire::query::alternatives::Alternatives;
 use crate::wire::query::cursor::Cursor;
 use crate::wire::query::reader::{Reader, Scope, invalid, quantify};
@@ -90,7 +91,8 @@ impl Reader<'_> {
     fn compared(&mut self, left: Side, scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Side> {
         if cursor.keyword("in") {
             let Side::Term(term) = left else { return Err(invalid("`in` needs a value before it, not a condition")) };
-            return Filter::among(term, list(cursor)?).map(Side::Filter);
+            let values = list(cursor, &mut self.budget)?;
+            return self.among(term, values).map(Side::Filter);
         }
         let Some(operator) = cursor.known(Operator::named) else { return Ok(left) };
         let filter = match (left, operator, self.side(scope, cursor)?) {
@@ -140,13 +142,14 @@ impl Reader<'_> {
     }
 }
 
-fn list(cursor: &mut Cursor<'_>) -> Result<Vec<Value>> {
+fn list(cursor: &mut Cursor<'_>, budget: &mut Budget) -> Result<Vec<Value>> {
     cursor.expect('(')?;
     let mut values = Vec::new();
     while !cursor.eat(')') {
         if !values.is_empty() {
             cursor.expect(',')?;
         }
+        budget.spend(VALUE_WEIGHT)?;
         values.push(read_literal(cursor)?.ok_or_else(|| cursor.expected("a value"))?);
     }
     Ok(values)
