@@ -148,7 +148,7 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
         if !is_settle {
             return save(&session, name, body).await;
         }
-        let request = wire::read_settle_request(&body, service.0.limits.request_values)?;
+        let request = wire::read_settle_request(&body, service.0.limits.most_values())?;
         let settlement = save::settle(service.store(), &session.guard, &request).await?;
         return Ok(wire::write_settlement(&settlement, view));
     }

@@ -2,15 +2,16 @@
 
 use breeze_core::__private::wire::QueryLimits;
 
+const REQUEST_BYTES: usize = 16 << 20;
+
 /// The limits of a [`Service`](crate::Service). A request past one is refused with a message that names it; no rows
 /// are ever silently cut off. The time that a statement may take is
 /// [the store's](crate::StoreBuilder::statement_timeout) to set.
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Limits {
-    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a request over HTTP has a size"))]
     pub(super) request_bytes: usize,
-    pub(super) request_values: usize,
+    request_values: Option<usize>,
     pub(super) bundle_entities: usize,
     pub(super) reply_entities: usize,
     predicate_depth: usize,
@@ -22,8 +23,8 @@ impl Default for Limits {
     fn default() -> Self {
         let query = QueryLimits::default();
         Self {
-            request_bytes: 16 << 20,
-            request_values: query.values,
+            request_bytes: REQUEST_BYTES,
+            request_values: None,
             bundle_entities: 50_000,
             reply_entities: 100_000,
             predicate_depth: query.depth,
@@ -39,13 +40,13 @@ impl Limits {
         Self { request_bytes, ..self }
     }
 
-    /// The values in one request; 2,000,000 by default.
+    /// The values in one request; 2,000,000 by default, or more in proportion if `request_bytes` is raised.
     ///
     /// A JSON value counts as 1, but as 4 where it takes more memory: as a literal of a filter, and in a parameter, a
     /// tag, `__unmapped`, a `Json` property or a list property. An object in those counts as 16. So by default an `in`
     /// list can have nearly 500,000 values.
     pub fn request_values(self, request_values: usize) -> Self {
-        Self { request_values, ..self }
+        Self { request_values: Some(request_values), ..self }
     }
 
     /// The entities in one save; 50,000 by default.
@@ -73,12 +74,17 @@ impl Limits {
         Self { path_steps, ..self }
     }
 
+    pub(super) fn most_values(&self) -> usize {
+        let usual = QueryLimits::default().values;
+        self.request_values.unwrap_or(usual.saturating_mul(self.request_bytes.div_ceil(REQUEST_BYTES).max(1)))
+    }
+
     pub(super) fn query(&self) -> QueryLimits {
         QueryLimits {
             depth: self.predicate_depth,
             nodes: self.predicate_nodes,
             path_steps: self.path_steps,
-            values: self.request_values,
+            values: self.most_values(),
         }
     }
 }

@@ -105,7 +105,7 @@ impl Service {
     /// Likewise for every save, which was sent to `name`.
     fn read_bundle(&self, name: &str, body: &[u8]) -> Result<SaveRequest> {
         let Shared { exposure, limits, .. } = &*self.0;
-        let mut request = wire::read_bundle(body, &**exposure, limits.bundle_entities, limits.request_values)?;
+        let mut request = wire::read_bundle(body, &**exposure, limits.bundle_entities, limits.most_values())?;
         request.resource = Some(name.to_owned());
         Ok(request)
     }
