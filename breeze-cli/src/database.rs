@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__private::KeyGeneration;
-use breeze_core::__private::wire::description::{Description, Enumeration, Kind, Link, Member, Source, Structure};
+use breeze_core::__internal::KeyGeneration;
+use breeze_core::__internal::description::{Description, Enumeration, Kind, Link, Member, Source, Structure};
 use breeze_core::Result;
-use breeze_server::__private::{Column, Filling, ForeignKey, Table, describe};
+use breeze_server::__internal::{Column, Filling, ForeignKey, Table, describe};
 use heck::{ToSnakeCase, ToUpperCamelCase};
 
 use crate::names::{self, Scope};

@@ -2,10 +2,14 @@
 
 #![doc(hidden)]
 
-mod database;
+// Lowest first. Each of these uses only those before it.
 mod names;
-mod scaffold;
+
+mod database;
+
 mod source;
+
+mod scaffold;
 
 use std::ffi::OsString;
 

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Read as _;
 
-use breeze_core::__private::wire::description::Description;
+use breeze_core::__internal::description::Description;
 use breeze_core::{DataService, Error, HttpService, ODataService};
 
 /// The largest file that is read.

@@ -26,10 +26,14 @@
 //! # Ok::<(), breeze_core::Error>(())
 //! ```
 
-mod entity;
+// The layers, lowest first. Each uses only those before it, except that `error` and `entity` name types from all.
+// `docs/architecture.md` has a diagram, and a test holds the modules to this order.
+mod lock;
+
 mod error;
 
-// Lowest first. Each of these uses only those before it.
+mod entity;
+
 mod value;
 
 mod validation;
@@ -38,22 +42,58 @@ mod metadata;
 
 mod query;
 
-mod wire;
+/// How a manager reaches its data: the [`DataService`] trait, what passes through it, and its implementations.
+pub mod service {
+    mod data_service;
+    mod options;
+    mod query;
+    pub(crate) mod save;
 
-pub mod service;
+    pub use self::data_service::{BoxFuture, DataService};
+    pub use self::options::SaveOptions;
+    pub use self::query::{QueryReply, QueryRequest};
+    pub(crate) use self::save::KeyMapping;
+    pub use self::save::{Change, SaveReply, SaveRequest, SettleRequest, Settlement};
+    pub use crate::client::MockService;
+    #[cfg(feature = "odata")]
+    pub use crate::client::ODataService;
+    #[cfg(feature = "http")]
+    pub use crate::client::{HttpService, QuerySyntax};
+}
+
+mod json;
+
+mod protocol;
+
+mod description;
+
+#[cfg(feature = "odata")]
+mod odata;
+
+mod export;
+
+mod client;
 
 mod tracking;
 
 mod manager;
 
-// Layers on a manager. Nothing above names them.
 mod history;
+
 mod live;
+
 mod offline;
+
 #[cfg(feature = "reactive")]
 mod reactive;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
+
+#[doc(hidden)]
+#[path = "internal/mod.rs"]
+pub mod __internal;
 
 pub use breeze_derive::{Complex, Entity, Property};
 pub use jiff::civil::{Date, Time};
@@ -64,9 +104,11 @@ pub use rust_decimal::Decimal;
 pub use serde_json::Value as JsonValue;
 pub use uuid::Uuid;
 
+pub use self::description::{Difference, Drift};
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
-pub use self::error::{EntityError, Error, Result};
+pub use self::error::{Conflict, EntityError, Error, Result};
 pub use self::history::{Checkpoint, History, HistoryChanged};
+pub use self::json::read_entities;
 pub use self::live::{LiveQuery, ResultsChanged};
 pub use self::manager::{
     ConflictingProperty, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results, SaveResult,
@@ -82,6 +124,7 @@ pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Q
 pub use self::service::HttpService;
 #[cfg(feature = "odata")]
 pub use self::service::ODataService;
+pub use self::service::save::KeyMapping;
 pub use self::service::{BoxFuture, DataService, SaveOptions};
 pub use self::tracking::{
     AnyEntity, Collection, CollectionChanged, EntityAction, EntityAspect, EntityChanged, ErrorsChanged, Handler,
@@ -89,8 +132,6 @@ pub use self::tracking::{
 };
 pub use self::validation::{Rule, Subject, ValidationError, Violation};
 pub use self::value::{DataType, EnumType, Json, OffsetTimestamp, Property, Value, ValueRef};
-pub use self::wire::description::{Difference, Drift};
-pub use self::wire::{Conflict, KeyMapping, read_entities};
 
 /// What nearly every file needs: the derives, their traits, the manager, and the types of fields.
 pub mod prelude {
@@ -114,31 +155,4 @@ pub mod typed {
     };
     pub use crate::validation::Violations;
     pub use crate::value::{IntoKey, ListElement, Number, Primitive, Temporal};
-}
-
-/// What generated code and this project's other crates need. It can change in any release.
-#[doc(hidden)]
-pub mod __private {
-    pub use inventory;
-
-    pub use crate::entity::*;
-    pub use crate::metadata::{
-        FieldSpec, KeyGeneration, Link, NavigationSpec, RealKeys, Registration, Relation, RelationSpec, Step, TypeSpec,
-        View,
-    };
-    pub use crate::query::{
-        Answer, Collation, Expand, Filter, Function, MAX_DEPTH, Operator, Path, Plan, Row, RowSet, Sum, Term, Trail,
-        fold, lower,
-    };
-    pub use crate::value::{Key, Label};
-
-    pub mod wire {
-        pub use crate::wire::*;
-    }
-}
-
-/// Takes a lock even if a thread panicked under it. An operation that unwinds rolls back, so the data is whole.
-#[inline]
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -4,12 +4,18 @@
 //! writes the code. A mistake never stops a stage. It is noted, and what remains of the model is still expanded, so
 //! that every mistake is reported at once and code that uses the type adds no errors of its own.
 
-mod check;
+// Lowest first. Each of these uses only those before it.
 mod errors;
-mod expand;
-mod model;
+
 mod names;
+
+mod model;
+
 mod parse;
+
+mod check;
+
+mod expand;
 
 use proc_macro::TokenStream;
 

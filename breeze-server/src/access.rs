@@ -7,7 +7,7 @@ use std::fmt;
 use std::ops::BitOr;
 use std::sync::{Arc, LazyLock};
 
-use breeze_core::__private::{Filter, Record, View};
+use breeze_core::__internal::{DataPropertyExt as _, Filter, NavigationExt as _, Record, View, unknown_name};
 use breeze_core::{DataProperty, EntityType, Error, MetadataStore, Navigation, Result};
 
 use crate::context::Context;
@@ -94,7 +94,7 @@ impl View for Exposure {
         match self.names.get(name).map(Vec::as_slice) {
             Some([only]) => Ok(only),
             Some(several) => Err(Error::Malformed(format!("`{name}` could be any of {several:?}"))),
-            None => Err(Error::unknown("the service has no entity type".into(), name)),
+            None => Err(unknown_name("the service has no entity type".into(), name)),
         }
     }
 

@@ -1,6 +1,6 @@
 //! A store as the service of a manager in the same program, with no policies, hooks or limits.
 
-use breeze_core::__private::wire;
+use breeze_core::__internal::{MetadataStoreExt as _, QueryRequestExt as _, protocol};
 use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{BoxFuture, DataService, Error, Result};
 
@@ -13,8 +13,8 @@ use crate::{read, save};
 impl DataService for Store {
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
         Box::pin(async move {
-            let plan = &request.plan;
-            match plan.root {
+            let plan = request.plan();
+            match plan.source.entity_type {
                 Some(root) if !root.is_complex() && plan.resource().eq_ignore_ascii_case(root.resource()) => {
                     self.model().admit(root)?;
                 }
@@ -30,7 +30,7 @@ impl DataService for Store {
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
         Box::pin(async move {
-            if !request.resource().eq_ignore_ascii_case(wire::SAVE_CHANGES) {
+            if !request.resource().eq_ignore_ascii_case(protocol::SAVE_CHANGES) {
                 return Err(needs_a_service(request.resource()));
             }
             save::run(self, &Guard::trusted(), &[], &request).await.map_err(|refusal| refusal.error)
@@ -42,7 +42,7 @@ impl DataService for Store {
     }
 
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
-        Box::pin(async { Ok(wire::write_metadata(&self.model().entity_types(), self.model(), self.model())) })
+        Box::pin(async { Ok(protocol::write_metadata(&self.model().entity_types(), self.model(), self.model())) })
     }
 }
 

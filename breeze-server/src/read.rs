@@ -3,7 +3,10 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use breeze_core::__private::{Answer, Expand, Key, Plan, Record, Row, RowSet, Step, Sum, wire};
+use breeze_core::__internal::{
+    Answer, EntityTypeExt as _, Expand, ItemExt as _, Key, NavigationExt as _, Plan, QueryExt as _, Record, Row,
+    RowSet, Step, Sum, entity_key, protocol, query_reply,
+};
 use breeze_core::service::QueryReply;
 use breeze_core::typed::{IntoKey, Queryable};
 use breeze_core::{DataType, Entity, EntityKey, Error, Item, Query, Result, Value};
@@ -84,33 +87,29 @@ pub(crate) async fn answer(
 ) -> Result<QueryReply> {
     let Selection { plan, guard, .. } = selection;
     plan.check_mapped()?;
-    let mut reply = QueryReply::default();
-    if plan.inline_count {
-        reply.count = Some(count(transaction, selection).await? as u64);
-    }
-    if let Some(term) = &plan.sum {
+    let count = if plan.inline_count { Some(count(transaction, selection).await? as u64) } else { None };
+    if let Some(term) = plan.output.sum() {
         let total = transaction.run(selection.sum(transaction.dialect(), term)?).await?.values.pop();
         let total = total.filter(|total| !total.is_null()).ok_or_else(|| {
             let data_type = Sum::type_for(term.data_type().unwrap_or(DataType::I64));
             Error::InvalidQuery(format!("the sum is too large for {data_type}"))
         })?;
-        reply.items = Answer::total(total, None).items;
-        return Ok(reply);
+        return Ok(query_reply(Answer::total(total, count), Vec::new(), Expand::default()));
     }
 
     let roots = page(transaction, selection, most.saturating_add(1)).await?;
     check_size(roots.len(), most)?;
     let results = roots.len();
     let mut graph = Graph { transaction, guard, most, records: roots, places: HashMap::new(), reached: HashMap::new() };
-    graph.expand(&plan.related()).await?;
-    reply.rows = graph.records.into_iter().map(|record| guard.conceal(record).map(Row::new)).collect::<Result<_>>()?;
-    reply.expand = plan.expand.clone();
-    if plan.select.is_empty() && !plan.root()?.is_complex() {
-        reply.items = (0..results).map(Item::Entity).collect();
+    graph.expand(&plan.output.related()).await?;
+    let rows = graph.records.into_iter().map(|record| guard.conceal(record).map(Row::new));
+    let rows: Vec<Row> = rows.collect::<Result<_>>()?;
+    let (items, rows) = if plan.output.paths().is_empty() && !plan.root()?.is_complex() {
+        ((0..results).map(Item::Entity).collect(), rows)
     } else {
-        (reply.items, reply.rows) = project(plan, &reply.rows, results, most, destination)?;
-    }
-    Ok(reply)
+        project(plan, &rows, results, most, destination)?
+    };
+    Ok(query_reply(Answer { items, count }, rows, plan.output.expand().clone()))
 }
 
 pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -> Result<usize> {
@@ -135,7 +134,7 @@ pub(crate) async fn page(
     selection: Selection<'_>,
     most: usize,
 ) -> Result<Vec<Arc<dyn Record>>> {
-    if selection.plan.take == Some(0) {
+    if selection.plan.page.take == Some(0) {
         return Ok(Vec::new());
     }
     let found = transaction.run(selection.page(transaction.dialect(), most)?).await;
@@ -165,14 +164,15 @@ fn project(
     destination: Destination,
 ) -> Result<(Vec<Item<usize>>, Vec<Row>)> {
     let most_values = most.saturating_mul(VALUES_FOR_AN_ENTITY);
-    if results.saturating_mul(plan.select.len()) > most_values {
+    if results.saturating_mul(plan.output.paths().len()) > most_values {
         return Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most_values} values")));
     }
     let mut plan = plan.clone();
     if destination == Destination::Json {
         // An object needs each member once. Otherwise a short request could have a long value copied many times.
         let mut seen = HashSet::default();
-        plan.select.retain(|path| seen.insert(path.name(".")));
+        let distinct = plan.output.paths().iter().filter(|path| seen.insert(path.name("."))).cloned().collect();
+        plan.output.select(distinct);
     }
     let set = RowSet::new(rows);
     let (mut items, mut kept, mut listed) = (Vec::new(), IndexSet::new(), 0);
@@ -184,11 +184,11 @@ fn project(
             check_size(listed, most)?;
         }
         if destination == Destination::Json {
-            wire::compact_result(&mut item);
+            protocol::compact_result(&mut item);
         }
         items.extend(item.filter_map(&mut |row| Some(Item::Entity(kept.insert_full(row).0))));
     }
-    set.walk(kept.iter().copied().collect(), &plan.expand, &mut |_, _, _, reached| kept.extend(reached));
+    set.walk(kept.iter().copied().collect(), plan.output.expand(), &mut |_, _, _, reached| kept.extend(reached));
     Ok((items, kept.into_iter().map(|row| rows[row].clone()).collect()))
 }
 
@@ -247,5 +247,5 @@ impl Graph<'_> {
 }
 
 pub(crate) fn key_of(record: &dyn Record) -> EntityKey {
-    EntityKey::from_parts(record.record_type(), record.record_type().key_of(record))
+    entity_key(record.record_type(), record.record_type().key_of(record))
 }

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_lock::Mutex;
-use breeze_core::__private::{Key, Record};
+use breeze_core::__internal::{EntityTypeExt as _, Key, Record};
 use breeze_core::{BoxFuture, DataProperty, Error, MetadataStore, Result, Value};
 use foldhash::{HashMap, HashSet};
 use tracing::Instrument as _;

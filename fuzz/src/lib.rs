@@ -5,8 +5,8 @@ pub mod model;
 
 use std::sync::LazyLock;
 
-use breeze_core::__private::Plan;
-use breeze_core::__private::wire::{QueryLimits, read_query, write_json_query, write_odata_query};
+use breeze_core::__internal::{Plan, query_from_plan};
+use breeze_core::__internal::protocol::{QueryLimits, read_query, write_json_query, write_odata_query};
 use breeze_core::prelude::*;
 use breeze_core::{AnyQuery, MetadataStore, Result};
 
@@ -37,6 +37,6 @@ fn answer(plan: Plan) -> Option<(Vec<breeze_core::Item<breeze_core::AnyEntity>>,
         data.labels.into_iter().for_each(|row| _ = manager.attach(row).unwrap());
         manager
     });
-    let results = SHOP.execute_query_locally(&AnyQuery::from_plan(plan)).ok()?;
+    let results = SHOP.execute_query_locally(&query_from_plan(plan)).ok()?;
     Some((results.to_vec(), results.inline_count()))
 }

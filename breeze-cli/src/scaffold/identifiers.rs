@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__private::wire::description::{Description, Structure};
+use breeze_core::__internal::description::{Description, Structure};
 use heck::{ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
 
 use crate::names::{self, Scope};

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use breeze_core::__private::wire::description::{Check, Description, Enumeration, Kind, Member, Source, Structure};
+use breeze_core::__internal::DataTypeExt as _;
+use breeze_core::__internal::description::{Check, Description, Enumeration, Kind, Member, Source, Structure};
 use breeze_core::{DataType, Rule, Value};
 
 use crate::names::{Scope, is_printable, is_wire_name};

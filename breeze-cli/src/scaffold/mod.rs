@@ -9,7 +9,7 @@ mod relations;
 mod types;
 mod write;
 
-use breeze_core::__private::wire::description::Description;
+use breeze_core::__internal::description::Description;
 
 /// The module, unless no entity is left for it, and a warning for each thing that it lacks.
 pub fn module(mut description: Description) -> (Option<String>, Vec<String>) {

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use breeze_core::__private::wire::description::{Description, Kind, Link, Structure};
+use breeze_core::__internal::DataTypeExt as _;
+use breeze_core::__internal::description::{Description, Kind, Link, Structure};
 use breeze_core::DataType;
 
 use crate::names::{Scope, is_wire_name};

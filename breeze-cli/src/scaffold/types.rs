@@ -2,7 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use breeze_core::__private::wire::description::{Description, Kind, Member, Structure};
+use breeze_core::__internal::DataTypeExt as _;
+use breeze_core::__internal::description::{Description, Kind, Member, Structure};
 use breeze_core::DataType;
 
 use crate::names::{is_printable, is_wire_name};

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use breeze_core::__private::KeyGeneration;
-use breeze_core::__private::wire::description::{Check, Description, Enumeration, Kind, Link, Member, Structure};
+use breeze_core::__internal::KeyGeneration;
+use breeze_core::__internal::description::{Check, Description, Enumeration, Kind, Link, Member, Structure};
 use breeze_core::{DataType, OnDelete};
 use heck::ToSnakeCase;
 

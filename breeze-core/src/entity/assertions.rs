@@ -1,7 +1,5 @@
 //! What generated code calls while it is compiled: the checks of a model that need its types.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use crate::metadata::{EntityType, Shape};
 use crate::value::{DataType, IntoKey, Key};
 

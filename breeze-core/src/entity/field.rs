@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 
 use crate::error::{Error, Result};
 use crate::metadata::Shape;
-use crate::query::{Expr, Origin, Trail};
+use crate::query::{Expr, Origin, PathBuilder};
 use crate::value::{DataType, ListElement, Primitive, Property, Value, ValueRef};
 
 /// A type that a tracked field can have: a [`Property`], an `Option` of one, a [`Complex`](super::Complex) type, or
@@ -30,7 +30,7 @@ pub trait FieldType: Clone + Send + Sync + 'static {
     type Path<R: Origin>;
 
     #[doc(hidden)]
-    fn path<R: Origin>(trail: Trail) -> Self::Path<R>;
+    fn path<R: Origin>(builder: PathBuilder) -> Self::Path<R>;
 
     #[doc(hidden)]
     fn read(&self) -> ValueRef<'_>;
@@ -51,8 +51,8 @@ macro_rules! plain_path {
     () => {
         type Path<R: Origin> = Expr<R, Self>;
 
-        fn path<R: Origin>(trail: Trail) -> Expr<R, Self> {
-            Expr::at(trail)
+        fn path<R: Origin>(builder: PathBuilder) -> Expr<R, Self> {
+            Expr::at(builder)
         }
     };
 }

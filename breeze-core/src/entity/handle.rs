@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::Entity;
 use crate::error::Result;
 use crate::query::Expansion;
+use crate::service::BoxFuture;
 use crate::tracking::{AnyEntity, EntityAspect, Part};
 
 /// A tracked handle, such as `OrderRef`. Clones are the same entity, and handles compare by identity.
@@ -60,7 +61,7 @@ pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'stati
     fn load<X: Expansion<Root = Self::Entity>>(
         &self,
         navigation: impl FnOnce(&super::PathOf<Self::Entity>) -> X,
-    ) -> crate::BoxFuture<'static, Result<()>> {
+    ) -> BoxFuture<'static, Result<()>> {
         let (aspect, navigation) = (self.aspect(), crate::query::single_navigation::<Self::Entity, X>(navigation));
         Box::pin(async move { aspect.load_navigation(navigation?.name()).await.map(drop) })
     }

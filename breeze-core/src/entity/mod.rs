@@ -1,23 +1,22 @@
 //! The traits that the derives implement. They join a user's types to every layer, so they stand outside the layers.
 
-mod assertions;
+pub(crate) mod assertions;
 mod field;
 mod handle;
 mod state;
-mod support;
+pub(crate) mod support;
 
 use std::any::Any;
 use std::sync::Arc;
 
-pub use self::assertions::*;
 pub use self::field::{FieldType, IntoField, Scalar};
 pub use self::handle::{AsEntity, AsReference, EntityRef, Trackable};
 pub use self::state::EntityState;
-pub use self::support::*;
+pub use self::support::PathOf;
 use crate::error::Result;
 use crate::metadata::EntityType;
 use crate::query::{Item, Origin, Query, TypePath};
-use crate::tracking::AnyEntity;
+pub(crate) use crate::tracking::AnyEntity;
 use crate::value::{Value, ValueRef};
 
 /// A struct with `#[derive(Entity)]`. The derive's page lists its attributes. Only the derive implements this.
@@ -83,7 +82,6 @@ pub trait Queryable: Record + Clone {
 }
 
 /// A struct's tracked fields, by position.
-#[doc(hidden)]
 pub trait Record: Any + Send + Sync {
     fn record_type(&self) -> &'static EntityType;
 

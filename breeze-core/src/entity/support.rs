@@ -1,16 +1,15 @@
 //! What generated code calls at run time, so that it stays short.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{Complex, Entity, EntityRef, Fetched, FieldShape, FieldType, Queryable, Record};
+use super::assertions::FieldShape;
+use super::{Complex, Entity, EntityRef, Fetched, FieldType, Queryable, Record};
 use crate::error::{Error, Result};
-use crate::metadata::Shape;
+use crate::metadata::{EntityType, Shape, TypeSpec};
 use crate::query::Item;
 use crate::validation::{Rule, Violation, Violations};
-use crate::value::{Property, Value};
+use crate::value::{EnumType, Property, Value};
 
 /// What the closures of a query on `T` are given.
 pub type PathOf<T> = <T as Queryable>::Path<T>;
@@ -20,6 +19,21 @@ pub type Loaded<T> = Result<T, String>;
 
 /// A struct, or the position of the field that refused its value and why.
 pub type Built<T> = Result<T, (usize, String)>;
+
+/// The metadata of a struct.
+pub const fn entity_type(spec: TypeSpec) -> EntityType {
+    EntityType::new(spec)
+}
+
+/// The metadata of an enum. `default` is the position of its default variant.
+pub const fn enum_type(
+    name: &'static str,
+    labels: &'static [&'static str],
+    numbers: &'static [i64],
+    default: usize,
+) -> EnumType {
+    EnumType::new(name, labels, numbers, default)
+}
 
 /// Takes one field's value out of those given to a type's `build`.
 #[inline]

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use self::stacks::{Side, Stacks};
 use crate::error::Result;
-use crate::lock;
+use crate::lock::lock;
 use crate::manager::EntityManager;
 use crate::tracking::{Attached, Handler, Outbox, Read, Subscription};
 

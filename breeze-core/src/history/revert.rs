@@ -101,7 +101,7 @@ impl Reversal<'_, '_> {
             if let Some(property) = entity.entity_type().generated_key()
                 && (to.is_added() || to.is_live() && from.is_deleted())
                 && !self.operation.holds(entity)
-                && self.stranger(&before.key()).is_some()
+                && self.stranger(&before.key()).is_some_and(|holder| !holder.stands_for(entity))
             {
                 let key = Key::new([self.operation.cache.temporary_key(property)?]);
                 moves.push((before.key(), EntityKey::from_parts(entity.entity_type(), key)));

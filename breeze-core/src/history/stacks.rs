@@ -9,7 +9,7 @@ use super::HistoryChanged;
 use super::record::{Deltas, deltas, real_keys};
 use super::revert::revert;
 use crate::error::Result;
-use crate::lock;
+use crate::lock::lock;
 use crate::metadata::RealKeys;
 use crate::tracking::{Commit, Layer, Listeners, Operation, Outbox, Round, round};
 

@@ -13,7 +13,7 @@ use self::reach::Reach;
 use self::window::{Row, Window};
 use crate::entity::Fetched;
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::lock::lock;
 use crate::manager::{EntityManager, Job};
 use crate::query::{Evaluator, Item, Query, Tracking};
 use crate::tracking::{AnyEntity, Attached, Cache, Commit, Handler, Layer, Listeners, Outbox, Read, Subscription};
@@ -45,13 +45,13 @@ impl EntityManager {
     }
 
     fn attach_watcher(&self, mut job: Job) -> Result<Attached<Watcher>> {
-        if job.tracking != Tracking::Cached || job.plan.sum.is_some() {
+        if job.tracking != Tracking::Cached || job.plan.output.sum().is_some() {
             return Err(Error::InvalidQuery(
                 "only a query for tracked entities, or for a selection from them, can be watched".into(),
             ));
         }
         let root = self.local_type(&job.plan)?;
-        job.plan.root = Some(root);
+        job.plan.source.entity_type = Some(root);
         let state = Mutex::new(State { window: Window::new(&job.plan), listeners: Listeners::default() });
         let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
         let mut cache = self.tracker.cache();
@@ -185,7 +185,7 @@ impl Watcher {
     fn test<'a>(&self, cache: &'a Cache, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
         let State { window, listeners } = &mut *lock(&self.state);
         let matches = window.matches();
-        let evaluator = Evaluator::new(&cache, self.job.plan.exact);
+        let evaluator = Evaluator::new(&cache, self.job.plan.exact_text);
         let change = window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))));
         let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
         if !is_same || self.job.plan.inline_count && matches != window.matches() {

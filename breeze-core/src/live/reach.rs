@@ -28,7 +28,7 @@ impl Reach {
         let mut reach = Self(vec![Node { entity_type: root, reads: root.key().to_vec(), from: None }]);
         reach.filter(0, &plan.filter);
         plan.order.iter().for_each(|sort| reach.term(0, &sort.term));
-        for path in &plan.select {
+        for path in plan.output.paths() {
             let node = reach.follow(0, &path.links);
             let reads = path.property.map_or_else(|| reach.0[node].entity_type.key().to_vec(), DataProperty::leaves);
             reach.0[node].reads.extend(reads);

@@ -72,7 +72,7 @@ type Earlier = HashMap<u64, Option<Row>>;
 
 impl Window {
     pub fn new(plan: &Plan) -> Self {
-        let (skip, end) = plan.page();
+        let (skip, end) = plan.page.bounds();
         Self { skip, take: end - skip, ..Self::default() }
     }
 

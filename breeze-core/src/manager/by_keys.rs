@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use super::EntityManager;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey};
-use crate::query::{Answer, Filter, Item, Plan, Row, Sum, fold};
+use crate::query::{Answer, Filter, Item, Output, Page, Plan, Row, Source, Sum, fold};
 use crate::service::{DataService, QueryReply, QueryRequest};
 use crate::value::{Key, Value, ValueRef};
 
@@ -26,7 +26,8 @@ impl EntityManager {
             answer => return answer,
         };
         // What a named query does by itself, such as its order, could not be done again here.
-        let is_plain = plan.root.is_some_and(|root| plan.resource().eq_ignore_ascii_case(root.resource()));
+        let is_plain =
+            plan.source.entity_type.is_some_and(|root| plan.resource().eq_ignore_ascii_case(root.resource()));
         let Some((parts, keys)) = keys_of(&plan.filter).filter(|(_, keys)| is_plain && keys.len() > 1) else {
             return Err(refusal);
         };
@@ -83,7 +84,7 @@ pub(super) fn check_reply(plan: &Plan, reply: &QueryReply) -> Result<()> {
     let Some((parts, keys)) = keys_of(&plan.filter) else { return Ok(()) };
     let mut loosely: Option<HashSet<Key>> = None;
     for row in reply.items.iter().filter_map(|item| reply.rows.get(*item.entity()?)) {
-        let is_asked = Some(row.entity_type()) == plan.root && {
+        let is_asked = Some(row.entity_type()) == plan.source.entity_type && {
             let key = Key::new(parts.iter().map(|part| part.read(&*row.record)));
             keys.contains(&key)
                 || loosely.get_or_insert_with(|| keys.iter().map(loose).collect()).contains(&loose(&key))
@@ -128,27 +129,30 @@ fn for_piece(plan: &Plan, keys: Filter) -> Plan {
     if let Some(listed) = all.iter_mut().find(|condition| matches!(condition, Filter::Keys(..))) {
         *listed = keys;
     }
-    let mut expand = plan.related();
-    for sort in &plan.order {
-        sort.term.visit(&mut |links, _| expand.insert(links));
+    let mut output = plan.output.clone();
+    if output.sum().is_none() {
+        let mut expand = output.related();
+        for sort in &plan.order {
+            sort.term.visit(&mut |links, _| expand.insert(links));
+        }
+        output = Output::Entities { expand };
     }
+    let take = plan.page.take.map(|take| if take == 0 { 0 } else { take.saturating_add(plan.page.skip) });
     Plan {
+        source: Source { name: None, ..plan.source.clone() },
         filter: all.into_iter().fold(Filter::TRUE, Filter::and),
         order: plan.order.clone(),
-        take: plan.take.map(|take| if take == 0 { 0 } else { take.saturating_add(plan.skip) }),
+        page: Page { skip: 0, take },
+        output,
         inline_count: plan.inline_count,
-        expand,
-        sum: plan.sum.clone(),
-        exact: plan.exact,
-        parameters: plan.parameters.clone(),
-        ..Plan::new(plan.root)
+        exact_text: plan.exact_text,
     }
 }
 
 /// The answer to a plan, from those to its pieces.
 fn joined(plan: &Plan, replies: Vec<QueryReply>) -> Result<QueryReply> {
     let count = replies.iter().map(|reply| reply.count).sum();
-    if let Some(data_type) = plan.sum.as_ref().and_then(|term| term.data_type()) {
+    if let Some(data_type) = plan.output.sum().and_then(|term| term.data_type()) {
         let mut sum = Sum::default();
         for reply in &replies {
             let total = reply.items.first().and_then(|item| item.get(Answer::<usize>::TOTAL)?.value());

@@ -1,11 +1,11 @@
 //! Shows the three sides of a conflict, and resolves it.
 
 use crate::entity::{EntityState, Record};
+use crate::error::{Conflict, Current};
 use crate::error::{Error, Result};
 use crate::metadata::DataProperty;
 use crate::tracking::{AnyEntity, EntityAction, Operation};
 use crate::value::Value;
-use crate::wire::{Conflict, Current};
 
 /// How to resolve a [`Conflict`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -92,7 +92,7 @@ impl AnyEntity {
             let query = AnyQuery::of(step.target()).set(|plan| {
                 plan.restrict(Filter::keys(step.target_properties(), [key.clone()]));
                 if let Some(second) = navigation.second_step() {
-                    plan.expand.insert(&[&step.target().navigations()[second.relation.index()]]);
+                    plan.output.expand_along(&[&step.target().navigations()[second.relation.index()]]);
                 }
             });
             let children = || {

@@ -24,6 +24,7 @@ pub use self::load::Fetch;
 pub(crate) use self::query::Job;
 pub use self::results::Results;
 pub use self::save::SaveResult;
+use crate::description::Drift;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, MetadataStore};
 use crate::query::QueryOptions;
@@ -87,7 +88,7 @@ impl EntityManager {
     ///
     /// # Errors
     /// As for [`fetch_metadata`](Self::fetch_metadata), and if the metadata cannot be read.
-    pub async fn check_drift(&self) -> Result<crate::Drift> {
+    pub async fn check_drift(&self) -> Result<Drift> {
         self.model().drift(self.fetch_metadata().await?)
     }
 

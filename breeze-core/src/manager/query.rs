@@ -8,7 +8,7 @@ use crate::entity::{EntityState, Fetched, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, Navigation};
 use crate::query::{
-    Answer, Evaluator, Expand, FetchStrategy, Filter, Item, Plan, Query, QueryOptions, Row, RowSet, Source, Tracking,
+    Answer, Evaluator, Expand, FetchStrategy, Filter, Item, Plan, Query, QueryOptions, Row, RowSet, RowSource, Tracking,
 };
 use crate::service::{DataService, QueryReply};
 use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation};
@@ -66,8 +66,8 @@ impl<T, Out> Query<T, Out> {
 impl EntityManager {
     pub(crate) fn job<T, Out>(&self, query: &Query<T, Out>) -> Result<Job> {
         let options = query.options.or(self.tracker.cache().settings.query);
-        let plan = Plan { exact: options.exact_text.unwrap_or_default(), ..query.plan.clone()? };
-        plan.root.filter(|root| !root.is_complex()).map_or(Ok(()), |root| self.model().admit(root))?;
+        let plan = Plan { exact_text: options.exact_text.unwrap_or_default(), ..query.plan.clone()? };
+        plan.source.entity_type.filter(|root| !root.is_complex()).map_or(Ok(()), |root| self.model().admit(root))?;
         Ok(Job { plan, options, tracking: query.tracking })
     }
 
@@ -110,7 +110,7 @@ impl EntityManager {
         let mut expanded = Vec::new();
         let mut results = Vec::new();
         reply.items.iter().for_each(|item| item.each_entity(&mut |row| results.push(*row)));
-        list_expanded(&RowSet::new(&reply.rows), results, &job.plan.expand, &mut expanded);
+        list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &mut expanded);
         self.initialise_new(&mut reply.rows);
 
         let strategy = job.options.merge_strategy.unwrap_or_default();
@@ -152,11 +152,11 @@ impl EntityManager {
 
     pub(super) fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {
         let root = self.local_type(&job.plan)?;
-        job.plan.root = Some(root);
+        job.plan.source.entity_type = Some(root);
         let guard = self.tracker.cache();
         let cache = &*guard;
         let (evaluator, with_deleted) =
-            (Evaluator::new(&cache, job.plan.exact), job.options.include_deleted == Some(true));
+            (Evaluator::new(&cache, job.plan.exact_text), job.options.include_deleted == Some(true));
         let narrowed = if with_deleted { None } else { evaluator.through_parents(&job.plan.filter) };
         let answer = match narrowed {
             Some(candidates) => evaluator.run(&job.plan, candidates),
@@ -175,15 +175,17 @@ impl EntityManager {
     /// The entity type that a local query is about.
     pub(crate) fn local_type(&self, plan: &Plan) -> Result<&'static EntityType> {
         let resource = plan.resource();
-        if plan.resource.is_some() && !plan.parameters.is_empty() {
+        if plan.source.name.is_some() && !plan.source.parameters.is_empty() {
             return Err(Error::InvalidQuery(format!("`{resource}` is given parameters, so only a server can answer")));
         }
         let named = || self.model().find(resource, |entity_type| entity_type.resource().eq_ignore_ascii_case(resource));
-        plan.root.map_or_else(named, |root| Ok(Some(root)))?.filter(|root| !root.is_complex()).ok_or_else(|| {
-            Error::InvalidQuery(format!(
-                "`{resource}` is not known to hold entities of one type, so only a server can answer"
-            ))
-        })
+        plan.source.entity_type.map_or_else(named, |root| Ok(Some(root)))?.filter(|root| !root.is_complex()).ok_or_else(
+            || {
+                Error::InvalidQuery(format!(
+                    "`{resource}` is not known to hold entities of one type, so only a server can answer"
+                ))
+            },
+        )
     }
 }
 
@@ -244,7 +246,7 @@ impl Job {
     /// Gives the members of a projection their Rust names.
     pub fn named(&self, item: Fetched) -> Fetched {
         let Item::Record(members) = item else { return item };
-        if self.plan.select.len() != members.len() {
+        if self.plan.output.paths().len() != members.len() {
             return Item::Record(members);
         }
         let rename = |(path, (_, member)): (&crate::query::Path, _)| match (path.property, member) {
@@ -253,13 +255,13 @@ impl Job {
             }
             (_, member) => (path.name("_"), member),
         };
-        Item::Record(self.plan.select.iter().zip(members).map(rename).collect())
+        Item::Record(self.plan.output.paths().iter().zip(members).map(rename).collect())
     }
 
     /// Results whose entities are in no cache: Detached copies, or plain records.
-    fn untracked<S: Source>(&self, source: &S, answer: Answer<S::Id>) -> Results<Fetched> {
+    fn untracked<S: RowSource>(&self, source: &S, answer: Answer<S::Id>) -> Results<Fetched> {
         let mut copy = |id| match self.tracking {
-            Tracking::Records => Some(plain(source, &id, &self.plan.expand)),
+            Tracking::Records => Some(plain(source, &id, self.plan.output.expand())),
             _ => Some(Item::Entity(AnyEntity::detached(source.record(&id)))),
         };
         let items = answer.items.into_iter().filter_map(|item| item.filter_map(&mut copy)).map(|item| self.named(item));
@@ -268,7 +270,7 @@ impl Job {
 }
 
 /// An entity's values by their Rust names, with what is expanded from it nested among them.
-fn plain<S: Source>(source: &S, id: &S::Id, expand: &Expand) -> Fetched {
+fn plain<S: RowSource>(source: &S, id: &S::Id, expand: &Expand) -> Fetched {
     let record = source.record(id);
     let fields = record.record_type().fields().iter().filter(|field| !field.is_unmapped());
     let mut members: Vec<_> =

@@ -8,7 +8,7 @@ use super::{EntityManager, Results};
 use crate::entity::{Entity, EntityRef, Fetched};
 use crate::error::Result;
 use crate::metadata::EntityKey;
-use crate::query::{Expand, Item, Plan, Query, QueryOptions, Row, Source, Tracking};
+use crate::query::{Expand, Item, Plan, Query, QueryOptions, Row, RowSource, Tracking};
 use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation, in_order};
 
 /// Refreshing. An entity with pending changes never leaves the cache this way, nor does a parent that it needs: if its
@@ -27,13 +27,13 @@ impl EntityManager {
         let job = self.job(query)?;
         let (reply, open) = self.ask(&job.plan, None).await?;
         let returned: HashSet<EntityKey> = reply.rows.iter().map(Row::key).collect();
-        let is_full = job.plan.take.is_some_and(|take| reply.items.len() as u64 >= take);
+        let is_full = job.plan.page.take.is_some_and(|take| reply.items.len() as u64 >= take);
         let results = self.merge(&job, reply, &open, |_| Ok(()))?;
 
         let mut doubtful: IndexSet<AnyEntity> = results.items.iter().filter_map(Item::entity).cloned().collect();
         doubtful.extend(self.on_same_page(&job, &doubtful, is_full)?);
         let roots: Vec<AnyEntity> = doubtful.iter().cloned().collect();
-        add_expanded(&self.tracker.cache(), &roots, &job.plan.expand, &mut doubtful);
+        add_expanded(&self.tracker.cache(), &roots, job.plan.output.expand(), &mut doubtful);
         doubtful.retain(|entity| entity.state().is_unchanged() && !returned.contains(&entity.key()));
         self.check_again(&job, doubtful.into_iter().collect()).await?;
         query.read_all(results)
@@ -74,8 +74,8 @@ impl EntityManager {
 
     /// The cached entities that pass a query's filter and would be on the page that has these results.
     fn on_same_page(&self, job: &Job, results: &IndexSet<AnyEntity>, is_full: bool) -> Result<Vec<AnyEntity>> {
-        let Plan { root, filter, order, exact, .. } = job.plan.clone();
-        let plan = Plan { filter, order, exact, ..Plan::new(root) };
+        let Plan { source, filter, order, exact_text, .. } = job.plan.clone();
+        let plan = Plan { filter, order, exact_text, ..Plan::new(source.entity_type) };
         let matching = self.run_locally(Job { plan, options: QueryOptions::default(), tracking: Tracking::Cached })?;
         let mut matching: Vec<AnyEntity> = matching.items.iter().filter_map(Item::entity).cloned().collect();
         // The place of an edited entity here says nothing of its place on the server.
@@ -83,7 +83,7 @@ impl EntityManager {
         if let Some(last) = matching.iter().rposition(is_result).filter(|_| is_full) {
             matching.truncate(last);
         }
-        if let Some(first) = matching.iter().position(is_result).filter(|_| job.plan.skip > 0) {
+        if let Some(first) = matching.iter().position(is_result).filter(|_| job.plan.page.skip > 0) {
             matching.drain(..first);
         }
         Ok(matching)

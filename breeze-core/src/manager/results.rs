@@ -5,7 +5,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::entity::{Entity, PathOf};
-use crate::query::{Expansion, RowSet, Trail};
+use crate::query::{Expansion, PathBuilder, RowSet};
 
 /// The results of a query, in order. It derefs to a slice of them.
 #[derive(Clone)]
@@ -35,7 +35,7 @@ impl<T> Results<T> {
         path: impl FnOnce(&PathOf<E>) -> X,
     ) -> Vec<X::Target> {
         let Some(set) = &self.untracked else { return Vec::new() };
-        let links = path(&Trail::root::<E>(0)).links();
+        let links = path(&PathBuilder::root::<E>(0)).links();
         let Some((first, rest)) = links.split_first() else { return Vec::new() };
         let follow = |rows: Vec<usize>, link| {
             rows.into_iter().flat_map(|row| set.related(&*set.rows[row].record, link)).collect()

@@ -1,9 +1,10 @@
 //! Queries whose answer is one value.
 
 use super::EntityManager;
-use crate::entity::{Fetched, PathOf, Queryable, Scalar, value_row};
+use crate::entity::support::value_row;
+use crate::entity::{Fetched, PathOf, Queryable, Scalar};
 use crate::error::{Error, Result};
-use crate::query::{Expand, Expr, Filter, Item, Operator, Origin, Query, Term, Tracking, Trail};
+use crate::query::{Expr, Filter, Item, Operator, Origin, Output, PathBuilder, Plan, Query, Term, Tracking};
 use crate::value::{Number, Property, Value};
 
 /// Each of these runs where the query's [fetch strategy](Query::fetch_strategy) says, and fails as
@@ -13,7 +14,7 @@ use crate::value::{Number, Property, Value};
 impl EntityManager {
     /// The query's first result.
     pub async fn first<T, Out>(&self, query: &Query<T, Out>) -> Result<Option<Out>> {
-        let first = query.set(|plan| plan.take = Some(plan.take.map_or(1, |take| take.min(1))));
+        let first = query.set(|plan| plan.page.keep_first());
         Ok(self.execute_query(&first).await?.into_iter().next())
     }
 
@@ -34,8 +35,9 @@ impl EntityManager {
         query: &Query<T, Out>,
         number: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
     ) -> Result<<<V::Base as Property>::Stored as Number>::Sum> {
-        let term = number(&Trail::root::<T>(0)).term()?;
-        let total = self.only_value(filter_of(query).refine(|plan| plan.set_sum(term))).await?;
+        let term = number(&PathBuilder::root::<T>(0)).term()?;
+        let sum = Output::sum_of(term)?;
+        let total = self.only_value(filter_of(query).set(|plan| plan.output = sum)).await?;
         value_row(total.ok_or_else(|| Error::Malformed("the reply has no sum".into()))?)
     }
 
@@ -45,7 +47,7 @@ impl EntityManager {
         query: &Query<T, Out>,
         property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
     ) -> Result<Option<V::Base>> {
-        let query = extreme(query, &property(&Trail::root::<T>(0)), false)?;
+        let query = extreme(query, &property(&PathBuilder::root::<T>(0)), false)?;
         self.only_value(query).await?.map(value_row).transpose()
     }
 
@@ -55,7 +57,7 @@ impl EntityManager {
         query: &Query<T, Out>,
         property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
     ) -> Result<Option<V::Base>> {
-        let query = extreme(query, &property(&Trail::root::<T>(0)), true)?;
+        let query = extreme(query, &property(&PathBuilder::root::<T>(0)), true)?;
         self.only_value(query).await?.map(value_row).transpose()
     }
 
@@ -72,8 +74,7 @@ impl EntityManager {
 /// The query with nothing but its resource, filter and options.
 fn filter_of<T, Out>(query: &Query<T, Out>) -> Query<T, Fetched> {
     let mut query = query.reading(Ok).set(|plan| {
-        (plan.skip, plan.take, plan.inline_count) = (0, None, false);
-        (plan.order, plan.select, plan.expand) = (Vec::new(), Vec::new(), Expand::default());
+        *plan = Plan { filter: plan.filter.clone(), ..Plan::from_source(plan.source.clone()) };
     });
     query.tracking = Tracking::Structs;
     query
@@ -84,6 +85,6 @@ fn extreme<T, Out, R, V>(query: &Query<T, Out>, property: &Expr<R, V>, descendin
     let is_present = Filter::compare(term.clone(), Operator::Ne, Term::Literal(Value::Null));
     Ok(filter_of(query).matching_filter(is_present).take(1).set(|plan| {
         plan.sort(term, descending);
-        plan.select = vec![path];
+        plan.output.select(vec![path]);
     }))
 }

@@ -38,13 +38,11 @@ impl EntityKey {
         self.key.values().into_vec()
     }
 
-    #[doc(hidden)]
-    pub fn from_parts(entity_type: &'static EntityType, key: Key) -> Self {
+    pub(crate) fn from_parts(entity_type: &'static EntityType, key: Key) -> Self {
         Self { entity_type, key }
     }
 
-    #[doc(hidden)]
-    pub fn parts(&self) -> &Key {
+    pub(crate) fn parts(&self) -> &Key {
         &self.key
     }
 }

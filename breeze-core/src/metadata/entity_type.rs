@@ -50,8 +50,7 @@ struct Layout {
 }
 
 impl EntityType {
-    #[doc(hidden)]
-    pub const fn new(spec: TypeSpec) -> Self {
+    pub(crate) const fn new(spec: TypeSpec) -> Self {
         Self { spec, layout: OnceLock::new() }
     }
 
@@ -107,8 +106,7 @@ impl EntityType {
     }
 
     /// The qualified name with the Rust module, for a message that must tell two types of one name apart.
-    #[doc(hidden)]
-    pub fn located(&self) -> String {
+    pub(crate) fn located(&self) -> String {
         format!("{self:?} (in `{}`)", self.spec.module)
     }
 
@@ -220,30 +218,29 @@ impl EntityType {
     }
 }
 
-#[doc(hidden)]
 impl EntityType {
     /// The type's own foreign keys.
     #[inline]
-    pub fn relations(&'static self) -> &'static [Relation] {
+    pub(crate) fn relations(&'static self) -> &'static [Relation] {
         &self.layout().relations
     }
 
-    pub fn key_generation(&self) -> KeyGeneration {
+    pub(crate) fn key_generation(&self) -> KeyGeneration {
         self.spec.key_generation
     }
 
     /// The key property, if a new entity gets its value from the server.
-    pub fn generated_key(&'static self) -> Option<&'static DataProperty> {
+    pub(crate) fn generated_key(&'static self) -> Option<&'static DataProperty> {
         self.key().first().copied().filter(|_| self.spec.key_generation != KeyGeneration::Client)
     }
 
     /// The properties that have a column.
-    pub fn mapped(&'static self) -> impl Iterator<Item = &'static DataProperty> + Clone {
+    pub(crate) fn mapped(&'static self) -> impl Iterator<Item = &'static DataProperty> + Clone {
         self.properties().iter().copied().filter(|property| !property.is_unmapped())
     }
 
     #[inline]
-    pub fn key_of(&'static self, record: &dyn Record) -> Key {
+    pub(crate) fn key_of(&'static self, record: &dyn Record) -> Key {
         match self.key() {
             [only] => Key::single(only.read(record)),
             parts => Key::new(parts.iter().map(|part| part.read(record))),
@@ -251,7 +248,7 @@ impl EntityType {
     }
 
     /// Converts the parts of a key that came from outside.
-    pub fn key_from(&'static self, parts: Vec<Value>) -> Result<Key> {
+    pub(crate) fn key_from(&'static self, parts: Vec<Value>) -> Result<Key> {
         if parts.len() != self.key().len() {
             let (name, wanted, given) = (self.name(), self.key().len(), parts.len());
             return Err(Error::InvalidValue(format!("the key of {name} has {wanted} part(s), not {given}")));
@@ -262,13 +259,13 @@ impl EntityType {
 
     /// Makes a struct from one value for each of [`properties`](Self::properties), which it takes out of the slice.
     /// A missing value is the property's default.
-    pub fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
+    pub(crate) fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
         self.try_build(values).map_err(|(field, message)| field.invalid(&message))
     }
 
     /// [`build`](Self::build), whose error is the field that refused its value, and why.
     #[inline]
-    pub fn try_build(
+    pub(crate) fn try_build(
         &'static self,
         values: &mut [Option<Value>],
     ) -> Result<Arc<dyn Record>, (&'static DataProperty, String)> {

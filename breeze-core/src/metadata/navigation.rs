@@ -195,18 +195,17 @@ impl Navigation {
     }
 }
 
-#[doc(hidden)]
 impl Navigation {
-    pub fn owner(&self) -> &'static EntityType {
+    pub(crate) fn owner(&self) -> &'static EntityType {
         self.owner
     }
 
-    pub fn index(&self) -> usize {
+    pub(crate) fn index(&self) -> usize {
         self.index
     }
 
     #[inline]
-    pub fn first_step(&self) -> Step {
+    pub(crate) fn first_step(&self) -> Step {
         match self.spec.link {
             Link::BelongsTo(index) => self.owner.relations()[index].up(),
             Link::HasOne(index) | Link::HasMany(index) => self.target().relations()[index].down(),
@@ -216,7 +215,7 @@ impl Navigation {
 
     /// From the join entity to the target, for a many-to-many.
     #[inline]
-    pub fn second_step(&self) -> Option<Step> {
+    pub(crate) fn second_step(&self) -> Option<Step> {
         if let Link::Through { join, to_target, .. } = self.spec.link {
             Some(join().relations()[to_target].up())
         } else {
@@ -224,7 +223,7 @@ impl Navigation {
         }
     }
 
-    pub fn steps(&self) -> impl Iterator<Item = Step> + use<> {
+    pub(crate) fn steps(&self) -> impl Iterator<Item = Step> + use<> {
         [Some(self.first_step()), self.second_step()].into_iter().flatten()
     }
 }

@@ -332,33 +332,32 @@ impl DataProperty {
     }
 }
 
-#[doc(hidden)]
 impl DataProperty {
-    pub fn owner(&self) -> &'static EntityType {
+    pub(crate) fn owner(&self) -> &'static EntityType {
         self.owner
     }
 
     /// The position in [`EntityType::properties`].
     #[inline]
-    pub fn index(&self) -> usize {
+    pub(crate) fn index(&self) -> usize {
         self.index
     }
 
-    pub fn is_indexed(&self) -> bool {
+    pub(crate) fn is_indexed(&self) -> bool {
         self.spec.index
     }
 
     /// The SQL expression that a computed column is created with.
-    pub fn formula(&self) -> Option<&'static str> {
+    pub(crate) fn formula(&self) -> Option<&'static str> {
         self.spec.formula
     }
 
-    pub fn has_default(&self) -> bool {
+    pub(crate) fn has_default(&self) -> bool {
         self.spec.default.is_some()
     }
 
     /// Whether its value comes from the server, so that the client's is neither validated nor written.
-    pub fn is_filled_by_server(&self) -> bool {
+    pub(crate) fn is_filled_by_server(&self) -> bool {
         self.spec.generated || self.spec.computed
     }
 
@@ -368,12 +367,12 @@ impl DataProperty {
     }
 
     /// The property itself or, for a complex one, the single values in it.
-    pub fn leaves(&self) -> Vec<&Self> {
+    pub(crate) fn leaves(&self) -> Vec<&Self> {
         if self.members.is_empty() { vec![self] } else { self.members.iter().flat_map(Self::leaves).collect() }
     }
 
     #[inline]
-    pub fn read<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
+    pub(crate) fn read<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
         if self.path.len() == 1 { record.read_field(self.field) } else { self.read_member(record) }
     }
 
@@ -387,7 +386,7 @@ impl DataProperty {
 
     /// Stores a value of the property's type. On failure the record is as it was.
     #[inline]
-    pub fn write(&self, record: &mut dyn Record, mut value: Value) -> Result<()> {
+    pub(crate) fn write(&self, record: &mut dyn Record, mut value: Value) -> Result<()> {
         if self.path.len() > 1 {
             let mut whole = record.read_field(self.field).into_owned();
             if let Some(slot) = self.path[1..].iter().try_fold(&mut whole, |outer, &position| member(outer, position)) {
@@ -399,14 +398,14 @@ impl DataProperty {
     }
 
     /// Converts a value to the property's type, if nothing is lost.
-    pub fn convert(&self, value: Value) -> Result<Value> {
+    pub(crate) fn convert(&self, value: Value) -> Result<Value> {
         match value {
             Value::Null if self.spec.nullable => Ok(value),
             value => self.spec.shape.convert_field(value, self.spec.nullable).map_err(|message| self.invalid(&message)),
         }
     }
 
-    pub fn invalid(&self, message: &str) -> Error {
+    pub(crate) fn invalid(&self, message: &str) -> Error {
         Error::InvalidValue(format!("{self}: {message}"))
     }
 }

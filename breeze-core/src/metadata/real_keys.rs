@@ -1,7 +1,5 @@
 //! Replaces temporary keys in values that are in no cache.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::collections::HashMap;
 
 use super::{DataProperty, EntityKey};

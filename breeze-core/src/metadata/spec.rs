@@ -1,7 +1,5 @@
 //! The constants that the derives write. Everything here is reached through `__private`.
 
-#![allow(missing_docs, reason = "each field is documented on the method that shows it")]
-
 use std::sync::Arc;
 
 use super::{EntityType, OnDelete, Shape};

@@ -9,7 +9,7 @@ use super::validate::{Added, Target};
 use super::{EntityType, Registration, Rules};
 use crate::entity::Entity;
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::lock::lock;
 use crate::validation::Rule;
 
 /// A model: a set of entity types. Clones share it.
@@ -142,8 +142,7 @@ impl MetadataStore {
     }
 
     /// Checks that a type is part of this model.
-    #[doc(hidden)]
-    pub fn admit(&self, entity_type: &'static EntityType) -> Result<()> {
+    pub(crate) fn admit(&self, entity_type: &'static EntityType) -> Result<()> {
         if self.0.is_open {
             self.insert(entity_type);
         } else if !lock(&self.0.types).contains(&entity_type) {

@@ -150,8 +150,7 @@ impl Rules {
 
 impl MetadataStore {
     /// Runs every rule that needs nothing but the struct.
-    #[doc(hidden)]
-    pub fn validate(&self, record: &dyn Record) -> Vec<ValidationError> {
+    pub(crate) fn validate(&self, record: &dyn Record) -> Vec<ValidationError> {
         self.rules(record.record_type()).check(record, Scope::All, &[], &|_| None).errors
     }
 }
@@ -165,8 +164,7 @@ impl ValidationError {
 
     /// The property that the error is about, if that holds a NaN. Other programs store those, and one that a save
     /// leaves as it is must not stand in its way.
-    #[doc(hidden)]
-    pub fn property_with_nan(&self, record: &dyn Record) -> Option<&'static DataProperty> {
+    pub(crate) fn property_with_nan(&self, record: &dyn Record) -> Option<&'static DataProperty> {
         self.property_in(record.record_type()).filter(|property| has_nan(&property.read(record)))
     }
 }

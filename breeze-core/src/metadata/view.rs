@@ -1,7 +1,5 @@
 //! The part of a model that one side of a conversation may know of.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use super::{DataProperty, EntityType, MetadataStore, Navigation};
 use crate::error::Result;
 

@@ -8,10 +8,10 @@ use std::collections::hash_map::Entry;
 use foldhash::{HashMap, HashSet};
 
 use crate::error::{Error, Result};
+use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::tracking::{Cache, Commit, Tracker};
-use crate::wire::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 
 /// How a cache differs from the records that have been taken of it.
 #[derive(Default)]

@@ -23,7 +23,7 @@ pub use self::storage::{Spawner, Storage};
 use self::watch::Keeper;
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::lock::lock;
 use crate::manager::export::{import, initialise};
 use crate::manager::{EntityManager, ImportOptions};
 use crate::query::MergeStrategy;

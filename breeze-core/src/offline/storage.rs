@@ -1,5 +1,7 @@
 //! Where a durable cache is kept.
 
+#[cfg(not(target_family = "wasm"))]
+use crate::error::Error;
 use crate::error::Result;
 use crate::service::BoxFuture;
 
@@ -44,7 +46,7 @@ pub trait Storage: Send + 'static {
 #[cfg(not(target_family = "wasm"))]
 fn spawn(task: BoxFuture<'static, ()>) -> Result<()> {
     let thread = std::thread::Builder::new().name("breeze-storage".into()).spawn(|| pollster::block_on(task));
-    thread.map(drop).map_err(|error| crate::Error::Storage(format!("cannot start a thread: {error}")))
+    thread.map(drop).map_err(|error| Error::Storage(format!("cannot start a thread: {error}")))
 }
 
 #[cfg(target_family = "wasm")]

@@ -12,12 +12,12 @@ use futures_channel::{mpsc, oneshot};
 use super::Storage;
 use super::log::{Unwritten, add_up, line};
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::export::Export;
+use crate::lock::lock;
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::MetadataStore;
 use crate::service::BoxFuture;
 use crate::tracking::{AnyEntity, Cache, Commit, Flight, Layer, Outbox, Standing, Tracker};
-use crate::wire::Export;
 
 /// The watches of dropped caches, by owner. One whose storage has no successor keeps it, until another cache needs it.
 static DROPPED: Mutex<Vec<(String, Weak<Watch>)>> = Mutex::new(Vec::new());

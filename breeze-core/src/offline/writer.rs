@@ -11,10 +11,10 @@ use super::Storage;
 use super::log::{Unwritten, line};
 use super::watch::{self, Keeper};
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::export::Export;
+use crate::lock::lock;
 use crate::service::BoxFuture;
 use crate::tracking::{Cache, Commit, Layer, Listeners, Outbox, Tracker};
-use crate::wire::Export;
 
 /// The whole cache is written anew once the records since the last time outweigh it, and this many bytes.
 const MIN_BYTES_BETWEEN_REWRITES: usize = 256 * 1024;

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::{
-    Expansion, FetchStrategy, Filter, Item, MergeStrategy, Path, Plan, Predicate, QueryOptions, Selection, SortKey,
-    Trail,
+    Expansion, FetchStrategy, Filter, Item, MergeStrategy, Path, PathBuilder, Plan, Predicate, QueryOptions, Selection,
+    SortKey,
 };
 use crate::entity::{Complex, Entity, EntityRef, Fetched, PathOf, Queryable};
 use crate::error::{Error, Result};
@@ -98,20 +98,20 @@ impl<T: Queryable, Out> Query<T, Out> {
 
     /// Sorts by a value. A second call settles the ties of the first; the key settles those that are left.
     pub fn order_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
-        let key = key(&Trail::root::<T>(0)).into();
+        let key = key(&PathBuilder::root::<T>(0)).into();
         self.refine(|plan| key.term.map(|term| plan.sort(term, key.descending)))
     }
 
     /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
     pub fn expand<X: Expansion<Root = T>>(&self, path: impl FnOnce(&PathOf<T>) -> X) -> Self {
-        let links = path(&Trail::root::<T>(0)).links();
-        self.refine(|plan| plan.expand.insert_path(&Path { links, property: None }))
+        let links = path(&PathBuilder::root::<T>(0)).links();
+        self.refine(|plan| plan.output.expand_path(&Path { links, property: None }))
     }
 
     /// Gives chosen values of each row, which are not tracked, in place of the entity. Entities among them are cached.
     pub fn select<S: Selection<Root = T>>(&self, selection: impl FnOnce(&PathOf<T>) -> S) -> Query<T, S::Output> {
         let mut paths = Vec::new();
-        selection(&Trail::root::<T>(0)).paths(&mut paths);
+        selection(&PathBuilder::root::<T>(0)).paths(&mut paths);
         self.selecting(paths).reading(|item| match item {
             Item::Record(members) => S::read(&mut members.into_iter().map(|(_, member)| member)),
             other => Err(other.mismatch("a projection")),
@@ -135,13 +135,13 @@ impl<T, Out> Query<T, Out> {
 
     /// Leaves out this many rows from the start.
     pub fn skip(&self, count: usize) -> Self {
-        self.set(|plan| plan.skip = count as u64)
+        self.set(|plan| plan.page.skip = count as u64)
     }
 
     /// Gives at most this many rows.
     #[doc(alias = "top")]
     pub fn take(&self, count: usize) -> Self {
-        self.set(|plan| plan.take = Some(count as u64))
+        self.set(|plan| plan.page.take = Some(count as u64))
     }
 
     /// Also counts the rows that pass the filter, before paging. See [`Results::inline_count`](crate::Results::inline_count).
@@ -151,14 +151,14 @@ impl<T, Out> Query<T, Out> {
 
     /// Sends the query to a named resource of the server. Its clauses apply on top of what that gives.
     pub fn resource(&self, name: &str) -> Self {
-        self.set(|plan| plan.resource = Some(name.to_owned()))
+        self.set(|plan| plan.source.name = Some(name.to_owned()))
     }
 
     /// Gives a named query a parameter.
     pub fn parameter(&self, name: &str, value: impl Into<Value>) -> Self {
         self.set(|plan| {
-            plan.parameters.retain(|(own, _)| own != name);
-            plan.parameters.push((name.to_owned(), value.into()));
+            plan.source.parameters.retain(|(own, _)| own != name);
+            plan.source.parameters.push((name.to_owned(), value.into()));
         })
     }
 
@@ -200,24 +200,19 @@ impl<T, Out> Query<T, Out> {
         Self { options: self.options.exact_text(exact), ..self.clone() }
     }
 
-    /// The plan, with the query's own text option in it.
-    #[doc(hidden)]
-    pub fn to_plan(&self) -> Result<Plan> {
-        Ok(Plan { exact: self.options.exact_text.unwrap_or_default(), ..self.plan.clone()? })
-    }
-
     pub(crate) fn matching_filter(&self, filter: Result<Filter>) -> Self {
         self.refine(|plan| filter.map(|filter| plan.restrict(filter)))
     }
 
     pub(super) fn selecting(&self, paths: Vec<Result<Path>>) -> Self {
         self.refine(|plan| {
-            plan.select = paths.into_iter().map(|path| path?.through_references()).collect::<Result<_>>()?;
-            if plan.select.is_empty() || plan.select.iter().any(|path| path.steps() == 0) {
+            let paths: Vec<Path> = paths.into_iter().map(|path| path?.through_references()).collect::<Result<_>>()?;
+            if paths.is_empty() || paths.iter().any(|path| path.steps() == 0) {
                 return Err(Error::InvalidQuery(
                     "select properties or navigations; for the entity itself, select nothing".into(),
                 ));
             }
+            plan.output.select(paths);
             Ok(())
         })
     }

@@ -14,10 +14,8 @@ impl AnyQuery {
         Self::with(Plan::new(Some(entity_type)), Ok)
     }
 
-    /// The reverse of [`to_plan`](Self::to_plan).
-    #[doc(hidden)]
-    pub fn from_plan(plan: Plan) -> Self {
-        let exact = plan.exact;
+    pub(crate) fn from_plan(plan: Plan) -> Self {
+        let exact = plan.exact_text;
         Self::with(plan, Ok).exact_text(exact)
     }
 
@@ -91,7 +89,7 @@ impl<T, Out> Query<T, Out> {
     /// # Errors
     /// If a path is unknown, or does not end at a navigation.
     pub fn expand_by_name(&self, paths: &str) -> Result<Self> {
-        self.refine(|plan| paths.split(',').try_for_each(|path| plan.expand.insert_path(&self.path(path)?))).checked()
+        self.refine(|plan| paths.split(',').try_for_each(|path| plan.output.expand_path(&self.path(path)?))).checked()
     }
 
     /// Selects paths, as in `"id, customer.city"`. Each result is a record whose names are the Rust paths with `_`

@@ -1,7 +1,5 @@
 //! How a query compares and orders values, text above all.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::borrow::Cow;
 use std::cmp::Ordering;
 

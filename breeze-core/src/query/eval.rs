@@ -13,7 +13,7 @@ use crate::metadata::{Navigation, Step};
 use crate::value::{Key, Value, ValueRef};
 
 /// Rows that can be found by key and by foreign key.
-pub(crate) trait Source {
+pub(crate) trait RowSource {
     /// Stands for one row.
     type Id: Clone;
 
@@ -79,7 +79,7 @@ pub(crate) struct Evaluator<'a, S> {
     answers: RefCell<foldhash::HashMap<(usize, Key), bool>>,
 }
 
-impl<'a, S: Source> Evaluator<'a, S> {
+impl<'a, S: RowSource> Evaluator<'a, S> {
     pub fn new(source: &'a S, exact: bool) -> Self {
         Self { source, exact, answers: RefCell::default() }
     }
@@ -94,21 +94,21 @@ impl<'a, S: Source> Evaluator<'a, S> {
             if !self.test(&plan.filter, &*record) {
                 continue;
             }
-            match &plan.sum {
+            match plan.output.sum() {
                 Some(term) => sum.add(&self.value(term, &*record)),
-                None if plan.take == Some(0) => {}
+                None if plan.page.take == Some(0) => {}
                 // The position settles ties between rows that have no key.
                 None => matches.push((self.sort_values(plan, &*record), count, id)),
             }
             count += 1;
         }
         let count = plan.inline_count.then_some(count);
-        if let Some(data_type) = plan.sum.as_ref().and_then(Term::data_type) {
+        if let Some(data_type) = plan.output.sum().and_then(Term::data_type) {
             return Ok(Answer::total(sum.total(data_type)?, count));
         }
         let order =
             |a: &(SortValues, u64, S::Id), b: &(SortValues, u64, S::Id)| plan.order_of(&a.0, &b.0).then(a.1.cmp(&b.1));
-        let (skip, end) = plan.page();
+        let (skip, end) = plan.page.bounds();
         if end < matches.len() {
             matches.select_nth_unstable_by(end, order);
             matches.truncate(end);
@@ -213,16 +213,16 @@ impl<'a, S: Source> Evaluator<'a, S> {
 
     /// The result for one row. Names in it are wire names.
     pub fn project(&self, plan: &Plan, id: S::Id) -> Item<S::Id> {
-        if plan.select.is_empty() && plan.root.is_none_or(|root| !root.is_complex()) {
+        if plan.output.paths().is_empty() && plan.source.entity_type.is_none_or(|root| !root.is_complex()) {
             return Item::Entity(id);
         }
         let record = self.source.record(&id);
-        if plan.select.is_empty() {
+        if plan.output.paths().is_empty() {
             return Item::Value(record.to_wire_value());
         }
         let member =
             |path: &Path| (path.wire_name("_"), self.selected(path, &*record).unwrap_or(Item::Value(Value::Null)));
-        Item::Record(plan.select.iter().map(member).collect())
+        Item::Record(plan.output.paths().iter().map(member).collect())
     }
 
     fn selected(&self, path: &Path, record: &dyn Record) -> Option<Item<S::Id>> {
@@ -247,11 +247,5 @@ impl Plan {
         let by_term = self.order.iter().zip(a.0.iter().zip(&b.0));
         let mut orders = by_term.map(|(sort, (a, b))| if sort.descending { b.compare(a) } else { a.compare(b) });
         orders.find(|order| order.is_ne()).unwrap_or_else(|| a.1.cmp(&b.1))
-    }
-
-    /// The positions at which the page starts and ends.
-    pub(crate) fn page(&self) -> (usize, usize) {
-        let position = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
-        (position(self.skip), self.take.map_or(usize::MAX, |take| position(self.skip.saturating_add(take))))
     }
 }

@@ -1,7 +1,5 @@
 //! The parts of a query that are true or false. Logic is two-valued: no filter is ever "unknown".
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::cmp::Ordering;
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};

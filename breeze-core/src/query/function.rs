@@ -2,8 +2,6 @@
 //!
 //! SQLite runs [`Function::apply`] too, so its answers cannot differ from the cache's.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::borrow::Cow;
 use std::fmt;
 

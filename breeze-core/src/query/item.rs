@@ -1,11 +1,12 @@
 //! One result of a query whose shape is not known to the compiler.
 
+use crate::entity::AnyEntity;
 use crate::value::Value;
 
 /// A result of an [`AnyQuery`](super::AnyQuery): plain data, with entities anywhere in it.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Item<E = crate::AnyEntity> {
+pub enum Item<E = AnyEntity> {
     /// A value that is not tracked.
     Value(Value),
     /// An entity.
@@ -50,8 +51,7 @@ impl<E> Item<E> {
     }
 
     /// Replaces each entity. One that `replace` drops leaves its list, and becomes null in a record.
-    #[doc(hidden)]
-    pub fn filter_map<T>(self, replace: &mut impl FnMut(E) -> Option<Item<T>>) -> Option<Item<T>> {
+    pub(crate) fn filter_map<T>(self, replace: &mut impl FnMut(E) -> Option<Item<T>>) -> Option<Item<T>> {
         Some(match self {
             Self::Value(value) => Item::Value(value),
             Self::Entity(entity) => replace(entity)?,

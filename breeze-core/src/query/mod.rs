@@ -21,18 +21,18 @@ mod typed;
 pub(crate) use self::builder::Tracking;
 pub use self::builder::{AnyQuery, Query, Untyped};
 pub use self::collation::{Collation, fold, lower};
-pub(crate) use self::eval::{Evaluator, SortValues, Source};
+pub(crate) use self::eval::{Evaluator, RowSource, SortValues};
 pub use self::filter::{Filter, MAX_DEPTH, Operator};
 pub use self::function::Function;
 pub use self::item::Item;
 pub use self::options::{FetchStrategy, MergeStrategy, QueryOptions};
 pub use self::path::{Expand, Path};
 pub(crate) use self::plan::split_direction;
-pub use self::plan::{Plan, Sort};
+pub use self::plan::{Output, Page, Plan, Sort, Source};
 pub use self::rows::{Answer, Row, RowSet};
 pub use self::sum::Sum;
 pub use self::term::Term;
 pub(crate) use self::typed::single_navigation;
 pub use self::typed::{
-    Expansion, Expr, Many, Nested, Operand, Origin, Predicate, Selection, SortKey, Trail, TypePath, Via,
+    Expansion, Expr, Many, Nested, Operand, Origin, PathBuilder, Predicate, Selection, SortKey, TypePath, Via,
 };

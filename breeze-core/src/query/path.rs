@@ -1,7 +1,5 @@
 //! Paths from a query's type to a property or a related entity, and the tree of those to expand.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation, View};
 
@@ -74,6 +72,17 @@ impl Path {
         self.links.iter().map(|link| link.name()).chain(members).collect::<Vec<_>>().join(glue)
     }
 
+    /// The links, for an expand. It is an error if the path does not end at a navigation.
+    pub fn navigations(&self) -> Result<&[&'static Navigation]> {
+        match self.property {
+            Some(property) => {
+                Err(Error::InvalidQuery(format!("{property} is not a navigation, so it cannot be expanded")))
+            }
+            None if self.links.len() > super::MAX_DEPTH => Err(super::filter::too_deep()),
+            None => Ok(&self.links),
+        }
+    }
+
     pub fn steps(&self) -> usize {
         self.links.len() + self.property.map_or(0, |property| property.name().split('.').count())
     }
@@ -92,20 +101,6 @@ impl Expand {
                 level.0.len() - 1
             });
             level = &mut level.0[position].1;
-        }
-    }
-
-    /// Adds a path that was given by name.
-    pub fn insert_path(&mut self, path: &Path) -> Result<()> {
-        match path.property {
-            Some(property) => {
-                Err(Error::InvalidQuery(format!("{property} is not a navigation, so it cannot be expanded")))
-            }
-            None if path.links.len() > super::MAX_DEPTH => Err(super::filter::too_deep()),
-            None => {
-                self.insert(&path.links);
-                Ok(())
-            }
         }
     }
 

@@ -1,70 +1,113 @@
 //! A whole query, without the Rust type of its results.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use super::{Expand, Filter, Path, Term};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::value::Value;
 
-/// The steps run in this order: filter, count, order, skip, take, and then select and expand.
+/// A query. Its rows come from the source, pass the filter, are counted, sorted and paged, and become the output.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
-    /// The name of a named query. Without one, the plan is about all entities of its type.
-    pub resource: Option<String>,
-    /// Only a named query can be without a type, and it then has no clause that names a property.
-    pub root: Option<&'static EntityType>,
-    pub parameters: Vec<(String, Value)>,
+    /// Where the rows come from.
+    pub source: Source,
+    /// Which of them count.
     pub filter: Filter,
+    /// What they are sorted by. The key settles ties.
     pub order: Vec<Sort>,
-    pub skip: u64,
-    pub take: Option<u64>,
+    /// Which of the sorted rows are given.
+    pub page: Page,
+    /// What is given for them.
+    pub output: Output,
+    /// Whether the rows that pass the filter are counted too.
     pub inline_count: bool,
-    pub select: Vec<Path>,
-    pub expand: Expand,
-    /// Asks for the total of this term over all rows that pass the filter, in place of the rows.
-    pub sum: Option<Term>,
-    /// Compares and orders all text exactly.
-    pub exact: bool,
+    /// Whether all text is compared and ordered exactly.
+    pub exact_text: bool,
 }
 
+/// Where a query's rows come from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Source {
+    /// The name of a named query. Without one, the source is all entities of its type.
+    pub name: Option<String>,
+    /// Only a named query can be without a type, and its plan then has no clause that names a property.
+    pub entity_type: Option<&'static EntityType>,
+    /// What a named query is given.
+    pub parameters: Vec<(String, Value)>,
+}
+
+/// One key of an order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Sort {
+    /// What is compared.
     pub term: Term,
+    /// Whether the largest comes first.
     pub descending: bool,
 }
 
+/// A stretch of sorted rows. By default it is all of them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Page {
+    /// How many rows are left out at the start.
+    pub skip: u64,
+    /// The most rows that are given.
+    pub take: Option<u64>,
+}
+
+/// What a query gives.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Output {
+    /// Each row of the page.
+    Entities {
+        /// What comes with each.
+        expand: Expand,
+    },
+    /// Some values of each row of the page.
+    Values {
+        /// There is at least one.
+        paths: Vec<Path>,
+        /// What comes with the entities among the values.
+        expand: Expand,
+    },
+    /// One group of all the rows that pass the filter, and the total of a term over it.
+    Sum(Term),
+}
+
 impl Plan {
-    pub fn new(root: Option<&'static EntityType>) -> Self {
+    /// The plan for all entities of a type.
+    pub fn new(entity_type: Option<&'static EntityType>) -> Self {
+        Self::from_source(Source { name: None, entity_type, parameters: Vec::new() })
+    }
+
+    /// The plan for all rows of a source.
+    pub fn from_source(source: Source) -> Self {
         Self {
-            resource: None,
-            root,
-            parameters: Vec::new(),
+            source,
             filter: Filter::TRUE,
             order: Vec::new(),
-            skip: 0,
-            take: None,
+            page: Page::default(),
+            output: Output::default(),
             inline_count: false,
-            select: Vec::new(),
-            expand: Expand::default(),
-            sum: None,
-            exact: false,
+            exact_text: false,
         }
     }
 
+    /// The name under which a server offers the source.
     pub fn resource(&self) -> &str {
-        self.resource.as_deref().or(self.root.map(EntityType::resource)).unwrap_or_default()
+        self.source.name.as_deref().or(self.source.entity_type.map(EntityType::resource)).unwrap_or_default()
     }
 
+    /// The type of the rows. It is an error if that is not known.
     pub fn root(&self) -> Result<&'static EntityType> {
-        self.root
-            .ok_or_else(|| Error::InvalidQuery(format!("the type of the rows of `{}` is not known", self.resource())))
+        let unknown = || Error::InvalidQuery(format!("the type of the rows of `{}` is not known", self.resource()));
+        self.source.entity_type.ok_or_else(unknown)
     }
 
+    /// Adds a condition that the rows must also pass.
     pub fn restrict(&mut self, filter: Filter) {
         self.filter = std::mem::replace(&mut self.filter, Filter::TRUE).and(filter);
     }
 
+    /// Adds a key to the order, to settle the ties of those before it.
     pub fn sort(&mut self, term: Term, descending: bool) {
         // A constant decides nothing, and in SQL it would mean a column's number.
         if term.as_literal().is_none() {
@@ -72,35 +115,122 @@ impl Plan {
         }
     }
 
-    pub fn set_sum(&mut self, term: Term) -> Result<()> {
-        if !term.data_type().is_some_and(|data_type| data_type.is_number()) {
-            return Err(Error::InvalidQuery(format!("{} is not a number, so it has no sum", term.excerpt())));
-        }
-        self.sum = Some(term);
-        Ok(())
-    }
-
-    /// Everything that must be loaded besides the rows themselves, to expand them and to select from them.
-    pub fn related(&self) -> Expand {
-        let mut related = self.expand.clone();
-        self.select.iter().for_each(|path| related.insert(&path.links));
-        related
-    }
-
     /// Calls `each` with every path that the plan uses.
     pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
         self.filter.visit(each);
-        self.order.iter().map(|sort| &sort.term).chain(&self.sum).for_each(|term| term.visit(each));
-        self.select.iter().chain(&self.expand.paths()).for_each(|path| each(&path.links, path.property));
+        for sort in &self.order {
+            sort.term.visit(each);
+        }
+        if let Output::Sum(term) = &self.output {
+            term.visit(each);
+        }
+        for path in self.output.paths().iter().chain(&self.output.expand().paths()) {
+            each(&path.links, path.property);
+        }
     }
 
     /// Checks that a server could answer it: a server knows nothing of unmapped properties.
     pub fn check_mapped(&self) -> Result<()> {
         let mut unmapped = None;
         self.visit(&mut |_, property| unmapped = unmapped.or(property.filter(|property| property.is_unmapped())));
-        unmapped.map_or(Ok(()), |property| {
-            Err(Error::InvalidQuery(format!("{property} is unmapped, so only a local query can use it")))
-        })
+        match unmapped {
+            Some(property) => {
+                Err(Error::InvalidQuery(format!("{property} is unmapped, so only a local query can use it")))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+impl Page {
+    /// The positions at which the page starts and ends.
+    pub fn bounds(self) -> (usize, usize) {
+        let position = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
+        (position(self.skip), self.take.map_or(usize::MAX, |take| position(self.skip.saturating_add(take))))
+    }
+
+    /// Whether it leaves out no row.
+    pub fn is_all(self) -> bool {
+        self == Self::default()
+    }
+
+    /// Cuts it down to its first row.
+    pub fn keep_first(&mut self) {
+        self.take = Some(self.take.map_or(1, |take| take.min(1)));
+    }
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self::Entities { expand: Expand::default() }
+    }
+}
+
+/// A sum has no rows to select from or to expand, so it stays a sum whatever is asked for before or after it.
+impl Output {
+    /// The total of a term. It is an error if that is no number.
+    pub fn sum_of(term: Term) -> Result<Self> {
+        if !term.data_type().is_some_and(|data_type| data_type.is_number()) {
+            return Err(Error::InvalidQuery(format!("{} is not a number, so it has no sum", term.excerpt())));
+        }
+        Ok(Self::Sum(term))
+    }
+
+    /// The term, if it is a sum.
+    pub fn sum(&self) -> Option<&Term> {
+        if let Self::Sum(term) = self { Some(term) } else { None }
+    }
+
+    /// The paths that are selected, if any are.
+    pub fn paths(&self) -> &[Path] {
+        if let Self::Values { paths, .. } = self { paths } else { &[] }
+    }
+
+    /// What comes with its entities.
+    pub fn expand(&self) -> &Expand {
+        static NOTHING: Expand = Expand(Vec::new());
+        match self {
+            Self::Entities { expand } | Self::Values { expand, .. } => expand,
+            Self::Sum(_) => &NOTHING,
+        }
+    }
+
+    /// Selects these paths in place of what it gave. With none, it gives entities.
+    pub fn select(&mut self, paths: Vec<Path>) {
+        if let Self::Entities { expand } | Self::Values { expand, .. } = self {
+            let expand = std::mem::take(expand);
+            *self = if paths.is_empty() { Self::Entities { expand } } else { Self::Values { paths, expand } };
+        }
+    }
+
+    /// Selects one more path.
+    pub fn select_also(&mut self, path: Path) {
+        match self {
+            Self::Values { paths, .. } => paths.push(path),
+            Self::Entities { .. } | Self::Sum(_) => self.select(vec![path]),
+        }
+    }
+
+    /// Brings the entities at each step of some navigations too.
+    pub fn expand_along(&mut self, links: &[&'static Navigation]) {
+        if let Self::Entities { expand } | Self::Values { expand, .. } = self {
+            expand.insert(links);
+        }
+    }
+
+    /// The same for a path. It is an error if that does not end at a navigation.
+    pub fn expand_path(&mut self, path: &Path) -> Result<()> {
+        self.expand_along(path.navigations()?);
+        Ok(())
+    }
+
+    /// Everything that must be loaded besides the rows themselves, to expand them and to select from them.
+    pub fn related(&self) -> Expand {
+        let mut related = self.expand().clone();
+        for path in self.paths() {
+            related.insert(&path.links);
+        }
+        related
     }
 }
 

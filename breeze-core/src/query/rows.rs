@@ -1,14 +1,12 @@
 //! Entities outside any cache, as a reply holds them: flat, and related only by their foreign keys.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-use super::{Evaluator, Expand, Item, Plan, Source};
+use super::{Evaluator, Expand, Item, Plan, RowSource};
 use crate::entity::Record;
 use crate::error::Result;
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
@@ -99,16 +97,16 @@ impl<'a> RowSet<'a> {
 
     /// Answers a plan from the rows at some positions, which are of its type.
     pub fn run(&self, plan: &Plan, roots: Vec<usize>) -> Result<Answer<usize>> {
-        Evaluator::new(self, plan.exact).run(plan, roots.into_iter())
+        Evaluator::new(self, plan.exact_text).run(plan, roots.into_iter())
     }
 
     /// The plan's result for one row that is known to be among its results.
     pub fn project(&self, plan: &Plan, row: usize) -> Item<usize> {
-        Evaluator::new(self, plan.exact).project(plan, row)
+        Evaluator::new(self, plan.exact_text).project(plan, row)
     }
 
     fn index(&self, step: Step) -> Arc<Index> {
-        let mut indexes = crate::lock(&self.indexes);
+        let mut indexes = crate::lock::lock(&self.indexes);
         if let Some((_, index)) = indexes.iter().find(|(own, _)| *own == step) {
             return Arc::clone(index);
         }
@@ -130,7 +128,7 @@ impl<'a> RowSet<'a> {
     }
 }
 
-impl Source for RowSet<'_> {
+impl RowSource for RowSet<'_> {
     type Id = usize;
 
     fn record(&self, id: &usize) -> Arc<dyn Record> {

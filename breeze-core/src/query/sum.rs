@@ -1,7 +1,5 @@
 //! Adds numbers up without losing digits. The cache and SQLite both use it.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use rust_decimal::Decimal;
 
 use crate::error::{Error, Result};

@@ -1,7 +1,5 @@
 //! The parts of a query that have a value.
 
-#![allow(missing_docs, reason = "reached through `__private` alone")]
-
 use super::{Function, Path};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, Navigation};

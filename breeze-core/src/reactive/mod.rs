@@ -14,7 +14,7 @@ use reactive_graph::signal::ArcTrigger;
 use reactive_graph::traits::{Notify, Track};
 
 use self::sources::{Source, Watch};
-use crate::lock;
+use crate::lock::lock;
 use crate::tracking::Read;
 
 /// One run of an observer, so that it subscribes to each thing once, however often it reads it.

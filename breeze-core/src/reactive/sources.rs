@@ -3,7 +3,8 @@
 use std::sync::{Arc, Mutex};
 
 use crate::entity::EntityState;
-use crate::lock;
+use crate::lock::lock;
+use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::tracking::{
     AnyEntity, Attached, Change, Changed, Collection, Commit, Layer, Listeners, Outbox, Part, Read, Tracker,
@@ -58,7 +59,7 @@ pub(super) fn watch(read: Read<'_>, changed: Changed) -> Watch {
             })
         }
         Read::HasChanges(tracker) => {
-            let manager = crate::EntityManager { tracker: Arc::clone(tracker) };
+            let manager = EntityManager { tracker: Arc::clone(tracker) };
             Box::new((manager.on_has_changes_changed(move |_| changed()), manager))
         }
         Read::Announced(_, subscribe) => Box::new(subscribe(changed)),

@@ -1,4 +1,4 @@
-//! What the generated accessors call. Each of them is one call to a method here.
+//! What the generated accessors call. Each of them is one call to a function here.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -7,48 +7,49 @@ use super::{AnyEntity, Cache, Collection, Edits, Part, hold_events};
 use crate::entity::{Entity, EntityRef, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
-use crate::query::Source;
+use crate::query::RowSource;
 use crate::value::{Key, Value};
 
 const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
 
-#[doc(hidden)]
-impl AnyEntity {
-    #[inline]
-    pub fn __read<E: Any, T>(&self, field: usize, get: impl FnOnce(&E) -> T) -> T {
-        self.note_read(Part::Field(field));
-        get(self.lock().record.downcast().expect(OWN_TYPE))
-    }
+/// Reads a field, by its position in the struct.
+#[inline]
+pub fn get_field<E: Any, T>(entity: &AnyEntity, field: usize, get: impl FnOnce(&E) -> T) -> T {
+    entity.note_read(Part::Field(field));
+    get(entity.lock().record.downcast().expect(OWN_TYPE))
+}
 
-    /// Sets a key or a foreign key.
-    #[inline]
-    pub fn __try_set(&self, field: usize, value: Value) -> Result<()> {
-        self.set_value(&self.entity_type().fields()[field], value)
-    }
+/// Sets a key or a foreign key.
+#[inline]
+pub fn try_set_field(entity: &AnyEntity, field: usize, value: Value) -> Result<()> {
+    entity.set_value(&entity.entity_type().fields()[field], value)
+}
 
-    /// Sets any other field. Only a type that refuses its own stored form can make that fail.
-    #[inline]
-    pub fn __set(&self, field: usize, value: Value) {
-        if let Err(error) = self.__try_set(field, value) {
-            tracing::error!(%error, "a value was not set, because its type cannot read back what it stores");
-        }
+/// Sets any other field. Only a type that refuses its own stored form can make that fail.
+#[inline]
+pub fn set_field(entity: &AnyEntity, field: usize, value: Value) {
+    if let Err(error) = try_set_field(entity, field, value) {
+        tracing::error!(%error, "a value was not set, because its type cannot read back what it stores");
     }
+}
 
-    #[inline]
-    pub fn __reference<E: Entity>(&self, navigation: usize) -> Option<E::Ref> {
-        let navigation = &self.entity_type().navigations()[navigation];
-        self.note_read(Part::Related(navigation));
-        self.first_related(navigation).map(E::Ref::wrap)
-    }
+/// Follows a `belongs_to` or a `has_one`, by its position among the navigations.
+#[inline]
+pub fn get_reference<E: Entity>(entity: &AnyEntity, navigation: usize) -> Option<E::Ref> {
+    let navigation = &entity.entity_type().navigations()[navigation];
+    entity.note_read(Part::Related(navigation));
+    entity.first_related(navigation).map(E::Ref::wrap)
+}
 
-    pub fn __set_reference(&self, navigation: usize, other: Option<&Self>) -> Result<()> {
-        self.point(&self.entity_type().navigations()[navigation], other)
-    }
+/// Sets or clears a `belongs_to` or a `has_one`.
+pub fn set_reference(entity: &AnyEntity, navigation: usize, other: Option<&AnyEntity>) -> Result<()> {
+    entity.point(&entity.entity_type().navigations()[navigation], other)
+}
 
-    #[inline]
-    pub fn __collection<H>(&self, navigation: usize) -> Collection<H> {
-        Collection::new(self.clone(), &self.entity_type().navigations()[navigation])
-    }
+/// The members of a `has_many`.
+#[inline]
+pub fn get_collection<H>(entity: &AnyEntity, navigation: usize) -> Collection<H> {
+    Collection::new(entity.clone(), &entity.entity_type().navigations()[navigation])
 }
 
 impl AnyEntity {

@@ -20,7 +20,7 @@ use super::{AnyEntity, Layer, Settings};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType, Navigation, Relation, Step};
-use crate::query::Source;
+use crate::query::RowSource;
 use crate::value::Key;
 
 #[derive(Default)]
@@ -229,7 +229,7 @@ impl Cache {
     }
 }
 
-impl<'a> Source for &'a Cache {
+impl<'a> RowSource for &'a Cache {
     type Id = &'a AnyEntity;
 
     #[inline]

@@ -11,7 +11,7 @@ use super::events::EntityListeners;
 use super::{Cache, Edits, EntityAspect, Operation, Tracker};
 use crate::entity::{Entity, EntityRef, EntityState, Record};
 use crate::error::{Error, Result};
-use crate::lock;
+use crate::lock::lock;
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
 use crate::validation::ValidationError;
 use crate::value::{Key, Value, ValueRef};

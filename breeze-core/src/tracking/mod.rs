@@ -22,6 +22,7 @@ mod reads;
 mod temporary;
 mod tracker;
 
+pub use self::access::{get_collection, get_field, get_reference, set_field, set_reference, try_set_field};
 pub use self::aspect::{EntityAspect, OriginalValues};
 pub(crate) use self::cache::Cache;
 pub use self::collection::Collection;

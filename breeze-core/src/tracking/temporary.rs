@@ -45,6 +45,14 @@ impl Cache {
         Err(exhausted(property))
     }
 
+    /// Makes sure that the temporary key of an imported entity is not issued after that entity has left. A history or
+    /// an open save may still know it by that key.
+    pub fn skip_temporary_key(&mut self, key: &EntityKey) {
+        if let [Value::Int(number @ ..0)] = key.key.values()[..] {
+            self.temporary.issued = self.temporary.issued.max(number.unsigned_abs());
+        }
+    }
+
     /// Whether no entity has a key, and no foreign key points at it.
     pub fn is_free(&self, entity_type: &'static EntityType, key: &Key) -> bool {
         self.get(entity_type, key).is_none() && !self.is_referenced(entity_type, key)
@@ -90,6 +98,17 @@ impl AnyEntity {
             tracked.extras.get_or_insert_default().identity.get_or_insert_with(Uuid::new_v4);
         }
         tracked.extras.as_ref()?.identity
+    }
+
+    /// Notes that this entity has the row of a new one, which was withdrawn after it had been sent.
+    pub(crate) fn stand_for(&self, withdrawn: &Self) {
+        let identity = *withdrawn.lock().extras.get_or_insert_default().identity.get_or_insert_with(Uuid::new_v4);
+        self.adopt_identity(identity);
+    }
+
+    /// Whether this entity is known to have the row that another was saved as.
+    pub(crate) fn stands_for(&self, other: &Self) -> bool {
+        !self.state().is_added() && self.identity().is_some_and(|identity| other.identity() == Some(identity))
     }
 
     /// Gives the entity the identity that it had in an export, unless it has one.

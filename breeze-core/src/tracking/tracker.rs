@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::{AnyEntity, Cache, KeyGenerator, Operation};
 use crate::error::Result;
-use crate::lock;
+use crate::lock::lock;
 use crate::metadata::MetadataStore;
 use crate::query::QueryOptions;
 use crate::service::{DataService, SaveOptions};

@@ -9,17 +9,15 @@ use super::{DataType, Value};
 
 impl DataType {
     /// Converts a value to this type. Null stays null. The error says what was expected and what was found.
-    #[doc(hidden)]
     #[inline]
-    pub fn convert(self, value: Value) -> Result<Value, String> {
+    pub(crate) fn convert(self, value: Value) -> Result<Value, String> {
         if self.holds(&value) {
             return Ok(value);
         }
         self.converted(&value).ok_or_else(|| self.mismatch(&value))
     }
 
-    #[doc(hidden)]
-    pub fn mismatch(self, found: &Value) -> String {
+    pub(crate) fn mismatch(self, found: &Value) -> String {
         format!("expected {self}, found {}", found.excerpt())
     }
 

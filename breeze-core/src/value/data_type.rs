@@ -55,8 +55,7 @@ pub enum DataType {
 
 impl DataType {
     /// The smallest and largest value of an integer type.
-    #[doc(hidden)]
-    pub const fn integer_range(self) -> Option<(i64, i64)> {
+    pub(crate) const fn integer_range(self) -> Option<(i64, i64)> {
         Some(match self {
             Self::I8 => (i8::MIN as i64, i8::MAX as i64),
             Self::I16 => (i16::MIN as i64, i16::MAX as i64),
@@ -79,13 +78,11 @@ impl DataType {
         self.is_integer() || self.is_float() || matches!(self, Self::Decimal)
     }
 
-    #[doc(hidden)]
-    pub const fn is_float(self) -> bool {
+    pub(crate) const fn is_float(self) -> bool {
         matches!(self, Self::F32 | Self::F64)
     }
 
-    #[doc(hidden)]
-    pub const fn is_instant(self) -> bool {
+    pub(crate) const fn is_instant(self) -> bool {
         matches!(self, Self::Timestamp | Self::OffsetTimestamp)
     }
 
@@ -149,8 +146,7 @@ pub struct EnumType {
 }
 
 impl EnumType {
-    #[doc(hidden)]
-    pub const fn new(
+    pub(crate) const fn new(
         name: &'static str,
         labels: &'static [&'static str],
         numbers: &'static [i64],
@@ -170,8 +166,7 @@ impl EnumType {
     }
 
     /// The discriminant of the variant with this label.
-    #[doc(hidden)]
-    pub fn number(&self, label: &str) -> Option<i64> {
+    pub(crate) fn number(&self, label: &str) -> Option<i64> {
         self.variants().find(|(own, _)| *own == label).map(|(_, number)| number)
     }
 }

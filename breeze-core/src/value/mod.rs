@@ -128,8 +128,7 @@ impl<'a> ValueRef<'a> {
     }
 
     /// Orders two values: null first, numbers by value, instants by time and text by its code points.
-    #[doc(hidden)]
-    pub fn compare(&self, other: &ValueRef<'_>) -> Ordering {
+    pub(crate) fn compare(&self, other: &ValueRef<'_>) -> Ordering {
         use ValueRef as V;
         match (self, other) {
             (V::Int(a), V::Int(b)) => a.cmp(b),
@@ -165,8 +164,7 @@ impl<'a> ValueRef<'a> {
     }
 
     /// The instant, with or without an offset.
-    #[doc(hidden)]
-    pub fn as_instant(&self) -> Option<Timestamp> {
+    pub(crate) fn as_instant(&self) -> Option<Timestamp> {
         match self {
             Self::Timestamp(instant) => Some(*instant),
             Self::OffsetTimestamp(instant) => Some(instant.timestamp()),
@@ -175,8 +173,7 @@ impl<'a> ValueRef<'a> {
     }
 
     /// The `f64` that is nearest to a number of any kind.
-    #[doc(hidden)]
-    pub fn as_f64(&self) -> Option<f64> {
+    pub(crate) fn as_f64(&self) -> Option<f64> {
         match self {
             Self::Int(number) => Some(*number as f64),
             Self::F32(number) => Some(f64::from(*number)),

@@ -51,8 +51,7 @@ impl ValueRef<'_> {
     }
 
     /// The value for an error message, which must stay short however long the input is.
-    #[doc(hidden)]
-    pub fn excerpt(&self) -> String {
+    pub(crate) fn excerpt(&self) -> String {
         let mut text = format!("{:?}", self.quoted());
         if let Some((end, _)) = text.char_indices().nth(60) {
             text.replace_range(end.., "…");
@@ -63,8 +62,7 @@ impl ValueRef<'_> {
 
 impl DataType {
     /// Reads a value of this type from text, if the text spells one exactly.
-    #[doc(hidden)]
-    pub fn parse(self, text: &str) -> Option<Value> {
+    pub(crate) fn parse(self, text: &str) -> Option<Value> {
         Some(match self {
             Self::Text => text.into(),
             Self::Bool => Value::Bool(text.parse().or_else(|_| text.to_ascii_lowercase().parse()).ok()?),

@@ -90,7 +90,7 @@ pub fn impls(model: &Model) -> TokenStream {
 fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mut Accessors) {
     let (owner, Field { ident, ty, vis, accessor, .. }) = (&model.ident, field);
     let getter = quote!((&self) -> #ty {
-        self.__entity.__read(#position, |__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
+        __private::get_field(&self.__entity, #position, |__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
     });
     accessors.add(&field.documentation(), vis, accessor, &getter);
 
@@ -103,9 +103,9 @@ fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mu
     let mut docs = format!("Sets [`{0}`](Self::{0}).", plain(accessor));
     let setter = if let Some(failure) = failure {
         docs += &format!("\n\n# Errors\n{failure}");
-        quote!(#parameters -> __breeze::Result<()> { self.__entity.__try_set(#position, #value) })
+        quote!(#parameters -> __breeze::Result<()> { __private::try_set_field(&self.__entity, #position, #value) })
     } else {
-        quote!(#parameters { self.__entity.__set(#position, #value); })
+        quote!(#parameters { __private::set_field(&self.__entity, #position, #value); })
     };
     accessors.add(&doc(&docs), vis, &affixed("set_", accessor, ""), &setter);
 }
@@ -115,11 +115,10 @@ fn navigation_accessors(navigation: &Navigation, position: usize, accessors: &mu
     let (docs, other) = (navigation.documentation(), quote!(<#target as __breeze::Entity>::Ref));
     let if_entity = assuming(target, &quote!(__breeze::Entity));
     if navigation.is_collection() {
-        let getter =
-            quote!((&self) -> __breeze::Collection<#other> #if_entity { self.__entity.__collection(#position) });
+        let getter = quote!((&self) -> __breeze::Collection<#other> #if_entity { __private::get_collection(&self.__entity, #position) });
         return accessors.add(&docs, vis, ident, &getter);
     }
-    let getter = quote!((&self) -> ::core::option::Option<#other> #if_entity { self.__entity.__reference::<#target>(#position) });
+    let getter = quote!((&self) -> ::core::option::Option<#other> #if_entity { __private::get_reference::<#target>(&self.__entity, #position) });
     accessors.add(&docs, vis, ident, &getter);
 
     let docs = format!(
@@ -129,7 +128,7 @@ fn navigation_accessors(navigation: &Navigation, position: usize, accessors: &mu
     );
     let setter = quote! {
         (&self, other: impl __private::AsReference<#other>) -> __breeze::Result<()> #if_entity {
-            self.__entity.__set_reference(#position, __private::AsReference::as_reference(&other))
+            __private::set_reference(&self.__entity, #position, __private::AsReference::as_reference(&other))
         }
     };
     accessors.add(&doc(&docs), vis, &affixed("set_", ident, ""), &setter);

@@ -34,7 +34,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
     let registration = (!is_complex).then(|| registration(ident));
 
     quote! {
-        static __TYPE: __breeze::EntityType = __breeze::EntityType::new(__private::TypeSpec {
+        static __TYPE: __breeze::EntityType = __private::entity_type(__private::TypeSpec {
             name: #name,
             namespace: #namespace,
             module: ::core::module_path!(),

@@ -16,7 +16,7 @@ pub fn definition(model: &Model) -> TokenStream {
     quote! {
         #[doc = #docs]
         #vis struct #name<__R = #ident> {
-            __trail: #krate::__private::Trail,
+            __path: #krate::__private::PathBuilder,
             __origin: ::core::marker::PhantomData<fn() -> __R>,
         }
     }
@@ -29,7 +29,7 @@ pub fn impls(model: &Model) -> TokenStream {
         let field_type = field.field_type();
         let if_supported = assuming(&field.stored_type(), &quote!(__private::FieldType));
         let rest = quote!((&self) -> #field_type::Path<__R> #if_supported {
-            #field_type::path(self.__trail.field(#position))
+            #field_type::path(self.__path.field(#position))
         });
         accessors.add(&field.documentation(), &field.vis, &field.accessor, &rest);
     }
@@ -37,10 +37,10 @@ pub fn impls(model: &Model) -> TokenStream {
         let Navigation { ident, vis, target, .. } = navigation;
         let if_entity = assuming(target, &quote!(__breeze::Entity));
         let rest = if navigation.is_collection() {
-            quote!((&self) -> __breeze::typed::Many<__R, #target> #if_entity { self.__trail.collection(#position) })
+            quote!((&self) -> __breeze::typed::Many<__R, #target> #if_entity { self.__path.collection(#position) })
         } else {
             quote!((&self) -> <#target as __private::Queryable>::Path<__breeze::typed::Via<__R::Root>> #if_entity {
-                self.__trail.reference(#position)
+                self.__path.reference(#position)
             })
         };
         accessors.add(&navigation.documentation(), vis, ident, &rest);
@@ -56,19 +56,19 @@ pub fn impls(model: &Model) -> TokenStream {
             type Target = #ident;
             type Origin = __R;
 
-            fn from_trail(__trail: __private::Trail) -> Self {
-                Self { __trail, __origin: ::core::marker::PhantomData }
+            fn from_builder(__path: __private::PathBuilder) -> Self {
+                Self { __path, __origin: ::core::marker::PhantomData }
             }
 
-            fn trail(&self) -> &__private::Trail {
-                &self.__trail
+            fn builder(&self) -> &__private::PathBuilder {
+                &self.__path
             }
         }
 
         #[automatically_derived]
         impl<__R> ::core::fmt::Debug for #path<__R> {
             fn fmt(&self, __formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                ::core::fmt::Debug::fmt(&self.__trail, __formatter)
+                ::core::fmt::Debug::fmt(&self.__path, __formatter)
             }
         }
     }

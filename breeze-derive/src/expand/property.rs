@@ -43,7 +43,7 @@ fn enumeration(name: &Name, variants: &[Variant]) -> TokenStream {
     quote! {
         type Stored = __private::Label;
 
-        const DATA_TYPE: __breeze::DataType = __breeze::DataType::Enum(&__breeze::EnumType::new(
+        const DATA_TYPE: __breeze::DataType = __breeze::DataType::Enum(&__private::enum_type(
             #name,
             &[#(#labels),*],
             &[#(Self::#idents as ::core::primitive::i64),*],

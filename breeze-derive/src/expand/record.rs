@@ -141,8 +141,8 @@ pub fn complex(model: &Model) -> TokenStream {
             type Present = Self;
             type Path<__R: __breeze::typed::Origin> = #path_type<__R>;
 
-            fn path<__R: __breeze::typed::Origin>(__trail: __private::Trail) -> #path_type<__R> {
-                __breeze::typed::TypePath::from_trail(__trail)
+            fn path<__R: __breeze::typed::Origin>(__path: __private::PathBuilder) -> #path_type<__R> {
+                __breeze::typed::TypePath::from_builder(__path)
             }
 
             fn read(&self) -> __breeze::ValueRef<'_> {

@@ -3,7 +3,7 @@
 //! The rest of the crate writes standard SQL around these fragments. An expression that a dialect takes or gives can
 //! stand as an operand without parentheses.
 
-use breeze_core::__private::{Collation, Function};
+use breeze_core::__internal::{Collation, Function};
 use breeze_core::{DataProperty, DataType, EntityType, Result, Value};
 
 use super::{CatalogQueries, Search};

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Record, Relation};
+use breeze_core::__internal::{EntityTypeExt as _, Key, Record, Relation};
 use breeze_core::{DataProperty, EntityState, EntityType, OnDelete, Result, ValidationError, Value};
 use foldhash::{HashMap, HashSet};
 

@@ -1,7 +1,10 @@
 //! What a save must pass: the model's rules, and its foreign keys.
 
-use breeze_core::__private::{Key, Relation};
-use breeze_core::{DataProperty, EntityKey, EntityState, Result, ValidationError};
+use breeze_core::__internal::{
+    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Relation,
+    ValidationErrorExt as _, entity_key,
+};
+use breeze_core::{DataProperty, EntityState, Result, ValidationError};
 use foldhash::HashSet;
 
 use super::set::grouped;
@@ -54,7 +57,7 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
     for place in 0..save.pending.len() {
         for relation in save.pending[place].entity_type().relations() {
             let Some(key) = new_parent_key(&save.pending[place], relation) else { continue };
-            let parent = EntityKey::from_parts(relation.parent(), key.clone());
+            let parent = entity_key(relation.parent(), key.clone());
             let state_of = |place: &usize| save.pending[*place].state;
             let (added, stored) = (save.added.get(&parent).copied(), save.stored.get(&parent).map(state_of));
             let is_new = added.as_ref().map(state_of) == Some(EntityState::Added);
@@ -93,7 +96,7 @@ async fn check_stored_parents(
     let found = visible_parents(save, relation, is_callers, real_keys.values().collect()).await?;
     for (place, key) in children {
         let is_deleted = |real: &Key| {
-            let parent = save.stored.get(&EntityKey::from_parts(relation.parent(), real.clone()));
+            let parent = save.stored.get(&entity_key(relation.parent(), real.clone()));
             parent.is_some_and(|&parent| save.pending[parent].state.is_deleted())
         };
         match real_keys.get(&key).filter(|real| found.contains(real) && !is_deleted(real)) {

@@ -3,7 +3,7 @@
 //! An id's row is inserted once, either by the save's own transaction, with the reply, or without one to close the id.
 //! The primary key settles every race between those two and between copies of a save, on any number of servers.
 
-use breeze_core::__private::wire::{self, PropertyOrder};
+use breeze_core::__internal::protocol::{self, PropertyOrder};
 use breeze_core::service::{SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{DataType, Error, Result, Timestamp, Value};
 use sha2::{Digest, Sha256};
@@ -30,10 +30,10 @@ enum Recorded {
 
 impl<'a> Slot<'a> {
     fn new(ledger: &'a Ledger, guard: &'a Guard, id: &'a str) -> Result<Self> {
-        if !wire::is_save_id(id) {
+        if !protocol::is_save_id(id) {
             return Err(Error::Malformed(format!(
                 "a save id must have 1 to {} bytes, and no control characters",
-                wire::MAX_SAVE_ID
+                protocol::MAX_SAVE_ID
             )));
         }
         Ok(Self { ledger, guard, id })
@@ -93,7 +93,7 @@ impl<'a> Slot<'a> {
     }
 
     fn replay(&self, store: &Store, reply: &[u8]) -> Result<SaveReply> {
-        wire::read_save_reply(reply, self.guard.view(store.model())).map_err(|error| {
+        protocol::read_save_reply(reply, self.guard.view(store.model())).map_err(|error| {
             tracing::error!(%error, "the recorded reply to a save cannot be read");
             Error::OutcomeUnknown("its reply is on record, but no longer fits the model".into())
         })
@@ -115,7 +115,7 @@ impl<'a> Claim<'a> {
 
     fn fingerprint(&self, order: &PropertyOrder) -> Vec<u8> {
         let mut hash = Sha256::new();
-        wire::write_essence(self.request, order, |piece| hash.update(piece));
+        protocol::write_essence(self.request, order, |piece| hash.update(piece));
         hash.finalize().to_vec()
     }
 
@@ -141,7 +141,7 @@ impl<'a> Claim<'a> {
                 "UPDATE {table} SET fingerprint = {fingerprint}, reply = {reply} WHERE caller = {caller} AND id = {id}"
             )
         };
-        let reply = wire::write_save_reply(reply, self.slot.guard.view(transaction.model()));
+        let reply = protocol::write_save_reply(reply, self.slot.guard.view(transaction.model()));
         let values = vec![self.fingerprint(&PropertyOrder::ByName).into(), reply.into()];
         if self.slot.run(transaction, text, values, Vec::new()).await?.changed != 1 {
             return Err(Error::Database("the table of save ids has not taken the save's reply".into()));

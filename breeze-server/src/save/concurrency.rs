@@ -5,7 +5,9 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use breeze_core::__private::Record;
+use breeze_core::__internal::{
+    ChangeExt as _, DataPropertyExt as _, DataTypeExt as _, EntityTypeExt as _, Record, ValueExt as _,
+};
 use breeze_core::service::Change;
 use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Timestamp, Uuid, Value, ValueRef};
 

@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use breeze_core::__private::Record;
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Record};
 use breeze_core::{Entity, EntityKey, EntityState, Result, ValidationError};
 
 use super::Pending;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use breeze_core::__internal::EntityTypeExt as _;
 use breeze_core::typed::IntoKey;
 use breeze_core::{BoxFuture, Entity, Error, Result};
 

@@ -1,6 +1,8 @@
 //! Generated keys: temporary ones for what hooks add, and the real ones that the database does not make itself.
 
-use breeze_core::__private::{Key, KeyGeneration, Plan, Record, Term};
+use breeze_core::__internal::{
+    DataPropertyExt as _, DataTypeExt as _, EntityTypeExt as _, Key, KeyGeneration, Plan, Record, Term,
+};
 use breeze_core::{DataProperty, DataType, Error, Result, Uuid, Value};
 
 use super::Save;

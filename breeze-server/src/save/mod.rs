@@ -23,7 +23,7 @@ mod write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use breeze_core::__private::Record;
+use breeze_core::__internal::{EntityKeyExt as _, MetadataStoreExt as _, Record};
 use breeze_core::service::{SaveReply, SaveRequest};
 use breeze_core::{Entity, Error, Result};
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Record, Relation};
+use breeze_core::__internal::{DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, Record, Relation};
 use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Error, Result, ValidationError, Value};
 
 use crate::read::key_of;

@@ -22,10 +22,10 @@ pub(super) struct Reached {
 
 /// Checks that the caller may send an entity in this state.
 pub(super) fn check_change(change: &Change, guard: &Guard) -> Result<()> {
-    if change.state.is_detached() {
+    if change.state().is_detached() {
         return Err(Error::Malformed(format!("{} is Detached", change.key())));
     }
-    check_access(change.entity_type(), change.state, guard)
+    check_access(change.entity_type(), change.state(), guard)
 }
 
 fn check_access(entity_type: &'static EntityType, state: EntityState, guard: &Guard) -> Result<()> {

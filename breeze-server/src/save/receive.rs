@@ -3,10 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use breeze_core::__private::wire::Current;
-use breeze_core::__private::{Key, Record};
+use breeze_core::__internal::Current;
+use breeze_core::__internal::{
+    ChangeExt as _, DataPropertyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record, entity_key,
+};
 use breeze_core::service::{Change, SaveRequest};
-use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result};
+use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result, Value};
 
 use super::set::grouped;
 use super::{Pending, Save, checks, concurrency, keys, permissions, stored};
@@ -23,11 +25,11 @@ enum Found {
 pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()> {
     let rows = stored_rows(save, request).await?;
     let (mut conflicts, mut restored) = (Vec::new(), Vec::new());
-    for change in &request.changes {
+    for change in request.changes() {
         let key = change.key();
         let pending = match rows.get(&key) {
-            _ if change.state.is_added() => added(change, save.guard())?,
-            Some(Found::Locked(row)) if change.state.is_unchanged() || concurrency::is_current(change, &**row) => {
+            _ if change.state().is_added() => added(change, save.guard())?,
+            Some(Found::Locked(row)) if change.state().is_unchanged() || concurrency::is_current(change, &**row) => {
                 existing(change, Arc::clone(row), save.guard())?
             }
             Some(Found::Locked(row)) => {
@@ -35,7 +37,7 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
                 continue;
             }
             Some(Found::Protected(row)) => {
-                let errors = Vec::from_iter(change.state.is_pending().then(stored::not_written_error));
+                let errors = Vec::from_iter(change.state().is_pending().then(stored::not_written_error));
                 Pending { errors, ..existing(change, Arc::clone(row), save.guard())? }
             }
             None => {
@@ -44,7 +46,7 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
             }
         };
         // Two new rows with a key of their own collide in the database, which is reported on the second.
-        let is_temporary = change.entity_type().generated_key().is_some() && !keys::is_blank(&*change.record);
+        let is_temporary = change.entity_type().generated_key().is_some() && !keys::is_blank(&**change.record());
         let is_repeat = match pending.stored {
             Some(_) => save.stored.contains_key(&pending.key),
             None => is_temporary && save.added.contains_key(&key),
@@ -52,11 +54,11 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
         if is_repeat {
             return Err(Error::Malformed(format!("the bundle has {key} twice")));
         }
-        let (received, unmapped) = (Arc::clone(&pending.record), change.unmapped.clone());
-        let asked = Some(change.state);
+        let (received, unmapped) = (Arc::clone(&pending.record), change.unmapped().cloned());
+        let asked = Some(change.state());
         let place =
             save.push(Pending { is_in_bundle: true, asked, key, received, unmapped, was_visible: true, ..pending });
-        if change.is_restored && change.state.is_added() && is_temporary {
+        if change.is_restored() && change.state().is_added() && is_temporary {
             restored.push(place);
         }
     }
@@ -71,7 +73,7 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
 /// Checks that the caller may ask for each change, and locks the rows that it names and may see.
 async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<EntityKey, Found>> {
     let mut rows = HashMap::new();
-    let mut groups = grouped(request.changes.iter().map(|change| (change.entity_type(), change)));
+    let mut groups = grouped(request.changes().iter().map(|change| (change.entity_type(), change)));
     // Two saves that lock their tables in one order cannot deadlock over them.
     groups.sort_by_cached_key(|entity_type, _| entity_type.qualified_name());
     for (entity_type, changes) in groups {
@@ -80,10 +82,10 @@ async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<Entit
             permissions::check_change(change, save.guard())?;
             check_key_unchanged(change)?;
         }
-        let stored = changes.iter().filter(|change| !change.state.is_added());
-        let keys: Vec<Key> = stored.map(|change| entity_type.key_of(&*change.record)).collect();
+        let stored = changes.iter().filter(|change| !change.state().is_added());
+        let keys: Vec<Key> = stored.map(|change| entity_type.key_of(&**change.record())).collect();
         let found = find(save, entity_type, keys).await?;
-        rows.extend(found.into_iter().map(|(key, row)| (EntityKey::from_parts(entity_type, key), row)));
+        rows.extend(found.into_iter().map(|(key, row)| (entity_key(entity_type, key), row)));
     }
     Ok(rows)
 }
@@ -121,8 +123,8 @@ async fn visible(
 }
 
 fn check_key_unchanged(change: &Change) -> Result<()> {
-    let is_edited_key = |(own, old): &(&DataProperty, _)| own.is_key() && own.read(&*change.record) != *old;
-    if !change.state.is_added() && change.originals.iter().any(is_edited_key) {
+    let is_edited_key = |(own, old): (&DataProperty, &Value)| own.is_key() && own.read(&**change.record()) != *old;
+    if !change.state().is_added() && change.original_values().any(is_edited_key) {
         return Err(Error::InvalidOperation(format!("the key of a stored entity cannot change: {}", change.key())));
     }
     Ok(())
@@ -134,33 +136,34 @@ fn is_taken(property: &'static DataProperty, guard: &Guard) -> bool {
 }
 
 fn added(change: &Change, guard: &Guard) -> Result<Pending> {
-    let mut pending = Pending::new(Arc::clone(&change.record));
+    let mut pending = Pending::new(Arc::clone(change.record()));
     let temporary = change.entity_type().generated_key();
     for property in change.entity_type().mapped().filter(|&own| !is_taken(own, guard) && Some(own) != temporary) {
         if property.read(&*pending.record) != property.default_value() {
             pending.set(property, property.default_value())?;
         }
     }
-    pending.nulls = change.nulls.iter().copied().filter(|own| is_taken(own, guard) && !own.is_concurrency()).collect();
+    pending.nulls =
+        change.nulls().iter().copied().filter(|own| is_taken(own, guard) && !own.is_concurrency()).collect();
     Ok(pending)
 }
 
 fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pending> {
-    let mut pending = Pending { state: change.state, ..Pending::existing(row) };
-    if !change.state.is_modified() {
+    let mut pending = Pending { state: change.state(), ..Pending::existing(row) };
+    if !change.state().is_modified() {
         return Ok(pending);
     }
-    let named: Vec<_> = change.originals.iter().map(|(own, _)| *own).filter(|own| !own.is_concurrency()).collect();
+    let named: Vec<_> = change.original_values().map(|(own, _)| own).filter(|own| !own.is_concurrency()).collect();
     let changed =
-        if named.is_empty() && !change.names_unknown { change.entity_type().mapped().collect() } else { named };
+        if named.is_empty() && !change.names_unknown() { change.entity_type().mapped().collect() } else { named };
     for property in changed {
         if property.is_key() || property.is_concurrency() || !is_taken(property, guard) {
             continue;
         }
-        if change.nulls.contains(&property) {
+        if change.nulls().contains(&property) {
             pending.nulls.push(property);
-        } else if !change.absent.contains(&property) {
-            pending.set(property, property.read(&*change.record).into_owned())?;
+        } else if !change.lacks(property) {
+            pending.set(property, property.read(&**change.record()).into_owned())?;
         }
     }
     Ok(pending)
@@ -172,5 +175,5 @@ fn conflict(key: EntityKey, row: Option<&Arc<dyn Record>>, guard: &Guard) -> Res
         Some(_) => Current::Unknown,
         None => Current::Deleted,
     };
-    Ok(Conflict::new(key, current))
+    Ok(breeze_core::__internal::conflict(key, current))
 }

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__private::{RealKeys, Row};
+use breeze_core::__internal::{
+    EntityKeyExt as _, EntityTypeExt as _, RealKeys, Row, entity_key, key_mapping, save_reply,
+};
 use breeze_core::service::SaveReply;
 use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
 use foldhash::HashSet;
@@ -61,8 +63,8 @@ impl Saved {
             let is_generated = pending.state.is_added() && pending.entity_type().generated_key().is_some();
             if is_generated || real != pending.key.parts() {
                 let mappings = if is_generated { &mut generated } else { &mut respelt };
-                let real = EntityKey::from_parts(pending.entity_type(), real.clone());
-                mappings.push(KeyMapping::__new(pending.key.clone(), real));
+                let real = entity_key(pending.entity_type(), real.clone());
+                mappings.push(key_mapping(pending.key.clone(), real));
             }
         }
         if !respelt.is_empty() {
@@ -99,35 +101,29 @@ impl Saved {
             unseen.extend(permissions::failing(&self.save, &places, When::Read).await?);
         }
 
-        let mut reply = SaveReply::default();
-        reply.key_mappings = self.key_mappings();
+        let (mut rows, key_mappings, mut deleted_keys) = (Vec::new(), self.key_mappings(), Vec::new());
         let guard = self.save.guard();
         for (place, own) in self.save.pending.iter().enumerate().filter(|(_, own)| !own.state.is_detached()) {
             let is_readable = guard.allows(own.entity_type(), Access::Read);
-            let key = || {
-                own.real_key
-                    .clone()
-                    .map_or_else(|| own.key.clone(), |key| EntityKey::from_parts(own.entity_type(), key))
-            };
+            let key = || own.real_key.clone().map_or_else(|| own.key.clone(), |key| entity_key(own.entity_type(), key));
             if !own.state.is_deleted() && is_readable && !unseen.contains(&place) {
-                reply.rows.push(Row::new(guard.conceal(Arc::clone(&own.record))?));
+                rows.push(Row::new(guard.conceal(Arc::clone(&own.record))?));
             } else if own.was_visible && !self.is_replaced(own) {
                 // For the caller, a row that it can no longer see is as good as deleted.
-                reply.deleted_keys.push(key());
+                deleted_keys.push(key());
                 if own.stored.is_some() && key() != own.key {
-                    reply.deleted_keys.push(own.key.clone());
+                    deleted_keys.push(own.key.clone());
                 }
                 // As .NET does, whether the client deleted it or a hook did.
                 let is_listed = own.asked == Some(EntityState::Deleted) || (own.state.is_deleted() && !own.is_cascaded);
                 if let Some(row) = own.stored.as_ref().filter(|_| is_listed && is_readable) {
-                    reply.rows.push(Row::new(guard.conceal(Arc::clone(row))?));
+                    rows.push(Row::new(guard.conceal(Arc::clone(row))?));
                 }
             }
         }
-        reply
-            .deleted_keys
-            .extend(self.deleted.iter().filter(|key| guard.allows(key.entity_type(), Access::Read)).cloned());
-        Ok(reply)
+
+        deleted_keys.extend(self.deleted.iter().filter(|key| guard.allows(key.entity_type(), Access::Read)).cloned());
+        Ok(save_reply(rows, key_mappings, deleted_keys))
     }
 
     /// Whether the save deleted a row and added another with the same key.

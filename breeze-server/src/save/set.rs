@@ -3,7 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Record};
+use breeze_core::__internal::{
+    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record, entity_key,
+};
 use breeze_core::service::SaveRequest;
 use breeze_core::typed::IntoKey;
 use breeze_core::{Entity, EntityError, EntityKey, EntityType, Error, Result, ValidationError};
@@ -105,7 +107,7 @@ impl Save {
         self.transaction().model().admit(E::entity_type())?;
         let mut record: Arc<dyn Record> = Arc::new(entity);
         if let Some(property) = E::entity_type().generated_key() {
-            let is_free = |key: Key| !self.added.contains_key(&EntityKey::from_parts(E::entity_type(), key));
+            let is_free = |key: Key| !self.added.contains_key(&entity_key(E::entity_type(), key));
             let mut candidates = keys::temporary(property, self.pending.len());
             if let Some(value) = candidates.find(|value| is_free(Key::new([value.clone()]))) {
                 property.write(<dyn Record>::make_mut(&mut record), value)?;
@@ -124,8 +126,8 @@ impl Save {
 impl Save {
     pub(super) fn new(transaction: Transaction, guard: Guard, request: &SaveRequest) -> Self {
         Self {
-            setting: Setting { transaction, guard, name: request.resource().to_owned(), tag: request.tag.clone() },
-            pending: Vec::with_capacity(request.changes.len()),
+            setting: Setting { transaction, guard, name: request.resource().to_owned(), tag: request.tag().cloned() },
+            pending: Vec::with_capacity(request.changes().len()),
             stored: HashMap::new(),
             added: HashMap::new(),
             shows_cascades: false,
@@ -178,7 +180,8 @@ impl Save {
         let view = self.guard().view(self.transaction().model());
         let shown = errors.filter_map(|(own, error)| {
             let property = error.property_name().and_then(|name| own.entity_type().property(field_in(name)).ok());
-            let may_be_unseen = own.asked.is_none() && self.guard().has_policy(own.entity_type(), crate::When::Read);
+            let may_be_unseen =
+                own.asked.is_none() && self.guard().has_policy(own.entity_type(), crate::access::When::Read);
             let hides_entity = !view.shows_type(own.entity_type()) || may_be_unseen;
             if !hides_entity && property.is_none_or(|property| view.shows_property(property)) {
                 return Some(EntityError::new(own.key.clone(), error.clone()));

@@ -2,7 +2,7 @@
 //!
 //! A spare value is as like the row's own as it can be, because it must pass the table's checks too.
 
-use breeze_core::__private::Key;
+use breeze_core::__internal::{DataPropertyExt as _, Key, ValueExt as _};
 use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Uuid, Value};
 use foldhash::HashSet;
 

@@ -2,7 +2,7 @@
 //!
 //! Temporary keys are replaced here, as the values are read, so no record is copied for that.
 
-use breeze_core::__private::Key;
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key};
 use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, ValidationError, Value};
 
 use super::set::grouped;

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Record};
+use breeze_core::__internal::{EntityTypeExt as _, Key, Record};
 use breeze_core::{DataProperty, DataType, EntityState, EntityType, Error, Result, ValidationError};
 use foldhash::HashMap;
 

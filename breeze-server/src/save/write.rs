@@ -6,8 +6,8 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__private::{Key, Record, Relation};
-use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Result, ValidationError, Value};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key};
+use breeze_core::{DataProperty, EntityState, EntityType, Result, ValidationError, Value};
 
 use super::order::{self, Edge};
 use super::set::grouped;
@@ -147,7 +147,7 @@ impl Dependencies {
         for (place, pending) in save.pending.iter().enumerate().filter(|(_, own)| own.state.is_pending()) {
             let Some(row) = pending.stored.as_deref() else { continue };
             for relation in pending.entity_type().relations() {
-                let key = relation.parent_key(row).map(|key| EntityKey::from_parts(relation.parent(), key));
+                let key = relation.parent_key(row).map(|key| entity_key(relation.parent(), key));
                 if let Some(&parent) = key.and_then(|key| save.stored.get(&key))
                     && parent != place
                     && save.pending[parent].state.is_deleted()

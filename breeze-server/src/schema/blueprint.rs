@@ -1,6 +1,6 @@
 //! What each table should be like, be it an entity type's or that of the save ids.
 
-use breeze_core::__private::{KeyGeneration, Relation};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, KeyGeneration, Relation};
 use breeze_core::{DataProperty, DataType, EntityType, Error, OnDelete, Result};
 use sha2::{Digest, Sha256};
 

@@ -1,5 +1,6 @@
 //! Compares a column with what the model has for it, one aspect a function.
 
+use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, EnumTypeExt as _, ValueExt as _};
 use breeze_core::{DataProperty, DataType, Shape, Value};
 
 use super::blueprint::WantedColumn;

@@ -1,6 +1,6 @@
 //! Compares the tables that a model needs with those that a database has.
 
-use breeze_core::__private::Relation;
+use breeze_core::__internal::Relation;
 use breeze_core::{EntityType, OnDelete};
 
 use super::blueprint::{self, Blueprint, WantedColumn, WantedIndex, names};

@@ -1,6 +1,6 @@
 //! The statements that add the parts of a table.
 
-use breeze_core::__private::Relation;
+use breeze_core::__internal::{DataPropertyExt as _, Relation};
 use breeze_core::{DataProperty, DataType, OnDelete};
 
 use super::blueprint::{self, Blueprint, WantedColumn, WantedIndex, names};

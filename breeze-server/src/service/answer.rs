@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Plan, Record};
+use breeze_core::__internal::{Plan, QueryReplyExt as _, Record};
 use breeze_core::service::QueryReply;
 use breeze_core::typed::Queryable;
 use breeze_core::{Entity, EntityType, Error, Query, Result};
@@ -110,7 +110,9 @@ impl Found {
         let mut reply = loop {
             match self {
                 Self::First(inner) => {
-                    (self, plan.take, is_single) = (*inner, Some(plan.take.unwrap_or(1).min(1)), true)
+                    plan.page.keep_first();
+                    is_single = true;
+                    self = *inner;
                 }
                 Self::Data(data) => break data.reply(transaction, guard, &plan, most).await?,
                 Self::Rows(source) => {
@@ -122,8 +124,9 @@ impl Found {
                 }
             }
         };
-        // A count needs the envelope, whose results are always a list.
-        reply.is_single = (reply.is_single || is_single) && reply.count.is_none();
+        if is_single {
+            reply.make_single();
+        }
         Ok(reply)
     }
 }
@@ -132,16 +135,16 @@ impl Found {
 fn inherit(plan: &mut Plan, own: &Plan, transaction: &Transaction, guard: &Guard) -> Result<()> {
     own.check_mapped().map_err(|error| Error::Model(error.to_string()))?;
     let view = guard.view(transaction.model());
-    let expanded = own.expand.paths();
-    for path in own.select.iter().chain(&expanded) {
+    let expanded = own.output.expand().paths();
+    for path in own.output.paths().iter().chain(&expanded) {
         let is_shown = path.links.iter().all(|link| view.shows_navigation(link));
         if !is_shown || path.property.is_some_and(|property| !view.shows_property(property)) {
             return Err(Error::Model(format!("a named query brings `{}`, which is not exposed", path.name("."))));
         }
     }
-    expanded.iter().for_each(|path| plan.expand.insert(&path.links));
-    if plan.select.is_empty() {
-        plan.select.clone_from(&own.select);
+    expanded.iter().for_each(|path| plan.output.expand_along(&path.links));
+    if plan.output.paths().is_empty() {
+        plan.output.select(own.output.paths().to_vec());
     }
     Ok(())
 }

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__private::wire;
-use breeze_core::__private::wire::{METADATA, SAVE_CHANGES, SETTLE_SAVE};
+use breeze_core::__internal::protocol::{METADATA, SAVE_CHANGES, SETTLE_SAVE};
+use breeze_core::__internal::{DataPropertyExt as _, MetadataStoreExt as _, PredicateExt as _, protocol};
 use breeze_core::typed::PathOf;
 use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
 
@@ -181,7 +181,7 @@ impl ServiceBuilder {
 
         let types: Vec<_> = self.exposure.types.keys().copied().collect();
         Ok(Service(Arc::new(Shared {
-            metadata: wire::write_metadata(&types, self.store.model(), &self.exposure),
+            metadata: protocol::write_metadata(&types, self.store.model(), &self.exposure),
             store: self.store,
             exposure: Arc::new(self.exposure),
             queries,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use breeze_core::__private::Plan;
+use breeze_core::__internal::{MetadataStoreExt as _, Plan};
 use breeze_core::typed::{FieldType, Queryable};
 use breeze_core::{Complex, DataProperty, DataType, Entity, Error, Query, Result, Shape, Value};
 
@@ -22,7 +22,7 @@ pub struct Call {
 
 impl Call {
     pub(super) fn new(transaction: Transaction, guard: Guard, plan: &Plan) -> Self {
-        Self { transaction, guard, parameters: plan.parameters.clone() }
+        Self { transaction, guard, parameters: plan.source.parameters.clone() }
     }
 
     /// Who is calling.

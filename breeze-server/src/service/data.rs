@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use breeze_core::__private::{Plan, Record, Row};
+use breeze_core::__internal::{Answer, Expand, ItemExt as _, Plan, QueryReplyExt as _, Record, Row, query_reply};
 use breeze_core::service::QueryReply;
 use breeze_core::{Entity, EntityKey, EntityType, Error, Item, Result, Value};
 use indexmap::IndexMap;
@@ -82,17 +82,22 @@ impl Data {
         let mut keep = |key: EntityKey| visible.contains_key(&key).then_some(Item::Entity(key));
         let shown = keyed.and_then(|item| item.filter_map(&mut keep)).unwrap_or(Item::Value(Value::Null));
 
-        let mut reply = QueryReply::default();
-        reply.is_single = !matches!(shown, Item::List(_));
+        let is_single = !matches!(shown, Item::List(_));
         let items = if let Item::List(items) = shown { items } else { vec![shown] };
-        reply.count = plan.inline_count.then_some(items.len() as u64);
-        let [skip, take] = [plan.skip, plan.take.unwrap_or(u64::MAX)].map(|n| usize::try_from(n).unwrap_or(usize::MAX));
+        let count = plan.inline_count.then_some(items.len() as u64);
+        let [skip, take] =
+            [plan.page.skip, plan.page.take.unwrap_or(u64::MAX)].map(|n| usize::try_from(n).unwrap_or(usize::MAX));
         let mut keys = indexmap::IndexSet::new();
         let mut number = |key| Some(Item::Entity(keys.insert_full(key).0));
-        reply.items = items.into_iter().skip(skip).take(take).filter_map(|item| item.filter_map(&mut number)).collect();
-        read::check_size(keys.len().max(reply.items.len()), most)?;
+        let items: Vec<_> =
+            items.into_iter().skip(skip).take(take).filter_map(|item| item.filter_map(&mut number)).collect();
+        read::check_size(keys.len().max(items.len()), most)?;
         let records = keys.iter().filter_map(|key| visible.remove(key));
-        reply.rows = records.map(|record| guard.conceal(record).map(Row::new)).collect::<Result<_>>()?;
+        let rows = records.map(|record| guard.conceal(record).map(Row::new)).collect::<Result<_>>()?;
+        let mut reply = query_reply(Answer { items, count }, rows, Expand::default());
+        if is_single {
+            reply.make_single();
+        }
         Ok(reply)
     }
 }

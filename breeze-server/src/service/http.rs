@@ -3,7 +3,7 @@
 use axum::Router;
 use axum::extract::{Path, Request, State};
 use axum::response::{IntoResponse, Response};
-use breeze_core::__private::wire;
+use breeze_core::__internal::{SaveRequestExt as _, protocol};
 use breeze_core::{Error, Result};
 use http::request::Parts;
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
@@ -22,7 +22,7 @@ use crate::save::{self, Refusal};
 const SMALLEST_COMPRESSED: u16 = 1400;
 
 /// On every reply, so that a client dares to send a long query by POST.
-static READS_QUERY_BODIES: HeaderName = HeaderName::from_static(wire::READS_QUERY_BODIES);
+static READS_QUERY_BODIES: HeaderName = HeaderName::from_static(protocol::READS_QUERY_BODIES);
 
 /// The options that only HTTP has.
 #[derive(Default)]
@@ -116,7 +116,7 @@ async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<Str
     match respond(&service, &name, parts, upload).await {
         Ok(body) => json(StatusCode::OK, body),
         Err(Failure { error, closed_save }) => {
-            let (status, body) = wire::write_error(&error, closed_save.as_deref(), &*service.0.exposure);
+            let (status, body) = protocol::write_error(&error, closed_save.as_deref(), &*service.0.exposure);
             let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
             if status.is_server_error() {
                 tracing::error!(resource = name, %error, "a request failed");
@@ -137,10 +137,10 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
     }
     let session = service.as_caller(Context { extensions, headers });
     let (headers, view) = (session.guard.context().headers(), &*service.0.exposure);
-    if name.eq_ignore_ascii_case(wire::METADATA) {
+    if name.eq_ignore_ascii_case(protocol::METADATA) {
         return Ok(service.0.metadata.clone().into_bytes());
     }
-    let is_settle = name.eq_ignore_ascii_case(wire::SETTLE_SAVE);
+    let is_settle = name.eq_ignore_ascii_case(protocol::SETTLE_SAVE);
     if is_settle || service.0.saves.contains_key(&name.to_lowercase()) {
         check_json_post(name, &method, headers)?;
         let body = upload.read(service.0.limits.request_bytes).await?;
@@ -148,9 +148,9 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
         if !is_settle {
             return save(&session, name, body).await;
         }
-        let request = wire::read_settle_request(&body, service.0.limits.most_values())?;
+        let request = protocol::read_settle_request(&body, service.0.limits.most_values())?;
         let settlement = save::settle(service.store(), &session.guard, &request).await?;
-        return Ok(wire::write_settlement(&settlement, view));
+        return Ok(protocol::write_settlement(&settlement, view));
     }
     let resource = service.resource(name)?;
     let body = if method == Method::POST {
@@ -163,7 +163,7 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
     let _turn = service.0.turns.wait(body.as_deref().unwrap_or_default()).await;
     let plan = service.read_query(resource, uri.query().unwrap_or_default(), body.as_deref())?;
     drop(body);
-    Ok(wire::write_results(&session.run_query(name, resource, &plan, Destination::Json).await?, view))
+    Ok(protocol::write_results(&session.run_query(name, resource, &plan, Destination::Json).await?, view))
 }
 
 async fn save(session: &Session, name: &str, body: Vec<u8>) -> Result<Vec<u8>, Failure> {
@@ -172,18 +172,20 @@ async fn save(session: &Session, name: &str, body: Vec<u8>) -> Result<Vec<u8>, F
     let mut request = match service.read_bundle(name, &body) {
         Ok(request) => request,
         Err(error) => {
-            let Some(id) = wire::read_bundle_id(&body).or_else(|| key().ok()?) else { return Err(error.into()) };
+            let Some(id) = protocol::read_bundle_id(&body).or_else(|| key().ok()?) else { return Err(error.into()) };
             let is_closed = save::close_unread(service.store(), guard, &id).await;
             return Err(Failure { error, closed_save: is_closed.then_some(id) });
         }
     };
     drop(body);
-    if request.id.is_none() {
-        request.id = key()?;
+    if request.id().is_none() {
+        request.set_id(key()?);
     }
     match session.run_save(&request).await {
-        Ok(reply) => Ok(wire::write_save_reply(&reply, &*service.0.exposure)),
-        Err(Refusal { error, is_closed }) => Err(Failure { error, closed_save: request.id.filter(|_| is_closed) }),
+        Ok(reply) => Ok(protocol::write_save_reply(&reply, &*service.0.exposure)),
+        Err(Refusal { error, is_closed }) => {
+            Err(Failure { error, closed_save: request.id().filter(|_| is_closed).map(str::to_owned) })
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! How much one request may ask of a service.
 
-use breeze_core::__private::wire::QueryLimits;
+use breeze_core::__internal::protocol::QueryLimits;
 
 const REQUEST_BYTES: usize = 16 << 20;
 

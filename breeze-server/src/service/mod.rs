@@ -16,7 +16,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__private::{Plan, wire};
+use breeze_core::__internal::{Plan, QueryRequestExt as _, SaveRequestExt as _, protocol};
 use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{BoxFuture, DataService, EntityType, Error, Result};
 use tracing::Instrument as _;
@@ -98,15 +98,15 @@ impl Service {
 
     /// Every query is read through here, which refuses what is not exposed and what is past a limit.
     fn read_query(&self, resource: &Resource, url_query: &str, body: Option<&[u8]>) -> Result<Plan> {
-        let read = if resource.handler.is_some() { wire::read_named_query } else { wire::read_query };
+        let read = if resource.handler.is_some() { protocol::read_named_query } else { protocol::read_query };
         read(url_query, body, resource.root, &*self.0.exposure, &self.0.limits.query())
     }
 
     /// Likewise for every save, which was sent to `name`.
     fn read_bundle(&self, name: &str, body: &[u8]) -> Result<SaveRequest> {
         let Shared { exposure, limits, .. } = &*self.0;
-        let mut request = wire::read_bundle(body, &**exposure, limits.bundle_entities, limits.most_values())?;
-        request.resource = Some(name.to_owned());
+        let mut request = protocol::read_bundle(body, &**exposure, limits.bundle_entities, limits.most_values())?;
+        request.set_resource(name);
         Ok(request)
     }
 }
@@ -137,7 +137,7 @@ impl Session {
         destination: Destination,
     ) -> Result<QueryReply> {
         let Shared { store, limits, .. } = &*self.service.0;
-        let attempt = |transaction: crate::Transaction| async move {
+        let attempt = |transaction: crate::transaction::Transaction| async move {
             let found = match &resource.handler {
                 Some(handler) => handler(Call::new(transaction.share(), self.guard.clone(), plan)).await?,
                 None => Found::Rows(Source::Table),
@@ -151,7 +151,7 @@ impl Session {
         let Shared { store, saves, hooks, .. } = &*self.service.0;
         let own = saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))?;
         let hooks: Vec<&Hooks> = hooks.iter().chain([own]).collect();
-        let span = tracing::info_span!("save", name = request.resource(), entities = request.changes.len());
+        let span = tracing::info_span!("save", name = request.resource(), entities = request.changes().len());
         save::run(store, &self.guard, &hooks, request).instrument(span).await
     }
 }
@@ -160,8 +160,9 @@ impl DataService for Session {
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
         Box::pin(async move {
             let resource = self.service.resource(request.resource())?;
-            request.plan.check_mapped()?;
-            let plan = self.service.read_query(resource, "", Some(wire::write_json_query(&request.plan).as_bytes()))?;
+            request.plan().check_mapped()?;
+            let plan =
+                self.service.read_query(resource, "", Some(protocol::write_json_query(request.plan()).as_bytes()))?;
             self.run_query(request.resource(), resource, &plan, Destination::Manager).await
         })
     }

@@ -3,7 +3,7 @@
 //! A request asks for its turn only once its whole body has arrived, and ends it before its reply is sent. So a slow
 //! client holds up no one.
 
-use breeze_core::__private::wire::{OBJECT_WEIGHT, VALUE_WEIGHT};
+use breeze_core::__internal::protocol::{OBJECT_WEIGHT, VALUE_WEIGHT};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 /// The weight, in values, of the requests that can run at once. A heavier one runs alone.

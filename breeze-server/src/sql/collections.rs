@@ -4,7 +4,7 @@
 //! take the square of their number, and one more power for each level. So a database that can remember answers keeps
 //! one for each owner, and any other first finds all the owners that pass.
 
-use breeze_core::__private::Filter;
+use breeze_core::__internal::{Filter, NavigationExt as _};
 use breeze_core::{Navigation, Result};
 
 use super::condition::{Scope, Writer, all};

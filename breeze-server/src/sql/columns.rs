@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Record};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record};
 use breeze_core::{DataProperty, DataType, EntityType, Error, Result, Value};
 
 use super::lists;

@@ -3,7 +3,9 @@
 //! A query's logic has two values and SQL's has three. A condition here may be null where the filter is false, which
 //! `AND`, `OR` and `WHERE` all treat as false. Only negation must take care, so it is `IS NOT TRUE`.
 
-use breeze_core::__private::{Collation, Filter, Key, Operator, Step, Term};
+use breeze_core::__internal::{
+    Collation, DataPropertyExt as _, DataTypeExt as _, Filter, Key, NavigationExt as _, Operator, Step, Term,
+};
 use breeze_core::{DataProperty, DataType, EntityType, Navigation, Result, Value};
 
 use super::picked::Origin;

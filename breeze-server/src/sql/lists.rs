@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use breeze_core::__internal::ValueExt as _;
 use breeze_core::{DataProperty, DataType, Shape, Value};
 use serde_json::value::RawValue;
 

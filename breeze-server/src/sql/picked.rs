@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use breeze_core::__private::{Filter, Plan, Step};
+use breeze_core::__internal::{DataPropertyExt as _, Filter, NavigationExt as _, Plan, Step};
 use breeze_core::{Navigation, Result};
 
 use super::condition::{Scope, Writer, all};
@@ -46,7 +46,7 @@ impl Origin {
         let mut filters = Vec::new();
         for plan in plans {
             let served = parts(&plan.filter).iter().filter(|part| is_served(part));
-            filters.extend(served.take(MOST).map(|part| (part.clone(), plan.exact)));
+            filters.extend(served.take(MOST).map(|part| (part.clone(), plan.exact_text)));
         }
         (!filters.is_empty()).then(|| Self::new(table, filters))
     }

@@ -1,6 +1,6 @@
 //! Recognises the filters that an index could serve.
 
-use breeze_core::__private::{Filter, Function, Operator, Term};
+use breeze_core::__internal::{Filter, Function, Operator, Term};
 use breeze_core::{Navigation, Value};
 
 use crate::database::{Search, Sought};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__private::{Key, Plan, Record, Sum, Term};
+use breeze_core::__internal::{EntityTypeExt as _, Key, Plan, Record, Sum, Term};
 use breeze_core::{DataProperty, DataType, EntityType, Result, Value};
 
 use super::condition::{Scope, Writer, all};
@@ -71,7 +71,7 @@ impl Selection<'_> {
     fn write_page(self, writer: &mut Writer<'_>, properties: &[&DataProperty], most: u64) -> Result<String> {
         let mut rows = self.rows(writer)?;
         let order = self.order(writer, &mut rows.scope)?;
-        let [take, skip] = [self.plan.take.unwrap_or(most).min(most), self.plan.skip]
+        let [take, skip] = [self.plan.page.take.unwrap_or(most).min(most), self.plan.page.skip]
             .map(|count| writer.bind(Value::Int(count.try_into().unwrap_or(i64::MAX)), DataType::I64));
         let columns = listed(properties.iter().map(|property| writer.column(&rows.scope.alias, property)));
         Ok(format!("{} ORDER BY {order} LIMIT {take} OFFSET {skip}", rows.select(&columns)))
@@ -84,7 +84,7 @@ impl Selection<'_> {
             Source::Sql(sql) => (with_sql(writer, sql)?, "breeze_source".to_owned()),
             Source::Memory(records) => (with_records(writer, root, records), "breeze_source".to_owned()),
         };
-        let mut scope = Scope::new(writer.alias(), self.plan.exact);
+        let mut scope = Scope::new(writer.alias(), self.plan.exact_text);
         if matches!(self.source, Source::Sql(_) | Source::Memory(_)) {
             writer.outside = Some(scope.alias.clone());
         }
@@ -95,16 +95,16 @@ impl Selection<'_> {
         };
         let mut conditions = Vec::from_iter(writer.policy(&scope.alias, root, When::Read)?);
         match self.source {
-            Source::Plan(own) if own.skip > 0 || own.take.is_some() => {
+            Source::Plan(own) if own.page.skip > 0 || own.page.take.is_some() => {
                 let key = listed(root.key().iter().map(|part| writer.column(&scope.alias, part)));
                 let page =
                     Selection { source: &Source::Table, plan: own, ..self }.write_page(writer, root.key(), u64::MAX)?;
                 conditions.push(format!("({key}) IN ({page})"));
             }
             Source::Plan(own) => {
-                scope.exact = own.exact;
+                scope.exact = own.exact_text;
                 conditions.push(writer.condition(&own.filter, &mut scope)?);
-                scope.exact = self.plan.exact;
+                scope.exact = self.plan.exact_text;
             }
             _ => {}
         }
@@ -117,7 +117,7 @@ impl Selection<'_> {
         let own = if let Source::Plan(own) = self.source { Some(&**own) } else { None };
         let mut keys = Vec::new();
         for plan in [self.plan].into_iter().chain(own) {
-            scope.exact = plan.exact;
+            scope.exact = plan.exact_text;
             for sort in &plan.order {
                 keys.push(writer.sort_key(&sort.term, sort.descending, scope)?);
             }

@@ -1,6 +1,6 @@
 //! The statement that asks a table how it spells some values.
 
-use breeze_core::__private::Key;
+use breeze_core::__internal::{DataPropertyExt as _, Key};
 use breeze_core::{DataProperty, DataType, Value};
 
 use super::{columns, joined, listed};

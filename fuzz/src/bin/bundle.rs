@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use breeze_core::__private::wire::read_bundle;
+use breeze_core::__internal::protocol::read_bundle;
 use breeze_core::MetadataStore;
 use breeze_fuzz as _;
 

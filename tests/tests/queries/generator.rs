@@ -1,6 +1,8 @@
 //! Random rows and random queries, both drawn from the values at which databases like to differ.
 
-use breeze_core::__private::{Filter, Function, Operator, Path, Plan, Term};
+use breeze_core::__internal::{
+    DataPropertyExt as _, DataTypeExt as _, EntityTypeExt as _, Filter, Function, Operator, Path, Plan, Term,
+};
 use breeze_core::prelude::*;
 use breeze_core::{DataProperty, DataType, EntityType, Navigation, Value};
 use fastrand::Rng;
@@ -159,12 +161,12 @@ impl Generator {
         for _ in 0..self.0.usize(..3) {
             plan.sort(self.any_term(root), self.0.bool());
         }
-        plan.skip = if self.one_in(4) { self.0.u64(..10) } else { 0 };
-        plan.take = self.one_in(4).then(|| self.0.u64(..20));
+        plan.page.skip = if self.one_in(4) { self.0.u64(..10) } else { 0 };
+        plan.page.take = self.one_in(4).then(|| self.0.u64(..20));
         plan.inline_count = self.0.bool();
-        plan.exact = self.one_in(5);
+        plan.exact_text = self.one_in(5);
         if self.one_in(5) {
-            plan.select = vec![self.path(root, |_| true).unwrap(), self.path(root, |_| true).unwrap()];
+            plan.output.select(vec![self.path(root, |_| true).unwrap(), self.path(root, |_| true).unwrap()]);
         }
         plan
     }

@@ -1,7 +1,7 @@
 //! The metadata that other Breeze clients get.
 
-use breeze_core::__private::View;
-use breeze_core::__private::wire::write_metadata;
+use breeze_core::__internal::View;
+use breeze_core::__internal::protocol::write_metadata;
 use breeze_core::prelude::*;
 use breeze_core::{DataProperty, EntityType, MetadataStore, Result, Rule};
 use serde_json::{Value, json};

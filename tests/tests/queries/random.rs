@@ -1,8 +1,8 @@
 //! Seeded random queries: one answer everywhere, and the same meaning after each dialect has carried them.
 
-use breeze_core::__private::Plan;
-use breeze_core::__private::wire::{QueryLimits, read_query, write_json_query, write_odata_query};
-use breeze_core::{AnyQuery, EntityManager, Item, MetadataStore};
+use breeze_core::__internal::protocol::{QueryLimits, read_query, write_json_query, write_odata_query};
+use breeze_core::__internal::{ItemExt as _, Plan, query_from_plan};
+use breeze_core::{EntityManager, Item, MetadataStore};
 use breeze_tests::databases::Database;
 use breeze_tests::on_each_database;
 
@@ -16,7 +16,7 @@ fn seeds() -> std::ops::Range<u64> {
 
 /// The keys or selected values in their order, and the count.
 async fn answer(manager: &EntityManager, plan: &Plan) -> (Vec<Item<()>>, Option<usize>) {
-    let results = manager.execute_query(&AnyQuery::from_plan(plan.clone())).await;
+    let results = manager.execute_query(&query_from_plan(plan.clone())).await;
     let results = results.unwrap_or_else(|error| panic!("{error}: {}", write_json_query(plan)));
     let count = results.inline_count();
     let mut key = |entity: breeze_core::AnyEntity| {
@@ -43,7 +43,7 @@ on_each_database! {
                     );
                 }
                 selective += usize::from(
-                    (1..answer(&places.cache, &Plan::new(plan.root)).await.0.len()).contains(&expected.0.len()),
+                    (1..answer(&places.cache, &Plan::new(plan.source.entity_type)).await.0.len()).contains(&expected.0.len()),
                 );
             }
             assert!(selective > 100, "only {selective} queries kept some rows and left some out");
@@ -61,8 +61,8 @@ async fn a_query_survives_a_round_trip_through_each_dialect() {
             let plan = generator.plan();
             let (json, odata) = (write_json_query(&plan), write_odata_query(&plan).unwrap());
             for read in [
-                read_query("", Some(json.as_bytes()), plan.root, view, &limits),
-                read_query(&odata, None, plan.root, view, &limits),
+                read_query("", Some(json.as_bytes()), plan.source.entity_type, view, &limits),
+                read_query(&odata, None, plan.source.entity_type, view, &limits),
             ] {
                 let read = read.unwrap_or_else(|error| panic!("{error}: {json}"));
                 assert_eq!(answer(&cache, &read).await, answer(&cache, &plan).await, "{json}");

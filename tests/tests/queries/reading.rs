@@ -1,7 +1,9 @@
 //! What a server makes of the queries that people write by hand, and what it refuses.
 
-use breeze_core::__private::wire::{QueryLimits, read_named_query, read_query, write_json_query, write_odata_query};
-use breeze_core::__private::{Filter, Plan, View};
+use breeze_core::__internal::protocol::{
+    QueryLimits, read_named_query, read_query, write_json_query, write_odata_query,
+};
+use breeze_core::__internal::{Filter, Plan, QueryExt as _, View};
 use breeze_core::prelude::*;
 use breeze_core::{DataProperty, EntityType, Error, MetadataStore, Result, Value};
 
@@ -214,8 +216,10 @@ fn ten_thousand_keys_are_read_back_as_one_list() {
     let composite = Query::<Label>::from_keys((0..10_000).map(|n| (i64::from(n), n))).to_plan().unwrap();
     for plan in [single, composite] {
         let (view, limits) = (MetadataStore::global(), QueryLimits { nodes: 10, ..QueryLimits::default() });
-        let from_json = read_query("", Some(write_json_query(&plan).as_bytes()), plan.root, view, &limits).unwrap();
-        let from_odata = read_query(&write_odata_query(&plan).unwrap(), None, plan.root, view, &limits).unwrap();
+        let from_json =
+            read_query("", Some(write_json_query(&plan).as_bytes()), plan.source.entity_type, view, &limits).unwrap();
+        let from_odata =
+            read_query(&write_odata_query(&plan).unwrap(), None, plan.source.entity_type, view, &limits).unwrap();
         assert!(from_json == from_odata);
         assert!(from_json == plan || matches!(&from_json.filter, Filter::In(_, set) if set.values.len() == 10_000));
     }
@@ -267,11 +271,14 @@ fn what_is_hidden_or_unmapped_fails_as_an_unknown_name_does() {
 fn a_body_is_a_query_unless_it_can_only_be_parameters() {
     let (root, view, limits) = (Some(Article::entity_type()), MetadataStore::global(), QueryLimits::default());
     let marked = read_query("", Some("\u{feff}{\"take\":2}\r\n".as_bytes()), root, view, &limits);
-    assert_eq!(marked.unwrap().take, Some(2));
+    assert_eq!(marked.unwrap().page.take, Some(2));
 
     let body = Some(&br#"{"city":"Bern"}"#[..]);
     assert!(read_query("", body, root, view, &limits).unwrap_err().to_string().contains("`city`"));
-    assert_eq!(read_named_query("", body, root, view, &limits).unwrap().parameters, [("city".into(), "Bern".into())]);
+    assert_eq!(
+        read_named_query("", body, root, view, &limits).unwrap().source.parameters,
+        [("city".into(), "Bern".into())]
+    );
 }
 
 #[test]
@@ -283,7 +290,7 @@ fn pairs_become_lists_and_records() {
         ("a[1]=y&a[0]=x", list(&["x", "y"])),
         ("a[4000000000]=x", Value::Record(vec![("4000000000".into(), "x".into())])),
     ] {
-        assert_eq!(read(url).unwrap().parameters, [("a".to_owned(), value)], "{url}");
+        assert_eq!(read(url).unwrap().source.parameters, [("a".to_owned(), value)], "{url}");
     }
     refuses(&[("a=x&a[b]=y", "both a value and members")]);
 }

@@ -1,7 +1,7 @@
 //! The requests that the npm client was recorded sending, each beside the typed query that it stands for.
 
-use breeze_core::__private::Plan;
-use breeze_core::__private::wire::{QueryLimits, read_query};
+use breeze_core::__internal::protocol::{QueryLimits, read_query};
+use breeze_core::__internal::{Plan, QueryExt as _};
 use breeze_core::prelude::*;
 use breeze_core::{MetadataStore, Value};
 use northwind_model::*;
@@ -184,8 +184,13 @@ fn every_recorded_request_means_what_the_client_meant_in_both_dialects() {
             let expected = expected.unwrap_or_else(|| panic!("{name} has no typed query"));
             let url = case[format!("{dialect}_url")].as_str().unwrap().split_once('?').map_or("", |(_, query)| query);
             let body = case.get("body").map(|body| body.to_string().into_bytes());
-            let read =
-                read_query(url, body.as_deref(), expected.root, MetadataStore::global(), &QueryLimits::default());
+            let read = read_query(
+                url,
+                body.as_deref(),
+                expected.source.entity_type,
+                MetadataStore::global(),
+                &QueryLimits::default(),
+            );
             assert_eq!(&read.unwrap_or_else(|error| panic!("{name}: {error}")), expected, "{name}");
         }
     }

@@ -1,6 +1,6 @@
 //! When rules run, and what becomes of their errors.
 
-use breeze_core::__private::wire::write_metadata;
+use breeze_core::__internal::protocol::write_metadata;
 use breeze_core::prelude::*;
 use breeze_core::service::MockService;
 use breeze_core::{

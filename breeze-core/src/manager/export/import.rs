@@ -6,12 +6,12 @@ use std::sync::Arc;
 use super::matching::Matches;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
+use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export};
 use crate::manager::EntityManager;
 use crate::metadata::{EntityKey, RealKeys};
 use crate::query::MergeStrategy;
-use crate::service::{BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest};
+use crate::service::{BoxFuture, DataService, KeyMapping, QueryReply, QueryRequest, SaveReply, SaveRequest};
 use crate::tracking::{AnyEntity, Cache, Flight, Image, Operation, Sent, Standing, Status};
-use crate::wire::{Export, Exported, KeyMapping, OpenSave, Whereabouts, read_export};
 
 /// How an import treats the entities that the cache has already.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -156,6 +156,9 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
     // No rollback would take these back, so they come after all that can fail.
     for (entity, identity) in new_identities {
         entity.adopt_identity(identity);
+    }
+    for mapping in &key_mappings {
+        operation.cache.skip_temporary_key(&mapping.real);
     }
     operation.cache.temporary.abandoned.extend(export.abandoned.into_iter().chain(unknown_parents));
     for save in export.saves.into_iter().flatten() {

@@ -10,10 +10,11 @@ use uuid::Uuid;
 
 use super::generated_keys_in;
 use crate::error::{Error, Result};
+use crate::export::Export;
 use crate::metadata::{EntityKey, RealKeys};
+use crate::service::KeyMapping;
 use crate::tracking::{AnyEntity, Cache, Operation, Saving, Sent};
 use crate::value::Key;
-use crate::wire::{Export, KeyMapping};
 
 pub(super) struct Matches {
     /// For each entity that has a temporary key.

@@ -15,10 +15,10 @@ pub(crate) use self::import::{import, initialise};
 use super::EntityManager;
 use crate::entity::AsEntity;
 use crate::error::{Error, Result};
+use crate::export::{Export, Exported, OpenSave, Whereabouts, write_export};
 use crate::metadata::{EntityKey, EntityType};
 use crate::tracking::{AnyEntity, Cache, Flight, Image, Sent, Standing, Tracker};
 use crate::value::Key;
-use crate::wire::{Export, Exported, OpenSave, Whereabouts, write_export};
 
 /// Exports. Each holds values, states, original values and temporary keys, and any save of those entities whose
 /// outcome is not yet known. The npm client can import them.

@@ -20,9 +20,9 @@ use super::EntityManager;
 use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
+use crate::service::KeyMapping;
 use crate::service::{Change, DataService, SaveOptions, SaveRequest, SettleRequest, Settlement};
 use crate::tracking::{AnyEntity, Cache, Flight, OpenQuery, Saving, Sent, Standing, hold_events, in_order};
-use crate::wire::KeyMapping;
 
 /// What a save stored.
 #[derive(Clone, Debug, Default)]

@@ -15,12 +15,12 @@ use crate::error::{Error, Result};
 use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityKey, RealKeys};
 use crate::query::{MergeStrategy, Row};
+use crate::service::KeyMapping;
 use crate::service::SaveReply;
 use crate::tracking::{
     AnyEntity, Batch, Edits, EntityAction, Entry, Flight, OpenQuery, Operation, Sent, Status, in_order, keys_around,
 };
 use crate::value::Key;
-use crate::wire::KeyMapping;
 
 type Hasher = foldhash::fast::RandomState;
 
@@ -232,7 +232,10 @@ impl Outcome<'_, '_> {
             Some(holder) if holder == *entity => holder,
             // The application took the new entity back, and has added another with its key.
             Some(holder) if is_withdrawn && holder.state().is_added() => holder,
-            Some(holder) if is_withdrawn => return operation.delete(&holder),
+            Some(holder) if is_withdrawn => {
+                holder.stand_for(entity);
+                return operation.delete(&holder);
+            }
             None if is_withdrawn => {
                 let stored = Entry::keyed(AnyEntity::detached(row.record.clone()));
                 let stand_in =
@@ -241,9 +244,7 @@ impl Outcome<'_, '_> {
                 let edits = edited.iter().filter(is_edit);
                 let edits = edits.map(|&property| (property, self.real.value(property, entity.value(property))));
                 operation.assign(&stand_in, edits.collect())?;
-                if let Some(identity) = entity.identity() {
-                    stand_in.adopt_identity(identity);
-                }
+                stand_in.stand_for(entity);
                 self.stand_ins.push((entity.clone(), stand_in));
                 return Ok(());
             }

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::request;
+use crate::error::{Conflict, Current, StoredRows};
 use crate::error::{EntityError, Error, Result};
 use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityKey};
 use crate::service::{Change, DataService};
 use crate::tracking::{Flight, Sent};
 use crate::value::Value;
-use crate::wire::{Conflict, Current, StoredRows};
 
 impl EntityManager {
     pub(super) async fn explain(&self, refusal: Error, flight: &Flight, service: &dyn DataService) -> Error {

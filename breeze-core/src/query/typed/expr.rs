@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use rust_decimal::Decimal;
 
 use super::predicate::same_scope;
-use super::{Origin, Predicate, Trail};
+use super::{Origin, PathBuilder, Predicate};
 use crate::entity::Scalar;
 use crate::error::{Error, Result};
 use crate::query::{Filter, Function, Operator, Path, Term};
@@ -21,7 +21,6 @@ pub struct Expr<R, T> {
 }
 
 /// An expression without its types.
-#[doc(hidden)]
 #[derive(Clone)]
 pub struct Node {
     term: Result<Term>,
@@ -114,8 +113,12 @@ literals! {
 }
 
 impl<R, T> Expr<R, T> {
-    pub(crate) fn at(trail: Trail) -> Self {
-        Self::of(Node { term: Term::property(trail.path.clone()), path: Some(trail.path), scope: Some(trail.scope) })
+    pub(crate) fn at(builder: PathBuilder) -> Self {
+        Self::of(Node {
+            term: Term::property(builder.path.clone()),
+            path: Some(builder.path),
+            scope: Some(builder.scope),
+        })
     }
 
     fn of(node: Node) -> Self {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, Not};
 
-use super::Trail;
+use super::PathBuilder;
 use crate::entity::{PathOf, Queryable};
 use crate::error::{Error, Result};
 use crate::query::{Filter, MAX_DEPTH, Path, Term, filter};
@@ -38,7 +38,7 @@ pub struct Predicate<T> {
 impl<T: Queryable> Predicate<T> {
     /// Makes a condition outside a query, to keep or to pass on.
     pub fn new(build: impl FnOnce(&PathOf<T>) -> Self) -> Self {
-        Self { scope: None, ..build(&Trail::root::<T>(0)) }
+        Self { scope: None, ..build(&PathBuilder::root::<T>(0)) }
     }
 
     /// A condition from a path and an operator that are given by name, as in `("customer.city", "startswith", "Lo")`.
@@ -101,8 +101,7 @@ impl<T> Predicate<T> {
         if self.depth > MAX_DEPTH { Self { filter: Err(filter::too_deep()), ..self } } else { self }
     }
 
-    #[doc(hidden)]
-    pub fn into_filter(self) -> Result<Filter> {
+    pub(crate) fn into_filter(self) -> Result<Filter> {
         self.filter
     }
 }

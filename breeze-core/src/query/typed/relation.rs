@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Origin, Predicate, Trail, TypePath};
+use super::{Origin, PathBuilder, Predicate, TypePath};
 use crate::entity::{Entity, PathOf};
 use crate::error::{Error, Result};
 use crate::metadata::Navigation;
@@ -10,19 +10,19 @@ use crate::query::Filter;
 
 /// A collection of `E` in a query, reached from `R`.
 pub struct Many<R, E> {
-    pub(super) trail: Trail,
+    pub(super) builder: PathBuilder,
     marker: PhantomData<fn() -> (R, E)>,
 }
 
 impl<R: Origin, E: Entity> Many<R, E> {
-    pub(super) fn at(trail: Trail) -> Self {
-        Self { trail, marker: PhantomData }
+    pub(super) fn at(builder: PathBuilder) -> Self {
+        Self { builder, marker: PhantomData }
     }
 
     /// Some entity in the collection passes. False for an empty one.
     pub fn any(&self, test: impl FnOnce(&PathOf<E>) -> Predicate<E>) -> Predicate<R::Root> {
-        let Trail { path, scope, .. } = &self.trail;
-        test(&Trail::root::<E>(scope + 1)).quantified(*scope, |body| Filter::any(path.clone(), body))
+        let PathBuilder { path, scope, .. } = &self.builder;
+        test(&PathBuilder::root::<E>(scope + 1)).quantified(*scope, |body| Filter::any(path.clone(), body))
     }
 
     /// Every entity in the collection passes. True for an empty one.
@@ -37,7 +37,7 @@ impl<R: Origin, E: Entity> Many<R, E> {
 
     /// Expands the collection and then a path from each entity in it, as in `o.lines().then(|line| line.product())`.
     pub fn then<X: Expansion<Root = E>>(&self, next: impl FnOnce(&PathOf<E>) -> X) -> Nested<R::Root> {
-        let links = [self.trail.path.links.clone(), next(&Trail::root::<E>(0)).links()].concat();
+        let links = [self.builder.path.links.clone(), next(&PathBuilder::root::<E>(0)).links()].concat();
         Nested { links, root: PhantomData }
     }
 }
@@ -68,7 +68,7 @@ impl<P: TypePath<Target: Entity>> Expansion for P {
     type Target = P::Target;
 
     fn links(self) -> Vec<&'static Navigation> {
-        self.trail().path.links.clone()
+        self.builder().path.links.clone()
     }
 }
 
@@ -77,7 +77,7 @@ impl<R: Origin, E> Expansion for Many<R, E> {
     type Target = E;
 
     fn links(self) -> Vec<&'static Navigation> {
-        self.trail.path.links
+        self.builder.path.links
     }
 }
 
@@ -94,7 +94,7 @@ impl<T> Expansion for Nested<T> {
 pub(crate) fn single_navigation<E: Entity, X: Expansion>(
     path: impl FnOnce(&PathOf<E>) -> X,
 ) -> Result<&'static Navigation> {
-    match path(&Trail::root::<E>(0)).links().as_slice() {
+    match path(&PathBuilder::root::<E>(0)).links().as_slice() {
         [only] => Ok(only),
         links => Err(Error::InvalidQuery(format!("expected one navigation, found a path of {}", links.len()))),
     }

@@ -52,7 +52,7 @@ impl<P: TypePath> Selection for P {
     type Output = <P::Origin as Origin>::Maybe<<P::Target as Queryable>::Row>;
 
     fn paths(self, paths: &mut Vec<Result<Path>>) {
-        paths.push(Ok(self.trail().path.clone()));
+        paths.push(Ok(self.builder().path.clone()));
     }
 
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output> {
@@ -65,7 +65,7 @@ impl<R: Origin, E: Entity> Selection for Many<R, E> {
     type Output = Vec<E::Ref>;
 
     fn paths(self, paths: &mut Vec<Result<Path>>) {
-        paths.push(Ok(self.trail.path));
+        paths.push(Ok(self.builder.path));
     }
 
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output> {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::{CollectionChanged, EntityAction, EntityChanged, Outbox, PropertyChanged};
 use crate::entity::{EntityState, Record};
 use crate::metadata::{DataProperty, Navigation};
-use crate::query::Source;
+use crate::query::RowSource;
 use crate::tracking::cache::Entries;
 use crate::tracking::entity::Tracked;
 use crate::tracking::operation::{Change, Journal};

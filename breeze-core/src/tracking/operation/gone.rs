@@ -8,10 +8,10 @@ use foldhash::HashSet;
 use super::Operation;
 use crate::entity::{EntityState, Record};
 use crate::error::Result;
+use crate::error::StoredRows;
 use crate::metadata::{DataProperty, EntityKey, OnDelete, Relation};
 use crate::tracking::{AnyEntity, Cache, EntityAction, Saving, Status};
 use crate::value::Value;
-use crate::wire::StoredRows;
 
 impl Cache {
     /// Whether a pending change of another entity depends on this one, as a parent at any distance.
@@ -106,9 +106,10 @@ impl Operation<'_> {
 
     /// Its row may only be hidden. So if an undo adds the entity again, its save must say which row it brings back.
     fn leave_as_gone(&mut self, entity: &AnyEntity) -> Result<()> {
-        if !entity.state().is_added() {
-            self.set_status(entity, Status { is_restored: true, ..entity.status() })?;
+        if entity.state().is_added() {
+            return self.leave(entity, true);
         }
+        self.set_status(entity, Status { is_restored: true, ..entity.status() })?;
         self.leave(entity, false)
     }
 

@@ -4,7 +4,7 @@ use super::{Edits, Entry, Operation};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, Navigation, OnDelete, Relation};
-use crate::query::{MergeStrategy, Source};
+use crate::query::{MergeStrategy, RowSource};
 use crate::tracking::{AnyEntity, Tracker};
 use crate::value::Value;
 

@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::fmt::Write as _;
 
+use breeze_core::__internal::DataTypeExt as _;
 use breeze_core::{DataType, Date, Decimal, SignedDuration, Time, Timestamp, Uuid, Value};
 use tokio_postgres::types::{FromSql, Kind, Type};
 use tokio_postgres::{Column, Row};

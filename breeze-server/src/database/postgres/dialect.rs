@@ -3,7 +3,7 @@
 //! Text never depends on the database's locale: ICU's root locale changes its case, and `"C"` orders it by code point.
 //! A function's argument is written once, or nested calls would double in length at each level.
 
-use breeze_core::__private::{Collation, Function};
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
 use breeze_core::{DataProperty, DataType, Decimal, Value};
 
 use super::{catalog, encode, search};

@@ -6,6 +6,7 @@
 use std::error::Error;
 use std::fmt::{self, Write};
 
+use breeze_core::__internal::ValueExt as _;
 use breeze_core::{Date, SignedDuration, Time, Timestamp, Value};
 use bytes::BytesMut;
 use jiff::tz::Offset;

@@ -1,6 +1,6 @@
 //! Conditions that let PostgreSQL use an index where a filter's own condition would not.
 
-use breeze_core::__private::fold;
+use breeze_core::__internal::{DataPropertyExt as _, fold};
 use breeze_core::{DataProperty, DataType, Value};
 
 use super::dialect::{PostgresDialect, by_code_point, folded};

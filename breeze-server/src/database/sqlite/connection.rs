@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use breeze_core::__internal::DataPropertyExt as _;
 use breeze_core::{DataType, Value};
 use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef as StoredRef;

@@ -1,6 +1,6 @@
 //! SQLite's spelling of what standard SQL leaves open.
 
-use breeze_core::__private::{Collation, Function};
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
 use breeze_core::{DataProperty, DataType, Result, Value};
 use rusqlite::types::Value as Stored;
 

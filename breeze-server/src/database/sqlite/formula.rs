@@ -3,6 +3,7 @@
 //! A column's definition may use only what is built in, or other programs could not write to the file. Plain
 //! arithmetic becomes a [`Figure`], which is exact. Any other formula computes with floats.
 
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _};
 use breeze_core::{DataProperty, DataType, Decimal};
 
 use super::figure::Figure;

@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use breeze_core::__private::{Function, Sum, fold};
+use breeze_core::__internal::{DataTypeExt as _, Function, Sum, ValueExt as _, fold};
 use breeze_core::{DataType, Decimal, Time, Value, ValueRef};
 use rusqlite::Connection;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use breeze_core::__private::fold;
+use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, ValueExt as _, fold};
 use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, Value};
 
 use super::dialect::{SqliteDialect, is_compared_as_stored};

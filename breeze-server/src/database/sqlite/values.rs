@@ -3,6 +3,7 @@
 //! Whatever is no integer, float or blob is text. Times have a fixed width, so that their text sorts as they do.
 //! Reading also takes what other programs and SQLite's own functions write.
 
+use breeze_core::__internal::DataTypeExt as _;
 use breeze_core::{DataType, Decimal, Timestamp, Uuid, Value, ValueRef};
 use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
 

@@ -1,0 +1,188 @@
+//! A service in memory, for an application's own tests.
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::{Arc, Mutex};
+
+use indexmap::IndexMap;
+use uuid::Uuid;
+
+use crate::entity::{Entity, EntityState, Record};
+use crate::error::{Conflict, Current};
+use crate::error::{Error, Result};
+use crate::lock::lock;
+use crate::metadata::{DataProperty, EntityKey, RealKeys};
+use crate::query::Row;
+use crate::service::{BoxFuture, Change, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest};
+use crate::value::{DataType, Value};
+
+/// A [`DataService`] that keeps its rows in memory, remembers what it was asked, and fails when told to.
+///
+/// It answers every query as a server would, makes keys, and reports conflicts. It runs no rules or hooks and knows
+/// no constraints but the key; for those, use a `Store` on `sqlite::memory:`. Clones share their rows.
+///
+/// ```
+/// # use breeze_core::{Error, prelude::*, service::MockService};
+/// # #[derive(Entity, Clone)] struct Shipper { #[entity(key, generated)] id: i32, name: String }
+/// # pollster::block_on(async {
+/// let service = MockService::new().with([Shipper { id: 1, name: "Fjord Freight".into() }]);
+/// let manager = EntityManager::new(service.clone());
+/// let shipper = manager.add(Shipper { id: 0, name: "Polar Post".into() })?;
+///
+/// service.fail_next(Error::Unreachable("no network".into()));
+/// assert!(manager.save_changes().await.is_err());
+/// manager.save_changes().await?;
+/// assert_eq!((shipper.id(), service.rows::<Shipper>().len()), (2, 2));
+/// # Ok::<(), Error>(()) }).unwrap();
+/// ```
+#[derive(Clone, Debug, Default)]
+pub struct MockService(Arc<Mutex<State>>);
+
+type Rows = IndexMap<EntityKey, Arc<dyn Record>>;
+
+#[derive(Debug, Default)]
+struct State {
+    rows: Rows,
+    /// The highest integer key that each type has had.
+    highest: HashMap<&'static crate::metadata::EntityType, i64>,
+    failures: VecDeque<Error>,
+    queries: Vec<QueryRequest>,
+    saves: Vec<SaveRequest>,
+}
+
+impl MockService {
+    /// A service with no rows.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Stores these rows, and gives the service back.
+    #[must_use]
+    pub fn with<E: Entity>(self, rows: impl IntoIterator<Item = E>) -> Self {
+        rows.into_iter().for_each(|row| self.put(row));
+        self
+    }
+
+    /// Stores a row, in place of any with its key, as another user might.
+    pub fn put(&self, row: impl Entity) {
+        lock(&self.0).put(Arc::new(row));
+    }
+
+    /// Deletes a row, and says whether it was there.
+    pub fn remove(&self, key: &EntityKey) -> bool {
+        lock(&self.0).rows.swap_remove(key).is_some()
+    }
+
+    /// The rows of a type, by ascending key.
+    pub fn rows<E: Entity>(&self) -> Vec<E> {
+        let mut rows: Vec<E> = lock(&self.0).rows.values().filter_map(|row| row.downcast().cloned()).collect();
+        rows.sort_by_cached_key(|row| E::entity_type().key_of(row));
+        rows
+    }
+
+    /// Makes the next query or save fail with this error, and do nothing. Several calls fail as many requests.
+    pub fn fail_next(&self, error: Error) {
+        lock(&self.0).failures.push_back(error);
+    }
+
+    /// Every query that has arrived, oldest first.
+    pub fn queries(&self) -> Vec<QueryRequest> {
+        lock(&self.0).queries.clone()
+    }
+
+    /// Every save that has arrived, oldest first.
+    pub fn saves(&self) -> Vec<SaveRequest> {
+        lock(&self.0).saves.clone()
+    }
+}
+
+impl DataService for MockService {
+    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        Box::pin(async move {
+            let mut state = lock(&self.0);
+            state.queries.push(request.clone());
+            state.failures.pop_front().map_or(Ok(()), Err)?;
+            QueryReply::answering(&request.plan, &state.rows.values().cloned().map(Row::new).collect::<Vec<_>>())
+        })
+    }
+
+    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(async move {
+            let mut state = lock(&self.0);
+            state.saves.push(request.clone());
+            state.failures.pop_front().map_or(Ok(()), Err)?;
+            state.save(&request.changes)
+        })
+    }
+}
+
+impl State {
+    fn put(&mut self, mut record: Arc<dyn Record>) {
+        // A table has no column for these. A type that refuses its default keeps the value that it has.
+        for property in record.record_type().properties().iter().filter(|property| property.is_unmapped()) {
+            _ = property.write(<dyn Record>::make_mut(&mut record), property.default_value());
+        }
+        let key = Row::new(record.clone()).key();
+        if let [Value::Int(number)] = key.values()[..] {
+            let highest = self.highest.entry(key.entity_type).or_default();
+            *highest = number.max(*highest);
+        }
+        self.rows.insert(key, record);
+    }
+
+    fn save(&mut self, changes: &[Change]) -> Result<SaveReply> {
+        let conflicts: Vec<Conflict> = changes.iter().filter_map(|change| self.conflict(change)).collect();
+        if !conflicts.is_empty() {
+            return Err(Error::conflict(conflicts));
+        }
+        let mut reply = SaveReply::default();
+        for change in changes.iter().filter(|change| change.state.is_added()) {
+            if let Some(property) = change.entity_type().generated_key() {
+                reply.map_key(change.key(), EntityKey::new(change.entity_type(), [self.new_key(property)])?);
+            }
+        }
+        let real = RealKeys::new(reply.key_mappings.iter().map(|mapping| (mapping.temporary(), mapping.real())));
+        for change in changes {
+            if change.is_restored && self.rows.contains_key(&change.key()) {
+                return Err(Error::server(409, format!("{} exists already", change.key())));
+            }
+            let stored = self.rows.get(&change.key()).filter(|_| !change.state.is_added());
+            let mut record = stored.unwrap_or(&change.record).clone();
+            let is_written =
+                |property: &&DataProperty| stored.is_none() || change.originals.iter().any(|(own, _)| own == property);
+            for property in change.entity_type().mapped().filter(is_written) {
+                let value = real.value(property, property.read(&*change.record).into_owned());
+                property.write(<dyn Record>::make_mut(&mut record), value)?;
+            }
+            let row = Row::new(record);
+            match change.state {
+                EntityState::Deleted => reply.deleted_keys.push(row.key()),
+                EntityState::Added if self.rows.contains_key(&row.key()) => {
+                    return Err(Error::server(409, format!("{} exists already", row.key())));
+                }
+                _ => reply.rows.push(row),
+            }
+        }
+        reply.deleted_keys.iter().for_each(|key| _ = self.rows.swap_remove(key));
+        reply.rows.iter().for_each(|row| self.put(row.record.clone()));
+        Ok(reply)
+    }
+
+    fn conflict(&self, change: &Change) -> Option<Conflict> {
+        let current = match self.rows.get(&change.key()) {
+            _ if change.state.is_added() => return None,
+            Some(stored) if change.is_based_on(&**stored) => return None,
+            Some(stored) => Current::Row(stored.clone()),
+            None => Current::Deleted,
+        };
+        Some(Conflict::new(change.key(), current))
+    }
+
+    fn new_key(&mut self, property: &'static DataProperty) -> Value {
+        if matches!(property.data_type(), Some(DataType::Uuid | DataType::Text)) {
+            return Uuid::new_v4().into();
+        }
+        let highest = self.highest.entry(property.owner()).or_default();
+        *highest = highest.saturating_add(1);
+        Value::Int(*highest)
+    }
+}

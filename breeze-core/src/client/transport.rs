@@ -1,0 +1,188 @@
+//! Sends one HTTP request to a path below a service's URL, and says whether a failure may have reached the server.
+
+use std::error::Error as _;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
+use reqwest::{Client, Method, Url};
+
+use crate::error::{Error, Result};
+use crate::lock::lock;
+
+/// The longest URL that the HTTP library can send.
+const LONGEST_URL: usize = 65_000;
+
+/// The longest that a browser's timer can be set to, which is 24 days.
+const LONGEST_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
+
+#[derive(Clone)]
+pub(super) struct Transport {
+    pub url: Url,
+    pub client: Client,
+    pub timeout: Duration,
+    /// Shared by clones, so that a token can be replaced after a manager has taken the service.
+    headers: Arc<Mutex<HeaderMap>>,
+}
+
+pub(super) struct Request {
+    pub method: Method,
+    pub url: Url,
+    pub headers: Vec<(&'static str, String)>,
+    pub body: Option<Vec<u8>>,
+}
+
+impl Request {
+    /// A GET, or a POST if there is a body, which is JSON.
+    pub fn json(url: Url, body: Option<Vec<u8>>) -> Self {
+        let mut headers = vec![("Accept", "application/json".to_owned())];
+        headers.extend(body.is_some().then(|| ("Content-Type", "application/json".to_owned())));
+        Self { method: if body.is_some() { Method::POST } else { Method::GET }, url, headers, body }
+    }
+}
+
+pub(super) struct Response {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+impl Response {
+    pub fn is_success(&self) -> bool {
+        (200..300).contains(&self.status)
+    }
+
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
+    }
+}
+
+/// A request that got no whole reply.
+pub(super) struct Failure {
+    pub cause: String,
+    pub may_have_arrived: bool,
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        Self::Unreachable(failure.cause)
+    }
+}
+
+impl Transport {
+    pub fn new(url: &str) -> Result<Self> {
+        let invalid =
+            |cause: &dyn fmt::Display| Error::InvalidValue(format!("`{url}` is not the URL of a service: {cause}"));
+        let url = Url::parse(&platform::absolute(url)).map_err(|error| invalid(&error))?;
+        if !matches!(url.scheme(), "http" | "https") {
+            return Err(invalid(&"it must start with http:// or https://"));
+        }
+        let client = Client::builder().build().map_err(|error| Error::Model(with_causes(&error)))?;
+        Ok(Self { url, client, timeout: Duration::from_secs(60), headers: Arc::default() })
+    }
+
+    pub fn set_header(&self, name: &str, value: Option<&str>) -> Result<()> {
+        let invalid =
+            |part: &str| Error::InvalidValue(format!("the header {name:?} has a character that its {part} cannot"));
+        let name = HeaderName::try_from(name).map_err(|_| invalid("name"))?;
+        let Some(value) = value else {
+            lock(&self.headers).remove(name);
+            return Ok(());
+        };
+        let mut value = HeaderValue::try_from(value).map_err(|_| invalid("value"))?;
+        value.set_sensitive(true);
+        lock(&self.headers).insert(name, value);
+        Ok(())
+    }
+
+    /// The URL of a resource, with the parts of a query string, which are encoded already.
+    pub fn url_of(&self, resource: &str, query: &[&str]) -> Url {
+        let mut url = self.url.clone();
+        if let Ok(mut path) = url.path_segments_mut() {
+            path.pop_if_empty().extend(resource.split('/'));
+        }
+        let parts: Vec<&str> = query.iter().copied().chain(self.url.query()).filter(|part| !part.is_empty()).collect();
+        url.set_query((!parts.is_empty()).then(|| parts.join("&")).as_deref());
+        url
+    }
+
+    pub async fn send(&self, request: Request) -> Result<Response, Failure> {
+        platform::run(self.exchange(request)).await
+    }
+
+    async fn exchange(&self, request: Request) -> Result<Response, Failure> {
+        let Request { method, url, headers, body } = request;
+        let mut request = self.client.request(method, url);
+        for (name, value) in headers {
+            request = request.header(name, value);
+        }
+        if let Some(body) = body {
+            request = request.body(body);
+        }
+        let request = request.headers(lock(&self.headers).clone());
+        let exchange = async {
+            let response = request.timeout(self.timeout.min(LONGEST_TIMEOUT)).send().await?;
+            let (status, headers) = (response.status().as_u16(), response.headers().clone());
+            Ok(Response { status, headers, body: response.bytes().await?.into() })
+        };
+        exchange.await.map_err(|error: reqwest::Error| Failure {
+            may_have_arrived: !platform::never_connected(&error) && !error.is_builder(),
+            // A URL can hold a password or a user's data, so only the server is named.
+            cause: format!("{}: {}", self.url.origin().ascii_serialization(), with_causes(&error.without_url())),
+        })
+    }
+}
+
+/// Checks that the URL of a query is short enough to be sent at all.
+pub(super) fn sendable(url: Url) -> Result<Url> {
+    match url.as_str().len() {
+        0..=LONGEST_URL => Ok(url),
+        length => Err(Error::LimitExceeded(format!(
+            "the query needs a URL of {length} bytes, and the limit is {LONGEST_URL}; split it into several"
+        ))),
+    }
+}
+
+fn with_causes(error: &reqwest::Error) -> String {
+    let causes = std::iter::successors(error.source(), |&cause| cause.source());
+    causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"))
+}
+
+#[cfg(not(target_family = "wasm"))]
+mod platform {
+    use super::{Failure, Response};
+
+    pub fn absolute(url: &str) -> String {
+        url.to_owned()
+    }
+
+    pub async fn run(exchange: impl Future<Output = Result<Response, Failure>>) -> Result<Response, Failure> {
+        if tokio::runtime::Handle::try_current().is_err() {
+            return Err(Failure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
+        }
+        exchange.await
+    }
+
+    pub fn never_connected(error: &reqwest::Error) -> bool {
+        error.is_connect()
+    }
+}
+
+#[cfg(target_family = "wasm")]
+mod platform {
+    /// Resolves a URL as `fetch` would, in a page or in a worker.
+    pub fn absolute(url: &str) -> String {
+        web_sys::Request::new_with_str(url).map_or_else(|_| url.to_owned(), |request| request.url())
+    }
+
+    /// Makes the future `Send`, which is safe because it stays on the page's one thread.
+    pub fn run<F: Future>(exchange: F) -> impl Future<Output = F::Output> + Send {
+        send_wrapper::SendWrapper::new(exchange)
+    }
+
+    /// `fetch` reports a connection that was refused just as one that was cut.
+    pub fn never_connected(_: &reqwest::Error) -> bool {
+        false
+    }
+}

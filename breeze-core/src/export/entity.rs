@@ -1,0 +1,230 @@
+//! Reads one entity of an export, with its aspect.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::{Exported, client_name};
+use crate::entity::{EntityState, Record};
+use crate::error::{Error, Result};
+use crate::json::draft::Draft;
+use crate::json::parse::{Name, Object, elements, excerpt, is_null, unquoted};
+use crate::json::stream::Source;
+use crate::json::values::read_property;
+use crate::metadata::{DataProperty, EntityType, Shape};
+use crate::value::{Key, Value};
+
+/// The aspect of most entities in a large export, as we write it.
+const UNCHANGED: &str = r#"{"entityState":"Unchanged"}"#;
+
+type Originals = Vec<(&'static DataProperty, Value)>;
+
+pub(super) struct EntityReader<'r> {
+    pub source: Source<'r>,
+    pub entity_type: &'static EntityType,
+    pub skipped: &'r mut BTreeSet<String>,
+}
+
+impl<'a> DeserializeSeed<'a> for EntityReader<'_> {
+    type Value = Exported;
+
+    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<Exported, D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'a> Visitor<'a> for EntityReader<'_> {
+    type Value = Exported;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "an entity of type {}", self.entity_type)
+    }
+
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Exported, A::Error> {
+        let mut gathered = Gathered::new(self.entity_type, self.skipped);
+        let (mut aspect, mut next) = (None, 0);
+        while let Some(Name(name)) = map.next_key()? {
+            if name == "entityAspect" {
+                aspect = Some(map.next_value()?);
+                continue;
+            }
+            let Some(field) = gathered.field(self.entity_type.fields(), next, &name) else {
+                map.next_value::<IgnoredAny>()?;
+                continue;
+            };
+            next = field.position() + 1;
+            if field.data_type().is_some() {
+                let value = gathered.or_default(field, self.source.value(&mut map, &name, field)?);
+                gathered.draft.put(field, value);
+            } else {
+                gathered.member(field, map.next_value()?).map_err(de::Error::custom)?;
+            }
+        }
+        gathered.into_entity(aspect).map_err(de::Error::custom)
+    }
+}
+
+/// The values and original values of an entity, or of a complex value in a list.
+struct Gathered<'r> {
+    draft: Draft,
+    originals: Originals,
+    skipped: &'r mut BTreeSet<String>,
+}
+
+impl<'r> Gathered<'r> {
+    #[inline]
+    fn new(entity_type: &'static EntityType, skipped: &'r mut BTreeSet<String>) -> Self {
+        Self { draft: Draft::new(entity_type), originals: Vec::new(), skipped }
+    }
+
+    /// The field with a client name, which is looked for from `next` on, as most writers keep the model's order.
+    #[inline]
+    fn field(&mut self, fields: &'static [DataProperty], next: usize, name: &str) -> Option<&'static DataProperty> {
+        let is_named = |field: &&DataProperty| match (field.own_wire_name().as_bytes(), name.as_bytes()) {
+            ([wire, rest @ ..], [client, tail @ ..]) => wire.to_ascii_lowercase() == *client && rest == tail,
+            _ => false,
+        };
+        let field = fields[next..].iter().chain(&fields[..next]).find(is_named);
+        let field = field.or_else(|| DataProperty::find(fields, name));
+        if field.is_none() {
+            let outer = fields.first().and_then(|first| first.name().strip_suffix(&*first.own_name()));
+            self.skipped.insert(format!("{}.{}{name}", self.draft.entity_type, outer.unwrap_or_default()));
+        }
+        field
+    }
+
+    fn member(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
+        match field.shape() {
+            Shape::Complex(_) if is_null(raw) => {}
+            Shape::Complex(_) => {
+                self.complex(field.members(), raw).map_err(|error| field.invalid(&error.to_string()))?
+            }
+            Shape::List(Shape::Complex(complex)) if !is_null(raw) => {
+                let (list, original) = self.list(complex(), raw).map_err(|error| field.invalid(&error.to_string()))?;
+                if original != list && self.originals.iter().all(|(own, _)| *own != field) {
+                    self.originals.push((field, original));
+                }
+                self.draft.put(field, list);
+            }
+            _ => {
+                let value = self.or_default(field, read_property(raw, field)?);
+                self.draft.put(field, value);
+            }
+        }
+        Ok(())
+    }
+
+    /// The npm client lets a user empty any property. To refuse that null would lose all their other changes.
+    #[inline]
+    fn or_default(&mut self, field: &'static DataProperty, value: Value) -> Value {
+        match value {
+            Value::Null if !field.is_nullable() && !field.is_key() => {
+                let path: Vec<String> = field.wire_name().split('.').map(client_name).collect();
+                self.skipped.insert(format!("{}.{}", field.owner(), path.join(".")));
+                field.default_value()
+            }
+            value => value,
+        }
+    }
+
+    fn complex(&mut self, members: &'static [DataProperty], raw: &RawValue) -> Result<()> {
+        for (name, raw) in Object::of(raw)?.0 {
+            match &*name {
+                "complexAspect" if is_null(raw) => {}
+                "complexAspect" => self.read_originals(members, &Object::of(raw)?)?,
+                name => self.field(members, 0, name).map_or(Ok(()), |field| self.member(field, raw))?,
+            }
+        }
+        Ok(())
+    }
+
+    /// A list of complex values as it is, and as it was: the npm client keeps original values in each element.
+    fn list(&mut self, complex: &'static EntityType, raw: &RawValue) -> Result<(Value, Value)> {
+        let (mut list, mut original) = (Vec::new(), Vec::new());
+        for raw in elements(raw)? {
+            let mut element = Gathered::new(complex, self.skipped);
+            element.complex(complex.fields(), raw)?;
+            let mut record = element.draft.build()?;
+            list.push(record.to_value().into_owned());
+            for (property, value) in element.originals {
+                property.write(<dyn Record>::make_mut(&mut record), value)?;
+            }
+            original.push(record.to_value().into_owned());
+        }
+        Ok((Value::List(list), Value::List(original)))
+    }
+
+    fn read_originals(&mut self, fields: &'static [DataProperty], aspect: &Object<'_>) -> Result<()> {
+        for map in ["originalValuesMap", "originalListsMap"].into_iter().filter_map(|name| aspect.get(name)) {
+            for (name, raw) in Object::of(map)?.0 {
+                let Some(field) = self.field(fields, 0, &name) else { continue };
+                let value = self.or_default(field, read_property(raw, field)?);
+                field.split(value, &mut |leaf, value| {
+                    self.originals.retain(|(own, _)| *own != leaf);
+                    self.originals.push((leaf, value));
+                });
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn into_entity(mut self, aspect: Option<&RawValue>) -> Result<Exported> {
+        let entity_type = self.draft.entity_type;
+        let lacks = |what: &str| Error::Malformed(format!("an entity of type {entity_type} has no `{what}`"));
+        let aspect = aspect.ok_or_else(|| lacks("entityAspect"))?;
+        if let Some(part) = entity_type.key().iter().find(|part| self.draft.values[part.index()].is_none()) {
+            return Err(lacks(&client_name(part.wire_name())));
+        }
+        let mut entity = Exported::new(self.draft.build()?, EntityState::Unchanged, Vec::new());
+        if aspect.get() != UNCHANGED {
+            self.aspect(&mut entity, aspect)
+                .map_err(|error| Error::Malformed(format!("the aspect of {}: {error}", entity.key())))?;
+        }
+        Ok(entity)
+    }
+
+    fn aspect(&mut self, entity: &mut Exported, raw: &RawValue) -> Result<()> {
+        let (entity_type, aspect) = (self.draft.entity_type, Object::of(raw)?);
+        let state = unquoted(aspect.require("entityState")?)?;
+        entity.state = EntityState::named(&state).filter(|state| !state.is_detached()).ok_or_else(|| {
+            Error::unknown("`entityState` must be Added, Modified, Deleted or Unchanged, and is".into(), &state)
+        })?;
+        entity.is_forced = flag(&aspect, "isForced")? && entity.state.is_pending();
+        entity.is_restored = flag(&aspect, "isRestored")? && entity.state.is_added();
+        self.read_originals(entity_type.fields(), &aspect)?;
+        // A new entity has no earlier values, and a stored one has never had another key.
+        let is_kept = |(property, _): &(&DataProperty, Value)| match entity.state {
+            EntityState::Added => false,
+            EntityState::Unchanged => property.is_unmapped(),
+            _ => !property.is_key(),
+        };
+        entity.originals = self.originals.drain(..).filter(is_kept).collect();
+        if !entity.originals.is_empty() {
+            // A value that the field's own type refuses must be found now, not by a reject.
+            let mut copy = entity.record.clone();
+            let copy = <dyn Record>::make_mut(&mut copy);
+            entity.originals.iter().try_for_each(|(property, value)| property.write(copy, value.clone()))?;
+        }
+        for (name, key) in aspect.get("deletedParents").map(Object::of).transpose()?.unwrap_or_default().0 {
+            let step = entity_type.find_navigation(&name).map(|navigation| navigation.first_step());
+            if let Some(step) = step.filter(|step| step.is_up) {
+                entity.deleted_parents.push((step.relation, read_key(step.target(), key)?));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn flag(object: &Object<'_>, name: &str) -> Result<bool> {
+    object.get(name).map_or(Ok(false), |raw| {
+        raw.get().parse().map_err(|_| Error::Malformed(format!("`{name}` must be true or false, not {}", excerpt(raw))))
+    })
+}
+
+pub(super) fn read_key(entity_type: &'static EntityType, raw: &RawValue) -> Result<Key> {
+    let parts = elements(raw)?.into_iter().map(|raw| Ok(unquoted(raw)?.as_ref().into())).collect::<Result<_>>()?;
+    entity_type.key_from(parts)
+}

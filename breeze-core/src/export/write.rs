@@ -1,0 +1,228 @@
+//! Writes an export, straight from the structs.
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Export, Exported, FORMAT_VERSION, METADATA_VERSION, OpenSave, Whereabouts, client_name};
+use crate::entity::EntityState;
+use crate::json::values::{write_list, write_name, write_object, write_text, write_text_member, write_value};
+use crate::metadata::{DataProperty, EntityKey, EntityType, Shape};
+use crate::value::{Key, Value, ValueRef};
+
+type Originals = [(&'static DataProperty, Value)];
+
+pub(crate) fn write_export(export: &Export) -> String {
+    let temporary: Vec<EntityKey> =
+        export.entities.iter().filter(|entity| entity.has_temporary_key).map(Exported::key).collect();
+    let mut writer = Writer { temporary: temporary.iter().cloned().collect(), layouts: HashMap::default() };
+    let mut out = format!(r#"{{"formatVersion":{FORMAT_VERSION},"metadataVersion":"{METADATA_VERSION}""#).into_bytes();
+    write_keys(&mut out, "tempKeys", &temporary);
+    write_name(&mut out, "entityGroupMap");
+    let groups = export.entities.chunk_by(|a, b| a.record.record_type() == b.record.record_type());
+    write_object(&mut out, groups, |out, group| writer.group(out, group));
+    if let Some(saves) = &export.saves {
+        write_name(&mut out, "openSaves");
+        write_list(&mut out, saves, |out, save| writer.save(out, save));
+    }
+    for (name, keys) in [("abandonedKeys", &export.abandoned), ("removedKeys", &export.removed)] {
+        if !keys.is_empty() {
+            write_keys(&mut out, name, keys);
+        }
+    }
+    write_identities(&mut out, export);
+    out.push(b'}');
+    crate::json::parse::into_text(out)
+}
+
+struct Writer {
+    temporary: HashSet<EntityKey>,
+    layouts: HashMap<&'static EntityType, Vec<Member>>,
+}
+
+/// A field with its name written out, which is done once for all the entities of a type.
+struct Member {
+    field: &'static DataProperty,
+    /// `"name":`
+    lead: Vec<u8>,
+    /// Those of a complex value.
+    members: Vec<Member>,
+}
+
+fn layout(fields: &'static [DataProperty]) -> Vec<Member> {
+    let member = |field: &'static DataProperty| {
+        let mut lead = Vec::new();
+        write_text(&mut lead, &client_name(field.own_wire_name()));
+        lead.push(b':');
+        Member { field, lead, members: layout(field.members()) }
+    };
+    fields.iter().map(member).collect()
+}
+
+impl Writer {
+    fn group(&mut self, out: &mut Vec<u8>, group: &[Exported]) {
+        write_name(out, group[0].record.record_type().qualified_name());
+        out.extend(br#"{"entities":"#);
+        write_list(out, group, |out, entity| self.entity(out, entity));
+        out.push(b'}');
+    }
+
+    fn entity(&mut self, out: &mut Vec<u8>, entity: &Exported) {
+        let entity_type = entity.record.record_type();
+        let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields()));
+        out.push(b'{');
+        for member in &*members {
+            write_member(out, member, entity.record.read_field(member.field.position()), &entity.originals);
+        }
+        out.extend(br#""entityAspect":{"entityState":""#);
+        out.extend(entity.state.name().as_bytes());
+        out.push(b'"');
+        if !entity.originals.is_empty() || matches!(entity.state, EntityState::Modified | EntityState::Deleted) {
+            write_originals(out, members, &entity.originals);
+        }
+        write_flag(out, "isForced", entity.is_forced);
+        write_flag(out, "isRestored", entity.is_restored);
+        if !entity.deleted_parents.is_empty() {
+            write_name(out, "deletedParents");
+            write_object(out, &entity.deleted_parents, |out, (relation, key)| {
+                write_name(out, &client_name(entity_type.navigations()[relation.index()].wire_name()));
+                write_key(out, key);
+            });
+        }
+        if !self.temporary.is_empty() {
+            self.temporary_navigations(out, entity);
+        }
+        out.extend(b"}}");
+    }
+
+    /// The npm client fails on a name whose target is not among the export's temporary keys.
+    fn temporary_navigations(&self, out: &mut Vec<u8>, entity: &Exported) {
+        let entity_type = entity.record.record_type();
+        let relations = entity_type.relations().iter().filter(|relation| {
+            let parent = relation.parent_key(&*entity.record);
+            parent.is_some_and(|key| self.temporary.contains(&EntityKey::from_parts(relation.parent(), key)))
+        });
+        let names: Vec<_> = relations.map(|relation| entity_type.navigations()[relation.index()].wire_name()).collect();
+        if !names.is_empty() {
+            write_name(out, "tempNavPropNames");
+            write_list(out, names, |out, name| write_text(out, &client_name(name)));
+        }
+    }
+
+    fn save(&mut self, out: &mut Vec<u8>, save: &OpenSave) {
+        out.push(b'{');
+        write_text_member(out, "saveId", &save.id);
+        write_text_member(out, "sentAt", &save.sent_at.to_string());
+        write_flag(out, "isRefused", save.is_refused);
+        write_flag(out, "isElsewhere", save.is_elsewhere);
+        write_name(out, "entities");
+        write_list(out, &save.entities, |out, (sent, whereabouts)| {
+            out.push(b'{');
+            write_text_member(out, "entityType", sent.record.record_type().qualified_name());
+            write_flag(out, "isWithdrawn", *whereabouts == Whereabouts::Withdrawn);
+            if let Whereabouts::Exported(key) = whereabouts {
+                write_name(out, "exportedAs");
+                write_key(out, key);
+            }
+            write_name(out, "sent");
+            self.entity(out, sent);
+            out.push(b'}');
+        });
+        out.push(b'}');
+    }
+}
+
+/// Writes a member and a comma, as an aspect always follows. A null is written too: a later model may give
+/// the field a default, which a missing member would get.
+#[inline]
+fn write_member(out: &mut Vec<u8>, member: &Member, value: ValueRef<'_>, originals: &Originals) {
+    out.extend(&member.lead);
+    match (member.field.shape(), value) {
+        (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals),
+        (shape, value) => write_plain(out, shape, value),
+    }
+    out.push(b',');
+}
+
+/// Writes a value that has no original values inside it.
+#[inline]
+fn write_plain(out: &mut Vec<u8>, shape: Shape, value: ValueRef<'_>) {
+    match (shape, value) {
+        (Shape::List(element), ValueRef::List(items)) => {
+            write_list(out, items, |out, item| write_plain(out, *element, item));
+        }
+        (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields()), value, &[]),
+        (_, value) => write_value(out, &value),
+    }
+}
+
+fn write_complex(out: &mut Vec<u8>, members: &[Member], value: ValueRef<'_>, originals: &Originals) {
+    let ValueRef::Record(values) = value else { return write_value(out, &value) };
+    out.push(b'{');
+    members.iter().zip(values).for_each(|(member, (_, value))| write_member(out, member, value, originals));
+    out.extend(br#""complexAspect":{"#);
+    if originals.iter().any(|(property, _)| members.iter().any(|member| member.field == *property)) {
+        write_originals(out, members, originals);
+    }
+    out.extend(b"}}");
+}
+
+/// Those of lists go apart, because the npm client would try to assign one on a reject, which it does not allow.
+fn write_originals(out: &mut Vec<u8>, members: &[Member], originals: &Originals) {
+    let own = members.iter().filter_map(|member| originals.iter().find(|(property, _)| *property == member.field));
+    let (lists, others): (Vec<_>, Vec<_>) = own.partition(|(property, _)| matches!(property.shape(), Shape::List(_)));
+    let mut write = |name, originals: Vec<&(&'static DataProperty, Value)>| {
+        write_name(out, name);
+        write_object(out, originals, |out, (property, value)| {
+            write_name(out, &client_name(property.own_wire_name()));
+            write_plain(out, property.shape(), value.clone());
+        });
+    };
+    write("originalValuesMap", others);
+    if !lists.is_empty() {
+        write("originalListsMap", lists);
+    }
+}
+
+fn write_flag(out: &mut Vec<u8>, name: &str, is_set: bool) {
+    if is_set {
+        write_name(out, name);
+        out.extend(b"true");
+    }
+}
+
+fn write_key(out: &mut Vec<u8>, key: &Key) {
+    write_list(out, &key.values(), write_value);
+}
+
+fn write_keys(out: &mut Vec<u8>, name: &str, keys: &[EntityKey]) {
+    write_name(out, name);
+    write_list(out, keys, |out, key| {
+        open_key(out, key);
+        out.push(b'}');
+    });
+}
+
+fn write_identities(out: &mut Vec<u8>, export: &Export) {
+    let mut identities = export.absent_parents.clone();
+    for entity in &export.entities {
+        if let Some(identity) = entity.identity {
+            identities.push((entity.key(), identity));
+        }
+    }
+    if identities.is_empty() {
+        return;
+    }
+    write_name(out, "identities");
+    write_list(out, &identities, |out, (key, identity)| {
+        open_key(out, key);
+        write_text_member(out, "identity", &identity.to_string());
+        out.push(b'}');
+    });
+}
+
+/// Writes an item of a key list, without its closing brace.
+fn open_key(out: &mut Vec<u8>, key: &EntityKey) {
+    out.push(b'{');
+    write_text_member(out, "entityType", key.entity_type.qualified_name());
+    write_name(out, "values");
+    write_key(out, &key.key);
+}

@@ -1,0 +1,103 @@
+//! Gathers the members of one JSON object into a struct.
+
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+use smallvec::SmallVec;
+
+use super::parse::{Object, is_null};
+use super::values::read_property;
+use crate::entity::Record;
+use crate::error::{Error, Result};
+use crate::metadata::{DataProperty, EntityType, Shape};
+use crate::query::Row;
+use crate::value::Value;
+
+pub(crate) struct Draft {
+    pub entity_type: &'static EntityType,
+    /// One for each of the type's properties.
+    pub values: SmallVec<[Option<Value>; 16]>,
+    /// The properties that were null although they are no `Option`.
+    pub nulls: Vec<&'static DataProperty>,
+    /// The position of the field that is likely to come next, as most writers keep the model's order.
+    next: usize,
+}
+
+impl Draft {
+    #[inline]
+    pub fn new(entity_type: &'static EntityType) -> Self {
+        let mut draft = Self { entity_type, values: SmallVec::new(), nulls: Vec::new(), next: 0 };
+        draft.values.resize_with(entity_type.properties().len(), || None);
+        draft
+    }
+
+    /// The field with exactly this wire name.
+    #[inline]
+    pub fn field(&mut self, name: &str) -> Option<&'static DataProperty> {
+        let (fields, is_named) = (self.entity_type.fields(), |field: &&DataProperty| field.own_wire_name() == name);
+        let field = fields.get(self.next).filter(is_named).or_else(|| fields.iter().find(is_named))?;
+        self.next = field.position() + 1;
+        Some(field)
+    }
+
+    /// The field with this name, in any spelling.
+    pub fn any_field(&mut self, name: &str) -> Option<&'static DataProperty> {
+        self.field(name).or_else(|| DataProperty::find(self.entity_type.fields(), name))
+    }
+
+    pub fn set(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
+        read_leaves(field, raw, &|_| true, &mut |leaf, value| self.put(leaf, value))
+    }
+
+    #[inline]
+    pub fn put(&mut self, leaf: &'static DataProperty, value: Value) {
+        if !value.is_null() || leaf.is_nullable() {
+            self.values[leaf.index()] = Some(value);
+        } else if matches!(leaf.shape(), Shape::Scalar(_)) && !leaf.is_unmapped() {
+            self.nulls.push(leaf);
+        }
+    }
+
+    /// The struct, with defaults for what was missing or wrongly null.
+    pub fn build(&mut self) -> Result<Arc<dyn Record>> {
+        self.entity_type.build(&mut self.values)
+    }
+
+    /// The entity as a server has it: with its key, and no null that the struct cannot hold.
+    #[inline]
+    pub fn take_row(&mut self) -> Result<Row> {
+        if let Some(property) = self.nulls.first() {
+            return Err(property.invalid("found null; if the column allows that, make the field an `Option`"));
+        }
+        if let Some(part) = self.entity_type.key().iter().find(|part| self.values[part.index()].is_none()) {
+            return Err(Error::Malformed(format!("an entity of type {} has no `{}`", part.owner(), part.wire_name())));
+        }
+        let is_mentioned = |property: &&DataProperty| property.is_unmapped() && self.values[property.index()].is_some();
+        let mentioned = self.entity_type.properties().iter().copied().filter(is_mentioned).collect();
+        Ok(Row { record: self.build()?, mentioned })
+    }
+}
+
+/// Reads the value of a field or, for a complex one, those of the members that are there and are wanted.
+#[inline]
+pub(crate) fn read_leaves(
+    field: &'static DataProperty,
+    raw: &RawValue,
+    is_wanted: &dyn Fn(&'static DataProperty) -> bool,
+    each: &mut dyn FnMut(&'static DataProperty, Value),
+) -> Result<()> {
+    if !is_wanted(field) {
+        return Ok(());
+    }
+    if field.members().is_empty() {
+        return read_property(raw, field).map(|value| each(field, value));
+    }
+    if !is_null(raw) {
+        for (name, raw) in Object::of(raw).map_err(|error| field.invalid(&error.to_string()))?.0 {
+            if let Some(member) = DataProperty::find(field.members(), &name) {
+                read_leaves(member, raw, is_wanted, each)?;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Writes a plan as OData options.
+
+use super::spelling::{Spelling, Version3};
+use crate::error::Result;
+use crate::metadata::{DataProperty, Navigation};
+use crate::protocol::query::alternatives::spell_out;
+use crate::protocol::query::encode_pair;
+use crate::query::{Filter, Operator, Path, Plan, Sort, Term};
+use crate::value::Value;
+
+/// The plan's clauses as percent-encoded options, without its parameters.
+///
+/// # Errors
+/// If the plan uses an unmapped property, which no service knows.
+pub fn write_odata_query(plan: &Plan) -> Result<String> {
+    plan.check_mapped()?;
+    Ok(write_options(plan, &Version3))
+}
+
+pub(crate) fn write_options(plan: &Plan, spelling: &dyn Spelling) -> String {
+    Writer { spelling, lambdas: 0 }.options(plan)
+}
+
+#[derive(Clone, Copy)]
+struct Writer<'a> {
+    spelling: &'a dyn Spelling,
+    /// How many `any` and `all` are around, which is also the number of the innermost variable.
+    lambdas: usize,
+}
+
+impl Writer<'_> {
+    fn options(self, plan: &Plan) -> String {
+        let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(","));
+        let key = |sort: &Sort| self.term(&sort.term) + if sort.descending { " desc" } else { "" };
+        let (count, yes) = self.spelling.count();
+        let options = [
+            ("$filter", (!plan.filter.is_true()).then(|| self.filter(&plan.filter))),
+            ("$orderby", list(plan.order.iter().map(key).collect())),
+            ("$skip", (plan.page.skip > 0).then(|| plan.page.skip.to_string())),
+            ("$top", plan.page.take.map(|take| take.to_string())),
+            ("$expand", (!plan.output.expand().0.is_empty()).then(|| self.spelling.expand(plan.output.expand()))),
+            ("$select", list(plan.output.paths().iter().map(|path| path.wire_name("/")).collect())),
+            (count, plan.inline_count.then(|| yes.to_owned())),
+            ("$sum", plan.output.sum().map(|term| self.term(term))),
+            ("$exacttext", plan.exact_text.then(|| "true".to_owned())),
+        ];
+        options.into_iter().filter_map(|(name, value)| Some(encode_pair(name, &value?))).collect::<Vec<_>>().join("&")
+    }
+
+    fn filter(self, filter: &Filter) -> String {
+        match filter {
+            Filter::And(all) => joined(all.iter().map(|part| self.part(part)), " and ", "true"),
+            Filter::Or(any) => joined(any.iter().map(|part| self.part(part)), " or ", "false"),
+            Filter::Not(inner) => match inner.as_failure() {
+                Some((links, body)) => self.lambda(links, "all", body),
+                None => format!("not ({})", self.filter(inner)),
+            },
+            Filter::Any(links, body) if body.is_true() => format!("{}/any()", self.path(links, None)),
+            Filter::Any(links, body) => self.lambda(links, "any", body),
+            Filter::Compare(left, operator, right) => self.comparison(left, *operator, right),
+            Filter::In(term, set) => {
+                let values = set.values.iter().cloned().map(Term::Literal);
+                joined(values.map(|value| self.comparison(term, Operator::Eq, &value)), " or ", "false")
+            }
+            Filter::Keys(parts, keys) => self.filter(&spell_out(parts, keys.iter())),
+        }
+    }
+
+    /// One side of an `and` or `or`.
+    fn part(self, filter: &Filter) -> String {
+        match filter {
+            Filter::Compare(..) | Filter::Not(_) | Filter::Any(..) => self.filter(filter),
+            _ => format!("({})", self.filter(filter)),
+        }
+    }
+
+    fn lambda(self, links: &[&'static Navigation], quantifier: &str, body: &Filter) -> String {
+        let inner = Self { lambdas: self.lambdas + 1, ..self };
+        let space = if self.spelling.is_terse() { "" } else { " " };
+        format!("{}/{quantifier}(x{}:{space}{})", self.path(links, None), inner.lambdas, inner.filter(body))
+    }
+
+    fn comparison(self, left: &Term, operator: Operator, right: &Term) -> String {
+        let right = match (left, operator, right) {
+            (Term::Call(..), Operator::Eq, Term::Literal(Value::Bool(true))) if self.spelling.is_terse() => {
+                return self.term(left);
+            }
+            (.., Term::Literal(value)) => self.spelling.operand(value, left),
+            _ => self.term(right),
+        };
+        format!("{} {} {right}", self.term(left), operator.name())
+    }
+
+    fn term(self, term: &Term) -> String {
+        match term {
+            Term::Property(links, property) => self.path(links, Some(property)),
+            Term::Literal(value) => self.spelling.literal(value, None),
+            Term::Call(function, arguments) => {
+                let arguments: Vec<String> = arguments.iter().map(|argument| self.term(argument)).collect();
+                self.spelling.call(*function, &arguments)
+            }
+        }
+    }
+
+    fn path(self, links: &[&'static Navigation], property: Option<&'static DataProperty>) -> String {
+        let path = Path { links: links.to_vec(), property }.wire_name("/");
+        if self.lambdas == 0 { path } else { format!("x{}/{path}", self.lambdas) }
+    }
+}
+
+fn joined(parts: impl ExactSizeIterator<Item = String>, glue: &str, none: &str) -> String {
+    if parts.len() == 0 { none.to_owned() } else { parts.collect::<Vec<_>>().join(glue) }
+}

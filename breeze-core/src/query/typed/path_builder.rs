@@ -1,0 +1,128 @@
+//! A path under construction, and the markers that say where it started.
+
+use std::marker::PhantomData;
+
+use super::{Many, Predicate};
+use crate::entity::support::value_row;
+use crate::entity::{Entity, Fetched, FieldType, PathOf, Queryable};
+use crate::error::Result;
+use crate::metadata::{DataProperty, EntityType};
+use crate::query::{Filter, Item, Operator, Path, Term};
+use crate::value::Value;
+
+/// Where a path started: at the query's type `T` itself, or at [`Via<T>`] once it has followed a reference.
+pub trait Origin: 'static {
+    /// The type that the query is about.
+    type Root: Queryable;
+
+    /// What selecting an `X` gives: an `Option` of it where a parent may be missing.
+    #[doc(hidden)]
+    type Maybe<X: Send + 'static>: Send + 'static;
+
+    /// Likewise for a field, which may be an `Option` already.
+    #[doc(hidden)]
+    type Field<T: FieldType>: Send + 'static;
+
+    #[doc(hidden)]
+    fn maybe<X: Send + 'static>(item: Fetched, read: fn(Fetched) -> Result<X>) -> Result<Self::Maybe<X>>;
+
+    #[doc(hidden)]
+    fn field<T: FieldType>(item: Fetched) -> Result<Self::Field<T>>;
+}
+
+impl<T: Queryable> Origin for T {
+    type Root = T;
+    type Maybe<X: Send + 'static> = X;
+    type Field<F: FieldType> = F;
+
+    fn maybe<X: Send + 'static>(item: Fetched, read: fn(Fetched) -> Result<X>) -> Result<X> {
+        read(item)
+    }
+
+    fn field<F: FieldType>(item: Fetched) -> Result<F> {
+        value_row(item)
+    }
+}
+
+/// Marks a path from `T` that has followed a reference, so that what it leads to may be missing.
+pub struct Via<T>(PhantomData<T>);
+
+impl<T: Queryable> Origin for Via<T> {
+    type Root = T;
+    type Maybe<X: Send + 'static> = Option<X>;
+    type Field<F: FieldType> = Option<F::Present>;
+
+    fn maybe<X: Send + 'static>(item: Fetched, read: fn(Fetched) -> Result<X>) -> Result<Option<X>> {
+        if matches!(item, Item::Value(Value::Null)) { Ok(None) } else { read(item).map(Some) }
+    }
+
+    fn field<F: FieldType>(item: Fetched) -> Result<Option<F::Present>> {
+        if matches!(&item, Item::Value(value) if value.is_null_document()) {
+            return Ok(None);
+        }
+        Self::maybe(item, value_row)
+    }
+}
+
+/// A generated path type, such as `OrderPath`.
+pub trait TypePath: Sized {
+    /// The struct that the path has reached.
+    type Target: Queryable;
+
+    /// Where it started.
+    type Origin: Origin;
+
+    #[doc(hidden)]
+    fn from_builder(builder: PathBuilder) -> Self;
+
+    #[doc(hidden)]
+    fn builder(&self) -> &PathBuilder;
+
+    /// True where a reference leads to no entity.
+    #[doc(alias = "is_null")]
+    fn is_missing(&self) -> Predicate<<Self::Origin as Origin>::Root>
+    where
+        Self::Target: Entity,
+    {
+        let PathBuilder { path, scope, .. } = self.builder();
+        let key = Term::property(Path { property: Self::Target::entity_type().key().first().copied(), ..path.clone() });
+        Predicate::scoped(key.and_then(|key| Filter::compare(key, Operator::Eq, Term::Literal(Value::Null))), *scope)
+    }
+}
+
+/// What a generated path type holds.
+#[derive(Clone, Debug)]
+pub struct PathBuilder {
+    pub(super) path: Path,
+    /// The entity type at the end of the links.
+    owner: &'static EntityType,
+    /// How many `any` and `all` are around the closure that the path started in.
+    pub(super) scope: usize,
+}
+
+impl PathBuilder {
+    pub(crate) fn root<T: Queryable>(scope: usize) -> PathOf<T> {
+        TypePath::from_builder(Self { path: Path::default(), owner: T::describe(), scope })
+    }
+
+    pub fn field(&self, position: usize) -> Self {
+        let mut builder = self.clone();
+        builder.path.property = Some(&self.path.property.map_or(self.owner.fields(), DataProperty::members)[position]);
+        builder
+    }
+
+    pub fn reference<P: TypePath>(&self, navigation: usize) -> P {
+        P::from_builder(self.follow(navigation))
+    }
+
+    pub fn collection<R: Origin, E: Entity>(&self, navigation: usize) -> Many<R, E> {
+        Many::at(self.follow(navigation))
+    }
+
+    fn follow(&self, navigation: usize) -> Self {
+        let link = &self.owner.navigations()[navigation];
+        let mut builder = Self { owner: link.target(), ..self.clone() };
+        builder.path.links.push(link);
+        builder
+    }
+}
