@@ -7,7 +7,7 @@ mod stacks;
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
-use self::stacks::{Side, Stacks};
+use self::stacks::{Side, Stacks, undo_cause};
 use crate::error::Result;
 use crate::lock::lock;
 use crate::manager::EntityManager;
@@ -53,7 +53,7 @@ impl History {
     ///   is being saved, or bring back one that another manager has.
     /// - [`Error::DuplicateKey`](crate::Error::DuplicateKey) if it would give an entity a key that another now has.
     pub fn undo(&self) -> Result<bool> {
-        self.0.tracker.run(|operation| lock(&self.0).take_step(operation, Side::Undo))
+        self.0.tracker.run(undo_cause(&self.0), |operation| lock(&self.0).take_step(operation, Side::Undo))
     }
 
     /// Does again the step that was last undone, and says whether there was one. A new step ends that chance.
@@ -61,7 +61,7 @@ impl History {
     /// # Errors
     /// As for [`undo`](Self::undo).
     pub fn redo(&self) -> Result<bool> {
-        self.0.tracker.run(|operation| lock(&self.0).take_step(operation, Side::Redo))
+        self.0.tracker.run(undo_cause(&self.0), |operation| lock(&self.0).take_step(operation, Side::Redo))
     }
 
     /// Whether there is a step to undo.
@@ -121,7 +121,7 @@ impl History {
     fn change<T>(&self, change: impl FnOnce(&mut Stacks) -> T) -> T {
         let (mut stacks, mut outbox) = (lock(&self.0), Outbox::default());
         let outcome = change(&mut stacks);
-        stacks.settle(&mut outbox);
+        stacks.trim_and_report(&mut outbox);
         drop(stacks);
         outbox.send();
         outcome
@@ -171,7 +171,7 @@ impl Checkpoint {
     /// As for [`History::undo`]. The checkpoint stays open then.
     pub fn rollback(&self) -> Result<()> {
         let stacks = &self.history.0;
-        stacks.tracker.run(|operation| lock(stacks).roll_back(operation, self.id))
+        stacks.tracker.run(undo_cause(stacks), |operation| lock(stacks).roll_back(operation, self.id))
     }
 }
 

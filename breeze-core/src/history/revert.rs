@@ -3,26 +3,30 @@
 //! An entity that is still as an operation left it becomes exactly as it was. One that a save, a query or an import has
 //! changed since has a new stored row behind it, so only the operation's own effect is reversed, as a pending change
 //! on top of that row.
+//!
+//! A *stand-in* is a Deleted entity that holds the place of a stored row whose own entity has left or has another key.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::record::{Delta, Deltas, is_same};
+use super::record::{Delta, Deltas};
 use crate::entity::{EntityState, Record};
 use crate::error::Result;
-use crate::metadata::{DataProperty, EntityKey, RealKeys};
-use crate::tracking::{AnyEntity, Image, Operation, Saving, Status};
-use crate::value::{Key, Value};
+use crate::metadata::{EntityKey, RealKeys};
+use crate::tracking::{AnyEntity, Operation, Snapshot, Status};
+use crate::value::Key;
 
 /// Reverts operations, newest first. It gives the keys that had to be replaced, which older ones may hold too.
-pub(super) fn revert(operation: &mut Operation<'_>, mut all: Vec<Deltas>) -> Result<Vec<RealKeys>> {
+pub(super) fn revert(operation: &mut Operation<'_>, mut operations: Vec<Deltas>) -> Result<Vec<RealKeys>> {
     let mut replaced = Vec::new();
-    while let Some(mut deltas) = all.pop() {
+    while let Some(mut deltas) = operations.pop() {
         let involved = deltas.iter().map(|delta| delta.entity.clone()).collect();
-        let mut reversal = Reversal { operation, involved, images: Vec::new(), deletions: Vec::new() };
-        let keys = reversal.free_keys(&deltas)?;
+        let mut reversal = Reversal { operation, involved, snapshots: Vec::new(), deletions: Vec::new() };
+        let keys = reversal.replace_taken_keys(&deltas)?;
         if !keys.is_empty() {
-            all.iter_mut().flatten().chain(&mut deltas).for_each(|delta| delta.replace_keys(&keys));
+            for delta in operations.iter_mut().flatten().chain(&mut deltas) {
+                delta.replace_keys(&keys);
+            }
             replaced.push(keys);
         }
         reversal.run(deltas)?;
@@ -33,34 +37,38 @@ pub(super) fn revert(operation: &mut Operation<'_>, mut all: Vec<Deltas>) -> Res
 /// The taking back of one operation.
 struct Reversal<'a, 'o> {
     operation: &'a mut Operation<'o>,
+    /// The entities that the operation touched.
     involved: HashSet<AnyEntity>,
-    images: Vec<(AnyEntity, Image)>,
-    /// To delete as the application would, with what follows for children, once the images are restored.
+    /// What they are to become.
+    snapshots: Vec<(AnyEntity, Snapshot)>,
+    /// To delete as the application would, with what follows for children, once the snapshots are restored.
     deletions: Vec<AnyEntity>,
 }
 
 impl Reversal<'_, '_> {
-    fn run(mut self, deltas: Deltas) -> Result<()> {
-        let mut fallout = Vec::new();
-        let (deltas, heirs) = self.without_stand_ins(deltas);
+    fn run(mut self, mut deltas: Deltas) -> Result<()> {
+        let mut cascades = Vec::new();
+        let without_stand_in = self.drop_stale_stand_ins(&mut deltas);
         for mut delta in deltas {
-            let is_heir = heirs.contains(&delta.entity);
-            if is_heir || !self.is_as_left(&delta) {
-                self.rebase(&delta, is_heir)?;
+            let has_lost_stand_in = without_stand_in.contains(&delta.entity);
+            if has_lost_stand_in || !self.is_as_left(&delta) {
+                self.rebase(&delta, has_lost_stand_in)?;
                 continue;
             }
             // An insert that may have been stored is withdrawn, however the entity came in, so that its row goes too.
-            if delta.before.status.state.is_detached() && delta.after.status.state.is_added() {
-                delta.before.status.is_withdrawn |= delta.entity.lock().saving != Saving::No;
+            if delta.before.state().is_detached() && delta.after.state().is_added() {
+                delta.before.status.is_withdrawn |= delta.entity.is_in_open_save();
             }
-            if self.operation.holds(&delta.entity) || !delta.before.status.state.is_detached() {
-                self.images.push((delta.entity.clone(), delta.before));
+            if self.operation.holds(&delta.entity) || !delta.before.state().is_detached() {
+                self.snapshots.push((delta.entity.clone(), delta.before));
             }
-            fallout.push((delta.entity, delta.fallout));
+            cascades.push((delta.entity, delta.cascades));
         }
-        self.operation.restore(self.images)?;
-        for (entity, entries) in fallout {
-            entries.into_iter().for_each(|entry| _ = self.operation.set_fallout(&entity, entry));
+        self.operation.restore(self.snapshots)?;
+        for (entity, entries) in cascades {
+            for entry in entries {
+                self.operation.set_cascade(&entity, entry);
+            }
         }
         for entity in self.deletions {
             if self.operation.holds(&entity) {
@@ -70,61 +78,66 @@ impl Reversal<'_, '_> {
         Ok(())
     }
 
-    /// An earlier reversal may have handed a row between an entity and a Deleted stand-in. That can be taken back
-    /// exactly only for both. Otherwise the stand-in is left out here, and the entity is among those given second.
-    fn without_stand_ins(&mut self, mut deltas: Deltas) -> (Deltas, HashSet<AnyEntity>) {
-        let stand_ins: HashMap<_, _> = deltas.iter().filter_map(|delta| Some((delta.stands_for()?, delta))).collect();
-        let (mut dropped, mut heirs) = (HashSet::new(), HashSet::new());
-        for delta in deltas.iter().filter(|delta| !stand_ins.is_empty() && delta.stands_for().is_none()) {
-            let stored = [&delta.before, &delta.after].into_iter().filter(|image| !image.status.state.is_detached());
-            let own: Vec<_> = stored.filter_map(|image| stand_ins.get(&image.key())).collect();
-            if own.iter().any(|stand_in| !self.is_as_left(stand_in) || !self.is_as_left(delta)) {
-                dropped.extend(own.iter().map(|stand_in| stand_in.entity.clone()));
-                heirs.insert(delta.entity.clone());
+    /// An earlier reversal may have handed a row between an entity and a stand-in. That can be taken back exactly only
+    /// for both. Otherwise the stand-in's delta is dropped here, and the entity is among those that are given.
+    fn drop_stale_stand_ins(&mut self, deltas: &mut Deltas) -> HashSet<AnyEntity> {
+        let stand_ins: HashMap<_, _> = deltas.iter().filter_map(|delta| Some((delta.stand_in_key()?, delta))).collect();
+        let (mut dropped, mut without_stand_in) = (HashSet::new(), HashSet::new());
+        for delta in deltas.iter().filter(|delta| !stand_ins.is_empty() && delta.stand_in_key().is_none()) {
+            let cached = [&delta.before, &delta.after].into_iter().filter(|snapshot| !snapshot.state().is_detached());
+            let partners: Vec<_> = cached.filter_map(|snapshot| stand_ins.get(&snapshot.key())).collect();
+            if partners.iter().any(|stand_in| !self.is_as_left(stand_in) || !self.is_as_left(delta)) {
+                dropped.extend(partners.iter().map(|stand_in| stand_in.entity.clone()));
+                without_stand_in.insert(delta.entity.clone());
             }
         }
         deltas.retain(|delta| !dropped.contains(&delta.entity));
         self.involved.retain(|entity| !dropped.contains(entity));
-        (deltas, heirs)
+        without_stand_in
     }
 
     /// An entity that the operation did not touch, and that has this key now.
-    fn stranger(&self, key: &EntityKey) -> Option<AnyEntity> {
-        self.operation.cache.get(key.entity_type, &key.key).filter(|holder| !self.involved.contains(holder)).cloned()
+    fn other_holder(&self, key: &EntityKey) -> Option<AnyEntity> {
+        self.operation.cache.rows.find(key).filter(|holder| !self.involved.contains(holder)).cloned()
     }
 
-    /// Finds new temporary keys for the entities that return as new, if their generated keys have gone to others.
-    fn free_keys(&mut self, deltas: &Deltas) -> Result<RealKeys> {
-        let mut moves = Vec::new();
+    /// Finds new temporary keys for the entities that return as new, if their generated keys have gone to other rows.
+    fn replace_taken_keys(&mut self, deltas: &Deltas) -> Result<RealKeys> {
+        let mut keys = RealKeys::default();
         for Delta { entity, before, after, .. } in deltas {
-            let (from, to) = (after.status.state, before.status.state);
-            if let Some(property) = entity.entity_type().generated_key()
-                && (to.is_added() || to.is_live() && from.is_deleted())
-                && !self.operation.holds(entity)
-                && self.stranger(&before.key()).is_some_and(|holder| !holder.stands_for(entity))
-            {
-                let key = Key::new([self.operation.cache.temporary_key(property)?]);
-                moves.push((before.key(), EntityKey::from_parts(entity.entity_type(), key)));
+            let Some(property) = entity.entity_type().generated_key() else { continue };
+            let may_be_new = before.state().is_added() || before.state().is_live() && after.state().is_deleted();
+            if !may_be_new || self.operation.holds(entity) {
+                continue;
+            }
+            let is_its_row = |holder: &AnyEntity| before.status.is_restored || holder.has_row_of(entity);
+            if self.other_holder(&before.key()).is_some_and(|holder| !is_its_row(&holder)) {
+                let key = Key::new([self.operation.issue_temporary_key(property)?]);
+                keys.insert(&before.key(), &EntityKey::from_parts(entity.entity_type(), key));
             }
         }
-        Ok(RealKeys::new(moves.iter().map(|(old, new)| (old, new))))
+        Ok(keys)
     }
 
+    /// Whether the entity is as the operation left it, and its earlier key is free.
     fn is_as_left(&self, Delta { entity, before, after, .. }: &Delta) -> bool {
-        let is_held = self.operation.holds(entity);
-        let is_untouched = if is_held { is_same(&Image::of(entity), after) } else { after.status.state.is_detached() };
-        is_untouched && (before.status.state.is_detached() || self.stranger(&before.key()).is_none())
+        let is_untouched = if self.operation.holds(entity) {
+            Snapshot::of(entity).is_same_as(after)
+        } else {
+            after.state().is_detached()
+        };
+        is_untouched && (before.state().is_detached() || self.other_holder(&before.key()).is_none())
     }
 
     /// Reverses what the operation did to an entity that has moved on since.
-    fn rebase(&mut self, delta: &Delta, is_heir: bool) -> Result<()> {
-        let (from, to) = (delta.after.status.state, delta.before.status.state);
-        let is_held = self.operation.holds(&delta.entity);
-        if is_same(&delta.before, &delta.after) {
+    fn rebase(&mut self, delta: &Delta, has_lost_stand_in: bool) -> Result<()> {
+        if delta.before.is_same_as(&delta.after) {
             return Ok(());
         }
-        if to.is_detached() {
-            if is_heir || from.is_added() {
+        let (before, after) = (delta.before.state(), delta.after.state());
+        let is_held = self.operation.holds(&delta.entity);
+        if before.is_detached() {
+            if has_lost_stand_in || after.is_added() {
                 self.deletions.push(delta.entity.clone());
             } else if is_held {
                 self.remove(delta.entity.clone());
@@ -132,95 +145,96 @@ impl Reversal<'_, '_> {
             return Ok(());
         }
         // A query may have brought the same row again, as another entity.
-        let copy = || self.stranger(&delta.before.key()).filter(|copy| copy.state().is_live());
-        match is_held.then(|| delta.entity.clone()).or_else(copy) {
-            Some(entity) => {
-                let now = Image::of(&entity);
-                let is_deleted = to.is_deleted() || now.status.state.is_deleted() && from.is_live();
-                let record = delta.undone_on(&now)?;
-                self.place(entity, record, Some(now), is_deleted, delta)
-            }
-            // Either someone else has deleted the row, or it is gone as it should be.
-            None if from.is_live() || to.is_deleted() => Ok(()),
-            None => self.place(delta.entity.clone(), delta.before.record.clone(), None, false, delta),
+        let copy = || self.other_holder(&delta.before.key()).filter(|copy| copy.state().is_live());
+        let cached = if is_held { Some(delta.entity.clone()) } else { copy() };
+        if let Some(entity) = cached {
+            let now = Snapshot::of(&entity);
+            let is_deleted = before.is_deleted() || now.state().is_deleted() && after.is_live();
+            let record = delta.undone_on(&now)?;
+            return self.place(entity, record, Some(now), is_deleted, delta);
         }
+        // Either someone else has deleted the row, or it is gone as it should be.
+        if after.is_live() || before.is_deleted() {
+            return Ok(());
+        }
+        self.place(delta.entity.clone(), delta.before.record.clone(), None, false, delta)
     }
 
     /// Gives an entity these values, with the state and original values that follow from the row under their key.
+    /// `now` is how it is cached, if it is.
     fn place(
         &mut self,
         mut entity: AnyEntity,
         record: Arc<dyn Record>,
-        now: Option<Image>,
+        now: Option<Snapshot>,
         is_deleted: bool,
         Delta { before, after, .. }: &Delta,
     ) -> Result<()> {
-        let status = match &now {
-            Some(now) if now.status.state.is_added() => now.status,
+        let status_if_new = match &now {
+            Some(now) if now.state().is_added() => now.status,
             _ => Status {
                 has_temporary_key: entity.entity_type().generated_key().is_some(),
                 is_restored: now.is_none() && entity.status().is_restored,
                 ..EntityState::Added.into()
             },
         };
-        let mut image = Image { record, status, originals: Vec::new() };
-        let mut stored = now.filter(|now| !now.status.state.is_added());
-        if let Some(mut left) = stored.take_if(|now| now.key() != image.key()) {
-            // A stored row keeps its key, so it is deleted, and the entity is a new row.
-            left.status.state = EntityState::Deleted;
-            self.images.push((AnyEntity::detached(left.record.clone()), left));
+        let mut snapshot = Snapshot::new(record, status_if_new);
+        let mut stored = now.filter(|now| !now.state().is_added());
+        if let Some(mut old_row) = stored.take_if(|stored| stored.key() != snapshot.key()) {
+            // A stored row keeps its key, so a stand-in deletes it, and the entity is a new row.
+            old_row.status.state = EntityState::Deleted;
+            self.snapshots.push((AnyEntity::detached(old_row.record.clone()), old_row));
         }
-        if let Some(holder) = self.stranger(&image.key()).filter(|holder| holder.state().is_deleted()) {
-            stored = Some(Image::of(&holder));
-            if holder != entity {
-                self.involved.insert(holder.clone());
+        if let Some(stand_in) = self.other_holder(&snapshot.key()).filter(|holder| holder.state().is_deleted()) {
+            stored = Some(Snapshot::of(&stand_in));
+            if stand_in != entity {
+                self.involved.insert(stand_in.clone());
                 // The outcome of an open save is applied to the entity that it sent, so that one must stay.
-                if holder.lock().saving != Saving::No && !self.operation.holds(&entity) {
-                    entity = holder;
+                if stand_in.is_in_open_save() && !self.operation.holds(&entity) {
+                    entity = stand_in;
                 } else {
-                    self.remove(holder);
+                    self.remove(stand_in);
                 }
             }
         }
         if let Some(stored) = stored {
-            let was_toggled = before.status.is_forced != after.status.is_forced;
-            edit_of(&stored, &mut image, if was_toggled { before.status } else { stored.status }.is_forced)?;
+            let has_changed_forcing = before.status.is_forced != after.status.is_forced;
+            let is_forced = if has_changed_forcing { before.status.is_forced } else { stored.status.is_forced };
+            make_edit_of(&stored, &mut snapshot, is_forced)?;
         }
-        if is_deleted && entity.state().is_deleted() && !image.status.state.is_added() {
-            image.status.state = EntityState::Deleted;
+        if is_deleted && entity.state().is_deleted() && !snapshot.state().is_added() {
+            snapshot.status.state = EntityState::Deleted;
         } else if is_deleted {
             self.deletions.push(entity.clone());
         }
-        self.images.push((entity, image));
+        self.snapshots.push((entity, snapshot));
         Ok(())
     }
 
     fn remove(&mut self, entity: AnyEntity) {
-        let image = Image { record: entity.record(), status: EntityState::Detached.into(), originals: Vec::new() };
-        self.images.push((entity, image));
+        let snapshot = Snapshot::new(entity.record(), EntityState::Detached.into());
+        self.snapshots.push((entity, snapshot));
     }
 }
 
 impl Delta {
     /// The key, if the entity came or went as Deleted.
-    fn stands_for(&self) -> Option<EntityKey> {
-        match (self.before.status.state, self.after.status.state) {
+    fn stand_in_key(&self) -> Option<EntityKey> {
+        match (self.before.state(), self.after.state()) {
             (EntityState::Deleted, EntityState::Detached) => Some(self.before.key()),
             (EntityState::Detached, EntityState::Deleted) => Some(self.after.key()),
             _ => None,
         }
     }
 
-    /// Another image's values, with those that the operation changed, or dropped from the cache, as they were before.
-    fn undone_on(&self, now: &Image) -> Result<Arc<dyn Record>> {
+    /// Another snapshot's values, with those that the operation changed, or dropped from the cache, as they were before.
+    fn undone_on(&self, now: &Snapshot) -> Result<Arc<dyn Record>> {
         let (before, after) = (&self.before, &self.after);
-        let was_dropped = |property: &DataProperty| {
-            after.status.state.is_detached() && (before.status.state.is_added() || original(before, property).is_some())
-        };
         let mut record = now.record.clone();
         for property in self.entity.entity_type().properties() {
             let old = property.read(&*before.record);
-            if old != property.read(&*after.record) || was_dropped(property) {
+            let was_pending = before.state().is_added() || before.original(property).is_some();
+            if old != property.read(&*after.record) || was_pending && after.state().is_detached() {
                 property.write(<dyn Record>::make_mut(&mut record), old.into_owned())?;
             }
         }
@@ -228,25 +242,22 @@ impl Delta {
     }
 }
 
-/// Makes an image an edit of the row that another is based on.
-fn edit_of(stored: &Image, image: &mut Image, is_forced: bool) -> Result<()> {
-    for &property in image.record.record_type().properties() {
-        let base = original(stored, property).cloned().unwrap_or_else(|| property.read(&*stored.record).into_owned());
-        if base == property.read(&*image.record) {
+/// Makes a snapshot an edit of the row that another is based on.
+fn make_edit_of(stored: &Snapshot, snapshot: &mut Snapshot, is_forced: bool) -> Result<()> {
+    let row = stored.stored_row()?;
+    for &property in snapshot.record.record_type().properties() {
+        let base = property.read(&*row).into_owned();
+        if base == property.read(&*snapshot.record) {
             continue;
         }
         if property.is_kept_by_server() {
-            property.write(<dyn Record>::make_mut(&mut image.record), base)?;
+            snapshot.write(property, base)?;
         } else {
-            image.originals.push((property, base));
+            snapshot.originals.push((property, base));
         }
     }
-    let is_modified = is_forced || image.originals.iter().any(|(property, _)| !property.is_unmapped());
+    let is_modified = is_forced || snapshot.originals.iter().any(|(property, _)| !property.is_unmapped());
     let state = if is_modified { EntityState::Modified } else { EntityState::Unchanged };
-    image.status = Status { is_forced, ..state.into() };
+    snapshot.status = Status { is_forced, ..state.into() };
     Ok(())
-}
-
-fn original<'a>(image: &'a Image, property: &DataProperty) -> Option<&'a Value> {
-    image.originals.iter().find(|(own, _)| *own == property).map(|(_, value)| value)
 }

@@ -6,12 +6,12 @@ use std::collections::VecDeque;
 use std::sync::Mutex;
 
 use super::HistoryChanged;
-use super::record::{Deltas, deltas, real_keys};
+use super::record::{Deltas, deltas};
 use super::revert::revert;
 use crate::error::Result;
 use crate::lock::lock;
 use crate::metadata::RealKeys;
-use crate::tracking::{Commit, Layer, Listeners, Operation, Outbox, Round, round};
+use crate::tracking::{Cache, Cause, ChangeSet, Layer, Listeners, Operation, Outbox, Round, round};
 
 const DEFAULT_LIMIT: usize = 100;
 
@@ -37,27 +37,28 @@ pub(super) struct Stacks {
     is_group_begun: bool,
     /// When the newest step was made, and where it went. What handlers do about it in that round is part of it.
     newest: Option<(Round, Side)>,
-    /// Set by an operation of the history's own, for its commit: the side that its record goes to, if any.
-    replay: Option<Option<Side>>,
     pub listeners: Listeners<HistoryChanged>,
     /// Whether undo and redo were possible when the listeners were last told.
-    told: [bool; 2],
+    told: (bool, bool),
 }
 
 impl Layer for Mutex<Stacks> {
-    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox) {
+    fn committed(&self, changes: &ChangeSet<'_>, _: &Cache, outbox: &mut Outbox) {
         let mut stacks = lock(self);
-        match stacks.replay.take() {
-            Some(Some(side)) => stacks.push(side, vec![deltas(commit)]),
-            Some(None) => {}
-            None if commit.is_merge => {
-                let keys = real_keys(commit);
-                [Side::Undo, Side::Redo].into_iter().for_each(|side| stacks.replace_keys(side, &keys));
-            }
-            None => stacks.record(deltas(commit)),
+        if !changes.cause().is_edit() {
+            let keys = changes.new_keys();
+            stacks.replace_keys(Side::Undo, &keys);
+            stacks.replace_keys(Side::Redo, &keys);
+        } else if changes.cause() != undo_cause(self) {
+            stacks.record(deltas(changes));
         }
-        stacks.settle(outbox);
+        stacks.trim_and_report(outbox);
     }
+}
+
+/// The cause of a history's own operations. To the manager's other histories they are edits.
+pub(super) fn undo_cause(stacks: &Mutex<Stacks>) -> Cause {
+    Cause::Undo { history: std::ptr::from_ref(stacks).addr() }
 }
 
 impl Stacks {
@@ -71,9 +72,8 @@ impl Stacks {
             groups: 0,
             is_group_begun: false,
             newest: None,
-            replay: None,
             listeners: Listeners::default(),
-            told: [false; 2],
+            told: (false, false),
         }
     }
 
@@ -100,7 +100,9 @@ impl Stacks {
         let reacts_to = self.newest.filter(|(made, _)| *made == round()).map(|(_, side)| side);
         match reacts_to.or(self.is_group_begun.then_some(Side::Undo)) {
             Some(side) if self.has_step(side) => {
-                self.side(side).back_mut().into_iter().for_each(|step| step.push(std::mem::take(&mut deltas)));
+                if let Some(step) = self.side(side).back_mut() {
+                    step.push(deltas);
+                }
                 self.newest = Some((round(), side));
             }
             _ => {
@@ -117,14 +119,18 @@ impl Stacks {
     }
 
     fn replace_keys(&mut self, side: Side, keys: &RealKeys) {
-        if !keys.is_empty() {
-            self.side(side).iter_mut().flatten().flatten().for_each(|delta| delta.replace_keys(keys));
+        if keys.is_empty() {
+            return;
+        }
+        for delta in self.side(side).iter_mut().flatten().flatten() {
+            delta.replace_keys(keys);
         }
     }
 
     /// Lets nothing more join the newest step.
     fn close_step(&mut self) {
-        (self.newest, self.is_group_begun) = (None, false);
+        self.newest = None;
+        self.is_group_begun = false;
     }
 
     /// Undoes or redoes a step, and says whether there was one.
@@ -134,7 +140,8 @@ impl Stacks {
         }
         let kept = self.side(side).len() - 1;
         self.revert(operation, side, kept)?;
-        self.replay = Some(Some(if side == Side::Undo { Side::Redo } else { Side::Undo }));
+        let other_side = if side == Side::Undo { Side::Redo } else { Side::Undo };
+        self.push(other_side, vec![deltas(operation.changes())]);
         Ok(true)
     }
 
@@ -142,7 +149,9 @@ impl Stacks {
     fn revert(&mut self, operation: &mut Operation<'_>, side: Side, kept: usize) -> Result<()> {
         let replaced = revert(operation, self.side(side).range(kept..).flatten().cloned().collect())?;
         self.side(side).truncate(kept);
-        replaced.iter().for_each(|keys| self.replace_keys(side, keys));
+        for keys in &replaced {
+            self.replace_keys(side, keys);
+        }
         self.close_step();
         Ok(())
     }
@@ -165,9 +174,9 @@ impl Stacks {
 
     /// Closes a checkpoint, if it is open. Its steps become one, unless a later checkpoint still counts them.
     pub fn commit(&mut self, id: u64) {
-        let Some(at) = self.checkpoints.iter().position(|(own, _)| *own == id) else { return };
-        let (_, kept) = self.checkpoints.remove(at);
-        if at == self.checkpoints.len() && kept < self.undo.len() {
+        let Some(position) = self.checkpoints.iter().position(|(open, _)| *open == id) else { return };
+        let (_, kept) = self.checkpoints.remove(position);
+        if position == self.checkpoints.len() && kept < self.undo.len() {
             let step = self.undo.drain(kept..).flatten().collect();
             self.undo.push_back(step);
         }
@@ -175,13 +184,14 @@ impl Stacks {
 
     /// Reverts the steps since a checkpoint and closes it, if it is open.
     pub fn roll_back(&mut self, operation: &mut Operation<'_>, id: u64) -> Result<()> {
-        let Some(at) = self.checkpoints.iter().position(|(own, _)| *own == id) else { return Ok(()) };
-        let kept = self.checkpoints[at].1;
+        let Some(position) = self.checkpoints.iter().position(|(open, _)| *open == id) else { return Ok(()) };
+        let kept = self.checkpoints[position].1;
         self.revert(operation, Side::Undo, kept)?;
-        self.checkpoints.remove(at);
-        self.checkpoints[at..].iter_mut().for_each(|(_, steps)| *steps = kept);
+        self.checkpoints.remove(position);
+        for (_, steps) in &mut self.checkpoints[position..] {
+            *steps = kept;
+        }
         self.redo.clear();
-        self.replay = Some(None);
         Ok(())
     }
 
@@ -195,18 +205,21 @@ impl Stacks {
     fn forget_oldest(&mut self, most: usize) {
         let count = most.min(self.checkpoints.first().map_or(self.undo.len(), |(_, steps)| *steps));
         self.undo.drain(..count);
-        self.checkpoints.iter_mut().for_each(|(_, steps)| *steps -= count);
+        for (_, steps) in &mut self.checkpoints {
+            *steps -= count;
+        }
     }
 
     /// Keeps to the limit, and tells the listeners if what is possible has changed.
-    pub fn settle(&mut self, outbox: &mut Outbox) {
+    pub fn trim_and_report(&mut self, outbox: &mut Outbox) {
         // The steps of a checkpoint may yet become one or none, so they push out no older ones.
         if self.checkpoints.is_empty() {
             self.forget_oldest(self.undo.len().saturating_sub(self.limit));
         }
-        let possible = [Side::Undo, Side::Redo].map(|side| self.has_step(side));
-        if std::mem::replace(&mut self.told, possible) != possible {
-            outbox.post(&self.listeners, || HistoryChanged { can_undo: possible[0], can_redo: possible[1] });
+        let (can_undo, can_redo) = (self.has_step(Side::Undo), self.has_step(Side::Redo));
+        if self.told != (can_undo, can_redo) {
+            self.told = (can_undo, can_redo);
+            outbox.post(&self.listeners, || HistoryChanged { can_undo, can_redo });
         }
     }
 }

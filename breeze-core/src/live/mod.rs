@@ -16,7 +16,9 @@ use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::manager::{EntityManager, Job};
 use crate::query::{Evaluator, Item, Query, Tracking};
-use crate::tracking::{AnyEntity, Attached, Cache, Commit, Handler, Layer, Listeners, Outbox, Read, Subscription};
+use crate::tracking::{
+    AnyEntity, Attached, Cache, ChangeSet, Handler, Layer, Listeners, Outbox, Read, Rows, Subscription,
+};
 
 /// Live queries.
 impl EntityManager {
@@ -40,7 +42,9 @@ impl EntityManager {
     /// not tracked.
     pub fn watch<T, Out>(&self, query: &Query<T, Out>) -> Result<LiveQuery<Out>> {
         let live = LiveQuery { layer: Arc::new(self.attach_watcher(self.job(query)?)?), read: query.read.clone() };
-        live.items().into_iter().try_for_each(|item| (live.read)(item).map(drop))?;
+        for item in live.items() {
+            (live.read)(item)?;
+        }
         Ok(live)
     }
 
@@ -55,7 +59,7 @@ impl EntityManager {
         let state = Mutex::new(State { window: Window::new(&job.plan), listeners: Listeners::default() });
         let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
         let mut cache = self.tracker.cache();
-        watcher.test(&cache, cache.of_type(root, true), &mut Outbox::default());
+        watcher.test(&cache.rows, cache.rows.of_type(root, true), &mut Outbox::default());
         Ok(Attached::new(&self.tracker, &mut cache, Arc::new(watcher)))
     }
 }
@@ -66,10 +70,10 @@ impl EntityManager {
 pub struct LiveQuery<T> {
     layer: Arc<Attached<Watcher>>,
     /// It may be the application's code, so it never runs under a lock.
-    read: Arc<Reader<T>>,
+    read: Arc<ReadResult<T>>,
 }
 
-type Reader<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
+type ReadResult<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
 
 impl<T> LiveQuery<T> {
     /// What running the query on the cache would give now.
@@ -103,9 +107,11 @@ impl<T> LiveQuery<T> {
     {
         let read = Arc::clone(&self.read);
         lock(&self.layer.state).listeners.add(move |change: &ResultsChanged<Fetched>| {
-            let [entered, left, moved] =
-                [&change.entered, &change.left, &change.moved].map(|items| read_all(&*read, items.clone()));
-            handler(&ResultsChanged { entered, left, moved });
+            handler(&ResultsChanged {
+                entered: read_all(&*read, change.entered.clone()),
+                left: read_all(&*read, change.left.clone()),
+                moved: read_all(&*read, change.moved.clone()),
+            });
         })
     }
 
@@ -118,7 +124,7 @@ impl<T> LiveQuery<T> {
     }
 }
 
-fn read_all<T>(read: &Reader<T>, items: Vec<Fetched>) -> Vec<T> {
+fn read_all<T>(read: &ReadResult<T>, items: Vec<Fetched>) -> Vec<T> {
     let report = |error: &Error| tracing::error!(%error, "a result of a live query does not fit its type");
     items.into_iter().filter_map(|item| read(item).inspect_err(report).ok()).collect()
 }
@@ -172,20 +178,20 @@ struct State {
 }
 
 impl Layer for Watcher {
-    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox) {
-        let rows = self.reach.rows(commit);
-        if !rows.is_empty() {
-            self.test(commit.cache, rows.into_iter(), outbox);
+    fn committed(&self, changes: &ChangeSet<'_>, cache: &Cache, outbox: &mut Outbox) {
+        let reached = self.reach.rows(changes, &cache.rows);
+        if !reached.is_empty() {
+            self.test(&cache.rows, reached.into_iter(), outbox);
         }
     }
 }
 
 impl Watcher {
     /// Gives each of these entities, which must all differ, the place that it has now.
-    fn test<'a>(&self, cache: &'a Cache, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
+    fn test<'a>(&self, rows: &'a Rows, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
         let State { window, listeners } = &mut *lock(&self.state);
         let matches = window.matches();
-        let evaluator = Evaluator::new(&cache, self.job.plan.exact_text);
+        let evaluator = Evaluator::new(&rows, self.job.plan.exact_text);
         let change = window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))));
         let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
         if !is_same || self.job.plan.inline_count && matches != window.matches() {
@@ -193,7 +199,7 @@ impl Watcher {
         }
     }
 
-    fn row<'a>(&self, evaluator: &Evaluator<'_, &'a Cache>, entity: &'a AnyEntity) -> Option<Row> {
+    fn row<'a>(&self, evaluator: &Evaluator<'_, &'a Rows>, entity: &'a AnyEntity) -> Option<Row> {
         let (plan, state, record) = (&self.job.plan, entity.state(), entity.record());
         let is_shown = state.is_live() || state.is_deleted() && self.job.options.include_deleted == Some(true);
         if !is_shown || !evaluator.test(&plan.filter, &*record) {

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 
 use crate::metadata::{DataProperty, EntityType, Navigation, Step};
 use crate::query::{Filter, Plan, Term};
-use crate::tracking::{AnyEntity, Change, Commit};
+use crate::tracking::{AnyEntity, Change, ChangeSet, Rows};
 use crate::value::Key;
 
 /// The tree, with the root first and each node after the one that it is reached from.
@@ -27,7 +27,9 @@ impl Reach {
         // The key settles ties in the order.
         let mut reach = Self(vec![Node { entity_type: root, reads: root.key().to_vec(), from: None }]);
         reach.filter(0, &plan.filter);
-        plan.order.iter().for_each(|sort| reach.term(0, &sort.term));
+        for sort in &plan.order {
+            reach.term(0, &sort.term);
+        }
         for path in plan.output.paths() {
             let node = reach.follow(0, &path.links);
             let reads = path.property.map_or_else(|| reach.0[node].entity_type.key().to_vec(), DataProperty::leaves);
@@ -38,9 +40,16 @@ impl Reach {
 
     fn filter(&mut self, node: usize, filter: &Filter) {
         match filter {
-            Filter::And(parts) | Filter::Or(parts) => parts.iter().for_each(|part| self.filter(node, part)),
+            Filter::And(parts) | Filter::Or(parts) => {
+                for part in parts {
+                    self.filter(node, part);
+                }
+            }
             Filter::Not(inner) => self.filter(node, inner),
-            Filter::Compare(left, _, right) => [left, right].into_iter().for_each(|side| self.term(node, side)),
+            Filter::Compare(left, _, right) => {
+                self.term(node, left);
+                self.term(node, right);
+            }
             Filter::In(term, _) => self.term(node, term),
             Filter::Keys(properties, _) => self.0[node].reads.extend(*properties),
             Filter::Any(links, body) => {
@@ -58,47 +67,56 @@ impl Reach {
     }
 
     /// The node at the end of some navigations, which is added if it is new.
-    fn follow(&mut self, node: usize, links: &[&'static Navigation]) -> usize {
-        links.iter().flat_map(|link| link.steps()).fold(node, |node, step| {
+    fn follow(&mut self, mut node: usize, links: &[&'static Navigation]) -> usize {
+        for step in links.iter().flat_map(|link| link.steps()) {
             let from = Some((node, step));
-            self.0.iter().position(|known| known.from == from).unwrap_or_else(|| {
+            if let Some(known) = self.0.iter().position(|known| known.from == from) {
+                node = known;
+            } else {
                 self.0[node].reads.extend(step.source_properties());
                 self.0.push(Node { entity_type: step.target(), reads: step.target_properties().to_vec(), from });
-                self.0.len() - 1
-            })
-        })
+                node = self.0.len() - 1;
+            }
+        }
+        node
+    }
+
+    /// Whether a change is to something that the query reads.
+    fn reads(&self, entity: &AnyEntity, change: &Change) -> bool {
+        let mut nodes = self.0.iter().filter(|node| node.entity_type == entity.entity_type());
+        if let Change::Value { property, .. } = change {
+            return nodes.any(|node| node.reads.contains(property));
+        }
+        let Some(old) = change.old_status() else { return false };
+        nodes.next().is_some() && !(old.state.is_live() && entity.state().is_live())
     }
 
     /// The entities of the query's type whose match, place or selection may differ after an operation.
-    pub fn rows<'a>(&self, commit: &Commit<'a>) -> IndexSet<&'a AnyEntity, RandomState> {
-        let changed = commit.earlier(|entity, change| {
-            let mut nodes = self.0.iter().filter(|node| node.entity_type == entity.entity_type());
-            match change {
-                Change::Value(property, _) => nodes.any(|node| node.reads.contains(property)),
-                Change::Status(old) => nodes.next().is_some() && !(old.state.is_live() && entity.state().is_live()),
-                _ => false,
-            }
-        });
+    pub fn rows<'a>(&self, changes: &'a ChangeSet<'_>, rows: &'a Rows) -> IndexSet<&'a AnyEntity, RandomState> {
+        let changed = changes.before(|entity, change| self.reads(entity, change));
         if changed.is_empty() {
             return IndexSet::default();
         }
+        // For each node, from the leaves to the root, the entities there that have changed or lead to one that has.
         let mut reached = vec![IndexSet::default(); self.0.len()];
-        for (at, node) in self.0.iter().enumerate().rev() {
+        for (position, node) in self.0.iter().enumerate().rev() {
             let mut keys = IndexSet::<Key, RandomState>::default();
-            for (entity, earlier) in changed.iter().filter(|(entity, _)| entity.entity_type() == node.entity_type) {
-                let is_read = earlier.values.iter().any(|(property, _)| node.reads.contains(property));
-                if is_read || earlier.status.state != entity.state() {
-                    reached[at].insert(*entity);
-                    keys.extend(node.from.map(|(_, step)| earlier.key(step.target_properties(), &*entity.record())));
+            for (entity, before) in changed.iter().filter(|(entity, _)| entity.entity_type() == node.entity_type) {
+                let is_read = before.values.iter().any(|(property, _)| node.reads.contains(property));
+                if is_read || before.status.state != entity.state() {
+                    reached[position].insert(*entity);
+                    if let Some((_, step)) = node.from {
+                        keys.insert(before.key(step.target_properties(), &*entity.record()));
+                    }
                 }
             }
             let Some((from, step)) = node.from else { break };
-            keys.extend(reached[at].iter().filter_map(|entity| step.reversed().key_in(&*entity.record())));
+            keys.extend(reached[position].iter().filter_map(|entity| step.reversed().key_in(&*entity.record())));
             for key in &keys {
                 if step.is_up {
-                    reached[from].extend(commit.cache.all_children(step.relation, key));
+                    reached[from].extend(rows.all_children(step.relation, key));
                 } else {
-                    reached[from].extend(commit.cache.get(step.relation.parent(), key));
+                    reached[from].extend(rows.get(step.relation.parent(), key));
                 }
             }
         }

@@ -92,19 +92,32 @@ impl Window {
                 Some(new) => self.by_id.insert(id, new.clone()),
                 None => self.by_id.remove(&id),
             };
-            if let Some(old) = old.filter(|old| !self.rest.remove(old) && !self.skipped.remove(old)) {
-                self.page.remove(&old);
-                earlier.entry(id).or_insert(Some(old));
+            if let Some(old) = old {
+                self.remove(old, &mut earlier);
             }
-            match new {
-                Some(new) if self.rest.first().is_some_and(|first| new > *first) => _ = self.rest.insert(new),
-                Some(new) if self.skipped.last().is_some_and(|last| new < *last) => _ = self.skipped.insert(new),
-                Some(new) => self.show(new, &mut earlier),
-                None => {}
+            if let Some(new) = new {
+                self.insert(new, &mut earlier);
             }
         }
         self.restore_sizes(&mut earlier);
         self.compare(earlier)
+    }
+
+    fn remove(&mut self, row: Row, earlier: &mut Earlier) {
+        if !self.rest.remove(&row) && !self.skipped.remove(&row) {
+            self.page.remove(&row);
+            earlier.entry(row.0.id).or_insert(Some(row));
+        }
+    }
+
+    fn insert(&mut self, row: Row, earlier: &mut Earlier) {
+        if self.rest.first().is_some_and(|first| row > *first) {
+            self.rest.insert(row);
+        } else if self.skipped.last().is_some_and(|last| row < *last) {
+            self.skipped.insert(row);
+        } else {
+            self.show(row, earlier);
+        }
     }
 
     fn show(&mut self, row: Row, earlier: &mut Earlier) {
@@ -112,21 +125,27 @@ impl Window {
         self.page.insert(row);
     }
 
+    /// Moves rows across the two borders until as many are skipped, and as many are on the page, as should be.
     fn restore_sizes(&mut self, earlier: &mut Earlier) {
-        let hide = |row: &Row, earlier: &mut Earlier| _ = earlier.entry(row.0.id).or_insert_with(|| Some(row.clone()));
         while self.skipped.len() > self.skip
             && let Some(row) = self.skipped.pop_last()
         {
             self.show(row, earlier);
         }
-        while self.skipped.len() < self.skip
-            && let Some(row) = self.page.pop_first().inspect(|row| hide(row, earlier)).or_else(|| self.rest.pop_first())
-        {
-            self.skipped.insert(row);
+        while self.skipped.len() < self.skip {
+            if let Some(row) = self.page.pop_first() {
+                earlier.entry(row.0.id).or_insert_with(|| Some(row.clone()));
+                self.skipped.insert(row);
+            } else if let Some(row) = self.rest.pop_first() {
+                self.skipped.insert(row);
+            } else {
+                break;
+            }
         }
         while self.page.len() > self.take
-            && let Some(row) = self.page.pop_last().inspect(|row| hide(row, earlier))
+            && let Some(row) = self.page.pop_last()
         {
+            earlier.entry(row.0.id).or_insert_with(|| Some(row.clone()));
             self.rest.insert(row);
         }
         while self.page.len() < self.take
@@ -141,7 +160,9 @@ impl Window {
         for (id, old) in earlier {
             match (old, self.by_id.get(&id).filter(|new| self.page.contains(new)).cloned()) {
                 (Some(old), Some(new)) if old.0.item == new.0.item => {
-                    resorted.extend((old != new).then_some((old, new)))
+                    if old != new {
+                        resorted.push((old, new));
+                    }
                 }
                 (old, new) => {
                     left.extend(old);
@@ -150,11 +171,11 @@ impl Window {
             }
         }
         let moved = if resorted.is_empty() { Vec::new() } else { self.moved(resorted, &entered) };
-        let [entered, left, moved] = [entered, left, moved].map(|mut rows| {
+        let in_order = |mut rows: Vec<Row>| {
             rows.sort_unstable();
             rows.iter().map(Row::item).collect()
-        });
-        ResultsChanged { entered, left, moved }
+        };
+        ResultsChanged { entered: in_order(entered), left: in_order(left), moved: in_order(moved) }
     }
 
     /// Of the rows whose sort values changed, each given as it was and as it is, those that passed another row.

@@ -5,7 +5,7 @@ use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Edits, Entry, Read, in_order};
+use crate::tracking::{AnyEntity, Cause, Edits, Incoming, Read, in_order};
 use crate::value::IntoKey;
 
 const PENDING: &[EntityState] = &[EntityState::Added, EntityState::Modified, EntityState::Deleted];
@@ -39,16 +39,16 @@ impl EntityManager {
     /// # Errors
     /// As for [`add`](Self::add), and [`Error::InvalidOperation`] if the state is Detached.
     pub fn attach_as<T: Trackable>(&self, entity: T, state: EntityState, strategy: MergeStrategy) -> Result<T::Ref> {
-        self.enter(entity.into_entity(), state, strategy).map(T::wrap_entity)
+        self.attach_any(entity.into_entity(), state, strategy).map(T::wrap_entity)
     }
 
-    fn enter(&self, entity: AnyEntity, state: EntityState, strategy: MergeStrategy) -> Result<AnyEntity> {
-        let entry = self.entry(entity, state)?;
-        self.tracker.run(|operation| operation.enter(entry, state, strategy, Edits::new()))
+    fn attach_any(&self, entity: AnyEntity, state: EntityState, strategy: MergeStrategy) -> Result<AnyEntity> {
+        let entity = self.incoming(entity, state)?;
+        self.tracker.run(Cause::Edit, |operation| operation.attach(entity, state, strategy, Edits::new()))
     }
 
-    pub(super) fn entry(&self, entity: AnyEntity, state: EntityState) -> Result<Entry> {
-        if state.is_added() { Entry::new(&self.tracker, entity) } else { Ok(Entry::keyed(entity)) }
+    pub(super) fn incoming(&self, entity: AnyEntity, state: EntityState) -> Result<Incoming> {
+        if state.is_added() { Incoming::new(&self.tracker, entity) } else { Ok(Incoming::with_key(entity)) }
     }
 }
 
@@ -60,7 +60,7 @@ impl EntityManager {
     pub fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Option<E::Ref> {
         let key = key.into_key();
         Read::Found(&self.tracker, E::entity_type(), &key).note();
-        self.tracker.cache().get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
+        self.tracker.cache().rows.get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
     }
 
     /// The entity with this key, of whatever type.
@@ -71,7 +71,7 @@ impl EntityManager {
 
     /// For the manager's own use, which no view should follow.
     pub(super) fn cached(&self, key: &EntityKey) -> Option<AnyEntity> {
-        self.tracker.cache().get(key.entity_type, &key.key).cloned()
+        self.tracker.cache().rows.find(&key).cloned()
     }
 
     /// The entities of one type.
@@ -90,10 +90,10 @@ impl EntityManager {
         let cache = self.tracker.cache();
         match types {
             _ if !states.is_empty() && states.iter().all(|state| state.is_pending()) => {
-                in_order(cache.pending.iter().filter(is_wanted))
+                in_order(cache.rows.pending().iter().filter(is_wanted))
             }
-            [only] => in_order(cache.of_type(only, true).filter(is_wanted)),
-            _ => in_order(cache.all().filter(is_wanted)),
+            [only] => in_order(cache.rows.of_type(only, true).filter(is_wanted)),
+            _ => in_order(cache.rows.all().filter(is_wanted)),
         }
     }
 
@@ -101,7 +101,7 @@ impl EntityManager {
     #[doc(alias = "getChanges")]
     pub fn changes(&self) -> Vec<AnyEntity> {
         Read::Listed(&self.tracker, &[], PENDING).note();
-        in_order(self.tracker.cache().pending.iter())
+        in_order(self.tracker.cache().rows.pending().iter())
     }
 
     /// The entities of one type that are Added, Modified or Deleted.
@@ -112,13 +112,13 @@ impl EntityManager {
     /// Whether a save has anything to do.
     pub fn has_changes(&self) -> bool {
         Read::HasChanges(&self.tracker).note();
-        !self.tracker.cache().pending.is_empty()
+        !self.tracker.cache().rows.pending().is_empty()
     }
 
     /// Whether an entity of one type is Added, Modified or Deleted.
     pub fn has_changes_of<E: Entity>(&self) -> bool {
         Read::Listed(&self.tracker, &[E::entity_type()], PENDING).note();
-        self.tracker.cache().pending.iter().any(|entity| entity.entity_type() == E::entity_type())
+        self.tracker.cache().rows.pending().iter().any(|entity| entity.entity_type() == E::entity_type())
     }
 }
 
@@ -127,7 +127,7 @@ impl EntityManager {
 impl EntityManager {
     /// Rejects every pending change, and gives the entities that had one.
     pub fn reject_changes(&self) -> Result<Vec<AnyEntity>> {
-        self.tracker.run(|operation| operation.reject_all())
+        self.tracker.run(Cause::Edit, |operation| operation.reject_all())
     }
 
     /// Takes an entity out of the cache, with any pending change, and says whether it was in it. No other entity changes.
@@ -135,15 +135,20 @@ impl EntityManager {
     #[doc(alias = "detachEntity")]
     pub fn detach(&self, entity: impl AsEntity) -> Result<bool> {
         let entity = entity.as_entity();
-        self.tracker.run_on(entity, |operation| match operation.holds(entity) {
-            true => operation.detach(entity).map(|()| true),
-            false if entity.state().is_detached() => Ok(false),
-            false => Err(Error::InvalidOperation(format!("{} belongs to another manager", entity.key()))),
+        self.tracker.run_on(Cause::Edit, entity, |operation| {
+            if operation.holds(entity) {
+                operation.detach(entity)?;
+                Ok(true)
+            } else if entity.state().is_detached() {
+                Ok(false)
+            } else {
+                Err(Error::InvalidOperation(format!("{} belongs to another manager", entity.key())))
+            }
         })
     }
 
     /// Detaches every entity, and drops every pending change.
     pub fn clear(&self) -> Result<()> {
-        self.tracker.run(|operation| operation.clear())
+        self.tracker.run(Cause::Edit, |operation| operation.clear())
     }
 }

@@ -4,7 +4,7 @@ use crate::entity::{EntityState, Record};
 use crate::error::{Conflict, Current};
 use crate::error::{Error, Result};
 use crate::metadata::DataProperty;
-use crate::tracking::{AnyEntity, EntityAction, Operation};
+use crate::tracking::{AnyEntity, Cause, Operation};
 use crate::value::Value;
 
 /// How to resolve a [`Conflict`].
@@ -66,7 +66,7 @@ impl Conflict {
     pub fn properties(&self) -> Vec<ConflictingProperty> {
         let Some(entity) = &self.entity else { return Vec::new() };
         let tracker = entity.tracker().filter(|_| self.is_deleted());
-        self.sides(entity, tracker.is_some_and(|tracker| tracker.cache().is_needed(entity)))
+        self.sides(entity, tracker.is_some_and(|tracker| tracker.cache().rows.is_needed(entity)))
     }
 
     /// Resolves the conflict in the cache; the next save stores the outcome. It gives the properties that still
@@ -91,13 +91,12 @@ impl Conflict {
             // It has gone along with its parent.
             return Ok(Vec::new());
         }
-        entity.operate("resolve the conflict of", |operation| {
-            operation.ensure_idle(entity, "resolve the conflict of")?;
+        // It brings their row, so it is no edit. To undo it would write older values over theirs, with no conflict.
+        entity.operate(Cause::Merge, "resolve the conflict of", |operation| {
+            operation.require_idle(entity, "resolve the conflict of")?;
             if self.is_outdated(entity) {
                 return Err(refusal("the manager has learnt more of its row since; save again"));
             }
-            // It brings their row. To undo that would write the older values over theirs, with no conflict.
-            operation.is_merge = true;
             let mut overlapping = Vec::new();
             match self.row() {
                 Some(row) => overlapping = self.resolve_change(operation, entity, row, resolution)?,
@@ -106,7 +105,7 @@ impl Conflict {
                 None => overlapping = self.resolve_deletion(operation, entity, resolution)?,
             }
             if operation.holds(entity) {
-                operation.rewritten(entity, EntityAction::MergeOnQuery);
+                operation.note_merged(entity);
             }
             Ok(overlapping)
         })
@@ -117,8 +116,7 @@ impl Conflict {
         let Some(theirs) = self.row() else { return false };
         let tracked = entity.lock();
         let has_moved = |(property, read): &(&DataProperty, Value)| {
-            let base =
-                tracked.original(property).cloned().unwrap_or_else(|| property.read(&*tracked.record).into_owned());
+            let base = tracked.value_read(property);
             base != *read && base != property.read(theirs)
         };
         tracked.status.is_restored || self.versions_read.iter().any(has_moved)
@@ -132,13 +130,15 @@ impl Conflict {
         resolution: Resolution,
     ) -> Result<Vec<ConflictingProperty>> {
         let mut properties = self.sides(entity, false);
-        properties.iter_mut().for_each(|sides| sides.overlaps &= resolution == Resolution::Merge);
-        let stands = properties.iter().any(|sides| sides.overlaps);
+        for sides in &mut properties {
+            sides.overlaps &= resolution == Resolution::Merge;
+        }
+        let has_overlaps = properties.iter().any(|sides| sides.overlaps);
         if resolution == Resolution::TakeTheirs {
             operation.rebase(entity, row, |_| false, |_| true)?;
             operation.revive(entity, EntityState::Unchanged.into())?;
             operation.revive_parents(entity)?;
-        } else if !(stands && entity.state().is_deleted()) {
+        } else if !(has_overlaps && entity.state().is_deleted()) {
             keep_mine(operation, entity, row, &properties)?;
         }
         properties.retain(|sides| sides.overlaps);
@@ -158,7 +158,7 @@ impl Conflict {
         }
         let mut overlapping = Vec::new();
         if resolution == Resolution::Merge {
-            overlapping = self.sides(entity, operation.cache.is_needed(entity));
+            overlapping = self.sides(entity, operation.cache.rows.is_needed(entity));
             overlapping.retain(|sides| sides.overlaps);
         }
         if overlapping.is_empty() {
@@ -172,7 +172,7 @@ impl Conflict {
         let tracked = entity.lock();
         let sides = |property: &'static DataProperty| {
             let mine = property.read(&*tracked.record).into_owned();
-            let base = tracked.original(property).unwrap_or(&mine).clone();
+            let base = tracked.value_read(property);
             let theirs = self.row().map(|row| property.read(row).into_owned());
             let overlaps = !property.is_kept_by_server()
                 && match (tracked.status.state.is_deleted(), &theirs) {
@@ -185,7 +185,9 @@ impl Conflict {
         };
         let mut properties: Vec<_> = entity.entity_type().mapped().map(sides).collect();
         if is_needed && properties.iter().all(|sides| !sides.overlaps) {
-            properties.iter_mut().for_each(|sides| sides.overlaps = sides.property.is_key());
+            for sides in &mut properties {
+                sides.overlaps = sides.property.is_key();
+            }
         }
         properties
     }
@@ -202,14 +204,17 @@ fn keep_mine(
     row: &dyn Record,
     properties: &[ConflictingProperty],
 ) -> Result<()> {
-    let stands = properties.iter().any(|sides| sides.overlaps);
+    let has_overlaps = properties.iter().any(|sides| sides.overlaps);
     let is_forced = entity.status().is_forced;
-    let any = |property: &DataProperty, test: fn(&ConflictingProperty) -> bool| {
-        properties.iter().any(|sides| sides.property == property && test(sides))
+    let sides_of = |property: &DataProperty| properties.iter().find(|sides| sides.property == property);
+    let is_mine =
+        |property: &DataProperty| is_forced || sides_of(property).is_some_and(|sides| sides.mine != sides.base);
+    let keeps_base = |property: &DataProperty| {
+        sides_of(property).is_some_and(|sides| sides.overlaps) || has_overlaps && property.is_concurrency()
     };
-    let is_mine = |property: &DataProperty| is_forced || any(property, |sides| sides.mine != sides.base);
-    let moves =
-        |property: &DataProperty| !(any(property, |sides| sides.overlaps) || stands && property.is_concurrency());
-    operation.rebase(entity, row, is_mine, moves)?;
-    if entity.state().is_modified() { operation.set_status(entity, entity.state_by_originals().into()) } else { Ok(()) }
+    operation.rebase(entity, row, is_mine, |property| !keeps_base(property))?;
+    if entity.state().is_modified() {
+        operation.set_status(entity, entity.state_by_originals().into())?;
+    }
+    Ok(())
 }

@@ -5,7 +5,7 @@ use crate::entity::{AsEntity, EntityState};
 use crate::error::Result;
 use crate::metadata::{EntityType, Navigation};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Edits, Entry, Related, pointing_at};
+use crate::tracking::{AnyEntity, Cause, Edits, Incoming, Relative, pointing_at};
 use crate::value::Value;
 
 impl EntityManager {
@@ -83,22 +83,25 @@ impl NewEntity {
         if state.is_detached() && self.related.is_empty() {
             return Ok(entity);
         }
-        let (tracker, entry) = (&self.manager.tracker, self.manager.entry(entity, state)?);
+        let tracker = &self.manager.tracker;
+        let entity = self.manager.incoming(entity, state)?;
         let (mut parents, mut others) = (Vec::new(), Vec::new());
         for (navigation, other) in self.related {
-            match navigation.first_step() {
-                step if step.is_up => parents.push((step, Entry::new(tracker, other)?)),
-                _ => others.push(Related::new(tracker, navigation, other)?),
+            let step = navigation.first_step();
+            if step.is_up {
+                parents.push((step, Incoming::new(tracker, other)?));
+            } else {
+                others.push(Relative::new(tracker, navigation, other)?);
             }
         }
-        tracker.run(|operation| {
+        tracker.run(Cause::Edit, |operation| {
             let mut links = Edits::new();
             for (step, parent) in parents {
-                links.extend(pointing_at(step.relation, &operation.linkable(parent)?));
+                links.extend(pointing_at(step.relation, &operation.add_if_detached(parent)?));
             }
-            let entity = operation.enter(entry, state, MergeStrategy::Disallowed, links)?;
+            let entity = operation.attach(entity, state, MergeStrategy::Disallowed, links)?;
             for other in others {
-                operation.relate(Entry::keyed(entity.clone()), other)?;
+                operation.relate(Incoming::with_key(entity.clone()), other)?;
             }
             Ok(entity)
         })

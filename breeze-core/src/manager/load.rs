@@ -1,6 +1,6 @@
 //! Queries that the manager writes itself: by key, along a navigation, and to start afresh.
 
-use super::query::initialise;
+use super::merge::initialise;
 use super::{EntityManager, Results};
 use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
@@ -72,10 +72,13 @@ impl EntityManager {
         let (mut reply, open) = self.ask(&job.plan, None).await?;
         initialise(&mut reply.rows, |row| row.entity_type() == E::entity_type() && self.cached(&row.key()).is_some());
         query.read_all(self.merge(&job, reply, &open, |operation| {
-            let mut old = in_order(operation.cache.of_type(E::entity_type(), true));
+            let mut old = in_order(operation.cache.rows.of_type(E::entity_type(), true));
             // What was saved meanwhile is newer than the reply, whose copy of it is not merged.
-            old.retain(|entity| !operation.cache.saves.is_newer(&entity.key(), open.began));
-            old.iter().try_for_each(|entity| operation.detach(entity))
+            old.retain(|entity| !operation.cache.queries.was_saved_since(&entity.key(), open.began));
+            for entity in &old {
+                operation.detach(entity)?;
+            }
+            Ok(())
         })?)
     }
 }
@@ -96,7 +99,11 @@ impl AnyEntity {
                 }
             });
             let children = || {
-                if step.is_up { Vec::new() } else { in_order(manager.tracker.cache().children(step.relation, &key)) }
+                if step.is_up {
+                    Vec::new()
+                } else {
+                    in_order(manager.tracker.cache().rows.children(step.relation, &key))
+                }
             };
             manager.replace(&manager.job(&query)?, children).await?;
         }

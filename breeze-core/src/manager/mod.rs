@@ -7,7 +7,10 @@ mod cached;
 mod conflict;
 mod create;
 pub(crate) mod export;
+mod job;
 mod load;
+mod local;
+mod merge;
 mod query;
 mod refresh;
 mod results;
@@ -20,8 +23,8 @@ use std::sync::Arc;
 pub use self::conflict::{ConflictingProperty, Resolution};
 pub use self::create::NewEntity;
 pub use self::export::{ImportOptions, ImportResult};
+pub(crate) use self::job::Job;
 pub use self::load::Fetch;
-pub(crate) use self::query::Job;
 pub use self::results::Results;
 pub use self::save::SaveResult;
 use crate::description::Drift;
@@ -114,8 +117,8 @@ impl EntityManager {
         drop(replaced);
     }
 
-    fn service(&self) -> Result<&Arc<dyn DataService>> {
-        self.tracker.service.as_ref().ok_or_else(|| Error::Unreachable("this manager has no service".into()))
+    fn service(&self) -> Result<&dyn DataService> {
+        self.tracker.service.as_deref().ok_or_else(|| Error::Unreachable("this manager has no service".into()))
     }
 }
 
@@ -140,9 +143,7 @@ impl EntityManager {
     }
 
     fn subscribe(&self, add: impl FnOnce(&mut ManagerListeners) -> Subscription) -> Subscription {
-        let mut cache = self.tracker.cache();
-        cache.is_observed = true;
-        add(&mut cache.listeners)
+        self.tracker.cache().subscribers.subscribe(add)
     }
 }
 
@@ -167,7 +168,7 @@ impl Eq for EntityManager {}
 impl fmt::Debug for EntityManager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let cache = self.tracker.cache();
-        let (entities, changes) = (cache.all().count(), cache.pending.len());
+        let (entities, changes) = (cache.rows.all().count(), cache.rows.pending().len());
         drop(cache);
         f.debug_struct("EntityManager").field("entities", &entities).field("changes", &changes).finish()
     }

@@ -3,13 +3,12 @@
 use foldhash::HashSet;
 use indexmap::IndexSet;
 
-use super::query::Job;
-use super::{EntityManager, Results};
+use super::{EntityManager, Job, Results};
 use crate::entity::{Entity, EntityRef, Fetched};
 use crate::error::Result;
 use crate::metadata::EntityKey;
 use crate::query::{Expand, Item, Plan, Query, QueryOptions, Row, RowSource, Tracking};
-use crate::tracking::{AnyEntity, Cache, EntityAction, OpenQuery, Operation, in_order};
+use crate::tracking::{AnyEntity, Cause, OpenQuery, Operation, Rows, in_order};
 
 /// Refreshing. An entity with pending changes never leaves the cache this way, nor does a parent that it needs: if its
 /// row is gone, its save is a conflict.
@@ -33,7 +32,7 @@ impl EntityManager {
         let mut doubtful: IndexSet<AnyEntity> = results.items.iter().filter_map(Item::entity).cloned().collect();
         doubtful.extend(self.on_same_page(&job, &doubtful, is_full)?);
         let roots: Vec<AnyEntity> = doubtful.iter().cloned().collect();
-        add_expanded(&self.tracker.cache(), &roots, job.plan.output.expand(), &mut doubtful);
+        add_expanded(&self.tracker.cache().rows, &roots, job.plan.output.expand(), &mut doubtful);
         doubtful.retain(|entity| entity.state().is_unchanged() && !returned.contains(&entity.key()));
         self.check_again(&job, doubtful.into_iter().collect()).await?;
         query.read_all(results)
@@ -46,7 +45,9 @@ impl EntityManager {
     pub async fn refresh<E: Entity>(&self) -> Result<Vec<E::Ref>> {
         let job = self.job(&E::query())?;
         let stored = || {
-            in_order(self.tracker.cache().of_type(E::entity_type(), true).filter(|entity| !entity.state().is_added()))
+            in_order(
+                self.tracker.cache().rows.of_type(E::entity_type(), true).filter(|entity| !entity.state().is_added()),
+            )
         };
         let (_, removed) = self.replace(&job, stored).await?;
         Ok(removed.into_iter().map(E::Ref::wrap).collect())
@@ -93,16 +94,16 @@ impl EntityManager {
     async fn check_again(&self, job: &Job, mut entities: Vec<AnyEntity>) -> Result<()> {
         let open = OpenQuery::new(&self.tracker);
         let keys: Vec<EntityKey> = entities.iter().map(AnyEntity::key).collect();
-        let mut rows = self.rows_for(&**self.service()?, keys).await?;
+        let mut rows = self.rows_for(self.service()?, keys).await?;
         let strategy = job.options.merge_strategy.unwrap_or_default();
-        self.tracker.run(|operation| {
-            operation.is_merge = true;
+        self.tracker.run(Cause::Merge, |operation| {
             entities.retain(|entity| operation.holds(entity));
             let mut missing = Vec::new();
             for entity in entities {
-                match rows.remove(&entity.key()) {
-                    Some(row) => _ = operation.merge(row, strategy, EntityAction::MergeOnQuery, Some(open.began))?,
-                    None => missing.push(entity),
+                if let Some(row) = rows.remove(&entity.key()) {
+                    operation.merge(row, strategy, &open)?;
+                } else {
+                    missing.push(entity);
                 }
             }
             evict_missing(operation, missing, &open).map(drop)
@@ -116,18 +117,18 @@ fn evict_missing(
     mut missing: Vec<AnyEntity>,
     open: &OpenQuery<'_>,
 ) -> Result<Vec<AnyEntity>> {
-    missing.retain(|entity| !operation.cache.saves.is_newer(&entity.key(), open.began));
+    missing.retain(|entity| !operation.cache.queries.was_saved_since(&entity.key(), open.began));
     operation.evict(missing)
 }
 
 /// Adds the cached entities that an expand leads to from some, with the join entities on the way.
-fn add_expanded(cache: &Cache, from: &[AnyEntity], expand: &Expand, found: &mut IndexSet<AnyEntity>) {
+fn add_expanded(rows: &Rows, from: &[AnyEntity], expand: &Expand, found: &mut IndexSet<AnyEntity>) {
     for (navigation, deeper) in &expand.0 {
         let mut reached = from.to_vec();
         for step in navigation.steps() {
             let mut next = IndexSet::new();
             for key in reached.iter().filter_map(|entity| step.key_in(&*entity.record())) {
-                cache.any_along(step, &key, |entity| {
+                rows.any_along(step, &key, |entity| {
                     next.insert(entity.clone());
                     false
                 });
@@ -135,6 +136,6 @@ fn add_expanded(cache: &Cache, from: &[AnyEntity], expand: &Expand, found: &mut 
             found.extend(next.iter().cloned());
             reached = next.into_iter().collect();
         }
-        add_expanded(cache, &reached, deeper, found);
+        add_expanded(rows, &reached, deeper, found);
     }
 }

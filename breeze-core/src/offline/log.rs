@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::{EntityKey, MetadataStore};
-use crate::tracking::{Cache, Commit, Tracker};
+use crate::tracking::{Cache, ChangeSet, Tracker};
 
 /// How a cache differs from the records that have been taken of it.
 #[derive(Default)]
@@ -23,11 +23,11 @@ pub(super) struct Unwritten {
 }
 
 impl Unwritten {
-    pub fn note(&mut self, commit: &Commit<'_>) {
-        for (entity, earlier) in commit.earlier(|_, _| true) {
+    pub fn note(&mut self, changes: &ChangeSet<'_>) {
+        for (entity, before) in changes.before(|_, _| true) {
             let entity_type = entity.entity_type();
-            if !earlier.status.state.is_detached() {
-                self.keys.insert(EntityKey::from_parts(entity_type, earlier.key(entity_type.key(), &*entity.record())));
+            if !before.status.state.is_detached() {
+                self.keys.insert(EntityKey::from_parts(entity_type, before.key(entity_type.key(), &*entity.record())));
             }
             if !entity.state().is_detached() {
                 self.keys.insert(entity.key());
@@ -38,7 +38,7 @@ impl Unwritten {
     /// A record of the whole cache.
     pub fn take_all(&mut self, tracker: &Tracker, cache: &Cache) -> Export {
         *self = Self::default();
-        Export { saves: self.take_saves(tracker, cache), ..of_entities(cache, cache.all()) }
+        Export { saves: self.take_saves(tracker, cache), ..of_entities(cache, cache.rows.all()) }
     }
 
     /// A record of what has changed, if anything has.
@@ -47,7 +47,7 @@ impl Unwritten {
         if keys.is_empty() && saves.is_none() {
             return None;
         }
-        let cached = |key: &EntityKey| cache.get(key.entity_type, &key.key);
+        let cached = |key: &EntityKey| cache.rows.find(&key);
         let removed = keys.iter().filter(|key| cached(key).is_none()).cloned().collect();
         Some(Export { saves, removed, ..of_entities(cache, keys.iter().filter_map(cached)) })
     }
@@ -64,7 +64,7 @@ impl Unwritten {
 }
 
 /// A record as one line. Only the text of a `Json` property can have a line end, and only as white space.
-pub(super) fn line(record: &Export) -> String {
+pub(super) fn as_line(record: &Export) -> String {
     let text = write_export(record);
     if text.bytes().any(|byte| matches!(byte, b'\n' | b'\r')) { text.replace(['\n', '\r'], " ") } else { text }
 }
@@ -72,13 +72,18 @@ pub(super) fn line(record: &Export) -> String {
 /// The export that some records add up to.
 pub(super) fn add_up(records: Vec<String>, model: &MetadataStore) -> Result<Export> {
     let mut total = Export::default();
-    let (mut entities, mut places): (Vec<Option<Exported>>, HashMap<EntityKey, usize>) = Default::default();
+    let mut entities: Vec<Option<Exported>> = Vec::new();
+    let mut places: HashMap<EntityKey, usize> = HashMap::default();
     for (number, text) in (1..).zip(records) {
         let record = read_export(&text, model).map_err(|error| match error {
             Error::Malformed(cause) => Error::Malformed(format!("record {number} of the stored cache: {cause}")),
             other => other,
         })?;
-        record.removed.iter().filter_map(|key| places.remove(key)).for_each(|place| entities[place] = None);
+        for key in &record.removed {
+            if let Some(place) = places.remove(key) {
+                entities[place] = None;
+            }
+        }
         for entity in record.entities {
             match places.entry(entity.key()) {
                 Entry::Occupied(place) => entities[*place.get()] = Some(entity),

@@ -1,15 +1,15 @@
 //! The durable cache: a manager's entities, pending changes and open saves, kept across runs and crashes.
 //!
 //! `log` turns changes into records, `writer` stores them in the background, and a [`Storage`] keeps them.
-//! `watch` records the saves that a manager makes after its durable cache has gone.
+//! `late_saves` records the saves that a manager makes after its durable cache has gone.
 
 #[cfg(not(target_family = "wasm"))]
 mod file;
 #[cfg(target_family = "wasm")]
 mod indexed_db;
+mod late_saves;
 mod log;
 mod storage;
-mod watch;
 mod writer;
 
 use std::fmt;
@@ -19,15 +19,15 @@ use std::sync::Arc;
 pub use self::file::FileStorage;
 #[cfg(target_family = "wasm")]
 pub use self::indexed_db::IndexedDbStorage;
+use self::late_saves::LateSaveWriter;
 pub use self::storage::{Spawner, Storage};
-use self::watch::Keeper;
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::manager::export::{import, initialise};
 use crate::manager::{EntityManager, ImportOptions};
 use crate::query::MergeStrategy;
-use crate::tracking::{Attached, Handler, Subscription};
+use crate::tracking::{Attached, Cause, Handler, Subscription};
 
 /// The durable cache.
 impl EntityManager {
@@ -47,8 +47,8 @@ impl EntityManager {
         let mut export = log::add_up(records, self.model())?;
         initialise(self, &mut export)?;
         // One operation, so that no handler can start a save between the two.
-        self.tracker.run(|operation| {
-            if !export.entities.is_empty() && !operation.cache.pending.is_empty() {
+        self.tracker.run(Cause::Import, |operation| {
+            if !export.entities.is_empty() && !operation.cache.rows.pending().is_empty() {
                 return Err(Error::InvalidOperation(
                     "cannot restore into a manager that has pending changes; call `persist` before the first edit"
                         .into(),
@@ -99,8 +99,8 @@ impl DurableCache {
     pub async fn close(self) -> Result<()> {
         // First, so that the last record does not follow a write that is about to fail.
         _ = self.flush().await;
-        let (record, keeper) = self.stop(Ending::Closed);
-        self.recorder.ask(|reply| Request::Close(record, keeper, Some(reply))).await
+        let (record, late_writer) = self.stop(Ending::Closed);
+        self.recorder.ask(|reply| Request::Close(record, late_writer, Some(reply))).await
     }
 
     /// Erases what is stored for the owner, as on signing out, and lets go of the storage. The manager keeps its
@@ -113,8 +113,8 @@ impl DurableCache {
         self.recorder.ask(Request::Purge).await
     }
 
-    /// Stops following the manager, and gives what has not been written, and the keeper of what stays pending.
-    fn stop(&self, ending: Ending) -> (Option<Record>, Option<Box<Keeper>>) {
+    /// Stops following the manager, and gives what has not been written, and the writer of what stays pending.
+    fn stop(&self, ending: Ending) -> (Option<Record>, Option<Box<LateSaveWriter>>) {
         let mut cache = self.recorder.tracker.cache();
         self.recorder.detach(&mut cache);
         let mut state = lock(&self.recorder.state);
@@ -122,7 +122,7 @@ impl DurableCache {
         if std::mem::replace(&mut state.is_closed, true) || ending == Ending::Purged {
             return (record, None);
         }
-        (record, watch::start(&self.recorder.tracker, &mut cache, &self.owner, ending == Ending::Dropped))
+        (record, late_saves::start(&self.recorder.tracker, &mut cache, &self.owner, ending == Ending::Dropped))
     }
 }
 
@@ -135,8 +135,8 @@ enum Ending {
 
 impl Drop for DurableCache {
     fn drop(&mut self) {
-        let (record, keeper) = self.stop(Ending::Dropped);
-        self.recorder.send(Request::Close(record, keeper, None));
+        let (record, late_writer) = self.stop(Ending::Dropped);
+        self.recorder.send(Request::Close(record, late_writer, None));
     }
 }
 

@@ -8,13 +8,13 @@ use std::sync::{Arc, Mutex, Weak};
 use futures_channel::{mpsc, oneshot};
 
 use super::Storage;
-use super::log::{Unwritten, line};
-use super::watch::{self, Keeper};
+use super::late_saves::{self, LateSaveWriter};
+use super::log::{Unwritten, as_line};
 use crate::error::{Error, Result};
 use crate::export::Export;
 use crate::lock::lock;
 use crate::service::BoxFuture;
-use crate::tracking::{Cache, Commit, Layer, Listeners, Outbox, Tracker};
+use crate::tracking::{Cache, ChangeSet, Layer, Listeners, Outbox, Tracker};
 
 /// The whole cache is written anew once the records since the last time outweigh it, and this many bytes.
 const MIN_BYTES_BETWEEN_REWRITES: usize = 256 * 1024;
@@ -24,8 +24,8 @@ type Reply = oneshot::Sender<Result<()>>;
 pub(super) enum Request {
     /// Write whatever has changed by the time that the request is reached.
     Write(Option<Reply>),
-    /// Write this last record, and let go of the storage, or hand it to the keeper of what stays pending in it.
-    Close(Option<Record>, Option<Box<Keeper>>, Option<Reply>),
+    /// Write this last record, and let go of the storage, or hand it to the writer of what stays pending in it.
+    Close(Option<Record>, Option<Box<LateSaveWriter>>, Option<Reply>),
     Purge(Reply),
 }
 
@@ -54,12 +54,15 @@ impl State {
     pub fn take_record(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Record> {
         self.is_due = false;
         let is_whole = !std::mem::replace(&mut self.can_append, true);
-        let export = match is_whole {
-            _ if self.is_closed => None,
-            true => Some(self.unwritten.take_all(tracker, cache)),
-            false => self.unwritten.take_changes(tracker, cache),
+        if self.is_closed {
+            return None;
+        }
+        let export = if is_whole {
+            self.unwritten.take_all(tracker, cache)
+        } else {
+            self.unwritten.take_changes(tracker, cache)?
         };
-        export.map(|export| Record { export, is_whole })
+        Some(Record { export, is_whole })
     }
 }
 
@@ -70,15 +73,17 @@ impl Recorder {
         mut storage: Box<dyn Storage>,
         owner: &str,
     ) -> Result<(Self, Vec<String>)> {
-        let (state, (requests, inbox), (opened, records)) = (Arc::default(), mpsc::unbounded(), oneshot::channel());
+        let state = Arc::default();
+        let (requests, inbox) = mpsc::unbounded();
+        let (opened, records) = oneshot::channel();
         let (tracker, shared, owner) = (Arc::downgrade(tracker), Arc::clone(&state), owner.to_owned());
         storage.spawner()(Box::pin(async move {
             let mut records = storage.open(&owner).await;
-            if records.is_err() && watch::release_kept(&owner).await {
+            if records.is_err() && late_saves::release_kept(&owner).await {
                 records = storage.open(&owner).await;
             }
             _ = opened.send(records);
-            Writer { storage, owner, tracker, state: shared, allowance: 0, has_gap: true }.serve(inbox).await;
+            LogWriter { storage, owner, tracker, state: shared, allowance: 0, has_gap: true }.serve(inbox).await;
         }))?;
         Ok((Self { state, requests }, records.await.unwrap_or_else(|_| Err(stopped()))?))
     }
@@ -105,10 +110,10 @@ fn stopped() -> Error {
 }
 
 impl Layer for Recorder {
-    fn committed(&self, commit: &Commit<'_>, _: &mut Outbox) {
+    fn committed(&self, changes: &ChangeSet<'_>, _: &Cache, _: &mut Outbox) {
         let mut state = lock(&self.state);
         if state.can_append {
-            state.unwritten.note(commit);
+            state.unwritten.note(changes);
         }
         if !std::mem::replace(&mut state.is_due, true) {
             self.send(Request::Write(None));
@@ -121,7 +126,7 @@ impl Layer for Recorder {
     }
 }
 
-struct Writer {
+struct LogWriter {
     storage: Box<dyn Storage>,
     owner: String,
     tracker: Weak<Tracker>,
@@ -132,22 +137,24 @@ struct Writer {
     has_gap: bool,
 }
 
-impl Writer {
+impl LogWriter {
     async fn serve(mut self, mut inbox: mpsc::UnboundedReceiver<Request>) {
         // Flushes that found the cache closed, so that the last record is the one that they wait for.
         let mut waiting = Vec::new();
-        let mut keeper = None;
+        let mut late_writer = None;
         let outcome = loop {
             match inbox.recv().await {
                 Ok(Request::Write(reply)) => match self.take_record() {
                     None if lock(&self.state).is_closed => waiting.extend(reply),
                     record => {
                         let outcome = self.write(record).await;
-                        reply.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
+                        if let Some(reply) = reply {
+                            _ = reply.send(outcome);
+                        }
                     }
                 },
                 Ok(Request::Close(record, next, reply)) => {
-                    keeper = next;
+                    late_writer = next;
                     waiting.extend(reply);
                     break self.write(record).await;
                 }
@@ -158,14 +165,16 @@ impl Writer {
                 Err(_) => return,
             }
         };
-        match &mut keeper {
-            Some(keeper) => keeper.inherit(self.storage),
+        match &mut late_writer {
+            Some(late_writer) => late_writer.inherit(self.storage),
             None => drop(self.storage),
         }
         drop((self.state, inbox));
-        waiting.into_iter().for_each(|reply| _ = reply.send(outcome.clone()));
-        if let Some(keeper) = keeper {
-            keeper.serve().await;
+        for reply in waiting {
+            _ = reply.send(outcome.clone());
+        }
+        if let Some(late_writer) = late_writer {
+            late_writer.serve().await;
         }
     }
 
@@ -176,7 +185,7 @@ impl Writer {
     }
 
     async fn write(&mut self, record: Option<Record>) -> Result<()> {
-        let outcome = match record.map(|record| (record.is_whole, line(&record.export))) {
+        let outcome = match record.map(|record| (record.is_whole, as_line(&record.export))) {
             Some((true, text)) => {
                 self.allowance = text.len().max(MIN_BYTES_BETWEEN_REWRITES);
                 self.storage.replace(text).await

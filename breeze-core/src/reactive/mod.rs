@@ -13,7 +13,7 @@ use reactive_graph::owner::Owner;
 use reactive_graph::signal::ArcTrigger;
 use reactive_graph::traits::{Notify, Track};
 
-use self::sources::{Source, Watch};
+use self::sources::{ReadId, Watch};
 use crate::lock::lock;
 use crate::tracking::Read;
 
@@ -21,7 +21,7 @@ use crate::tracking::Read;
 #[derive(Default)]
 struct Run {
     trigger: ArcTrigger,
-    watches: Mutex<HashMap<Source, Watch>>,
+    watches: Mutex<HashMap<ReadId, Watch>>,
 }
 
 /// The addresses of an observer, and of the owner that it runs under.
@@ -60,11 +60,11 @@ impl Run {
 
     fn follow(&self, read: Read<'_>) {
         self.trigger.track();
-        let source = Source::of(read);
-        if !lock(&self.watches).contains_key(&source) {
+        let id = ReadId::of(read);
+        if !lock(&self.watches).contains_key(&id) {
             let trigger = self.trigger.clone();
             let watch = untrack(|| sources::watch(read, Arc::new(move || trigger.notify())));
-            lock(&self.watches).insert(source, watch);
+            lock(&self.watches).insert(id, watch);
         }
     }
 }

@@ -5,23 +5,23 @@ use std::sync::{Arc, Mutex};
 use crate::entity::EntityState;
 use crate::lock::lock;
 use crate::manager::EntityManager;
-use crate::metadata::{DataProperty, EntityType, Navigation};
+use crate::metadata::{EntityType, Navigation};
 use crate::tracking::{
-    AnyEntity, Attached, Change, Changed, Collection, Commit, Layer, Listeners, Outbox, Part, Read, Tracker,
+    AnyEntity, Attached, Cache, Change, ChangeSet, Collection, Layer, Listeners, OnChange, Outbox, Part, Read, Tracker,
 };
 use crate::validation::ValidationError;
 use crate::value::{Key, Value};
 
 /// Tells reads apart. An address cannot be used again while a [`Watch`] on it could still report.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) enum Source {
+pub(super) enum ReadId {
     Entity(u64, Part),
     Found(usize, &'static EntityType, Key),
     Listed(usize, Vec<&'static EntityType>, Vec<EntityState>),
     Announced(usize),
 }
 
-impl Source {
+impl ReadId {
     pub fn of(read: Read<'_>) -> Self {
         let address = |tracker| Arc::<Tracker>::as_ptr(tracker).addr();
         match read {
@@ -37,12 +37,12 @@ impl Source {
 /// Reports changes until it is dropped.
 pub(super) type Watch = Box<dyn Send>;
 
-pub(super) fn watch(read: Read<'_>, changed: Changed) -> Watch {
+pub(super) fn watch(read: Read<'_>, changed: OnChange) -> Watch {
     match read {
         Read::Entity(entity, part) => watch_entity(entity, part, changed),
         Read::Found(tracker, entity_type, key) => {
-            let (own, key) = (Arc::clone(tracker), key.clone());
-            let look = if_different(changed, move || own.cache().get(entity_type, &key).cloned());
+            let (manager, key) = (Arc::clone(tracker), key.clone());
+            let look = if_different(changed, move || manager.cache().rows.get(entity_type, &key).cloned());
             let watch = watch_index(tracker, entity_type, Arc::clone(&look));
             look();
             watch
@@ -51,11 +51,11 @@ pub(super) fn watch(read: Read<'_>, changed: Changed) -> Watch {
             let (types, states) = (types.to_vec(), states.to_vec());
             let is_listed =
                 move |state: EntityState| !state.is_detached() && (states.is_empty() || states.contains(&state));
-            watch_commits(tracker, changed, move |commit| {
-                let earlier = commit.earlier(|entity, change| {
-                    matches!(change, Change::Status(_)) && (types.is_empty() || types.contains(&entity.entity_type()))
+            watch_operations(tracker, changed, move |changes| {
+                let before = changes.before(|entity, change| {
+                    change.old_status().is_some() && (types.is_empty() || types.contains(&entity.entity_type()))
                 });
-                earlier.iter().any(|(entity, earlier)| is_listed(earlier.status.state) != is_listed(entity.state()))
+                before.iter().any(|(entity, before)| is_listed(before.status.state) != is_listed(entity.state()))
             })
         }
         Read::HasChanges(tracker) => {
@@ -66,7 +66,7 @@ pub(super) fn watch(read: Read<'_>, changed: Changed) -> Watch {
     }
 }
 
-fn watch_entity(entity: &AnyEntity, part: Part, changed: Changed) -> Watch {
+fn watch_entity(entity: &AnyEntity, part: Part, changed: OnChange) -> Watch {
     let entity_type = entity.entity_type();
     match part {
         Part::Field(field) => compare(entity, changed, move |entity| entity.value(&entity_type.fields()[field])),
@@ -91,19 +91,16 @@ fn watch_entity(entity: &AnyEntity, part: Part, changed: Changed) -> Watch {
 
 fn values_as_read(entity: &AnyEntity) -> Vec<Value> {
     let tracked = entity.lock();
-    let value = |property: &&DataProperty| {
-        tracked.original(property).cloned().unwrap_or_else(|| property.read(&*tracked.record).into_owned())
-    };
-    entity.entity_type().properties().iter().map(value).collect()
+    entity.entity_type().properties().iter().map(|property| tracked.value_read(property)).collect()
 }
 
 /// Gives a function that reads something, and reports if it differs from the time before.
 ///
 /// Its first call must follow the subscriptions, so that no change on another thread can fall between the two.
 fn if_different<T: PartialEq + Send + 'static>(
-    changed: Changed,
+    changed: OnChange,
     read: impl Fn() -> T + Send + Sync + 'static,
-) -> Changed {
+) -> OnChange {
     let last = Mutex::new(None);
     Arc::new(move || {
         let mut last = lock(&last);
@@ -118,61 +115,65 @@ fn if_different<T: PartialEq + Send + 'static>(
 
 fn compare<T: PartialEq + Send + 'static>(
     entity: &AnyEntity,
-    changed: Changed,
+    changed: OnChange,
     read: impl Fn(&AnyEntity) -> T + Send + Sync + 'static,
 ) -> Watch {
-    let own = entity.clone();
-    watch_writes(entity, if_different(changed, move || read(&own)))
+    let watched = entity.clone();
+    watch_writes(entity, if_different(changed, move || read(&watched)))
 }
 
 /// A reference also changes when its other end comes or goes, in whichever manager has the entity by then.
-fn watch_reference(entity: &AnyEntity, navigation: &'static Navigation, changed: Changed) -> Watch {
-    let (reader, own, other_end) = (entity.clone(), entity.clone(), Mutex::new(None));
-    let look = if_different(changed, move || reader.first_related(navigation));
+fn watch_reference(entity: &AnyEntity, navigation: &'static Navigation, changed: OnChange) -> Watch {
+    let owner = entity.clone();
+    let look = if_different(changed, move || owner.first_related(navigation));
+    let (owner, other_end) = (entity.clone(), Mutex::new(None));
     let renew = move || {
-        *lock(&other_end) = own.tracker().map(|tracker| watch_index(&tracker, navigation.target(), Arc::clone(&look)));
+        *lock(&other_end) =
+            owner.tracker().map(|tracker| watch_index(&tracker, navigation.target(), Arc::clone(&look)));
         look();
     };
     watch_writes(entity, Arc::new(renew))
 }
 
 /// Calls `look` now, and after each write to the entity.
-fn watch_writes(entity: &AnyEntity, look: Changed) -> Watch {
-    let own = Arc::clone(&look);
-    let subscription = entity.subscribe(|listeners| listeners.writes.add(move |(): &()| own()));
+fn watch_writes(entity: &AnyEntity, look: OnChange) -> Watch {
+    let look_again = Arc::clone(&look);
+    let subscription = entity.subscribe(|listeners| listeners.writes.add(move |(): &()| look_again()));
     look();
     Box::new(subscription)
 }
 
 /// Calls `look` after each operation that may have moved an entity of this type into, out of or within the indexes.
-fn watch_index(tracker: &Arc<Tracker>, entity_type: &'static EntityType, look: Changed) -> Watch {
-    watch_commits(tracker, look, move |commit| {
-        commit.journal.iter().any(|(entity, change)| {
-            matches!(change, Change::Status(_) | Change::Unfiled) && entity.entity_type() == entity_type
+fn watch_index(tracker: &Arc<Tracker>, entity_type: &'static EntityType, look: OnChange) -> Watch {
+    watch_operations(tracker, look, move |changes| {
+        changes.iter().any(|(entity, change)| {
+            matches!(change, Change::Arrived | Change::Status(_) | Change::Unindexed)
+                && entity.entity_type() == entity_type
         })
     })
 }
 
 /// Reports each operation that passes the test.
-fn watch_commits(
+fn watch_operations(
     tracker: &Arc<Tracker>,
-    changed: Changed,
-    test: impl Fn(&Commit<'_>) -> bool + Send + Sync + 'static,
+    changed: OnChange,
+    test: impl Fn(&ChangeSet<'_>) -> bool + Send + Sync + 'static,
 ) -> Watch {
     let mut listeners = Listeners::default();
     let subscription = listeners.add(move |(): &()| changed());
-    let sentry = Arc::new(Sentry { test, listeners: Mutex::new(listeners) });
-    Box::new((subscription, Attached::new(tracker, &mut tracker.cache(), sentry)))
+    let layer = Arc::new(OperationWatch { test, listeners: Mutex::new(listeners) });
+    Box::new((subscription, Attached::new(tracker, &mut tracker.cache(), layer)))
 }
 
-struct Sentry<F> {
+/// A layer that reports the operations which pass a test.
+struct OperationWatch<F> {
     test: F,
     listeners: Mutex<Listeners<()>>,
 }
 
-impl<F: Fn(&Commit<'_>) -> bool + Send + Sync + 'static> Layer for Sentry<F> {
-    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox) {
-        if (self.test)(commit) {
+impl<F: Fn(&ChangeSet<'_>) -> bool + Send + Sync + 'static> Layer for OperationWatch<F> {
+    fn committed(&self, changes: &ChangeSet<'_>, _: &Cache, outbox: &mut Outbox) {
+        if (self.test)(changes) {
             outbox.post(&lock(&self.listeners), || ());
         }
     }

@@ -33,7 +33,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
             return self.owner.related(self.navigation).len();
         }
         let step = self.navigation.first_step();
-        self.owner.read_along(step, |cache, key| cache.children(step.relation, key).len()).unwrap_or(0)
+        self.owner.read_along(step, |rows, key| rows.children(step.relation, key).len()).unwrap_or(0)
     }
 
     /// Whether it has no members.
@@ -57,9 +57,9 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     pub fn contains(&self, entity: &H) -> bool {
         self.owner.note_read(Part::Related(self.navigation));
         let member = entity.as_entity();
-        let is_member = self.owner.read_along(self.navigation.first_step(), |cache, _| {
-            cache.live(member.entity_type(), &member.key().key) == Some(member)
-                && !cache.links_between(&self.owner, self.navigation, member).is_empty()
+        let is_member = self.owner.read_along(self.navigation.first_step(), |rows, _| {
+            rows.live(member.entity_type(), &member.key().key) == Some(member)
+                && !rows.links_between(&self.owner, self.navigation, member).is_empty()
         });
         is_member.unwrap_or(false)
     }
@@ -92,18 +92,11 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     #[doc(alias = "arrayChanged")]
     pub fn on_change(&self, handler: impl Handler<CollectionChanged<H>>) -> Subscription {
         let typed = move |event: &CollectionChanged<AnyEntity>| {
-            let [added, removed] =
-                [&event.added, &event.removed].map(|some| some.iter().cloned().map(H::wrap_entity).collect());
+            let handles = |entities: &[AnyEntity]| entities.iter().cloned().map(H::wrap_entity).collect();
+            let (added, removed) = (handles(&event.added), handles(&event.removed));
             handler(&CollectionChanged { owner: event.owner.clone(), name: event.name, added, removed });
         };
-        self.owner.subscribe(|listeners| {
-            let all = &mut listeners.collections;
-            let position = all.iter().position(|(own, _)| *own == self.navigation).unwrap_or_else(|| {
-                all.push((self.navigation, Default::default()));
-                all.len() - 1
-            });
-            all[position].1.add(typed)
-        })
+        self.owner.subscribe(|listeners| listeners.collection_mut(self.navigation).add(typed))
     }
 }
 

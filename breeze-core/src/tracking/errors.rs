@@ -6,7 +6,11 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+use smallvec::SmallVec;
+
 use super::events::{ErrorsChanged, Outbox};
+use super::tracked::Tracked;
 use super::{AnyEntity, Tracker};
 use crate::entity::Record;
 use crate::metadata::{DataProperty, MetadataStore, Navigation, Scope};
@@ -15,42 +19,48 @@ use crate::value::Value;
 
 /// What an operation leaves to be done about an entity's errors.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Check {
+pub(crate) enum Recheck {
     /// Run the rules that concern a property which was set.
-    Set(&'static DataProperty),
+    Property(&'static DataProperty),
     /// Run every rule.
-    Whole,
+    Everything,
     /// Drop the server's errors, and those of rules that now pass.
-    Rewritten,
+    AfterRewrite,
     /// Drop every error.
-    Left,
+    AfterLeaving,
 }
 
-impl Check {
+impl Recheck {
     pub(super) fn adds_errors(self) -> bool {
-        matches!(self, Self::Set(_) | Self::Whole)
+        matches!(self, Self::Property(_) | Self::Everything)
     }
 }
 
-/// Does the checks of one operation, with at most one event for each entity.
-pub(super) fn run_checks(tracker: &Tracker, checks: &mut [(AnyEntity, Check)]) {
-    checks.sort_by_key(|(entity, _)| entity.id());
-    for checks in checks.chunk_by(|a, b| a.0 == b.0) {
-        let entity = &checks[0].0;
-        let has = |wanted: Check| checks.iter().any(|(_, check)| *check == wanted);
+/// Does what one operation has left to be done, with at most one event for each entity.
+pub(super) fn recheck_all(tracker: &Tracker, due: &mut [(AnyEntity, Recheck)]) {
+    due.sort_by_key(|(entity, _)| entity.id());
+    for due_for_entity in due.chunk_by(|(first, _), (second, _)| first == second) {
+        let entity = &due_for_entity[0].0;
         if !entity.lock().is_held_by(tracker) {
+            // If another manager has taken it meanwhile, the errors are that one's.
             entity.change_errors(Some(tracker), |tracked, errors| errors.retain(|_| tracked.is_held));
             continue;
         }
-        let set =
-            |(_, check): &(AnyEntity, Check)| if let Check::Set(property) = check { Some(*property) } else { None };
-        let changed: smallvec::SmallVec<[&'static DataProperty; 4]> = checks.iter().filter_map(set).collect();
-        let is_rewritten = has(Check::Rewritten);
+        let mut changed: SmallVec<[&'static DataProperty; 4]> = SmallVec::new();
+        let (mut is_everything, mut is_rewritten) = (false, false);
+        for (_, recheck) in due_for_entity {
+            match recheck {
+                Recheck::Property(property) => changed.push(property),
+                Recheck::Everything => is_everything = true,
+                Recheck::AfterRewrite => is_rewritten = true,
+                Recheck::AfterLeaving => {}
+            }
+        }
         let validation = Validation {
-            scope: if is_rewritten || has(Check::Whole) { Scope::All } else { Scope::Changed(&changed) },
+            scope: if is_everything || is_rewritten { Scope::All } else { Scope::Changed(&changed) },
             extra: &[],
             drops_server_errors: is_rewritten,
-            only_removes: is_rewritten && !checks.iter().any(|(_, check)| check.adds_errors()),
+            only_removes: is_rewritten && !is_everything && changed.is_empty(),
         };
         entity.validate(Some(tracker), &entity.record(), validation);
     }
@@ -60,6 +70,7 @@ pub(super) fn run_checks(tracker: &Tracker, checks: &mut [(AnyEntity, Check)]) {
 #[derive(Clone, Copy)]
 pub(crate) struct Validation<'a> {
     pub scope: Scope<'a>,
+    /// More context for the rules and their messages.
     pub extra: &'a [(String, Value)],
     pub drops_server_errors: bool,
     /// Keeps the errors that still hold, and adds none.
@@ -91,19 +102,7 @@ impl AnyEntity {
         // A Detached entity keeps the rules of its last manager, but is no news to it.
         let holder = tracker.filter(|tracker| self.lock().is_held_by(tracker));
         self.change_errors(holder, |tracked, errors| {
-            let is_current = |error: &ValidationError| {
-                let Origin::Rule { rule, property, .. } = &error.origin else { return true };
-                let is_same = |property: &DataProperty| property.read(&**snapshot) == property.read(&*tracked.record);
-                let own = property.and_then(|index| self.entity_type().properties().get(index));
-                let mut dependencies =
-                    rule.dependencies().iter().filter_map(|name| self.entity_type().property(name).ok());
-                Arc::ptr_eq(snapshot, &tracked.record)
-                    || match own {
-                        Some(own) => is_same(own) && dependencies.all(is_same),
-                        None if matches!(scope, Scope::Changed(_)) => dependencies.all(is_same),
-                        None => false,
-                    }
-            };
+            let is_current = |error: &ValidationError| is_verdict_current(error, scope, snapshot, &tracked.record);
             let earlier: HashSet<String> = errors
                 .iter()
                 .filter(|error| only_removes && error.rule().is_some())
@@ -124,14 +123,13 @@ impl AnyEntity {
     pub(crate) fn change_errors(
         &self,
         tracker: Option<&Tracker>,
-        change: impl FnOnce(&super::entity::Tracked, &mut Vec<ValidationError>),
+        change: impl FnOnce(&Tracked, &mut Vec<ValidationError>),
     ) {
         let cache = tracker.map(Tracker::cache);
         let mut tracked = self.lock();
         let mut errors = tracked.errors().to_vec();
         change(&tracked, &mut errors);
-        let errors: indexmap::IndexMap<String, ValidationError> =
-            errors.into_iter().map(|error| (error.key(), error)).collect();
+        let errors: IndexMap<String, ValidationError> = errors.into_iter().map(|error| (error.key(), error)).collect();
         if errors.is_empty() && tracked.errors().is_empty() {
             return;
         }
@@ -145,7 +143,9 @@ impl AnyEntity {
         let mut outbox = Outbox::default();
         if !(event.added.is_empty() && event.removed.is_empty()) {
             outbox.post(&extras.listeners.errors, || event.clone());
-            cache.iter().for_each(|cache| outbox.post(&cache.listeners.errors, || event.clone()));
+            if let Some(cache) = &cache {
+                outbox.post(&cache.subscribers.manager().errors, || event.clone());
+            }
         }
         drop((tracked, cache));
         outbox.send();
@@ -155,6 +155,27 @@ impl AnyEntity {
     fn related_value(&self, navigation: &'static Navigation) -> Value {
         let mut values = self.related(navigation).into_iter().map(|entity| entity.record().to_value().into_owned());
         if navigation.is_collection() { Value::List(values.collect()) } else { values.next().unwrap_or_default() }
+    }
+}
+
+/// Whether the values that an error's rule looks at are still as they were in the struct that was judged.
+fn is_verdict_current(
+    error: &ValidationError,
+    scope: Scope<'_>,
+    judged: &Arc<dyn Record>,
+    now: &Arc<dyn Record>,
+) -> bool {
+    let Origin::Rule { rule, property, .. } = &error.origin else { return true };
+    if Arc::ptr_eq(judged, now) {
+        return true;
+    }
+    let entity_type = now.record_type();
+    let is_same = |property: &DataProperty| property.read(&**judged) == property.read(&**now);
+    let mut dependencies = rule.dependencies().iter().filter_map(|name| entity_type.property(name).ok());
+    match property.and_then(|index| entity_type.properties().get(index)) {
+        Some(property) => is_same(property) && dependencies.all(is_same),
+        // A rule of the whole entity may look at anything, unless it was run for the properties that it names.
+        None => matches!(scope, Scope::Changed(_)) && dependencies.all(is_same),
     }
 }
 

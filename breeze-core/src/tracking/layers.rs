@@ -6,20 +6,14 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
-use indexmap::IndexMap;
-
-use super::operation::{Change, Journal, key_after};
-use super::{AnyEntity, Cache, Edits, Flight, Outbox, Standing, Status, Tracker};
-use crate::entity::Record;
+use super::{Cache, ChangeSet, Outbox, Tracker};
 use crate::error::Result;
-use crate::metadata::{DataProperty, EntityKey};
 use crate::service::BoxFuture;
-use crate::value::Key;
 
 pub(crate) trait Layer: Send + Sync + 'static {
-    /// An operation is whole. Events that the layer posts are delivered after those of the operation.
-    fn committed(&self, commit: &Commit<'_>, outbox: &mut Outbox);
+    /// An operation is whole, and the cache is as it left it. Events that the layer posts are delivered after those of
+    /// the operation.
+    fn committed(&self, changes: &ChangeSet<'_>, cache: &Cache, outbox: &mut Outbox);
 
     /// What a save must wait for once it is on the list of open saves. If that fails, the save is not sent.
     fn before_send(&self) -> Option<BoxFuture<'static, Result<()>>> {
@@ -27,49 +21,26 @@ pub(crate) trait Layer: Send + Sync + 'static {
     }
 }
 
-/// What an operation did.
-pub(crate) struct Commit<'a> {
-    /// As it is afterwards.
-    pub cache: &'a Cache,
-    /// Each thing that was replaced, oldest first.
-    pub journal: &'a Journal<'a>,
-    /// Whether it brought data from elsewhere, as a query, a save, an import and a resolved conflict do,
-    /// and so was no edit.
-    pub is_merge: bool,
-    /// The real keys that a save gave to new entities which have left the cache, each after its temporary one.
-    pub keys_of_absent: &'a [(EntityKey, EntityKey)],
-}
+/// The layers on one manager, oldest first.
+#[derive(Clone, Default)]
+pub(crate) struct Layers(Vec<Arc<dyn Layer>>);
 
-/// How an entity was before an operation.
-pub(crate) struct Earlier {
-    pub status: Status,
-    /// Of the properties that were written. The first value of each counts.
-    pub values: Edits,
-}
-
-impl Earlier {
-    /// The values that some properties had, given the entity's present struct.
-    pub fn key(&self, parts: &[&'static DataProperty], now: &dyn Record) -> Key {
-        key_after(parts, now, &self.values)
+impl Layers {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
-}
 
-impl<'a> Commit<'a> {
-    /// The entities that have a change which passes the test, each as it was before the changes that do.
-    pub fn earlier(&self, test: impl Fn(&AnyEntity, &Change) -> bool) -> IndexMap<&'a AnyEntity, Earlier, RandomState> {
-        let mut all: IndexMap<_, (Option<Status>, Edits), RandomState> = IndexMap::default();
-        for (entity, change) in self.journal.iter().filter(|(entity, change)| test(entity, change)) {
-            let (status, values) = all.entry(entity).or_default();
-            match change {
-                Change::Status(old) => _ = status.get_or_insert(*old),
-                Change::Value(property, old) => values.push((property, old.clone())),
-                _ => {}
-            }
-        }
-        let whole = |(entity, (status, values)): (&'a AnyEntity, (Option<Status>, Edits))| {
-            (entity, Earlier { status: status.unwrap_or_else(|| entity.status()), values })
-        };
-        all.into_iter().map(whole).collect()
+    pub fn iter(&self) -> impl Iterator<Item = &dyn Layer> {
+        self.0.iter().map(|layer| &**layer)
+    }
+
+    pub fn add(&mut self, layer: Arc<dyn Layer>) {
+        self.0.push(layer);
+    }
+
+    pub fn remove(&mut self, layer: &impl Layer) {
+        self.0.retain(|other| !std::ptr::addr_eq(Arc::as_ptr(other), layer));
     }
 }
 
@@ -81,13 +52,13 @@ pub(crate) struct Attached<L: Layer> {
 
 impl<L: Layer> Attached<L> {
     pub fn new(tracker: &Arc<Tracker>, cache: &mut Cache, layer: Arc<L>) -> Self {
-        cache.layers.push(layer.clone());
+        cache.layers.add(layer.clone());
         Self { tracker: Arc::clone(tracker), layer }
     }
 
     /// Takes the layer off now, for one that has something to do under the same lock.
     pub fn detach(&self, cache: &mut Cache) {
-        cache.layers.retain(|layer| !std::ptr::addr_eq(Arc::as_ptr(layer), Arc::as_ptr(&self.layer)));
+        cache.layers.remove(&*self.layer);
     }
 }
 
@@ -109,17 +80,11 @@ impl Tracker {
     /// Waits until every layer lets a save be sent.
     pub async fn before_send(&self) -> Result<()> {
         let layers = self.cache().layers.clone();
-        for wait in layers.iter().filter_map(|layer| layer.before_send()) {
-            wait.await?;
+        for layer in &layers.0 {
+            if let Some(wait) = layer.before_send() {
+                wait.await?;
+            }
         }
         Ok(())
-    }
-
-    /// Says what is now known of a save that is still open, or closes it, in an operation so that layers hear of it.
-    pub fn set_standing(self: &Arc<Self>, flight: &Arc<Flight>, standing: Option<Standing>) {
-        _ = self.run(|operation| {
-            let saves = &mut operation.cache.saves;
-            Ok(saves.standing(flight).and_then(|_| saves.set_standing(flight, standing)))
-        });
     }
 }

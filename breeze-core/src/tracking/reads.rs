@@ -22,11 +22,11 @@ pub(crate) enum Read<'a> {
     Listed(&'a Arc<Tracker>, &'a [&'static EntityType], &'a [EntityState]),
     HasChanges(&'a Arc<Tracker>),
     /// The address of something with an event of its own, and how to subscribe to that.
-    Announced(usize, &'a dyn Fn(Changed) -> Subscription),
+    Announced(usize, &'a dyn Fn(OnChange) -> Subscription),
 }
 
 /// What to call when something that was read has changed.
-pub(crate) type Changed = Arc<dyn Fn() + Send + Sync>;
+pub(crate) type OnChange = Arc<dyn Fn() + Send + Sync>;
 
 /// What can be read of one entity.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -54,7 +54,7 @@ impl AnyEntity {
 
 impl Read<'_> {
     #[inline]
-    pub fn announced<T>(subject: &Arc<T>, subscribe: impl Fn(Changed) -> Subscription) {
+    pub fn announced<T>(subject: &Arc<T>, subscribe: impl Fn(OnChange) -> Subscription) {
         Read::Announced(Arc::as_ptr(subject).addr(), &subscribe).note();
     }
 }

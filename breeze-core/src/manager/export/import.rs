@@ -1,17 +1,16 @@
 //! Brings an export into a cache, as one operation.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::matching::Matches;
-use crate::entity::{EntityState, Record};
+use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export};
 use crate::manager::EntityManager;
-use crate::metadata::{EntityKey, RealKeys};
+use crate::metadata::EntityKey;
 use crate::query::MergeStrategy;
 use crate::service::{BoxFuture, DataService, KeyMapping, QueryReply, QueryRequest, SaveReply, SaveRequest};
-use crate::tracking::{AnyEntity, Cache, Flight, Image, Operation, Sent, Standing, Status};
+use crate::tracking::{AnyEntity, Cause, Operation, SaveStatus, SentEntity, SentSave};
 
 /// How an import treats the entities that the cache has already.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -88,7 +87,7 @@ impl EntityManager {
     pub fn import_with(&self, text: &str, options: ImportOptions) -> Result<ImportResult> {
         let mut export = read_export(text, self.model())?;
         initialise(self, &mut export)?;
-        self.tracker.run(|operation| import(operation, export, options))
+        self.tracker.run(Cause::Import, |operation| import(operation, export, options))
     }
 }
 
@@ -98,7 +97,8 @@ pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result
         let entity_type = record.record_type();
         let Some(initialise) = entity_type.initialiser() else { continue };
         // A stored entity that is cached has had its turn. An Added one may yet come in under another key.
-        if !state.is_added() && manager.tracker.cache().get(entity_type, &entity_type.key_of(&**record)).is_some() {
+        if !state.is_added() && manager.tracker.cache().rows.get(entity_type, &entity_type.key_of(&**record)).is_some()
+        {
             continue;
         }
         let exported = Arc::clone(record);
@@ -111,89 +111,72 @@ pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result
     Ok(())
 }
 
+/// The operation's cause must be [`Cause::Import`].
 pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: ImportOptions) -> Result<ImportResult> {
-    operation.is_merge = true;
     let strategy = options.merge_strategy.or(operation.cache.settings.query.merge_strategy).unwrap_or_default();
-    let Matches { key_mappings, moved, rekeyed, mut identities, unknown_parents } =
-        Matches::find(operation, &export, options.merge_adds)?;
+    let mut matches = Matches::find(operation, &export, options.merge_adds)?;
 
-    operation.expect(export.entities.iter().map(|entity| entity.record.record_type()));
-    let (mut entities, mut fallout) = (Vec::with_capacity(export.entities.len()), Vec::new());
-    let (mut saved_meanwhile, mut new_identities) = (HashSet::new(), Vec::new());
-    for exported in export.entities {
-        let exported_key = (options.merge_adds && exported.state.is_added()).then(|| exported.key());
-        let Exported { record, state, is_forced, is_restored, has_temporary_key, identity, originals, deleted_parents } =
-            exported;
-        let mut image =
-            Image { record, status: Status { is_forced, is_restored, has_temporary_key, ..state.into() }, originals };
-        image.replace_keys(&moved)?;
-        if options.merge_adds
-            && let key = image.key()
-            && let Some(cached) = operation.cache.get(key.entity_type, &key.key).cloned()
-        {
-            let has_moved = exported_key.is_some_and(|exported_key| exported_key != key);
-            let is_same = identity.is_some() && identity == cached.identity();
-            if state.is_added() && !cached.state().is_added() && (has_moved || is_same) {
-                image.make_edit_of(&Image::of(&cached))?;
-                saved_meanwhile.insert(cached);
-            } else if !state.is_added() && cached.state().is_added() && rekeyed.contains(&cached) {
-                operation.learn_of_save(&cached, &image)?;
-            } else if is_same && state.is_added() {
-                image.status.has_temporary_key = cached.status().has_temporary_key;
-            }
+    operation.reserve(export.entities.iter().map(|entity| entity.record.record_type()));
+    let mut entities = Vec::with_capacity(export.entities.len());
+    let (mut cascades, mut new_identities) = (Vec::new(), Vec::new());
+    for mut exported in export.entities {
+        let (identity, deleted_parents) = (exported.identity, std::mem::take(&mut exported.deleted_parents));
+        let snapshot = matches.snapshot_of(operation, exported)?;
+        let (entity, is_taken) = operation.import(snapshot, strategy)?;
+        if is_taken {
+            cascades.extend(deleted_parents.into_iter().map(|(relation, key)| (entity.clone(), relation, key)));
         }
-        let (entity, is_taken) = operation.import(image, strategy)?;
-        fallout.extend(deleted_parents.into_iter().filter(|_| is_taken).map(|parent| (entity.clone(), parent)));
         // A second copy of an entity is another entity, and will get an identity of its own.
         if let Some(identity) = identity
-            && identities.insert(identity)
+            && matches.identities.insert(identity)
         {
             new_identities.push((entity.clone(), identity));
         }
         entities.push(entity);
     }
-    operation.recall_deletions(fallout);
+    operation.recall_cascades(cascades);
+    for mapping in &matches.key_mappings {
+        operation.skip_temporary_key(&mapping.real);
+    }
+    for key in export.abandoned.into_iter().chain(std::mem::take(&mut matches.unknown_parents)) {
+        operation.abandon_temporary_key(key);
+    }
+    for save in export.saves.into_iter().flatten() {
+        reopen(operation, save, &matches);
+    }
     // No rollback would take these back, so they come after all that can fail.
     for (entity, identity) in new_identities {
         entity.adopt_identity(identity);
     }
-    for mapping in &key_mappings {
-        operation.cache.skip_temporary_key(&mapping.real);
-    }
-    operation.cache.temporary.abandoned.extend(export.abandoned.into_iter().chain(unknown_parents));
-    for save in export.saves.into_iter().flatten() {
-        reopen(&mut operation.cache, save, &moved, &saved_meanwhile);
-    }
-    Ok(ImportResult { entities, key_mappings, skipped_properties: export.skipped.into_iter().collect() })
+    let skipped_properties = export.skipped.into_iter().collect();
+    Ok(ImportResult { entities, key_mappings: matches.key_mappings, skipped_properties })
 }
 
 /// Puts a save on the list of those to settle. What it sent keeps the old temporary keys, because its reply has those.
-fn reopen(cache: &mut Cache, save: OpenSave, moved: &RealKeys, saved_meanwhile: &HashSet<AnyEntity>) {
+fn reopen(operation: &mut Operation<'_>, save: OpenSave, matches: &Matches) {
     let mut entities = Vec::with_capacity(save.entities.len());
-    for (sent, whereabouts) in save.entities {
-        let cached = match &whereabouts {
-            Whereabouts::Exported(key) => {
-                let key = moved.key(EntityKey::from_parts(sent.record.record_type(), key.clone()));
-                // One that was kept because it is in a save of this manager's own is that save's to finish.
-                let is_free =
-                    |entity: &&AnyEntity| !entity.aspect().is_being_saved() && !saved_meanwhile.contains(*entity);
-                cache.get(key.entity_type, &key.key).filter(is_free).cloned()
-            }
-            Whereabouts::Withdrawn | Whereabouts::Unknown => None,
-        };
+    for (Exported { record, state, originals, .. }, whereabouts) in save.entities {
+        let mut cached = None;
+        if let Whereabouts::Exported(key) = &whereabouts {
+            let key = matches.moved.key(EntityKey::from_parts(record.record_type(), key.clone()));
+            // One that was kept because it is in a save of this manager's own is that save's to finish.
+            let is_free =
+                |entity: &&AnyEntity| !entity.aspect().is_being_saved() && !matches.saved_meanwhile.contains(*entity);
+            cached = operation.cache.rows.find(&key).filter(is_free).cloned();
+        }
         let entity = cached.unwrap_or_else(|| {
-            let stand_in = AnyEntity::detached(sent.record.clone());
-            stand_in.lock().status.is_withdrawn = whereabouts == Whereabouts::Withdrawn;
-            if sent.state == EntityState::Added && stand_in.entity_type().generated_key().is_some() {
-                cache.temporary.abandoned.insert(sent.key());
+            let absent = AnyEntity::detached(record.clone());
+            absent.lock().status.is_withdrawn = whereabouts == Whereabouts::Withdrawn;
+            if state.is_added() && absent.entity_type().generated_key().is_some() {
+                operation.abandon_temporary_key(absent.key());
             }
-            stand_in
+            absent
         });
-        entities.push(Sent { entity, state: sent.state, record: sent.record, originals: sent.originals });
+        entities.push(SentEntity { entity, state, record, originals });
     }
     let service = save.is_elsewhere.then(|| Arc::new(Elsewhere) as Arc<dyn DataService>);
-    let flight = Arc::new(Flight { id: save.id, sent_at: save.sent_at, service, entities });
-    cache.saves.set_standing(&flight, Some(if save.is_refused { Standing::Refused } else { Standing::Unknown }));
+    let status = if save.is_refused { SaveStatus::Refused } else { SaveStatus::Unknown };
+    operation.open_save(&Arc::new(SentSave { id: save.id, sent_at: save.sent_at, service, entities }), status);
 }
 
 /// Stands for a service that a save was sent to in place of the manager's. It cannot tell what became of that save,

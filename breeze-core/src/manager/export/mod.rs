@@ -6,8 +6,10 @@ mod import;
 mod matching;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
-use indexmap::IndexSet;
+use foldhash::fast::RandomState;
+use indexmap::{IndexMap, IndexSet};
 use uuid::Uuid;
 
 pub use self::import::{ImportOptions, ImportResult};
@@ -17,7 +19,7 @@ use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::export::{Export, Exported, OpenSave, Whereabouts, write_export};
 use crate::metadata::{EntityKey, EntityType};
-use crate::tracking::{AnyEntity, Cache, Flight, Image, Sent, Standing, Tracker};
+use crate::tracking::{AnyEntity, Cache, SaveStatus, SentEntity, SentSave, Snapshot, Tracker};
 use crate::value::Key;
 
 /// Exports. Each holds values, states, original values and temporary keys, and any save of those entities whose
@@ -43,9 +45,9 @@ impl EntityManager {
     pub fn export_changes(&self) -> Result<String> {
         let cache = self.tracker.cache();
         // One that was rejected after it was sent is a change again if that save turns out to be stored.
-        let sent = cache.saves.open.iter().flat_map(|(flight, _)| &flight.entities).map(|sent| &sent.entity);
+        let sent = cache.saves.entities().map(|sent| &sent.entity);
         let sent = sent.filter(|entity| entity.lock().is_held_by(&self.tracker));
-        let export = whole(&self.tracker, &cache, cache.pending.iter().chain(sent));
+        let export = with_all_saves(&self.tracker, &cache, cache.rows.pending().iter().chain(sent));
         drop(cache);
         Ok(write_export(&export))
     }
@@ -57,7 +59,7 @@ impl EntityManager {
     #[doc(alias = "exportEntities")]
     pub fn export_all(&self) -> Result<String> {
         let cache = self.tracker.cache();
-        let export = whole(&self.tracker, &cache, cache.all());
+        let export = with_all_saves(&self.tracker, &cache, cache.rows.all());
         drop(cache);
         Ok(write_export(&export))
     }
@@ -73,7 +75,7 @@ impl EntityManager {
             let reason = if other.state().is_detached() { "it is Detached" } else { "another manager has it" };
             return Err(Error::InvalidOperation(format!("cannot export {}: {reason}", other.key())));
         }
-        let export = part(&self.tracker, &cache, entities.iter());
+        let export = with_their_saves(&self.tracker, &cache, entities.iter());
         drop(cache);
         Ok(write_export(&export))
     }
@@ -84,20 +86,24 @@ impl EntityManager {
     /// None; the `Result` leaves room for a later release to have some.
     pub fn export_types(&self, types: &[&'static EntityType]) -> Result<String> {
         let cache = self.tracker.cache();
-        let export = part(&self.tracker, &cache, types.iter().flat_map(|entity_type| cache.of_type(entity_type, true)));
+        let export = with_their_saves(
+            &self.tracker,
+            &cache,
+            types.iter().flat_map(|entity_type| cache.rows.of_type(entity_type, true)),
+        );
         drop(cache);
         Ok(write_export(&export))
     }
 }
 
 /// An export of entities among which is every cached one that an open save holds.
-fn whole<'a>(tracker: &Tracker, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>) -> Export {
+fn with_all_saves<'a>(tracker: &Tracker, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>) -> Export {
     let saves = open_saves(tracker, cache);
     Export { saves: (!saves.is_empty()).then_some(saves), ..of_entities(cache, entities) }
 }
 
 /// An export of any entities, with the open saves that hold one of them.
-fn part<'a>(tracker: &Tracker, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>) -> Export {
+fn with_their_saves<'a>(tracker: &Tracker, cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>) -> Export {
     let export = of_entities(cache, entities);
     let mut saves = open_saves(tracker, cache);
     if !saves.is_empty() {
@@ -122,7 +128,7 @@ fn absent_parents(cache: &Cache, entities: &[Exported]) -> Vec<(EntityKey, Uuid)
         referred_to.swap_remove(&entity.key());
     }
     for key in referred_to {
-        if let Some(parent) = cache.get(key.entity_type, &key.key)
+        if let Some(parent) = cache.rows.find(&key)
             && parent.status().has_temporary_key
             && let Some(identity) = parent.exported_identity()
         {
@@ -151,52 +157,52 @@ fn generated_keys_in(entities: &[Exported]) -> IndexSet<EntityKey> {
 
 /// An export without saves. Types go by name, and their entities in the order in which they were made.
 pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a AnyEntity>) -> Export {
-    let mut groups: indexmap::IndexMap<_, Vec<(u64, &AnyEntity)>, foldhash::fast::RandomState> = Default::default();
-    entities.for_each(|entity| groups.entry(entity.entity_type()).or_default().push((entity.id(), entity)));
-    groups.sort_by(|a, _, b, _| a.qualified_name().cmp(b.qualified_name()));
-    let mut deleted_parents = cache.deleted_parents();
+    let mut groups: IndexMap<_, Vec<(u64, &AnyEntity)>, RandomState> = IndexMap::default();
+    for entity in entities {
+        groups.entry(entity.entity_type()).or_default().push((entity.id(), entity));
+    }
+    groups.sort_by(|first, _, second, _| first.qualified_name().cmp(second.qualified_name()));
+    let deleted_parents = cache.deleted_parents();
     let mut export = Export::default();
     for mut group in groups.into_values() {
         group.sort_unstable_by_key(|(id, _)| *id);
         group.dedup_by_key(|(id, _)| *id);
         export.entities.extend(group.into_iter().map(|(_, entity)| {
-            let Image { record, status, originals } = Image::of(entity);
+            let Snapshot { record, status, originals } = Snapshot::of(entity);
             Exported {
                 is_forced: status.is_forced,
                 is_restored: status.is_restored,
                 has_temporary_key: status.has_temporary_key,
                 identity: entity.exported_identity(),
-                deleted_parents: deleted_parents(entity),
+                deleted_parents: deleted_parents.of(entity),
                 ..Exported::new(record, status.state, originals)
             }
         }));
     }
-    let is_dangling = |key: &&EntityKey| {
-        cache.get(key.entity_type, &key.key).is_none() && cache.is_referenced(key.entity_type, &key.key)
-    };
-    export.abandoned = cache.temporary.abandoned.iter().filter(is_dangling).cloned().collect();
+    let is_dangling = |key: &&EntityKey| cache.rows.find(&key).is_none() && cache.rows.is_referenced(key);
+    export.abandoned = cache.temporary_keys.abandoned().iter().filter(is_dangling).cloned().collect();
     export.abandoned.sort_by_key(|key| (key.entity_type.qualified_name(), key.key.clone()));
     export
 }
 
 pub(crate) fn open_saves(tracker: &Tracker, cache: &Cache) -> Vec<OpenSave> {
-    let entity = |sent: &Sent| {
+    let entity = |sent: &SentEntity| {
         let tracked = sent.entity.lock();
-        let whereabouts = match tracked.status {
-            _ if tracked.is_held_by(tracker) => {
-                Whereabouts::Exported(sent.entity.entity_type().key_of(&*tracked.record))
-            }
-            status if status.is_withdrawn => Whereabouts::Withdrawn,
-            _ => Whereabouts::Unknown,
+        let whereabouts = if tracked.is_held_by(tracker) {
+            Whereabouts::Exported(sent.entity.entity_type().key_of(&*tracked.record))
+        } else if tracked.status.is_withdrawn {
+            Whereabouts::Withdrawn
+        } else {
+            Whereabouts::Unknown
         };
         (Exported::new(sent.record.clone(), sent.state, sent.originals.clone()), whereabouts)
     };
-    let save = |(flight, standing): &(std::sync::Arc<Flight>, Standing)| OpenSave {
-        id: flight.id.clone(),
-        sent_at: flight.sent_at,
-        is_refused: *standing == Standing::Refused,
-        is_elsewhere: flight.service.is_some(),
-        entities: flight.entities.iter().map(entity).collect(),
+    let exported_save = |(save, status): &(Arc<SentSave>, SaveStatus)| OpenSave {
+        id: save.id.clone(),
+        sent_at: save.sent_at,
+        is_refused: *status == SaveStatus::Refused,
+        is_elsewhere: save.service.is_some(),
+        entities: save.entities.iter().map(entity).collect(),
     };
-    cache.saves.open.iter().map(save).collect()
+    cache.saves.iter().map(exported_save).collect()
 }

@@ -2,10 +2,9 @@
 
 use foldhash::{HashMap, HashSet};
 
-use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, OnDelete, Relation};
-use crate::tracking::{AnyEntity, Cache, Saving};
+use crate::tracking::{AnyEntity, Cache, DeletedParents};
 use crate::value::Key;
 
 /// Adds to some pending entities each child whose only change is what deleting one of them did to it.
@@ -15,12 +14,12 @@ use crate::value::Key;
 pub(super) fn complete(cache: &Cache, entities: &mut Vec<AnyEntity>) -> Result<()> {
     let is_deleted = |entity: &&AnyEntity| entity.state().is_deleted();
     let mut deleted: Vec<EntityKey> = entities.iter().filter(is_deleted).map(AnyEntity::key).collect();
-    if deleted.is_empty() || entities.len() == cache.pending.len() {
+    if deleted.is_empty() || entities.len() == cache.rows.pending().len() {
         return Ok(());
     }
     let mut included: HashSet<AnyEntity> = entities.iter().cloned().collect();
     let mut left_out: HashMap<EntityKey, Vec<(&Relation, &AnyEntity)>> = HashMap::default();
-    for child in cache.pending.iter().filter(|entity| !included.contains(*entity)) {
+    for child in cache.rows.pending().iter().filter(|entity| !included.contains(*entity)) {
         for relation in child.entity_type().relations() {
             if let Some(parent) = stored_parent(child, relation).filter(|_| relation.on_delete() != OnDelete::Restrict)
             {
@@ -29,11 +28,11 @@ pub(super) fn complete(cache: &Cache, entities: &mut Vec<AnyEntity>) -> Result<(
         }
     }
 
-    let mut causes = causes_of(cache);
+    let deleted_parents = cache.deleted_parents();
     let mut touched = Vec::new();
     while let Some(parent) = deleted.pop() {
         for (relation, child) in left_out.remove(&parent).unwrap_or_default() {
-            let follows = causes(child).contains(&parent) && child.lock().saving == Saving::No;
+            let follows = sole_causes(&deleted_parents, child).contains(&parent) && !child.is_in_open_save();
             if follows && included.insert(child.clone()) {
                 entities.push(child.clone());
             }
@@ -57,42 +56,35 @@ pub(super) fn complete(cache: &Cache, entities: &mut Vec<AnyEntity>) -> Result<(
 pub(super) fn implied(cache: &Cache, entities: &[AnyEntity]) -> HashSet<AnyEntity> {
     let is_deleted = |entity: &&AnyEntity| entity.state().is_deleted();
     let deleted: HashSet<EntityKey> = entities.iter().filter(is_deleted).map(AnyEntity::key).collect();
-    let mut causes = causes_of(cache);
+    let deleted_parents = cache.deleted_parents();
     let is_implied = |entity: &&AnyEntity| {
-        let parents = causes(entity);
+        let parents = sole_causes(&deleted_parents, entity);
         !parents.is_empty() && parents.iter().all(|parent| deleted.contains(parent))
     };
     entities.iter().filter(is_implied).cloned().collect()
 }
 
-/// Gives a function that lists the Deleted parents of an entity's row, if their deletion is all that there is to save.
-fn causes_of(cache: &Cache) -> impl FnMut(&AnyEntity) -> Vec<EntityKey> {
-    let mut deleted_parents = cache.deleted_parents();
-    move |child| {
-        let (mut parents, mut cleared) = (Vec::new(), Vec::new());
-        for (relation, key) in deleted_parents(child) {
-            let parent = EntityKey::from_parts(relation.parent(), key);
-            let is_cascade = relation.on_delete() == OnDelete::Cascade;
-            if stored_parent(child, relation).as_ref() == Some(&parent) && is_cascade == child.state().is_deleted() {
-                parents.push(parent);
-                cleared.extend(relation.foreign_key());
-            }
+/// The Deleted parents of an entity's row, if their deletion is all that there is to save of it.
+fn sole_causes(deleted_parents: &DeletedParents<'_>, child: &AnyEntity) -> Vec<EntityKey> {
+    let (mut parents, mut cleared) = (Vec::new(), Vec::new());
+    for (relation, key) in deleted_parents.of(child) {
+        let parent = EntityKey::from_parts(relation.parent(), key);
+        let is_cascade = relation.on_delete() == OnDelete::Cascade;
+        if stored_parent(child, relation).as_ref() == Some(&parent) && is_cascade == child.state().is_deleted() {
+            parents.push(parent);
+            cleared.extend(relation.foreign_key());
         }
-        let tracked = child.lock();
-        let mut edited =
-            tracked.originals.iter().map(|(property, _)| property).filter(|property| !property.is_unmapped());
-        let has_own_edits = tracked.status.is_forced || edited.any(|property| !cleared.contains(property));
-        if tracked.status.state == EntityState::Modified && has_own_edits { Vec::new() } else { parents }
     }
+    let tracked = child.lock();
+    let has_other_edits =
+        tracked.status.is_forced || tracked.mapped_originals().any(|(edited, _)| !cleared.contains(edited));
+    if tracked.status.state.is_modified() && has_other_edits { Vec::new() } else { parents }
 }
 
 /// The row that a child's row points at.
 fn stored_parent(child: &AnyEntity, relation: &Relation) -> Option<EntityKey> {
     let tracked = child.lock();
-    let parts = relation.foreign_key().iter();
-    let key = Key::new(
-        parts.map(|part| tracked.original(part).cloned().unwrap_or_else(|| part.read(&*tracked.record).into_owned())),
-    );
+    let key = Key::new(relation.foreign_key().iter().map(|part| tracked.value_read(part)));
     (!tracked.status.state.is_added() && !key.has_null()).then(|| EntityKey::from_parts(relation.parent(), key))
 }
 

@@ -4,29 +4,29 @@ use std::collections::HashSet;
 
 use indexmap::IndexMap;
 
-use crate::entity::EntityState;
 use crate::error::{EntityError, Error, Result};
 use crate::manager::EntityManager;
-use crate::metadata::{DataProperty, EntityKey, OnDelete, Relation, Scope};
-use crate::tracking::{AnyEntity, Cache, Flight, Sent, Validation, hold_events};
+use crate::metadata::{DataProperty, EntityKey, OnDelete, Scope};
+use crate::tracking::{AnyEntity, Cache, Rows, SentEntity, SentSave, Validation, hold_events};
 use crate::validation::{Origin, ValidationError};
+use crate::value::Key;
 
 /// Refuses a foreign key that holds a temporary key which this save will not replace.
-pub(super) fn temporary_keys(cache: &Cache, entities: &[Sent]) -> Result<()> {
-    let is_whole = entities.len() == cache.pending.len();
-    if is_whole && cache.temporary.abandoned.is_empty() {
+pub(super) fn temporary_keys(cache: &Cache, entities: &[SentEntity]) -> Result<()> {
+    let is_whole = entities.len() == cache.rows.pending().len();
+    if is_whole && cache.temporary_keys.abandoned().is_empty() {
         return Ok(());
     }
     let included: HashSet<&AnyEntity> = entities.iter().map(|sent| &sent.entity).collect();
-    for sent in entities.iter().filter(|sent| sent.state != EntityState::Deleted) {
+    for sent in entities.iter().filter(|sent| !sent.state.is_deleted()) {
         for part in sent.entity.entity_type().mapped().filter(|property| property.is_foreign_key()) {
             for source in part.generated_sources() {
-                let key = EntityKey::from_parts(source.owner(), crate::value::Key::new([part.read(&*sent.record)]));
-                let problem = match cache.get(key.entity_type, &key.key) {
+                let key = EntityKey::from_parts(source.owner(), Key::new([part.read(&*sent.record)]));
+                let problem = match cache.rows.find(&key) {
                     Some(parent) if parent.status().has_temporary_key && !included.contains(parent) => {
                         "is not in this save"
                     }
-                    None if cache.temporary.abandoned.contains(&key) => "has left the cache without being saved",
+                    None if cache.temporary_keys.abandoned().contains(&key) => "has left the cache without being saved",
                     _ => continue,
                 };
                 let child = sent.entity.key();
@@ -41,17 +41,15 @@ pub(super) fn temporary_keys(cache: &Cache, entities: &[Sent]) -> Result<()> {
 }
 
 /// An error for each entity that would be deleted while a `restrict` relation still ties a child to it.
-pub(super) fn orphans(cache: &Cache, entities: &[Sent]) -> Vec<EntityError> {
+pub(super) fn orphans(rows: &Rows, entities: &[SentEntity]) -> Vec<EntityError> {
     let mut errors = Vec::new();
-    for parent in entities.iter().filter(|sent| sent.state == EntityState::Deleted).map(|sent| sent.entity.key()) {
-        let restricts = |relation: &&&Relation| relation.on_delete() == OnDelete::Restrict;
-        let mut relations = cache.incoming(parent.entity_type).iter().filter(restricts);
-        if let Some(child) = relations.find_map(|relation| cache.children(relation, &parent.key).next()) {
+    for parent in entities.iter().filter(|sent| sent.state.is_deleted()).map(|sent| sent.entity.key()) {
+        let relations = rows.relations_to(parent.entity_type).iter();
+        let mut restricting = relations.filter(|relation| relation.on_delete() == OnDelete::Restrict);
+        if let Some(child) = restricting.find_map(|relation| rows.children(relation, &parent.key).next()) {
             let message = format!("It cannot be deleted while {} refers to it", child.key());
-            errors.push(EntityError::new(
-                parent,
-                ValidationError { origin: Origin::Save, ..ValidationError::new("restrict", message) },
-            ));
+            let error = ValidationError { origin: Origin::Save, ..ValidationError::new("restrict", message) };
+            errors.push(EntityError::new(parent, error));
         }
     }
     errors
@@ -59,51 +57,51 @@ pub(super) fn orphans(cache: &Cache, entities: &[Sent]) -> Vec<EntityError> {
 
 impl EntityManager {
     /// Drops what earlier saves said of the entities, and validates their snapshots.
-    pub(super) fn validate(&self, flight: &Flight, runs_rules: bool, orphans: Vec<EntityError>) -> Result<()> {
+    pub(super) fn validate(&self, save: &SentSave, orphans: Vec<EntityError>) -> Result<()> {
+        let runs_rules = self.tracker.cache().settings.validation.on_save;
         let mut errors = Vec::new();
-        for Sent { entity, state, record, originals, .. } in &flight.entities {
-            let is_written = *state != EntityState::Deleted;
-            let scope = if runs_rules && is_written { Scope::All } else { Scope::Changed(&[]) };
-            let mut found = entity.validate(
-                Some(&self.tracker),
-                record,
-                Validation { drops_server_errors: true, ..Validation::of(scope) },
-            );
-            let is_as_stored = |property: &DataProperty| {
-                *state == EntityState::Modified && originals.iter().all(|(edited, _)| !property.covers(edited))
-            };
-            found.retain(|error| !error.property_with_nan(&**record).is_some_and(is_as_stored));
-            found.extend(
-                entity
-                    .lock()
-                    .errors()
-                    .iter()
-                    .filter(|error| is_written && matches!(error.origin, Origin::Application))
-                    .cloned(),
-            );
-            errors.extend(found.into_iter().map(|error| EntityError {
-                key: Some(entity.key()),
-                entity: Some(entity.clone()),
-                error,
-            }));
+        for sent in &save.entities {
+            for error in self.errors_of(sent, runs_rules) {
+                errors.push(EntityError { key: Some(sent.entity.key()), entity: Some(sent.entity.clone()), error });
+            }
         }
-        errors.extend(self.place(orphans));
-        if errors.is_empty() {
-            Ok(())
-        } else {
-            Err(Error::validation("nothing was saved, because of validation errors", errors))
+        errors.extend(self.put_on_entities(orphans));
+        if !errors.is_empty() {
+            return Err(Error::validation("nothing was saved, because of validation errors", errors));
         }
+        Ok(())
+    }
+
+    fn errors_of(
+        &self,
+        SentEntity { entity, state, record, originals }: &SentEntity,
+        runs_rules: bool,
+    ) -> Vec<ValidationError> {
+        let scope = if runs_rules && !state.is_deleted() { Scope::All } else { Scope::Changed(&[]) };
+        let validation = Validation { drops_server_errors: true, ..Validation::of(scope) };
+        let mut errors = entity.validate(Some(&self.tracker), record, validation);
+        let is_as_stored = |property: &DataProperty| {
+            state.is_modified() && originals.iter().all(|(edited, _)| !property.covers(edited))
+        };
+        errors.retain(|error| !error.property_with_nan(&**record).is_some_and(is_as_stored));
+        if !state.is_deleted() {
+            let tracked = entity.lock();
+            errors.extend(tracked.errors().iter().filter(|error| matches!(error.origin, Origin::Application)).cloned());
+        }
+        errors
     }
 
     /// Puts the errors of a refused save on their entities.
-    pub(super) fn place(&self, mut errors: Vec<EntityError>) -> Vec<EntityError> {
+    pub(super) fn put_on_entities(&self, mut errors: Vec<EntityError>) -> Vec<EntityError> {
         let mut by_entity: IndexMap<AnyEntity, Vec<ValidationError>> = IndexMap::new();
         for EntityError { key, entity, error } in &mut errors {
             if !matches!(error.origin, Origin::Save) {
                 error.origin = Origin::Server;
             }
             *entity = key.as_ref().and_then(|key| self.cached(key));
-            entity.iter().for_each(|entity| by_entity.entry(entity.clone()).or_default().push(error.clone()));
+            if let Some(entity) = entity {
+                by_entity.entry(entity.clone()).or_default().push(error.clone());
+            }
         }
         hold_events(|| {
             for (entity, found) in by_entity {

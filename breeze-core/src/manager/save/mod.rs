@@ -3,26 +3,25 @@
 //! A save that has been sent is on the cache's list of open saves until its outcome is known. Nothing is ever sent
 //! twice: the manager asks what became of the first attempt, and the next save starts from the answer.
 
+mod attempt;
 mod cascades;
 mod checks;
-mod outcome;
+mod real_keys;
 mod refusal;
+mod reply;
 mod request;
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use jiff::Timestamp;
-use uuid::Uuid;
 
 use super::EntityManager;
 use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
-use crate::service::KeyMapping;
-use crate::service::{Change, DataService, SaveOptions, SaveRequest, SettleRequest, Settlement};
-use crate::tracking::{AnyEntity, Cache, Flight, OpenQuery, Saving, Sent, Standing, hold_events, in_order};
+use crate::service::{DataService, KeyMapping, SaveOptions, SettleRequest, Settlement};
+use crate::tracking::{AnyEntity, Cause, OpenQuery, SaveStatus, SentSave};
 
 /// What a save stored.
 #[derive(Clone, Debug, Default)]
@@ -82,7 +81,7 @@ impl EntityManager {
     /// As for [`save_changes`](Self::save_changes), and [`Error::InvalidOperation`] if one is not in this manager, or
     /// if deleting one would reach the row of a child with changes that is not among them.
     pub async fn save_entities(&self, entities: impl IntoIterator<Item = impl AsEntity>) -> Result<SaveResult> {
-        let entities = self.own(entities)?;
+        let entities = self.require_tracked(entities)?;
         self.save(Some(entities), None).await
     }
 
@@ -95,7 +94,7 @@ impl EntityManager {
         entities: impl IntoIterator<Item = impl AsEntity>,
         options: SaveOptions,
     ) -> Result<SaveResult> {
-        let entities = self.own(entities)?;
+        let entities = self.require_tracked(entities)?;
         self.save(Some(entities), Some(options)).await
     }
 
@@ -113,24 +112,8 @@ impl EntityManager {
     pub async fn settle_saves(&self) -> Result<()> {
         loop {
             let next = self.tracker.cache().saves.unsettled().next().cloned();
-            let Some((flight, standing)) = next else { return Ok(()) };
-            let age = Timestamp::now().duration_since(flight.sent_at).unsigned_abs();
-            let request = SettleRequest { id: flight.id.clone(), age, model: self.model_of(&flight) };
-            let open = OpenQuery::new(&self.tracker);
-            let reason = match flight.service.as_ref().map_or_else(|| self.service(), Ok)?.settle(request).await? {
-                Settlement::Saved(reply) => self.apply(&flight, reply, &open).map(|_| None)?,
-                Settlement::Expired if standing != Standing::Refused => Some("the service no longer remembers it"),
-                Settlement::Unsupported if standing != Standing::Refused => {
-                    Some("the service keeps no record of saves")
-                }
-                _ => None,
-            };
-            if let Some(reason) = reason {
-                return Err(Error::OutcomeUnknown(format!(
-                    "{reason}; check the data, and call `abandon_saves` to go on"
-                )));
-            }
-            self.tracker.set_standing(&flight, None);
+            let Some((save, status)) = next else { return Ok(()) };
+            self.settle(&save, status).await?;
         }
     }
 
@@ -138,150 +121,72 @@ impl EntityManager {
     /// if one was stored after all, saving again repeats it.
     pub fn abandon_saves(&self) -> bool {
         let abandoned: Vec<_> = self.tracker.cache().saves.unsettled().cloned().collect();
-        abandoned.iter().for_each(|(flight, _)| self.tracker.set_standing(flight, None));
+        for (save, _) in &abandoned {
+            self.update_save(save, None);
+        }
         !abandoned.is_empty()
     }
 }
 
 impl EntityManager {
-    fn own(&self, entities: impl IntoIterator<Item = impl AsEntity>) -> Result<HashSet<AnyEntity>> {
-        let check = |entity: &AnyEntity| {
-            let is_own = entity.lock().is_held_by(&self.tracker);
-            is_own.then(|| entity.clone()).ok_or_else(|| {
-                Error::InvalidOperation(format!("cannot save {}: it is not in this manager", entity.key()))
-            })
+    fn require_tracked(&self, entities: impl IntoIterator<Item = impl AsEntity>) -> Result<HashSet<AnyEntity>> {
+        let mut tracked = HashSet::new();
+        for entity in entities {
+            let entity = entity.as_entity();
+            if !entity.lock().is_held_by(&self.tracker) {
+                return Err(Error::InvalidOperation(format!(
+                    "cannot save {}: it is not in this manager",
+                    entity.key()
+                )));
+            }
+            tracked.insert(entity.clone());
+        }
+        Ok(tracked)
+    }
+
+    /// Asks what became of one save, and closes it if the service can tell.
+    async fn settle(&self, save: &Arc<SentSave>, status: SaveStatus) -> Result<()> {
+        let age = Timestamp::now().duration_since(save.sent_at).unsigned_abs();
+        let request = SettleRequest { id: save.id.clone(), age, model: self.model_of(save) };
+        let open = OpenQuery::new(&self.tracker);
+        let unknown = |reason: &str| {
+            Err(Error::OutcomeUnknown(format!("{reason}; check the data, and call `abandon_saves` to go on")))
         };
-        entities.into_iter().map(|entity| check(entity.as_entity())).collect()
+        match self.service_of(save)?.settle(request).await? {
+            Settlement::Saved(reply) => return self.apply_reply(save, reply, &open).map(drop),
+            Settlement::Closed => {}
+            // The refusal that came back is then the best that is known.
+            Settlement::Expired | Settlement::Unsupported if status == SaveStatus::Refused => {}
+            Settlement::Expired => return unknown("the service no longer remembers it"),
+            Settlement::Unsupported => return unknown("the service keeps no record of saves"),
+        }
+        self.update_save(save, None);
+        Ok(())
+    }
+
+    /// Says what is now known of a save that is still open or, with no status, closes it.
+    fn update_save(&self, save: &Arc<SentSave>, status: Option<SaveStatus>) {
+        // It cannot fail.
+        _ = self.tracker.run(Cause::Save, |operation| {
+            if operation.cache.saves.contains(save) {
+                match status {
+                    Some(status) => operation.open_save(save, status),
+                    None => operation.close_save(save),
+                }
+            }
+            Ok(())
+        });
+    }
+
+    fn service_of<'a>(&'a self, save: &'a SentSave) -> Result<&'a dyn DataService> {
+        match &save.service {
+            Some(service) => Ok(&**service),
+            None => self.service(),
+        }
     }
 
     /// A reply names its types, and means those that were sent, whatever else in the program has the same names.
-    fn model_of(&self, flight: &Flight) -> MetadataStore {
-        self.model().favouring(flight.entities.iter().map(|sent| sent.entity.entity_type()))
-    }
-
-    async fn save(&self, listed: Option<HashSet<AnyEntity>>, options: Option<SaveOptions>) -> Result<SaveResult> {
-        let options = options.unwrap_or_else(|| self.tracker.cache().settings.save.clone());
-        match self.attempt(listed.as_ref(), &options, Children::Listed).await {
-            Err(error) if error.is_too_large() && self.has_implied_changes(listed.as_ref()) => {
-                self.attempt(listed.as_ref(), &options, Children::Implied).await
-            }
-            outcome => outcome,
-        }
-    }
-
-    fn has_implied_changes(&self, listed: Option<&HashSet<AnyEntity>>) -> bool {
-        let cache = self.tracker.cache();
-        entities_to_save(&cache, listed).is_ok_and(|entities| !cascades::implied(&cache, &entities).is_empty())
-    }
-
-    async fn attempt(
-        &self,
-        listed: Option<&HashSet<AnyEntity>>,
-        options: &SaveOptions,
-        children: Children,
-    ) -> Result<SaveResult> {
-        let (mut attempt, changes) = loop {
-            self.settle_saves().await?;
-            // Held, so that a handler which hears of the errors finds the save over.
-            match hold_events(|| self.begin(listed, options.service.clone(), children))? {
-                Begun::Nothing => return Ok(SaveResult::default()),
-                Begun::Unsettled => {}
-                Begun::Attempt(attempt, changes) => break (attempt, changes),
-            }
-        };
-        let flight = Arc::clone(&attempt.flight);
-        let service = flight.service.as_ref().map_or_else(|| self.service(), Ok)?;
-        let (id, model) = (Some(flight.id.clone()), self.model_of(&flight));
-        let (resource, tag) = (options.resource.clone(), options.tag.clone());
-        let request = SaveRequest { id, resource, tag, changes, model, ..SaveRequest::default() };
-        let is_in_doubt = Arc::clone(&request.is_refusal_in_doubt);
-
-        self.tracker.before_send().await?;
-        let open = OpenQuery::new(&self.tracker);
-        attempt.left_as = Some(Standing::Unknown);
-        let error = match service.save(request).await {
-            Ok(reply) => return self.apply(&flight, reply, &open),
-            Err(unknown @ Error::OutcomeUnknown(_)) => return Err(unknown),
-            Err(refusal) => refusal,
-        };
-        attempt.left_as = is_in_doubt.load(Ordering::Relaxed).then_some(Standing::Refused);
-        drop(attempt);
-        Err(self.explain(error, &flight, &**service).await)
-    }
-
-    /// Takes the snapshot, puts its entities in flight, and validates it.
-    fn begin(
-        &self,
-        listed: Option<&HashSet<AnyEntity>>,
-        service: Option<Arc<dyn DataService>>,
-        children: Children,
-    ) -> Result<Begun<'_>> {
-        let mut cache = self.tracker.cache();
-        if cache.saves.unsettled().next().is_some() {
-            return Ok(Begun::Unsettled);
-        }
-        let entities = entities_to_save(&cache, listed)?;
-        if entities.is_empty() {
-            return Ok(Begun::Nothing);
-        }
-        if let Some(busy) = entities.iter().find(|entity| entity.lock().saving != Saving::No) {
-            return Err(Error::InvalidOperation(format!(
-                "{} is being saved already; wait for that save to end",
-                busy.key()
-            )));
-        }
-        let implied =
-            if children == Children::Implied { cascades::implied(&cache, &entities) } else { Default::default() };
-        let entities: Vec<Sent> = entities.into_iter().map(Sent::of).collect();
-        checks::temporary_keys(&cache, &entities)?;
-        let orphans = checks::orphans(&cache, &entities);
-        let stated = entities.iter().filter(|sent| !implied.contains(&sent.entity));
-        let changes = stated.map(request::change).collect::<Result<_>>()?;
-        let flight = Arc::new(Flight { id: Uuid::new_v4().to_string(), sent_at: Timestamp::now(), service, entities });
-        cache.saves.set_standing(&flight, Some(Standing::InFlight));
-        let runs_rules = cache.settings.validation.on_save;
-        drop(cache);
-        let attempt = Attempt { manager: self, flight, left_as: None };
-        self.validate(&attempt.flight, runs_rules, orphans)?;
-        Ok(Begun::Attempt(attempt, changes))
-    }
-}
-
-/// The pending entities, or those that are listed with what their deletion has done, in the order of their making.
-fn entities_to_save(cache: &Cache, listed: Option<&HashSet<AnyEntity>>) -> Result<Vec<AnyEntity>> {
-    let Some(listed) = listed else { return Ok(in_order(cache.pending.iter())) };
-    let mut entities: Vec<AnyEntity> =
-        listed.iter().filter(|entity| cache.pending.contains(*entity)).cloned().collect();
-    cascades::complete(cache, &mut entities)?;
-    Ok(in_order(entities.iter()))
-}
-
-/// How a save tells of the children that its deletions have deleted or unlinked.
-#[derive(Clone, Copy, PartialEq)]
-enum Children {
-    /// Each as a change, which every server understands.
-    Listed,
-    /// Not at all, since that is too much for the server. It finds them as it would had they not been cached.
-    Implied,
-}
-
-enum Begun<'a> {
-    Nothing,
-    /// Another thread's save has just been left without an outcome.
-    Unsettled,
-    Attempt(Attempt<'a>, Vec<Change>),
-}
-
-/// A save in flight. Dropping it ends the flight, however the save's future ends.
-struct Attempt<'a> {
-    manager: &'a EntityManager,
-    flight: Arc<Flight>,
-    /// What is known of the save if it is still open by then. None means that it was not stored.
-    left_as: Option<Standing>,
-}
-
-impl Drop for Attempt<'_> {
-    fn drop(&mut self) {
-        self.manager.tracker.set_standing(&self.flight, self.left_as);
+    fn model_of(&self, save: &SentSave) -> MetadataStore {
+        self.model().favouring(save.entities.iter().map(|sent| sent.entity.entity_type()))
     }
 }

@@ -10,24 +10,24 @@ use crate::error::{EntityError, Error, Result};
 use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityKey};
 use crate::service::{Change, DataService};
-use crate::tracking::{Flight, Sent};
+use crate::tracking::{SentEntity, SentSave};
 use crate::value::Value;
 
 impl EntityManager {
-    pub(super) async fn explain(&self, refusal: Error, flight: &Flight, service: &dyn DataService) -> Error {
+    pub(super) async fn explain(&self, refusal: Error, save: &SentSave, service: &dyn DataService) -> Error {
         let (message, mut conflicts) = match refusal {
             Error::Conflict { message, conflicts } => (message, conflicts),
             Error::Validation { message, errors } => {
                 let conflicts = self.lost_parents(&errors, service).await;
                 if conflicts.is_empty() {
-                    return Error::Validation { message, errors: self.place(errors) };
+                    return Error::Validation { message, errors: self.put_on_entities(errors) };
                 }
                 (Error::conflict(conflicts.clone()).to_string(), conflicts)
             }
             other => return other,
         };
         // That there is a conflict matters more than why its rows cannot be had. The next save asks for them again.
-        if let Err(error) = self.fetch_theirs(&mut conflicts, flight, service).await {
+        if let Err(error) = self.fetch_theirs(&mut conflicts, save, service).await {
             tracing::warn!(%error, "the rows of a conflict could not be fetched");
         }
         let stored = self.fetch_children(&conflicts, service).await.unwrap_or_else(|error| {
@@ -35,7 +35,7 @@ impl EntityManager {
             StoredRows::default()
         });
         let stored = Arc::new(stored);
-        let sent: HashMap<EntityKey, &Sent> = flight.entities.iter().map(|sent| (sent.key(), sent)).collect();
+        let sent: HashMap<EntityKey, &SentEntity> = save.entities.iter().map(|sent| (sent.key(), sent)).collect();
         for conflict in &mut conflicts {
             conflict.versions_read = sent.get(&conflict.key).map(|sent| versions_read(sent)).unwrap_or_default();
             conflict.entity = self.cached(&conflict.key);
@@ -49,18 +49,15 @@ impl EntityManager {
     async fn lost_parents(&self, errors: &[EntityError], service: &dyn DataService) -> Vec<Conflict> {
         let mut parents = indexmap::IndexSet::new();
         for error in errors.iter().filter(|error| error.error.name() == "foreignKey") {
-            let child = error.key.as_ref().and_then(|key| self.cached(key));
-            let Some(child) = child.filter(|child| child.state().is_live()) else { continue };
+            let Some(child) = error.key.as_ref().and_then(|key| self.cached(key)) else { continue };
+            let refused = error.error.property_in(child.entity_type());
             for relation in child.entity_type().relations() {
-                let key =
-                    relation.parent_key(&*child.record()).map(|key| EntityKey::from_parts(relation.parent(), key));
-                let is_stored =
-                    |key: &EntityKey| self.cached(key).is_some_and(|own| own.state().is_unchanged_or_modified());
-                let is_meant = error
-                    .error
-                    .property_in(child.entity_type())
-                    .is_none_or(|part| relation.foreign_key().contains(&part));
-                parents.extend(key.filter(|key| is_meant && is_stored(key)));
+                let Some(key) = relation.parent_key(&*child.record()) else { continue };
+                let key = EntityKey::from_parts(relation.parent(), key);
+                let is_meant = refused.is_none_or(|part| relation.foreign_key().contains(&part));
+                if is_meant && self.cached(&key).is_some_and(|parent| parent.state().is_unchanged_or_modified()) {
+                    parents.insert(key);
+                }
             }
         }
         // If that cannot be found out, the error stands as the server gave it.
@@ -73,12 +70,12 @@ impl EntityManager {
     async fn fetch_theirs(
         &self,
         conflicts: &mut Vec<Conflict>,
-        flight: &Flight,
+        save: &SentSave,
         service: &dyn DataService,
     ) -> Result<()> {
         let mut suspects: Vec<Change> = Vec::new();
         if conflicts.is_empty() {
-            let stored = flight.entities.iter().filter(|sent| !sent.state.is_added());
+            let stored = save.entities.iter().filter(|sent| !sent.state.is_added());
             suspects = stored.map(request::change).collect::<Result<_>>()?;
         }
         let is_unknown = |conflict: &Conflict| matches!(conflict.current, Current::Unknown);
@@ -98,7 +95,7 @@ impl EntityManager {
     async fn fetch_children(&self, conflicts: &[Conflict], service: &dyn DataService) -> Result<StoredRows> {
         let deleted: HashSet<EntityKey> =
             conflicts.iter().filter(|conflict| conflict.is_deleted()).map(|conflict| conflict.key.clone()).collect();
-        let keys = self.tracker.cache().stored_descendants(deleted.iter().cloned().collect());
+        let keys = self.tracker.cache().rows.stored_descendants(deleted.iter().cloned().collect());
         let open: Vec<EntityKey> = keys.iter().filter(|key| !deleted.contains(key)).cloned().collect();
         let mut rows = self.rows_for(service, open).await?;
         Ok(keys.into_iter().map(|key| (key.clone(), rows.remove(&key).map(|row| row.record))).collect())
@@ -106,11 +103,10 @@ impl EntityManager {
 }
 
 /// The concurrency values that an entity was based on when it was sent.
-fn versions_read(sent: &Sent) -> Vec<(&'static DataProperty, Value)> {
+fn versions_read(sent: &SentEntity) -> Vec<(&'static DataProperty, Value)> {
     let mut versions = Vec::new();
     for property in sent.entity.entity_type().mapped().filter(|property| property.is_concurrency()) {
-        let original = sent.originals.iter().find(|(edited, _)| *edited == property);
-        let version = original.map_or_else(|| property.read(&*sent.record).into_owned(), |(_, value)| value.clone());
+        let version = sent.original(property).cloned().unwrap_or_else(|| property.read(&*sent.record).into_owned());
         versions.push((property, version));
     }
     versions

@@ -8,10 +8,10 @@ use crate::entity::{EntityState, Record};
 use crate::error::Result;
 use crate::metadata::DataProperty;
 use crate::service::Change;
-use crate::tracking::Sent;
+use crate::tracking::SentEntity;
 use crate::value::{DataType, Value};
 
-pub(super) fn change(sent: &Sent) -> Result<Change> {
+pub(super) fn change(sent: &SentEntity) -> Result<Change> {
     let mut change = Change::new(sent.state, sent.record.clone());
     change.originals.clone_from(&sent.originals);
     change.is_restored = sent.entity.status().is_restored;
@@ -19,10 +19,10 @@ pub(super) fn change(sent: &Sent) -> Result<Change> {
         return Ok(change);
     }
     let is_forced = sent.entity.status().is_forced;
-    let is_unedited = |property: &&DataProperty| sent.originals.iter().all(|(own, _)| own != property);
-    for property in
-        change.entity_type().mapped().filter(|property| is_forced || property.is_concurrency()).filter(is_unedited)
-    {
+    for property in change.entity_type().mapped() {
+        if sent.original(property).is_some() || !(is_forced || property.is_concurrency()) {
+            continue;
+        }
         let value = property.read(&*sent.record).into_owned();
         // Breeze's servers store the token that the client sends. It goes into the copy alone, so a failure leaves no trace.
         if let Some(next) = next_token(property, &value) {

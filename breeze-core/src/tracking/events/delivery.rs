@@ -74,10 +74,10 @@ impl<E> Default for Listeners<E> {
 
 impl<E: 'static> Listeners<E> {
     pub fn add(&mut self, handler: impl Handler<E>) -> Subscription {
-        let all = self.0.get_mut();
-        if all.len() == all.capacity() {
-            all.retain(|subscriber| subscriber.strong_count() > 0);
-            all.reserve(all.len());
+        let subscribers = self.0.get_mut();
+        if subscribers.len() == subscribers.capacity() {
+            subscribers.retain(|subscriber| subscriber.strong_count() > 0);
+            subscribers.reserve(subscribers.len());
         }
         #[cfg(target_family = "wasm")]
         let handler = {
@@ -85,20 +85,22 @@ impl<E: 'static> Listeners<E> {
             move |event: &E| (*handler)(event)
         };
         let subscriber = Arc::new(Subscriber { is_active: AtomicBool::new(true), handle: Box::new(handler) });
-        all.push(Arc::downgrade(&subscriber));
+        subscribers.push(Arc::downgrade(&subscriber));
         Subscription { subscriber }
     }
 
     pub fn is_empty(&self) -> bool {
-        let mut all = self.0.borrow_mut();
-        while all.pop_if(|subscriber| subscriber.strong_count() == 0).is_some() {}
-        all.is_empty()
+        let mut subscribers = self.0.borrow_mut();
+        while subscribers.last().is_some_and(|subscriber| subscriber.strong_count() == 0) {
+            subscribers.pop();
+        }
+        subscribers.is_empty()
     }
 
     fn present(&self) -> Vec<Weak<Subscriber<E>>> {
-        let mut all = self.0.borrow_mut();
-        all.retain(|subscriber| subscriber.strong_count() > 0);
-        all.clone()
+        let mut subscribers = self.0.borrow_mut();
+        subscribers.retain(|subscriber| subscriber.strong_count() > 0);
+        subscribers.clone()
     }
 }
 

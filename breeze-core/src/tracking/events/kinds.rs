@@ -9,11 +9,25 @@ use crate::value::Value;
 pub struct PropertyChanged {
     pub(super) entity: AnyEntity,
     pub(super) name: Option<&'static str>,
-    pub(super) values: [Value; 2],
-    pub(super) related: [Option<AnyEntity>; 2],
+    pub(super) old_value: Value,
+    pub(super) new_value: Value,
+    pub(super) old_entity: Option<AnyEntity>,
+    pub(super) new_entity: Option<AnyEntity>,
 }
 
 impl PropertyChanged {
+    /// An event that has no values yet.
+    pub(super) fn new(entity: &AnyEntity, name: Option<&'static str>) -> Self {
+        Self {
+            entity: entity.clone(),
+            name,
+            old_value: Value::Null,
+            new_value: Value::Null,
+            old_entity: None,
+            new_entity: None,
+        }
+    }
+
     /// The entity.
     pub fn entity(&self) -> &AnyEntity {
         &self.entity
@@ -26,22 +40,22 @@ impl PropertyChanged {
 
     /// The value that a data property had.
     pub fn old_value(&self) -> &Value {
-        &self.values[0]
+        &self.old_value
     }
 
     /// The value that a data property was given.
     pub fn new_value(&self) -> &Value {
-        &self.values[1]
+        &self.new_value
     }
 
     /// The entity that a reference led to.
     pub fn old_entity(&self) -> Option<&AnyEntity> {
-        self.related[0].as_ref()
+        self.old_entity.as_ref()
     }
 
     /// The entity that a reference leads to now.
     pub fn new_entity(&self) -> Option<&AnyEntity> {
-        self.related[1].as_ref()
+        self.new_entity.as_ref()
     }
 }
 

@@ -4,21 +4,23 @@
 //! or lacks, and so does each parent that it needs. Its save is then a conflict, which the application resolves.
 
 use foldhash::HashSet;
+use indexmap::IndexSet;
 
 use super::Operation;
+use super::links::nulls_for;
 use crate::entity::{EntityState, Record};
 use crate::error::Result;
 use crate::error::StoredRows;
 use crate::metadata::{DataProperty, EntityKey, OnDelete, Relation};
-use crate::tracking::{AnyEntity, Cache, EntityAction, Saving, Status};
-use crate::value::Value;
+use crate::tracking::{AnyEntity, Rows, Status};
 
-impl Cache {
+impl Rows {
     /// Whether a pending change of another entity depends on this one, as a parent at any distance.
     pub fn is_needed(&self, entity: &AnyEntity) -> bool {
-        let (mut waiting, mut seen) = (vec![entity.key()], HashSet::from_iter([entity.clone()]));
+        let mut waiting = vec![entity.key()];
+        let mut seen = HashSet::from_iter([entity.clone()]);
         while let Some(parent) = waiting.pop() {
-            for (relation, child) in self.children_of(&parent) {
+            for (relation, child) in self.children_in_any_relation(&parent) {
                 if child.state().is_live() && needs_parent(&child, relation) && seen.insert(child.clone()) {
                     if child.state().is_pending() {
                         return true;
@@ -33,11 +35,15 @@ impl Cache {
     /// All entities that are [needed](Self::is_needed).
     fn needed_parents(&self) -> HashSet<AnyEntity> {
         let mut needed = HashSet::default();
-        let mut waiting: Vec<&AnyEntity> = self.pending.iter().filter(|entity| entity.state().is_live()).collect();
+        let mut waiting: Vec<&AnyEntity> = self.pending().iter().filter(|entity| entity.state().is_live()).collect();
         while let Some(child) = waiting.pop() {
             for relation in child.entity_type().relations().iter().filter(|relation| needs_parent(child, relation)) {
-                let parent = self.parent(relation, &*child.record());
-                waiting.extend(parent.filter(|&parent| parent != child && needed.insert(parent.clone())));
+                if let Some(parent) = self.parent(relation, &*child.record())
+                    && parent != child
+                    && needed.insert(parent.clone())
+                {
+                    waiting.push(parent);
+                }
             }
         }
         needed
@@ -45,23 +51,16 @@ impl Cache {
 
     /// The stored entities that may have been deleted or unlinked along with some rows, at any depth.
     pub fn stored_descendants(&self, mut rows: Vec<EntityKey>) -> Vec<EntityKey> {
-        let mut found = indexmap::IndexSet::new();
+        let mut found = IndexSet::new();
         while let Some(parent) = rows.pop() {
-            for (relation, child) in self.children_of(&parent) {
+            for (relation, child) in self.children_in_any_relation(&parent) {
                 let is_new = is_stored_under(&child, relation) && found.insert(child.key());
-                rows.extend((is_new && relation.on_delete() != OnDelete::SetNull).then(|| child.key()));
+                if is_new && relation.on_delete() != OnDelete::SetNull {
+                    rows.push(child.key());
+                }
             }
         }
         found.into_iter().collect()
-    }
-
-    /// Every entity that points at a key, even a Deleted one.
-    fn children_of(&self, parent: &EntityKey) -> Vec<(&'static Relation, AnyEntity)> {
-        let mut children = Vec::new();
-        for &relation in self.incoming(parent.entity_type) {
-            children.extend(self.all_children(relation, &parent.key).map(|child| (relation, child.clone())));
-        }
-        children
     }
 }
 
@@ -82,9 +81,9 @@ fn is_stored_under(child: &AnyEntity, relation: &Relation) -> bool {
 impl Operation<'_> {
     /// Takes out those of some entities that no pending change needs, and gives them.
     pub fn evict(&mut self, mut entities: Vec<AnyEntity>) -> Result<Vec<AnyEntity>> {
-        entities.retain(|entity| self.state_of(entity).is_unchanged() && entity.lock().saving == Saving::No);
+        entities.retain(|entity| self.state_of(entity).is_unchanged() && !entity.is_in_open_save());
         if !entities.is_empty() {
-            let needed = self.cache.needed_parents();
+            let needed = self.cache.rows.needed_parents();
             entities.retain(|entity| !needed.contains(entity));
         }
         for entity in &entities {
@@ -95,7 +94,7 @@ impl Operation<'_> {
 
     /// [`evict`](Self::evict) for rows that are known to be deleted, which is all that a Deleted entity was waiting for.
     pub fn evict_deleted(&mut self, entities: Vec<AnyEntity>) -> Result<Vec<AnyEntity>> {
-        let is_done = |entity: &&AnyEntity| entity.state().is_deleted() && entity.lock().saving == Saving::No;
+        let is_done = |entity: &&AnyEntity| entity.state().is_deleted() && !entity.is_in_open_save();
         let mut gone: Vec<AnyEntity> = entities.iter().filter(is_done).cloned().collect();
         for entity in &gone {
             self.leave_as_gone(entity)?;
@@ -107,24 +106,24 @@ impl Operation<'_> {
     /// Its row may only be hidden. So if an undo adds the entity again, its save must say which row it brings back.
     fn leave_as_gone(&mut self, entity: &AnyEntity) -> Result<()> {
         if entity.state().is_added() {
-            return self.leave(entity, true);
+            return self.withdraw(entity);
         }
         self.set_status(entity, Status { is_restored: true, ..entity.status() })?;
-        self.leave(entity, false)
+        self.remove(entity)
     }
 
     /// Does what the database did when it deleted these rows, to the children that their deletion in the cache did not
     /// reach, because they were cached or brought back later. It is not an edit.
     pub fn follow_deletions(&mut self, mut rows: Vec<EntityKey>) -> Result<()> {
-        let mut deleted = indexmap::IndexSet::new();
+        let mut deleted = IndexSet::new();
         while let Some(parent) = rows.pop() {
-            for (relation, child) in self.cache.children_of(&parent) {
-                if !is_stored_under(&child, relation) || child.lock().saving != Saving::No {
+            for (relation, child) in self.cache.rows.children_in_any_relation(&parent) {
+                if !is_stored_under(&child, relation) || child.is_in_open_save() {
                     continue;
                 }
                 match relation.on_delete() {
                     OnDelete::Cascade if deleted.insert(child.clone()) => rows.push(child.key()),
-                    OnDelete::SetNull => self.unlink_as_stored(&child, relation, EntityAction::MergeOnSave)?,
+                    OnDelete::SetNull => self.unlink_as_stored(&child, relation)?,
                     OnDelete::Cascade | OnDelete::Restrict => {}
                 }
             }
@@ -132,9 +131,9 @@ impl Operation<'_> {
         self.evict_deleted(deleted.into_iter().collect()).map(drop)
     }
 
-    fn unlink_as_stored(&mut self, child: &AnyEntity, relation: &'static Relation, action: EntityAction) -> Result<()> {
-        self.write(child, relation.clearable().map(|part| (part, Value::Null)).collect())?;
-        self.rewritten(child, action);
+    fn unlink_as_stored(&mut self, child: &AnyEntity, relation: &'static Relation) -> Result<()> {
+        self.write(child, nulls_for(relation))?;
+        self.note_merged(child);
         Ok(())
     }
 }
@@ -169,11 +168,11 @@ impl Operation<'_> {
         self.add_again(entity)?;
         let mut waiting = vec![entity.key()];
         while let Some(parent) = waiting.pop() {
-            for (relation, child) in self.cache.children_of(&parent) {
+            for (relation, child) in self.cache.rows.children_in_any_relation(&parent) {
                 if !self.holds(&child) || !is_stored_under(&child, relation) {
                     continue;
                 }
-                self.ensure_idle(&child, "bring back")?;
+                self.require_idle(&child, "bring back")?;
                 match Fate::of(&child, relation, stored) {
                     Fate::Deleted if child.state().is_deleted() => self.let_go(&child, stored)?,
                     Fate::Deleted => {
@@ -187,7 +186,7 @@ impl Operation<'_> {
                         }
                     }
                     Fate::Unlinked => self.link_again(&child, relation, &parent)?,
-                    Fate::DeletedSeparately => self.unlink_as_stored(&child, relation, EntityAction::MergeOnQuery)?,
+                    Fate::DeletedSeparately => self.unlink_as_stored(&child, relation)?,
                 }
             }
         }
@@ -201,12 +200,12 @@ impl Operation<'_> {
             if !self.holds(&parent) {
                 continue;
             }
-            self.ensure_idle(&parent, "detach")?;
+            self.require_idle(&parent, "detach")?;
             self.leave_as_gone(&parent)?;
-            for (relation, child) in self.cache.children_of(&parent.key()) {
+            for (relation, child) in self.cache.rows.children_in_any_relation(&parent.key()) {
                 let can_be_alone = relation.is_optional() && relation.on_delete() != OnDelete::Cascade;
                 if child.state().is_added() && can_be_alone {
-                    self.assign(&child, relation.clearable().map(|part| (part, Value::Null)).collect())?;
+                    self.assign(&child, nulls_for(relation))?;
                 } else if child.state().is_added() {
                     waiting.push(child);
                 } else if !is_stored_under(&child, relation) {
@@ -220,9 +219,7 @@ impl Operation<'_> {
                         Fate::Stored(row) => {
                             self.overwrite(&child, row, |property| relation.foreign_key().contains(&property))?
                         }
-                        Fate::Unlinked | Fate::DeletedSeparately => {
-                            self.unlink_as_stored(&child, relation, EntityAction::MergeOnQuery)?
-                        }
+                        Fate::Unlinked | Fate::DeletedSeparately => self.unlink_as_stored(&child, relation)?,
                     }
                 }
             }
@@ -242,7 +239,7 @@ impl Operation<'_> {
     fn refresh_unless_pending(&mut self, child: &AnyEntity, row: &dyn Record) -> Result<()> {
         if child.state().is_unchanged() {
             self.overwrite(child, row, |property| !property.is_unmapped())?;
-            self.rewritten(child, EntityAction::MergeOnQuery);
+            self.note_merged(child);
         }
         Ok(())
     }
@@ -252,7 +249,7 @@ impl Operation<'_> {
         if !child.state().is_live() {
             return Ok(());
         }
-        self.write(child, relation.clearable().map(|part| (part, Value::Null)).collect())?;
+        self.write(child, nulls_for(relation))?;
         self.forget_originals(child, |property| relation.foreign_key().contains(&property));
         self.assign(child, relation.foreign_key().iter().copied().zip(parent.key.values()).collect())
     }
@@ -266,7 +263,7 @@ impl Operation<'_> {
         if child.state().is_modified() && !child.status().is_forced {
             self.set_status(child, child.state_by_originals().into())?;
         }
-        self.rewritten(child, EntityAction::MergeOnQuery);
+        self.note_merged(child);
         Ok(())
     }
 }

@@ -1,31 +1,34 @@
 //! Changes to relations. Each is an edit of a foreign key, or the adding or deleting of a join entity.
 
-use super::{Edits, Entry, Operation};
+use super::keys::relations_in;
+use super::{Incoming, Operation};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
-use crate::metadata::{EntityType, Navigation, OnDelete, Relation};
-use crate::query::{MergeStrategy, RowSource};
-use crate::tracking::{AnyEntity, Tracker};
+use crate::metadata::{Navigation, OnDelete, Relation};
+use crate::query::MergeStrategy;
+use crate::tracking::change_set::Notice;
+use crate::tracking::{AnyEntity, Cause, Edits, Tracker, key_with};
 use crate::value::Value;
 
 impl AnyEntity {
     /// Makes `other` this entity's parent, child or partner, and gives the entity that is then at that end.
     pub(crate) fn link(&self, navigation: &'static Navigation, other: &Self) -> Result<Self> {
         navigation.check_target(other.entity_type())?;
-        let tracker = self.tracker().or_else(|| other.tracker()).ok_or_else(|| {
-            Error::InvalidOperation(format!(
+        let Some(tracker) = self.tracker().or_else(|| other.tracker()) else {
+            return Err(Error::InvalidOperation(format!(
                 "cannot link two Detached entities by {navigation}; add one of them to a manager first"
-            ))
-        })?;
-        let (own, related) = (Entry::new(&tracker, self.clone())?, Related::new(&tracker, navigation, other.clone())?);
-        tracker.run(|operation| operation.relate(own, related))
+            )));
+        };
+        let owner = Incoming::new(&tracker, self.clone())?;
+        let relative = Relative::new(&tracker, navigation, other.clone())?;
+        tracker.run(Cause::Edit, |operation| operation.relate(owner, relative))
     }
 
     /// Clears a reference, from either end.
     pub(crate) fn unlink(&self, navigation: &'static Navigation) -> Result<()> {
         let step = navigation.first_step();
         if step.is_up {
-            return self.assign(&mut cleared(step.relation)?);
+            return self.assign(&mut pointing_at_nothing(step.relation)?);
         }
         self.remove_related(navigation, None).map(drop)
     }
@@ -33,23 +36,21 @@ impl AnyEntity {
     /// Takes an entity, or whichever is there, from the children or partners, and says whether it was among them.
     pub(crate) fn remove_related(&self, navigation: &'static Navigation, member: Option<&Self>) -> Result<bool> {
         let Some(tracker) = self.tracker() else { return Ok(false) };
-        tracker.run(|operation| {
-            let relation = navigation.first_step().relation;
-            let links: Vec<Self> = match member {
-                Some(member) if operation.state_of(member).is_live() => {
-                    operation.cache.links_between(self, navigation, member)
-                }
-                Some(_) => Vec::new(),
-                None => operation.cache.children(relation, &self.key().key).cloned().collect(),
-            };
-            if !operation.state_of(self).is_live() {
+        tracker.run(Cause::Edit, |operation| {
+            let is_live = |entity: &Self| operation.state_of(entity).is_live();
+            if !is_live(self) || !member.is_none_or(is_live) {
                 return Ok(false);
             }
+            let relation = navigation.first_step().relation;
+            let links = match member {
+                Some(member) => operation.cache.rows.links_between(self, navigation, member),
+                None => operation.cache.rows.children(relation, &self.key().key).cloned().collect(),
+            };
             for link in &links {
                 if navigation.through().is_some() {
-                    operation.delete(link)?
+                    operation.delete(link)?;
                 } else {
-                    operation.release_child(link, relation)?
+                    operation.release_child(link, relation)?;
                 }
             }
             Ok(!links.is_empty())
@@ -58,66 +59,88 @@ impl AnyEntity {
 }
 
 /// An entity that is to be at the far end of a navigation, with the join entity that a many-to-many would need.
-pub(crate) struct Related {
+pub(crate) struct Relative {
     navigation: &'static Navigation,
-    entry: Entry,
-    join: Option<Entry>,
+    entity: Incoming,
+    join: Option<Incoming>,
 }
 
-impl Related {
+impl Relative {
     /// It runs the application's code, so it comes before the operation.
     pub fn new(tracker: &Tracker, navigation: &'static Navigation, entity: AnyEntity) -> Result<Self> {
-        let new_join = |join_type: &'static EntityType| {
-            Entry::new(tracker, AnyEntity::created(join_type.build(&mut vec![None; join_type.properties().len()])?))
-        };
-        Ok(Self {
-            navigation,
-            entry: Entry::new(tracker, entity)?,
-            join: navigation.through().map(new_join).transpose()?,
-        })
+        let mut relative = Self { navigation, entity: Incoming::new(tracker, entity)?, join: None };
+        if let Some(join_type) = navigation.through() {
+            let record = join_type.build(&mut vec![None; join_type.properties().len()])?;
+            relative.join = Some(Incoming::new(tracker, AnyEntity::created(record))?);
+        }
+        Ok(relative)
     }
 }
 
 impl Operation<'_> {
     /// Puts an entity at the far end of the owner's navigation, and gives it as it is cached.
-    pub fn relate(&mut self, owner: Entry, Related { navigation, entry, join }: Related) -> Result<AnyEntity> {
+    pub fn relate(&mut self, owner: Incoming, Relative { navigation, entity, join }: Relative) -> Result<AnyEntity> {
         let first = navigation.first_step();
-        let Some((second, join)) = navigation.second_step().zip(join) else {
-            return Ok(if first.is_up {
-                self.link(owner, first.relation, entry)?.1
-            } else {
-                self.link(entry, first.relation, owner)?.0
-            });
-        };
-        let (owner, target) = (self.linkable(owner)?, self.linkable(entry)?);
-        let ends = [(first.relation, &owner), (second.relation, &target)];
-        if self.cache.joins(ends).is_empty() {
-            let links = ends.into_iter().flat_map(|(relation, end)| pointing_at(relation, end)).collect();
-            self.enter(join, EntityState::Added, MergeStrategy::Disallowed, links)?;
+        if let (Some(second), Some(join)) = (navigation.second_step(), join) {
+            let (owner, target) = (self.add_if_detached(owner)?, self.add_if_detached(entity)?);
+            if self.cache.rows.joins([(first.relation, &owner), (second.relation, &target)]).is_empty() {
+                let mut links = pointing_at(first.relation, &owner);
+                links.extend(pointing_at(second.relation, &target));
+                self.attach(join, EntityState::Added, MergeStrategy::Disallowed, links)?;
+            }
+            Ok(target)
+        } else if first.is_up {
+            let (_, parent) = self.link(owner, first.relation, entity)?;
+            Ok(parent)
+        } else {
+            let (child, _) = self.link(entity, first.relation, owner)?;
+            Ok(child)
         }
-        Ok(target)
     }
 
     /// Points a child at a parent, adding whichever is Detached. It gives both as they are cached.
-    fn link(&mut self, child: Entry, relation: &'static Relation, parent: Entry) -> Result<(AnyEntity, AnyEntity)> {
+    fn link(
+        &mut self,
+        child: Incoming,
+        relation: &'static Relation,
+        parent: Incoming,
+    ) -> Result<(AnyEntity, AnyEntity)> {
         if self.holds(&child.entity) {
-            ensure_live(&child.entity)?;
+            require_live(&child.entity)?;
         }
-        let parent = self.linkable(parent)?;
+        let parent = self.add_if_detached(parent)?;
         let links = pointing_at(relation, &parent);
         if !self.holds(&child.entity) {
-            return Ok((self.enter(child, EntityState::Added, MergeStrategy::Disallowed, links)?, parent));
+            return Ok((self.attach(child, EntityState::Added, MergeStrategy::Disallowed, links)?, parent));
         }
         self.assign(&child.entity, links)?;
         // Where the foreign key was right already, the reference is still news if the parent has only now come.
-        self.note(|notes| notes.reference(&child.entity, relation.name(), Some(parent.clone()), Some(parent.clone())));
+        if self.cache.subscribers.is_observed() {
+            self.note(
+                &child.entity,
+                Notice::Reference { relation, old: Some(parent.clone()), new: Some(parent.clone()) },
+            );
+        }
         Ok((child.entity, parent))
     }
 
-    /// The entity as a live one in this cache.
-    pub fn linkable(&mut self, entry: Entry) -> Result<AnyEntity> {
-        let entity = self.enter(entry, EntityState::Added, MergeStrategy::Disallowed, Edits::new())?;
-        ensure_live(&entity).map(|()| entity)
+    /// The entity as a live one in this cache, so that it can be linked.
+    pub fn add_if_detached(&mut self, entity: Incoming) -> Result<AnyEntity> {
+        let entity = self.attach(entity, EntityState::Added, MergeStrategy::Disallowed, Edits::new())?;
+        require_live(&entity)?;
+        Ok(entity)
+    }
+
+    /// A one-to-one has one child, so the one that a parent had must go before some edits give it another.
+    pub(super) fn displace_others(&mut self, child: &AnyEntity, edits: &Edits) -> Result<()> {
+        for relation in relations_in(child, edits).filter(|relation| relation.is_one_to_one()) {
+            let parent = key_with(relation.foreign_key(), &*child.record(), edits);
+            let siblings = self.cache.rows.children(relation, &parent).filter(|sibling| *sibling != child);
+            for sibling in siblings.cloned().collect::<Vec<_>>() {
+                self.release_child(&sibling, relation)?;
+            }
+        }
+        Ok(())
     }
 
     /// The other live children of this child's parent, if the relation is one-to-one. A foreign key that is still at
@@ -127,7 +150,7 @@ impl Operation<'_> {
             return Vec::new();
         }
         let Some(parent) = relation.parent_key(&*child.record()) else { return Vec::new() };
-        self.cache.children(relation, &parent).filter(|other| *other != child).cloned().collect()
+        self.cache.rows.children(relation, &parent).filter(|other| *other != child).cloned().collect()
     }
 
     /// Takes a child from its parent: clears its foreign key or, where it cannot exist alone, deletes it.
@@ -135,39 +158,12 @@ impl Operation<'_> {
         if !relation.is_optional() && relation.on_delete() == OnDelete::Cascade {
             return self.delete(child);
         }
-        self.assign(child, cleared(relation)?)
+        self.assign(child, pointing_at_nothing(relation)?)
     }
 }
 
-impl crate::tracking::Cache {
-    /// The live children or join entities that make `member` one of the owner's related entities.
-    pub(crate) fn links_between(
-        &self,
-        owner: &AnyEntity,
-        navigation: &'static Navigation,
-        member: &AnyEntity,
-    ) -> Vec<AnyEntity> {
-        let relation = navigation.first_step().relation;
-        match navigation.second_step() {
-            _ if member.entity_type() != navigation.target() => Vec::new(),
-            Some(second) => self.joins([(relation, owner), (second.relation, member)]),
-            None if self.parent(relation, &*member.record()) == Some(owner) => vec![member.clone()],
-            None => Vec::new(),
-        }
-    }
-
-    /// The live join entities between two entities, looked for among those of the one that has fewer.
-    fn joins(&self, ends: [(&'static Relation, &AnyEntity); 2]) -> Vec<AnyEntity> {
-        let mut ends = ends.map(|(relation, entity)| (relation, entity.key().key));
-        ends.sort_by_key(|(relation, key)| self.children(relation, key).len());
-        let [(fewer, key), (other, other_key)] = ends;
-        let reaches_other = |join: &&AnyEntity| other.parent_key(&*self.record(join)).as_ref() == Some(&other_key);
-        self.children(fewer, &key).filter(reaches_other).cloned().collect()
-    }
-}
-
-fn ensure_live(entity: &AnyEntity) -> Result<()> {
-    if entity.state() == EntityState::Deleted {
+fn require_live(entity: &AnyEntity) -> Result<()> {
+    if entity.state().is_deleted() {
         return Err(Error::InvalidOperation(format!("cannot link {}: it is Deleted", entity.key())));
     }
     Ok(())
@@ -178,8 +174,8 @@ pub(crate) fn pointing_at(relation: &'static Relation, parent: &AnyEntity) -> Ed
     relation.foreign_key().iter().copied().zip(parent.key().key.values()).collect()
 }
 
-/// The values that make a foreign key point at nothing.
-fn cleared(relation: &'static Relation) -> Result<Edits> {
+/// The values that make a foreign key point at nothing. It is an error if it cannot.
+fn pointing_at_nothing(relation: &'static Relation) -> Result<Edits> {
     if !relation.is_optional() {
         return Err(Error::InvalidOperation(format!(
             "cannot clear {relation}: its foreign key is not an `Option`; delete the {}, or give it another {}",
@@ -187,5 +183,10 @@ fn cleared(relation: &'static Relation) -> Result<Edits> {
             relation.parent(),
         )));
     }
-    Ok(relation.clearable().map(|part| (part, Value::Null)).collect())
+    Ok(nulls_for(relation))
+}
+
+/// A null for each part of a foreign key that can have one.
+pub(super) fn nulls_for(relation: &'static Relation) -> Edits {
+    relation.clearable().map(|part| (part, Value::Null)).collect()
 }

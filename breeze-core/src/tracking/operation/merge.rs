@@ -1,35 +1,28 @@
 //! What happens when a row from a server meets the cache.
 
-use super::{Edits, Image, Operation};
+use super::Operation;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
 use crate::metadata::DataProperty;
 use crate::query::{MergeStrategy, Row};
-use crate::tracking::{AnyEntity, Check, EntityAction, Saving};
+use crate::tracking::{AnyEntity, Cause, Edits, OpenQuery, Recheck, Saving, Snapshot};
 
 impl Operation<'_> {
-    /// Merges a row, and gives the entity that is cached under its key. `began` is when its query began, if it has one.
+    /// Merges a row of the reply to a request, and gives the entity that is cached under its key.
     ///
-    /// A row that was saved since then is stale. If that save deleted it, there is no entity to give.
-    pub fn merge(
-        &mut self,
-        row: Row,
-        strategy: MergeStrategy,
-        action: EntityAction,
-        began: Option<u64>,
-    ) -> Result<Option<AnyEntity>> {
+    /// A row that was saved since the request began is stale. If that save deleted it, there is no entity to give.
+    pub fn merge(&mut self, row: Row, strategy: MergeStrategy, request: &OpenQuery<'_>) -> Result<Option<AnyEntity>> {
         let key = row.key();
-        let cached = self.cache.get(key.entity_type, &key.key).cloned();
-        if began.is_some_and(|began| self.cache.saves.is_newer(&key, began)) {
+        let cached = self.cache.rows.find(&key).cloned();
+        if self.cache.queries.was_saved_since(&key, request.began) {
             return Ok(cached);
         }
         let Some(entity) = cached else {
-            let image = Image { record: row.record, status: EntityState::Unchanged.into(), originals: Vec::new() };
-            let entity = self.arrive(image, EntityAction::AttachOnQuery)?;
-            self.merged(&entity, action);
+            let entity = self.create(Snapshot::new(row.record, EntityState::Unchanged.into()))?;
+            self.validate_if_queried(&entity);
             return Ok(Some(entity));
         };
-        let Some((state, saving)) = self.first_merge(&entity) else { return Ok(Some(entity)) };
+        let Some((state, saving)) = self.begin_merge(&entity) else { return Ok(Some(entity)) };
         match strategy {
             MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
             MergeStrategy::SkipMerge => {}
@@ -40,11 +33,11 @@ impl Operation<'_> {
                 let is_given = |property: &DataProperty| !property.is_unmapped() || row.mentioned.contains(&property);
                 self.overwrite(&entity, &*row.record, is_given)?;
                 self.forget_originals(&entity, is_given);
-                if state != EntityState::Unchanged {
+                if !state.is_unchanged() {
                     self.revive(&entity, EntityState::Unchanged.into())?;
                 }
-                self.rewritten(&entity, action);
-                self.merged(&entity, action);
+                self.note_merged(&entity);
+                self.validate_if_queried(&entity);
             }
         }
         Ok(Some(entity))
@@ -58,29 +51,24 @@ impl Operation<'_> {
         test: impl Fn(&DataProperty) -> bool,
     ) -> Result<()> {
         let tracked = entity.lock();
-        let differing = |property: &&'static DataProperty| {
-            let value = property.read(from);
-            (!value.is_identical(&property.read(&*tracked.record)) && test(property))
-                .then(|| (*property, value.into_owned()))
-        };
-        let edits: Edits = entity.entity_type().properties().iter().filter_map(differing).collect();
+        let edits = differences(&*tracked.record, from, test);
         self.write_locked(entity, tracked, edits)
     }
 
-    /// Makes a stored row the base of the mapped properties that `moves` passes. One that `is_mine` passes keeps its
-    /// value, as an edit of the row's; the rest take the row's.
+    /// Makes a stored row the base of the mapped properties that `is_rebased` passes. One that `is_mine` passes keeps
+    /// its value, as an edit of the row's; the rest take the row's.
     pub fn rebase(
         &mut self,
         entity: &AnyEntity,
         row: &dyn Record,
         is_mine: impl Fn(&DataProperty) -> bool,
-        moves: impl Fn(&DataProperty) -> bool,
+        is_rebased: impl Fn(&DataProperty) -> bool,
     ) -> Result<()> {
-        let moves = |property: &DataProperty| !property.is_unmapped() && moves(property);
+        let is_rebased = |property: &DataProperty| !property.is_unmapped() && is_rebased(property);
         let is_mine = |property: &DataProperty| is_mine(property) && !property.is_kept_by_server();
-        self.overwrite(entity, row, |property| moves(property) && !is_mine(property))?;
-        self.forget_originals(entity, moves);
-        for property in entity.entity_type().mapped().filter(|property| is_mine(property) && moves(property)) {
+        self.overwrite(entity, row, |property| is_rebased(property) && !is_mine(property))?;
+        self.forget_originals(entity, is_rebased);
+        for property in entity.entity_type().mapped().filter(|property| is_mine(property) && is_rebased(property)) {
             let stored = property.read(row).into_owned();
             if stored != entity.value(property) {
                 self.set_original(entity, property, Some(stored));
@@ -89,24 +77,42 @@ impl Operation<'_> {
         Ok(())
     }
 
-    /// Marks an entity as merged by this operation. If it was not yet, gives what decides a merge.
-    pub(super) fn first_merge(&mut self, entity: &AnyEntity) -> Option<(EntityState, Saving)> {
-        let (number, mut tracked) = (self.merge_number(), entity.lock());
-        (std::mem::replace(&mut tracked.merged_in, number) != number).then_some((tracked.status.state, tracked.saving))
+    /// Marks an entity as merged by this operation, and gives what decides a merge. It gives nothing the second time,
+    /// so a reply that repeats an entity merges it once.
+    pub(super) fn begin_merge(&mut self, entity: &AnyEntity) -> Option<(EntityState, Saving)> {
+        let number = self.merge_number();
+        let mut tracked = entity.lock();
+        if tracked.merged_in == number {
+            return None;
+        }
+        tracked.merged_in = number;
+        Some((tracked.status.state, tracked.saving))
     }
 
     #[inline]
     pub(super) fn merge_number(&mut self) -> u32 {
-        if self.merge == 0 {
-            self.cache.merges = self.cache.merges.checked_add(1).unwrap_or(1);
-            self.merge = self.cache.merges;
+        if self.merge_number == 0 {
+            self.merge_number = self.cache.next_merge_number();
         }
-        self.merge
+        self.merge_number
     }
 
-    fn merged(&mut self, entity: &AnyEntity, action: EntityAction) {
-        if action == EntityAction::MergeOnQuery && self.cache.settings.validation.on_query {
-            self.check(entity, Check::Whole);
+    fn validate_if_queried(&mut self, entity: &AnyEntity) {
+        if self.changes.cause() == Cause::Merge && self.cache.settings.validation.on_query {
+            self.recheck(entity, Recheck::Everything);
         }
     }
+}
+
+/// The values in which one struct differs from another, of the properties that pass the test.
+#[inline]
+pub(super) fn differences(old: &dyn Record, new: &dyn Record, test: impl Fn(&DataProperty) -> bool) -> Edits {
+    let mut edits = Edits::new();
+    for &property in old.record_type().properties() {
+        let value = property.read(new);
+        if !value.is_identical(&property.read(old)) && test(property) {
+            edits.push((property, value.into_owned()));
+        }
+    }
+    edits
 }

@@ -1,61 +1,54 @@
-//! Makes entities exactly like images of them, with the events of an edit but none of its rules.
+//! Makes entities exactly like snapshots of them, with the events of an edit but none of its rules.
 
-use super::interceptor::relations_in;
-use super::{Edits, Image, Operation};
-use crate::entity::EntityState;
+use super::Operation;
+use super::merge::differences;
 use crate::error::Result;
-use crate::metadata::DataProperty;
-use crate::tracking::{AnyEntity, Check};
+use crate::tracking::change_set::WriteKind;
+use crate::tracking::{AnyEntity, Recheck, Snapshot};
 
 impl Operation<'_> {
-    /// Restores all at once, so that keys can change hands. An entity enters or leaves the cache as its image says.
-    pub fn restore(&mut self, images: Vec<(AnyEntity, Image)>) -> Result<()> {
-        let (mut batch, mut references) = (Vec::with_capacity(images.len()), Vec::new());
-        for (entity, image) in &images {
-            let (old, new) = (self.state_of(entity), image.status.state);
+    /// Restores all at once, so that keys can change hands. An entity enters or leaves the cache as its snapshot says.
+    pub fn restore(&mut self, snapshots: Vec<(AnyEntity, Snapshot)>) -> Result<()> {
+        let mut batch = Vec::with_capacity(snapshots.len());
+        let mut references = Vec::new();
+        for (entity, snapshot) in &snapshots {
+            let (old, new) = (self.state_of(entity), snapshot.state());
             self.hold(entity)?;
-            let edits = differences(entity, image);
+            let edits = differences(&*entity.record(), &*snapshot.record, |_| true);
             // An edit can follow a save in flight; a change in what that save does to the row cannot.
             let is_edit = old == new || old.is_unchanged_or_modified() && new.is_unchanged_or_modified();
             if !is_edit || edits.iter().any(|(property, _)| property.is_key()) {
-                self.ensure_idle(entity, "restore")?;
+                self.require_idle(entity, "restore")?;
             }
-            if self.notes.is_some() && !old.is_detached() && !new.is_detached() {
-                let reference = |relation| (entity.clone(), relation, self.parent_of(entity, relation));
-                references.extend(relations_in(entity, &edits).map(reference));
+            if !old.is_detached() && !new.is_detached() {
+                self.add_old_references(entity, &edits, &mut references);
             }
             batch.push((entity.clone(), edits));
         }
-        for (entity, image) in images.iter().filter(|(_, image)| image.status.state.is_detached()) {
-            self.leave(entity, image.status.is_withdrawn)?;
+        for (entity, snapshot) in snapshots.iter().filter(|(_, snapshot)| snapshot.state().is_detached()) {
+            if snapshot.status.is_withdrawn {
+                self.withdraw(entity)?;
+            } else {
+                self.remove(entity)?;
+            }
         }
-        self.rewrite(&mut batch)?;
+        self.write_together(&mut batch, WriteKind::Set)?;
 
         let validation = self.cache.settings.validation;
-        for ((entity, image), (_, old_values)) in images.into_iter().zip(batch) {
-            let (old, new) = (entity.state(), image.status.state);
-            self.set_originals(&entity, image.originals);
-            self.set_status(&entity, image.status)?;
-            for (property, old) in old_values {
-                self.note(|notes| notes.property(&entity, &entity.lock(), property, &old));
-                if validation.on_property_change && new != EntityState::Detached {
-                    self.check(&entity, Check::Set(property));
+        for ((entity, snapshot), (_, replaced)) in snapshots.into_iter().zip(batch) {
+            let (old, new) = (entity.state(), snapshot.state());
+            self.set_originals(&entity, snapshot.originals);
+            self.set_status(&entity, snapshot.status)?;
+            if validation.on_property_change && !new.is_detached() {
+                for (property, _) in replaced {
+                    self.recheck(&entity, Recheck::Property(property));
                 }
             }
             if validation.on_attach && old.is_detached() && new.is_live() {
-                self.check(&entity, Check::Whole);
+                self.recheck(&entity, Recheck::Everything);
             }
         }
-        references.into_iter().for_each(|(child, relation, old)| self.note_reference(&child, relation, old));
+        self.note_references(references);
         Ok(())
     }
-}
-
-fn differences(entity: &AnyEntity, image: &Image) -> Edits {
-    let now = entity.record();
-    let differing = |property: &&'static DataProperty| {
-        let value = property.read(&*image.record);
-        (!value.is_identical(&property.read(&*now))).then(|| (*property, value.into_owned()))
-    };
-    entity.entity_type().properties().iter().filter_map(differing).collect()
 }

@@ -2,42 +2,46 @@
 
 use std::sync::MutexGuard;
 
-use super::{Operation, Tracked, lock_idle};
+use super::{Operation, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::Relation;
-use crate::tracking::{AnyEntity, Check, EntityAction, Saving, Status, in_order};
+use crate::tracking::change_set::{CacheChange, Notice};
+use crate::tracking::tracked::Tracked;
+use crate::tracking::{AnyEntity, EntityAction, Recheck, Status, in_order};
 
 impl Operation<'_> {
     pub fn reject(&mut self, entity: &AnyEntity) -> Result<()> {
-        self.ensure_idle(entity, "reject")?;
-        if entity.state() == EntityState::Added {
+        self.require_idle(entity, "reject")?;
+        let state = entity.state();
+        if state.is_added() {
             return self.delete(entity);
         }
-        let is_left =
-            |relation: &&'static Relation| entity.state() == EntityState::Deleted || is_moved(entity, relation);
-        let left: Vec<_> = entity.entity_type().relations().iter().filter(is_left).collect();
+        let relations = entity.entity_type().relations().iter();
+        let left: Vec<_> = relations.filter(|relation| state.is_deleted() || is_moved(entity, relation)).collect();
         self.restore_originals(entity, entity.lock())?;
         self.revive(entity, EntityState::Unchanged.into())?;
         // It takes its place in a one-to-one back. A reject deletes nothing stored, so only where that is an edit.
         for relation in left.into_iter().filter(|relation| relation.is_optional()) {
-            let rivals = self.rivals(entity, relation);
-            let mut newcomers = rivals.iter().filter(|rival| is_moved(rival, relation));
-            newcomers.try_for_each(|rival| self.release_child(rival, relation))?;
+            for rival in self.rivals(entity, relation) {
+                if is_moved(&rival, relation) {
+                    self.release_child(&rival, relation)?;
+                }
+            }
         }
         Ok(())
     }
 
     /// Rejects every pending entity. Each goes back by its own originals, so no rule for children is needed.
     pub fn reject_all(&mut self) -> Result<Vec<AnyEntity>> {
-        let pending = in_order(self.cache.pending.iter());
+        let pending = in_order(self.cache.rows.pending().iter());
         // Most have one edit, so a value, an original and a state go back.
-        self.journal.reserve(pending.len(), 3);
+        self.changes.reserve(pending.len(), 3);
         for entity in &pending {
             let tracked = lock_idle(entity, "reject")?;
-            if tracked.status.state == EntityState::Added {
+            if tracked.status.state.is_added() {
                 drop(tracked);
-                self.leave(entity, true)?;
+                self.withdraw(entity)?;
             } else {
                 self.restore_originals(entity, tracked)?;
                 self.set_status(entity, EntityState::Unchanged.into())?;
@@ -48,61 +52,62 @@ impl Operation<'_> {
 
     fn restore_originals(&mut self, entity: &AnyEntity, mut tracked: MutexGuard<'_, Tracked>) -> Result<()> {
         let originals = tracked.originals.clone();
-        self.drop_originals(entity, &mut tracked, |_| true);
+        self.forget_originals_locked(entity, &mut tracked, |_| true);
         self.write_locked(entity, tracked, originals)?;
-        self.rewritten(entity, EntityAction::RejectChanges);
+        self.note_rewritten(entity, EntityAction::RejectChanges);
         Ok(())
     }
 
     pub fn accept(&mut self, entity: &AnyEntity) -> Result<()> {
-        self.ensure_idle(entity, "accept")?;
-        self.note(|notes| notes.action(entity, EntityAction::AcceptChanges));
-        if entity.state() == EntityState::Deleted {
-            self.leave(entity, false)
-        } else {
-            self.force(entity, EntityState::Unchanged)
-        }
+        self.require_idle(entity, "accept")?;
+        self.note(entity, Notice::Accepted);
+        if entity.state().is_deleted() { self.remove(entity) } else { self.force(entity, EntityState::Unchanged) }
     }
 
     /// Makes an entity Added, Unchanged or Modified, whatever it was.
     pub fn force(&mut self, entity: &AnyEntity, state: EntityState) -> Result<()> {
-        self.ensure_idle(entity, "change the state of")?;
-        if state != EntityState::Modified {
+        self.require_idle(entity, "change the state of")?;
+        if !state.is_modified() {
             self.forget_originals(entity, |_| true);
         }
-        if state == EntityState::Added && entity.state() == EntityState::Added {
+        if state.is_added() && entity.state().is_added() {
             return Ok(());
         }
-        self.revive(entity, Status { is_forced: state == EntityState::Modified, ..state.into() })
+        self.revive(entity, Status { is_forced: state.is_modified(), ..state.into() })
     }
 
     pub fn detach(&mut self, entity: &AnyEntity) -> Result<()> {
-        self.ensure_idle(entity, "detach")?;
-        self.leave(entity, false)
+        self.require_idle(entity, "detach")?;
+        self.remove(entity)
     }
 
     pub fn clear(&mut self) -> Result<()> {
-        self.note(|notes| notes.is_clear = true);
-        let all: Vec<AnyEntity> = self.cache.all().cloned().collect();
-        all.iter().rev().try_for_each(|entity| self.detach(entity))
+        self.changes.push_cache_change(CacheChange::Cleared);
+        let entities: Vec<AnyEntity> = self.cache.rows.all().cloned().collect();
+        for entity in entities.iter().rev() {
+            self.detach(entity)?;
+        }
+        Ok(())
     }
 
-    /// Takes an entity out of the cache, and touches no other.
-    pub fn leave(&mut self, entity: &AnyEntity, is_withdrawn: bool) -> Result<()> {
-        let mut tracked = entity.lock();
-        let Status { has_temporary_key, is_restored, .. } = tracked.status;
-        self.drop_originals(entity, &mut tracked, |_| true);
-        drop(tracked);
-        self.set_status(
-            entity,
-            Status { has_temporary_key, is_withdrawn, is_restored, ..EntityState::Detached.into() },
-        )?;
-        self.check(entity, Check::Left);
-        if has_temporary_key {
-            // It counts only while no entity has the key, so a rollback or a return need not take it back.
+    /// Takes an entity out of the cache, and touches no other. Its row, if it has one, is no longer this cache's concern.
+    pub fn remove(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.leave(entity, Status { is_withdrawn: false, ..entity.status() })
+    }
+
+    /// Takes back the adding of an entity. If a save of it turns out to be stored, that row is to be deleted.
+    pub(super) fn withdraw(&mut self, entity: &AnyEntity) -> Result<()> {
+        self.leave(entity, Status { is_withdrawn: true, ..entity.status() })
+    }
+
+    fn leave(&mut self, entity: &AnyEntity, status: Status) -> Result<()> {
+        self.forget_originals(entity, |_| true);
+        self.set_status(entity, Status { state: EntityState::Detached, is_forced: false, ..status })?;
+        self.recheck(entity, Recheck::AfterLeaving);
+        if status.has_temporary_key {
             let key = entity.key();
-            if self.cache.is_referenced(key.entity_type, &key.key) || entity.lock().saving != Saving::No {
-                self.cache.temporary.abandoned.insert(key);
+            if self.cache.rows.is_referenced(&key) || entity.is_in_open_save() {
+                self.abandon_temporary_key(key);
             }
         }
         Ok(())

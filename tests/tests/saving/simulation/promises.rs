@@ -21,6 +21,7 @@ pub type Wishes = BTreeMap<Key, Wish>;
 /// A save that was stored.
 #[derive(Clone)]
 pub struct Stored {
+    pub id: String,
     pub changes: Vec<Change>,
     pub keys: NewKeys,
     /// As the save left them.
@@ -110,9 +111,13 @@ pub fn wishes_after(cache: &Cache, save: &Stored) -> Wishes {
 }
 
 impl Knowledge {
-    pub fn hear_of(&mut self, save: &Stored) {
+    /// `is_same` says whether the entity under a key is the one that was sent. Another need not know of the save.
+    pub fn hear_of(&mut self, save: &Stored, is_same: impl Fn(Key) -> bool) {
         for change in &save.changes {
-            self.saved_at.insert(change.entry.row.with_keys(&save.keys).key, save.time);
+            let key = change.entry.row.with_keys(&save.keys).key;
+            if is_same(key) {
+                self.saved_at.insert(key, save.time);
+            }
         }
     }
 
@@ -153,8 +158,8 @@ impl Knowledge {
             if entry.state == State::Unchanged && entry.row != entry.base {
                 return Err(format!("an edit is not pending: {entry:?}"));
             }
-            // A save may have updated the row and then deleted it with its parent. The next one is a conflict.
-            if entry.is_pending() && !reference.tables.rows.contains_key(&key) {
+            // A save may have updated the row and then deleted it with its parent.
+            if self.saved_at.contains_key(&key) && !reference.tables.rows.contains_key(&key) {
                 continue;
             }
             // A cache that hears of a parent's deletion corrects the foreign key alone, and keeps the old version.
@@ -174,7 +179,7 @@ impl Knowledge {
 pub fn check_nothing_added(wishes: &Wishes, cache: &Cache) -> Check {
     for (key, entry) in cache {
         let follows = |row: Row| row.parent_key().is_some_and(|parent| wishes.contains_key(&parent));
-        if wish(entry).is_some() && !wishes.contains_key(key) && !follows(entry.base) {
+        if wish(entry).is_some() && !wishes.contains_key(key) && !follows(entry.base) && !follows(entry.row) {
             return Err(format!("a change is pending that nobody made: {entry:?}"));
         }
     }

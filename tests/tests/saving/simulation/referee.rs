@@ -65,7 +65,7 @@ impl<'a> Referee<'a> {
                 log.step(author.user, STORED, format!("{} {keys:?}", &id[..4]));
                 self.reference.advance(tables.clone());
                 self.reference.note_inserts(author, &changes, &keys)?;
-                stored = Some(Stored { changes, keys, tables, time: self.reference.time });
+                stored = Some(Stored { id: id.clone(), changes, keys, tables, time: self.reference.time });
             }
             (Err(Refusal::Conflict(stale)), Err(Error::Conflict { conflicts, .. })) => {
                 log.step(author.user, IN_CONFLICT, id[..4].to_owned());

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use breeze_core::prelude::*;
-use breeze_core::{Checkpoint, DurableCache, History, Result};
+use breeze_core::{AnyEntity, Checkpoint, DurableCache, History, Result};
 use fastrand::Rng;
 
 use super::Check;
@@ -29,6 +29,8 @@ pub struct User {
     pub knowledge: Knowledge,
     /// The rows of each save that the user has sent and has not heard the end of.
     pub open_saves: BTreeMap<String, Vec<Key>>,
+    /// The entities of each save that the user has sent.
+    pub sent: BTreeMap<String, Vec<AnyEntity>>,
     /// A second manager with a copy of a new entity, and that entity as the user has it.
     pub sandbox: Option<(EntityManager, Row)>,
 }
@@ -49,6 +51,7 @@ impl User {
             cache: Cache::new(),
             knowledge: Knowledge { tenant: author.tenant, ..Knowledge::default() },
             open_saves: BTreeMap::new(),
+            sent: BTreeMap::new(),
             sandbox: None,
         };
         user.persist();
@@ -58,24 +61,36 @@ impl User {
     /// Ends the program once its edits are on the disk, and starts it again.
     pub fn restart(&mut self) {
         self.disk.work();
-        self.start_again();
+        let _old = self.start_again();
         self.persist();
+        self.find_sent_again();
     }
 
     /// Moves to a device with an empty disk, by way of an export.
     pub fn move_away(&mut self) {
         let text = self.manager.export_all().unwrap();
-        self.start_again();
+        let _old = self.start_again();
         self.manager.import(&text).unwrap();
         self.disk = Disk::default();
         self.persist();
+        self.find_sent_again();
     }
 
-    fn start_again(&mut self) {
+    /// In a new manager, other entities have the places of those that were sent.
+    fn find_sent_again(&mut self) {
+        for entity in self.sent.values_mut().flatten().filter(|entity| !entity.aspect().state().is_detached()) {
+            *entity = self.manager.find_any(&entity.aspect().key()).unwrap_or(entity.clone());
+        }
+    }
+
+    /// Gives the old manager, whose entities are Detached once it is dropped.
+    fn start_again(&mut self) -> EntityManager {
         self.disk.stop();
         self.calls.clear();
-        self.manager = self.manager.empty_copy();
+        let old = self.manager.clone();
+        self.manager = old.empty_copy();
         (self.durable, self.checkpoint, self.history) = (None, None, self.manager.history());
+        old
     }
 
     fn persist(&mut self) {
@@ -165,7 +180,9 @@ impl User {
     pub fn check_work_kept(&mut self, heard: Option<&Stored>, reference: &Reference, log: &mut Log) -> Check {
         let wishes: Wishes = match heard {
             Some(save) => {
-                self.knowledge.hear_of(save);
+                self.knowledge.hear_of(save, |key| {
+                    find(&self.manager, key).is_none_or(|entity| self.sent[&save.id].contains(&entity))
+                });
                 if let Some((_, row)) = &mut self.sandbox {
                     *row = row.with_keys(&save.keys);
                 }

@@ -5,7 +5,7 @@ use breeze_server::Session;
 use fastrand::Rng;
 use pollster::block_on;
 
-use super::entities::read_changes;
+use super::entities::{find, read_changes};
 use super::log::Log;
 use super::promises::{self, Stored};
 use super::referee::Referee;
@@ -188,6 +188,7 @@ impl<'a> World<'a> {
                 let keys: Vec<_> = changes.iter().map(|change| change.entry.row.key).collect();
                 self.log.step(user.author.user, "sends", format!("{} {keys:?}", &id[..4]));
                 promises::check_sent(&changes, &user.cache, |key| user.is_in_open_save(key))?;
+                user.sent.insert(id.to_owned(), keys.iter().filter_map(|&key| find(&user.manager, key)).collect());
                 user.open_saves.insert(id.to_owned(), keys);
             }
             self.requests.push((index, request));

@@ -3,20 +3,20 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{AnyEntity, Cache, Collection, Edits, Part, hold_events};
+use super::{AnyEntity, Collection, Edits, Part, Rows, hold_events};
 use crate::entity::{Entity, EntityRef, Record};
 use crate::error::Result;
 use crate::metadata::{DataProperty, Navigation};
 use crate::query::RowSource;
 use crate::value::{Key, Value};
 
-const OWN_TYPE: &str = "a typed handle wraps an entity of its own type";
+const RIGHT_TYPE: &str = "a typed handle wraps an entity of its own type";
 
 /// Reads a field, by its position in the struct.
 #[inline]
 pub fn get_field<E: Any, T>(entity: &AnyEntity, field: usize, get: impl FnOnce(&E) -> T) -> T {
     entity.note_read(Part::Field(field));
-    get(entity.lock().record.downcast().expect(OWN_TYPE))
+    get(entity.lock().record.downcast().expect(RIGHT_TYPE))
 }
 
 /// Sets a key or a foreign key.
@@ -43,7 +43,7 @@ pub fn get_reference<E: Entity>(entity: &AnyEntity, navigation: usize) -> Option
 
 /// Sets or clears a `belongs_to` or a `has_one`.
 pub fn set_reference(entity: &AnyEntity, navigation: usize, other: Option<&AnyEntity>) -> Result<()> {
-    entity.point(&entity.entity_type().navigations()[navigation], other)
+    entity.set_related(&entity.entity_type().navigations()[navigation], other)
 }
 
 /// The members of a `has_many`.
@@ -64,33 +64,37 @@ impl AnyEntity {
         self.assign(&mut edits)
     }
 
-    pub(super) fn point(&self, navigation: &'static Navigation, other: Option<&Self>) -> Result<()> {
-        other.map_or_else(|| self.unlink(navigation), |other| self.link(navigation, other).map(drop))
+    /// Sets or clears a reference.
+    pub(super) fn set_related(&self, navigation: &'static Navigation, other: Option<&Self>) -> Result<()> {
+        match other {
+            Some(other) => self.link(navigation, other).map(drop),
+            None => self.unlink(navigation),
+        }
     }
 
     #[inline]
     pub(crate) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
-        self.read_along(navigation.first_step(), |cache, key| cache.first_from(key, navigation).cloned())?
+        self.read_along(navigation.first_step(), |rows, key| rows.first_from(key, navigation).cloned())?
     }
 
     pub(crate) fn related(&self, navigation: &'static Navigation) -> Vec<Self> {
-        let members = |cache: &Cache, key: &Key| {
+        let members = |rows: &Rows, key: &Key| {
             if navigation.is_collection() && navigation.through().is_none() {
-                return cache.children(navigation.first_step().relation, key).cloned().collect();
+                return rows.children(navigation.first_step().relation, key).cloned().collect();
             }
-            cache.all_from(key, navigation).into_iter().cloned().collect()
+            rows.all_from(key, navigation).into_iter().cloned().collect()
         };
         self.read_along(navigation.first_step(), members).unwrap_or_default()
     }
 
     pub(crate) fn typed_snapshot<E: Entity>(&self) -> Arc<E> {
-        (self.record() as Arc<dyn Any + Send + Sync>).downcast().expect(OWN_TYPE)
+        (self.record() as Arc<dyn Any + Send + Sync>).downcast().expect(RIGHT_TYPE)
     }
 
     pub(crate) fn typed_original<E: Entity>(&self) -> E {
         self.note_read(Part::ValuesAsRead);
         let tracked = self.lock();
-        let mut original: E = tracked.record.downcast::<E>().expect(OWN_TYPE).clone();
+        let mut original: E = tracked.record.downcast::<E>().expect(RIGHT_TYPE).clone();
         for (property, value) in &tracked.originals {
             // The value came out of this field, so it goes back in.
             _ = property.write(&mut original, value.clone());
@@ -103,20 +107,20 @@ impl AnyEntity {
         let mut after = E::clone(&before);
         let outcome = change(&mut after);
         // Against the snapshot, not the entity, so that what another thread has set meanwhile stays.
-        let difference = |property: &&'static DataProperty| {
+        let mut edits = Edits::new();
+        for &property in E::entity_type().properties() {
             let value = property.read(&after);
-            (value != property.read(&*before)).then(|| (*property, value.into_owned()))
-        };
-        let mut edits: Edits = E::entity_type().properties().iter().filter_map(difference).collect();
+            if value != property.read(&*before) {
+                edits.push((property, value.into_owned()));
+            }
+        }
         drop(before);
         hold_events(|| {
             self.assign(&mut edits)?;
             if let Some(copy) = E::COPY_UNTRACKED {
                 let mut tracked = self.lock();
-                copy(
-                    (<dyn Record>::make_mut(&mut tracked.record) as &mut dyn Any).downcast_mut().expect(OWN_TYPE),
-                    &after,
-                );
+                let record: &mut dyn Any = <dyn Record>::make_mut(&mut tracked.record);
+                copy(record.downcast_mut().expect(RIGHT_TYPE), &after);
             }
             Ok(outcome)
         })

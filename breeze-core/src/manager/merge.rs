@@ -1,0 +1,110 @@
+//! Merges the reply to a query into the cache.
+
+use std::collections::HashSet;
+
+use super::{EntityManager, Job, Results};
+use crate::entity::{Fetched, Record};
+use crate::error::Result;
+use crate::metadata::Navigation;
+use crate::query::{Expand, Item, MergeStrategy, Row, RowSet};
+use crate::service::QueryReply;
+use crate::tracking::{AnyEntity, Cause, OpenQuery, Operation};
+
+impl EntityManager {
+    /// Merges a reply, as one operation with whatever `first` does before that.
+    pub(super) fn merge(
+        &self,
+        job: &Job,
+        mut reply: QueryReply,
+        request: &OpenQuery<'_>,
+        first: impl FnOnce(&mut Operation<'_>) -> Result<()>,
+    ) -> Result<Results<Fetched>> {
+        let mut results = Vec::new();
+        for item in &reply.items {
+            item.each_entity(&mut |row| results.push(*row));
+        }
+        let mut expanded = Vec::new();
+        list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &mut expanded);
+        self.initialise_new(&mut reply.rows);
+
+        let items = self.tracker.run(Cause::Merge, |operation| {
+            first(operation)?;
+            let entities = merge_rows(operation, reply.rows, job.options.merge_strategy.unwrap_or_default(), request)?;
+            for (row, navigation) in expanded {
+                if let Some(entity) = &entities[row] {
+                    entity.mark_loaded(navigation);
+                }
+            }
+            let is_shown =
+                |entity: &AnyEntity| job.options.include_deleted == Some(true) || !entity.state().is_deleted();
+            let mut entity_of = |row: usize| entities.get(row)?.clone().filter(is_shown).map(Item::Entity);
+            let items = reply.items.into_iter().filter_map(|item| item.filter_map(&mut entity_of));
+            Ok(items.map(|item| job.named(item)).collect())
+        })?;
+        Ok(Results { items, count: reply.count, untracked: None })
+    }
+
+    /// Runs the initialiser of each row that will be a new entity.
+    pub(super) fn initialise_new(&self, rows: &mut [Row]) {
+        initialise(rows, |row| self.cached(&row.key()).is_none());
+    }
+}
+
+/// Gives the cached entity for each row, unless a save has deleted it meanwhile.
+fn merge_rows(
+    operation: &mut Operation<'_>,
+    rows: Vec<Row>,
+    strategy: MergeStrategy,
+    request: &OpenQuery<'_>,
+) -> Result<Vec<Option<AnyEntity>>> {
+    let growing = operation.reserve(rows.iter().map(Row::entity_type));
+    let mut rows: Vec<Option<Row>> = rows.into_iter().map(Some).collect();
+    let mut entities = vec![None; rows.len()];
+    // New entities are made a type at a time. They then lie together in memory, where a scan is faster.
+    for entity_type in growing {
+        for (row, entity) in rows.iter_mut().zip(&mut entities) {
+            if let Some(row) = row.take_if(|row| row.entity_type() == entity_type) {
+                *entity = operation.merge(row, strategy, request)?;
+            }
+        }
+    }
+    for (row, entity) in rows.into_iter().zip(&mut entities) {
+        if let Some(row) = row {
+            *entity = operation.merge(row, strategy, request)?;
+        }
+    }
+    Ok(entities)
+}
+
+/// Runs the initialisers of the rows that pass a test, once for each key. They are the application's code, so no lock
+/// may be held.
+pub(super) fn initialise(rows: &mut [Row], test: impl Fn(&Row) -> bool) {
+    let mut seen = HashSet::new();
+    for row in rows {
+        if let Some(initialise) = row.entity_type().initialiser()
+            && test(row)
+            && seen.insert(row.key())
+        {
+            initialise(<dyn Record>::make_mut(&mut row.record));
+        }
+    }
+}
+
+/// Lists each row with each navigation that was expanded from it.
+fn list_expanded(
+    set: &RowSet<'_>,
+    mut from: Vec<usize>,
+    expand: &Expand,
+    list: &mut Vec<(usize, &'static Navigation)>,
+) {
+    from.sort_unstable();
+    from.dedup();
+    for (navigation, deeper) in &expand.0 {
+        let owners = from.iter().copied().filter(|row| set.rows[*row].entity_type() == navigation.owner());
+        list.extend(owners.clone().map(|row| (row, *navigation)));
+        if !deeper.0.is_empty() {
+            let reached = owners.flat_map(|row| set.related(&*set.rows[row].record, navigation)).collect();
+            list_expanded(set, reached, deeper, list);
+        }
+    }
+}
