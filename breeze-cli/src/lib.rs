@@ -44,7 +44,7 @@ enum Command {
         /// Where the model is
         source: String,
         #[command(flatten)]
-        access: Access,
+        access: ServiceAccess,
     },
     /// List how NEW differs from OLD, and exit with 1 if that would break a client of OLD
     #[command(after_help = SOURCES)]
@@ -57,12 +57,12 @@ enum Command {
         #[arg(long)]
         strict: bool,
         #[command(flatten)]
-        access: Access,
+        access: ServiceAccess,
     },
 }
 
 #[derive(Args)]
-struct Access {
+struct ServiceAccess {
     /// Send this header to each source that is a service
     #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
     headers: Vec<String>,
@@ -91,27 +91,43 @@ pub async fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone
 
 async fn execute(command: Command) -> Result<Outcome, String> {
     match command {
-        Command::Scaffold { source, access } => {
-            let (module, warnings) = scaffold::module(source::read(&source, &access.headers).await?);
-            let mut messages: String = warnings.iter().map(|warning| line(format!("warning: {warning}"))).collect();
-            let code = if module.is_some() { 0 } else { FAILED };
-            messages.extend(module.is_none().then_some("error: the source has no type that can be an entity\n"));
-            Ok(Outcome { output: module.unwrap_or_default(), messages, code })
-        }
-        Command::Check { old, new, strict, access } => {
-            let drift = source::read(&old, &access.headers).await?.drift(&source::read(&new, &access.headers).await?);
-            let all = drift.differences();
-            let breaking = all.iter().filter(|difference| difference.is_breaking()).count();
-            let mut output: String = all.iter().map(|difference| line(difference.to_string())).collect();
-            output += &format!("{breaking} breaking, {} compatible\n", all.len() - breaking);
-            let fails = breaking > 0 || (strict && !all.is_empty());
-            Ok(Outcome { output, code: if fails { BREAKING } else { 0 }, ..Outcome::default() })
-        }
+        Command::Scaffold { source, access } => run_scaffold(&source, &access.headers).await,
+        Command::Check { old, new, strict, access } => run_check(&old, &new, strict, &access.headers).await,
     }
+}
+
+async fn run_scaffold(source: &str, headers: &[String]) -> Result<Outcome, String> {
+    let (module, warnings) = scaffold::module(source::read(source, headers).await?);
+    let mut messages: String = warnings.iter().map(|warning| line(format!("warning: {warning}"))).collect();
+    let Some(output) = module else {
+        messages.push_str("error: the source has no type that can be an entity\n");
+        return Ok(Outcome { messages, code: FAILED, ..Outcome::default() });
+    };
+    Ok(Outcome { output, messages, code: 0 })
+}
+
+async fn run_check(old: &str, new: &str, is_strict: bool, headers: &[String]) -> Result<Outcome, String> {
+    let old = source::read(old, headers).await?;
+    let new = source::read(new, headers).await?;
+    let drift = old.drift(&new);
+    let differences = drift.differences();
+    let breaking = differences.iter().filter(|difference| difference.is_breaking()).count();
+    let mut output: String = differences.iter().map(|difference| line(difference.to_string())).collect();
+    output += &format!("{breaking} breaking, {} compatible\n", differences.len() - breaking);
+    let fails = breaking > 0 || (is_strict && !differences.is_empty());
+    Ok(Outcome { output, code: if fails { BREAKING } else { 0 }, ..Outcome::default() })
 }
 
 /// One line for a terminal, whatever characters a source has put in the text.
 fn line(text: String) -> String {
-    let shown = |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
-    text.chars().map(shown).chain(["\n".into()]).collect()
+    let mut line = String::new();
+    for character in text.chars() {
+        if character.is_control() {
+            line.extend(character.escape_debug());
+        } else {
+            line.push(character);
+        }
+    }
+    line.push('\n');
+    line
 }

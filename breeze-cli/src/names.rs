@@ -12,9 +12,9 @@ const KEYWORDS: &str = "abstract as async await become box break const continue 
 const NOT_FOR_FIELDS: &str = "self super crate aspect clone edit load new original snapshot";
 
 /// What the module itself uses, and what would hide a name of either prelude from a file that imports it.
-const NOT_FOR_TYPES: &str = "Self Box Clone Copy Debug Default Drop Eq Err From Into Iterator None Ok Option Ord PartialEq \
-    Result Send Some String Sync Vec Complex Date Decimal Entity EntityManager EntityRef EntityState Json JsonValue \
-    OffsetTimestamp Predicate Property Query SignedDuration Time Timestamp Uuid";
+const NOT_FOR_TYPES: &str = "Self Box Clone Copy Debug Default Drop Eq Err From Into Iterator None Ok Option Ord \
+    PartialEq Result Send Some String Sync Vec Complex Date Decimal Entity EntityManager EntityRef EntityState Json \
+    JsonValue OffsetTimestamp Predicate Property Query SignedDuration Time Timestamp Uuid";
 
 fn is_among(words: &str, name: &str) -> bool {
     words.split_whitespace().any(|word| word == name)
@@ -41,11 +41,13 @@ pub fn raw(field: &str) -> String {
     if is_among(KEYWORDS, field) { format!("r#{field}") } else { field.to_owned() }
 }
 
+/// A struct or an enum.
 pub fn type_name(name: &str) -> String {
     let name = words(name, "type").to_upper_camel_case();
     if is_among(NOT_FOR_TYPES, &name) { name + "Type" } else { name }
 }
 
+/// A variant of an enum.
 pub fn variant(label: &str) -> String {
     let name = words(label, "value").to_upper_camel_case();
     if name == "Self" { name + "Value" } else { name }
@@ -72,9 +74,9 @@ pub fn is_printable(name: &str) -> bool {
 
 /// The names that are in use in one scope.
 #[derive(Default)]
-pub struct Scope(HashSet<String>);
+pub struct NameScope(HashSet<String>);
 
-impl Scope {
+impl NameScope {
     pub fn has(&self, name: &str) -> bool {
         self.0.contains(name)
     }
@@ -84,13 +86,57 @@ impl Scope {
         self.claim_where(name, |_, _| true)
     }
 
+    /// Like [`claim`](Self::claim), but passes over the names that `is_fit` refuses.
     pub fn claim_where(&mut self, name: &str, is_fit: impl Fn(&Self, &str) -> bool) -> String {
-        let (mut free, mut number) = (name.to_owned(), 1);
+        let mut free = name.to_owned();
+        let mut number = 1;
         while self.has(&free) || !is_fit(self, &free) {
             number += 1;
             free = format!("{name}{number}");
         }
         self.0.insert(free.clone());
         free
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{NameScope, field, is_wire_name, raw, regular_plural, type_name, variant};
+
+    #[test]
+    fn any_text_gives_an_identifier() {
+        let cases = [
+            ("OrderID", "order_id", "OrderId", "OrderId"),
+            ("Größe", "grosse", "Grosse", "Grosse"),
+            ("2nd", "field_2nd", "Type2nd", "Value2nd"),
+            ("\"};", "field", "Type", "Value"),
+            ("self", "self_", "SelfType", "SelfValue"),
+            ("Option", "option", "OptionType", "Option"),
+        ];
+        for (name, as_field, as_type, as_variant) in cases {
+            assert_eq!([field(name), type_name(name), variant(name)], [as_field, as_type, as_variant]);
+        }
+        assert_eq!([raw("type"), raw("kind")], ["r#type", "kind"]);
+    }
+
+    #[test]
+    fn a_plural_is_regular() {
+        for (name, plural) in [("City", "Cities"), ("Day", "Days"), ("Box", "Boxes"), ("Person", "Persons")] {
+            assert_eq!(regular_plural(name), plural);
+        }
+    }
+
+    #[test]
+    fn a_wire_name_has_no_punctuation_of_paths() {
+        for (name, expected) in [("a_b-é", true), ("a.b", false), ("a b", false), ("", false), ("entityAspect", false)]
+        {
+            assert_eq!(is_wire_name(name), expected, "{name}");
+        }
+    }
+
+    #[test]
+    fn a_name_that_is_taken_gets_a_number() {
+        let mut scope = NameScope::default();
+        assert_eq!([scope.claim("a"), scope.claim("a"), scope.claim("a")], ["a", "a2", "a3"]);
     }
 }

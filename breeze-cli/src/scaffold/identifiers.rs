@@ -2,26 +2,36 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__internal::description::{Description, Structure};
+use breeze_core::__internal::description::{Description, TypeDescription};
 use heck::{ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
 
-use crate::names::{self, Scope};
+use crate::names::{self, NameScope};
 
-/// A value of `rename_all`, and what it does.
-pub type Case = (&'static str, fn(&str) -> String);
+/// A value of `rename_all`.
+#[derive(Clone, Copy)]
+pub struct Case {
+    pub name: &'static str,
+    /// Makes a name on the wire from that of a field.
+    pub apply: fn(&str) -> String,
+}
 
 /// The default is last, because it wins a tie.
-const CASES: [Case; 3] = [("snake_case", str::to_snake_case), ("camelCase", str::to_lower_camel_case), DEFAULT_CASE];
+const CASES: [Case; 3] = [
+    Case { name: "snake_case", apply: str::to_snake_case },
+    Case { name: "camelCase", apply: str::to_lower_camel_case },
+    DEFAULT_CASE,
+];
 
-pub const DEFAULT_CASE: Case = ("PascalCase", str::to_upper_camel_case);
+pub const DEFAULT_CASE: Case = Case { name: "PascalCase", apply: str::to_upper_camel_case };
 
 /// The Rust names of one module. Its maps are by dotted name.
 pub struct Identifiers<'a> {
     pub enums: HashMap<&'a str, String>,
-    pub structs: HashMap<&'a str, Struct<'a>>,
+    pub structs: HashMap<&'a str, StructNames<'a>>,
 }
 
-pub struct Struct<'a> {
+/// The Rust names of one struct.
+pub struct StructNames<'a> {
     pub name: String,
     /// `ref_type` or `path_type`, with the name to take because another type has the usual one.
     pub companions: Vec<(&'static str, String)>,
@@ -33,44 +43,99 @@ pub struct Struct<'a> {
 
 impl<'a> Identifiers<'a> {
     pub fn new(description: &'a Description) -> Self {
-        let mut scope = Scope::default();
-        let names: Vec<_> = description.types.values().map(|own| scope.claim(&names::type_name(&own.name))).collect();
-        let enums = description
-            .enums
-            .iter()
-            .map(|(id, own)| (id.as_str(), scope.claim(&names::type_name(&own.name))))
-            .collect();
-        let structs = description
-            .types
-            .iter()
-            .zip(names)
-            .map(|((id, own), name)| (id.as_str(), Struct::new(own, name, &mut scope)));
-        Self { enums, structs: structs.collect() }
+        let mut scope = NameScope::default();
+        // Structs have the first choice of a name, then enums, then the types that the derive adds to a struct.
+        let mut struct_names = Vec::new();
+        for described_type in description.types.values() {
+            struct_names.push(scope.claim(&names::type_name(&described_type.name)));
+        }
+        let mut enums = HashMap::new();
+        for (dotted_name, described) in &description.enums {
+            enums.insert(dotted_name.as_str(), scope.claim(&names::type_name(&described.name)));
+        }
+        let mut structs = HashMap::new();
+        for ((dotted_name, described_type), name) in description.types.iter().zip(struct_names) {
+            structs.insert(dotted_name.as_str(), StructNames::new(described_type, name, &mut scope));
+        }
+        Self { enums, structs }
     }
 }
 
-impl<'a> Struct<'a> {
-    fn new(structure: &'a Structure, name: String, types: &mut Scope) -> Self {
+impl<'a> StructNames<'a> {
+    fn new(described_type: &'a TypeDescription, name: String, types: &mut NameScope) -> Self {
         let mut companions = Vec::new();
-        for (word, suffix) in
-            [("path_type", "Path"), ("ref_type", "Ref")].into_iter().take(if structure.is_complex { 1 } else { 2 })
-        {
-            let usual = format!("{name}{suffix}");
+        let mut claim_companion = |word: &'static str, usual: String| {
             let free = types.claim(&usual);
-            companions.extend((free != usual).then_some((word, free)));
+            if free != usual {
+                companions.push((word, free));
+            }
+        };
+        claim_companion("path_type", format!("{name}Path"));
+        if !described_type.is_complex {
+            claim_companion("ref_type", format!("{name}Ref"));
         }
-        let members = structure.members.iter().map(|member| member.name.as_str());
-        let on_wire: Vec<&str> = members.chain(structure.links.iter().map(|link| link.name.as_str())).collect();
-        let (mut methods, mut fields) = (Scope::default(), HashMap::new());
-        for &own in &on_wire {
+        let properties = described_type.properties.iter().map(|property| property.name.as_str());
+        let on_wire: Vec<&str> =
+            properties.chain(described_type.navigations.iter().map(|navigation| navigation.name.as_str())).collect();
+        let mut methods = NameScope::default();
+        let mut fields = HashMap::new();
+        for &wire_name in &on_wire {
             // A look-up takes either kind of name, so no Rust name may be another's name on the wire.
-            let field = methods.claim_where(&names::field(own), |methods, name| {
-                !methods.has(&format!("set_{name}")) && (name == own || !on_wire.contains(&name))
+            let field = methods.claim_where(&names::field(wire_name), |methods, name| {
+                !methods.has(&format!("set_{name}")) && (name == wire_name || !on_wire.contains(&name))
             });
             methods.claim(&format!("set_{field}"));
-            fields.insert(own, field);
+            fields.insert(wire_name, field);
         }
-        let matches = |case: &Case| fields.iter().filter(|(own, field)| case.1(field) == **own).count();
+        let matches =
+            |case: &Case| fields.iter().filter(|(wire_name, field)| (case.apply)(field) == **wire_name).count();
         Self { case: CASES.into_iter().max_by_key(matches).unwrap_or(DEFAULT_CASE), name, companions, fields }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::__internal::description::{Description, PropertyDescription, PropertyType, TypeDescription};
+    use breeze_core::DataType;
+
+    use super::Identifiers;
+
+    fn describe(types: &[(&str, &[&str])]) -> Description {
+        let mut description = Description::default();
+        for &(name, fields) in types {
+            let properties = fields
+                .iter()
+                .map(|field| PropertyDescription::new(*field, PropertyType::Scalar(DataType::Text)))
+                .collect();
+            description
+                .types
+                .insert(name.into(), TypeDescription { name: name.into(), properties, ..TypeDescription::default() });
+        }
+        description
+    }
+
+    #[test]
+    fn a_field_clashes_with_no_setter_and_no_name_on_the_wire() {
+        let description = describe(&[("Order", &["SetName", "Name", "Total", "total"])]);
+        let identifiers = Identifiers::new(&description);
+        for (wire_name, field) in [("SetName", "set_name"), ("Name", "name2"), ("Total", "total2"), ("total", "total")]
+        {
+            assert_eq!(identifiers.structs["Order"].fields[wire_name], field);
+        }
+    }
+
+    #[test]
+    fn a_generated_type_gives_way_to_a_struct() {
+        let description = describe(&[("Order", &[]), ("OrderRef", &[])]);
+        assert_eq!(Identifiers::new(&description).structs["Order"].companions, [("ref_type", "OrderRef2".into())]);
+    }
+
+    #[test]
+    fn the_case_is_that_of_most_names() {
+        let cases: [(&[&str], &str); 3] =
+            [(&["shipVia", "orderId", "Total"], "camelCase"), (&["ship_via"], "snake_case"), (&[], "PascalCase")];
+        for (fields, expected) in cases {
+            assert_eq!(Identifiers::new(&describe(&[("Order", fields)])).structs["Order"].case.name, expected);
+        }
     }
 }

@@ -4,7 +4,7 @@
 
 mod identifiers;
 mod layout;
-mod members;
+mod properties;
 mod relations;
 mod types;
 mod write;
@@ -15,9 +15,10 @@ use breeze_core::__internal::description::Description;
 pub fn module(mut description: Description) -> (Option<String>, Vec<String>) {
     let mut warnings = Vec::new();
     types::keep_expressible(&mut description, &mut warnings);
-    members::keep_expressible(&mut description, &mut warnings);
+    properties::keep_expressible(&mut description, &mut warnings);
     types::keep_keyed(&mut description, &mut warnings);
     relations::keep_expressible(&mut description, &mut warnings);
     types::keep_used(&mut description);
-    ((!description.types.is_empty()).then(|| write::module(&description)), warnings)
+    let module = if description.types.is_empty() { None } else { Some(write::module(&description)) };
+    (module, warnings)
 }

@@ -3,84 +3,132 @@
 use std::collections::HashSet;
 
 use breeze_core::__internal::DataTypeExt as _;
-use breeze_core::__internal::description::{Description, Kind, Link, Structure};
+use breeze_core::__internal::description::{
+    Description, NavigationDescription, PropertyDescription, PropertyType, TypeDescription,
+};
 use breeze_core::DataType;
 
-use crate::names::{Scope, is_wire_name};
+use crate::names::{NameScope, is_wire_name};
 
+/// Drops the navigations that the derive would refuse, and adds the ends that it needs.
 pub fn keep_expressible(description: &mut Description, warnings: &mut Vec<String>) {
     for position in 0..description.types.len() {
-        let mut links = std::mem::take(&mut description.types[position].links);
-        let owner = &description.types[position];
-        let mut names: HashSet<String> = owner.members.iter().map(|member| member.name.clone()).collect();
-        links.retain(|link| {
-            let is_named = is_wire_name(&link.name) && names.insert(link.name.clone());
-            let problem =
-                if is_named { problem(description, owner, link) } else { Some("its name cannot be used".into()) };
-            warnings.extend(
-                problem.as_ref().map(|problem| format!("`{}.{}` is left out: {problem}", owner.name, link.name)),
-            );
-            problem.is_none()
-        });
-        description.types[position].links = links;
+        drop_unusable(description, position, warnings);
     }
     for position in 0..description.types.len() {
-        let (parent, parent_name) =
-            (description.types[position].dotted_name(), description.types[position].name.clone());
-        for down in description.types[position].links.clone().into_iter().filter(|link| !link.is_up) {
-            let child = &mut description.types[&down.target];
-            if inverse(child, &parent, &down).is_none() {
-                let name = Scope::default()
-                    .claim_where(&parent_name, |_, name| child.member(name).is_none() && child.link(name).is_none());
-                warnings.push(format!(
-                    "`{}.{name}` is added as the other end of `{parent_name}.{}`; the source lacks it, so no query can use it",
-                    child.name, down.name
-                ));
-                child.links.push(Link { name, target: parent.clone(), is_up: true, is_collection: false, ..down });
-            }
+        add_missing_inverses(description, position, warnings);
+    }
+    for described_type in description.types.values_mut() {
+        adjust_keys(described_type);
+    }
+}
+
+/// Drops those navigations of the type at `position` that have a problem.
+fn drop_unusable(description: &mut Description, position: usize, warnings: &mut Vec<String>) {
+    let navigations = std::mem::take(&mut description.types[position].navigations);
+    let owner = &description.types[position];
+    let mut names: HashSet<String> = owner.properties.iter().map(|property| property.name.clone()).collect();
+    let mut kept = Vec::new();
+    for navigation in navigations {
+        let is_named = is_wire_name(&navigation.name) && names.insert(navigation.name.clone());
+        let problem =
+            if is_named { problem(description, owner, &navigation) } else { Some("its name cannot be used".into()) };
+        match problem {
+            Some(problem) => warnings.push(format!("`{}.{}` is left out: {problem}", owner.name, navigation.name)),
+            None => kept.push(navigation),
         }
     }
-    description.types.values_mut().for_each(adjust_keys);
+    description.types[position].navigations = kept;
+}
+
+/// Gives a `belongs_to` to each child of the type at `position` that has no way back to it.
+fn add_missing_inverses(description: &mut Description, position: usize, warnings: &mut Vec<String>) {
+    let parent = description.types[position].dotted_name();
+    let parent_name = description.types[position].name.clone();
+    for to_children in description.types[position].navigations.clone() {
+        let child = &mut description.types[&to_children.target];
+        if to_children.is_to_parent || inverse(child, &parent, &to_children).is_some() {
+            continue;
+        }
+        let is_free = |name: &str| child.property(name).is_none() && child.navigation(name).is_none();
+        let name = NameScope::default().claim_where(&parent_name, |_, name| is_free(name));
+        warnings.push(format!(
+            "`{}.{name}` is added as the other end of `{parent_name}.{}`; the source lacks it, so no query can use it",
+            child.name, to_children.name
+        ));
+        child.navigations.push(NavigationDescription {
+            name,
+            target: parent.clone(),
+            is_to_parent: true,
+            is_collection: false,
+            ..to_children
+        });
+    }
 }
 
 /// The child's `belongs_to` behind a parent's navigation.
-pub fn inverse<'a>(child: &'a Structure, parent: &str, down: &Link) -> Option<&'a Link> {
-    child.links.iter().find(|up| up.is_up && up.target == parent && up.foreign_key == down.foreign_key)
+pub fn inverse<'a>(
+    child: &'a TypeDescription,
+    parent: &str,
+    to_children: &NavigationDescription,
+) -> Option<&'a NavigationDescription> {
+    child.navigations.iter().find(|to_parent| {
+        to_parent.is_to_parent && to_parent.target == parent && to_parent.foreign_key == to_children.foreign_key
+    })
 }
 
-fn problem(description: &Description, owner: &Structure, link: &Link) -> Option<String> {
-    let Some(target) = description.types.get(&link.target).filter(|target| !target.is_complex && !owner.is_complex)
+/// Why the derive would refuse a navigation, if it would.
+fn problem(description: &Description, owner: &TypeDescription, navigation: &NavigationDescription) -> Option<String> {
+    let Some(target) =
+        description.types.get(&navigation.target).filter(|target| !target.is_complex && !owner.is_complex)
     else {
-        return Some(format!("it needs an entity at each end, and leads to `{}`", link.target));
+        return Some(format!("it needs an entity at each end, and leads to `{}`", navigation.target));
     };
-    let (child, parent) = if link.is_up { (owner, target) } else { (target, owner) };
-    if link.foreign_key.is_empty() {
+    let (child, parent) = if navigation.is_to_parent { (owner, target) } else { (target, owner) };
+    if navigation.foreign_key.is_empty() {
         return Some("the source gives it no foreign key that points at the parent's key".into());
     }
-    let fits = |(part, key): (&String, &String)| {
-        child.member(part).zip(parent.member(key)).is_some_and(|(part, key)| {
-            let are_instants = matches!((&part.kind, &key.kind), (Kind::Scalar(a), Kind::Scalar(b)) if a.is_instant() && b.is_instant());
-            !part.is_list && (part.kind == key.kind || are_instants)
-        })
+    let fits = |(part, key): (&String, &String)| match (child.property(part), parent.property(key)) {
+        (Some(part), Some(key)) => can_point_at(part, key),
+        _ => false,
     };
-    let are_distinct = link.foreign_key.iter().collect::<HashSet<_>>().len() == parent.key.len();
-    (!are_distinct || !link.foreign_key.iter().zip(&parent.key).all(fits))
-        .then(|| format!("its foreign key does not have the type of the key of `{}`", parent.name))
+    let are_distinct = navigation.foreign_key.iter().collect::<HashSet<_>>().len() == parent.key.len();
+    if !are_distinct || !navigation.foreign_key.iter().zip(&parent.key).all(fits) {
+        return Some(format!("its foreign key does not have the type of the key of `{}`", parent.name));
+    }
+    None
+}
+
+/// Whether a part of a foreign key has the type of a part of a key.
+fn can_point_at(part: &PropertyDescription, key: &PropertyDescription) -> bool {
+    let are_instants = match (&part.property_type, &key.property_type) {
+        (PropertyType::Scalar(part), PropertyType::Scalar(key)) => part.is_instant() && key.is_instant(),
+        _ => false,
+    };
+    !part.is_list && (part.property_type == key.property_type || are_instants)
 }
 
 /// A foreign key is the client's to set, and so is a key that is one or that has no temporary form.
-fn adjust_keys(structure: &mut Structure) {
-    let Structure { members, links, key, key_generation, .. } = structure;
-    for member in members {
-        let is_foreign = links.iter().any(|link| link.is_up && link.foreign_key.contains(&member.name));
-        if is_foreign && member.is_computed {
-            (member.is_computed, member.is_concurrency) = (false, false);
+fn adjust_keys(described_type: &mut TypeDescription) {
+    let TypeDescription { properties, navigations, key, key_generation, .. } = described_type;
+    for property in properties {
+        let is_foreign = navigations
+            .iter()
+            .any(|navigation| navigation.is_to_parent && navigation.foreign_key.contains(&property.name));
+        if is_foreign && property.is_computed {
+            property.is_computed = false;
+            property.is_concurrency = false;
         }
-        if is_foreign && member.kind == Kind::Scalar(DataType::OffsetTimestamp) {
-            member.kind = Kind::Scalar(DataType::Timestamp);
+        if is_foreign && property.property_type == PropertyType::Scalar(DataType::OffsetTimestamp) {
+            property.property_type = PropertyType::Scalar(DataType::Timestamp);
         }
-        let can_be_made = matches!(member.kind, Kind::Scalar(own) if own.is_integer() || matches!(own, DataType::Uuid | DataType::Text));
-        if key.contains(&member.name) && (is_foreign || !can_be_made) {
+        let can_be_made = match property.property_type {
+            PropertyType::Scalar(data_type) => {
+                data_type.is_integer() || matches!(data_type, DataType::Uuid | DataType::Text)
+            }
+            _ => false,
+        };
+        if key.contains(&property.name) && (is_foreign || !can_be_made) {
             *key_generation = None;
         }
     }

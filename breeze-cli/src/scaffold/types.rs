@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use breeze_core::__internal::DataTypeExt as _;
-use breeze_core::__internal::description::{Description, Kind, Member, Structure};
+use breeze_core::__internal::description::{Description, PropertyDescription, PropertyType, TypeDescription};
 use breeze_core::DataType;
 
 use crate::names::{is_printable, is_wire_name};
@@ -12,80 +12,112 @@ use crate::names::{is_printable, is_wire_name};
 const MAX_KEY_PARTS: usize = 6;
 
 /// A type for a warning: by its table if it has one, since that is the name which the user knows.
-pub fn shown(structure: &Structure) -> String {
-    structure.table.as_ref().map_or_else(|| format!("`{}`", structure.name), |table| format!("the table `{table}`"))
+fn shown(described_type: &TypeDescription) -> String {
+    match &described_type.table {
+        Some(table) => format!("the table `{table}`"),
+        None => format!("`{}`", described_type.name),
+    }
 }
 
 /// Drops the types whose names the derive refuses, and those that only inheritance could express.
 pub fn keep_expressible(description: &mut Description, warnings: &mut Vec<String>) {
-    let resources: HashMap<_, _> =
-        description.types.iter().map(|(name, own)| (name.clone(), own.resource.clone())).collect();
-    let bases: HashSet<_> = description.types.values().filter_map(|own| own.base.clone()).collect();
-    description.types.retain(|name, own| {
-        let shown = shown(own);
-        let on_wire =
-            own.namespace.split('.').filter(|part| !part.is_empty()).chain([&*own.name]).chain(own.resource.as_deref());
-        if !on_wire.into_iter().all(is_wire_name) || !own.table.iter().chain(&own.schema).all(|name| is_printable(name))
-        {
+    let resources: HashMap<_, _> = description
+        .types
+        .iter()
+        .map(|(name, described_type)| (name.clone(), described_type.resource.clone()))
+        .collect();
+    let bases: HashSet<_> =
+        description.types.values().filter_map(|described_type| described_type.base.clone()).collect();
+    description.types.retain(|name, described_type| {
+        let shown = shown(described_type);
+        if !has_usable_names(described_type) {
             warnings.push(format!("{shown} is left out: its name, namespace or resource cannot be used on the wire"));
             return false;
         }
-        let has_own_set =
-            own.resource.is_some() && own.base.as_ref().and_then(|base| resources.get(base)) != Some(&own.resource);
-        let is_kept = own.is_complex || has_own_set || (own.base.is_none() && !bases.contains(name));
+        let has_own_set = described_type.resource.is_some()
+            && described_type.base.as_ref().and_then(|base| resources.get(base)) != Some(&described_type.resource);
+        let is_kept =
+            described_type.is_complex || has_own_set || (described_type.base.is_none() && !bases.contains(name));
         let unsupported = "and inheritance is not supported";
-        warnings.extend(match &own.base {
+        match &described_type.base {
             Some(base) if is_kept => {
-                Some(format!("{shown} inherits from `{base}`, {unsupported}: it repeats that type's properties"))
+                warnings
+                    .push(format!("{shown} inherits from `{base}`, {unsupported}: it repeats that type's properties"));
             }
-            Some(base) => Some(format!("{shown} is left out: it inherits from `{base}`, {unsupported}")),
-            None if !is_kept => Some(format!("{shown} is left out: it is only a base of other types, {unsupported}")),
-            None if !own.is_complex && !has_own_set => {
-                Some(format!("{shown} has no resource, so it may only be reached by an expand"))
+            Some(base) => warnings.push(format!("{shown} is left out: it inherits from `{base}`, {unsupported}")),
+            None if !is_kept => {
+                warnings.push(format!("{shown} is left out: it is only a base of other types, {unsupported}"));
             }
-            None => None,
-        });
+            None if !described_type.is_complex && !has_own_set => {
+                warnings.push(format!("{shown} has no resource, so it may only be reached by an expand"));
+            }
+            None => {}
+        }
         is_kept
     });
 }
 
+fn has_usable_names(described_type: &TypeDescription) -> bool {
+    is_wire_name(&described_type.name)
+        && described_type.namespace.split('.').all(|part| part.is_empty() || is_wire_name(part))
+        && described_type.resource.as_deref().is_none_or(is_wire_name)
+        && described_type.table.as_deref().is_none_or(is_printable)
+        && described_type.schema.as_deref().is_none_or(is_printable)
+}
+
 /// Drops the entity types that have no key which the derive takes, and puts the key of the others first.
 pub fn keep_keyed(description: &mut Description, warnings: &mut Vec<String>) {
-    description.types.retain(|_, own| {
-        let unfit = own.key.iter().find(|part| !own.member(part).is_some_and(can_be_key));
-        let problem = match (own.key.len(), unfit) {
-            _ if own.is_complex => None,
-            (0, _) => Some("it has no key".to_owned()),
-            (_, Some(part)) => Some(format!("`{part}` cannot be part of a key")),
-            (parts, _) => (parts > MAX_KEY_PARTS).then(|| format!("its key has more than {MAX_KEY_PARTS} parts")),
-        };
-        warnings.extend(problem.as_ref().map(|problem| format!("{} is left out: {problem}", shown(own))));
-        own.members.sort_by_key(|member| own.key.iter().position(|part| *part == member.name).unwrap_or(usize::MAX));
-        problem.is_none()
+    description.types.retain(|_, described_type| {
+        if let Some(problem) = key_problem(described_type) {
+            warnings.push(format!("{} is left out: {problem}", shown(described_type)));
+            return false;
+        }
+        let place_in_key =
+            |property: &PropertyDescription| described_type.key.iter().position(|part| *part == property.name);
+        described_type.properties.sort_by_key(|property| place_in_key(property).unwrap_or(usize::MAX));
+        true
     });
 }
 
-fn can_be_key(member: &Member) -> bool {
-    let is_exact = match member.kind {
-        Kind::Scalar(data_type) => !data_type.is_float() && data_type != DataType::Json,
-        _ => matches!(member.kind, Kind::Enum(_)),
+fn key_problem(described_type: &TypeDescription) -> Option<String> {
+    if described_type.is_complex {
+        return None;
+    }
+    if described_type.key.is_empty() {
+        return Some("it has no key".to_owned());
+    }
+    if let Some(part) = described_type.key.iter().find(|part| !described_type.property(part).is_some_and(can_be_key)) {
+        return Some(format!("`{part}` cannot be part of a key"));
+    }
+    if described_type.key.len() > MAX_KEY_PARTS {
+        return Some(format!("its key has more than {MAX_KEY_PARTS} parts"));
+    }
+    None
+}
+
+fn can_be_key(property: &PropertyDescription) -> bool {
+    let is_exact = match property.property_type {
+        PropertyType::Scalar(data_type) => !data_type.is_float() && data_type != DataType::Json,
+        _ => matches!(property.property_type, PropertyType::Enum(_)),
     };
-    is_exact && !member.is_list
+    is_exact && !property.is_list
 }
 
 /// Drops the complex types and enums that no entity has.
 pub fn keep_used(description: &mut Description) {
-    let mut waiting: Vec<&Structure> = description.types.values().filter(|own| !own.is_complex).collect();
+    let mut waiting: Vec<&TypeDescription> =
+        description.types.values().filter(|described_type| !described_type.is_complex).collect();
     let mut used = HashSet::new();
-    while let Some(structure) = waiting.pop() {
-        for member in &structure.members {
-            if let Kind::Complex(name) | Kind::Enum(name) = &member.kind
+    while let Some(described_type) = waiting.pop() {
+        for property in &described_type.properties {
+            if let PropertyType::Complex(name) | PropertyType::Enum(name) = &property.property_type
                 && used.insert(name.clone())
+                && let Some(complex_type) = description.types.get(name)
             {
-                waiting.extend(description.types.get(name));
+                waiting.push(complex_type);
             }
         }
     }
-    description.types.retain(|name, own| !own.is_complex || used.contains(name));
+    description.types.retain(|name, described_type| !described_type.is_complex || used.contains(name));
     description.enums.retain(|name, _| used.contains(name));
 }

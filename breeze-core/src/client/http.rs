@@ -8,7 +8,8 @@ use std::time::Duration;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 
-use super::transport::{Failure, Request, Response, Transport, sendable};
+use super::transport::{Request, Response, SendFailure, Transport, sendable};
+use crate::description::decode_text;
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
 use crate::protocol::{self, Refusal};
@@ -106,11 +107,12 @@ impl HttpService {
         _ = self.transport.set_header(name, None);
     }
 
-    async fn fetch(&self, request: QueryRequest) -> Result<QueryReply> {
-        let (plan, parameters) = (&request.plan, protocol::write_parameters(&request.plan));
+    async fn send_query(&self, request: QueryRequest) -> Result<QueryReply> {
+        let plan = &request.plan;
         let url = self.url_of(plan)?;
         let sent = if url.as_str().len() > MAX_URL && self.reads_bodies(plan).await? {
             // The body has the parameters too, but .NET looks for them in the URL.
+            let parameters = protocol::write_parameters(plan);
             let pairs = if parameters.len() < MAX_URL { parameters.as_str() } else { "" };
             Request::json(self.transport.url_of(plan.resource(), &[pairs]), Some(request.to_json().into_bytes()))
         } else {
@@ -118,13 +120,14 @@ impl HttpService {
         };
         let response = self.send(sent).await?;
         if response.status == 404 && response.body.is_empty() {
-            let (resource, root) = (plan.resource(), self.transport.url.path());
-            return Err(Error::server(
-                404,
-                format!("there is no `{resource}` under `{root}`; check the service's URL"),
-            ));
+            let message = format!(
+                "there is no `{}` under `{}`; check the service's URL",
+                plan.resource(),
+                self.transport.url.path()
+            );
+            return Err(Error::server(404, message));
         }
-        request.read_reply(&successful(response, &request.model)?)
+        request.read_reply(&body_if_success(response, &request.model)?)
     }
 
     fn url_of(&self, plan: &Plan) -> Result<Url> {
@@ -150,7 +153,7 @@ impl HttpService {
         Ok(self.reads_bodies.get() == Some(&true))
     }
 
-    async fn send(&self, request: Request) -> Result<Response, Failure> {
+    async fn send(&self, request: Request) -> Result<Response, SendFailure> {
         let response = self.transport.send(request).await?;
         let is_marked = response.header(protocol::READS_QUERY_BODIES).is_some();
         // A failure may come from something in front of the server.
@@ -160,7 +163,7 @@ impl HttpService {
         Ok(response)
     }
 
-    async fn store(&self, request: SaveRequest) -> Result<SaveReply> {
+    async fn send_save(&self, request: SaveRequest) -> Result<SaveReply> {
         let url = self.transport.url_of(request.resource(), &[]);
         let response = match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await {
             Ok(response) if response.is_success() => return request.read_reply(&response.body),
@@ -169,10 +172,10 @@ impl HttpService {
             Err(failure) => return Err(failure.into()),
         };
         let Refusal { error, save_id } = protocol::read_error(response.status, &response.body, &request.model);
-        // Ours marks each refusal, so entity errors or a conflict with no mark are the last word of another Breeze server.
-        if save_id == request.id
-            || matches!(error, Error::Validation { .. } | Error::Conflict { .. }) && save_id.is_none()
-        {
+        // Ours marks each refusal, so entity errors or a conflict with no mark are another Breeze server's last word.
+        let is_from_other_server =
+            save_id.is_none() && matches!(error, Error::Validation { .. } | Error::Conflict { .. });
+        if save_id == request.id || is_from_other_server {
             return Err(error);
         }
         if !(400..500).contains(&response.status) || response.status == 408 {
@@ -184,7 +187,7 @@ impl HttpService {
 }
 
 /// The body of a response, unless it reports a failure.
-fn successful(response: Response, model: &MetadataStore) -> Result<Vec<u8>> {
+fn body_if_success(response: Response, model: &MetadataStore) -> Result<Vec<u8>> {
     if response.is_success() {
         Ok(response.body)
     } else {
@@ -194,11 +197,11 @@ fn successful(response: Response, model: &MetadataStore) -> Result<Vec<u8>> {
 
 impl DataService for HttpService {
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
-        Box::pin(self.fetch(request))
+        Box::pin(self.send_query(request))
     }
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        Box::pin(self.store(request))
+        Box::pin(self.send_save(request))
     }
 
     fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
@@ -206,7 +209,7 @@ impl DataService for HttpService {
             let url = self.transport.url_of(protocol::SETTLE_SAVE, &[]);
             match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await? {
                 Response { status: 400 | 404 | 405 | 501, .. } => Ok(Settlement::Unsupported),
-                response => request.read_reply(&successful(response, &request.model)?),
+                response => request.read_reply(&body_if_success(response, &request.model)?),
             }
         })
     }
@@ -214,7 +217,7 @@ impl DataService for HttpService {
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async {
             let response = self.send(Request::json(self.transport.url_of(protocol::METADATA, &[]), None)).await?;
-            crate::description::decode_text(&successful(response, &MetadataStore::new())?)
+            decode_text(&body_if_success(response, &MetadataStore::new())?)
         })
     }
 }

@@ -7,10 +7,9 @@ use indexmap::IndexMap;
 use uuid::Uuid;
 
 use crate::entity::{Entity, EntityState, Record};
-use crate::error::{Conflict, Current};
-use crate::error::{Error, Result};
+use crate::error::{Conflict, Current, Error, Result};
 use crate::lock::lock;
-use crate::metadata::{DataProperty, EntityKey, RealKeys};
+use crate::metadata::{DataProperty, EntityKey, EntityType, RealKeys};
 use crate::query::Row;
 use crate::service::{BoxFuture, Change, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest};
 use crate::value::{DataType, Value};
@@ -35,15 +34,15 @@ use crate::value::{DataType, Value};
 /// # Ok::<(), Error>(()) }).unwrap();
 /// ```
 #[derive(Clone, Debug, Default)]
-pub struct MockService(Arc<Mutex<State>>);
+pub struct MockService(Arc<Mutex<MockState>>);
 
 type Rows = IndexMap<EntityKey, Arc<dyn Record>>;
 
 #[derive(Debug, Default)]
-struct State {
+struct MockState {
     rows: Rows,
     /// The highest integer key that each type has had.
-    highest: HashMap<&'static crate::metadata::EntityType, i64>,
+    highest: HashMap<&'static EntityType, i64>,
     failures: VecDeque<Error>,
     queries: Vec<QueryRequest>,
     saves: Vec<SaveRequest>,
@@ -58,7 +57,9 @@ impl MockService {
     /// Stores these rows, and gives the service back.
     #[must_use]
     pub fn with<E: Entity>(self, rows: impl IntoIterator<Item = E>) -> Self {
-        rows.into_iter().for_each(|row| self.put(row));
+        for row in rows {
+            self.put(row);
+        }
         self
     }
 
@@ -100,8 +101,9 @@ impl DataService for MockService {
         Box::pin(async move {
             let mut state = lock(&self.0);
             state.queries.push(request.clone());
-            state.failures.pop_front().map_or(Ok(()), Err)?;
-            QueryReply::answering(&request.plan, &state.rows.values().cloned().map(Row::new).collect::<Vec<_>>())
+            state.fail_if_told_to()?;
+            let rows: Vec<Row> = state.rows.values().cloned().map(Row::new).collect();
+            QueryReply::answering(&request.plan, &rows)
         })
     }
 
@@ -109,13 +111,20 @@ impl DataService for MockService {
         Box::pin(async move {
             let mut state = lock(&self.0);
             state.saves.push(request.clone());
-            state.failures.pop_front().map_or(Ok(()), Err)?;
+            state.fail_if_told_to()?;
             state.save(&request.changes)
         })
     }
 }
 
-impl State {
+impl MockState {
+    fn fail_if_told_to(&mut self) -> Result<()> {
+        match self.failures.pop_front() {
+            Some(error) => Err(error),
+            None => Ok(()),
+        }
+    }
+
     fn put(&mut self, mut record: Arc<dyn Record>) {
         // A table has no column for these. A type that refuses its default keeps the value that it has.
         for property in record.record_type().properties().iter().filter(|property| property.is_unmapped()) {
@@ -145,15 +154,7 @@ impl State {
             if change.is_restored && self.rows.contains_key(&change.key()) {
                 return Err(Error::server(409, format!("{} exists already", change.key())));
             }
-            let stored = self.rows.get(&change.key()).filter(|_| !change.state.is_added());
-            let mut record = stored.unwrap_or(&change.record).clone();
-            let is_written =
-                |property: &&DataProperty| stored.is_none() || change.originals.iter().any(|(own, _)| own == property);
-            for property in change.entity_type().mapped().filter(is_written) {
-                let value = real.value(property, property.read(&*change.record).into_owned());
-                property.write(<dyn Record>::make_mut(&mut record), value)?;
-            }
-            let row = Row::new(record);
+            let row = self.row_after(change, &real)?;
             match change.state {
                 EntityState::Deleted => reply.deleted_keys.push(row.key()),
                 EntityState::Added if self.rows.contains_key(&row.key()) => {
@@ -162,14 +163,33 @@ impl State {
                 _ => reply.rows.push(row),
             }
         }
-        reply.deleted_keys.iter().for_each(|key| _ = self.rows.swap_remove(key));
-        reply.rows.iter().for_each(|row| self.put(row.record.clone()));
+        for key in &reply.deleted_keys {
+            self.rows.swap_remove(key);
+        }
+        for row in &reply.rows {
+            self.put(row.record.clone());
+        }
         Ok(reply)
     }
 
+    /// The row that a change leaves, with real keys. An update writes only the properties that it has changed.
+    fn row_after(&self, change: &Change, real: &RealKeys) -> Result<Row> {
+        let stored = if change.state.is_added() { None } else { self.rows.get(&change.key()) };
+        let mut record = stored.unwrap_or(&change.record).clone();
+        for property in change.entity_type().mapped() {
+            if stored.is_none() || change.originals.iter().any(|(changed, _)| *changed == property) {
+                let value = real.value(property, property.read(&*change.record).into_owned());
+                property.write(<dyn Record>::make_mut(&mut record), value)?;
+            }
+        }
+        Ok(Row::new(record))
+    }
+
     fn conflict(&self, change: &Change) -> Option<Conflict> {
+        if change.state.is_added() {
+            return None;
+        }
         let current = match self.rows.get(&change.key()) {
-            _ if change.state.is_added() => return None,
             Some(stored) if change.is_based_on(&**stored) => return None,
             Some(stored) => Current::Row(stored.clone()),
             None => Current::Deleted,

@@ -17,6 +17,7 @@ const LONGEST_URL: usize = 65_000;
 /// The longest that a browser's timer can be set to, which is 24 days.
 const LONGEST_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
 
+/// A service's URL, and what goes with every request to it.
 #[derive(Clone)]
 pub(super) struct Transport {
     pub url: Url,
@@ -37,8 +38,11 @@ impl Request {
     /// A GET, or a POST if there is a body, which is JSON.
     pub fn json(url: Url, body: Option<Vec<u8>>) -> Self {
         let mut headers = vec![("Accept", "application/json".to_owned())];
-        headers.extend(body.is_some().then(|| ("Content-Type", "application/json".to_owned())));
-        Self { method: if body.is_some() { Method::POST } else { Method::GET }, url, headers, body }
+        if body.is_none() {
+            return Self { method: Method::GET, url, headers, body };
+        }
+        headers.push(("Content-Type", "application/json".to_owned()));
+        Self { method: Method::POST, url, headers, body }
     }
 }
 
@@ -59,13 +63,13 @@ impl Response {
 }
 
 /// A request that got no whole reply.
-pub(super) struct Failure {
+pub(super) struct SendFailure {
     pub cause: String,
     pub may_have_arrived: bool,
 }
 
-impl From<Failure> for Error {
-    fn from(failure: Failure) -> Self {
+impl From<SendFailure> for Error {
+    fn from(failure: SendFailure) -> Self {
         Self::Unreachable(failure.cause)
     }
 }
@@ -82,6 +86,7 @@ impl Transport {
         Ok(Self { url, client, timeout: Duration::from_secs(60), headers: Arc::default() })
     }
 
+    /// Sets a header for every later request, or with no value removes it.
     pub fn set_header(&self, name: &str, value: Option<&str>) -> Result<()> {
         let invalid =
             |part: &str| Error::InvalidValue(format!("the header {name:?} has a character that its {part} cannot"));
@@ -103,15 +108,16 @@ impl Transport {
             path.pop_if_empty().extend(resource.split('/'));
         }
         let parts: Vec<&str> = query.iter().copied().chain(self.url.query()).filter(|part| !part.is_empty()).collect();
-        url.set_query((!parts.is_empty()).then(|| parts.join("&")).as_deref());
+        let query = parts.join("&");
+        url.set_query(if query.is_empty() { None } else { Some(&query) });
         url
     }
 
-    pub async fn send(&self, request: Request) -> Result<Response, Failure> {
+    pub async fn send(&self, request: Request) -> Result<Response, SendFailure> {
         platform::run(self.exchange(request)).await
     }
 
-    async fn exchange(&self, request: Request) -> Result<Response, Failure> {
+    async fn exchange(&self, request: Request) -> Result<Response, SendFailure> {
         let Request { method, url, headers, body } = request;
         let mut request = self.client.request(method, url);
         for (name, value) in headers {
@@ -123,10 +129,11 @@ impl Transport {
         let request = request.headers(lock(&self.headers).clone());
         let exchange = async {
             let response = request.timeout(self.timeout.min(LONGEST_TIMEOUT)).send().await?;
-            let (status, headers) = (response.status().as_u16(), response.headers().clone());
+            let status = response.status().as_u16();
+            let headers = response.headers().clone();
             Ok(Response { status, headers, body: response.bytes().await?.into() })
         };
-        exchange.await.map_err(|error: reqwest::Error| Failure {
+        exchange.await.map_err(|error: reqwest::Error| SendFailure {
             may_have_arrived: !platform::never_connected(&error) && !error.is_builder(),
             // A URL can hold a password or a user's data, so only the server is named.
             cause: format!("{}: {}", self.url.origin().ascii_serialization(), with_causes(&error.without_url())),
@@ -145,21 +152,26 @@ pub(super) fn sendable(url: Url) -> Result<Url> {
 }
 
 fn with_causes(error: &reqwest::Error) -> String {
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"))
+    let mut text = error.to_string();
+    let mut next = error.source();
+    while let Some(cause) = next {
+        text = format!("{text}: {cause}");
+        next = cause.source();
+    }
+    text
 }
 
 #[cfg(not(target_family = "wasm"))]
 mod platform {
-    use super::{Failure, Response};
+    use super::{Response, SendFailure};
 
     pub fn absolute(url: &str) -> String {
         url.to_owned()
     }
 
-    pub async fn run(exchange: impl Future<Output = Result<Response, Failure>>) -> Result<Response, Failure> {
+    pub async fn run(exchange: impl Future<Output = Result<Response, SendFailure>>) -> Result<Response, SendFailure> {
         if tokio::runtime::Handle::try_current().is_err() {
-            return Err(Failure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
+            return Err(SendFailure { cause: "an HTTP request needs a Tokio runtime".into(), may_have_arrived: false });
         }
         exchange.await
     }
@@ -184,5 +196,22 @@ mod platform {
     /// `fetch` reports a connection that was refused just as one that was cut.
     pub fn never_connected(_: &reqwest::Error) -> bool {
         false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Transport;
+
+    #[test]
+    fn a_resource_goes_below_the_service_and_keeps_its_query() {
+        let cases = [
+            ("http://localhost/shop", "Orders", "", "http://localhost/shop/Orders"),
+            ("http://localhost/shop/", "a b/c?", "x=1", "http://localhost/shop/a%20b/c%3F?x=1"),
+            ("http://localhost/shop?key=k", "Orders", "x=1", "http://localhost/shop/Orders?x=1&key=k"),
+        ];
+        for (service, resource, query, expected) in cases {
+            assert_eq!(Transport::new(service).unwrap().url_of(resource, &[query]).as_str(), expected);
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Works out what a source leaves unsaid, so that two spellings of one model give one description.
 
 use super::element::Element;
-use super::{Check, Description, Kind, Link, Member, Structure};
+use super::{Description, NavigationDescription, PropertyDescription, PropertyType, RuleDescription, TypeDescription};
 use crate::error::Result;
 use crate::value::DataType;
 
@@ -9,100 +9,146 @@ use crate::value::DataType;
 const MAX_BASES: usize = 32;
 
 impl Description {
-    pub(super) fn add(&mut self, structure: Structure, declared: &Element) -> Result<()> {
-        let name = structure.dotted_name();
-        match self.types.insert(name.clone(), structure) {
+    pub(super) fn add(&mut self, described_type: TypeDescription, declared: &Element) -> Result<()> {
+        let name = described_type.dotted_name();
+        match self.types.insert(name.clone(), described_type) {
             Some(_) => Err(declared.expected(&format!("a new name, and not {name:?} again,"))),
             None => Ok(()),
         }
     }
 
+    /// The description with what its types inherit, with both ends of each relation agreeing, and with no rule that
+    /// says nothing.
     #[must_use]
     pub fn completed(mut self) -> Self {
-        let whole: Vec<_> = self.types.values().map(|structure| self.with_inherited(structure)).collect();
-        self.types.values_mut().zip(whole).for_each(|(own, whole)| *own = whole);
-        let links_of = |owner: &Structure| owner.links.iter().map(|link| self.linked(owner, link)).collect();
-        let links: Vec<Vec<Link>> = self.types.values().map(links_of).collect();
-        for (structure, links) in self.types.values_mut().zip(links) {
-            structure.links = links;
-            structure.key_generation = structure.key_generation.filter(|_| structure.key.len() == 1);
-            for member in &mut structure.members {
-                tidy(member, structure.key.contains(&member.name));
+        let with_inherited: Vec<_> =
+            self.types.values().map(|described_type| self.with_inherited(described_type)).collect();
+        for (described_type, whole) in self.types.values_mut().zip(with_inherited) {
+            *described_type = whole;
+        }
+        let navigations_of = |owner: &TypeDescription| {
+            owner.navigations.iter().map(|navigation| self.with_other_end(owner, navigation)).collect()
+        };
+        let navigations: Vec<Vec<NavigationDescription>> = self.types.values().map(navigations_of).collect();
+        for (described_type, navigations) in self.types.values_mut().zip(navigations) {
+            described_type.navigations = navigations;
+            if described_type.key.len() != 1 {
+                described_type.key_generation = None;
+            }
+            for property in &mut described_type.properties {
+                drop_redundant(property, described_type.key.contains(&property.name));
             }
         }
         self
     }
 
-    fn with_inherited(&self, structure: &Structure) -> Structure {
-        let base_of = |derived: &Structure| self.types.get(derived.base.as_ref()?);
-        let mut whole = structure.clone();
-        let bases = std::iter::successors(base_of(structure), |base| base_of(base)).take(MAX_BASES);
-        for base in bases.take_while(|base| !std::ptr::eq(*base, structure)) {
-            whole.members.splice(..0, base.members.iter().cloned());
-            whole.links.splice(..0, base.links.iter().cloned());
+    fn with_inherited(&self, described_type: &TypeDescription) -> TypeDescription {
+        let base_of = |derived: &TypeDescription| self.types.get(derived.base.as_ref()?);
+        let mut whole = described_type.clone();
+        let bases = std::iter::successors(base_of(described_type), |base| base_of(base)).take(MAX_BASES);
+        for base in bases.take_while(|base| !std::ptr::eq(*base, described_type)) {
+            whole.properties.splice(..0, base.properties.iter().cloned());
+            whole.navigations.splice(..0, base.navigations.iter().cloned());
             whole.has_etag |= base.has_etag;
             if whole.key.is_empty() {
-                (whole.key, whole.key_generation) = (base.key.clone(), base.key_generation);
+                whole.key = base.key.clone();
+                whole.key_generation = base.key_generation;
             }
         }
         whole
     }
 
-    /// A link with what its other end says, and with its foreign key in the order of the parent's key.
-    fn linked(&self, owner: &Structure, link: &Link) -> Link {
-        let mut whole = link.clone();
-        let Some(target) = self.types.get(&link.target) else { return Link { foreign_key: Vec::new(), ..whole } };
-        if let Some(other) = other_end(owner, link, target) {
-            whole.on_delete = link.on_delete.or(other.on_delete);
-            if link.foreign_key.is_empty() && !other.foreign_key.is_empty() {
-                (whole.foreign_key, whole.points_at) = (other.foreign_key.clone(), other.points_at.clone());
-                whole.is_up = !other.is_up;
+    /// A navigation with what its other end says, and with its foreign key in the order of the parent's key.
+    fn with_other_end(&self, owner: &TypeDescription, navigation: &NavigationDescription) -> NavigationDescription {
+        let mut whole = navigation.clone();
+        let Some(target) = self.types.get(&navigation.target) else {
+            return NavigationDescription { foreign_key: Vec::new(), ..whole };
+        };
+        if let Some(other) = other_end(owner, navigation, target) {
+            whole.on_delete = navigation.on_delete.or(other.on_delete);
+            if navigation.foreign_key.is_empty() && !other.foreign_key.is_empty() {
+                whole.foreign_key = other.foreign_key.clone();
+                whole.referenced_properties = other.referenced_properties.clone();
+                whole.is_to_parent = !other.is_to_parent;
             }
         }
-        let (child, parent) = if whole.is_up { (owner, target) } else { (target, owner) };
-        let points_at = if whole.points_at.is_empty() { &parent.key } else { &whole.points_at };
-        let part = |key: &String| {
-            let name = whole.foreign_key.get(points_at.iter().position(|own| own.eq_ignore_ascii_case(key))?)?;
-            let alike = || child.members.iter().find(|member| member.name.eq_ignore_ascii_case(name));
-            Some(child.member(name).or_else(alike)?.name.clone())
-        };
-        let parts: Option<Vec<_>> = parent.key.iter().map(part).collect();
-        let is_sound = |parts: &Vec<_>| parts.len() == whole.foreign_key.len() && !(whole.is_up && whole.is_collection);
-        Link { foreign_key: parts.filter(is_sound).unwrap_or_default(), points_at: Vec::new(), ..whole }
+        let (child, parent) = if whole.is_to_parent { (owner, target) } else { (target, owner) };
+        let foreign_key = foreign_key_in_key_order(&whole, child, parent).unwrap_or_default();
+        NavigationDescription { foreign_key, referenced_properties: Vec::new(), ..whole }
     }
 }
 
-/// The link that the source pairs with this one or, if it pairs neither with any, the only one that leads back.
-fn other_end<'a>(owner: &Structure, link: &Link, target: &'a Structure) -> Option<&'a Link> {
-    let own_name = owner.dotted_name();
-    let is_to_itself = link.target == own_name;
-    let back =
-        target.links.iter().filter(|other| other.target == own_name && !(is_to_itself && other.name == link.name));
-    let is_paired = |other: &&Link| {
-        (link.association.is_some() && link.association == other.association)
-            || link.partner.as_ref() == Some(&other.name)
-            || other.partner.as_ref() == Some(&link.name)
-    };
-    let is_single = |link: &Link| link.association.is_none() && link.partner.is_none();
-    let there = owner.links.iter().filter(|own| own.target == link.target).count() - usize::from(is_to_itself);
-    let is_only = there == 1 && back.clone().count() == 1 && is_single(link);
-    back.clone()
-        .find(|other| is_paired(other) || (is_only && is_single(other) && link.is_collection != other.is_collection))
+/// The child's property for each part of the parent's key, unless the foreign key points at anything else.
+fn foreign_key_in_key_order(
+    navigation: &NavigationDescription,
+    child: &TypeDescription,
+    parent: &TypeDescription,
+) -> Option<Vec<String>> {
+    if navigation.foreign_key.len() != parent.key.len() || (navigation.is_to_parent && navigation.is_collection) {
+        return None;
+    }
+    let referenced =
+        if navigation.referenced_properties.is_empty() { &parent.key } else { &navigation.referenced_properties };
+    let mut parts = Vec::new();
+    for key_part in &parent.key {
+        let position = referenced.iter().position(|name| name.eq_ignore_ascii_case(key_part))?;
+        let name = navigation.foreign_key.get(position)?;
+        let in_any_case = || child.properties.iter().find(|property| property.name.eq_ignore_ascii_case(name));
+        parts.push(child.property(name).or_else(in_any_case)?.name.clone());
+    }
+    Some(parts)
 }
 
-/// Drops what the member's type, or its being a key, says already.
-fn tidy(member: &mut Member, is_key: bool) {
-    member.is_nullable &= !is_key && !member.is_list && !matches!(member.kind, Kind::Complex(_));
-    let (is_text, is_nullable) = (member.is_text(), member.is_nullable);
-    let is_number = matches!(member.kind, Kind::Scalar(data_type) if DataType::is_number(data_type)) && !member.is_list;
-    let is_checked = !member.is_filled_by_server();
-    member.max_length = member.max_length.filter(|_| is_text && is_checked);
-    member.checks.retain(|check| {
-        is_checked
-            && match check {
-                Check::Required { allows_empty } => is_nullable || (is_text && !allows_empty && !is_key),
-                Check::Range(min, max) => is_number && min.or(*max).is_some(),
-                Check::MinLength(_) | Check::Pattern(_) | Check::Format(_) => is_text,
-            }
+/// The navigation that the source pairs with this one or, if it pairs neither with any, the only one that leads back.
+fn other_end<'a>(
+    owner: &TypeDescription,
+    navigation: &NavigationDescription,
+    target: &'a TypeDescription,
+) -> Option<&'a NavigationDescription> {
+    let owner_name = owner.dotted_name();
+    let is_to_itself = navigation.target == owner_name;
+    let leads_back =
+        |other: &&NavigationDescription| other.target == owner_name && !(is_to_itself && other.name == navigation.name);
+    let ways_back: Vec<&NavigationDescription> = target.navigations.iter().filter(leads_back).collect();
+    let ways_there =
+        owner.navigations.iter().filter(|other| other.target == navigation.target).count() - usize::from(is_to_itself);
+
+    let is_unpaired =
+        |navigation: &NavigationDescription| navigation.association.is_none() && navigation.partner.is_none();
+    if let [only] = ways_back[..]
+        && ways_there == 1
+        && is_unpaired(navigation)
+        && is_unpaired(only)
+        && navigation.is_collection != only.is_collection
+    {
+        return Some(only);
+    }
+    ways_back.into_iter().find(|other| {
+        (navigation.association.is_some() && navigation.association == other.association)
+            || navigation.partner.as_ref() == Some(&other.name)
+            || other.partner.as_ref() == Some(&navigation.name)
+    })
+}
+
+/// Drops what the property's type, or its being a key, says already.
+fn drop_redundant(property: &mut PropertyDescription, is_key: bool) {
+    if is_key || property.is_list || matches!(property.property_type, PropertyType::Complex(_)) {
+        property.is_nullable = false;
+    }
+    if property.is_filled_by_server() {
+        property.max_length = None;
+        property.rules.clear();
+        return;
+    }
+    let is_text = property.is_text();
+    let is_number = matches!(property.property_type, PropertyType::Scalar(data_type) if DataType::is_number(data_type))
+        && !property.is_list;
+    if !is_text {
+        property.max_length = None;
+    }
+    property.rules.retain(|rule| match rule {
+        RuleDescription::Required { allows_empty } => property.is_nullable || (is_text && !allows_empty && !is_key),
+        RuleDescription::Range(min, max) => is_number && (min.is_some() || max.is_some()),
+        RuleDescription::MinLength(_) | RuleDescription::Pattern(_) | RuleDescription::Format(_) => is_text,
     });
 }

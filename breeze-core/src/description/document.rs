@@ -7,13 +7,13 @@ use super::element::Element;
 use super::xml::read_xml;
 use super::{Description, csdl, native};
 use crate::error::{Error, Result};
-use crate::json::parse::within;
+use crate::json::parse::in_document;
 
 impl Description {
     /// Reads native metadata, CSDL as JSON or `$metadata`, as it is or inside a JSON string.
     pub fn read(document: &[u8]) -> Result<Self> {
-        let read = || read_text(&decode_text(document)?, true);
-        read().map(Self::completed).map_err(within("the metadata"))
+        let description = decode_text(document).and_then(|text| read_text(&text, true));
+        Ok(description.map_err(in_document("the metadata"))?.completed())
     }
 }
 
@@ -31,19 +31,22 @@ impl Element {
 
 /// The text of UTF-8 or UTF-16, with or without a byte-order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String> {
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => {
-            return std::str::from_utf8(bytes).map(without_mark).map_err(|error| {
-                Error::Malformed(format!("expected text in UTF-8 or UTF-16 at byte {}", error.valid_up_to() + 1))
-            });
-        }
-    };
-    let (pairs, rest) = bytes.as_chunks();
-    let text =
-        String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok().filter(|_| rest.is_empty());
-    text.as_deref().map(without_mark).ok_or_else(|| Error::Malformed("it starts as UTF-16, but is not valid".into()))
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => decode_utf16(bytes, u16::from_be_bytes),
+        _ => std::str::from_utf8(bytes).map(without_mark).map_err(|error| {
+            Error::Malformed(format!("expected text in UTF-8 or UTF-16 at byte {}", error.valid_up_to() + 1))
+        }),
+    }
+}
+
+fn decode_utf16(bytes: &[u8], to_unit: fn([u8; 2]) -> u16) -> Result<String> {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().copied().map(to_unit).collect();
+    match String::from_utf16(&units) {
+        Ok(text) if odd_byte.is_empty() => Ok(without_mark(&text)),
+        _ => Err(Error::Malformed("it starts as UTF-16, but is not valid".into())),
+    }
 }
 
 fn without_mark(text: &str) -> String {
@@ -64,26 +67,42 @@ fn read_text(text: &str, may_be_wrapped: bool) -> Result<Description> {
     match serde_json::from_str(text).map_err(|error| Error::Malformed(format!("expected well-formed JSON: {error}")))? {
         Json::String(inner) if may_be_wrapped => read_text(&without_mark(&inner), false)
             .map_err(|error| Error::Malformed(format!("inside the JSON string, {error}"))),
-        Json::Object(object) => {
-            let root = Element::from_json("", &object, String::new());
-            if root.child("schema").is_some() {
-                csdl::read_json(&root)
-            } else if object
-                .iter()
-                .any(|(name, types)| name.eq_ignore_ascii_case("structuralTypes") && types.is_array())
-            {
-                native::read(&root)
-            } else if object.contains_key("$Version") {
-                Err(root.expected("the XML form of OData's `$metadata`, and not the JSON form that has `$Version`"))
-            } else {
-                Err(root.expected("a list `structuralTypes` (native metadata) or an object `schema` (CSDL)"))
-            }
-        }
+        Json::Object(object) => read_json_object(&object),
         _ => Err(Error::Malformed("expected a JSON object or XML at line 1, found another string".into())),
+    }
+}
+
+fn read_json_object(object: &serde_json::Map<String, Json>) -> Result<Description> {
+    let root = Element::from_json("", object, String::new());
+    let is_native = object.iter().any(|(name, types)| name.eq_ignore_ascii_case("structuralTypes") && types.is_array());
+    if root.child("schema").is_some() {
+        csdl::read_json(&root)
+    } else if is_native {
+        native::read(&root)
+    } else if object.contains_key("$Version") {
+        Err(root.expected("the XML form of OData's `$metadata`, and not the JSON form that has `$Version`"))
+    } else {
+        Err(root.expected("a list `structuralTypes` (native metadata) or an object `schema` (CSDL)"))
     }
 }
 
 #[cfg(not(feature = "xml"))]
 fn read_xml(_: &str) -> Result<Element> {
     Err(Error::Malformed("it is XML, which needs the feature `xml` of breeze-core".into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::decode_text;
+
+    #[test]
+    fn the_encoding_is_told_from_the_first_bytes() {
+        let spellings: [&[u8]; 6] =
+            [b"{}", b"\xef\xbb\xbf{}", b"\xff\xfe{\0}\0", b"\xfe\xff\0{\0}", b"{\0}\0", b"\0{\0}"];
+        for bytes in spellings {
+            assert_eq!(decode_text(bytes).unwrap(), "{}", "{bytes:?}");
+        }
+        assert_eq!(decode_text(b"{\0}").unwrap_err().to_string(), "it starts as UTF-16, but is not valid");
+        assert_eq!(decode_text(b"ab\xff").unwrap_err().to_string(), "expected text in UTF-8 or UTF-16 at byte 3");
+    }
 }

@@ -6,6 +6,7 @@ use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
 
+/// An element of XML, or an object of JSON.
 #[derive(Default)]
 pub(crate) struct Element {
     /// Without a prefix.
@@ -45,36 +46,43 @@ impl Element {
         self.name.eq_ignore_ascii_case(name)
     }
 
-    pub fn all<'a>(&'a self, name: &'static str) -> impl Iterator<Item = &'a Self> {
+    /// The children with this name.
+    pub fn children_named<'a>(&'a self, name: &'static str) -> impl Iterator<Item = &'a Self> {
         self.children.iter().filter(move |child| child.is(name))
     }
 
     pub fn child(&self, name: &'static str) -> Option<&Self> {
-        self.all(name).next()
+        self.children_named(name).next()
     }
 
+    /// The values of the attributes with this name.
     pub fn values<'a>(&'a self, name: &'static str) -> impl Iterator<Item = &'a str> {
-        self.attributes.iter().filter(move |(own, _)| own.eq_ignore_ascii_case(name)).map(|(_, value)| value.as_str())
+        let named = self.attributes.iter().filter(move |(attribute, _)| attribute.eq_ignore_ascii_case(name));
+        named.map(|(_, value)| value.as_str())
     }
 
+    /// The value of the first attribute with this name.
     pub fn get(&self, name: &'static str) -> Option<&str> {
         self.values(name).next()
     }
 
     /// An attribute of another namespace, under any prefix or none.
-    pub fn foreign(&self, name: &str) -> Option<&str> {
-        let is_it = |own: &str| own.rsplit(':').next().is_some_and(|local| local.eq_ignore_ascii_case(name));
-        self.attributes.iter().find(|(own, _)| is_it(own)).map(|(_, value)| value.as_str())
+    pub fn foreign_attribute(&self, name: &str) -> Option<&str> {
+        let is_named =
+            |attribute: &str| attribute.rsplit(':').next().is_some_and(|local| local.eq_ignore_ascii_case(name));
+        self.attributes.iter().find(|(attribute, _)| is_named(attribute)).map(|(_, value)| value.as_str())
     }
 
     pub fn flag(&self, name: &'static str) -> Option<bool> {
         self.get(name).map(|value| value.eq_ignore_ascii_case("true") || value == "1")
     }
 
+    /// The value of an attribute that must be there, and not be empty.
     pub fn require(&self, name: &'static str) -> Result<&str> {
         self.get(name).filter(|value| !value.is_empty()).ok_or_else(|| self.expected(&format!("`{name}`")))
     }
 
+    /// The error that this element lacks something.
     pub fn expected(&self, what: &str) -> Error {
         let place = if self.place.is_empty() { "the top level" } else { &self.place };
         Error::Malformed(format!("expected {what} at {}", place.escape_debug()))

@@ -1,41 +1,53 @@
 //! Reads Breeze's native metadata.
 
 use super::element::Element;
-use super::{Check, Description, Enumeration, Kind, Link, Member, Structure, data_type_named, dotted, length_limit};
+use super::{
+    Description, EnumDescription, NavigationDescription, PropertyDescription, PropertyType, RuleDescription,
+    TypeDescription, data_type_named, dotted, length_limit,
+};
 use crate::error::Result;
+use crate::json::values::without_assembly;
 use crate::metadata::KeyGeneration;
-use crate::value::DataType;
+use crate::value::{DataType, Value};
 
 pub(super) fn read(document: &Element) -> Result<Description> {
     let mut description = Description::default();
-    for element in document.all("enumTypes") {
+    for element in document.children_named("enumTypes") {
         let name = element.require("shortName")?;
-        let numbers = element.values("ordinals").map(|number| number.parse().ok()).chain(std::iter::repeat(None));
-        let numbered = element.values("values").zip(numbers).zip(0..);
-        let variants = numbered.map(|((label, number), position)| (label.to_owned(), number.unwrap_or(position)));
-        let enumeration = Enumeration { name: name.to_owned(), variants: variants.collect(), is_flags: false };
-        description.enums.insert(dotted(element.get("namespace").unwrap_or_default(), name), enumeration);
+        description.enums.insert(dotted(element.get("namespace").unwrap_or_default(), name), read_enum(element, name));
     }
     if let Some(other) = document.get("structuralTypes") {
         return Err(document.expected(&format!("objects in `structuralTypes`, and not \"{other:.30}\",")));
     }
-    for element in document.all("structuralTypes") {
+    for element in document.children_named("structuralTypes") {
         let is_camel_case = document.get("namingConvention") == Some("camelCase");
         let namespace = element.get("namespace").unwrap_or_default();
-        let structure = Reader { description: &description, namespace, is_camel_case }.structure(element)?;
-        description.add(structure, element)?;
+        let described_type =
+            NativeTypeReader { description: &description, namespace, is_camel_case }.read_type(element)?;
+        description.add(described_type, element)?;
     }
-    for (resource, name) in document.all("resourceEntityTypeMap").flat_map(|map| &map.attributes) {
-        if let Some(structure) = description.types.get_mut(&type_name(name, "")) {
-            structure.resource.get_or_insert_with(|| resource.clone());
+    for (resource, name) in document.children_named("resourceEntityTypeMap").flat_map(|map| &map.attributes) {
+        if let Some(described_type) = description.types.get_mut(&type_name(name, "")) {
+            described_type.resource.get_or_insert_with(|| resource.clone());
         }
     }
     Ok(description)
 }
 
+/// A variant that has no number takes its position.
+fn read_enum(element: &Element, name: &str) -> EnumDescription {
+    let mut numbers = element.values("ordinals");
+    let mut variants = Vec::new();
+    for (label, position) in element.values("values").zip(0..) {
+        let number = numbers.next().and_then(|number| number.parse().ok());
+        variants.push((label.to_owned(), number.unwrap_or(position)));
+    }
+    EnumDescription { name: name.to_owned(), variants, is_flags: false }
+}
+
 /// The dotted form of a qualified, dotted or short name.
 fn type_name(name: &str, namespace: &str) -> String {
-    let name = crate::json::values::without_assembly(name);
+    let name = without_assembly(name);
     match name.split_once(":#") {
         Some((short, namespace)) => dotted(namespace, short),
         None if name.contains('.') => name.to_owned(),
@@ -44,15 +56,15 @@ fn type_name(name: &str, namespace: &str) -> String {
 }
 
 /// Reads one type.
-struct Reader<'a> {
+struct NativeTypeReader<'a> {
     description: &'a Description,
     namespace: &'a str,
     is_camel_case: bool,
 }
 
-impl Reader<'_> {
-    fn structure(&self, element: &Element) -> Result<Structure> {
-        let mut structure = Structure {
+impl NativeTypeReader<'_> {
+    fn read_type(&self, element: &Element) -> Result<TypeDescription> {
+        let mut described_type = TypeDescription {
             name: element.require("shortName")?.to_owned(),
             namespace: self.namespace.to_owned(),
             is_complex: element.flag("isComplexType") == Some(true),
@@ -63,72 +75,89 @@ impl Reader<'_> {
                 Some("KeyGenerator") => Some(KeyGeneration::Server),
                 _ => None,
             },
-            links: element.all("navigationProperties").map(|link| self.link(link)).collect::<Result<_>>()?,
-            ..Structure::default()
+            navigations: element
+                .children_named("navigationProperties")
+                .map(|child| self.read_navigation(child))
+                .collect::<Result<_>>()?,
+            ..TypeDescription::default()
         };
-        for property in element.all("dataProperties").filter(|property| property.flag("isUnmapped") != Some(true)) {
-            let member = self.member(property)?;
-            structure.key.extend((property.flag("isPartOfKey") == Some(true)).then(|| member.name.clone()));
-            structure.members.push(member);
+        for child in element.children_named("dataProperties").filter(|child| child.flag("isUnmapped") != Some(true)) {
+            let property = self.read_property(child)?;
+            if child.flag("isPartOfKey") == Some(true) {
+                described_type.key.push(property.name.clone());
+            }
+            described_type.properties.push(property);
         }
-        Ok(structure)
+        Ok(described_type)
     }
 
-    fn member(&self, property: &Element) -> Result<Member> {
-        let custom = property.child("custom");
-        let validators =
-            || property.all("validators").chain(custom.into_iter().flat_map(|more| more.all("validators")));
-        let lengths = validators().chain([property]).filter_map(|element| length_limit(element.get("maxLength")?));
-        Ok(Member {
-            is_list: property.flag("isScalar") == Some(false),
-            is_nullable: property.flag("isNullable") != Some(false),
+    fn read_property(&self, element: &Element) -> Result<PropertyDescription> {
+        let custom = element.child("custom");
+        let mut validators: Vec<&Element> = element.children_named("validators").collect();
+        if let Some(custom) = custom {
+            validators.extend(custom.children_named("validators"));
+        }
+        let lengths = validators.iter().chain([&element]).filter_map(|holder| length_limit(holder.get("maxLength")?));
+        Ok(PropertyDescription {
+            is_list: element.flag("isScalar") == Some(false),
+            is_nullable: element.flag("isNullable") != Some(false),
             is_generated: custom.and_then(|custom| custom.flag("isGenerated")) == Some(true),
             is_computed: custom.and_then(|custom| custom.flag("isComputed")) == Some(true),
-            is_concurrency: property.get("concurrencyMode").is_some_and(|mode| mode != "None"),
-            has_default: property.get("defaultValue").is_some_and(|value| !value.is_empty()),
-            display_name: property.get("displayName").map(Into::into),
+            is_concurrency: element.get("concurrencyMode").is_some_and(|mode| mode != "None"),
+            has_default: element.get("defaultValue").is_some_and(|value| !value.is_empty()),
+            display_name: element.get("displayName").map(Into::into),
             max_length: lengths.min(),
-            checks: validators().filter_map(check).collect(),
-            ..Member::new(self.name(property)?, self.kind(property))
+            rules: validators.into_iter().filter_map(read_rule).collect(),
+            ..PropertyDescription::new(self.name(element)?, self.property_type(element))
         })
     }
 
-    fn kind(&self, property: &Element) -> Kind {
-        let named = |attribute| property.get(attribute).map(|name| type_name(name, self.namespace));
-        let data_type = property.get("dataType").unwrap_or("String");
-        let enumeration = named("enumType").filter(|name| self.description.enums.contains_key(name));
-        (named("complexTypeName").map(Kind::Complex))
-            .or(enumeration.map(Kind::Enum))
-            .or(data_type_named(data_type).map(Kind::Scalar))
-            .unwrap_or_else(|| Kind::Unknown(property.get("rawTypeName").unwrap_or(data_type).to_owned()))
+    fn property_type(&self, element: &Element) -> PropertyType {
+        let named = |attribute| element.get(attribute).map(|name| type_name(name, self.namespace));
+        if let Some(name) = named("complexTypeName") {
+            return PropertyType::Complex(name);
+        }
+        if let Some(name) = named("enumType")
+            && self.description.enums.contains_key(&name)
+        {
+            return PropertyType::Enum(name);
+        }
+        let name = element.get("dataType").unwrap_or("String");
+        match data_type_named(name) {
+            Some(data_type) => PropertyType::Scalar(data_type),
+            None => PropertyType::Unknown(element.get("rawTypeName").unwrap_or(name).to_owned()),
+        }
     }
 
-    fn link(&self, property: &Element) -> Result<Link> {
-        let names = |on_server, on_client| match property.get(on_server) {
-            Some(_) => property.values(on_server).map(Into::into).collect::<Vec<_>>(),
-            None => property.values(on_client).map(|name| self.on_server(name)).collect(),
+    fn read_navigation(&self, element: &Element) -> Result<NavigationDescription> {
+        let names = |on_server, on_client| match element.get(on_server) {
+            Some(_) => element.values(on_server).map(Into::into).collect::<Vec<_>>(),
+            None => element.values(on_client).map(|name| self.on_server(name)).collect(),
         };
-        let own = names("foreignKeyNamesOnServer", "foreignKeyNames");
-        let others = names("invForeignKeyNamesOnServer", "invForeignKeyNames");
-        let is_up = !own.is_empty();
-        let (foreign_key, points_at) = if is_up { (own, others) } else { (others, Vec::new()) };
-        Ok(Link {
-            name: self.name(property)?,
-            target: type_name(property.require("entityTypeName")?, self.namespace),
-            is_collection: property.flag("isScalar") == Some(false),
-            association: property.get("associationName").map(Into::into),
-            is_up,
+        let direct = names("foreignKeyNamesOnServer", "foreignKeyNames");
+        let inverse = names("invForeignKeyNamesOnServer", "invForeignKeyNames");
+        let is_to_parent = !direct.is_empty();
+        let (foreign_key, referenced_properties) = if is_to_parent { (direct, inverse) } else { (inverse, Vec::new()) };
+        Ok(NavigationDescription {
+            name: self.name(element)?,
+            target: type_name(element.require("entityTypeName")?, self.namespace),
+            is_collection: element.flag("isScalar") == Some(false),
+            association: element.get("associationName").map(Into::into),
+            is_to_parent,
             foreign_key,
-            points_at,
-            ..Link::default()
+            referenced_properties,
+            ..NavigationDescription::default()
         })
     }
 
-    fn name(&self, property: &Element) -> Result<String> {
-        let given = property.get("nameOnServer").map(|name| Ok(name.to_owned()));
-        given.unwrap_or_else(|| Ok(self.on_server(property.require("name")?)))
+    fn name(&self, element: &Element) -> Result<String> {
+        match element.get("nameOnServer") {
+            Some(name) => Ok(name.to_owned()),
+            None => Ok(self.on_server(element.require("name")?)),
+        }
     }
 
+    /// The server's name for a client's, by the document's naming convention.
     fn on_server(&self, name: &str) -> String {
         let mut rest = name.chars();
         match rest.next() {
@@ -138,20 +167,33 @@ impl Reader<'_> {
     }
 }
 
-fn check(validator: &Element) -> Option<Check> {
+fn read_rule(validator: &Element) -> Option<RuleDescription> {
     let bound = |name| match DataType::Decimal.parse(validator.get(name)?)? {
-        crate::value::Value::Decimal(number) => Some(number),
+        Value::Decimal(number) => Some(number),
         _ => None,
     };
     Some(match validator.get("name")? {
-        "required" => Check::Required { allows_empty: validator.flag("allowEmptyStrings") == Some(true) },
-        "stringLength" => Check::MinLength(length_limit(validator.get("minLength")?)?),
-        "regularExpression" => Check::Pattern(validator.get("expression")?.to_owned()),
-        "emailAddress" => Check::Format("email"),
-        "phone" => Check::Format("phone"),
-        "url" => Check::Format("url"),
-        "creditCard" => Check::Format("credit_card"),
-        "range" => Check::Range(bound("minValue"), bound("maxValue")),
+        "required" => RuleDescription::Required { allows_empty: validator.flag("allowEmptyStrings") == Some(true) },
+        "stringLength" => RuleDescription::MinLength(length_limit(validator.get("minLength")?)?),
+        "regularExpression" => RuleDescription::Pattern(validator.get("expression")?.to_owned()),
+        "emailAddress" => RuleDescription::Format("email"),
+        "phone" => RuleDescription::Format("phone"),
+        "url" => RuleDescription::Format("url"),
+        "creditCard" => RuleDescription::Format("credit_card"),
+        "range" => RuleDescription::Range(bound("minValue"), bound("maxValue")),
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::type_name;
+
+    #[test]
+    fn every_spelling_of_a_type_gives_its_dotted_name() {
+        let cases = [("Order:#Shop", "Shop.Order"), ("Shop.Order, Model", "Shop.Order"), ("Order", "Here.Order")];
+        for (name, expected) in cases {
+            assert_eq!(type_name(name, "Here"), expected);
+        }
+    }
 }

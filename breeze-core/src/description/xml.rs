@@ -12,31 +12,37 @@ const MAX_NESTING: usize = 128;
 pub(super) fn read_xml(text: &str) -> Result<Element> {
     let mut reader = Reader::from_str(text);
     reader.config_mut().expand_empty_elements = true;
-    let (mut open, mut line, mut counted) = (Vec::<Element>::new(), 1, 0);
+    // The elements whose end has not come yet, outermost first.
+    let mut open: Vec<Element> = Vec::new();
+    let mut line = 1;
+    let mut lines_counted_to = 0;
     loop {
-        let position = usize::try_from(reader.buffer_position()).map_or(text.len(), |at| at.min(text.len()));
-        line += text.as_bytes()[counted..position].iter().filter(|byte| **byte == b'\n').count();
-        counted = position;
-        let wrong = |why: String| Error::Malformed(format!("expected well-formed XML at line {line}: {why}"));
-        match reader.read_event().map_err(|error| wrong(cause(&error)))? {
+        let position = usize::try_from(reader.buffer_position()).unwrap_or(usize::MAX).min(text.len());
+        line += text.as_bytes()[lines_counted_to..position].iter().filter(|byte| **byte == b'\n').count();
+        lines_counted_to = position;
+        let malformed = |why: String| Error::Malformed(format!("expected well-formed XML at line {line}: {why}"));
+        match reader.read_event().map_err(|error| malformed(cause(&error)))? {
             Event::Start(_) if open.len() == MAX_NESTING => {
-                return Err(wrong(format!("it is nested more than {MAX_NESTING} levels deep")));
+                return Err(malformed(format!("it is nested more than {MAX_NESTING} levels deep")));
             }
-            Event::Start(tag) => open.push(element(&tag, line).map_err(|error| wrong(cause(&error)))?),
-            Event::End(_) => match (open.pop(), open.last_mut()) {
-                (Some(closed), Some(outer)) => outer.children.push(closed),
-                (root, _) => return Ok(root.unwrap_or_default()),
-            },
-            Event::Text(content) => append(&mut open, &content.xml10_content()),
-            Event::CData(content) => append(&mut open, &content.xml10_content()),
-            Event::GeneralRef(name) => match name.resolve_char_ref().map_err(|error| wrong(cause(&error)))? {
-                Some(character) => append(&mut open, character.encode_utf8(&mut [0; 4])),
+            Event::Start(tag) => open.push(element(&tag, line).map_err(|error| malformed(cause(&error)))?),
+            Event::End(_) => {
+                let closed = open.pop().unwrap_or_default();
+                match open.last_mut() {
+                    Some(outer) => outer.children.push(closed),
+                    None => return Ok(closed),
+                }
+            }
+            Event::Text(content) => append_text(&mut open, &content.xml10_content()),
+            Event::CData(content) => append_text(&mut open, &content.xml10_content()),
+            Event::GeneralRef(name) => match name.resolve_char_ref().map_err(|error| malformed(cause(&error)))? {
+                Some(character) => append_text(&mut open, character.encode_utf8(&mut [0; 4])),
                 None => {
-                    let unknown = || wrong(format!("unrecognized entity `{:.40}`", &*name));
-                    append(&mut open, resolve_xml_entity(&name).ok_or_else(unknown)?);
+                    let unknown = || malformed(format!("unrecognized entity `{:.40}`", &*name));
+                    append_text(&mut open, resolve_xml_entity(&name).ok_or_else(unknown)?);
                 }
             },
-            Event::Eof => return Err(wrong("the document ends too soon".into())),
+            Event::Eof => return Err(malformed("the document ends too soon".into())),
             _ => {}
         }
     }
@@ -60,8 +66,34 @@ fn cause(error: &quick_xml::Error) -> String {
     std::error::Error::source(error).unwrap_or(error).to_string()
 }
 
-fn append(open: &mut [Element], text: &str) {
+fn append_text(open: &mut [Element], text: &str) {
     if let Some(innermost) = open.last_mut() {
         innermost.text.push_str(text);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::read_xml;
+
+    #[test]
+    fn names_lose_their_prefix_and_text_its_escapes() {
+        let root = read_xml("<m:a xmlns:m='u' m:v='1&lt;2'>\n<b>x&amp;&#65;<![CDATA[<]]></b><c/></m:a>").unwrap();
+        assert_eq!(root.name, "a");
+        assert_eq!(root.attributes, [("m:v".into(), "1<2".into())]);
+        let children: Vec<_> = root.children.iter().map(|child| (&*child.place, &*child.text)).collect();
+        assert_eq!(children, [("line 2, in <b>", "x&A<"), ("line 2, in <c>", "")]);
+    }
+
+    #[test]
+    fn an_error_gives_its_line() {
+        let cases = [
+            ("<a>\n", "line 2: the document ends too soon"),
+            ("<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>", "line 1: unrecognized entity `e`"),
+            (&"<a>".repeat(129), "line 1: it is nested more than 128 levels deep"),
+        ];
+        for (xml, expected) in cases {
+            assert_eq!(read_xml(xml).err().unwrap().to_string(), format!("expected well-formed XML at {expected}"));
+        }
     }
 }

@@ -20,7 +20,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// A save was refused, by the client or by the server, because entities break rules. Each error is also on its entity.
+    /// A save was refused, by the client or by the server, because entities break rules. Each error is also on its
+    /// entity.
     #[error("{message}{}", Listed(errors))]
     #[non_exhaustive]
     Validation {
@@ -126,7 +127,7 @@ impl Error {
         }
     }
 
-    /// `lack` reads like "Order has no property".
+    /// The error about a name that is not known. `lack` reads like "Order has no property".
     pub(crate) fn unknown(lack: String, name: &str) -> Self {
         let shown: String = name.chars().take(100).collect();
         Self::UnknownName { name: name.to_owned(), message: format!("{lack} `{shown}`") }
@@ -146,10 +147,10 @@ impl<T: fmt::Display> fmt::Display for Listed<'_, T> {
         for (position, item) in self.0.iter().take(SHOWN).enumerate() {
             write!(f, "{} {item}", if position == 0 { ":" } else { ";" })?;
         }
-        match self.0.len().saturating_sub(SHOWN) {
-            0 => Ok(()),
-            more => write!(f, "; and {more} more"),
+        if self.0.len() > SHOWN {
+            write!(f, "; and {} more", self.0.len() - SHOWN)?;
         }
+        Ok(())
     }
 }
 
@@ -198,6 +199,20 @@ impl fmt::Display for EntityError {
         match &self.key {
             Some(key) => write!(f, "{key}: {}", self.error),
             None => self.error.fmt(f),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Listed;
+
+    #[test]
+    fn a_list_shows_its_first_three_items() {
+        let cases: [(&[u8], &str); 3] =
+            [(&[], ""), (&[1, 2, 3], ": 1; 2; 3"), (&[1, 2, 3, 4, 5], ": 1; 2; 3; and 2 more")];
+        for (items, expected) in cases {
+            assert_eq!(Listed(items).to_string(), expected);
         }
     }
 }

@@ -9,20 +9,22 @@ use serde_json::value::RawValue;
 use super::{Exported, client_name};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::json::draft::Draft;
-use crate::json::parse::{Name, Object, elements, excerpt, is_null, unquoted};
-use crate::json::stream::Source;
-use crate::json::values::read_property;
+use crate::json::draft::RecordDraft;
+use crate::json::parse::{MemberName, RawObject, elements, excerpt, is_null};
+use crate::json::stream::StreamedJson;
+use crate::json::values::{read_key_parts, read_property};
 use crate::metadata::{DataProperty, EntityType, Shape};
-use crate::value::{Key, Value};
+use crate::protocol::bundle::read_entity_state;
+use crate::value::Value;
 
 /// The aspect of most entities in a large export, as we write it.
 const UNCHANGED: &str = r#"{"entityState":"Unchanged"}"#;
 
 type Originals = Vec<(&'static DataProperty, Value)>;
 
+/// Reads the object of one entity.
 pub(super) struct EntityReader<'r> {
-    pub source: Source<'r>,
+    pub json: StreamedJson<'r>,
     pub entity_type: &'static EntityType,
     pub skipped: &'r mut BTreeSet<String>,
 }
@@ -43,45 +45,51 @@ impl<'a> Visitor<'a> for EntityReader<'_> {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Exported, A::Error> {
-        let mut gathered = Gathered::new(self.entity_type, self.skipped);
-        let (mut aspect, mut next) = (None, 0);
-        while let Some(Name(name)) = map.next_key()? {
+        let mut exported = ExportedDraft::new(self.entity_type, self.skipped);
+        let mut aspect = None;
+        let mut next = 0;
+        while let Some(MemberName(name)) = map.next_key()? {
             if name == "entityAspect" {
                 aspect = Some(map.next_value()?);
                 continue;
             }
-            let Some(field) = gathered.field(self.entity_type.fields(), next, &name) else {
+            let Some(field) = exported.find_field(self.entity_type.fields(), next, &name) else {
                 map.next_value::<IgnoredAny>()?;
                 continue;
             };
             next = field.position() + 1;
             if field.data_type().is_some() {
-                let value = gathered.or_default(field, self.source.value(&mut map, &name, field)?);
-                gathered.draft.put(field, value);
+                let value = exported.or_default(field, self.json.read_value(&mut map, &name, field)?);
+                exported.draft.put(field, value);
             } else {
-                gathered.member(field, map.next_value()?).map_err(de::Error::custom)?;
+                exported.read_member(field, map.next_value()?).map_err(de::Error::custom)?;
             }
         }
-        gathered.into_entity(aspect).map_err(de::Error::custom)
+        exported.into_entity(aspect).map_err(de::Error::custom)
     }
 }
 
-/// The values and original values of an entity, or of a complex value in a list.
-struct Gathered<'r> {
-    draft: Draft,
+/// The values and original values that have been read of an entity, or of a complex value in a list.
+struct ExportedDraft<'r> {
+    draft: RecordDraft,
     originals: Originals,
     skipped: &'r mut BTreeSet<String>,
 }
 
-impl<'r> Gathered<'r> {
+impl<'r> ExportedDraft<'r> {
     #[inline]
     fn new(entity_type: &'static EntityType, skipped: &'r mut BTreeSet<String>) -> Self {
-        Self { draft: Draft::new(entity_type), originals: Vec::new(), skipped }
+        Self { draft: RecordDraft::new(entity_type), originals: Vec::new(), skipped }
     }
 
     /// The field with a client name, which is looked for from `next` on, as most writers keep the model's order.
     #[inline]
-    fn field(&mut self, fields: &'static [DataProperty], next: usize, name: &str) -> Option<&'static DataProperty> {
+    fn find_field(
+        &mut self,
+        fields: &'static [DataProperty],
+        next: usize,
+        name: &str,
+    ) -> Option<&'static DataProperty> {
         let is_named = |field: &&DataProperty| match (field.own_wire_name().as_bytes(), name.as_bytes()) {
             ([wire, rest @ ..], [client, tail @ ..]) => wire.to_ascii_lowercase() == *client && rest == tail,
             _ => false,
@@ -95,15 +103,16 @@ impl<'r> Gathered<'r> {
         field
     }
 
-    fn member(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
+    fn read_member(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
         match field.shape() {
             Shape::Complex(_) if is_null(raw) => {}
             Shape::Complex(_) => {
-                self.complex(field.members(), raw).map_err(|error| field.invalid(&error.to_string()))?
+                self.read_complex(field.members(), raw).map_err(|error| field.invalid(&error.to_string()))?
             }
             Shape::List(Shape::Complex(complex)) if !is_null(raw) => {
-                let (list, original) = self.list(complex(), raw).map_err(|error| field.invalid(&error.to_string()))?;
-                if original != list && self.originals.iter().all(|(own, _)| *own != field) {
+                let (list, original) =
+                    self.read_complex_list(complex(), raw).map_err(|error| field.invalid(&error.to_string()))?;
+                if original != list && self.originals.iter().all(|(changed, _)| *changed != field) {
                     self.originals.push((field, original));
                 }
                 self.draft.put(field, list);
@@ -129,23 +138,28 @@ impl<'r> Gathered<'r> {
         }
     }
 
-    fn complex(&mut self, members: &'static [DataProperty], raw: &RawValue) -> Result<()> {
-        for (name, raw) in Object::of(raw)?.0 {
+    fn read_complex(&mut self, members: &'static [DataProperty], raw: &RawValue) -> Result<()> {
+        for (name, raw) in RawObject::of(raw)?.0 {
             match &*name {
                 "complexAspect" if is_null(raw) => {}
-                "complexAspect" => self.read_originals(members, &Object::of(raw)?)?,
-                name => self.field(members, 0, name).map_or(Ok(()), |field| self.member(field, raw))?,
+                "complexAspect" => self.read_originals(members, &RawObject::of(raw)?)?,
+                name => {
+                    if let Some(field) = self.find_field(members, 0, name) {
+                        self.read_member(field, raw)?;
+                    }
+                }
             }
         }
         Ok(())
     }
 
     /// A list of complex values as it is, and as it was: the npm client keeps original values in each element.
-    fn list(&mut self, complex: &'static EntityType, raw: &RawValue) -> Result<(Value, Value)> {
-        let (mut list, mut original) = (Vec::new(), Vec::new());
+    fn read_complex_list(&mut self, complex: &'static EntityType, raw: &RawValue) -> Result<(Value, Value)> {
+        let mut list = Vec::new();
+        let mut original = Vec::new();
         for raw in elements(raw)? {
-            let mut element = Gathered::new(complex, self.skipped);
-            element.complex(complex.fields(), raw)?;
+            let mut element = ExportedDraft::new(complex, self.skipped);
+            element.read_complex(complex.fields(), raw)?;
             let mut record = element.draft.build()?;
             list.push(record.to_value().into_owned());
             for (property, value) in element.originals {
@@ -156,13 +170,13 @@ impl<'r> Gathered<'r> {
         Ok((Value::List(list), Value::List(original)))
     }
 
-    fn read_originals(&mut self, fields: &'static [DataProperty], aspect: &Object<'_>) -> Result<()> {
+    fn read_originals(&mut self, fields: &'static [DataProperty], aspect: &RawObject<'_>) -> Result<()> {
         for map in ["originalValuesMap", "originalListsMap"].into_iter().filter_map(|name| aspect.get(name)) {
-            for (name, raw) in Object::of(map)?.0 {
-                let Some(field) = self.field(fields, 0, &name) else { continue };
+            for (name, raw) in RawObject::of(map)?.0 {
+                let Some(field) = self.find_field(fields, 0, &name) else { continue };
                 let value = self.or_default(field, read_property(raw, field)?);
                 field.split(value, &mut |leaf, value| {
-                    self.originals.retain(|(own, _)| *own != leaf);
+                    self.originals.retain(|(changed, _)| *changed != leaf);
                     self.originals.push((leaf, value));
                 });
             }
@@ -180,20 +194,18 @@ impl<'r> Gathered<'r> {
         }
         let mut entity = Exported::new(self.draft.build()?, EntityState::Unchanged, Vec::new());
         if aspect.get() != UNCHANGED {
-            self.aspect(&mut entity, aspect)
+            self.read_aspect(&mut entity, aspect)
                 .map_err(|error| Error::Malformed(format!("the aspect of {}: {error}", entity.key())))?;
         }
         Ok(entity)
     }
 
-    fn aspect(&mut self, entity: &mut Exported, raw: &RawValue) -> Result<()> {
-        let (entity_type, aspect) = (self.draft.entity_type, Object::of(raw)?);
-        let state = unquoted(aspect.require("entityState")?)?;
-        entity.state = EntityState::named(&state).filter(|state| !state.is_detached()).ok_or_else(|| {
-            Error::unknown("`entityState` must be Added, Modified, Deleted or Unchanged, and is".into(), &state)
-        })?;
-        entity.is_forced = flag(&aspect, "isForced")? && entity.state.is_pending();
-        entity.is_restored = flag(&aspect, "isRestored")? && entity.state.is_added();
+    fn read_aspect(&mut self, entity: &mut Exported, raw: &RawValue) -> Result<()> {
+        let entity_type = self.draft.entity_type;
+        let aspect = RawObject::of(raw)?;
+        entity.state = read_entity_state(&aspect)?;
+        entity.is_forced = read_flag(&aspect, "isForced")? && entity.state.is_pending();
+        entity.is_restored = read_flag(&aspect, "isRestored")? && entity.state.is_added();
         self.read_originals(entity_type.fields(), &aspect)?;
         // A new entity has no earlier values, and a stored one has never had another key.
         let is_kept = |(property, _): &(&DataProperty, Value)| match entity.state {
@@ -206,25 +218,22 @@ impl<'r> Gathered<'r> {
             // A value that the field's own type refuses must be found now, not by a reject.
             let mut copy = entity.record.clone();
             let copy = <dyn Record>::make_mut(&mut copy);
-            entity.originals.iter().try_for_each(|(property, value)| property.write(copy, value.clone()))?;
+            for (property, value) in &entity.originals {
+                property.write(copy, value.clone())?;
+            }
         }
-        for (name, key) in aspect.get("deletedParents").map(Object::of).transpose()?.unwrap_or_default().0 {
+        for (name, key) in aspect.object("deletedParents")?.0 {
             let step = entity_type.find_navigation(&name).map(|navigation| navigation.first_step());
             if let Some(step) = step.filter(|step| step.is_up) {
-                entity.deleted_parents.push((step.relation, read_key(step.target(), key)?));
+                entity.deleted_parents.push((step.relation, read_key_parts(key, step.target())?.key));
             }
         }
         Ok(())
     }
 }
 
-pub(super) fn flag(object: &Object<'_>, name: &str) -> Result<bool> {
-    object.get(name).map_or(Ok(false), |raw| {
-        raw.get().parse().map_err(|_| Error::Malformed(format!("`{name}` must be true or false, not {}", excerpt(raw))))
-    })
-}
-
-pub(super) fn read_key(entity_type: &'static EntityType, raw: &RawValue) -> Result<Key> {
-    let parts = elements(raw)?.into_iter().map(|raw| Ok(unquoted(raw)?.as_ref().into())).collect::<Result<_>>()?;
-    entity_type.key_from(parts)
+/// A member that is true or false, or is missing and so false.
+pub(super) fn read_flag(object: &RawObject<'_>, name: &str) -> Result<bool> {
+    let Some(raw) = object.get(name) else { return Ok(false) };
+    raw.get().parse().map_err(|_| Error::Malformed(format!("`{name}` must be true or false, not {}", excerpt(raw))))
 }

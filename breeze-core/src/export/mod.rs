@@ -24,6 +24,7 @@ const FORMAT_VERSION: &str = "1";
 /// The version that the npm client gives its own format.
 const METADATA_VERSION: &str = "1.0.5";
 
+/// What an export holds, or a record of the durable cache.
 #[derive(Default)]
 pub(crate) struct Export {
     /// To be written, those of one type must be next to each other.
@@ -40,6 +41,7 @@ pub(crate) struct Export {
     pub skipped: BTreeSet<String>,
 }
 
+/// One entity of an export.
 pub(crate) struct Exported {
     pub record: Arc<dyn Record>,
     pub state: EntityState,
@@ -98,5 +100,20 @@ pub(crate) enum Whereabouts {
 /// What the npm client's camelCase convention makes of a wire name.
 fn client_name(wire_name: &str) -> String {
     let mut letters = wire_name.chars();
-    letters.next().into_iter().flat_map(char::to_lowercase).chain(letters).collect()
+    match letters.next() {
+        Some(first) => first.to_lowercase().chain(letters).collect(),
+        None => String::new(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::client_name;
+
+    #[test]
+    fn a_client_name_lowers_only_the_first_letter() {
+        for (wire_name, expected) in [("OrderID", "orderID"), ("ID", "iD"), ("Über", "über"), ("", "")] {
+            assert_eq!(client_name(wire_name), expected);
+        }
+    }
 }

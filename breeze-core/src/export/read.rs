@@ -8,30 +8,19 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
-use super::entity::{EntityReader, flag, read_key};
+use super::entity::{EntityReader, read_flag};
 use super::{Export, Exported, FORMAT_VERSION, OpenSave, Whereabouts};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
-use crate::json::parse::{Name, Object, excerpt, parse, unquoted};
-use crate::json::stream::Source;
+use crate::json::parse::{MemberName, RawObject, excerpt, parse, unquoted};
+use crate::json::stream::StreamedJson;
+use crate::json::values::read_key_parts;
 use crate::metadata::{EntityKey, EntityType, MetadataStore};
 use crate::protocol::bundle::read_save_id;
 
 pub(crate) fn read_export(text: &str, model: &MetadataStore) -> Result<Export> {
     // Not trimmed, so that an error gives the line that an editor shows.
-    let text = text.trim_start_matches('\u{feff}');
-    let mut reader = Reader { model, source: Source(text), export: Export::default(), unknown: None };
-    let mut deserializer = serde_json::Deserializer::from_str(text);
-    let read = deserializer.deserialize_map(Document(&mut reader)).and_then(|rest| deserializer.end().map(|()| rest));
-    match read {
-        Ok(rest) => check_version(&rest).and_then(|()| reader.finish(&rest)),
-        Err(error) => {
-            // A later format may differ in any way, and need not say its version first.
-            parse(text).map_or(Ok(()), |whole| check_version(&whole))?;
-            Err(reader.unknown.unwrap_or_else(|| Error::Malformed(error.to_string())))
-        }
-    }
-    .map_err(|error| match error {
+    read_document(text.trim_start_matches('\u{feff}'), model).map_err(|error| match error {
         Error::UnknownName { name, message } => {
             Error::UnknownName { name, message: format!("the export cannot be imported: {message}") }
         }
@@ -40,32 +29,61 @@ pub(crate) fn read_export(text: &str, model: &MetadataStore) -> Result<Export> {
     })
 }
 
-fn check_version(document: &Object<'_>) -> Result<()> {
-    let refuse = |name: &str, found: &RawValue, known: &str| {
-        Err(Error::Malformed(format!("its `{name}` is {}, and this release reads version {known}", excerpt(found))))
-    };
-    match (document.get("formatVersion"), document.get("metadataVersion")) {
-        (Some(own), _) if unquoted(own)?.trim_end_matches(".0") != FORMAT_VERSION => {
-            refuse("formatVersion", own, FORMAT_VERSION)
+fn read_document(text: &str, model: &MetadataStore) -> Result<Export> {
+    let mut reader = ExportReader { model, json: StreamedJson(text), export: Export::default(), unknown_type: None };
+    match reader.read_entity_groups(text) {
+        Ok(rest) => {
+            check_version(&rest)?;
+            reader.finish(&rest)
         }
-        (_, Some(npm)) if !unquoted(npm)?.starts_with("1.0.") => refuse("metadataVersion", npm, "1.0.x"),
-        _ => Ok(()),
+        Err(error) => {
+            // A later format may differ in any way, and need not say its version first.
+            if let Ok(whole) = parse(text) {
+                check_version(&whole)?;
+            }
+            Err(reader.unknown_type.unwrap_or_else(|| Error::Malformed(error.to_string())))
+        }
     }
 }
 
-struct Reader<'m> {
-    model: &'m MetadataStore,
-    source: Source<'m>,
-    export: Export,
-    /// The error about a type that the model lacks, of which serde would keep only the text.
-    unknown: Option<Error>,
+fn check_version(document: &RawObject<'_>) -> Result<()> {
+    let refuse = |name: &str, found: &RawValue, known: &str| {
+        Err(Error::Malformed(format!("its `{name}` is {}, and this release reads version {known}", excerpt(found))))
+    };
+    if let Some(version) = document.get("formatVersion")
+        && unquoted(version)?.trim_end_matches(".0") != FORMAT_VERSION
+    {
+        return refuse("formatVersion", version, FORMAT_VERSION);
+    }
+    if let Some(version) = document.get("metadataVersion")
+        && !unquoted(version)?.starts_with("1.0.")
+    {
+        return refuse("metadataVersion", version, "1.0.x");
+    }
+    Ok(())
 }
 
-impl Reader<'_> {
+struct ExportReader<'m> {
+    model: &'m MetadataStore,
+    json: StreamedJson<'m>,
+    export: Export,
+    /// The error about a type that the model lacks, of which serde would keep only the text.
+    unknown_type: Option<Error>,
+}
+
+impl ExportReader<'_> {
+    /// Reads the entities in `entityGroupMap`, and gives the document's other members.
+    fn read_entity_groups<'a>(&mut self, text: &'a str) -> serde_json::Result<RawObject<'a>> {
+        let mut deserializer = serde_json::Deserializer::from_str(text);
+        let rest = deserializer.deserialize_map(DocumentVisitor(self))?;
+        deserializer.end()?;
+        Ok(rest)
+    }
+
     /// Reads the members other than `entityGroupMap`.
-    fn finish(mut self, rest: &Object<'_>) -> Result<Export> {
+    fn finish(mut self, rest: &RawObject<'_>) -> Result<Export> {
         rest.require("tempKeys")?;
-        let temporary: HashSet<EntityKey> = self.keys(rest, "tempKeys")?.into_iter().collect();
+        let temporary: HashSet<EntityKey> = self.read_keys(rest, "tempKeys")?.into_iter().collect();
         let is_npm = rest.get("formatVersion").is_none();
         for entity in self.export.entities.iter_mut().filter(|entity| entity.state.is_pending()) {
             entity.has_temporary_key = entity.state.is_added()
@@ -76,28 +94,28 @@ impl Reader<'_> {
                 && entity.state == EntityState::Modified
                 && entity.originals.iter().all(|(property, _)| property.is_unmapped());
         }
-        self.identities(rest)?;
-        self.export.abandoned = self.keys(rest, "abandonedKeys")?;
-        self.export.removed = self.keys(rest, "removedKeys")?;
+        self.read_identities(rest)?;
+        self.export.abandoned = self.read_keys(rest, "abandonedKeys")?;
+        self.export.removed = self.read_keys(rest, "removedKeys")?;
         if rest.get("openSaves").is_some() {
-            self.export.saves = Some(each(rest, "openSaves", |save| self.save(save))?);
+            self.export.saves = Some(read_objects(rest, "openSaves", |save| self.read_open_save(save))?);
         }
         Ok(self.export)
     }
 
-    fn keys(&self, rest: &Object<'_>, name: &str) -> Result<Vec<EntityKey>> {
-        each(rest, name, |item| self.key(item))
+    fn read_keys(&self, rest: &RawObject<'_>, name: &str) -> Result<Vec<EntityKey>> {
+        read_objects(rest, name, |item| self.read_key(item))
     }
 
-    fn key(&self, item: &Object<'_>) -> Result<EntityKey> {
+    fn read_key(&self, item: &RawObject<'_>) -> Result<EntityKey> {
         let entity_type = self.type_of(item)?;
-        Ok(EntityKey::from_parts(entity_type, read_key(entity_type, item.require("values")?)?))
+        read_key_parts(item.require("values")?, entity_type)
     }
 
-    fn identities(&mut self, rest: &Object<'_>) -> Result<()> {
-        let listed = each(rest, "identities", |item| {
+    fn read_identities(&mut self, rest: &RawObject<'_>) -> Result<()> {
+        let listed = read_objects(rest, "identities", |item| {
             let identity = unquoted(item.require("identity")?)?.parse::<Uuid>();
-            Ok((self.key(item)?, identity.map_err(|error| Error::Malformed(format!("`identity`: {error}")))?))
+            Ok((self.read_key(item)?, identity.map_err(|error| Error::Malformed(format!("`identity`: {error}")))?))
         })?;
         if listed.is_empty() {
             return Ok(());
@@ -110,62 +128,69 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn type_of(&self, object: &Object<'_>) -> Result<&'static EntityType> {
+    fn type_of(&self, object: &RawObject<'_>) -> Result<&'static EntityType> {
         self.model.entity_type(&unquoted(object.require("entityType")?)?)
     }
 
-    fn save(&mut self, save: &Object<'_>) -> Result<OpenSave> {
+    fn read_open_save(&mut self, save: &RawObject<'_>) -> Result<OpenSave> {
         let sent_at = unquoted(save.require("sentAt")?)?;
         Ok(OpenSave {
             id: read_save_id(save.require("saveId")?)?,
             sent_at: sent_at.parse().map_err(|error| Error::Malformed(format!("`sentAt`: {error}")))?,
-            is_refused: flag(save, "isRefused")?,
-            is_elsewhere: flag(save, "isElsewhere")?,
-            entities: each(save, "entities", |entry| self.sent(entry))?,
+            is_refused: read_flag(save, "isRefused")?,
+            is_elsewhere: read_flag(save, "isElsewhere")?,
+            entities: read_objects(save, "entities", |entry| self.read_sent_entity(entry))?,
         })
     }
 
-    fn sent(&mut self, entry: &Object<'_>) -> Result<(Exported, Whereabouts)> {
+    fn read_sent_entity(&mut self, entry: &RawObject<'_>) -> Result<(Exported, Whereabouts)> {
         let entity_type = self.type_of(entry)?;
         let whereabouts = match entry.get("exportedAs") {
-            Some(key) => Whereabouts::Exported(read_key(entity_type, key)?),
-            None if flag(entry, "isWithdrawn")? => Whereabouts::Withdrawn,
+            Some(key) => Whereabouts::Exported(read_key_parts(key, entity_type)?.key),
+            None if read_flag(entry, "isWithdrawn")? => Whereabouts::Withdrawn,
             None => Whereabouts::Unknown,
         };
-        let sent = EntityReader { source: self.source, entity_type, skipped: &mut self.export.skipped }
+        let sent = EntityReader { json: self.json, entity_type, skipped: &mut self.export.skipped }
             .deserialize(entry.require("sent")?);
         Ok((sent.map_err(|error| Error::Malformed(error.to_string()))?, whereabouts))
     }
 }
 
 /// Reads each object in a list, which may be missing, and says in an error which one it was.
-fn each<T>(owner: &Object<'_>, name: &str, mut read: impl FnMut(&Object<'_>) -> Result<T>) -> Result<Vec<T>> {
+fn read_objects<T>(
+    owner: &RawObject<'_>,
+    name: &str,
+    mut read: impl FnMut(&RawObject<'_>) -> Result<T>,
+) -> Result<Vec<T>> {
     let items = owner.list(name).map_err(|error| Error::Malformed(format!("`{name}`: {error}")))?;
-    let read = |(position, raw): (usize, &RawValue)| {
-        Object::of(raw).and_then(|object| read(&object)).map_err(|error| match error {
-            Error::UnknownName { .. } | Error::Model(_) => error,
-            error => Error::Malformed(format!("item {} of `{name}`: {error}", position + 1)),
-        })
-    };
-    items.into_iter().enumerate().map(read).collect()
+    let mut results = Vec::new();
+    for (raw, number) in items.into_iter().zip(1_usize..) {
+        match RawObject::of(raw).and_then(|object| read(&object)) {
+            Ok(result) => results.push(result),
+            Err(error @ (Error::UnknownName { .. } | Error::Model(_))) => return Err(error),
+            Err(error) => return Err(Error::Malformed(format!("item {number} of `{name}`: {error}"))),
+        }
+    }
+    Ok(results)
 }
 
 /// The whole export. It gives the members that are not entities.
-struct Document<'r, 'm>(&'r mut Reader<'m>);
+struct DocumentVisitor<'r, 'm>(&'r mut ExportReader<'m>);
 
-impl<'a> Visitor<'a> for Document<'_, '_> {
-    type Value = Object<'a>;
+impl<'a> Visitor<'a> for DocumentVisitor<'_, '_> {
+    type Value = RawObject<'a>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an export, which is a JSON object")
     }
 
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Object<'a>, A::Error> {
-        let (mut rest, mut has_groups) = (Object::default(), false);
-        while let Some(Name(name)) = map.next_key()? {
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<RawObject<'a>, A::Error> {
+        let mut rest = RawObject::default();
+        let mut has_groups = false;
+        while let Some(MemberName(name)) = map.next_key()? {
             if name == "entityGroupMap" {
                 has_groups = true;
-                map.next_value_seed(Groups { reader: self.0, level: Level::Map })?;
+                map.next_value_seed(GroupVisitor { reader: self.0, level: Level::Map })?;
             } else {
                 rest.0.push((name, map.next_value()?));
             }
@@ -175,19 +200,22 @@ impl<'a> Visitor<'a> for Document<'_, '_> {
 }
 
 /// One of the levels between `entityGroupMap` and an entity.
-struct Groups<'r, 'm> {
-    reader: &'r mut Reader<'m>,
+struct GroupVisitor<'r, 'm> {
+    reader: &'r mut ExportReader<'m>,
     level: Level,
 }
 
 #[derive(Clone, Copy)]
 enum Level {
+    /// `entityGroupMap` itself.
     Map,
+    /// The object for one type.
     Group(&'static EntityType),
+    /// That object's `entities`.
     List(&'static EntityType),
 }
 
-impl<'a> DeserializeSeed<'a> for Groups<'_, '_> {
+impl<'a> DeserializeSeed<'a> for GroupVisitor<'_, '_> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -198,7 +226,7 @@ impl<'a> DeserializeSeed<'a> for Groups<'_, '_> {
     }
 }
 
-impl<'a> Visitor<'a> for Groups<'_, '_> {
+impl<'a> Visitor<'a> for GroupVisitor<'_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -211,14 +239,16 @@ impl<'a> Visitor<'a> for Groups<'_, '_> {
 
     fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
         let mut is_whole = matches!(self.level, Level::Map);
-        while let Some(Name(name)) = map.next_key()? {
+        while let Some(MemberName(name)) = map.next_key()? {
             let level = match self.level {
-                Level::Map => Level::Group(
-                    self.reader
-                        .model
-                        .entity_type(&name)
-                        .map_err(|error| de::Error::custom(self.reader.unknown.insert(error)))?,
-                ),
+                Level::Map => match self.reader.model.entity_type(&name) {
+                    Ok(entity_type) => Level::Group(entity_type),
+                    Err(error) => {
+                        let message = de::Error::custom(&error);
+                        self.reader.unknown_type = Some(error);
+                        return Err(message);
+                    }
+                },
                 Level::Group(entity_type) if name == "entities" => Level::List(entity_type),
                 _ => {
                     map.next_value::<IgnoredAny>()?;
@@ -226,17 +256,18 @@ impl<'a> Visitor<'a> for Groups<'_, '_> {
                 }
             };
             is_whole = true;
-            map.next_value_seed(Groups { reader: self.reader, level })?;
+            map.next_value_seed(GroupVisitor { reader: self.reader, level })?;
         }
         if is_whole { Ok(()) } else { Err(de::Error::missing_field("entities")) }
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
-        let source = self.reader.source;
-        let (Level::List(entity_type), Export { entities, skipped, .. }) = (self.level, &mut self.reader.export) else {
+        let json = self.reader.json;
+        let Level::List(entity_type) = self.level else {
             return Err(de::Error::invalid_type(de::Unexpected::Seq, &"an object"));
         };
-        while let Some(entity) = list.next_element_seed(EntityReader { source, entity_type, skipped })? {
+        let Export { entities, skipped, .. } = &mut self.reader.export;
+        while let Some(entity) = list.next_element_seed(EntityReader { json, entity_type, skipped })? {
             entities.push(entity);
         }
         Ok(())

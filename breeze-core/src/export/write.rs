@@ -4,6 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Export, Exported, FORMAT_VERSION, METADATA_VERSION, OpenSave, Whereabouts, client_name};
 use crate::entity::EntityState;
+use crate::json::parse::into_text;
 use crate::json::values::{write_list, write_name, write_object, write_text, write_text_member, write_value};
 use crate::metadata::{DataProperty, EntityKey, EntityType, Shape};
 use crate::value::{Key, Value, ValueRef};
@@ -13,59 +14,60 @@ type Originals = [(&'static DataProperty, Value)];
 pub(crate) fn write_export(export: &Export) -> String {
     let temporary: Vec<EntityKey> =
         export.entities.iter().filter(|entity| entity.has_temporary_key).map(Exported::key).collect();
-    let mut writer = Writer { temporary: temporary.iter().cloned().collect(), layouts: HashMap::default() };
+    let mut writer = ExportWriter { temporary: temporary.iter().cloned().collect(), layouts: HashMap::default() };
     let mut out = format!(r#"{{"formatVersion":{FORMAT_VERSION},"metadataVersion":"{METADATA_VERSION}""#).into_bytes();
     write_keys(&mut out, "tempKeys", &temporary);
     write_name(&mut out, "entityGroupMap");
     let groups = export.entities.chunk_by(|a, b| a.record.record_type() == b.record.record_type());
-    write_object(&mut out, groups, |out, group| writer.group(out, group));
+    write_object(&mut out, groups, |out, group| writer.write_group(out, group));
     if let Some(saves) = &export.saves {
         write_name(&mut out, "openSaves");
-        write_list(&mut out, saves, |out, save| writer.save(out, save));
+        write_list(&mut out, saves, |out, save| writer.write_open_save(out, save));
     }
-    for (name, keys) in [("abandonedKeys", &export.abandoned), ("removedKeys", &export.removed)] {
-        if !keys.is_empty() {
-            write_keys(&mut out, name, keys);
-        }
+    if !export.abandoned.is_empty() {
+        write_keys(&mut out, "abandonedKeys", &export.abandoned);
+    }
+    if !export.removed.is_empty() {
+        write_keys(&mut out, "removedKeys", &export.removed);
     }
     write_identities(&mut out, export);
     out.push(b'}');
-    crate::json::parse::into_text(out)
+    into_text(out)
 }
 
-struct Writer {
+struct ExportWriter {
     temporary: HashSet<EntityKey>,
-    layouts: HashMap<&'static EntityType, Vec<Member>>,
+    layouts: HashMap<&'static EntityType, Vec<FieldLayout>>,
 }
 
 /// A field with its name written out, which is done once for all the entities of a type.
-struct Member {
+struct FieldLayout {
     field: &'static DataProperty,
     /// `"name":`
     lead: Vec<u8>,
     /// Those of a complex value.
-    members: Vec<Member>,
+    members: Vec<FieldLayout>,
 }
 
-fn layout(fields: &'static [DataProperty]) -> Vec<Member> {
+fn layout(fields: &'static [DataProperty]) -> Vec<FieldLayout> {
     let member = |field: &'static DataProperty| {
         let mut lead = Vec::new();
         write_text(&mut lead, &client_name(field.own_wire_name()));
         lead.push(b':');
-        Member { field, lead, members: layout(field.members()) }
+        FieldLayout { field, lead, members: layout(field.members()) }
     };
     fields.iter().map(member).collect()
 }
 
-impl Writer {
-    fn group(&mut self, out: &mut Vec<u8>, group: &[Exported]) {
+impl ExportWriter {
+    fn write_group(&mut self, out: &mut Vec<u8>, group: &[Exported]) {
         write_name(out, group[0].record.record_type().qualified_name());
         out.extend(br#"{"entities":"#);
-        write_list(out, group, |out, entity| self.entity(out, entity));
+        write_list(out, group, |out, entity| self.write_entity(out, entity));
         out.push(b'}');
     }
 
-    fn entity(&mut self, out: &mut Vec<u8>, entity: &Exported) {
+    fn write_entity(&mut self, out: &mut Vec<u8>, entity: &Exported) {
         let entity_type = entity.record.record_type();
         let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields()));
         out.push(b'{');
@@ -88,13 +90,13 @@ impl Writer {
             });
         }
         if !self.temporary.is_empty() {
-            self.temporary_navigations(out, entity);
+            self.write_temporary_navigations(out, entity);
         }
         out.extend(b"}}");
     }
 
     /// The npm client fails on a name whose target is not among the export's temporary keys.
-    fn temporary_navigations(&self, out: &mut Vec<u8>, entity: &Exported) {
+    fn write_temporary_navigations(&self, out: &mut Vec<u8>, entity: &Exported) {
         let entity_type = entity.record.record_type();
         let relations = entity_type.relations().iter().filter(|relation| {
             let parent = relation.parent_key(&*entity.record);
@@ -107,7 +109,7 @@ impl Writer {
         }
     }
 
-    fn save(&mut self, out: &mut Vec<u8>, save: &OpenSave) {
+    fn write_open_save(&mut self, out: &mut Vec<u8>, save: &OpenSave) {
         out.push(b'{');
         write_text_member(out, "saveId", &save.id);
         write_text_member(out, "sentAt", &save.sent_at.to_string());
@@ -123,7 +125,7 @@ impl Writer {
                 write_key(out, key);
             }
             write_name(out, "sent");
-            self.entity(out, sent);
+            self.write_entity(out, sent);
             out.push(b'}');
         });
         out.push(b'}');
@@ -133,7 +135,7 @@ impl Writer {
 /// Writes a member and a comma, as an aspect always follows. A null is written too: a later model may give
 /// the field a default, which a missing member would get.
 #[inline]
-fn write_member(out: &mut Vec<u8>, member: &Member, value: ValueRef<'_>, originals: &Originals) {
+fn write_member(out: &mut Vec<u8>, member: &FieldLayout, value: ValueRef<'_>, originals: &Originals) {
     out.extend(&member.lead);
     match (member.field.shape(), value) {
         (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals),
@@ -154,10 +156,12 @@ fn write_plain(out: &mut Vec<u8>, shape: Shape, value: ValueRef<'_>) {
     }
 }
 
-fn write_complex(out: &mut Vec<u8>, members: &[Member], value: ValueRef<'_>, originals: &Originals) {
+fn write_complex(out: &mut Vec<u8>, members: &[FieldLayout], value: ValueRef<'_>, originals: &Originals) {
     let ValueRef::Record(values) = value else { return write_value(out, &value) };
     out.push(b'{');
-    members.iter().zip(values).for_each(|(member, (_, value))| write_member(out, member, value, originals));
+    for (member, (_, value)) in members.iter().zip(values) {
+        write_member(out, member, value, originals);
+    }
     out.extend(br#""complexAspect":{"#);
     if originals.iter().any(|(property, _)| members.iter().any(|member| member.field == *property)) {
         write_originals(out, members, originals);
@@ -165,10 +169,11 @@ fn write_complex(out: &mut Vec<u8>, members: &[Member], value: ValueRef<'_>, ori
     out.extend(b"}}");
 }
 
-/// Those of lists go apart, because the npm client would try to assign one on a reject, which it does not allow.
-fn write_originals(out: &mut Vec<u8>, members: &[Member], originals: &Originals) {
-    let own = members.iter().filter_map(|member| originals.iter().find(|(property, _)| *property == member.field));
-    let (lists, others): (Vec<_>, Vec<_>) = own.partition(|(property, _)| matches!(property.shape(), Shape::List(_)));
+/// Writes original values. Those of lists go apart: the npm client would try to assign one on a reject, and fail.
+fn write_originals(out: &mut Vec<u8>, members: &[FieldLayout], originals: &Originals) {
+    let edited = members.iter().filter_map(|member| originals.iter().find(|(property, _)| *property == member.field));
+    let (lists, others): (Vec<_>, Vec<_>) =
+        edited.partition(|(property, _)| matches!(property.shape(), Shape::List(_)));
     let mut write = |name, originals: Vec<&(&'static DataProperty, Value)>| {
         write_name(out, name);
         write_object(out, originals, |out, (property, value)| {

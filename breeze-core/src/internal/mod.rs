@@ -40,5 +40,8 @@ pub mod protocol {
 
 /// A model as plain data, for scaffolding and for comparing two models.
 pub mod description {
-    pub use crate::description::{Check, Description, Enumeration, Kind, Link, Member, Source, Structure, decode_text};
+    pub use crate::description::{
+        Description, EnumDescription, NavigationDescription, PropertyDescription, PropertyType, RuleDescription,
+        SourceKind, TypeDescription, decode_text,
+    };
 }

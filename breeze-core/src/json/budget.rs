@@ -21,25 +21,24 @@ impl Budget {
         Self { limit, spent: 0 }
     }
 
+    /// Counts some values, and fails if that takes the request past its limit.
     pub fn spend(&mut self, values: usize) -> Result<()> {
         self.spent = self.spent.saturating_add(values);
         if self.spent > self.limit {
-            return Err(Error::LimitExceeded(format!(
-                "the request holds more than the limit of {} values",
-                self.limit
-            )));
+            let limit = self.limit;
+            return Err(Error::LimitExceeded(format!("the request holds more than the limit of {limit} values")));
         }
         Ok(())
     }
 
     /// Counts each value of a JSON text as one.
     pub fn count_json(&mut self, json: &[u8]) -> Result<()> {
-        self.spend(Tally::of(json).values)
+        self.spend(JsonCounts::of(json).values)
     }
 
     /// Raises each value in a part of a text that has been counted to its weight.
     pub fn weigh_document(&mut self, json: &str) -> Result<()> {
-        let Tally { values, objects } = Tally::of(json.as_bytes());
+        let JsonCounts { values, objects } = JsonCounts::of(json.as_bytes());
         self.spend(values.saturating_mul(VALUE_WEIGHT - 1))?;
         self.spend(objects.saturating_mul(OBJECT_WEIGHT - VALUE_WEIGHT))
     }
@@ -54,16 +53,18 @@ impl Budget {
     }
 }
 
-struct Tally {
+/// How much a JSON text holds.
+struct JsonCounts {
     /// Objects and lists are values too. The names of members are not.
     values: usize,
     objects: usize,
 }
 
-impl Tally {
+impl JsonCounts {
     /// The text need not be valid. The count is right as far as a parser would get.
     fn of(mut json: &[u8]) -> Self {
-        let (mut values, mut objects) = (1, 0);
+        let mut values = 1;
+        let mut objects = 0;
         while let [byte, rest @ ..] = json {
             json = rest;
             match byte {
@@ -93,6 +94,45 @@ fn after_string(mut json: &[u8]) -> &[u8] {
             [] => return json,
             [b'"', rest @ ..] => return rest,
             [b'\\', _, rest @ ..] | [_, rest @ ..] => json = rest,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Budget, JsonCounts};
+
+    #[test]
+    fn values_and_objects_are_counted_without_parsing() {
+        let cases = [
+            ("1", 1, 0),
+            ("[]", 1, 0),
+            ("[ ]", 1, 0),
+            ("[1,2,3]", 4, 0),
+            (r#"{"a":1,"b":{}}"#, 3, 2),
+            (r#"["a,[{","\",{"]"#, 3, 0),
+            (r#"["\\",1]"#, 3, 0),
+            (r#"["never closed,,"#, 2, 0),
+        ];
+        for (json, values, objects) in cases {
+            let counts = JsonCounts::of(json.as_bytes());
+            assert_eq!((counts.values, counts.objects), (values, objects), "{json}");
+        }
+    }
+
+    #[test]
+    fn the_limit_itself_can_be_spent() {
+        let mut budget = Budget::new(3);
+        budget.spend(3).unwrap();
+        assert_eq!(budget.spend(1).unwrap_err().to_string(), "the request holds more than the limit of 3 values");
+    }
+
+    #[test]
+    fn text_weighs_only_if_it_may_be_a_document() {
+        for (text, spent) in [("plain", 0), ("[1]", 8), (r#" {"a":1}"#, 20)] {
+            let mut budget = Budget::new(100);
+            budget.weigh_text(text).unwrap();
+            assert_eq!(budget.spent, spent, "{text}");
         }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
-use super::parse::{Object, is_null};
+use super::parse::{RawObject, is_null};
 use super::values::read_property;
 use crate::entity::Record;
 use crate::error::{Error, Result};
@@ -13,42 +13,46 @@ use crate::metadata::{DataProperty, EntityType, Shape};
 use crate::query::Row;
 use crate::value::Value;
 
-pub(crate) struct Draft {
+/// The values of a struct that have been read so far.
+pub(crate) struct RecordDraft {
     pub entity_type: &'static EntityType,
     /// One for each of the type's properties.
     pub values: SmallVec<[Option<Value>; 16]>,
     /// The properties that were null although they are no `Option`.
     pub nulls: Vec<&'static DataProperty>,
     /// The position of the field that is likely to come next, as most writers keep the model's order.
-    next: usize,
+    next_field: usize,
 }
 
-impl Draft {
+impl RecordDraft {
     #[inline]
     pub fn new(entity_type: &'static EntityType) -> Self {
-        let mut draft = Self { entity_type, values: SmallVec::new(), nulls: Vec::new(), next: 0 };
+        let mut draft = Self { entity_type, values: SmallVec::new(), nulls: Vec::new(), next_field: 0 };
         draft.values.resize_with(entity_type.properties().len(), || None);
         draft
     }
 
     /// The field with exactly this wire name.
     #[inline]
-    pub fn field(&mut self, name: &str) -> Option<&'static DataProperty> {
-        let (fields, is_named) = (self.entity_type.fields(), |field: &&DataProperty| field.own_wire_name() == name);
-        let field = fields.get(self.next).filter(is_named).or_else(|| fields.iter().find(is_named))?;
-        self.next = field.position() + 1;
+    pub fn exact_field(&mut self, name: &str) -> Option<&'static DataProperty> {
+        let fields = self.entity_type.fields();
+        let is_named = |field: &&DataProperty| field.own_wire_name() == name;
+        let field = fields.get(self.next_field).filter(is_named).or_else(|| fields.iter().find(is_named))?;
+        self.next_field = field.position() + 1;
         Some(field)
     }
 
     /// The field with this name, in any spelling.
     pub fn any_field(&mut self, name: &str) -> Option<&'static DataProperty> {
-        self.field(name).or_else(|| DataProperty::find(self.entity_type.fields(), name))
+        self.exact_field(name).or_else(|| DataProperty::find(self.entity_type.fields(), name))
     }
 
+    /// Reads a field's value from its JSON, and keeps it.
     pub fn set(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
         read_leaves(field, raw, &|_| true, &mut |leaf, value| self.put(leaf, value))
     }
 
+    /// Keeps a value. A null that the property cannot hold goes to `nulls` instead.
     #[inline]
     pub fn put(&mut self, leaf: &'static DataProperty, value: Value) {
         if !value.is_null() || leaf.is_nullable() {
@@ -90,10 +94,11 @@ pub(crate) fn read_leaves(
         return Ok(());
     }
     if field.members().is_empty() {
-        return read_property(raw, field).map(|value| each(field, value));
+        each(field, read_property(raw, field)?);
+        return Ok(());
     }
     if !is_null(raw) {
-        for (name, raw) in Object::of(raw).map_err(|error| field.invalid(&error.to_string()))?.0 {
+        for (name, raw) in RawObject::of(raw).map_err(|error| field.invalid(&error.to_string()))?.0 {
             if let Some(member) = DataProperty::find(field.members(), &name) {
                 read_leaves(member, raw, is_wanted, each)?;
             }

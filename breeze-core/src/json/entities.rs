@@ -4,8 +4,8 @@
 
 use serde_json::value::RawValue;
 
-use super::draft::Draft;
-use super::parse::{Object, elements, is_null};
+use super::draft::RecordDraft;
+use super::parse::{RawObject, elements, is_null};
 use crate::entity::Entity;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType};
@@ -38,22 +38,24 @@ use crate::metadata::{DataProperty, EntityType};
 pub fn read_entities<E: Entity>(json: &str) -> Result<Vec<E>> {
     let json = json.trim_start_matches('\u{feff}');
     let rows = elements(serde_json::from_str(json).map_err(|error| not_json(json, &error))?)?;
-    let read = |(raw, row): (&RawValue, usize)| {
-        read_entity(raw).map_err(|error| Error::Malformed(format!("row {row}: {error}")))
-    };
-    rows.into_iter().zip(1..).map(read).collect()
+    let mut entities = Vec::with_capacity(rows.len());
+    for (raw, row) in rows.into_iter().zip(1..) {
+        entities.push(read_entity(raw).map_err(|error| Error::Malformed(format!("row {row}: {error}")))?);
+    }
+    Ok(entities)
 }
 
 /// Quotes the text around a syntax error, as a whole list may be on one line.
 fn not_json(json: &str, error: &serde_json::Error) -> Error {
     let line = json.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-    let near: String = line.char_indices().filter(|(at, _)| at.abs_diff(error.column()) < 25).map(|(_, c)| c).collect();
+    let is_near = |offset: usize| offset.abs_diff(error.column()) < 25;
+    let near: String = line.char_indices().filter(|(offset, _)| is_near(*offset)).map(|(_, c)| c).collect();
     Error::Malformed(format!("it is not JSON: {error}, near `{}`", near.trim()))
 }
 
 fn read_entity<E: Entity>(raw: &RawValue) -> Result<E> {
     let entity_type = E::entity_type();
-    let mut draft = Draft::new(entity_type);
+    let mut draft = RecordDraft::new(entity_type);
     read_members(&mut draft, entity_type, entity_type.fields(), raw)?;
     if let Some(property) = draft.nulls.first() {
         return Err(property.invalid("expected a value, found null"));
@@ -67,13 +69,13 @@ fn read_entity<E: Entity>(raw: &RawValue) -> Result<E> {
 
 /// Reads the object of an entity, or of a complex value in it.
 fn read_members(
-    draft: &mut Draft,
+    draft: &mut RecordDraft,
     owner: &'static EntityType,
     fields: &'static [DataProperty],
     raw: &RawValue,
 ) -> Result<()> {
     let mut seen = Vec::new();
-    for (name, raw) in Object::of(raw)?.0 {
+    for (name, raw) in RawObject::of(raw)?.0 {
         // A saved reply has labels, and navigations that were not expanded.
         let is_padding = || {
             matches!(&*name, "$id" | "$type")

@@ -14,7 +14,7 @@ pub(crate) fn body_text(body: &[u8]) -> Result<&str> {
     Ok(text.trim_start_matches('\u{feff}').trim_ascii())
 }
 
-/// What a writer has made.
+/// The bytes that one of this crate's writers has made, as text.
 pub(crate) fn into_text(json: Vec<u8>) -> String {
     String::from_utf8(json).expect("only text has been written")
 }
@@ -24,7 +24,7 @@ pub(crate) fn parse<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
 }
 
 /// Says in an error which document it is about, such as "the reply".
-pub(crate) fn within(document: &str) -> impl Fn(Error) -> Error {
+pub(crate) fn in_document(document: &str) -> impl Fn(Error) -> Error {
     move |error| match error {
         Error::LimitExceeded(_) => error,
         error => Error::Malformed(format!("{document} cannot be read: {error}")),
@@ -50,6 +50,7 @@ pub(crate) fn excerpt(raw: &RawValue) -> String {
     crate::value::Value::Json(raw.get().chars().take(80).collect()).excerpt()
 }
 
+/// The items of a list. Anything else is an error.
 pub(crate) fn elements(raw: &RawValue) -> Result<Vec<&RawValue>> {
     if !raw.get().starts_with('[') {
         return Err(Error::Malformed(format!("expected a list, found {}", excerpt(raw))));
@@ -58,28 +59,29 @@ pub(crate) fn elements(raw: &RawValue) -> Result<Vec<&RawValue>> {
 }
 
 /// The name of a member, borrowed unless it has an escape.
-pub(crate) struct Name<'a>(pub Cow<'a, str>);
+pub(crate) struct MemberName<'a>(pub Cow<'a, str>);
 
-impl<'de> Deserialize<'de> for Name<'de> {
+impl<'de> Deserialize<'de> for MemberName<'de> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_str(Spelling).map(Name)
+        deserializer.deserialize_str(TextVisitor).map(MemberName)
     }
 }
 
 /// An `$id`, a `$ref` or a `$type`: text, or a number as text. Null is empty.
-pub(crate) struct Label<'a>(pub Cow<'a, str>);
+pub(crate) struct ReplyLabel<'a>(pub Cow<'a, str>);
 
-impl<'de> Deserialize<'de> for Label<'de> {
+impl<'de> Deserialize<'de> for ReplyLabel<'de> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(Spelling).map(Label)
+        deserializer.deserialize_any(TextVisitor).map(ReplyLabel)
     }
 }
 
-struct Spelling;
+/// Reads text, a whole number or null as text.
+struct TextVisitor;
 
-impl<'de> Visitor<'de> for Spelling {
+impl<'de> Visitor<'de> for TextVisitor {
     type Value = Cow<'de, str>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -110,9 +112,9 @@ impl<'de> Visitor<'de> for Spelling {
 
 /// The members of an object, in order.
 #[derive(Default)]
-pub(crate) struct Object<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
+pub(crate) struct RawObject<'a>(pub Vec<(Cow<'a, str>, &'a RawValue)>);
 
-impl<'a> Object<'a> {
+impl<'a> RawObject<'a> {
     pub fn of(raw: &'a RawValue) -> Result<Self> {
         if !raw.get().starts_with('{') {
             return Err(Error::Malformed(format!("expected an object, found {}", excerpt(raw))));
@@ -122,54 +124,71 @@ impl<'a> Object<'a> {
 
     /// The member with this name in any letter case, unless it is null.
     pub fn get(&self, name: &str) -> Option<&'a RawValue> {
-        let exact = self.0.iter().find(|(own, _)| own == name);
-        let found = exact.or_else(|| self.0.iter().find(|(own, _)| own.eq_ignore_ascii_case(name)));
-        found.map(|(_, raw)| *raw).filter(|raw| !is_null(raw))
+        let in_any_case = || self.0.iter().find(|(member, _)| member.eq_ignore_ascii_case(name)).map(|(_, raw)| *raw);
+        self.get_exact(name).or_else(in_any_case).filter(|raw| !is_null(raw))
     }
 
+    /// Like [`get`](Self::get), for a member that must be there.
     pub fn require(&self, name: &str) -> Result<&'a RawValue> {
         self.get(name).ok_or_else(|| Error::Malformed(format!("`{name}` is missing")))
     }
 
+    /// The content of a member that is a string, or the spelling of any other.
     pub fn text(&self, name: &str) -> Option<Cow<'a, str>> {
         unquoted(self.get(name)?).ok()
     }
 
     /// The elements of a member, which may be missing.
     pub fn list(&self, name: &str) -> Result<Vec<&'a RawValue>> {
-        self.get(name).map_or_else(|| Ok(Vec::new()), elements)
+        match self.get(name) {
+            Some(raw) => elements(raw),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    /// The members of a member that is an object, which may be missing.
+    pub fn object(&self, name: &str) -> Result<Self> {
+        match self.get(name) {
+            Some(raw) => Self::of(raw),
+            None => Ok(Self::default()),
+        }
+    }
+
+    /// The member with exactly this name, even if it is null.
+    pub fn get_exact(&self, name: &str) -> Option<&'a RawValue> {
+        self.0.iter().find(|(member, _)| member == name).map(|(_, raw)| *raw)
     }
 }
 
-impl<'de> Deserialize<'de> for Object<'de> {
+impl<'de> Deserialize<'de> for RawObject<'de> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct Members;
+        struct ObjectVisitor;
 
-        impl<'de> Visitor<'de> for Members {
-            type Value = Object<'de>;
+        impl<'de> Visitor<'de> for ObjectVisitor {
+            type Value = RawObject<'de>;
 
             fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 f.write_str("an object")
             }
 
-            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Object<'de>, A::Error> {
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<RawObject<'de>, A::Error> {
                 let mut members = Vec::new();
-                while let Some((Name(name), raw)) = map.next_entry()? {
+                while let Some((MemberName(name), raw)) = map.next_entry()? {
                     members.push((name, raw));
                 }
-                Ok(Object(members))
+                Ok(RawObject(members))
             }
         }
 
-        deserializer.deserialize_map(Members)
+        deserializer.deserialize_map(ObjectVisitor)
     }
 }
 
-/// The member that [`Object::get`] would give, without keeping the others.
+/// The member that [`RawObject::get`] would give, without keeping the others.
 pub(crate) fn find_member<'a>(object: &'a str, name: &str) -> Option<&'a RawValue> {
-    struct Named<'n>(&'n str);
+    struct MemberFinder<'n>(&'n str);
 
-    impl<'de> Visitor<'de> for Named<'_> {
+    impl<'de> Visitor<'de> for MemberFinder<'_> {
         type Value = Option<&'de RawValue>;
 
         fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -177,8 +196,9 @@ pub(crate) fn find_member<'a>(object: &'a str, name: &str) -> Option<&'a RawValu
         }
 
         fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-            let (mut exact, mut in_any_case) = (None, None);
-            while let Some((Name(name), raw)) = map.next_entry()? {
+            let mut exact = None;
+            let mut in_any_case = None;
+            while let Some((MemberName(name), raw)) = map.next_entry()? {
                 if name == self.0 {
                     exact.get_or_insert(raw);
                 } else if name.eq_ignore_ascii_case(self.0) {
@@ -190,7 +210,36 @@ pub(crate) fn find_member<'a>(object: &'a str, name: &str) -> Option<&'a RawValu
     }
 
     let mut parser = serde_json::Deserializer::from_str(object);
-    let found = parser.deserialize_map(Named(name)).ok()?;
+    let found = parser.deserialize_map(MemberFinder(name)).ok()?;
     parser.end().ok()?;
     found.filter(|raw| !is_null(raw))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{RawObject, body_text, find_member, parse};
+
+    #[test]
+    fn a_body_loses_its_mark_and_its_margins() {
+        assert_eq!(body_text(b"\xef\xbb\xbf [1]\r\n").unwrap(), "[1]");
+        assert!(body_text(b"\xff").unwrap_err().to_string().starts_with("it is not UTF-8"));
+    }
+
+    #[test]
+    fn a_member_is_found_by_its_exact_name_first() {
+        let json = r#"{"id":1,"Id":2,"gone":null,"Gone":3}"#;
+        let object: RawObject<'_> = parse(json).unwrap();
+        for (name, expected) in [("id", Some("1")), ("Id", Some("2")), ("ID", Some("1")), ("gone", None), ("x", None)] {
+            assert_eq!(object.get(name).map(|raw| raw.get()), expected, "{name}");
+            assert_eq!(find_member(json, name).map(|raw| raw.get()), expected, "{name}");
+        }
+    }
+
+    #[test]
+    fn text_is_the_content_of_a_string_or_else_the_spelling() {
+        let object: RawObject<'_> = parse(r#"{"plain":"a","escaped":"a\n\"","number":1.50}"#).unwrap();
+        for (name, expected) in [("plain", "a"), ("escaped", "a\n\""), ("number", "1.50")] {
+            assert_eq!(object.text(name).unwrap(), expected);
+        }
+    }
 }

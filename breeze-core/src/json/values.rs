@@ -1,4 +1,4 @@
-//! One value in JSON.
+//! Reads and writes single values as JSON, and writes the punctuation of the objects and lists around them.
 
 use std::io::Write as _;
 
@@ -9,7 +9,7 @@ use rust_decimal::Decimal;
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
-use super::parse::{Object, elements, excerpt, is_null, parse, unquoted};
+use super::parse::{RawObject, elements, excerpt, is_null, parse, unquoted};
 use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey, EntityType, Shape, View};
@@ -20,7 +20,9 @@ use crate::value::{DataType, OffsetTimestamp, Value, ValueRef};
 #[inline]
 pub(crate) fn write_text(out: &mut Vec<u8>, text: &str) {
     // With no early exit, many bytes are tested at a time.
-    if text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\')) {
+    let needs_escapes =
+        text.bytes().fold(false, |found, byte| found | (byte < b' ') | (byte == b'"') | (byte == b'\\'));
+    if needs_escapes {
         _ = serde_json::to_writer(out, text);
     } else {
         write_quoted(out, |out| out.extend_from_slice(text.as_bytes()));
@@ -37,8 +39,11 @@ fn write_quoted<T>(out: &mut Vec<u8>, write: impl FnOnce(&mut Vec<u8>) -> T) {
 
 /// Writes what `Display` would, without its division for each digit.
 fn write_decimal(out: &mut Vec<u8>, number: Decimal) {
-    out.extend(number.is_sign_negative().then_some(b'-'));
-    let (start, scale) = (out.len(), number.scale() as usize);
+    if number.is_sign_negative() {
+        out.push(b'-');
+    }
+    let start = out.len();
+    let scale = number.scale() as usize;
     _ = serde_json::to_writer(&mut *out, &number.mantissa().unsigned_abs());
     if scale > 0 {
         while out.len() - start <= scale {
@@ -123,7 +128,9 @@ pub(crate) fn write_object<T>(
     mut write: impl FnMut(&mut Vec<u8>, T),
 ) {
     out.push(b'{');
-    items.into_iter().for_each(|item| write(out, item));
+    for item in items {
+        write(out, item);
+    }
     out.push(b'}');
 }
 
@@ -147,9 +154,10 @@ pub(crate) fn write_field(out: &mut Vec<u8>, field: &'static DataProperty, value
 
 /// Writes the mapped fields that the view shows, as members.
 pub(crate) fn write_fields(out: &mut Vec<u8>, record: &dyn Record, view: &dyn View) {
-    for field in record.record_type().fields().iter().filter(|field| !field.is_unmapped() && view.shows_property(field))
-    {
-        write_field(out, field, record.read_field(field.position()), view);
+    for field in record.record_type().fields() {
+        if !field.is_unmapped() && view.shows_property(field) {
+            write_field(out, field, record.read_field(field.position()), view);
+        }
     }
 }
 
@@ -161,18 +169,26 @@ pub(crate) fn write_key(out: &mut Vec<u8>, key: &EntityKey, member: &str) {
 }
 
 /// Reads what [`write_key`] writes, in either of the servers' spellings.
-pub(crate) fn read_key(object: &Object<'_>, view: &dyn View) -> Result<EntityKey> {
+pub(crate) fn read_key(object: &RawObject<'_>, view: &dyn View) -> Result<EntityKey> {
     let entity_type = read_type_name(object, view)?;
-    read_key_parts(object.get("KeyValue").map_or_else(|| object.require("KeyValues"), Ok)?, entity_type)
+    let parts = match object.get("KeyValue") {
+        Some(parts) => parts,
+        None => object.require("KeyValues")?,
+    };
+    read_key_parts(parts, entity_type)
 }
 
 /// Reads a key that is a list of its parts.
 pub(crate) fn read_key_parts(raw: &RawValue, entity_type: &'static EntityType) -> Result<EntityKey> {
-    let parts = elements(raw)?.into_iter().map(|raw| Ok(unquoted(raw)?.as_ref().into())).collect::<Result<_>>()?;
+    let mut parts = Vec::new();
+    for part in elements(raw)? {
+        parts.push(Value::from(unquoted(part)?.as_ref()));
+    }
     Ok(EntityKey::from_parts(entity_type, entity_type.key_from(parts)?))
 }
 
-pub(crate) fn read_type_name(object: &Object<'_>, view: &dyn View) -> Result<&'static EntityType> {
+/// The type that an object names in `EntityTypeName`.
+pub(crate) fn read_type_name(object: &RawObject<'_>, view: &dyn View) -> Result<&'static EntityType> {
     view.entity_type(without_assembly(&unquoted(object.require("EntityTypeName")?)?))
 }
 
@@ -184,12 +200,13 @@ pub(crate) fn without_assembly(type_name: &str) -> &str {
 /// Reads a value of a property's type, or null.
 #[inline]
 pub(crate) fn read_property(raw: &RawValue, property: &DataProperty) -> Result<Value> {
-    match property.data_type() {
+    let value = match property.data_type() {
+        // Here `null` is the document.
         Some(DataType::Json) if !property.is_nullable() => read_scalar(raw, DataType::Json),
         _ if is_null(raw) => Ok(Value::Null),
         _ => read_shape(raw, property.shape()),
-    }
-    .map_err(|error| property.invalid(&error.to_string()))
+    };
+    value.map_err(|error| property.invalid(&error.to_string()))
 }
 
 #[inline]
@@ -198,7 +215,8 @@ fn read_shape(raw: &RawValue, shape: Shape) -> Result<Value> {
         Shape::Scalar(data_type) => read_scalar(raw, data_type),
         Shape::Complex(complex) => read_complex(raw, complex()),
         Shape::List(element) => {
-            elements(raw)?.into_iter().map(|raw| read_shape(raw, *element)).collect::<Result<_>>().map(Value::List)
+            let items = elements(raw)?.into_iter().map(|raw| read_shape(raw, *element));
+            Ok(Value::List(items.collect::<Result<_>>()?))
         }
     }
 }
@@ -207,7 +225,7 @@ fn read_shape(raw: &RawValue, shape: Shape) -> Result<Value> {
 pub(crate) fn read_complex(raw: &RawValue, complex: &'static EntityType) -> Result<Value> {
     let fields = complex.fields();
     let mut members: Vec<_> = fields.iter().map(|field| (field.own_name(), field.default_value())).collect();
-    for (name, raw) in Object::of(raw)?.0 {
+    for (name, raw) in RawObject::of(raw)?.0 {
         if let Some(field) = DataProperty::find(fields, &name) {
             members[field.position()].1 = field.convert(read_property(raw, field)?)?;
         }
@@ -215,12 +233,13 @@ pub(crate) fn read_complex(raw: &RawValue, complex: &'static EntityType) -> Resu
     Ok(Value::Record(members))
 }
 
+/// Reads a value that is neither a list nor a complex value.
 #[inline]
 pub(crate) fn read_scalar(raw: &RawValue, data_type: DataType) -> Result<Value> {
     let value = match (data_type, raw.get().as_bytes().first()) {
         (DataType::Json, _) => data_type.parse(raw.get()),
         // An older .NET server wraps binary data.
-        (DataType::Bytes, Some(b'{')) => Object::of(raw)?.text("$value").and_then(|text| data_type.parse(&text)),
+        (DataType::Bytes, Some(b'{')) => RawObject::of(raw)?.text("$value").and_then(|text| data_type.parse(&text)),
         (_, Some(b'{' | b'[' | b'n')) => None,
         _ => read_spelling(&unquoted(raw)?, data_type),
     };
@@ -239,7 +258,10 @@ pub(crate) fn read_spelling(text: &str, data_type: DataType) -> Option<Value> {
 /// Reads OData's `/Date(milliseconds)/`, or `/Date(milliseconds+minutes)/`, where the milliseconds are clock time.
 fn epoch_date(text: &str) -> Option<Value> {
     let inner = text.strip_prefix("/Date(")?.strip_suffix(")/")?;
-    let (clock, minutes) = inner.rfind(['+', '-']).filter(|at| *at > 0).map_or((inner, "0"), |at| inner.split_at(at));
+    let (clock, minutes) = match inner.rfind(['+', '-']) {
+        Some(sign) if sign > 0 => inner.split_at(sign),
+        _ => (inner, "0"),
+    };
     let offset = Offset::from_seconds(minutes.parse::<i32>().ok()?.checked_mul(60)?).ok()?;
     let clock = Offset::UTC.to_datetime(Timestamp::from_millisecond(clock.parse().ok()?).ok()?);
     Some(Value::OffsetTimestamp(OffsetTimestamp::new(offset.to_timestamp(clock).ok()?, offset)))
@@ -251,11 +273,55 @@ pub(crate) fn read_untyped(raw: &RawValue) -> Result<Value> {
         Some(b'"') => read_scalar(raw, DataType::Text),
         Some(b'n') => Ok(Value::Null),
         Some(b't' | b'f') => parse(raw.get()).map(Value::Bool),
-        _ => raw
-            .get()
-            .parse()
-            .map(Value::Int)
-            .or_else(|_| read_scalar(raw, DataType::Decimal))
-            .or_else(|_| read_scalar(raw, DataType::F64)),
+        _ => match raw.get().parse() {
+            Ok(number) => Ok(Value::Int(number)),
+            Err(_) => read_scalar(raw, DataType::Decimal).or_else(|_| read_scalar(raw, DataType::F64)),
+        },
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{read_scalar, read_untyped, write_value};
+    use crate::json::parse::{into_text, parse};
+    use crate::value::{DataType, Value};
+
+    fn written(value: &Value) -> String {
+        let mut out = Vec::new();
+        write_value(&mut out, value);
+        into_text(out)
+    }
+
+    #[test]
+    fn each_type_is_written_in_one_form_however_it_was_spelt() {
+        let cases = [
+            (DataType::Text, r#""a\u0022\n""#, r#""a\"\n""#),
+            (DataType::Text, "12", r#""12""#),
+            (DataType::I64, r#""9007199254740993""#, "9007199254740993"),
+            (DataType::Decimal, "-0.005", "-0.005"),
+            (DataType::Decimal, r#""12.5""#, "12.5"),
+            (DataType::Bool, "true", "true"),
+            (DataType::Bytes, r#"{"$value":"AQI="}"#, r#""AQI=""#),
+            (DataType::Timestamp, r#""/Date(-1000)/""#, r#""1969-12-31T23:59:59Z""#),
+            (DataType::Timestamp, r#""/Date(3600000+60)/""#, r#""1970-01-01T00:00:00Z""#),
+        ];
+        for (data_type, json, expected) in cases {
+            assert_eq!(written(&read_scalar(parse(json).unwrap(), data_type).unwrap()), expected, "{json}");
+        }
+    }
+
+    #[test]
+    fn a_float_that_json_lacks_is_text() {
+        for (number, expected) in [(1.5, "1.5"), (f64::NEG_INFINITY, r#""-Infinity""#), (f64::NAN, r#""NaN""#)] {
+            assert_eq!(written(&Value::F64(number)), expected);
+        }
+    }
+
+    #[test]
+    fn a_number_of_no_known_type_keeps_its_digits() {
+        let cases = [("7", Value::Int(7)), ("0.1", Value::Decimal("0.1".parse().unwrap())), ("1e40", Value::F64(1e40))];
+        for (json, expected) in cases {
+            assert_eq!(read_untyped(parse(json).unwrap()).unwrap(), expected);
+        }
     }
 }

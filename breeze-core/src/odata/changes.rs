@@ -3,6 +3,7 @@
 //! A service knows nothing of temporary keys. A child of a new parent refers to that parent's request instead, as `$1`,
 //! so parents go first.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::values::in_path;
@@ -10,12 +11,12 @@ use super::{Schema, etag_field};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::json::values::write_value;
-use crate::metadata::{DataProperty, EntityKey, Relation, Step};
+use crate::metadata::{DataProperty, EntityKey, Navigation, Relation, Step};
 use crate::service::Change;
 use crate::value::Value;
 
 /// One request. Its `Content-ID` is its position in the changeset, counted from 1.
-pub(crate) struct Operation<'a> {
+pub(crate) struct ChangeRequest<'a> {
     pub change: &'a Change,
     pub method: &'static str,
     /// From the service's root.
@@ -25,40 +26,39 @@ pub(crate) struct Operation<'a> {
 }
 
 impl Schema {
-    /// `etags` has those that are not in a field of their entity.
-    pub fn operations<'a>(
+    /// The requests of a save, in the order to send them. `etags` has those that are not in a field of their entity.
+    pub fn change_requests<'a>(
         &self,
         changes: &'a [Change],
         etags: &HashMap<EntityKey, String>,
-    ) -> Result<Vec<Operation<'a>>> {
-        let (added, deleted) =
-            (parents_first(changes, EntityState::Added), parents_first(changes, EntityState::Deleted));
+    ) -> Result<Vec<ChangeRequest<'a>>> {
+        let added = parents_first(changes, EntityState::Added);
+        let deleted = parents_first(changes, EntityState::Deleted);
         let modified = changes.iter().filter(|change| change.state.is_modified());
-        let mut writer = Writer { schema: self, temporary: HashMap::new() };
+        let mut writer = ChangesetWriter { schema: self, temporary: HashMap::new() };
         writer.find_temporary(&added);
         let ordered = added.iter().copied().chain(modified).chain(deleted.into_iter().rev());
-        ordered.zip(1..).map(|(change, id)| writer.operation(change, id, etags)).collect()
+        ordered.zip(1..).map(|(change, id)| writer.write_request(change, id, etags)).collect()
     }
 
-    /// The body of an operation for a service that has no `$batch`. On version 2 an update has every value, because
+    /// The body of a request for a service that has no `$batch`. On version 2 an update has every value, because
     /// the known service of that kind sets to null whatever a `MERGE` leaves out.
-    pub fn lone_body(&self, operation: &Operation<'_>) -> Result<Option<Vec<u8>>> {
-        if operation.method != "MERGE" {
-            return Ok(operation.body.clone());
+    pub fn lone_body(&self, request: &ChangeRequest<'_>) -> Result<Option<Vec<u8>>> {
+        if request.method != "MERGE" {
+            return Ok(request.body.clone());
         }
-        let mut whole = operation.change.clone();
+        let mut whole = request.change.clone();
         whole.originals = whole.entity_type().mapped().map(|property| (property, Value::Null)).collect();
-        let members = Writer { schema: self, temporary: HashMap::new() }.values(&whole, &[])?;
-        let mut body = Vec::new();
-        write_value(&mut body, &Value::Record(members));
-        Ok(Some(body))
+        let members = ChangesetWriter { schema: self, temporary: HashMap::new() }.body_members(&whole, &[])?;
+        Ok(Some(json_object(members)))
     }
 }
 
 impl Change {
     /// The ETag that the entity was read with, if it has a field for that.
     pub(crate) fn etag(&self) -> Option<String> {
-        self.value_read(etag_field(self.entity_type())?).as_str().filter(|etag| !etag.is_empty()).map(Into::into)
+        let value = self.value_read(etag_field(self.entity_type())?);
+        value.as_str().filter(|etag| !etag.is_empty()).map(Into::into)
     }
 }
 
@@ -73,150 +73,182 @@ fn parent_of(change: &Change, relation: &Relation) -> Option<EntityKey> {
 
 /// The changes in one state, each after those that it points at, as far as cycles allow.
 fn parents_first(changes: &[Change], state: EntityState) -> Vec<&Change> {
-    let all = changes.iter().filter(|change| change.state == state);
-    let mut waiting: HashMap<EntityKey, &Change> = all.clone().map(|change| (change.key(), change)).collect();
-    let (mut ordered, mut path) = (Vec::new(), Vec::new());
-    for first in all {
-        path.extend(waiting.remove(&first.key()));
-        while let Some(&change) = path.last() {
-            match change
-                .entity_type()
-                .relations()
-                .iter()
-                .find_map(|relation| waiting.remove(&parent_of(change, relation)?))
-            {
-                Some(parent) => path.push(parent),
-                None => ordered.extend(path.pop()),
+    let in_state = changes.iter().filter(|change| change.state == state);
+    let mut waiting: HashMap<EntityKey, &Change> = in_state.clone().map(|change| (change.key(), change)).collect();
+    let mut ordered = Vec::new();
+    // A change, then its parent, and so on: those whose parents are being placed.
+    let mut stack = Vec::new();
+    for start in in_state {
+        if let Some(change) = waiting.remove(&start.key()) {
+            stack.push(change);
+        }
+        while let Some(&change) = stack.last() {
+            let mut parents =
+                change.entity_type().relations().iter().filter_map(|relation| parent_of(change, relation));
+            if let Some(parent) = parents.find_map(|key| waiting.remove(&key)) {
+                stack.push(parent);
+            } else {
+                stack.pop();
+                ordered.push(change);
             }
         }
     }
     ordered
 }
 
-struct Writer<'a> {
+fn json_object(members: Vec<(Cow<'static, str>, Value)>) -> Vec<u8> {
+    let mut body = Vec::new();
+    write_value(&mut body, &Value::Record(members));
+    body
+}
+
+struct ChangesetWriter<'a> {
     schema: &'a Schema,
     /// The `Content-ID` of each new entity whose key is temporary or has a part that is.
     temporary: HashMap<EntityKey, usize>,
 }
 
-impl Writer<'_> {
+impl ChangesetWriter<'_> {
     fn find_temporary(&mut self, added: &[&Change]) {
         let (generated, others): (Vec<_>, Vec<_>) =
             added.iter().zip(1..).partition(|(change, _)| change.entity_type().generated_key().is_some());
         self.temporary = generated.into_iter().map(|(change, id)| (change.key(), id)).collect();
         for (change, id) in others {
-            if self
-                .new_parents(change)
-                .iter()
-                .any(|(relation, _)| relation.foreign_key().iter().any(|part| part.is_key()))
-            {
+            let parents = self.new_parents(change);
+            let has_temporary_part =
+                parents.iter().any(|(relation, _)| relation.foreign_key().iter().any(|part| part.is_key()));
+            if has_temporary_part {
                 self.temporary.insert(change.key(), id);
             }
         }
     }
 
+    /// The parents of a change whose keys are temporary, each with the `Content-ID` of its request.
     fn new_parents(&self, change: &Change) -> Vec<(&'static Relation, usize)> {
-        let relations = change.entity_type().relations().iter().filter(|_| !change.state.is_deleted());
-        relations.filter_map(|relation| Some((relation, *self.temporary.get(&parent_of(change, relation)?)?))).collect()
+        let mut parents = Vec::new();
+        if change.state.is_deleted() {
+            return parents;
+        }
+        for relation in change.entity_type().relations() {
+            if let Some(key) = parent_of(change, relation)
+                && let Some(&id) = self.temporary.get(&key)
+            {
+                parents.push((relation, id));
+            }
+        }
+        parents
     }
 
-    fn operation<'c>(
+    fn write_request<'c>(
         &self,
         change: &'c Change,
         id: usize,
         etags: &HashMap<EntityKey, String>,
-    ) -> Result<Operation<'c>> {
-        let (schema, key) = (self.schema, change.key());
+    ) -> Result<ChangeRequest<'c>> {
+        let schema = self.schema;
+        let key = change.key();
         let mut parents = self.new_parents(change);
         if let Some((relation, _)) = parents.iter().find(|(_, parent)| *parent >= id) {
             return Err(Error::InvalidOperation(format!(
-                "{key} is in a cycle of new entities, which one changeset cannot create; save it without {relation} first"
+                "{key} is in a cycle of new entities, which one changeset cannot create; \
+                 save it without {relation} first"
             )));
         }
-        let mut members = self.values(change, &parents)?;
+        let mut members = self.body_members(change, &parents)?;
         let (method, url) = match change.state {
-            EntityState::Added => ("POST", self.collection(change, &mut parents)),
+            EntityState::Added => ("POST", self.collection_url(change, &mut parents)),
             EntityState::Deleted => ("DELETE", schema.address(&key)?),
-            _ => (if schema.version == 2 { "MERGE" } else { "PATCH" }, schema.address(&key)?),
+            _ if schema.version == 2 => ("MERGE", schema.address(&key)?),
+            _ => ("PATCH", schema.address(&key)?),
         };
-        for (relation, parent) in parents {
-            let link = self.link(relation.up()).ok_or_else(|| {
-                Error::InvalidOperation(format!(
-                    "the service has no navigation that could tie {key} to its new {}; save that first",
-                    relation.parent()
-                ))
-            })?;
-            let reference = Value::Text(format!("${parent}").into());
-            let inside = |name: &'static str, value| Value::Record(vec![(name.into(), value)]);
-            members.push(match schema.version {
-                4 => (format!("{link}@odata.bind").into(), reference),
-                _ => (link.into(), inside("__metadata", inside("uri", reference))),
-            });
+        for (relation, parent_id) in parents {
+            members.push(self.binding(&key, relation, parent_id)?);
         }
 
         let mut headers = schema.headers();
-        if let Some(etag) = change.etag().or_else(|| etags.get(&key).cloned()).filter(|_| !change.state.is_added()) {
+        if !change.state.is_added()
+            && let Some(etag) = change.etag().or_else(|| etags.get(&key).cloned())
+        {
             if etag.contains(char::is_control) {
                 return Err(Error::InvalidValue(format!("the ETag of {key} has a character that a header cannot")));
             }
             headers.push(("If-Match", etag));
         }
-        let body = (!change.state.is_deleted()).then(|| {
-            headers.push(("Content-Type", schema.media_type().into()));
-            match schema.version {
-                2 => {}
-                3 => headers.push(("Prefer", "return-content".into())),
-                _ => headers.push(("Prefer", "return=representation".into())),
-            }
-            let mut body = Vec::new();
-            write_value(&mut body, &Value::Record(members));
-            body
-        });
-        Ok(Operation { change, method, url, headers, body })
+        if change.state.is_deleted() {
+            return Ok(ChangeRequest { change, method, url, headers, body: None });
+        }
+        headers.push(("Content-Type", schema.media_type().into()));
+        match schema.version {
+            2 => {}
+            3 => headers.push(("Prefer", "return-content".into())),
+            _ => headers.push(("Prefer", "return=representation".into())),
+        }
+        Ok(ChangeRequest { change, method, url, headers, body: Some(json_object(members)) })
+    }
+
+    /// The member of a body that ties an entity to the new parent which an earlier request creates.
+    fn binding(
+        &self,
+        key: &EntityKey,
+        relation: &'static Relation,
+        parent_id: usize,
+    ) -> Result<(Cow<'static, str>, Value)> {
+        let Some(navigation) = self.navigation_name(relation.up()) else {
+            return Err(Error::InvalidOperation(format!(
+                "the service has no navigation that could tie {key} to its new {}; save that first",
+                relation.parent()
+            )));
+        };
+        let reference = Value::Text(format!("${parent_id}").into());
+        if self.schema.version == 4 {
+            return Ok((format!("{navigation}@odata.bind").into(), reference));
+        }
+        let object = |name: &'static str, value| Value::Record(vec![(name.into(), value)]);
+        Ok((navigation.into(), object("__metadata", object("uri", reference))))
     }
 
     /// Where to post a new entity: into a new parent's collection, which ties it to that parent, or else into its set.
-    fn collection(&self, change: &Change, parents: &mut Vec<(&'static Relation, usize)>) -> String {
-        let within = |(position, (relation, id)): (usize, &(&'static Relation, usize))| {
-            Some((
-                position,
-                format!("${id}/{}", in_path(self.link(relation.down()).filter(|_| !relation.is_one_to_one())?)),
-            ))
-        };
-        match parents.iter().enumerate().find_map(within) {
-            Some((position, url)) => {
+    fn collection_url(&self, change: &Change, parents: &mut Vec<(&'static Relation, usize)>) -> String {
+        for (position, &(relation, id)) in parents.iter().enumerate() {
+            if !relation.is_one_to_one()
+                && let Some(navigation) = self.navigation_name(relation.down())
+            {
                 parents.remove(position);
-                url
+                return format!("${id}/{}", in_path(navigation));
             }
-            None => in_path(change.entity_type().resource()),
         }
+        in_path(change.entity_type().resource())
     }
 
     /// The name of a navigation that takes this step, and that the service has too.
-    fn link(&self, step: Step) -> Option<&'static str> {
-        let mut links = step.reversed().target().navigations().iter();
-        links
-            .find(|link| link.first_step() == step && self.schema.check_link(link).is_ok())
-            .map(|link| link.wire_name())
+    fn navigation_name(&self, step: Step) -> Option<&'static str> {
+        let navigations = step.reversed().target().navigations();
+        let is_usable = |navigation: &&Navigation| {
+            navigation.first_step() == step && self.schema.check_navigation(navigation).is_ok()
+        };
+        navigations.iter().find(is_usable).map(|navigation| navigation.wire_name())
     }
 
     /// All the values of a new entity, or the changed ones of another. A complex value goes whole.
-    fn values(
+    fn body_members(
         &self,
         change: &Change,
         parents: &[(&'static Relation, usize)],
-    ) -> Result<Vec<(std::borrow::Cow<'static, str>, Value)>> {
+    ) -> Result<Vec<(Cow<'static, str>, Value)>> {
         let is_sent = |field: &&'static DataProperty| {
             let is_temporary = parents.iter().any(|(relation, _)| relation.foreign_key().contains(field));
-            let is_changed = change.state.is_modified() && change.originals.iter().any(|(own, _)| field.covers(own));
+            let is_changed =
+                change.state.is_modified() && change.originals.iter().any(|(changed, _)| field.covers(changed));
             let is_given = if change.state.is_added() { !field.is_generated() } else { is_changed };
             is_given && !(is_temporary || field.is_unmapped() || field.is_computed())
         };
         let mut members = Vec::new();
         for field in change.entity_type().fields().iter().filter(is_sent) {
-            let member = self.schema.member(field)?;
-            let value = self.schema.in_body(field.shape().to_wire_value(field.read(&*change.record)), member);
-            members.extend((!member.is_computed).then(|| (field.own_wire_name().into(), value)));
+            let described = self.schema.property(field)?;
+            if !described.is_computed {
+                let value = field.shape().to_wire_value(field.read(&*change.record));
+                members.push((field.own_wire_name().into(), self.schema.in_body(value, described)));
+            }
         }
         Ok(members)
     }

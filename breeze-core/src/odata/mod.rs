@@ -5,17 +5,18 @@
 mod batch;
 mod changes;
 mod errors;
+mod nulls;
 mod query;
 mod results;
 mod values;
 
 use std::collections::HashMap;
 
-pub(crate) use self::batch::{Answer, read_batch, write_batch};
-pub(crate) use self::changes::Operation;
+pub(crate) use self::batch::{ODataResponse, read_batch, write_batch};
+pub(crate) use self::changes::ChangeRequest;
 pub(crate) use self::errors::{read_failure, read_refusal};
-pub(crate) use self::results::{More, Page, etag_in, read_page, read_saved};
-use crate::description::{Description, Kind, Member, Structure};
+pub(crate) use self::results::{CollectionLink, ResultPage, etag_in, read_page, read_saved};
+use crate::description::{Description, PropertyDescription, PropertyType, TypeDescription};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::value::DataType;
@@ -33,19 +34,23 @@ impl Schema {
         let description = Description::read(document)?;
         let version = description.odata_version();
         let version = version.ok_or_else(|| Error::Malformed("the metadata is Breeze's, and not OData's".into()))?;
-        let sets = description.types.values().enumerate();
-        let sets = sets.filter_map(|(position, own)| Some((own.resource.clone()?, position))).collect();
+        let mut sets = HashMap::new();
+        for (position, described) in description.types.values().enumerate() {
+            if let Some(resource) = &described.resource {
+                sets.insert(resource.clone(), position);
+            }
+        }
         Ok(Self { version, description, sets })
     }
 
     /// The headers that settle the version and the format of a request.
     pub fn headers(&self) -> Vec<(&'static str, String)> {
-        let [own, most] = match self.version {
-            4 => ["OData-Version", "OData-MaxVersion"],
-            _ => ["DataServiceVersion", "MaxDataServiceVersion"],
+        let (version_header, max_version_header) = match self.version {
+            4 => ("OData-Version", "OData-MaxVersion"),
+            _ => ("DataServiceVersion", "MaxDataServiceVersion"),
         };
         let version = format!("{}.0", self.version);
-        vec![("Accept", self.media_type().into()), (own, version.clone()), (most, version)]
+        vec![("Accept", self.media_type().into()), (version_header, version.clone()), (max_version_header, version)]
     }
 
     fn media_type(&self) -> &'static str {
@@ -53,33 +58,39 @@ impl Schema {
     }
 
     /// The service's type of that name, or else that of the set.
-    fn structure(&self, entity_type: &'static EntityType) -> Result<&Structure> {
+    fn described_type(&self, entity_type: &'static EntityType) -> Result<&TypeDescription> {
         let types = &self.description.types;
-        (types.get(entity_type.dotted_name()))
+        types
+            .get(entity_type.dotted_name())
             .or_else(|| self.sets.get(entity_type.resource()).map(|position| &types[*position]))
-            .or_else(|| types.values().find(|own| own.name == entity_type.name()))
+            .or_else(|| types.values().find(|described| described.name == entity_type.name()))
             .ok_or_else(|| {
                 Error::Model(format!("the service has no type {entity_type} and no set `{}`", entity_type.resource()))
             })
     }
 
-    fn member(&self, property: &DataProperty) -> Result<&Member> {
-        let mut owner = Some(self.structure(property.owner())?);
+    /// The service's description of a property, which may be inside a complex value.
+    fn property(&self, property: &DataProperty) -> Result<&PropertyDescription> {
+        let mut owner = Some(self.described_type(property.owner())?);
         let mut found = None;
         for name in property.wire_name().split('.') {
-            found = owner.and_then(|owner| owner.member(name));
-            owner = found.and_then(|member| self.complex(member));
+            found = owner.and_then(|owner| owner.property(name));
+            owner = found.and_then(|described| self.complex_type(described));
         }
         found.ok_or_else(|| lacks(property.owner(), "property", property.wire_name()))
     }
 
-    fn complex(&self, member: &Member) -> Option<&Structure> {
-        if let Kind::Complex(name) = &member.kind { self.description.types.get(name) } else { None }
+    fn complex_type(&self, described: &PropertyDescription) -> Option<&TypeDescription> {
+        if let PropertyType::Complex(name) = &described.property_type { self.description.types.get(name) } else { None }
     }
 
-    fn check_link(&self, link: &Navigation) -> Result<()> {
-        let found = self.structure(link.owner())?.link(link.wire_name()).filter(|_| link.through().is_none());
-        found.map(drop).ok_or_else(|| lacks(link.owner(), "navigation", link.wire_name()))
+    /// Checks that the service has a navigation. It has no many-to-many.
+    fn check_navigation(&self, navigation: &Navigation) -> Result<()> {
+        let owner = self.described_type(navigation.owner())?;
+        if owner.navigation(navigation.wire_name()).is_none() || navigation.through().is_some() {
+            return Err(lacks(navigation.owner(), "navigation", navigation.wire_name()));
+        }
+        Ok(())
     }
 }
 
@@ -89,8 +100,8 @@ fn lacks(owner: &EntityType, what: &str, name: &str) -> Error {
 
 /// The field that holds an entity's ETag: text that is both `concurrency` and `computed`.
 pub(crate) fn etag_field(entity_type: &'static EntityType) -> Option<&'static DataProperty> {
-    let holds_it = |field: &&DataProperty| {
+    let holds_etag = |field: &&DataProperty| {
         field.is_concurrency() && field.is_computed() && field.data_type() == Some(DataType::Text)
     };
-    entity_type.fields().iter().find(holds_it)
+    entity_type.fields().iter().find(holds_etag)
 }

@@ -1,25 +1,27 @@
 //! Writes a plan for a service, or says why the service cannot answer it.
 
 use super::Schema;
+use super::nulls::with_null_tests;
 use super::values::in_path;
-use crate::description::Kind;
+use crate::description::PropertyType;
 use crate::error::{Error, Result};
+use crate::metadata::{DataProperty, Navigation};
 use crate::protocol::query::{Spelling, Version3, encode_pair, write_options};
-use crate::query::{Expand, Filter, Function, Operator, Output, Path, Plan, Term};
+use crate::query::{Expand, Filter, Function, Output, Path, Plan, Term};
 use crate::value::{DataType, Value};
 
 impl Schema {
     /// The URL of a query, from the service's root.
     pub fn query_url(&self, plan: &Plan) -> Result<String> {
-        self.check(plan)?;
+        self.check_plan(plan)?;
         let mut output = Output::Entities { expand: plan.output.related() };
         output.select(self.selection(plan));
-        let mut sent = Plan { filter: two_valued(&plan.filter, false), output, ..plan.clone() };
+        let mut sent = Plan { filter: with_null_tests(&plan.filter), output, ..plan.clone() };
         // A page is well defined only if no two rows tie.
-        if plan.page.skip > 0 || plan.page.take.is_some_and(|take| take > 0) {
-            for key in
-                plan.source.entity_type.iter().flat_map(|root| root.key()).map(|part| Term::Property(Vec::new(), part))
-            {
+        let is_paged = plan.page.skip > 0 || plan.page.take.is_some_and(|take| take > 0);
+        if is_paged && let Some(root) = plan.source.entity_type {
+            for part in root.key() {
+                let key = Term::Property(Vec::new(), part);
                 if plan.order.iter().all(|sort| sort.term != key) {
                     sent.sort(key, false);
                 }
@@ -32,7 +34,8 @@ impl Schema {
             if matches!(value, Value::List(_) | Value::Record(_) | Value::Json(_)) {
                 return Err(Error::InvalidQuery(format!("the parameter `{name}` is not a single value")));
             }
-            pairs.push(encode_pair(&format!("{}{name}", if is_call { "@" } else { "" }), &self.literal(value, None)));
+            let prefix = if is_call { "@" } else { "" };
+            pairs.push(encode_pair(&format!("{prefix}{name}"), &self.literal(value, None)));
         }
         if is_call {
             let aliases: Vec<_> =
@@ -43,7 +46,8 @@ impl Schema {
         Ok(if pairs.is_empty() { path } else { format!("{path}?{}", pairs.join("&")) })
     }
 
-    fn check(&self, plan: &Plan) -> Result<()> {
+    /// Checks that the service can answer all of a plan, and has every name in it.
+    fn check_plan(&self, plan: &Plan) -> Result<()> {
         let refuse = |reason: &str| Err(Error::InvalidQuery(reason.into()));
         if plan.output.sum().is_some() {
             return refuse("an OData service computes no sums; add up the rows on the client");
@@ -56,11 +60,21 @@ impl Schema {
         }
         let mut outcome = Ok(());
         plan.visit(&mut |links, property| {
-            let known = links.iter().try_for_each(|link| self.check_link(link));
-            outcome =
-                outcome.clone().and(known).and(property.map_or(Ok(()), |property| self.member(property).map(drop)));
+            if outcome.is_ok() {
+                outcome = self.check_path(links, property);
+            }
         });
         outcome
+    }
+
+    fn check_path(&self, navigations: &[&Navigation], property: Option<&DataProperty>) -> Result<()> {
+        for navigation in navigations {
+            self.check_navigation(navigation)?;
+        }
+        if let Some(property) = property {
+            self.property(property)?;
+        }
+        Ok(())
     }
 
     /// The fields of the root that hold the selected values. Related entities come whole, by `$expand`.
@@ -70,9 +84,9 @@ impl Schema {
         for path in plan.output.paths() {
             let first = match (path.links.first(), path.property) {
                 // Until version 4, what is expanded must be selected too.
-                (Some(link), _) if self.version < 4 => Path { links: vec![link], property: None },
-                (None, Some(own)) => {
-                    Path { links: Vec::new(), property: root.fields().iter().find(|field| field.covers(own)) }
+                (Some(navigation), _) if self.version < 4 => Path { links: vec![navigation], property: None },
+                (None, Some(selected)) => {
+                    Path { links: Vec::new(), property: root.fields().iter().find(|field| field.covers(selected)) }
                 }
                 _ => Path { links: Vec::new(), property: root.fields().first() },
             };
@@ -90,13 +104,16 @@ impl Spelling for Schema {
     }
 
     fn literal(&self, value: &Value, data_type: Option<DataType>) -> String {
-        Self::literal(self, value, data_type.map(Kind::Scalar).as_ref())
+        self.typed_literal(value, data_type.map(PropertyType::Scalar).as_ref())
     }
 
     fn operand(&self, value: &Value, beside: &Term) -> String {
         match beside {
-            Term::Property(_, property) => Self::literal(self, value, self.member(property).ok().map(|own| &own.kind)),
-            _ => Spelling::literal(self, value, beside.data_type()),
+            Term::Property(_, property) => {
+                let described = self.property(property).ok();
+                self.typed_literal(value, described.map(|described| &described.property_type))
+            }
+            _ => self.literal(value, beside.data_type()),
         }
     }
 
@@ -115,9 +132,9 @@ impl Spelling for Schema {
         if self.version < 4 {
             return Version3.expand(expand);
         }
-        let nested = expand.0.iter().map(|(link, deeper)| match deeper.0.as_slice() {
-            [] => link.wire_name().to_owned(),
-            _ => format!("{}($expand={})", link.wire_name(), self.expand(deeper)),
+        let nested = expand.0.iter().map(|(navigation, deeper)| match deeper.0.as_slice() {
+            [] => navigation.wire_name().to_owned(),
+            _ => format!("{}($expand={})", navigation.wire_name(), self.expand(deeper)),
         });
         nested.collect::<Vec<_>>().join(",")
     }
@@ -128,45 +145,5 @@ fn has_lambda(filter: &Filter) -> bool {
         Filter::And(parts) | Filter::Or(parts) => parts.iter().any(has_lambda),
         Filter::Not(inner) => has_lambda(inner),
         other => matches!(other, Filter::Any(..)),
-    }
-}
-
-/// Many services take a comparison with null for unknown, as SQL does, and so lose rows to `ne` and `not`. This says
-/// outright what null gives, wherever unknown would not do for false.
-fn two_valued(filter: &Filter, is_negated: bool) -> Filter {
-    let each = |parts: &[Filter]| parts.iter().map(|part| two_valued(part, is_negated)).collect();
-    let null_tests = |terms: &[&Term], operator: Operator| {
-        let mut tests = Vec::new();
-        for term in terms {
-            term.visit(&mut |links, property| {
-                let nullable = property.filter(|property| property.is_nullable() || !links.is_empty());
-                let term = nullable.map(|property| Term::Property(links.to_vec(), property));
-                tests.extend(term.map(|term| Filter::Compare(term, operator, Term::Literal(Value::Null))));
-            });
-        }
-        tests.into_iter()
-    };
-    match filter {
-        Filter::And(all) => Filter::And(each(all)),
-        Filter::Or(any) => Filter::Or(each(any)),
-        Filter::Not(inner) => match inner.as_failure() {
-            // Inside `all`, unknown may count as passing.
-            Some((links, body)) => Filter::Any(links.to_vec(), Box::new(two_valued(body, true).negated())).negated(),
-            None => two_valued(inner, !is_negated).negated(),
-        },
-        Filter::Any(links, body) => Filter::Any(links.clone(), Box::new(two_valued(body, false))),
-        Filter::Compare(_, _, Term::Literal(Value::Null)) => filter.clone(),
-        Filter::Compare(left, Operator::Ne, Term::Literal(_)) => {
-            null_tests(&[left], Operator::Eq).fold(filter.clone(), Filter::or)
-        }
-        Filter::Compare(left, operator, right)
-            if is_negated && (right.as_literal().is_some() || !matches!(operator, Operator::Eq | Operator::Ne)) =>
-        {
-            null_tests(&[left, right], Operator::Ne).fold(Filter::TRUE, Filter::and).and(filter.clone())
-        }
-        Filter::In(term, set) if is_negated && !set.values.iter().any(Value::is_null) => {
-            null_tests(&[term], Operator::Ne).fold(Filter::TRUE, Filter::and).and(filter.clone())
-        }
-        _ => filter.clone(),
     }
 }

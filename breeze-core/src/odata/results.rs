@@ -5,69 +5,80 @@ use serde_json::value::RawValue;
 use super::etag_field;
 use crate::entity::Record;
 use crate::error::{Error, Result};
-use crate::json::parse::{Object, body_text, elements, excerpt, is_null, parse, unquoted, within};
+use crate::json::parse::{RawObject, body_text, elements, excerpt, in_document, is_null, parse, unquoted};
 use crate::json::values::{write_fields, write_name, write_text, write_text_member};
-use crate::metadata::{DataProperty, EntityType, MetadataStore, Shape};
+use crate::metadata::{DataProperty, EntityType, MetadataStore, Navigation, Shape};
 use crate::protocol::read_results::read_results;
 use crate::query::{Expand, Output, Plan, Row};
 use crate::service::QueryReply;
 use crate::value::DataType;
 
 /// One reply to a query.
-pub(crate) struct Page {
+pub(crate) struct ResultPage {
     pub reply: QueryReply,
     /// The link to the rest of the results.
     pub next: Option<String>,
     /// What relative links start from, if that is not the URL of the request.
     pub context: Option<String>,
-    pub more: Vec<More>,
+    /// The expanded collections that the service cut short.
+    pub collection_links: Vec<CollectionLink>,
 }
 
 /// The rest of an expanded collection.
-pub(crate) struct More {
+pub(crate) struct CollectionLink {
     pub link: String,
     pub plan: Plan,
 }
 
-pub(crate) fn read_page(body: &[u8], plan: &Plan, model: &MetadataStore) -> Result<Page> {
-    let read = || {
-        let whole: &RawValue = parse(body_text(body)?)?;
-        let outer = Object::of(whole)?;
-        let content = exactly(&outer, "d").unwrap_or(whole);
-        let envelope = Object::of(content).unwrap_or_default();
-        let list = exactly(&envelope, "results").or(exactly(&envelope, "value")).unwrap_or(content);
+pub(crate) fn read_page(body: &[u8], plan: &Plan, model: &MetadataStore) -> Result<ResultPage> {
+    let mut writer = BreezeJsonWriter::default();
+    let page = respell_page(&mut writer, body, plan).map_err(in_document("the reply"))?;
+    let reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model)? };
+    Ok(ResultPage { reply, collection_links: writer.collection_links, ..page })
+}
+
+/// Gives the results to the writer. The page that comes back has only what the envelope says.
+fn respell_page(writer: &mut BreezeJsonWriter, body: &[u8], plan: &Plan) -> Result<ResultPage> {
+    let whole: &RawValue = parse(body_text(body)?)?;
+    let content = RawObject::of(whole)?.get_exact("d").unwrap_or(whole);
+    let envelope = RawObject::of(content).unwrap_or_default();
+    let results = envelope.get_exact("results").or(envelope.get_exact("value")).unwrap_or(content);
+    let items = match elements(results) {
+        Ok(items) => items,
         // Only a function can give a single result.
-        let items = elements(list).or_else(|error| plan.source.name.as_ref().map(|_| vec![list]).ok_or(error))?;
-        let mut writer = Respelling { out: b"[".to_vec(), more: Vec::new() };
-        let related = plan.output.related();
-        writer.each(items, |writer, raw| match plan.source.entity_type {
-            Some(root) => writer.object(raw, root, &related),
-            None => writer.value(raw, Shape::Scalar(DataType::Json)),
-        })?;
-        writer.out.push(b']');
-        let count = control(&envelope, "", "count").map(|count| parse(&count)).transpose()?;
-        let next = control(&envelope, "", "nextLink");
-        let context = control(&envelope, "", "context").or_else(|| control(&envelope, "", "metadata"));
-        Ok((writer, count, next, context))
+        Err(_) if plan.source.name.is_some() => vec![results],
+        Err(error) => return Err(error),
     };
-    let (Respelling { out, more }, count, next, context) = read().map_err(within("the reply"))?;
-    Ok(Page { reply: QueryReply { count, ..read_results(&out, plan, model)? }, next, context, more })
+    let related = plan.output.related();
+    writer.write_items(items, |writer, raw| match plan.source.entity_type {
+        Some(root) => writer.write_object(raw, root, &related),
+        None => writer.write_value(raw, Shape::Scalar(DataType::Json)),
+    })?;
+    let count = control_info(&envelope, "", "count").map(|count| parse(&count)).transpose()?;
+    Ok(ResultPage {
+        reply: QueryReply { count, ..QueryReply::default() },
+        next: control_info(&envelope, "", "nextLink"),
+        context: control_info(&envelope, "", "context").or_else(|| control_info(&envelope, "", "metadata")),
+        collection_links: Vec::new(),
+    })
 }
 
 /// An entity as it is stored: what was sent, overlaid with the reply's body, if it has one, and its `ETag` header.
 pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, model: &MetadataStore) -> Result<Row> {
     let entity_type = sent.record_type();
-    let mut writer = Respelling { out: b"{".to_vec(), more: Vec::new() };
+    let mut writer = BreezeJsonWriter { out: b"{".to_vec(), collection_links: Vec::new() };
     write_fields(&mut writer.out, sent, model);
-    if let Some((field, etag)) = etag_field(entity_type).zip(etag) {
+    if let Some(field) = etag_field(entity_type)
+        && let Some(etag) = etag
+    {
         write_text_member(&mut writer.out, field.wire_name(), etag);
     }
     if !body.is_empty() {
-        let entity = single(body)?;
+        let entity = single_entity(body)?;
         if let Some(key) = entity_type.generated_key() {
             entity.require(key.wire_name())?;
         }
-        writer.members(&entity, entity_type, &Expand::default())?;
+        writer.write_members(&entity, entity_type, &Expand::default())?;
     }
     writer.out.push(b'}');
     let mut rows = read_results(&writer.out, &Plan::new(Some(entity_type)), model)?.rows;
@@ -76,70 +87,87 @@ pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, mode
 
 /// The ETag in a body that is one entity.
 pub(crate) fn etag_in(body: &str) -> Option<String> {
-    etag_of(&single(body).ok()?)
+    etag_of(&single_entity(body).ok()?)
 }
 
-fn single(body: &str) -> Result<Object<'_>> {
-    let outer: Object<'_> = parse(body_text(body.as_bytes())?)?;
-    let Some(inner) = exactly(&outer, "d").and_then(|inner| Object::of(inner).ok()) else { return Ok(outer) };
-    Ok(exactly(&inner, "results").and_then(|entity| Object::of(entity).ok()).unwrap_or(inner))
+/// The entity in a body that has just one, out of any envelope.
+fn single_entity(body: &str) -> Result<RawObject<'_>> {
+    let outer: RawObject<'_> = parse(body_text(body.as_bytes())?)?;
+    let Some(inner) = outer.get_exact("d").and_then(|inner| RawObject::of(inner).ok()) else { return Ok(outer) };
+    Ok(inner.get_exact("results").and_then(|entity| RawObject::of(entity).ok()).unwrap_or(inner))
 }
 
-fn etag_of(entity: &Object<'_>) -> Option<String> {
-    let verbose = || Some(Object::of(entity.get("__metadata")?).ok()?.text("etag")?.into_owned());
-    control(entity, "", "etag").or_else(verbose)
-}
-
-fn exactly<'a>(object: &Object<'a>, name: &str) -> Option<&'a RawValue> {
-    object.0.iter().find(|(own, _)| own == name).map(|(_, raw)| *raw)
+fn etag_of(entity: &RawObject<'_>) -> Option<String> {
+    let verbose = || Some(RawObject::of(entity.get("__metadata")?).ok()?.text("etag")?.into_owned());
+    control_info(entity, "", "etag").or_else(verbose)
 }
 
 /// Control information about an object, or about one of its members, in the spelling of any version.
-fn control(object: &Object<'_>, member: &str, name: &str) -> Option<String> {
-    let is_it = |own: &str| {
-        let rest = own.strip_prefix(member).unwrap_or_default();
-        let verbose = rest.strip_prefix("__").map(|own| if own == "next" { "nextLink" } else { own });
-        ["@odata.", "odata.", "@"].iter().find_map(|prefix| rest.strip_prefix(prefix)).or(verbose) == Some(name)
-    };
-    let (_, raw) = object.0.iter().find(|(own, raw)| is_it(own) && !is_null(raw))?;
+fn control_info(object: &RawObject<'_>, member: &str, name: &str) -> Option<String> {
+    let is_wanted = |key: &str| key.strip_prefix(member).and_then(control_name) == Some(name);
+    let (_, raw) = object.0.iter().find(|(key, raw)| is_wanted(key) && !is_null(raw))?;
     // Some services put a link inside an object.
-    Object::of(raw).map_or_else(|_| unquoted(raw).ok(), |link| link.text("uri")).map(Into::into)
+    let text = match RawObject::of(raw) {
+        Ok(link) => link.text("uri")?,
+        Err(_) => unquoted(raw).ok()?,
+    };
+    Some(text.into_owned())
 }
 
-struct Respelling {
+/// Version 4's name for a piece of control information, such as `nextLink` for `__next`.
+fn control_name(key: &str) -> Option<&str> {
+    if key == "__next" {
+        return Some("nextLink");
+    }
+    ["@odata.", "odata.", "@", "__"].into_iter().find_map(|prefix| key.strip_prefix(prefix))
+}
+
+/// Writes OData's JSON again as Breeze's.
+#[derive(Default)]
+struct BreezeJsonWriter {
     out: Vec<u8>,
-    more: Vec<More>,
+    collection_links: Vec<CollectionLink>,
 }
 
-impl Respelling {
-    fn each<'a>(
+impl BreezeJsonWriter {
+    fn write_items<'a>(
         &mut self,
         items: Vec<&'a RawValue>,
         write: impl Fn(&mut Self, &'a RawValue) -> Result<()>,
     ) -> Result<()> {
-        items.into_iter().enumerate().try_for_each(|(position, raw)| {
-            self.out.extend((position > 0).then_some(b','));
-            write(self, raw)
-        })
+        self.out.push(b'[');
+        for (position, raw) in items.into_iter().enumerate() {
+            if position > 0 {
+                self.out.push(b',');
+            }
+            write(self, raw)?;
+        }
+        self.out.push(b']');
+        Ok(())
     }
 
-    fn object(&mut self, raw: &RawValue, entity_type: &'static EntityType, expand: &Expand) -> Result<()> {
+    fn write_object(&mut self, raw: &RawValue, entity_type: &'static EntityType, expand: &Expand) -> Result<()> {
         self.out.push(b'{');
-        self.members(&Object::of(raw)?, entity_type, expand)?;
+        self.write_members(&RawObject::of(raw)?, entity_type, expand)?;
         self.out.push(b'}');
         Ok(())
     }
 
-    fn members(&mut self, object: &Object<'_>, entity_type: &'static EntityType, expand: &Expand) -> Result<()> {
+    fn write_members(
+        &mut self,
+        object: &RawObject<'_>,
+        entity_type: &'static EntityType,
+        expand: &Expand,
+    ) -> Result<()> {
         for (name, raw) in &object.0 {
             let exact = entity_type.fields().iter().find(|field| field.own_wire_name() == name);
             let field = exact.or_else(|| {
                 DataProperty::find(entity_type.fields(), name)
-                    .filter(|field| exactly(object, field.own_wire_name()).is_none())
+                    .filter(|field| object.get_exact(field.own_wire_name()).is_none())
             });
             if let Some(field) = field {
                 write_name(&mut self.out, field.own_wire_name());
-                self.value(raw, field.shape())?;
+                self.write_value(raw, field.shape())?;
             }
         }
         if let Some(field) = etag_field(entity_type)
@@ -147,50 +175,57 @@ impl Respelling {
         {
             write_text_member(&mut self.out, field.wire_name(), &etag);
         }
-        for (link, deeper) in &expand.0 {
-            let (name, raw) = (link.wire_name(), object.get(link.wire_name()));
-            let wrapper = raw.and_then(|raw| Object::of(raw).ok()).unwrap_or_default();
-            // Taking this for "none" would be a wrong answer.
-            if wrapper.get("__deferred").is_some() || (link.is_collection() && exactly(object, name).or(raw).is_none())
-            {
-                return Err(Error::Malformed(format!("the service did not expand {link}")));
-            }
-            let Some(raw) = raw else { continue };
-            write_name(&mut self.out, name);
-            if link.is_collection() {
-                self.list(raw, |writer, raw| writer.object(raw, link.target(), deeper))?;
-                let next = control(object, name, "nextLink").or_else(|| control(&wrapper, "", "nextLink"));
-                let plan =
-                    || Plan { output: Output::Entities { expand: deeper.clone() }, ..Plan::new(Some(link.target())) };
-                self.more.extend(next.map(|link| More { link, plan: plan() }));
-            } else {
-                self.object(raw, link.target(), deeper)?;
-            }
+        for (navigation, deeper) in &expand.0 {
+            self.write_expanded(object, navigation, deeper)?;
+        }
+        Ok(())
+    }
+
+    fn write_expanded(&mut self, owner: &RawObject<'_>, navigation: &Navigation, deeper: &Expand) -> Result<()> {
+        let name = navigation.wire_name();
+        let raw = owner.get(name);
+        let wrapper = raw.and_then(|raw| RawObject::of(raw).ok()).unwrap_or_default();
+        let is_missing = raw.is_none() && owner.get_exact(name).is_none();
+        // Taking this for "none" would be a wrong answer.
+        if wrapper.get("__deferred").is_some() || (navigation.is_collection() && is_missing) {
+            return Err(Error::Malformed(format!("the service did not expand {navigation}")));
+        }
+        let Some(raw) = raw else { return Ok(()) };
+        write_name(&mut self.out, name);
+        let target = navigation.target();
+        if !navigation.is_collection() {
+            return self.write_object(raw, target, deeper);
+        }
+        self.write_list(raw, |writer, raw| writer.write_object(raw, target, deeper))?;
+        if let Some(link) = control_info(owner, name, "nextLink").or_else(|| control_info(&wrapper, "", "nextLink")) {
+            let plan = Plan { output: Output::Entities { expand: deeper.clone() }, ..Plan::new(Some(target)) };
+            self.collection_links.push(CollectionLink { link, plan });
         }
         Ok(())
     }
 
     /// The verbose format puts a list inside an object.
-    fn list<'a>(&mut self, raw: &'a RawValue, write: impl Fn(&mut Self, &'a RawValue) -> Result<()>) -> Result<()> {
-        let items = elements(Object::of(raw).ok().and_then(|wrapper| wrapper.get("results")).unwrap_or(raw))?;
-        self.out.push(b'[');
-        self.each(items, write)?;
-        self.out.push(b']');
-        Ok(())
+    fn write_list<'a>(
+        &mut self,
+        raw: &'a RawValue,
+        write: impl Fn(&mut Self, &'a RawValue) -> Result<()>,
+    ) -> Result<()> {
+        let wrapped = RawObject::of(raw).ok().and_then(|wrapper| wrapper.get("results"));
+        self.write_items(elements(wrapped.unwrap_or(raw))?, write)
     }
 
-    fn value(&mut self, raw: &RawValue, shape: Shape) -> Result<()> {
+    fn write_value(&mut self, raw: &RawValue, shape: Shape) -> Result<()> {
         match shape {
             _ if is_null(raw) => self.out.extend(b"null"),
-            Shape::Complex(complex) => self.object(raw, complex(), &Expand::default())?,
-            Shape::List(element) => self.list(raw, |writer, raw| writer.value(raw, *element))?,
+            Shape::Complex(complex) => self.write_object(raw, complex(), &Expand::default())?,
+            Shape::List(element) => self.write_list(raw, |writer, raw| writer.write_value(raw, *element))?,
             // Version 4 has the alphabet for URLs, and need not pad.
             Shape::Scalar(DataType::Bytes) => {
-                let text = unquoted(raw)?.replace('-', "+").replace('_', "/");
-                write_text(
-                    &mut self.out,
-                    &format!("{text}{}", "=".repeat(text.len().next_multiple_of(4) - text.len())),
-                );
+                let mut text = unquoted(raw)?.replace('-', "+").replace('_', "/");
+                while !text.len().is_multiple_of(4) {
+                    text.push('=');
+                }
+                write_text(&mut self.out, &text);
             }
             // Until version 4, a time of day is the duration since midnight.
             Shape::Scalar(DataType::Time) if raw.get().starts_with("\"P") => {
@@ -203,5 +238,25 @@ impl Respelling {
             Shape::Scalar(_) => self.out.extend(raw.get().as_bytes()),
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::etag_in;
+
+    #[test]
+    fn an_etag_is_found_in_the_spelling_of_any_version() {
+        let cases = [
+            (r#"{"@odata.etag":"e"}"#, Some("e")),
+            (r#"{"odata.etag":"e"}"#, Some("e")),
+            (r#"{"@etag":"e"}"#, Some("e")),
+            (r#"{"d":{"__metadata":{"etag":"e"}}}"#, Some("e")),
+            (r#"{"d":{"results":{"__metadata":{"etag":"e"}}}}"#, Some("e")),
+            (r#"{"etag":"e","Parent@odata.etag":"e","@odata.etag":null}"#, None),
+        ];
+        for (body, expected) in cases {
+            assert_eq!(etag_in(body).as_deref(), expected, "{body}");
+        }
     }
 }

@@ -1,17 +1,18 @@
-//! One value, in a URL and in a body.
+//! Spells one value for a service, in a URL and in a body.
 
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE;
 use jiff::civil::Time;
 use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::Schema;
-use crate::description::{Kind, Member};
+use crate::description::{PropertyDescription, PropertyType};
 use crate::error::Result;
 use crate::metadata::EntityKey;
 use crate::protocol::query::{Spelling as _, Version3};
-use crate::value::{DataType, Value};
+use crate::value::{DataType, OffsetTimestamp, Value};
 
 /// What cannot stand in a segment of a path. Quotes can, and some services want them bare.
 const IN_PATH: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~').remove(b'\'');
@@ -24,90 +25,160 @@ impl Schema {
     /// The URL of an entity, from the service's root: `Orders(1)` or `Lines(OrderID=1,Product='x')`.
     pub fn address(&self, key: &EntityKey) -> Result<String> {
         let parts = key.entity_type.key();
-        let spelled = parts.iter().zip(key.values()).map(|(part, value)| {
-            let literal = in_path(&self.literal(&value, Some(&self.member(part)?.kind)));
-            Ok(if parts.len() == 1 { literal } else { format!("{}={literal}", in_path(part.wire_name())) })
-        });
-        Ok(format!("{}({})", in_path(key.entity_type.resource()), spelled.collect::<Result<Vec<_>>>()?.join(",")))
+        let mut spelled = Vec::new();
+        for (part, value) in parts.iter().zip(key.values()) {
+            let literal = in_path(&self.typed_literal(&value, Some(&self.property(part)?.property_type)));
+            spelled.push(if parts.len() == 1 { literal } else { format!("{}={literal}", in_path(part.wire_name())) });
+        }
+        Ok(format!("{}({})", in_path(key.entity_type.resource()), spelled.join(",")))
     }
 
-    /// `kind` is the service's type for the value, if that is known.
-    pub(super) fn literal(&self, value: &Value, kind: Option<&Kind>) -> String {
-        let data_type = if let Some(Kind::Scalar(data_type)) = kind { Some(*data_type) } else { None };
-        let value = Self::fitted(value.clone(), kind);
-        match (&value, kind, self.version) {
-            (Value::Text(_), Some(Kind::Enum(name)), 3 | 4) => format!("{name}{}", Version3.literal(&value, None)),
+    /// A value in a URL. `property_type` is the service's type for it, if that is known.
+    pub(super) fn typed_literal(&self, value: &Value, property_type: Option<&PropertyType>) -> String {
+        let value = fitted(value.clone(), property_type);
+        if let (Value::Text(_), Some(PropertyType::Enum(name))) = (&value, property_type)
+            && self.version >= 3
+        {
+            return format!("{name}{}", Version3.literal(&value, None));
+        }
+        if self.version == 4 {
+            return version_4_literal(&value);
+        }
+        match (&value, property_type) {
             // This type has no zone.
-            (Value::Timestamp(instant), _, 2 | 3) => format!("datetime'{}'", Offset::UTC.to_datetime(*instant)),
-            (.., 2 | 3) => Version3.literal(&value, data_type),
-            (Value::F32(_) | Value::F64(_), ..) => float(&value),
-            (Value::Bytes(bytes), ..) => format!("binary'{}'", URL_SAFE.encode(bytes)),
-            (Value::Duration(duration), ..) => format!("duration'{duration}'"),
-            (Value::Text(_), ..) => Version3.literal(&value, None),
-            _ => value.to_string(),
+            (Value::Timestamp(instant), _) => format!("datetime'{}'", Offset::UTC.to_datetime(*instant)),
+            (_, Some(PropertyType::Scalar(data_type))) => Version3.literal(&value, Some(*data_type)),
+            _ => Version3.literal(&value, None),
         }
     }
 
     /// A property's value, with wire names inside it, as it goes into a body.
-    pub(super) fn in_body(&self, value: Value, member: &Member) -> Value {
-        let text = |text: String| Value::Text(text.into());
-        let value = match value {
+    pub(super) fn in_body(&self, value: Value, described: &PropertyDescription) -> Value {
+        match value {
             Value::List(items) => {
-                let items = Value::List(items.into_iter().map(|item| self.in_body(item, member)).collect());
-                return if self.version == 4 { items } else { Value::Record(vec![("results".into(), items)]) };
+                let items = Value::List(items.into_iter().map(|item| self.in_body(item, described)).collect());
+                if self.version == 4 { items } else { Value::Record(vec![("results".into(), items)]) }
             }
             Value::Record(members) => {
-                let spell = |(name, value): (std::borrow::Cow<'static, str>, Value)| match self
-                    .complex(member)
-                    .and_then(|complex| complex.member(&name))
-                {
-                    Some(inner) => (name, self.in_body(value, inner)),
-                    None => (name, value),
-                };
-                return Value::Record(members.into_iter().map(spell).collect());
+                let complex_type = self.complex_type(described);
+                let mut spelled = Vec::with_capacity(members.len());
+                for (name, value) in members {
+                    let value = match complex_type.and_then(|complex_type| complex_type.property(&name)) {
+                        Some(inner) => self.in_body(value, inner),
+                        None => value,
+                    };
+                    spelled.push((name, value));
+                }
+                Value::Record(spelled)
             }
-            single => Self::fitted(single, Some(&member.kind)),
-        };
-        match (&value, self.version) {
-            (Value::F32(_) | Value::F64(_), _) if !value.as_f64().is_some_and(f64::is_finite) => text(float(&value)),
-            (Value::Bytes(bytes), 4) => text(URL_SAFE.encode(bytes)),
-            (_, 4) => value,
-            (Value::Decimal(_), _) => text(value.to_string()),
-            (Value::Int(_), _) if member.kind == Kind::Scalar(DataType::I64) => text(value.to_string()),
-            (Value::F32(_) | Value::F64(_), _) => text(float(&value)),
-            // Not `/Date(milliseconds)/`, which drops digits, and which one service misreads without a word.
-            (Value::Timestamp(instant), _) => text(Offset::UTC.to_datetime(*instant).to_string()),
-            _ => value,
+            single => self.scalar_in_body(single, &described.property_type),
         }
     }
 
-    /// The value in the service's type, where nothing is lost by that. A time keeps the seven decimals that all take.
-    fn fitted(value: Value, kind: Option<&Kind>) -> Value {
-        let value = match (value, kind) {
-            (Value::Time(time), Some(Kind::Scalar(DataType::Duration))) => {
-                Value::Duration(time.duration_since(Time::midnight()))
-            }
-            (value, Some(Kind::Scalar(data_type))) => data_type.convert(value.clone()).unwrap_or(value),
-            (value, _) => value,
-        };
-        let ticks = |instant: jiff::Timestamp| {
-            let excess = jiff::SignedDuration::from_nanos(i64::from(instant.subsec_nanosecond() % 100));
-            instant.checked_sub(excess).unwrap_or(instant)
-        };
-        match value {
-            Value::Timestamp(instant) => Value::Timestamp(ticks(instant)),
-            Value::OffsetTimestamp(own) => {
-                Value::OffsetTimestamp(crate::value::OffsetTimestamp::new(ticks(own.timestamp()), own.offset()))
-            }
-            other => other,
+    fn scalar_in_body(&self, value: Value, property_type: &PropertyType) -> Value {
+        let value = fitted(value, Some(property_type));
+        let text = |text: String| Value::Text(text.into());
+        match &value {
+            Value::F32(_) | Value::F64(_) if !value.as_f64().is_some_and(f64::is_finite) => text(float(&value)),
+            Value::Bytes(bytes) if self.version == 4 => text(URL_SAFE.encode(bytes)),
+            _ if self.version == 4 => value,
+            Value::Decimal(_) => text(value.to_string()),
+            Value::Int(_) if *property_type == PropertyType::Scalar(DataType::I64) => text(value.to_string()),
+            Value::F32(_) | Value::F64(_) => text(float(&value)),
+            // Not `/Date(milliseconds)/`, which drops digits, and which one service misreads without a word.
+            Value::Timestamp(instant) => text(Offset::UTC.to_datetime(*instant).to_string()),
+            _ => value,
         }
     }
 }
 
-fn float(value: &Value) -> String {
+fn version_4_literal(value: &Value) -> String {
     match value {
+        Value::F32(_) | Value::F64(_) => float(value),
+        Value::Bytes(bytes) => format!("binary'{}'", URL_SAFE.encode(bytes)),
+        Value::Duration(duration) => format!("duration'{duration}'"),
+        Value::Text(_) => Version3.literal(value, None),
+        _ => value.to_string(),
+    }
+}
+
+/// The value in the service's type, where nothing is lost by that.
+fn fitted(value: Value, property_type: Option<&PropertyType>) -> Value {
+    let value = match (value, property_type) {
+        (Value::Time(time), Some(PropertyType::Scalar(DataType::Duration))) => {
+            Value::Duration(time.duration_since(Time::midnight()))
+        }
+        (value, Some(PropertyType::Scalar(data_type))) => data_type.convert(value.clone()).unwrap_or(value),
+        (value, _) => value,
+    };
+    match value {
+        Value::Timestamp(instant) => Value::Timestamp(to_whole_ticks(instant)),
+        Value::OffsetTimestamp(instant) => {
+            Value::OffsetTimestamp(OffsetTimestamp::new(to_whole_ticks(instant.timestamp()), instant.offset()))
+        }
+        other => other,
+    }
+}
+
+/// Keeps the seven decimals of a second that all services take.
+fn to_whole_ticks(instant: Timestamp) -> Timestamp {
+    let excess = SignedDuration::from_nanos(i64::from(instant.subsec_nanosecond() % 100));
+    instant.checked_sub(excess).unwrap_or(instant)
+}
+
+fn float(value: &Value) -> String {
+    let text = match value {
         Value::F32(number) => format!("{number:?}"),
         other => format!("{:?}", other.as_f64().unwrap_or_default()),
+    };
+    text.replace("inf", "INF")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DataType, PropertyType, Schema};
+    use crate::description::{Description, PropertyDescription};
+    use crate::json::parse::into_text;
+    use crate::json::values::write_value;
+
+    fn schema(version: u8) -> Schema {
+        Schema { version, description: Description::default(), sets: Default::default() }
     }
-    .replace("inf", "INF")
+
+    #[test]
+    fn a_literal_depends_on_the_version() {
+        let cases = [
+            (DataType::I64, "5", "5L", "5"),
+            (DataType::F64, "1", "1.0d", "1.0"),
+            (DataType::Bytes, "+/8=", "X'FBFF'", "binary'-_8='"),
+            (DataType::Duration, "PT1H", "time'PT1H'", "duration'PT1H'"),
+            (
+                DataType::Timestamp,
+                "2020-01-02T03:04:05.123456789Z",
+                "datetime'2020-01-02T03:04:05.1234567'",
+                "2020-01-02T03:04:05.1234567Z",
+            ),
+        ];
+        for (data_type, text, in_version_2, in_version_4) in cases {
+            let value = data_type.parse(text).unwrap();
+            assert_eq!(schema(2).typed_literal(&value, Some(&PropertyType::Scalar(data_type))), in_version_2);
+            assert_eq!(schema(4).typed_literal(&value, Some(&PropertyType::Scalar(data_type))), in_version_4);
+        }
+    }
+
+    #[test]
+    fn until_version_4_a_body_has_long_numbers_as_text() {
+        let cases = [
+            (DataType::I32, 2, "5"),
+            (DataType::I64, 2, r#""5""#),
+            (DataType::I64, 4, "5"),
+            (DataType::F64, 3, r#""5.0""#),
+        ];
+        for (data_type, version, expected) in cases {
+            let described = PropertyDescription::new("Number", PropertyType::Scalar(data_type));
+            let mut out = Vec::new();
+            write_value(&mut out, &schema(version).in_body(data_type.parse("5").unwrap(), &described));
+            assert_eq!(into_text(out), expected);
+        }
+    }
 }

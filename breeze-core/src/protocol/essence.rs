@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::error::Result;
 use crate::json::draft::read_leaves;
-use crate::json::parse::{Object, body_text, parse};
+use crate::json::parse::{RawObject, body_text, parse};
 use crate::json::values::{without_assembly, write_list, write_text, write_value};
 use crate::metadata::{DataProperty, EntityType, View};
 use crate::service::SaveRequest;
@@ -25,10 +25,13 @@ impl PropertyOrder {
     /// The order of the fields when this reply to a save was written.
     pub fn of_reply(reply: &[u8], view: &dyn View) -> Result<Self> {
         let mut orders = HashMap::default();
-        for raw in parse::<Object<'_>>(body_text(reply)?)?.list("Entities")? {
-            let row = Object::of(raw)?;
+        for raw in parse::<RawObject<'_>>(body_text(reply)?)?.list("Entities")? {
+            let row = RawObject::of(raw)?;
             let entity_type = view.entity_type(without_assembly(&row.text("$type").unwrap_or_default()));
-            let Some(entity_type) = entity_type.ok().filter(|known| !orders.contains_key(known)) else { continue };
+            let Ok(entity_type) = entity_type else { continue };
+            if orders.contains_key(&entity_type) {
+                continue;
+            }
             let mut order = Vec::new();
             for (name, raw) in &row.0 {
                 if let Some(field) = DataProperty::find(entity_type.fields(), name) {
@@ -65,7 +68,8 @@ impl PropertyOrder {
         out.extend(property.wire_name().as_bytes());
         out.push(b':');
         if property.data_type().is_some() {
-            return write_value(out, &value);
+            write_value(out, &value);
+            return;
         }
         let mut value = property.shape().to_wire_value(value);
         if matches!(self, Self::ByName) {
@@ -77,16 +81,22 @@ impl PropertyOrder {
 
 fn sort_members(value: &mut Value) {
     match value {
-        Value::List(items) => items.iter_mut().for_each(sort_members),
+        Value::List(items) => {
+            for item in items {
+                sort_members(item);
+            }
+        }
         Value::Record(members) => {
             members.sort_by(|left, right| left.0.cmp(&right.0));
-            members.iter_mut().for_each(|(_, member)| sort_members(member));
+            for (_, member) in members {
+                sort_members(member);
+            }
         }
         _ => {}
     }
 }
 
-/// Gives the essence to `each`, piece by piece.
+/// Gives `each` the canonical form of a save, piece by piece, for a server to hash.
 pub fn write_essence(request: &SaveRequest, order: &PropertyOrder, mut each: impl FnMut(&[u8])) {
     let mut out = Vec::new();
     write_text(&mut out, &request.resource().to_lowercase());

@@ -12,11 +12,11 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
-use crate::json::draft::Draft;
-use crate::json::parse::{Label, Name, Object, elements, unquoted};
-use crate::json::stream::Source;
+use crate::json::draft::RecordDraft;
+use crate::json::parse::{MemberName, RawObject, ReplyLabel, elements, unquoted};
+use crate::json::stream::StreamedJson;
 use crate::json::values::{read_untyped, without_assembly};
-use crate::metadata::{EntityType, View};
+use crate::metadata::{DataProperty, EntityType, View};
 use crate::query::{Item, Row};
 use crate::value::Value;
 
@@ -26,69 +26,84 @@ pub(super) const LINKS: &str = "@links";
 const MAX_NESTING: usize = 128;
 
 /// An entity among the results.
-pub(super) enum Found<'a> {
+pub(super) enum ResultEntity<'a> {
+    /// Its position among the rows.
     Row(usize),
+    /// The `$id` of an entity that is written elsewhere in the reply.
     Ref(Cow<'a, str>),
 }
 
-pub(super) struct Graph<'a> {
+/// Collects the entities of one reply.
+pub(super) struct GraphReader<'a> {
     view: &'a dyn View,
-    source: Source<'a>,
+    json: StreamedJson<'a>,
     rows: Vec<Row>,
+    /// Each `$id`, with the position of its row.
     ids: Vec<(Cow<'a, str>, usize)>,
     /// Each `$type` met so far, and the entity type that it names.
     types: HashMap<Cow<'a, str>, Option<&'static EntityType>, foldhash::fast::RandomState>,
     depth: usize,
 }
 
-impl<'a> Graph<'a> {
+impl<'a> GraphReader<'a> {
     pub fn new(view: &'a dyn View) -> Self {
-        Self { view, source: Source::default(), rows: Vec::new(), ids: Vec::new(), types: HashMap::default(), depth: 0 }
+        Self {
+            view,
+            json: StreamedJson::default(),
+            rows: Vec::new(),
+            ids: Vec::new(),
+            types: HashMap::default(),
+            depth: 0,
+        }
     }
 
     /// Reads null, an entity of this type, or a list of those.
-    pub fn entities(&mut self, json: &'a str, entity_type: &'static EntityType) -> Result<Item<Found<'a>>> {
-        self.source = Source(json);
+    pub fn read_entities(&mut self, json: &'a str, entity_type: &'static EntityType) -> Result<Item<ResultEntity<'a>>> {
+        self.json = StreamedJson(json);
         let mut deserializer = serde_json::Deserializer::from_str(json);
-        let item = Entities { graph: self, entity_type, are_results: true }.deserialize(&mut deserializer);
-        item.and_then(|item| deserializer.end().map(|()| item)).map_err(|error| Error::Malformed(error.to_string()))
+        let item = EntitiesVisitor { graph: self, entity_type, are_results: true }.deserialize(&mut deserializer);
+        let item = item.map_err(malformed)?;
+        deserializer.end().map_err(malformed)?;
+        Ok(item)
     }
 
     /// Reads an object whose member `name` lists objects of any types, for the entities among those. It gives the
     /// other members.
-    pub fn mixed_list_in(&mut self, json: &'a str, name: &str) -> Result<Object<'a>> {
-        self.source = Source(json);
+    pub fn read_mixed_list_in(&mut self, json: &'a str, name: &str) -> Result<RawObject<'a>> {
+        self.json = StreamedJson(json);
         let mut deserializer = serde_json::Deserializer::from_str(json);
-        let others = deserializer.deserialize_map(Around { graph: self, name });
-        others
-            .and_then(|others| deserializer.end().map(|()| others))
-            .map_err(|error| Error::Malformed(error.to_string()))
+        let others = deserializer.deserialize_map(ListOwnerVisitor { graph: self, name }).map_err(malformed)?;
+        deserializer.end().map_err(malformed)?;
+        Ok(others)
     }
 
     /// Reads anything. An object is an entity if its `$type` names one.
-    pub fn anything(&mut self, raw: &'a RawValue) -> Result<Item<Found<'a>>> {
+    pub fn read_untyped_item(&mut self, raw: &'a RawValue) -> Result<Item<ResultEntity<'a>>> {
         self.nested(|graph| match raw.get().as_bytes().first() {
             Some(b'[') => {
-                elements(raw)?.into_iter().map(|raw| graph.anything(raw)).collect::<Result<_>>().map(Item::List)
+                let items = elements(raw)?.into_iter().map(|raw| graph.read_untyped_item(raw));
+                Ok(Item::List(items.collect::<Result<_>>()?))
             }
-            Some(b'{') => graph.object(Object::of(raw)?),
+            Some(b'{') => graph.read_object(RawObject::of(raw)?),
             _ => read_untyped(raw).map(Item::Value),
         })
     }
 
-    fn object(&mut self, object: Object<'a>) -> Result<Item<Found<'a>>> {
+    fn read_object(&mut self, object: RawObject<'a>) -> Result<Item<ResultEntity<'a>>> {
         if let Some(id) = object.get("$ref") {
-            return Ok(Item::Entity(Found::Ref(unquoted(id)?)));
+            return Ok(Item::Entity(ResultEntity::Ref(unquoted(id)?)));
         }
-        if let Some(entity_type) = object.text("$type").and_then(|name| self.named(name)) {
+        if let Some(entity_type) = object.text("$type").and_then(|name| self.type_named(name)) {
             let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
-            return self
-                .entity(members, entity_type, None)
-                .map(Item::Entity)
-                .map_err(|error| Error::Malformed(error.to_string()));
+            return Ok(Item::Entity(self.read_entity(members, entity_type, None).map_err(malformed)?));
         }
-        let members = object.0.into_iter().filter(|(name, _)| !name.starts_with('$'));
-        members.map(|(name, raw)| Ok((name.into_owned(), self.anything(raw)?))).collect::<Result<_>>().map(Item::Record)
+        let mut members = Vec::new();
+        for (name, raw) in object.0 {
+            if !name.starts_with('$') {
+                members.push((name.into_owned(), self.read_untyped_item(raw)?));
+            }
+        }
+        Ok(Item::Record(members))
     }
 
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
@@ -102,66 +117,78 @@ impl<'a> Graph<'a> {
     }
 
     /// The type with this name, which is looked up once for a reply.
-    pub fn named(&mut self, name: Cow<'a, str>) -> Option<&'static EntityType> {
+    pub fn type_named(&mut self, name: Cow<'a, str>) -> Option<&'static EntityType> {
         *self.types.entry(name).or_insert_with_key(|name| self.view.entity_type(without_assembly(name)).ok())
     }
 
-    fn entity<A: MapAccess<'a>>(
+    fn read_entity<A: MapAccess<'a>>(
         &mut self,
         mut map: A,
         entity_type: &'static EntityType,
         mut id: Option<Cow<'a, str>>,
-    ) -> Result<Found<'a>, A::Error> {
-        let (mut draft, mut reference) = (None, None);
-        while let Some(Name(name)) = map.next_key()? {
+    ) -> Result<ResultEntity<'a>, A::Error> {
+        let mut draft = None;
+        let mut reference = None;
+        while let Some(MemberName(name)) = map.next_key()? {
             match &*name {
-                "$id" => id = Some(map.next_value::<Label<'_>>()?.0),
-                "$ref" => reference = Some(map.next_value::<Label<'_>>()?.0),
+                "$id" => id = Some(map.next_value::<ReplyLabel<'_>>()?.0),
+                "$ref" => reference = Some(map.next_value::<ReplyLabel<'_>>()?.0),
                 "$type" => {
-                    let Label(name) = map.next_value()?;
-                    if let Some(other) = self.named(name).filter(|named| named.name() != entity_type.name()) {
+                    let ReplyLabel(name) = map.next_value()?;
+                    if let Some(other) = self.type_named(name).filter(|named| named.name() != entity_type.name()) {
                         return Err(de::Error::custom(format!(
                             "expected an entity of type {entity_type}, found {other}"
                         )));
                     }
                 }
                 // Half of a reply's objects can be references, which need no draft.
-                name => self.member(&mut map, name, draft.get_or_insert_with(|| Draft::new(entity_type)))?,
+                name => self.read_member(&mut map, name, draft.get_or_insert_with(|| RecordDraft::new(entity_type)))?,
             }
         }
         if let Some(reference) = reference {
-            return Ok(Found::Ref(reference));
+            return Ok(ResultEntity::Ref(reference));
         }
-        self.rows.push(draft.get_or_insert_with(|| Draft::new(entity_type)).take_row().map_err(de::Error::custom)?);
-        self.ids.extend(id.map(|id| (id, self.rows.len() - 1)));
-        Ok(Found::Row(self.rows.len() - 1))
+        let draft = draft.get_or_insert_with(|| RecordDraft::new(entity_type));
+        let position = self.rows.len();
+        self.rows.push(draft.take_row().map_err(de::Error::custom)?);
+        if let Some(id) = id {
+            self.ids.push((id, position));
+        }
+        Ok(ResultEntity::Row(position))
     }
 
     #[inline]
-    fn member<A: MapAccess<'a>>(&mut self, map: &mut A, name: &str, draft: &mut Draft) -> Result<(), A::Error> {
-        match member(draft, name) {
-            Member::Field(field) if field.members().is_empty() => {
-                draft.put(field, self.source.value(map, name, field)?)
+    fn read_member<A: MapAccess<'a>>(
+        &mut self,
+        map: &mut A,
+        name: &str,
+        draft: &mut RecordDraft,
+    ) -> Result<(), A::Error> {
+        match classify_member(draft, name) {
+            EntityMember::Field(field) if field.members().is_empty() => {
+                draft.put(field, self.json.read_value(map, name, field)?)
             }
-            Member::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
-            Member::Related(entity_type) => {
-                map.next_value_seed(Entities { graph: self, entity_type, are_results: false })?;
+            EntityMember::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
+            EntityMember::Related(entity_type) => {
+                map.next_value_seed(EntitiesVisitor { graph: self, entity_type, are_results: false })?;
             }
-            Member::Unknown => _ = map.next_value::<IgnoredAny>()?,
+            EntityMember::Unknown => _ = map.next_value::<IgnoredAny>()?,
         }
         Ok(())
     }
 
     /// Gives the rows, and the results with each `$ref` resolved.
-    pub fn finish(self, items: Vec<Item<Found<'a>>>) -> Result<(Vec<Row>, Vec<Item<usize>>)> {
+    pub fn finish(self, items: Vec<Item<ResultEntity<'a>>>) -> Result<(Vec<Row>, Vec<Item<usize>>)> {
         let mut by_id: Option<HashMap<&str, usize>> = None;
         let mut dangling = None;
         let mut resolve = |found| match found {
-            Found::Row(row) => Some(Item::Entity(row)),
-            Found::Ref(id) => {
+            ResultEntity::Row(row) => Some(Item::Entity(row)),
+            ResultEntity::Ref(id) => {
                 let by_id = by_id.get_or_insert_with(|| self.ids.iter().map(|(id, row)| (&**id, *row)).collect());
                 let row = by_id.get(&*id).map(|row| Item::Entity(*row));
-                dangling = dangling.take().or(row.is_none().then_some(id));
+                if row.is_none() && dangling.is_none() {
+                    dangling = Some(id);
+                }
                 row
             }
         };
@@ -173,43 +200,58 @@ impl<'a> Graph<'a> {
     }
 }
 
-enum Member {
-    Field(&'static crate::metadata::DataProperty),
+/// What a member of an entity's object is.
+enum EntityMember {
+    Field(&'static DataProperty),
     Related(&'static EntityType),
     Unknown,
 }
 
+/// Looks a name up. An exact name comes before one in another spelling, and a field before a navigation.
 #[inline]
-fn member(draft: &mut Draft, name: &str) -> Member {
+fn classify_member(draft: &mut RecordDraft, name: &str) -> EntityMember {
     let owner = draft.entity_type;
-    let field = draft.field(name).map(Member::Field);
-    let exact = || owner.navigations().iter().find(|navigation| navigation.wire_name() == name);
-    field
-        .or_else(|| exact().map(|navigation| Member::Related(navigation.target())))
-        .or_else(|| draft.any_field(name).map(Member::Field))
-        .or_else(|| owner.find_navigation(name).map(|navigation| Member::Related(navigation.target())))
-        .or_else(|| owner.find_navigation(name.strip_suffix(LINKS)?)?.through().map(Member::Related))
-        .unwrap_or(Member::Unknown)
+    if let Some(field) = draft.exact_field(name) {
+        return EntityMember::Field(field);
+    }
+    if let Some(navigation) = owner.navigations().iter().find(|navigation| navigation.wire_name() == name) {
+        return EntityMember::Related(navigation.target());
+    }
+    if let Some(field) = draft.any_field(name) {
+        return EntityMember::Field(field);
+    }
+    if let Some(navigation) = owner.find_navigation(name) {
+        return EntityMember::Related(navigation.target());
+    }
+    let many_to_many = name.strip_suffix(LINKS).and_then(|name| owner.find_navigation(name));
+    match many_to_many.and_then(|navigation| navigation.through()) {
+        Some(join_type) => EntityMember::Related(join_type),
+        None => EntityMember::Unknown,
+    }
+}
+
+fn malformed(error: serde_json::Error) -> Error {
+    Error::Malformed(error.to_string())
 }
 
 /// Null, an entity of a type that is known beforehand, or a list of those.
-struct Entities<'g, 'a> {
-    graph: &'g mut Graph<'a>,
+struct EntitiesVisitor<'g, 'a> {
+    graph: &'g mut GraphReader<'a>,
     entity_type: &'static EntityType,
     /// Otherwise they are only expanded, and no list of them is made.
     are_results: bool,
 }
 
-impl<'a> DeserializeSeed<'a> for Entities<'_, 'a> {
-    type Value = Item<Found<'a>>;
+impl<'a> DeserializeSeed<'a> for EntitiesVisitor<'_, 'a> {
+    type Value = Item<ResultEntity<'a>>;
 
     fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
         deserializer.deserialize_any(self)
     }
 }
 
-impl<'a> Visitor<'a> for Entities<'_, 'a> {
-    type Value = Item<Found<'a>>;
+impl<'a> Visitor<'a> for EntitiesVisitor<'_, 'a> {
+    type Value = Item<ResultEntity<'a>>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "an entity of type {}", self.entity_type)
@@ -221,7 +263,7 @@ impl<'a> Visitor<'a> for Entities<'_, 'a> {
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<Self::Value, A::Error> {
         let mut items = Vec::new();
-        while let Some(item) = list.next_element_seed(Entities { graph: self.graph, ..self })? {
+        while let Some(item) = list.next_element_seed(EntitiesVisitor { graph: self.graph, ..self })? {
             if self.are_results {
                 items.push(item);
             }
@@ -230,28 +272,29 @@ impl<'a> Visitor<'a> for Entities<'_, 'a> {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, map: A) -> Result<Self::Value, A::Error> {
-        self.graph.entity(map, self.entity_type, None).map(Item::Entity)
+        self.graph.read_entity(map, self.entity_type, None).map(Item::Entity)
     }
 }
 
-/// An object with a list of [`Mixed`] objects as one of its members.
-struct Around<'g, 'a> {
-    graph: &'g mut Graph<'a>,
+/// An object with a list of [`MixedVisitor`] objects as one of its members.
+struct ListOwnerVisitor<'g, 'a> {
+    graph: &'g mut GraphReader<'a>,
     name: &'g str,
 }
 
-impl<'a> Visitor<'a> for Around<'_, 'a> {
-    type Value = Object<'a>;
+impl<'a> Visitor<'a> for ListOwnerVisitor<'_, 'a> {
+    type Value = RawObject<'a>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("an object")
     }
 
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Object<'a>, A::Error> {
-        let (mut others, mut is_found) = (Object::default(), false);
-        while let Some(Name(name)) = map.next_key()? {
+    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<RawObject<'a>, A::Error> {
+        let mut others = RawObject::default();
+        let mut is_found = false;
+        while let Some(MemberName(name)) = map.next_key()? {
             if !is_found && name.eq_ignore_ascii_case(self.name) {
-                map.next_value_seed(MixedList(self.graph))?;
+                map.next_value_seed(MixedListSeed(self.graph))?;
                 is_found = true;
             } else {
                 others.0.push((name, map.next_value()?));
@@ -261,20 +304,21 @@ impl<'a> Visitor<'a> for Around<'_, 'a> {
     }
 }
 
-struct MixedList<'g, 'a>(&'g mut Graph<'a>);
+/// A list of [`MixedVisitor`] objects.
+struct MixedListSeed<'g, 'a>(&'g mut GraphReader<'a>);
 
-impl<'a> DeserializeSeed<'a> for MixedList<'_, 'a> {
+impl<'a> DeserializeSeed<'a> for MixedListSeed<'_, 'a> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_seq(Mixed(self.0))
+        deserializer.deserialize_seq(MixedVisitor(self.0))
     }
 }
 
 /// A list of objects, or one of them, whose type is known only from its `$type`.
-struct Mixed<'g, 'a>(&'g mut Graph<'a>);
+struct MixedVisitor<'g, 'a>(&'g mut GraphReader<'a>);
 
-impl<'a> DeserializeSeed<'a> for Mixed<'_, 'a> {
+impl<'a> DeserializeSeed<'a> for MixedVisitor<'_, 'a> {
     type Value = ();
 
     fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
@@ -282,7 +326,7 @@ impl<'a> DeserializeSeed<'a> for Mixed<'_, 'a> {
     }
 }
 
-impl<'a> Visitor<'a> for Mixed<'_, 'a> {
+impl<'a> Visitor<'a> for MixedVisitor<'_, 'a> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -290,22 +334,24 @@ impl<'a> Visitor<'a> for Mixed<'_, 'a> {
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
-        while list.next_element_seed(Mixed(self.0))?.is_some() {}
+        while list.next_element_seed(MixedVisitor(self.0))?.is_some() {}
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
-        let mut read = Object::default();
-        while let Some((Name(name), raw)) = map.next_entry()? {
+        let mut members = RawObject::default();
+        while let Some((MemberName(name), raw)) = map.next_entry()? {
             // Most servers say the type before any value, so the rest need not be kept until the end.
             if name == "$type"
-                && read.0.iter().all(|(earlier, _)| earlier == "$id")
-                && let Some(entity_type) = unquoted(raw).ok().and_then(|name| self.0.named(name))
+                && members.0.iter().all(|(earlier, _)| earlier == "$id")
+                && let Some(entity_type) = unquoted(raw).ok().and_then(|name| self.0.type_named(name))
             {
-                return self.0.entity(map, entity_type, read.text("$id")).map(drop);
+                self.0.read_entity(map, entity_type, members.text("$id"))?;
+                return Ok(());
             }
-            read.0.push((name, raw));
+            members.0.push((name, raw));
         }
-        self.0.object(read).map(drop).map_err(de::Error::custom)
+        self.0.read_object(members).map_err(de::Error::custom)?;
+        Ok(())
     }
 }

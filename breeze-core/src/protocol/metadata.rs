@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use indexmap::IndexMap;
 
+use crate::json::parse::into_text;
 use crate::json::values::write_value;
 use crate::metadata::{DataProperty, EntityType, KeyGeneration, MetadataStore, Navigation, Shape, View};
 use crate::validation::Rule;
@@ -14,23 +15,24 @@ use crate::value::{DataType, EnumType, Value};
 
 /// The metadata of these types and their complex types, as far as the view shows them, with the rules of `model`.
 pub fn write_metadata(types: &[&'static EntityType], model: &MetadataStore, view: &dyn View) -> String {
-    let types: Vec<_> = types.iter().copied().filter(|ty| ty.is_complex() || view.shows_type(ty)).collect();
-    let mut writer = Writer { types: &types, model, view, complex: IndexMap::new(), enums: Vec::new() };
-    for ty in &types {
-        writer.gather(ty, ty.fields());
+    let types: Vec<_> =
+        types.iter().copied().filter(|entity_type| entity_type.is_complex() || view.shows_type(entity_type)).collect();
+    let mut writer = MetadataWriter { types: &types, model, view, complex: IndexMap::new(), enums: Vec::new() };
+    for entity_type in &types {
+        writer.note_used_types(entity_type, entity_type.fields());
     }
-    let all = types.iter().filter(|ty| !ty.is_complex()).chain(writer.complex.keys());
+    let listed = types.iter().filter(|entity_type| !entity_type.is_complex()).chain(writer.complex.keys());
     let document = object([
         ("metadataVersion", "1.0.5".into()),
-        ("structuralTypes", Value::List(all.map(|ty| writer.structural_type(ty)).collect())),
+        ("structuralTypes", Value::List(listed.map(|entity_type| writer.structural_type(entity_type)).collect())),
         ("enumTypes", list(writer.enums.iter().map(|(variants, namespace)| enum_type(variants, namespace)))),
     ]);
     let mut out = Vec::new();
     write_value(&mut out, &document);
-    String::from_utf8_lossy(&out).into_owned()
+    into_text(out)
 }
 
-struct Writer<'a> {
+struct MetadataWriter<'a> {
     types: &'a [&'static EntityType],
     model: &'a MetadataStore,
     view: &'a dyn View,
@@ -40,9 +42,9 @@ struct Writer<'a> {
     enums: Vec<(&'static EnumType, &'static str)>,
 }
 
-impl Writer<'_> {
+impl MetadataWriter<'_> {
     /// Notes the complex types and enums in `fields`, which are those of `owner` or of one use of it.
-    fn gather(&mut self, owner: &'static EntityType, fields: &'static [DataProperty]) {
+    fn note_used_types(&mut self, owner: &'static EntityType, fields: &'static [DataProperty]) {
         let view = self.view;
         let (shown, hidden): (Vec<_>, Vec<_>) =
             fields.iter().partition(|field| !field.is_unmapped() && view.shows_property(field));
@@ -50,10 +52,12 @@ impl Writer<'_> {
             self.complex.entry(owner).or_default().extend(hidden.iter().map(|field| field.position()));
         }
         for field in shown {
-            match element(field.shape()) {
-                Shape::Complex(inner) if !field.members().is_empty() => self.gather(inner(), field.members()),
-                Shape::Complex(inner) if !self.complex.contains_key(inner()) => self.gather(inner(), inner().fields()),
-                Shape::Scalar(DataType::Enum(variants)) if self.enums.iter().all(|(own, _)| *own != variants) => {
+            match item_shape(field.shape()) {
+                Shape::Complex(inner) if !field.members().is_empty() => self.note_used_types(inner(), field.members()),
+                Shape::Complex(inner) if !self.complex.contains_key(inner()) => {
+                    self.note_used_types(inner(), inner().fields())
+                }
+                Shape::Scalar(DataType::Enum(variants)) if self.enums.iter().all(|(known, _)| *known != variants) => {
                     self.enums.push((variants, owner.namespace()));
                 }
                 _ => {}
@@ -68,25 +72,27 @@ impl Writer<'_> {
         }
     }
 
-    fn structural_type(&self, ty: &'static EntityType) -> Value {
-        let generation = match ty.key_generation() {
+    fn structural_type(&self, entity_type: &'static EntityType) -> Value {
+        let generation = match entity_type.key_generation() {
             KeyGeneration::Client => "None",
             KeyGeneration::Store => "Identity",
             KeyGeneration::Server => "KeyGenerator",
         };
-        let fields = ty.fields().iter().filter(|field| self.shows(field));
+        let fields = entity_type.fields().iter().filter(|field| self.shows(field));
         // Other clients know a many-to-many only as the two relations of its join entity.
-        let navigations = ty.navigations().iter().filter(|link| {
-            link.through().is_none() && self.view.shows_navigation(link) && self.types.contains(&link.target())
+        let navigations = entity_type.navigations().iter().filter(|navigation| {
+            navigation.through().is_none()
+                && self.view.shows_navigation(navigation)
+                && self.types.contains(&navigation.target())
         });
         object([
-            ("shortName", ty.name().into()),
-            ("namespace", ty.namespace().into()),
-            ("isComplexType", when(ty.is_complex(), true)),
-            ("autoGeneratedKeyType", when(!ty.is_complex(), generation)),
-            ("defaultResourceName", when(!ty.is_complex(), ty.resource())),
+            ("shortName", entity_type.name().into()),
+            ("namespace", entity_type.namespace().into()),
+            ("isComplexType", when(entity_type.is_complex(), true)),
+            ("autoGeneratedKeyType", when(!entity_type.is_complex(), generation)),
+            ("defaultResourceName", when(!entity_type.is_complex(), entity_type.resource())),
             ("dataProperties", Value::List(fields.map(|field| self.data_property(field)).collect())),
-            ("navigationProperties", list(navigations.map(navigation))),
+            ("navigationProperties", list(navigations.map(navigation_property))),
         ])
     }
 
@@ -97,12 +103,14 @@ impl Writer<'_> {
             all_rules.of(field).filter(|rule| rule.is_stock() && !field.is_filled_by_server()).collect();
         let (known, others): (Vec<&Rule>, Vec<&Rule>) = rules.iter().partition(|rule| is_known_to_breeze(rule));
         let declared = known.iter().filter_map(|rule| self.validator(field, rule));
-        let (data_type, complex_type) = match element(field.shape()) {
+        let (data_type, complex_type) = match item_shape(field.shape()) {
             Shape::Scalar(data_type) => (Some(data_type), None),
             Shape::Complex(complex) => (None, Some(complex().qualified_name())),
             Shape::List(_) => (Some(DataType::Json), None),
         };
-        let enum_name = self.enums.iter().find(|(variants, _)| data_type == Some(DataType::Enum(variants)));
+        let enum_type = self.enums.iter().find(|(variants, _)| data_type == Some(DataType::Enum(variants)));
+        let enum_name = enum_type.map(|(variants, namespace)| format!("{namespace}.{}", variants.name()));
+        let max_length = rules.iter().find_map(|rule| rule.parameter("maxLength"));
         let custom = object([
             ("format", optional(field.format())),
             ("validators", list(others.iter().filter_map(|rule| self.validator(field, rule)))),
@@ -111,20 +119,17 @@ impl Writer<'_> {
         ]);
         object([
             ("nameOnServer", field.own_wire_name().into()),
-            ("dataType", optional(data_type.map(|data_type| names(data_type).0))),
+            ("dataType", optional(data_type.map(|data_type| breeze_type(data_type).name))),
             ("complexTypeName", optional(complex_type)),
-            (
-                "enumType",
-                optional(enum_name.map(|(variants, space)| format!("{space}.{}", variants.name())).as_deref()),
-            ),
+            ("enumType", optional(enum_name.as_deref())),
             ("isScalar", when(matches!(field.shape(), Shape::List(_)), false)),
             ("isNullable", when(!is_nullable(field), false)),
             ("isPartOfKey", when(field.is_key(), true)),
             ("concurrencyMode", when(field.is_concurrency(), "Fixed")),
             ("defaultValue", default_value(field)),
-            ("maxLength", rules.iter().find_map(|rule| rule.parameter("maxLength")).cloned().unwrap_or_default()),
+            ("maxLength", max_length.cloned().unwrap_or_default()),
             ("displayName", optional(field.given_display_name())),
-            ("validators", list(implied_validators(field, &rules).chain(declared))),
+            ("validators", list(implied_validators(field, &rules).into_iter().chain(declared))),
             ("custom", if custom == Value::Record(Vec::new()) { Value::Null } else { custom }),
         ])
     }
@@ -135,30 +140,34 @@ impl Writer<'_> {
         for (name, value) in rule.parameters() {
             let value = match (name, value.as_str()) {
                 ("otherProperty", Some(other)) => {
-                    field.owner().property(other).ok().filter(|other| self.shows(other))?.wire_name().into()
+                    let other = field.owner().property(other).ok()?;
+                    if !self.shows(other) {
+                        return None;
+                    }
+                    other.wire_name().into()
                 }
                 _ => value.clone(),
             };
             members.push((name.to_owned().into(), value));
         }
-        members.extend(rule.custom_message().map(|template| ("messageTemplate".into(), template.into())));
+        if let Some(template) = rule.custom_message() {
+            members.push(("messageTemplate".into(), template.into()));
+        }
         Some(Value::Record(members))
     }
 }
 
-fn navigation(link: &'static Navigation) -> Value {
-    let step = link.first_step();
-    let (child, foreign_key) = (step.relation.child(), link.foreign_key());
+fn navigation_property(navigation: &'static Navigation) -> Value {
+    let step = navigation.first_step();
+    let child = step.relation.child();
+    let foreign_key_member = if step.is_up { "foreignKeyNamesOnServer" } else { "invForeignKeyNamesOnServer" };
     let association = format!("{}_{}_{}", child.namespace(), child.name(), step.relation.name());
     object([
-        ("nameOnServer", link.wire_name().into()),
-        ("entityTypeName", link.target().qualified_name().into()),
-        ("isScalar", Value::Bool(!link.is_collection())),
+        ("nameOnServer", navigation.wire_name().into()),
+        ("entityTypeName", navigation.target().qualified_name().into()),
+        ("isScalar", Value::Bool(!navigation.is_collection())),
         ("associationName", association.as_str().into()),
-        (
-            if step.is_up { "foreignKeyNamesOnServer" } else { "invForeignKeyNamesOnServer" },
-            list(foreign_key.iter().map(|part| part.wire_name().into())),
-        ),
+        (foreign_key_member, list(navigation.foreign_key().iter().map(|part| part.wire_name().into()))),
     ])
 }
 
@@ -171,9 +180,15 @@ fn enum_type(variants: &EnumType, namespace: &str) -> Value {
     ])
 }
 
-/// Breeze's name for a type, or for the smallest that holds it, and the validator that goes with it.
-fn names(data_type: DataType) -> (&'static str, Option<&'static str>) {
-    match data_type {
+/// One of Breeze's data types.
+struct BreezeType {
+    name: &'static str,
+    validator: Option<&'static str>,
+}
+
+/// Breeze's counterpart of a type, or the smallest that holds it.
+fn breeze_type(data_type: DataType) -> BreezeType {
+    let (name, validator) = match data_type {
         DataType::Bool => ("Boolean", Some("bool")),
         DataType::U8 => ("Byte", Some("byte")),
         DataType::I8 | DataType::I16 => ("Int16", Some("int16")),
@@ -191,19 +206,25 @@ fn names(data_type: DataType) -> (&'static str, Option<&'static str>) {
         DataType::Time => ("TimeOnly", None),
         DataType::Duration => ("Time", Some("duration")),
         DataType::Json => ("Undefined", None),
-    }
+    };
+    BreezeType { name, validator }
 }
 
 /// The rules that Rust's types enforce, unless the field lists them already.
-fn implied_validators(field: &DataProperty, listed: &[&Rule]) -> impl Iterator<Item = Value> + use<> {
+fn implied_validators(field: &DataProperty, listed: &[&Rule]) -> Vec<Value> {
+    let mut validators = Vec::new();
+    let Some(data_type) = field.data_type() else { return validators };
     let lacks = |name: &str| !field.is_filled_by_server() && listed.iter().all(|rule| rule.name() != name);
-    let data_type = field.data_type();
-    let required = (data_type.is_some() && !is_nullable(field) && lacks("required")).then(|| {
-        let may_be_empty = matches!(data_type, Some(DataType::Text | DataType::Bytes));
-        object([("name", "required".into()), ("allowEmptyStrings", when(may_be_empty, true))])
-    });
-    let of_type = data_type.and_then(|data_type| names(data_type).1).filter(|name| lacks(name));
-    required.into_iter().chain(of_type.map(|name| object([("name", name.into())])))
+    if !is_nullable(field) && lacks("required") {
+        let may_be_empty = matches!(data_type, DataType::Text | DataType::Bytes);
+        validators.push(object([("name", "required".into()), ("allowEmptyStrings", when(may_be_empty, true))]));
+    }
+    if let Some(name) = breeze_type(data_type).validator
+        && lacks(name)
+    {
+        validators.push(object([("name", name.into())]));
+    }
+    validators
 }
 
 fn is_known_to_breeze(rule: &Rule) -> bool {
@@ -218,7 +239,7 @@ fn is_known_to_breeze(rule: &Rule) -> bool {
 
 /// `null` is a JSON document too.
 fn is_nullable(field: &DataProperty) -> bool {
-    field.is_nullable() || matches!(element(field.shape()), Shape::Scalar(DataType::Json) | Shape::List(_))
+    field.is_nullable() || matches!(item_shape(field.shape()), Shape::Scalar(DataType::Json) | Shape::List(_))
 }
 
 /// The default, where another client's own would differ. One such as "now" or a fresh id cannot be written down.
@@ -229,11 +250,17 @@ fn default_value(field: &DataProperty) -> Value {
         Some(DataType::Bool | DataType::Text | DataType::Duration) => field.has_default(),
         other => other.is_some_and(DataType::is_number) && field.has_default(),
     };
-    is_written.then(|| field.default_value()).filter(|value| *value == field.default_value()).unwrap_or_default()
+    if !is_written {
+        return Value::Null;
+    }
+    let value = field.default_value();
+    let is_constant = value == field.default_value();
+    if is_constant { value } else { Value::Null }
 }
 
-fn element(shape: Shape) -> Shape {
-    if let Shape::List(element) = shape { *element } else { shape }
+/// The shape of a list's items, or else the shape itself.
+fn item_shape(shape: Shape) -> Shape {
+    if let Shape::List(item_shape) = shape { *item_shape } else { shape }
 }
 
 /// An object without its null members, which the npm client would take for `false`.
@@ -248,6 +275,7 @@ fn list(items: impl Iterator<Item = Value>) -> Value {
     if items.is_empty() { Value::Null } else { Value::List(items) }
 }
 
+/// The value, or null, which leaves its member out.
 fn when(condition: bool, value: impl Into<Value>) -> Value {
     if condition { value.into() } else { Value::Null }
 }

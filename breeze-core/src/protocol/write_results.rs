@@ -19,16 +19,18 @@ use crate::query::{Expand, Item, Row, RowSet};
 use crate::service::QueryReply;
 use crate::value::Value;
 
+/// The body of the reply to a query, as far as the view shows its entities.
 pub fn write_results(reply: &QueryReply, view: &dyn View) -> Vec<u8> {
-    let mut writer = Writer::new(reply, view);
-    let (mut out, room) = (Vec::with_capacity(256 * reply.rows.len()), reply.expand.depth());
+    let mut writer = ResultsWriter::new(reply, view);
+    let mut out = Vec::with_capacity(256 * reply.rows.len());
+    let room = reply.expand.depth();
     match (reply.items.as_slice(), reply.count) {
-        ([only], None) if reply.is_single => writer.item(&mut out, only, room),
+        ([only], None) if reply.is_single => writer.write_item(&mut out, only, room),
         ([], None) if reply.is_single => out.extend(b"null"),
-        (items, None) => write_list(&mut out, items, |out, item| writer.item(out, item, room)),
+        (items, None) => write_list(&mut out, items, |out, item| writer.write_item(out, item, room)),
         (items, Some(count)) => {
             out.extend(br#"{"Results":"#);
-            write_list(&mut out, items, |out, item| writer.item(out, item, room));
+            write_list(&mut out, items, |out, item| writer.write_item(out, item, room));
             _ = write!(out, r#","InlineCount":{count}}}"#);
         }
     }
@@ -53,24 +55,25 @@ pub fn compact_result(item: &mut Item<usize>) {
 pub(super) fn write_row(out: &mut Vec<u8>, row: &Row, view: &dyn View) {
     write_text_member(out, "$type", row.entity_type().dotted_name());
     write_fields(out, &*row.record, view);
-    for field in
-        row.entity_type().fields().iter().filter(|field| row.mentioned.contains(field) && view.shows_property(field))
-    {
-        write_field(out, field, field.read(&*row.record), view);
+    for field in row.entity_type().fields() {
+        if row.mentioned.contains(&field) && view.shows_property(field) {
+            write_field(out, field, field.read(&*row.record), view);
+        }
     }
 }
 
-struct Writer<'a> {
+struct ResultsWriter<'a> {
     rows: &'a [Row],
     view: &'a dyn View,
     /// For each row, the first one with its key.
-    first: Vec<usize>,
-    nodes: Vec<Node>,
-    ids: usize,
+    first_with_key: Vec<usize>,
+    placements: Vec<Placement>,
+    last_id: usize,
 }
 
+/// How one entity is to be written, and whether it has been.
 #[derive(Clone, Default)]
-struct Node {
+struct Placement {
     /// What to write inside it.
     related: Vec<(&'static Navigation, SmallVec<[usize; 2]>)>,
     /// How many levels it needs below it.
@@ -80,66 +83,70 @@ struct Node {
     is_written: bool,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> ResultsWriter<'a> {
     fn new(reply: &'a QueryReply, view: &'a dyn View) -> Self {
         let rows = reply.rows.as_slice();
         let mut by_key = HashMap::with_capacity_and_hasher(rows.len(), foldhash::fast::RandomState::default());
-        let first: Vec<usize> =
-            rows.iter().enumerate().map(|(at, row)| *by_key.entry(row.key()).or_insert(at)).collect();
-        let mut nodes = vec![Node::default(); rows.len()];
+        let first_with_key: Vec<usize> =
+            rows.iter().enumerate().map(|(position, row)| *by_key.entry(row.key()).or_insert(position)).collect();
+        let mut placements = vec![Placement::default(); rows.len()];
         let mut results = Vec::new();
-        reply.items.iter().for_each(|item| item.each_entity(&mut |row| results.push(*row)));
+        for item in &reply.items {
+            item.each_entity(&mut |row| results.push(*row));
+        }
         RowSet::new(rows).walk(results, &reply.expand, &mut |row, navigation, deeper: &Expand, reached| {
-            let node = &mut nodes[first[row]];
-            node.height = node.height.max(deeper.depth() + 1);
-            if node.related.iter().all(|(own, _)| *own != navigation) {
-                node.related.push((navigation, reached.into()));
+            let placement = &mut placements[first_with_key[row]];
+            placement.height = placement.height.max(deeper.depth() + 1);
+            if placement.related.iter().all(|(known, _)| *known != navigation) {
+                placement.related.push((navigation, reached.into()));
             }
         });
-        Self { rows, view, first, nodes, ids: 0 }
+        Self { rows, view, first_with_key, placements, last_id: 0 }
     }
 
-    fn item(&mut self, out: &mut Vec<u8>, item: &Item<usize>, room: usize) {
+    fn write_item(&mut self, out: &mut Vec<u8>, item: &Item<usize>, room: usize) {
         match item {
             Item::Value(value) => write_value(out, value),
-            Item::Entity(row) => self.entity(out, *row, room),
-            Item::List(items) => write_list(out, items, |out, item| self.item(out, item, room)),
+            Item::Entity(row) => self.write_entity(out, *row, room),
+            Item::List(items) => write_list(out, items, |out, item| self.write_item(out, item, room)),
             Item::Record(members) => write_object(out, members, |out, (name, member)| {
                 write_name(out, name);
-                self.item(out, member, room);
+                self.write_item(out, member, room);
             }),
         }
     }
 
     /// `room` is the number of levels that the expand has left below this place.
-    fn entity(&mut self, out: &mut Vec<u8>, row: usize, room: usize) {
-        let node = &mut self.nodes[self.first[row]];
-        if node.id == 0 {
-            self.ids += 1;
-            node.id = self.ids;
+    fn write_entity(&mut self, out: &mut Vec<u8>, row: usize, room: usize) {
+        let placement = &mut self.placements[self.first_with_key[row]];
+        if placement.id == 0 {
+            self.last_id += 1;
+            placement.id = self.last_id;
         }
-        if node.is_written || node.height > room {
-            open_numbered(out, "$ref", node.id);
+        if placement.is_written || placement.height > room {
+            open_numbered(out, "$ref", placement.id);
             out.push(b'}');
             return;
         }
-        node.is_written = true;
-        open_numbered(out, "$id", node.id);
-        let (related, rows) = (std::mem::take(&mut node.related), self.rows);
+        placement.is_written = true;
+        open_numbered(out, "$id", placement.id);
+        let related = std::mem::take(&mut placement.related);
+        let rows = self.rows;
         write_row(out, &rows[row], self.view);
         for (navigation, reached) in related {
-            let of_type = |wanted| reached.iter().copied().filter(move |at| rows[*at].entity_type() == wanted);
+            let of_type =
+                |wanted| reached.iter().copied().filter(move |position| rows[*position].entity_type() == wanted);
             write_name(out, navigation.wire_name());
-            match reached.first() {
-                _ if navigation.is_collection() => {
-                    write_list(out, of_type(navigation.target()), |out, member| self.entity(out, member, room - 1));
-                }
-                Some(only) => self.entity(out, *only, room - 1),
-                None => out.extend(b"null"),
+            if navigation.is_collection() {
+                write_list(out, of_type(navigation.target()), |out, member| self.write_entity(out, member, room - 1));
+            } else if let Some(only) = reached.first() {
+                self.write_entity(out, *only, room - 1);
+            } else {
+                out.extend(b"null");
             }
             if let Some(join) = navigation.through() {
                 write_name(out, &format!("{}{LINKS}", navigation.wire_name()));
-                write_list(out, of_type(join), |out, link| self.entity(out, link, room - 1));
+                write_list(out, of_type(join), |out, link| self.write_entity(out, link, room - 1));
             }
         }
         out.push(b'}');

@@ -32,7 +32,7 @@ pub trait DataService: Send + Sync + 'static {
     }
 }
 
-macro_rules! pointers {
+macro_rules! forward_through_pointers {
     ($($pointer:ident),+) => {$(
         impl<S: DataService + ?Sized> DataService for $pointer<S> {
             fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
@@ -54,4 +54,4 @@ macro_rules! pointers {
     )+};
 }
 
-pointers!(Arc, Box);
+forward_through_pointers!(Arc, Box);

@@ -81,13 +81,15 @@ impl QueryReply {
     /// Runs a plan over rows in memory, and keeps those of them that the results hold or expand to.
     pub(crate) fn answering(plan: &Plan, rows: &[Row]) -> Result<Self> {
         let root = plan.root()?;
-        Self::answering_among(plan, rows, (0..rows.len()).filter(|&row| rows[row].entity_type() == root).collect())
+        let candidates = (0..rows.len()).filter(|&row| rows[row].entity_type() == root).collect();
+        Self::answering_among(plan, rows, candidates)
     }
 
     /// The same, where only the rows at some positions can be results.
     pub(crate) fn answering_among(plan: &Plan, rows: &[Row], candidates: Vec<usize>) -> Result<Self> {
         let set = RowSet::new(rows);
         let Answer { items, count } = set.run(plan, candidates)?;
+        // The positions of the rows that the reply needs. A row's place in this set is its position in the reply.
         let mut kept = indexmap::IndexSet::new();
         let mut keep = |row| Some(Item::Entity(kept.insert_full(row).0));
         let items = items.into_iter().filter_map(|item| item.filter_map(&mut keep)).collect();

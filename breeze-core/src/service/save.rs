@@ -54,7 +54,7 @@ impl SaveRequest {
 pub struct Change {
     pub(crate) state: EntityState,
     pub(crate) record: Arc<dyn Record>,
-    /// Of single mapped values. That of a concurrency property is the value to compare with the stored row.
+    /// The original values of mapped properties. That of a concurrency property is compared with the stored row.
     pub(crate) originals: Vec<(&'static DataProperty, Value)>,
     /// The mapped properties that a bundle left out. The record has their defaults.
     pub(crate) absent: Vec<&'static DataProperty>,
@@ -115,8 +115,10 @@ impl Change {
 
     /// The value of a property as the client read it: the original if there is one.
     pub(crate) fn value_read(&self, property: &DataProperty) -> Value {
-        let original = self.originals.iter().find(|(own, _)| *own == property);
-        original.map_or_else(|| property.read(&*self.record).into_owned(), |(_, value)| value.clone())
+        match self.originals.iter().find(|(changed, _)| *changed == property) {
+            Some((_, original)) => original.clone(),
+            None => property.read(&*self.record).into_owned(),
+        }
     }
 }
 

@@ -81,11 +81,11 @@ impl ODataService {
         if let Some(schema) = self.schema.get() {
             return Ok(schema);
         }
-        let schema = Schema::read(&self.document().await?)?;
+        let schema = Schema::read(&self.metadata_document().await?)?;
         Ok(self.schema.get_or_init(|| schema))
     }
 
-    async fn document(&self) -> Result<Vec<u8>> {
+    async fn metadata_document(&self) -> Result<Vec<u8>> {
         Ok(self.get(self.url("$metadata")?, vec![("Accept", "application/xml".into())]).await?.body)
     }
 
@@ -111,27 +111,28 @@ impl ODataService {
             return Err(Error::Malformed(format!("the service gave a link to another server, {other}")));
         }
         for (name, value) in root.query_pairs() {
-            if url.query_pairs().all(|(own, _)| own != name) {
+            if url.query_pairs().all(|(present, _)| present != name) {
                 url.query_pairs_mut().append_pair(&name, &value);
             }
         }
         // These fail only for a URL with no host.
-        _ = (url.set_username(root.username()), url.set_password(root.password()));
+        _ = url.set_username(root.username());
+        _ = url.set_password(root.password());
         Ok(url)
     }
 }
 
 impl DataService for ODataService {
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
-        Box::pin(async move { self.fetch(&request.plan, &request.model).await })
+        Box::pin(async move { self.send_query(&request.plan, &request.model).await })
     }
 
     fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        Box::pin(self.store(request))
+        Box::pin(self.send_save(request))
     }
 
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
-        Box::pin(async { decode_text(&self.document().await?) })
+        Box::pin(async { decode_text(&self.metadata_document().await?) })
     }
 }
 

@@ -11,108 +11,103 @@ use reqwest::Method;
 use super::ODataService;
 use crate::client::transport::{Request, Response};
 use crate::entity::Record;
-use crate::error::{Conflict, Current};
-use crate::error::{Error, Result};
-use crate::metadata::{EntityKey, MetadataStore, RealKeys};
+use crate::error::{Conflict, Current, Error, Result};
+use crate::metadata::{DataProperty, EntityKey, MetadataStore, RealKeys};
 use crate::odata::{
-    Answer, Operation, Schema, etag_field, etag_in, read_batch, read_failure, read_refusal, read_saved, write_batch,
+    ChangeRequest, ODataResponse, Schema, etag_field, etag_in, read_batch, read_failure, read_refusal, read_saved,
+    write_batch,
 };
 use crate::query::Row;
 use crate::service::{Change, SaveReply, SaveRequest};
 
 impl ODataService {
-    pub(super) async fn store(&self, request: SaveRequest) -> Result<SaveReply> {
+    pub(super) async fn send_save(&self, request: SaveRequest) -> Result<SaveReply> {
         if request.resource.is_some() || request.tag.is_some() {
             return Err(Error::InvalidOperation("an OData service has no named saves, and takes no tag".into()));
         }
         let schema = self.schema().await?;
         let etags = self.current_etags(schema, &request).await?;
-        let operations = schema.operations(&request.changes, &etags)?;
-        let mut answers = self.submit(schema, &operations).await?;
+        let requests = schema.change_requests(&request.changes, &etags)?;
+        let mut responses = self.submit(schema, &requests).await?;
 
         // 424 only says that another request failed.
-        if let Some(failed) =
-            answers.iter().filter(|answer| answer.status >= 400).min_by_key(|answer| answer.status == 424)
-        {
-            let error = read_refusal(failed, &operations);
-            let is_partial = answers.iter().any(|answer| answer.status < 400);
-            return Err(if is_partial {
-                unknown(format!("the service took some of the changes: {error}"))
-            } else {
-                error
-            });
+        let failures = responses.iter().filter(|response| response.status >= 400);
+        if let Some(failed) = failures.min_by_key(|response| response.status == 424) {
+            let error = read_refusal(failed, &requests);
+            if responses.iter().any(|response| response.status < 400) {
+                return Err(outcome_unknown(format!("the service took some of the changes: {error}")));
+            }
+            return Err(error);
         }
         // Version 4 may answer in any order.
-        answers.sort_by_key(|answer| answer.content_id);
-        let fits = |(answer, id): (&Answer, usize)| {
-            matches!(answer.status, 200 | 201 | 204) && answer.content_id.is_none_or(|own| own == id)
+        responses.sort_by_key(|response| response.content_id);
+        let confirms = |(response, id): (&ODataResponse, usize)| {
+            matches!(response.status, 200 | 201 | 204) && response.content_id.is_none_or(|echoed| echoed == id)
         };
-        if answers.len() != operations.len() || !answers.iter().zip(1..).all(fits) {
-            return Err(unknown("the service did not confirm each change"));
+        if responses.len() != requests.len() || !responses.iter().zip(1..).all(confirms) {
+            return Err(outcome_unknown("the service did not confirm each change"));
         }
-        self.stored(schema, &operations, answers, &request.model)
-            .await
-            .map_err(|error| unknown(format!("the service took the changes, but its reply cannot be used: {error}")))
+        self.save_reply(schema, &requests, responses, &request.model).await.map_err(|error| {
+            outcome_unknown(format!("the service took the changes, but its reply cannot be used: {error}"))
+        })
     }
 
     /// For each entity that has concurrency values but no ETag: reads the row, compares those, and takes its ETag.
     async fn current_etags(&self, schema: &Schema, request: &SaveRequest) -> Result<HashMap<EntityKey, String>> {
-        let needs_one = |change: &&Change| {
-            let mut tokens = change.entity_type().mapped().filter(|property| property.is_concurrency());
-            !change.state.is_added()
-                && change.etag().is_none()
-                && tokens.any(|own| Some(own) != etag_field(own.owner()))
-        };
         let mut etags = HashMap::new();
-        for change in request.changes.iter().filter(needs_one) {
+        for change in &request.changes {
+            if change.state.is_added() || change.etag().is_some() || concurrency_values(change).next().is_none() {
+                continue;
+            }
             let key = change.key();
-            let answer = match self.read_one(schema, &schema.address(&key)?).await {
+            let response = match self.read_entity(schema, &schema.address(&key)?).await {
                 Err(Error::Server { status: 404, .. }) => return Err(Error::conflict([Conflict::deleted(key)])),
-                answer => answer?,
+                response => response?,
             };
-            let row = read_saved(&*change.record, &answer.body, answer.etag.as_deref(), &request.model)?;
-            let mut tokens = key
-                .entity_type
-                .mapped()
-                .filter(|own| own.is_concurrency() && Some(*own) != etag_field(key.entity_type));
-            if tokens.any(|token| token.read(&*row.record) != change.value_read(token)) {
+            let row = read_saved(&*change.record, &response.body, response.etag.as_deref(), &request.model)?;
+            if concurrency_values(change).any(|token| token.read(&*row.record) != change.value_read(token)) {
                 return Err(Error::conflict([Conflict::new(key, Current::Row(row.record))]));
             }
-            etags.extend(answer.etag.map(|etag| (key, etag)));
+            if let Some(etag) = response.etag {
+                etags.insert(key, etag);
+            }
         }
         Ok(etags)
     }
 
-    async fn read_one(&self, schema: &Schema, link: &str) -> Result<Answer> {
-        Ok(answer(&self.get(self.url(link)?, schema.headers()).await?))
+    async fn read_entity(&self, schema: &Schema, link: &str) -> Result<ODataResponse> {
+        Ok(to_odata_response(&self.get(self.url(link)?, schema.headers()).await?))
     }
 
     /// Sends the batch. A service that has none can still take one change by itself, which is all or nothing too.
-    async fn submit(&self, schema: &Schema, operations: &[Operation<'_>]) -> Result<Vec<Answer>> {
-        let (content_type, body) = write_batch(operations, schema.version);
+    async fn submit(&self, schema: &Schema, requests: &[ChangeRequest<'_>]) -> Result<Vec<ODataResponse>> {
+        let (content_type, body) = write_batch(requests, schema.version);
         let mut headers = schema.headers();
         headers.retain(|(name, _)| *name != "Accept");
         headers.extend([("Accept", "multipart/mixed".into()), ("Content-Type", content_type)]);
-        let response = self.change("POST", "$batch", headers, Some(body)).await?;
-        match (response.status, operations) {
-            (200..300, _) => read_batch(
-                response.header("Content-Type").unwrap_or_default(),
-                &String::from_utf8_lossy(&response.body),
-            )
-            .map_err(|error| unknown(format!("the reply cannot be read: {error}"))),
-            (404 | 405 | 501, [only @ Operation { method, url, headers, .. }]) => {
-                Ok(vec![answer(&self.change(method, url, headers.clone(), schema.lone_body(only)?).await?)])
-            }
-            (404 | 405 | 501, _) => Err(Error::InvalidOperation(format!(
-                "the service has no `$batch`, so it cannot store {} changes as one; save them one by one with `save_entities`",
-                operations.len()
-            ))),
-            _ => Ok(vec![answer(&response)]),
+        let response = self.send_change("POST", "$batch", headers, Some(body)).await?;
+        if response.is_success() {
+            let content_type = response.header("Content-Type").unwrap_or_default();
+            return read_batch(content_type, &String::from_utf8_lossy(&response.body))
+                .map_err(|error| outcome_unknown(format!("the reply cannot be read: {error}")));
         }
+        let lacks_batch = matches!(response.status, 404 | 405 | 501);
+        if !lacks_batch {
+            return Ok(vec![to_odata_response(&response)]);
+        }
+        let [only] = requests else {
+            return Err(Error::InvalidOperation(format!(
+                "the service has no `$batch`, so it cannot store {} changes as one; \
+                 save them one by one with `save_entities`",
+                requests.len()
+            )));
+        };
+        let response = self.send_change(only.method, &only.url, only.headers.clone(), schema.lone_body(only)?).await?;
+        Ok(vec![to_odata_response(&response)])
     }
 
     /// Sends a request that changes data. What it gives back is a success or a refusal.
-    async fn change(
+    async fn send_change(
         &self,
         method: &str,
         url: &str,
@@ -121,23 +116,26 @@ impl ODataService {
     ) -> Result<Response> {
         let method = Method::try_from(method).map_err(|error| Error::InvalidValue(error.to_string()))?;
         match self.transport.send(Request { method, url: self.url(url)?, headers, body }).await {
-            Err(failure) if failure.may_have_arrived => Err(unknown(failure.cause)),
+            Err(failure) if failure.may_have_arrived => Err(outcome_unknown(failure.cause)),
             Ok(Response { status: status @ (408 | 500 | 502..), body, .. }) => {
-                Err(unknown(read_failure(status, &body).to_string()))
+                Err(outcome_unknown(read_failure(status, &body).to_string()))
             }
-            outcome => Ok(outcome?),
+            Err(failure) => Err(failure.into()),
+            Ok(response) => Ok(response),
         }
     }
 
-    async fn stored(
+    /// The reply to a save of which the service has confirmed each change.
+    async fn save_reply(
         &self,
         schema: &Schema,
-        operations: &[Operation<'_>],
-        answers: Vec<Answer>,
+        requests: &[ChangeRequest<'_>],
+        responses: Vec<ODataResponse>,
         model: &MetadataStore,
     ) -> Result<SaveReply> {
-        let (mut reply, mut real) = (SaveReply::default(), RealKeys::default());
-        for (Operation { change, .. }, answer) in operations.iter().zip(answers) {
+        let mut reply = SaveReply::default();
+        let mut real = RealKeys::default();
+        for (ChangeRequest { change, .. }, response) in requests.iter().zip(responses) {
             let sent = change.key();
             if change.state.is_deleted() {
                 reply.deleted(sent);
@@ -149,7 +147,7 @@ impl ODataService {
                 part.write(<dyn Record>::make_mut(&mut record), value)?;
             }
             let has_new_key = change.state.is_added() && sent.entity_type.generated_key().is_some();
-            let row = self.row(schema, Row::new(record), answer, has_new_key, model).await?;
+            let row = self.stored_row(schema, Row::new(record), response, has_new_key, model).await?;
             let key = row.key();
             if has_new_key {
                 real.insert(&sent, &key);
@@ -165,38 +163,46 @@ impl ODataService {
     }
 
     /// The row as it is stored. A response may leave it out; it is then read again, if the service adds anything to it.
-    async fn row(
+    async fn stored_row(
         &self,
         schema: &Schema,
         sent: Row,
-        mut answer: Answer,
+        mut response: ODataResponse,
         has_new_key: bool,
         model: &MetadataStore,
     ) -> Result<Row> {
-        let is_added_to =
-            sent.entity_type().mapped().any(|own| own.is_kept_by_server() || (own.is_generated() && !own.is_key()));
-        if answer.body.is_empty() && has_new_key {
+        let is_set_by_server =
+            |property: &DataProperty| property.is_kept_by_server() || (property.is_generated() && !property.is_key());
+        let has_server_values = sent.entity_type().mapped().any(is_set_by_server);
+        if response.body.is_empty() && has_new_key {
             let location =
-                answer.location.ok_or_else(|| Error::Malformed(format!("it gave no key for {}", sent.key())))?;
-            answer = self.read_one(schema, &location).await?;
-        } else if answer.body.is_empty() && is_added_to {
-            match self.read_one(schema, &schema.address(&sent.key())?).await {
-                Ok(fresh) => answer = fresh,
+                response.location.ok_or_else(|| Error::Malformed(format!("it gave no key for {}", sent.key())))?;
+            response = self.read_entity(schema, &location).await?;
+        } else if response.body.is_empty() && has_server_values {
+            match self.read_entity(schema, &schema.address(&sent.key())?).await {
+                Ok(fresh) => response = fresh,
                 // The save stands. At worst the ETag is stale, and the next save is a conflict.
                 Err(error) => tracing::warn!(%error, "a saved entity could not be read again"),
             }
         }
-        read_saved(&*sent.record, &answer.body, answer.etag.as_deref(), model)
+        read_saved(&*sent.record, &response.body, response.etag.as_deref(), model)
     }
 }
 
-fn answer(response: &Response) -> Answer {
-    let mut answer =
-        Answer::new(response.status, |name| response.header(name), &String::from_utf8_lossy(&response.body));
-    answer.etag = answer.etag.or_else(|| etag_in(&answer.body));
-    answer
+/// The concurrency properties of a change's type, other than the field for its ETag.
+fn concurrency_values(change: &Change) -> impl Iterator<Item = &'static DataProperty> {
+    let etag = etag_field(change.entity_type());
+    change.entity_type().mapped().filter(move |property| property.is_concurrency() && Some(*property) != etag)
 }
 
-fn unknown(cause: impl Into<String>) -> Error {
+fn to_odata_response(http: &Response) -> ODataResponse {
+    let mut response = ODataResponse::new(http.status, |name| http.header(name), &String::from_utf8_lossy(&http.body));
+    if response.etag.is_none() {
+        response.etag = etag_in(&response.body);
+    }
+    response
+}
+
+fn outcome_unknown(cause: impl Into<String>) -> Error {
     Error::OutcomeUnknown(cause.into())
 }

@@ -7,8 +7,9 @@ use crate::query::{Filter, Path, Plan, Term};
 use crate::value::{DataType, Value};
 
 /// The most that the depth and the steps can be raised to. It leaves room on a thread's stack, in a debug build too.
-pub(super) const DEEPEST: usize = 100;
+pub(super) const MAX_DEPTH_LIMIT: usize = 100;
 
+/// Comparing this many bytes of a literal counts as one value of the request.
 const BYTES_COMPARED_FOR_A_VALUE: usize = 100;
 
 /// How large a query can be.
@@ -30,7 +31,8 @@ impl Default for QueryLimits {
     }
 }
 
-pub(super) struct Reader<'a> {
+/// The state of reading one query. Each dialect adds its own methods.
+pub(super) struct QueryReader<'a> {
     pub root: Option<&'static EntityType>,
     view: &'a dyn View,
     limits: QueryLimits,
@@ -50,25 +52,41 @@ pub(super) struct Scope<'a> {
 
 impl Scope<'_> {
     /// Whether a path that starts with this name could be about a row outside the scope.
-    fn is_outside(&self, name: &str, reader: &Reader<'_>) -> bool {
-        std::iter::successors(self.outer, |scope| scope.outer)
-            .any(|scope| scope.variable == Some(name) || (scope.outer.is_none() && reader.path(scope, name).is_ok()))
+    fn is_outside(&self, name: &str, reader: &QueryReader<'_>) -> bool {
+        let mut outer = self.outer;
+        while let Some(scope) = outer {
+            let is_top = scope.outer.is_none();
+            if scope.variable == Some(name) || (is_top && reader.path(scope, name).is_ok()) {
+                return true;
+            }
+            outer = scope.outer;
+        }
+        false
+    }
+
+    /// A path without the variable that it starts with, if it starts with this scope's.
+    pub fn strip_variable<'t>(&self, path: &'t str) -> Option<&'t str> {
+        path.strip_prefix(self.variable?)?.strip_prefix('/')
     }
 }
 
-impl<'a> Reader<'a> {
+impl<'a> QueryReader<'a> {
     pub fn new(root: Option<&'static EntityType>, view: &'a dyn View, limits: &QueryLimits) -> Self {
-        let limits =
-            QueryLimits { depth: limits.depth.min(DEEPEST), path_steps: limits.path_steps.min(DEEPEST), ..*limits };
+        let limits = QueryLimits {
+            depth: limits.depth.min(MAX_DEPTH_LIMIT),
+            path_steps: limits.path_steps.min(MAX_DEPTH_LIMIT),
+            ..*limits
+        };
         Self { root, view, limits, depth: 0, nodes: 0, budget: Budget::new(limits.values) }
     }
 
-    pub fn top(&self) -> Scope<'static> {
+    /// The scope of the query's own rows.
+    pub fn top_scope(&self) -> Scope<'static> {
         Scope { rows: self.root, variable: Some("$it"), outer: None }
     }
 
     /// Counts one node.
-    pub fn count(&mut self) -> Result<()> {
+    pub fn count_node(&mut self) -> Result<()> {
         self.nodes += 1;
         if self.nodes > self.limits.nodes {
             return Err(Error::LimitExceeded(format!("the query has more than {} nodes", self.limits.nodes)));
@@ -101,8 +119,9 @@ impl<'a> Reader<'a> {
 
     /// Reads something one level further in. All recursion goes through here.
     pub fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.check_depth(self.depth + 1)?;
         self.depth += 1;
-        let result = self.check_depth(self.depth).and_then(|()| read(self));
+        let result = read(self);
         self.depth -= 1;
         result
     }
@@ -121,29 +140,31 @@ impl<'a> Reader<'a> {
     pub fn path(&self, scope: &Scope<'_>, text: &str) -> Result<Path> {
         let text = text.trim();
         let rows = scope.rows.ok_or_else(|| {
-            invalid(format!("the results of this resource have no type, so `{}` cannot be used", short(text)))
+            invalid_query(format!("the results of this resource have no type, so `{}` cannot be used", excerpt(text)))
         })?;
-        let own = scope.variable.and_then(|variable| text.strip_prefix(variable)?.strip_prefix('/'));
-        let path = Path::parse_within(rows, own.unwrap_or(text), Some(self.view), self.limits.path_steps);
+        let after_variable = scope.strip_variable(text);
+        let path = Path::parse_within(rows, after_variable.unwrap_or(text), Some(self.view), self.limits.path_steps);
         let first = text.split(['.', '/']).next().unwrap_or(text);
-        if path.is_err() && own.is_none() && scope.is_outside(first, self) {
-            let text = short(text);
-            return Err(invalid(format!(
+        if path.is_err() && after_variable.is_none() && scope.is_outside(first, self) {
+            let text = excerpt(text);
+            return Err(invalid_query(format!(
                 "a condition inside `any` or `all` can use only its own entity, not `{text}`"
             )));
         }
         path
     }
 
+    /// Adds a path to those that the plan selects.
     pub fn select(&mut self, text: &str, plan: &mut Plan) -> Result<()> {
-        self.count()?;
-        plan.output.select_also(self.path(&self.top(), text)?.through_references()?);
+        self.count_node()?;
+        plan.output.select_also(self.path(&self.top_scope(), text)?.through_references()?);
         Ok(())
     }
 
+    /// Adds a path to those that the plan expands.
     pub fn expand(&mut self, text: &str, plan: &mut Plan) -> Result<()> {
-        self.count()?;
-        plan.output.expand_path(&self.path(&self.top(), text)?)
+        self.count_node()?;
+        plan.output.expand_path(&self.path(&self.top_scope(), text)?)
     }
 }
 
@@ -162,25 +183,49 @@ pub(super) fn quantify(
 
 /// A number with all its digits. One that no decimal holds stays text, which a float can still be read from.
 pub(super) fn number(text: &str) -> Value {
-    text.parse().map(Value::Int).ok().or_else(|| DataType::Decimal.parse(text)).unwrap_or_else(|| text.into())
+    match text.parse() {
+        Ok(whole) => Value::Int(whole),
+        Err(_) => DataType::Decimal.parse(text).unwrap_or_else(|| text.into()),
+    }
 }
 
 /// The number of rows to skip or take.
 pub(super) fn row_count(name: &str, text: &str) -> Result<u64> {
-    let count = text.trim().parse().ok().or_else(|| match DataType::I64.parse(text.trim())? {
-        Value::Int(count) => u64::try_from(count).ok(),
-        _ => None,
-    });
-    count.ok_or_else(|| {
-        invalid(format!("`{name}` must be a whole number that is not negative, found `{}`", short(text)))
-    })
+    if let Ok(count) = text.trim().parse() {
+        return Ok(count);
+    }
+    if let Some(Value::Int(count)) = DataType::I64.parse(text.trim())
+        && let Ok(count) = u64::try_from(count)
+    {
+        return Ok(count);
+    }
+    Err(invalid_query(format!("`{name}` must be a whole number that is not negative, found `{}`", excerpt(text))))
 }
 
-pub(super) fn invalid(message: impl Into<String>) -> Error {
+pub(super) fn invalid_query(message: impl Into<String>) -> Error {
     Error::InvalidQuery(message.into())
 }
 
 /// The start of a text, for an error message.
-pub(super) fn short(text: &str) -> &str {
+pub(super) fn excerpt(text: &str) -> &str {
     text.char_indices().nth(60).map_or(text, |(end, _)| &text[..end])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{excerpt, row_count};
+
+    #[test]
+    fn a_row_count_is_whole_and_not_negative() {
+        let cases =
+            [(" 5 ", Some(5)), ("18446744073709551615", Some(u64::MAX)), ("-1", None), ("1.5", None), ("", None)];
+        for (text, expected) in cases {
+            assert_eq!(row_count("take", text).ok(), expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn an_excerpt_is_cut_between_characters() {
+        assert_eq!(excerpt(&"é".repeat(61)), "é".repeat(60));
+    }
 }

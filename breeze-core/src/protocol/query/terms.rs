@@ -5,13 +5,13 @@
 
 use super::cursor::Cursor;
 use super::odata::read_literal;
-use super::reader::{Reader, Scope};
+use super::reader::{QueryReader, Scope};
 use crate::error::{Error, Result};
 use crate::json::budget::VALUE_WEIGHT;
 use crate::query::{Function, Plan, Term, split_direction};
 use crate::value::Value;
 
-impl Reader<'_> {
+impl QueryReader<'_> {
     /// A text that is one path or one call.
     pub fn expression(&mut self, scope: &Scope<'_>, text: &str) -> Result<Term> {
         if !text.contains('(') {
@@ -19,17 +19,19 @@ impl Reader<'_> {
         }
         let mut cursor = Cursor::new(text);
         let term = self.term(scope, &mut cursor)?;
-        cursor.expect_end().map(|()| term)
+        cursor.expect_end()?;
+        Ok(term)
     }
 
     /// Adds a sort key such as `Freight desc`.
     pub fn sort(&mut self, key: &str, plan: &mut Plan) -> Result<()> {
-        self.count()?;
+        self.count_node()?;
         let (text, descending) = split_direction(key);
-        plan.sort(self.expression(&self.top(), text)?, descending);
+        plan.sort(self.expression(&self.top_scope(), text)?, descending);
         Ok(())
     }
 
+    /// The literal, call or path that the cursor is at.
     pub fn term(&mut self, scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Term> {
         if let Some(value) = read_literal(cursor)? {
             self.budget.spend(VALUE_WEIGHT)?;
@@ -45,7 +47,7 @@ impl Reader<'_> {
     /// The rest of a call, after its `(`.
     fn call(&mut self, scope: &Scope<'_>, name: &str, cursor: &mut Cursor<'_>) -> Result<Term> {
         // The npm client writes `x1/tolower(City)` for `tolower(x1/City)`.
-        let name = scope.variable.and_then(|variable| name.strip_prefix(variable)?.strip_prefix('/')).unwrap_or(name);
+        let name = scope.strip_variable(name).unwrap_or(name);
         let is_contains = name.eq_ignore_ascii_case("contains");
         let function = if is_contains { Some(Function::SubstringOf) } else { Function::named(name) };
         let function = function.ok_or_else(|| Error::unknown("there is no function".into(), name))?;
@@ -53,12 +55,13 @@ impl Reader<'_> {
         let mut arguments = Vec::new();
         let mut unknown = None;
         while arguments.is_empty() || cursor.eat(',') {
-            self.count()?;
-            arguments.push(if function.takes_text(arguments.len()) {
+            self.count_node()?;
+            let argument = if function.takes_text(arguments.len()) {
                 self.text_argument(scope, cursor, &mut unknown)?
             } else {
                 self.term(scope, cursor)?
-            });
+            };
+            arguments.push(argument);
         }
         cursor.expect(')')?;
         if is_contains {
@@ -71,7 +74,7 @@ impl Reader<'_> {
         }
     }
 
-    /// If it takes bare text for a literal, `unknown` says why that is no property.
+    /// An argument that is text. If it takes bare text for a literal, `unknown` says why that is no property.
     fn text_argument(
         &mut self,
         scope: &Scope<'_>,

@@ -4,6 +4,6 @@ mod node;
 mod read;
 mod write;
 
-pub(super) use self::node::Node;
+pub(super) use self::node::JsonNode;
 pub(super) use self::read::{is_query, read_members};
 pub use self::write::write_json_query;

@@ -3,6 +3,7 @@
 //! Each object has one clause, because merging two can change their meaning. Text is marked as text, because other
 //! servers take a bare string for a property if it spells one.
 
+use crate::json::parse::into_text;
 use crate::json::values::write_value;
 use crate::metadata::Navigation;
 use crate::protocol::query::alternatives::spell_out;
@@ -11,35 +12,63 @@ use crate::value::{DataType, Value};
 
 /// The plan as a JSON object, with its parameters.
 pub fn write_json_query(plan: &Plan) -> String {
-    let list = |items: Vec<String>| (!items.is_empty()).then(|| Value::List(items.into_iter().map(text).collect()));
-    let paths = |paths: &[Path]| list(paths.iter().map(|path| path.wire_name(".")).collect());
-    let key = |sort: &Sort| format!("{}{}", sort.term, if sort.descending { " desc" } else { "" });
-    let count = |count: u64| Value::Int(i64::try_from(count).unwrap_or(i64::MAX));
-    let parameters = plan.source.parameters.iter().map(|(name, value)| (name.clone().into(), value.clone()));
-    let members = [
-        ("where", (!plan.filter.is_true()).then(|| predicate(&plan.filter))),
-        ("orderBy", list(plan.order.iter().map(key).collect())),
-        ("select", paths(plan.output.paths())),
-        ("expand", paths(&plan.output.expand().paths())),
-        ("skip", (plan.page.skip > 0).then(|| count(plan.page.skip))),
-        ("take", plan.page.take.map(count)),
-        ("inlineCount", plan.inline_count.then_some(Value::Bool(true))),
-        ("sum", plan.output.sum().map(text)),
-        ("exactText", plan.exact_text.then_some(Value::Bool(true))),
-        ("parameters", (!plan.source.parameters.is_empty()).then(|| Value::Record(parameters.collect()))),
-    ];
-    let query = members.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect();
+    let mut members = Vec::new();
+    let mut add = |name: &'static str, value: Value| members.push((name.into(), value));
+    if !plan.filter.is_true() {
+        add("where", predicate(&plan.filter));
+    }
+    if !plan.order.is_empty() {
+        add("orderBy", Value::List(plan.order.iter().map(sort_key).collect()));
+    }
+    if !plan.output.paths().is_empty() {
+        add("select", path_list(plan.output.paths()));
+    }
+    let expanded = plan.output.expand().paths();
+    if !expanded.is_empty() {
+        add("expand", path_list(&expanded));
+    }
+    if plan.page.skip > 0 {
+        add("skip", row_count(plan.page.skip));
+    }
+    if let Some(take) = plan.page.take {
+        add("take", row_count(take));
+    }
+    if plan.inline_count {
+        add("inlineCount", Value::Bool(true));
+    }
+    if let Some(term) = plan.output.sum() {
+        add("sum", text(term));
+    }
+    if plan.exact_text {
+        add("exactText", Value::Bool(true));
+    }
+    if !plan.source.parameters.is_empty() {
+        let parameters = plan.source.parameters.iter().map(|(name, value)| (name.clone().into(), value.clone()));
+        add("parameters", Value::Record(parameters.collect()));
+    }
     let mut out = Vec::new();
-    write_value(&mut out, &Value::Record(query));
-    String::from_utf8_lossy(&out).into_owned()
+    write_value(&mut out, &Value::Record(members));
+    into_text(out)
+}
+
+fn sort_key(sort: &Sort) -> Value {
+    text(format!("{}{}", sort.term, if sort.descending { " desc" } else { "" }))
+}
+
+fn path_list(paths: &[Path]) -> Value {
+    Value::List(paths.iter().map(|path| text(path.wire_name("."))).collect())
+}
+
+fn row_count(count: u64) -> Value {
+    Value::Int(i64::try_from(count).unwrap_or(i64::MAX))
 }
 
 fn predicate(filter: &Filter) -> Value {
-    let each = |parts: &[Filter]| Value::List(parts.iter().map(predicate).collect());
+    let predicates = |parts: &[Filter]| Value::List(parts.iter().map(predicate).collect());
     match filter {
-        Filter::And(all) if all.is_empty() => Value::Record(Vec::new()),
-        Filter::And(all) => object("and", each(all)),
-        Filter::Or(any) => object("or", each(any)),
+        Filter::And(parts) if parts.is_empty() => Value::Record(Vec::new()),
+        Filter::And(parts) => object("and", predicates(parts)),
+        Filter::Or(parts) => object("or", predicates(parts)),
         Filter::Not(inner) => match inner.as_failure() {
             Some((links, body)) => quantified(links, "all", body),
             None => object("not", predicate(inner)),
@@ -55,7 +84,8 @@ fn predicate(filter: &Filter) -> Value {
 }
 
 fn quantified(links: &[&'static Navigation], quantifier: &str, body: &Filter) -> Value {
-    object(Path { links: links.to_vec(), property: None }.wire_name("."), object(quantifier, predicate(body)))
+    let collection = Path { links: links.to_vec(), property: None };
+    object(collection.wire_name("."), object(quantifier, predicate(body)))
 }
 
 fn among(left: impl ToString, values: Vec<Value>) -> Value {
@@ -75,13 +105,13 @@ fn comparison(left: &Term, operator: Operator, right: &Term) -> Value {
 /// A search as the operator that every server has for it, between the text and the part to find.
 fn as_search(term: &Term) -> Option<(&Term, &'static str, &Term)> {
     let Term::Call(function, arguments) = term else { return None };
-    let search = match (function, arguments.as_slice()) {
+    let (subject, operator, part) = match (function, arguments.as_slice()) {
         (Function::StartsWith, [subject, part]) => (subject, "startswith", part),
         (Function::EndsWith, [subject, part]) => (subject, "endswith", part),
         (Function::SubstringOf, [part, subject]) => (subject, "contains", part),
         _ => return None,
     };
-    search.0.as_literal().is_none().then_some(search)
+    if subject.as_literal().is_some() { None } else { Some((subject, operator, part)) }
 }
 
 fn operand(left: &Term, right: &Term) -> Value {

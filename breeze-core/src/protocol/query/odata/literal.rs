@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD_NO_PAD;
 
 use crate::error::{Error, Result};
 use crate::protocol::query::cursor::Cursor;
-use crate::protocol::query::reader::{invalid, number, short};
+use crate::protocol::query::reader::{excerpt, invalid_query, number};
 use crate::value::{DataType, Value};
 
 /// The literal that the cursor is at, if it is at one.
@@ -20,7 +20,10 @@ pub(in crate::protocol::query) fn read_literal(cursor: &mut Cursor<'_>) -> Resul
     } else {
         bare(word)
     };
-    Ok(value.inspect(|_| *cursor = ahead))
+    if value.is_some() {
+        *cursor = ahead;
+    }
+    Ok(value)
 }
 
 /// A value such as `guid'...'`.
@@ -34,13 +37,18 @@ fn prefixed(prefix: &str, text: &str) -> Result<Value> {
         _ => return Err(Error::unknown("there is no kind of literal".into(), prefix)),
     };
     bytes
+        .ok_or_else(|| invalid_query(format!("`{}` is not binary data", excerpt(text))))
         .map(|bytes| Value::Bytes(bytes.into()))
-        .ok_or_else(|| invalid(format!("`{}` is not binary data", short(text))))
 }
 
 fn hexadecimal(text: &str) -> Option<Vec<u8>> {
-    let digit = |digit: &u8| char::from(*digit).to_digit(16);
-    text.as_bytes().chunks(2).map(|pair| u8::try_from(digit(pair.first()?)? * 16 + digit(pair.get(1)?)?).ok()).collect()
+    let digit = |byte: u8| char::from(byte).to_digit(16);
+    let mut bytes = Vec::new();
+    for pair in text.as_bytes().chunks(2) {
+        let &[high, low] = pair else { return None };
+        bytes.push(u8::try_from(digit(high)? * 16 + digit(low)?).ok()?);
+    }
+    Some(bytes)
 }
 
 /// In either alphabet, with or without padding.
@@ -48,6 +56,7 @@ fn base64(text: &str) -> Option<Vec<u8>> {
     STANDARD_NO_PAD.decode(text.trim_end_matches('=').replace('-', "+").replace('_', "/")).ok()
 }
 
+/// The value of a word without quotes, unless it is a name.
 fn bare(word: &str) -> Option<Value> {
     let digits = word.strip_suffix(['m', 'M', 'd', 'D', 'f', 'F', 'l', 'L']).unwrap_or(word);
     let starts_as_number = word.starts_with(|c: char| c.is_ascii_digit() || matches!(c, '-' | '+' | '.'));
@@ -65,4 +74,48 @@ fn bare(word: &str) -> Option<Value> {
         _ if starts_as_number && (spells(DataType::Date) || spells(DataType::Time)) => word.into(),
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Cursor, Value, read_literal};
+
+    #[test]
+    fn literals_of_every_version_are_read() {
+        let bytes = |bytes: &[u8]| Value::Bytes(bytes.to_vec().into());
+        let cases = [
+            ("null", Value::Null),
+            ("True", Value::Bool(true)),
+            ("-12L", Value::Int(-12)),
+            ("1.5m", Value::Decimal("1.5".parse().unwrap())),
+            ("-INF", Value::F64(f64::NEG_INFINITY)),
+            ("'it''s'", "it's".into()),
+            ("datetime'2020-01-02T03:04'", "2020-01-02T03:04".into()),
+            ("2020-01-02", "2020-01-02".into()),
+            ("Shop.Color'Red'", "Red".into()),
+            ("X'0aFF'", bytes(&[10, 255])),
+            ("binary'-_8'", bytes(&[251, 255])),
+        ];
+        for (text, expected) in cases {
+            let mut cursor = Cursor::new(text);
+            assert_eq!((read_literal(&mut cursor).unwrap(), cursor.rest), (Some(expected), ""), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_name_is_left_where_it_is() {
+        for text in ["Freight", "inf", "length(Name)"] {
+            let mut cursor = Cursor::new(text);
+            assert_eq!((read_literal(&mut cursor).unwrap(), cursor.rest), (None, text));
+        }
+    }
+
+    #[test]
+    fn a_wrong_literal_is_an_error() {
+        let cases =
+            [("X'0'", "invalid query: `0` is not binary data"), ("geo'1'", "there is no kind of literal `geo`")];
+        for (text, expected) in cases {
+            assert_eq!(read_literal(&mut Cursor::new(text)).unwrap_err().to_string(), expected);
+        }
+    }
 }

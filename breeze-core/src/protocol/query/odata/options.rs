@@ -1,12 +1,12 @@
 //! Reads the options of an OData URL into a plan.
 
 use crate::error::{Error, Result};
-use crate::protocol::query::cursor::items;
-use crate::protocol::query::reader::{Reader, invalid, row_count, short};
+use crate::protocol::query::cursor::split_list;
+use crate::protocol::query::reader::{QueryReader, excerpt, invalid_query, row_count};
 use crate::query::{Output, Plan};
 
 pub(in crate::protocol::query) fn read_options(
-    reader: &mut Reader<'_>,
+    reader: &mut QueryReader<'_>,
     options: &[(String, String)],
     plan: &mut Plan,
 ) -> Result<()> {
@@ -14,22 +14,32 @@ pub(in crate::protocol::query) fn read_options(
     for (given, value) in options {
         let name = given.to_ascii_lowercase();
         if seen.contains(&name) {
-            return Err(invalid(format!("`{name}` is given twice")));
+            return Err(invalid_query(format!("`{name}` is given twice")));
         }
         match name.as_str() {
             "$filter" => plan.filter = reader.odata_filter(value)?,
-            "$orderby" => items(value, ',').try_for_each(|key| reader.sort(key, plan))?,
+            "$orderby" => {
+                for key in split_list(value, ',') {
+                    reader.sort(key, plan)?;
+                }
+            }
             "$select" if value.trim() == "*" => {}
-            "$select" => items(value, ',').try_for_each(|path| reader.select(path, plan))?,
+            "$select" => {
+                for path in split_list(value, ',') {
+                    reader.select(path, plan)?;
+                }
+            }
             "$expand" => expand(reader, "", value, plan)?,
             "$skip" => plan.page.skip = row_count(&name, value)?,
             "$top" => plan.page.take = Some(row_count(&name, value)?),
-            "$inlinecount" => plan.inline_count |= flag(&name, value, ["allpages", "none"])?,
-            "$count" => plan.inline_count |= flag(&name, value, ["true", "false"])?,
-            "$sum" => plan.output = Output::sum_of(reader.expression(&reader.top(), value)?)?,
-            "$exacttext" => plan.exact_text = flag(&name, value, ["true", "false"])?,
+            "$inlinecount" => plan.inline_count |= read_flag(&name, value, "allpages", "none")?,
+            "$count" => plan.inline_count |= read_flag(&name, value, "true", "false")?,
+            "$sum" => plan.output = Output::sum_of(reader.expression(&reader.top_scope(), value)?)?,
+            "$exacttext" => plan.exact_text = read_flag(&name, value, "true", "false")?,
             "$format" if value == "json" || value.starts_with("application/json") => {}
-            "$format" => return Err(invalid(format!("`$format` can only be `json`, found `{}`", short(value)))),
+            "$format" => {
+                return Err(invalid_query(format!("`$format` can only be `json`, found `{}`", excerpt(value))));
+            }
             _ => return Err(Error::unknown("there is no query option".into(), given)),
         }
         seen.push(name);
@@ -37,21 +47,21 @@ pub(in crate::protocol::query) fn read_options(
     Ok(())
 }
 
-fn flag(name: &str, value: &str, [yes, no]: [&str; 2]) -> Result<bool> {
+fn read_flag(name: &str, value: &str, yes: &str, no: &str) -> Result<bool> {
     match value.trim() {
         value if value.eq_ignore_ascii_case(yes) => Ok(true),
         value if value.eq_ignore_ascii_case(no) => Ok(false),
-        value => Err(invalid(format!("`{name}` must be `{yes}` or `{no}`, found `{}`", short(value)))),
+        value => Err(invalid_query(format!("`{name}` must be `{yes}` or `{no}`, found `{}`", excerpt(value)))),
     }
 }
 
 /// Expands `Lines/Product`, or as version 4 has it, `Lines($expand=Product)`. The limit on paths ends the recursion.
-fn expand(reader: &mut Reader<'_>, prefix: &str, list: &str, plan: &mut Plan) -> Result<()> {
-    for item in items(list, ',') {
+fn expand(reader: &mut QueryReader<'_>, prefix: &str, list: &str, plan: &mut Plan) -> Result<()> {
+    for item in split_list(list, ',') {
         let (path, options) = item.strip_suffix(')').and_then(|open| open.split_once('(')).unwrap_or((item, ""));
         let path = format!("{prefix}{}", path.trim());
         reader.expand(&path, plan)?;
-        for option in items(options, ';') {
+        for option in split_list(options, ';') {
             let (name, deeper) = option.split_once('=').unwrap_or((option, ""));
             if !name.trim().eq_ignore_ascii_case("$expand") {
                 return Err(Error::unknown("inside `$expand` there is no option".into(), name));

@@ -3,10 +3,12 @@
 use crate::query::{Expand, Function, Term};
 use crate::value::{DataType, Value};
 
+/// How one version of OData writes the parts of a query.
 pub(crate) trait Spelling {
     /// The option that asks for the number of matches, and its value.
     fn count(&self) -> (&'static str, &'static str);
 
+    /// A value, as one of `data_type` if that is known.
     fn literal(&self, value: &Value, data_type: Option<DataType>) -> String;
 
     /// A literal that is compared with a term.
@@ -14,6 +16,7 @@ pub(crate) trait Spelling {
         self.literal(value, beside.data_type())
     }
 
+    /// A call, whose arguments are written already.
     fn call(&self, function: Function, arguments: &[String]) -> String;
 
     /// Whether to leave out what some services refuse: `eq true` after a search, and the space after `any(x:`.
@@ -34,9 +37,12 @@ impl Spelling for Version3 {
     }
 
     fn literal(&self, value: &Value, data_type: Option<DataType>) -> String {
-        let infinity = value.as_f64().filter(|number| number.is_infinite());
+        if let Some(number) = value.as_f64()
+            && number.is_infinite()
+        {
+            return if number > 0.0 { "INF" } else { "-INF" }.to_owned();
+        }
         match value {
-            _ if infinity.is_some() => if infinity > Some(0.0) { "INF" } else { "-INF" }.to_owned(),
             Value::Null | Value::Bool(_) => value.to_string(),
             Value::Int(number) if matches!(data_type, Some(DataType::I64 | DataType::U32)) => format!("{number}L"),
             Value::Int(number) => number.to_string(),
@@ -59,5 +65,29 @@ impl Spelling for Version3 {
 
     fn expand(&self, expand: &Expand) -> String {
         expand.paths().iter().map(|path| path.wire_name("/")).collect::<Vec<_>>().join(",")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DataType, Spelling as _, Value, Version3};
+
+    #[test]
+    fn a_literal_shows_its_type() {
+        let cases = [
+            (DataType::I32, "5", "5"),
+            (DataType::I64, "5", "5L"),
+            (DataType::F32, "1", "1.0f"),
+            (DataType::F64, "1.5", "1.5d"),
+            (DataType::Decimal, "1.5", "1.5m"),
+            (DataType::Text, "it's", "'it''s'"),
+            (DataType::Bytes, "Cv8=", "X'0AFF'"),
+            (DataType::Date, "2020-01-02", "datetime'2020-01-02T00:00:00'"),
+            (DataType::Timestamp, "2020-01-02T03:04:05Z", "datetime'2020-01-02T03:04:05Z'"),
+        ];
+        for (data_type, text, expected) in cases {
+            assert_eq!(Version3.literal(&data_type.parse(text).unwrap(), Some(data_type)), expected);
+        }
+        assert_eq!(Version3.literal(&Value::F64(f64::NEG_INFINITY), None), "-INF");
     }
 }

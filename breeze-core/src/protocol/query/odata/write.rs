@@ -18,39 +18,61 @@ pub fn write_odata_query(plan: &Plan) -> Result<String> {
 }
 
 pub(crate) fn write_options(plan: &Plan, spelling: &dyn Spelling) -> String {
-    Writer { spelling, lambdas: 0 }.options(plan)
+    OptionsWriter { spelling, lambda_depth: 0 }.options(plan)
 }
 
 #[derive(Clone, Copy)]
-struct Writer<'a> {
+struct OptionsWriter<'a> {
     spelling: &'a dyn Spelling,
     /// How many `any` and `all` are around, which is also the number of the innermost variable.
-    lambdas: usize,
+    lambda_depth: usize,
 }
 
-impl Writer<'_> {
+impl OptionsWriter<'_> {
     fn options(self, plan: &Plan) -> String {
-        let list = |items: Vec<String>| (!items.is_empty()).then(|| items.join(","));
-        let key = |sort: &Sort| self.term(&sort.term) + if sort.descending { " desc" } else { "" };
-        let (count, yes) = self.spelling.count();
-        let options = [
-            ("$filter", (!plan.filter.is_true()).then(|| self.filter(&plan.filter))),
-            ("$orderby", list(plan.order.iter().map(key).collect())),
-            ("$skip", (plan.page.skip > 0).then(|| plan.page.skip.to_string())),
-            ("$top", plan.page.take.map(|take| take.to_string())),
-            ("$expand", (!plan.output.expand().0.is_empty()).then(|| self.spelling.expand(plan.output.expand()))),
-            ("$select", list(plan.output.paths().iter().map(|path| path.wire_name("/")).collect())),
-            (count, plan.inline_count.then(|| yes.to_owned())),
-            ("$sum", plan.output.sum().map(|term| self.term(term))),
-            ("$exacttext", plan.exact_text.then(|| "true".to_owned())),
-        ];
-        options.into_iter().filter_map(|(name, value)| Some(encode_pair(name, &value?))).collect::<Vec<_>>().join("&")
+        let mut pairs = Vec::new();
+        let mut add = |name: &str, value: &str| pairs.push(encode_pair(name, value));
+        if !plan.filter.is_true() {
+            add("$filter", &self.filter(&plan.filter));
+        }
+        if !plan.order.is_empty() {
+            let keys: Vec<String> = plan.order.iter().map(|sort| self.sort_key(sort)).collect();
+            add("$orderby", &keys.join(","));
+        }
+        if plan.page.skip > 0 {
+            add("$skip", &plan.page.skip.to_string());
+        }
+        if let Some(take) = plan.page.take {
+            add("$top", &take.to_string());
+        }
+        if !plan.output.expand().0.is_empty() {
+            add("$expand", &self.spelling.expand(plan.output.expand()));
+        }
+        if !plan.output.paths().is_empty() {
+            let paths: Vec<String> = plan.output.paths().iter().map(|path| path.wire_name("/")).collect();
+            add("$select", &paths.join(","));
+        }
+        if plan.inline_count {
+            let (name, value) = self.spelling.count();
+            add(name, value);
+        }
+        if let Some(term) = plan.output.sum() {
+            add("$sum", &self.term(term));
+        }
+        if plan.exact_text {
+            add("$exacttext", "true");
+        }
+        pairs.join("&")
+    }
+
+    fn sort_key(self, sort: &Sort) -> String {
+        self.term(&sort.term) + if sort.descending { " desc" } else { "" }
     }
 
     fn filter(self, filter: &Filter) -> String {
         match filter {
-            Filter::And(all) => joined(all.iter().map(|part| self.part(part)), " and ", "true"),
-            Filter::Or(any) => joined(any.iter().map(|part| self.part(part)), " or ", "false"),
+            Filter::And(parts) => joined(parts.iter().map(|part| self.part(part)), " and ", "true"),
+            Filter::Or(parts) => joined(parts.iter().map(|part| self.part(part)), " or ", "false"),
             Filter::Not(inner) => match inner.as_failure() {
                 Some((links, body)) => self.lambda(links, "all", body),
                 None => format!("not ({})", self.filter(inner)),
@@ -75,9 +97,9 @@ impl Writer<'_> {
     }
 
     fn lambda(self, links: &[&'static Navigation], quantifier: &str, body: &Filter) -> String {
-        let inner = Self { lambdas: self.lambdas + 1, ..self };
+        let inner = Self { lambda_depth: self.lambda_depth + 1, ..self };
         let space = if self.spelling.is_terse() { "" } else { " " };
-        format!("{}/{quantifier}(x{}:{space}{})", self.path(links, None), inner.lambdas, inner.filter(body))
+        format!("{}/{quantifier}(x{}:{space}{})", self.path(links, None), inner.lambda_depth, inner.filter(body))
     }
 
     fn comparison(self, left: &Term, operator: Operator, right: &Term) -> String {
@@ -104,10 +126,10 @@ impl Writer<'_> {
 
     fn path(self, links: &[&'static Navigation], property: Option<&'static DataProperty>) -> String {
         let path = Path { links: links.to_vec(), property }.wire_name("/");
-        if self.lambdas == 0 { path } else { format!("x{}/{path}", self.lambdas) }
+        if self.lambda_depth == 0 { path } else { format!("x{}/{path}", self.lambda_depth) }
     }
 }
 
-fn joined(parts: impl ExactSizeIterator<Item = String>, glue: &str, none: &str) -> String {
-    if parts.len() == 0 { none.to_owned() } else { parts.collect::<Vec<_>>().join(glue) }
+fn joined(parts: impl ExactSizeIterator<Item = String>, separator: &str, if_empty: &str) -> String {
+    if parts.len() == 0 { if_empty.to_owned() } else { parts.collect::<Vec<_>>().join(separator) }
 }

@@ -1,0 +1,82 @@
+//! Writes an error as a reply. The details of a failure inside the server are not sent.
+
+use std::io::Write as _;
+
+use super::paths::{NameKind, respelled};
+use crate::error::{Conflict, Current, EntityError, Error};
+use crate::json::values::{write_key, write_list, write_name, write_text_member};
+use crate::metadata::View;
+use crate::protocol::write_results::write_row;
+use crate::query::Row;
+
+/// The status and the body of the reply that reports an error.
+///
+/// `refused_save` is the id of a save that is closed, which marks the reply as definite.
+pub fn write_error(error: &Error, refused_save: Option<&str>, view: &dyn View) -> (u16, Vec<u8>) {
+    let (status, message) = match error {
+        Error::Validation { message, .. } => (403, message.clone()),
+        Error::Conflict { message, .. } => (409, message.clone()),
+        Error::Unauthenticated(message) => (401, message.clone()),
+        Error::Forbidden(message) => (403, message.clone()),
+        Error::Server { status, message } => (*status, message.clone()),
+        Error::UnknownName { .. }
+        | Error::InvalidValue(_)
+        | Error::InvalidQuery(_)
+        | Error::InvalidOperation(_)
+        | Error::DuplicateKey(_)
+        | Error::Malformed(_)
+        | Error::LimitExceeded(_) => (400, error.to_string()),
+        Error::Unreachable(_) => (503, "the database cannot be reached".to_owned()),
+        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) => {
+            (500, "the server failed".to_owned())
+        }
+    };
+    let mut out = Vec::new();
+    _ = write!(out, r#"{{"Code":{status}"#);
+    write_text_member(&mut out, "Message", &message);
+    if let Error::Validation { errors, .. } = error {
+        write_name(&mut out, "EntityErrors");
+        write_list(&mut out, errors, write_entity_error);
+    }
+    if let Error::Conflict { conflicts, .. } = error {
+        write_name(&mut out, "Conflicts");
+        write_list(&mut out, conflicts, |out, conflict| write_conflict(out, conflict, view));
+    }
+    if let Some(id) = refused_save {
+        write_text_member(&mut out, "SaveId", id);
+    }
+    out.push(b'}');
+    (status, out)
+}
+
+fn write_entity_error(out: &mut Vec<u8>, error: &EntityError) {
+    out.push(b'{');
+    write_text_member(out, "ErrorName", error.error.name());
+    if let Some(key) = &error.key {
+        write_key(out, key, "KeyValues");
+    }
+    match (error.property_name(), &error.key) {
+        (Some(path), Some(key)) => {
+            write_text_member(out, "PropertyName", &respelled(key.entity_type, path, NameKind::Wire))
+        }
+        (Some(path), None) => write_text_member(out, "PropertyName", path),
+        (None, _) => out.extend(br#","PropertyName":null"#),
+    }
+    write_text_member(out, "ErrorMessage", error.message());
+    out.push(b'}');
+}
+
+fn write_conflict(out: &mut Vec<u8>, conflict: &Conflict, view: &dyn View) {
+    out.push(b'{');
+    write_key(out, &conflict.key, "KeyValues");
+    match &conflict.current {
+        Current::Row(record) => {
+            out.extend(br#","Current":{"#);
+            write_row(out, &Row::new(record.clone()), view);
+            out.push(b'}');
+        }
+        Current::Deleted => out.extend(br#","Current":null"#),
+        Current::Unknown => {}
+    }
+    out.push(b'}');
+}
