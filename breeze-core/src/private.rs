@@ -5,12 +5,14 @@ pub use inventory;
 
 // Checks of a model that run while it is compiled.
 pub use crate::entity::assertions::{
-    FieldShape, Itself, Needs, Parents, PointsAt, Related, SameAs, UnknownKey, meets, relations_to, require,
+    FieldShape, Parents, PointsAt, RelatedEntity, Requirement, SameAs, SpannedType, UnknownKey, find_relations_to,
+    meets_requirement, require,
 };
 // Building a struct from values, and giving it rules and defaults.
 pub use crate::entity::support::{
-    Built, Loaded, Untracked, Verdict, at, entity_row, entity_type, enum_type, initialise, load_complex, no_field,
-    number, pattern, rules, shared, store, take, unknown_label, value_row,
+    BuildResult, LoadResult, RuleResult, Untracked, assign_field, entity_row, entity_type, enum_type,
+    into_shared_record, load_complex, no_such_field, parse_number_literal, pattern_rule, rule_list, run_initialiser,
+    take_field_value, unknown_label, value_row, with_field_position,
 };
 // The traits that it implements or calls.
 pub use crate::entity::{AsReference, FieldType, IntoField, Queryable, Record, Trackable};

@@ -6,12 +6,13 @@ use std::fmt::Display;
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 
+/// The mistakes found so far.
 #[derive(Default)]
 pub struct Errors(RefCell<Vec<syn::Error>>);
 
 impl Errors {
     /// Notes what is wrong with some tokens, and what to write instead.
-    pub fn at(&self, tokens: impl ToTokens, problem: impl Display, help: impl Display) {
+    pub fn report(&self, tokens: impl ToTokens, problem: impl Display, help: impl Display) {
         self.push(syn::Error::new_spanned(tokens, wording(problem, help)));
     }
 
@@ -19,12 +20,12 @@ impl Errors {
         self.0.borrow_mut().push(error);
     }
 
-    pub fn any(&self) -> bool {
-        !self.0.borrow().is_empty()
+    pub fn is_empty(&self) -> bool {
+        self.0.borrow().is_empty()
     }
 
     /// The errors, followed by whatever code could be generated in spite of them.
-    pub fn beside(self, code: Option<TokenStream>) -> TokenStream {
+    pub fn followed_by(self, code: Option<TokenStream>) -> TokenStream {
         self.0.into_inner().into_iter().map(syn::Error::into_compile_error).chain(code).collect()
     }
 }
@@ -52,5 +53,24 @@ pub fn suggestion(given: &str, valid: &[&str]) -> String {
         [] => "remove it".to_owned(),
         [only] => format!("expected {only}"),
         [most @ .., last] => format!("expected {} or {last}", most.join(", ")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::suggestion;
+
+    #[test]
+    fn a_suggestion_is_the_nearest_word_or_the_whole_list() {
+        let cases: [(&str, &[&str], &str); 5] = [
+            ("kye", &["key", "index"], "did you mean `key`?"),
+            ("KEY", &["key"], "did you mean `key`?"),
+            ("zzz", &["key", "index", "skip"], "expected `key`, `index` or `skip`"),
+            ("zzz", &["key"], "expected `key`"),
+            ("zzz", &[], "remove it"),
+        ];
+        for (given, valid, expected) in cases {
+            assert_eq!(suggestion(given, valid), expected);
+        }
     }
 }

@@ -66,18 +66,16 @@ pub fn derive_complex(input: TokenStream) -> TokenStream {
 #[proc_macro_derive(Property, attributes(entity))]
 pub fn derive_property(input: TokenStream) -> TokenStream {
     let errors = Errors::default();
-    let code = parse::property(input.into(), &errors).map(|property| {
-        check::property(&property, &errors);
-        expand::property(&property)
-    });
-    errors.beside(code).into()
+    let Some(property) = parse::property(input.into(), &errors) else { return errors.followed_by(None).into() };
+    check::property(&property, &errors);
+    let code = expand::property(&property);
+    errors.followed_by(Some(code)).into()
 }
 
 fn derive_struct(input: TokenStream, kind: Kind) -> TokenStream {
     let errors = Errors::default();
-    let code = parse::model(input.into(), kind, &errors).map(|model| {
-        check::model(&model, &errors);
-        expand::model(&model, errors.any())
-    });
-    errors.beside(code).into()
+    let Some(model) = parse::model(input.into(), kind, &errors) else { return errors.followed_by(None).into() };
+    check::model(&model, &errors);
+    let code = expand::model(&model, !errors.is_empty());
+    errors.followed_by(Some(code)).into()
 }

@@ -49,3 +49,35 @@ pub fn generated(ident: &Ident) -> Ident {
 pub fn affixed(prefix: &str, ident: &Ident, suffix: &str) -> Ident {
     Ident::new(&format!("{prefix}{}{suffix}", plain(ident)), generated_at(ident.span()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{CASES, Ident, Span, affixed, plural};
+
+    #[test]
+    fn plurals_are_regular() {
+        let cases = [
+            ("Order", "Orders"),
+            ("Category", "Categories"),
+            ("Day", "Days"),
+            ("Address", "Addresses"),
+            ("Batch", "Batches"),
+            ("Person", "Persons"),
+            ("y", "ys"),
+        ];
+        for (name, expected) in cases {
+            assert_eq!(plural(name), expected);
+        }
+    }
+
+    #[test]
+    fn each_case_respells_a_field() {
+        let spellings: Vec<_> = CASES.iter().map(|(_, case)| case("order_id")).collect();
+        assert_eq!(spellings, ["OrderId", "orderId", "order_id", "ORDER_ID", "order-id", "order_id", "ORDER_ID"]);
+    }
+
+    #[test]
+    fn an_affixed_name_is_not_raw() {
+        assert_eq!(affixed("set_", &Ident::new_raw("type", Span::call_site()), ""), "set_type");
+    }
+}

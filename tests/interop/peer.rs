@@ -34,7 +34,11 @@ async fn edit(manager: &EntityManager) -> Result<(), Failure> {
     order.set_freight(Decimal::new(995, 2));
     order.set_shipped_date(None);
     order.order_details().load().await?.first().ok_or("no line")?.aspect().set_deleted()?;
-    manager.fetch::<Supplier>(2).await?.ok_or("no supplier")?.edit(|own| own.location.city = Some("Mobile".into()))?;
+    manager
+        .fetch::<Supplier>(2)
+        .await?
+        .ok_or("no supplier")?
+        .edit(|supplier| supplier.location.city = Some("Mobile".into()))?;
 
     let customer = manager.add(Customer { company_name: "Made in Rust".into(), ..Customer::default() })?;
     let new_order = customer.orders().add(Order::default())?;

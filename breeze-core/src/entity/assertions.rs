@@ -14,39 +14,51 @@ pub const fn require(condition: bool, message: &str) {
 
 /// The kinds of field that an attribute can ask for.
 #[derive(Clone, Copy)]
-pub enum Needs {
+pub enum Requirement {
+    /// Text.
     Text,
+    /// One value, rather than a list or a complex value.
     Single,
+    /// A number, a date, a time or a duration.
     Ordered,
+    /// An `Option`.
     Nullable,
+    /// A value that is always there and compares exactly.
     KeyPart,
+    /// A key that a server can make.
     GeneratedKey,
+    /// A value that a save can advance.
     Concurrency,
     /// A type that can hold a number literal.
     Holding {
+        /// The number, if it is written without a fraction.
         whole: Option<i128>,
+        /// The nearest `f64`.
         size: f64,
+        /// Whether a `Decimal` holds it exactly.
         is_decimal: bool,
     },
 }
 
 /// Whether a field meets what an attribute needs.
-pub const fn meets((shape, nullable): FieldShape, needs: Needs) -> bool {
+pub const fn meets_requirement((shape, nullable): FieldShape, requirement: Requirement) -> bool {
     use DataType as T;
     let Shape::Scalar(data_type) = shape else { return false };
-    match needs {
-        Needs::Text => matches!(data_type, T::Text),
-        Needs::Single => true,
-        Needs::Ordered => {
+    match requirement {
+        Requirement::Text => matches!(data_type, T::Text),
+        Requirement::Single => true,
+        Requirement::Ordered => {
             data_type.is_number() || data_type.is_instant() || matches!(data_type, T::Date | T::Time | T::Duration)
         }
-        Needs::Nullable => nullable,
-        Needs::KeyPart => !nullable && !data_type.is_float() && !matches!(data_type, T::Json | T::OffsetTimestamp),
-        Needs::GeneratedKey => data_type.is_integer() || matches!(data_type, T::Uuid | T::Text),
-        Needs::Concurrency => {
+        Requirement::Nullable => nullable,
+        Requirement::KeyPart => {
+            !nullable && !data_type.is_float() && !matches!(data_type, T::Json | T::OffsetTimestamp)
+        }
+        Requirement::GeneratedKey => data_type.is_integer() || matches!(data_type, T::Uuid | T::Text),
+        Requirement::Concurrency => {
             data_type.is_integer() || data_type.is_instant() || matches!(data_type, T::Uuid | T::Bytes | T::Decimal)
         }
-        Needs::Holding { whole, size, is_decimal } => match (data_type, data_type.integer_range(), whole) {
+        Requirement::Holding { whole, size, is_decimal } => match (data_type, data_type.integer_range(), whole) {
             (_, Some((min, max)), Some(whole)) => min as i128 <= whole && whole <= max as i128,
             (T::Decimal, ..) => is_decimal,
             (T::F32, ..) => (size as f32).is_finite(),
@@ -62,14 +74,17 @@ pub const fn meets((shape, nullable): FieldShape, needs: Needs) -> bool {
     label = "expected an entity",
     note = "put `#[derive(Entity)]` on `{Self}`"
 )]
-pub trait Related {
+pub trait RelatedEntity {
+    /// The type of the key's field, or a tuple of those of its fields.
     type Key;
 
+    /// Gives the type's metadata.
     const TYPE: fn() -> &'static EntityType;
 
     /// Tells this type from others while the program is compiled, when its metadata has no address yet.
     const IDENTITY: &'static str;
 
+    /// The type's `belongs_to` relations.
     const PARENTS: Parents;
 }
 
@@ -78,39 +93,44 @@ pub trait Related {
 pub type Parents = Option<&'static [(&'static str, &'static str)]>;
 
 /// How many `belongs_to` a search found, and the position of the first.
-pub struct Found {
+pub struct RelationMatches {
+    /// How many there are.
     pub count: usize,
+    /// The position of the first among the child's relations.
     pub first: usize,
 }
 
 /// Searches for the `belongs_to` that point at `parent`, under this name if one is given.
-pub const fn relations_to(parents: Parents, parent: &str, name: Option<&str>) -> Found {
-    let Some(parents) = parents else { return Found { count: 1, first: 0 } };
-    let (mut found, mut position) = (Found { count: 0, first: 0 }, parents.len());
+pub const fn find_relations_to(parents: Parents, parent: &str, name: Option<&str>) -> RelationMatches {
+    let Some(parents) = parents else { return RelationMatches { count: 1, first: 0 } };
+    let mut found = RelationMatches { count: 0, first: 0 };
+    let mut position = parents.len();
     while position > 0 {
         position -= 1;
+        let (relation_name, relation_parent) = parents[position];
         let has_name = match name {
-            Some(name) => is_same(parents[position].0, name),
+            Some(name) => is_same_text(relation_name, name),
             None => true,
         };
-        if has_name && is_same(parents[position].1, parent) {
-            found = Found { count: found.count + 1, first: position };
+        if has_name && is_same_text(relation_parent, parent) {
+            found = RelationMatches { count: found.count + 1, first: position };
         }
     }
     found
 }
 
-const fn is_same(left: &str, right: &str) -> bool {
+/// `==` on text, which a `const fn` cannot call.
+const fn is_same_text(left: &str, right: &str) -> bool {
     let (left, right) = (left.as_bytes(), right.as_bytes());
-    let mut at = 0;
-    while at < left.len() && at < right.len() && left[at] == right[at] {
-        at += 1;
+    let mut position = 0;
+    while position < left.len() && position < right.len() && left[position] == right[position] {
+        position += 1;
     }
-    at == left.len() && at == right.len()
+    position == left.len() && position == right.len()
 }
 
 /// A type under a spelling whose ends the derive can place, so that an error about it shows where the derive wants.
-pub type Itself<T> = T;
+pub type SpannedType<T> = T;
 
 /// The key of a type for which the derive has reported errors. Anything can stand for it, so that no more follow.
 pub enum UnknownKey {}
@@ -122,6 +142,7 @@ impl<T> IntoKey<UnknownKey> for T {
     }
 }
 
+/// Holds for the type of a foreign key that can point at `Parent`, whose key is a `Key`.
 #[diagnostic::on_unimplemented(
     message = "this foreign key is `{Self}`, but the key of `{Parent}` is `{Key}`",
     label = "expected `{Key}`",
@@ -129,6 +150,7 @@ impl<T> IntoKey<UnknownKey> for T {
     note = "for a composite key, put `belongs_to(name: {Parent}, foreign_key(first, second))` on the struct"
 )]
 pub trait PointsAt<Parent, Key> {
+    /// Generated code names this to make the compiler check the trait.
     const HOLDS: () = ();
 }
 
@@ -139,14 +161,37 @@ impl<Parent, Key: Clone> PointsAt<Parent, Key> for Key {}
 #[diagnostic::do_not_recommend]
 impl<Parent, T> PointsAt<Parent, UnknownKey> for T {}
 
+/// Holds if the two fields of a `compare` have one type.
 #[diagnostic::on_unimplemented(
     message = "`compare` needs two fields of one type, and these are `{Self}` and `{Other}`",
     label = "a different type",
     note = "give them the same type, or use `validate = function` on the struct"
 )]
 pub trait SameAs<Other> {
+    /// Generated code names this to make the compiler check the trait.
     const HOLDS: () = ();
 }
 
 #[diagnostic::do_not_recommend]
 impl<T> SameAs<T> for T {}
+
+#[cfg(test)]
+mod tests {
+    use super::find_relations_to;
+
+    #[test]
+    fn relations_are_found_by_parent_and_name() {
+        let parents = Some(&[("shop", "Shop"), ("buyer", "User"), ("seller", "User")][..]);
+        let cases = [
+            ("Shop", None, (1, 0)),
+            ("User", None, (2, 1)),
+            ("User", Some("seller"), (1, 2)),
+            ("User", Some("shop"), (0, 0)),
+            ("Use", None, (0, 0)),
+        ];
+        for (parent, name, expected) in cases {
+            let found = find_relations_to(parents, parent, name);
+            assert_eq!((found.count, found.first), expected, "{parent} {name:?}");
+        }
+    }
+}

@@ -52,7 +52,7 @@ macro_rules! plain_path {
         type Path<R: Origin> = Expr<R, Self>;
 
         fn path<R: Origin>(builder: PathBuilder) -> Expr<R, Self> {
-            Expr::at(builder)
+            Expr::from_builder(builder)
         }
     };
 }
@@ -70,7 +70,8 @@ impl<T: Property> FieldType for T {
 
     #[inline]
     fn load(value: Value) -> Result<Self, String> {
-        T::from_stored(T::Stored::unwrap(value).map_err(|other| T::DATA_TYPE.mismatch(&other))?)
+        let stored = T::Stored::unwrap(value).map_err(|other| T::DATA_TYPE.mismatch(&other))?;
+        T::from_stored(stored)
     }
 }
 

@@ -62,8 +62,12 @@ pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'stati
         &self,
         navigation: impl FnOnce(&super::PathOf<Self::Entity>) -> X,
     ) -> BoxFuture<'static, Result<()>> {
-        let (aspect, navigation) = (self.aspect(), crate::query::single_navigation::<Self::Entity, X>(navigation));
-        Box::pin(async move { aspect.load_navigation(navigation?.name()).await.map(drop) })
+        let aspect = self.aspect();
+        let navigation = crate::query::single_navigation::<Self::Entity, X>(navigation);
+        Box::pin(async move {
+            aspect.load_navigation(navigation?.name()).await?;
+            Ok(())
+        })
     }
 }
 

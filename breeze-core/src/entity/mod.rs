@@ -83,13 +83,16 @@ pub trait Queryable: Record + Clone {
 
 /// A struct's tracked fields, by position.
 pub trait Record: Any + Send + Sync {
+    /// The struct's metadata.
     fn record_type(&self) -> &'static EntityType;
 
+    /// The value of the field at this position in [`EntityType::fields`].
     fn read_field(&self, position: usize) -> ValueRef<'_>;
 
     /// Takes a value of the field's own type, which the type can still refuse.
     fn write_field(&mut self, position: usize, value: Value) -> Result<(), String>;
 
+    /// A copy of the struct, behind a new pointer.
     fn clone_record(&self) -> Arc<dyn Record>;
 }
 

@@ -17,7 +17,7 @@ pub enum EntityState {
     Detached,
 }
 
-macro_rules! tests {
+macro_rules! state_checks {
     ($($(#[$doc:meta])+ $name:ident: $($state:ident)|+;)+) => {$(
         $(#[$doc])+
         #[inline]
@@ -42,10 +42,10 @@ impl EntityState {
     }
 
     pub(crate) fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().find(|(_, own)| *own == name).map(|(state, _)| *state)
+        Self::ALL.iter().find(|(_, label)| *label == name).map(|(state, _)| *state)
     }
 
-    tests! {
+    state_checks! {
         /// Whether it is Added.
         is_added: Added;
         /// Whether it is Unchanged.

@@ -15,10 +15,10 @@ use crate::value::{EnumType, Property, Value};
 pub type PathOf<T> = <T as Queryable>::Path<T>;
 
 /// A field's value, or why its type refused it.
-pub type Loaded<T> = Result<T, String>;
+pub type LoadResult<T> = Result<T, String>;
 
 /// A struct, or the position of the field that refused its value and why.
-pub type Built<T> = Result<T, (usize, String)>;
+pub type BuildResult<T> = Result<T, (usize, String)>;
 
 /// The metadata of a struct.
 pub const fn entity_type(spec: TypeSpec) -> EntityType {
@@ -37,32 +37,37 @@ pub const fn enum_type(
 
 /// Takes one field's value out of those given to a type's `build`.
 #[inline]
-pub fn take(values: &mut [Option<Value>], position: usize) -> Value {
+pub fn take_field_value(values: &mut [Option<Value>], position: usize) -> Value {
     values[position].take().unwrap_or_default()
 }
 
+/// Adds the field's position to the error, if the field refused its value.
 #[inline]
-pub fn at<T>(position: usize, loaded: Loaded<T>) -> Built<T> {
+pub fn with_field_position<T>(position: usize, loaded: LoadResult<T>) -> BuildResult<T> {
     loaded.map_err(|message| (position, message))
 }
 
+/// Puts a struct that has been built behind the pointer by which the cache holds it.
 #[inline]
-pub fn shared<T: Record>(built: Built<T>) -> Built<Arc<dyn Record>> {
+pub fn into_shared_record<T: Record>(built: BuildResult<T>) -> BuildResult<Arc<dyn Record>> {
     Ok(Arc::new(built?))
 }
 
+/// Writes a value to its field. If the field's type refused the value, the field stays as it was.
 #[inline]
-pub fn store<T>(field: &mut T, loaded: Loaded<T>) -> Loaded<()> {
+pub fn assign_field<T>(field: &mut T, loaded: LoadResult<T>) -> LoadResult<()> {
     *field = loaded?;
     Ok(())
 }
 
+/// The last arm of a `match` on a field's position.
 #[cold]
-pub fn no_field() -> ! {
+pub fn no_such_field() -> ! {
     unreachable!("positions come from the struct's own metadata")
 }
 
-pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) -> Built<T>) -> Loaded<T> {
+/// Makes a complex value from a record that has one member for each field, in order.
+pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) -> BuildResult<T>) -> LoadResult<T> {
     let fields = T::describe().fields();
     match value {
         Value::Record(members) if members.len() == fields.len() => {
@@ -73,6 +78,7 @@ pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) ->
     }
 }
 
+/// Reads one result of a query as a handle to an `E`.
 pub fn entity_row<E: Entity>(item: Fetched) -> Result<E::Ref> {
     match item {
         Item::Entity(entity) if entity.entity_type() == E::entity_type() => Ok(E::Ref::wrap(entity)),
@@ -80,6 +86,7 @@ pub fn entity_row<E: Entity>(item: Fetched) -> Result<E::Ref> {
     }
 }
 
+/// Reads one result of a query as a plain `T`.
 pub fn value_row<T: FieldType>(item: Fetched) -> Result<T> {
     match item {
         Item::Value(value) => value.to(),
@@ -87,30 +94,35 @@ pub fn value_row<T: FieldType>(item: Fetched) -> Result<T> {
     }
 }
 
-pub fn initialise<E: Any>(record: &mut dyn Record, initialiser: fn(&mut E)) {
+/// Runs the function of an `init` on a record, if that is an `E`.
+pub fn run_initialiser<E: Any>(record: &mut dyn Record, initialiser: fn(&mut E)) {
     if let Some(entity) = (record as &mut dyn Any).downcast_mut() {
         initialiser(entity);
     }
 }
 
-/// The derive has compiled the expression already, with the same library.
-pub fn pattern(expression: &str) -> Rule {
+/// The rule of a `pattern`. The derive has compiled the expression already, with the same library.
+pub fn pattern_rule(expression: &str) -> Rule {
     Rule::pattern(expression).expect("the derive has checked the pattern")
 }
 
-pub fn rules<const N: usize>(rules: [Rule; N]) -> Vec<Rule> {
+/// Stands in for `vec!`, which the user's module could redefine.
+pub fn rule_list<const N: usize>(rules: [Rule; N]) -> Vec<Rule> {
     rules.into()
 }
 
 /// A bound of a `range`, or a `default`, that is a number. It is given as its spelling, so that a decimal keeps every
 /// digit.
-pub fn number((shape, _): FieldShape, digits: &str) -> Value {
-    let own = if let Shape::Scalar(data_type) = shape { data_type.parse(digits) } else { None };
-    own.expect("the derive has checked that the field can hold the number")
+pub fn parse_number_literal((shape, _): FieldShape, digits: &str) -> Value {
+    let number = match shape {
+        Shape::Scalar(data_type) => data_type.parse(digits),
+        _ => None,
+    };
+    number.expect("the derive has checked that the field can hold the number")
 }
 
 /// The error of an enum that is given a label which it does not have.
-pub fn unknown_label<T: Property>(label: &str) -> Loaded<T> {
+pub fn unknown_label<T: Property>(label: &str) -> LoadResult<T> {
     Err(T::DATA_TYPE.mismatch(&label.into()))
 }
 
@@ -120,13 +132,14 @@ pub fn unknown_label<T: Property>(label: &str) -> Loaded<T> {
     label = "expected a `Result`",
     note = "return `Result<(), String>`, `Result<(), Violation>` or `Result<(), Vec<Violation>>`"
 )]
-pub trait Verdict {
-    fn findings(self) -> Result<(), Vec<Violation>>;
+pub trait RuleResult {
+    /// The same result, with its error as a list of violations.
+    fn into_rule_result(self) -> Result<(), Vec<Violation>>;
 }
 
 #[diagnostic::do_not_recommend]
-impl<V: Violations> Verdict for Result<(), V> {
-    fn findings(self) -> Result<(), Vec<Violation>> {
+impl<V: Violations> RuleResult for Result<(), V> {
+    fn into_rule_result(self) -> Result<(), Vec<Violation>> {
         self.map_err(V::into_violations)
     }
 }
@@ -138,6 +151,7 @@ impl<V: Violations> Verdict for Result<(), V> {
     note = "implement `Default`, make the field an `Option`, or write `#[entity(skip, default = value)]`"
 )]
 pub trait Untracked {
+    /// The value of the field in an entity that comes from a query or an import.
     fn initial() -> Self;
 }
 
@@ -149,6 +163,7 @@ impl<T: Default> Untracked for T {
 }
 
 impl Fetched {
+    /// The error for a result that is not what the query's type expects.
     pub(crate) fn mismatch(&self, expected: &str) -> Error {
         let found = match self {
             Item::Value(value) => value.excerpt(),

@@ -23,7 +23,8 @@ impl EntityKey {
     /// A key of a type that is known only at run time. Each value is converted to the type of its part.
     ///
     /// # Errors
-    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if there are too few or too many values, or one does not fit.
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if there are too few or too many values, or one does not
+    /// fit.
     pub fn new(entity_type: &'static EntityType, values: impl IntoIterator<Item = impl Into<Value>>) -> Result<Self> {
         Ok(Self::from_parts(entity_type, entity_type.key_from(values.into_iter().map(Into::into).collect())?))
     }

@@ -1,11 +1,10 @@
 //! The description of one struct.
 
 use std::fmt;
-use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::{DataProperty, KeyGeneration, Navigation, Relation, TypeSpec, find_named};
+use super::{DataProperty, KeyGeneration, Navigation, Relation, TypeSpec, find_named, identified_by_address};
 use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::validation::Rule;
@@ -67,7 +66,7 @@ impl EntityType {
                 qualified_name: format!("{}:#{}", spec.name, spec.namespace),
                 dotted_name: format!("{}.{}", spec.namespace, spec.name),
                 key: properties.iter().copied().filter(|property| property.is_key()).collect(),
-                optional_documents: fields.iter().filter(|field| field.can_hold_null_document()).collect(),
+                optional_documents: fields.iter().filter(|field| field.spec.can_hold_null_document()).collect(),
                 relations: (0..spec.relations.len()).map(|index| Relation::new(self, index, fields)).collect(),
                 navigations: (0..spec.navigations.len()).map(|index| Navigation::new(self, index)).collect(),
                 rules,
@@ -130,7 +129,8 @@ impl EntityType {
         self.spec.is_complex
     }
 
-    /// The struct's tracked fields, in order. A complex field is one item, which has [`members`](DataProperty::members).
+    /// The struct's tracked fields, in order. A complex field is one item, which has
+    /// [`members`](DataProperty::members).
     #[inline]
     pub fn fields(&'static self) -> &'static [DataProperty] {
         self.layout().fields
@@ -164,11 +164,16 @@ impl EntityType {
     /// # Errors
     /// [`Error::UnknownName`] if there is none.
     pub fn property(&'static self, path: &str) -> Result<&'static DataProperty> {
-        let mut steps = path.split('.');
-        let first = steps.next().and_then(|name| DataProperty::find(self.fields(), name));
-        let found =
-            first.and_then(|field| steps.try_fold(field, |owner, name| DataProperty::find(owner.members(), name)));
-        found.ok_or_else(|| Error::unknown_property(self, path))
+        self.find_property(path).ok_or_else(|| Error::unknown_property(self, path))
+    }
+
+    fn find_property(&'static self, path: &str) -> Option<&'static DataProperty> {
+        let mut names = path.split('.');
+        let mut property = DataProperty::find(self.fields(), names.next()?)?;
+        for name in names {
+            property = DataProperty::find(property.members(), name)?;
+        }
+        Some(property)
     }
 
     /// The navigation with this Rust or wire name.
@@ -188,10 +193,12 @@ impl EntityType {
         name == self.dotted_name() || name == self.qualified_name() || name == self.name()
     }
 
+    /// The name that OData uses, such as `Model.Order`.
     pub(crate) fn dotted_name(&'static self) -> &'static str {
         &self.layout().dotted_name
     }
 
+    /// A small number that no other type in this process has.
     #[inline]
     pub(crate) fn number(&'static self) -> usize {
         self.layout().number
@@ -216,9 +223,7 @@ impl EntityType {
     pub(crate) fn neighbours(&'static self) -> impl Iterator<Item = &'static Self> {
         self.navigations().iter().flat_map(Navigation::steps).map(|step| step.target())
     }
-}
 
-impl EntityType {
     /// The type's own foreign keys.
     #[inline]
     pub(crate) fn relations(&'static self) -> &'static [Relation] {
@@ -231,7 +236,10 @@ impl EntityType {
 
     /// The key property, if a new entity gets its value from the server.
     pub(crate) fn generated_key(&'static self) -> Option<&'static DataProperty> {
-        self.key().first().copied().filter(|_| self.spec.key_generation != KeyGeneration::Client)
+        match self.spec.key_generation {
+            KeyGeneration::Client => None,
+            KeyGeneration::Store | KeyGeneration::Server => self.key().first().copied(),
+        }
     }
 
     /// The properties that have a column.
@@ -275,30 +283,21 @@ impl EntityType {
             let mut values: Vec<_> = fields.iter().map(|field| Some(field.take(values))).collect();
             return (self.spec.build)(&mut values).map_err(refusal);
         }
-        for (field, value) in fields.iter().zip(&mut *values).filter(|(_, value)| value.is_none()) {
-            *value = Some(field.default_value());
+        for (field, value) in fields.iter().zip(&mut *values) {
+            if value.is_none() {
+                *value = Some(field.default_value());
+            }
         }
         (self.spec.build)(values).map_err(refusal)
     }
 
+    /// Makes a struct from one value for each of [`fields`](Self::fields), which it takes out of the slice.
     pub(crate) fn build_from_fields(&'static self, fields: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {
         (self.spec.build)(fields).map_err(|(field, message)| self.fields()[field].invalid(&message))
     }
 }
 
-impl PartialEq for EntityType {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
-}
-
-impl Eq for EntityType {}
-
-impl Hash for EntityType {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        std::ptr::hash(self, state);
-    }
-}
+identified_by_address!(EntityType);
 
 impl fmt::Debug for EntityType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

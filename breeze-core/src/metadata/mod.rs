@@ -3,11 +3,15 @@
 //! A derive writes a constant [`TypeSpec`]. What needs allocation or other types, such as the flat list of an
 //! entity's properties, is worked out from it once, on first use.
 
+mod access;
 mod entity_key;
 mod entity_type;
 mod navigation;
 mod property;
 mod real_keys;
+mod relation;
+mod rule_run;
+mod shape;
 mod spec;
 mod store;
 mod validate;
@@ -15,20 +19,58 @@ mod view;
 
 pub use self::entity_key::EntityKey;
 pub use self::entity_type::EntityType;
-pub use self::navigation::{Navigation, OnDelete, Relation, Step};
-pub use self::property::{DataProperty, Shape};
+pub use self::navigation::Navigation;
+pub use self::property::DataProperty;
 pub use self::real_keys::RealKeys;
+pub use self::relation::{OnDelete, Relation, Step};
+pub use self::shape::Shape;
 pub use self::spec::{FieldSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec};
 pub use self::store::MetadataStore;
 pub(crate) use self::validate::{Rules, Scope};
 pub use self::view::View;
 
+/// Implements `Eq` and `Hash` by address, for metadata that is made once and never freed.
+macro_rules! identified_by_address {
+    ($item:ident) => {
+        impl PartialEq for $item {
+            fn eq(&self, other: &Self) -> bool {
+                std::ptr::eq(self, other)
+            }
+        }
+
+        impl Eq for $item {}
+
+        impl std::hash::Hash for $item {
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                std::ptr::hash(self, state);
+            }
+        }
+    };
+}
+use identified_by_address;
+
 /// Finds the item that has this Rust or wire name; failing that, the one whose name differs only in case.
-fn find_named<T>(items: impl Iterator<Item = T> + Clone, name: &str, names: fn(&T) -> [&str; 2]) -> Option<T> {
-    let mut again = items.clone();
-    let differs_in_case =
-        |own: &str| own.chars().flat_map(char::to_lowercase).eq(name.chars().flat_map(char::to_lowercase));
-    { items }
-        .find(|item| names(item).contains(&name))
-        .or_else(|| again.find(|item| names(item).into_iter().any(differs_in_case)))
+fn find_named<T>(mut items: impl Iterator<Item = T> + Clone, name: &str, names: fn(&T) -> [&str; 2]) -> Option<T> {
+    if let Some(exact) = items.clone().find(|item| names(item).contains(&name)) {
+        return Some(exact);
+    }
+    items.find(|item| names(item).iter().any(|candidate| equals_ignoring_case(candidate, name)))
+}
+
+fn equals_ignoring_case(left: &str, right: &str) -> bool {
+    left.chars().flat_map(char::to_lowercase).eq(right.chars().flat_map(char::to_lowercase))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::find_named;
+
+    #[test]
+    fn an_exact_name_wins_over_one_in_another_case() {
+        let items = [["år", "Year"], ["year", "Other"]];
+        for (name, expected) in [("year", Some("year")), ("Year", Some("år")), ("ÅR", Some("år")), ("day", None)] {
+            let found = find_named(items.into_iter(), name, |names| *names);
+            assert_eq!(found.map(|names| names[0]), expected, "{name}");
+        }
+    }
 }

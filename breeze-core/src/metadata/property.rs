@@ -1,97 +1,20 @@
-//! The description of one field, and access to its value in any struct.
+//! The description of one field. `access.rs` reads and writes its value.
 
 use std::borrow::Cow;
 use std::fmt;
 
-use super::spec::TypeRef;
-use super::{EntityType, FieldSpec, find_named};
-use crate::entity::Record;
-use crate::error::{Error, Result};
+use super::{EntityType, FieldSpec, Shape, find_named, identified_by_address};
 use crate::validation::Rule;
-use crate::value::{DataType, Value, ValueRef};
-
-/// What a field holds.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Shape {
-    /// One value.
-    Scalar(DataType),
-    /// A `#[derive(Complex)]` struct, whose type the function gives.
-    Complex(TypeRef),
-    /// A `Vec` of single or complex values.
-    List(&'static Shape),
-}
-
-impl Shape {
-    /// The type of a complex value, or of the elements of a list of those.
-    pub(crate) fn complex_type(self) -> Option<&'static EntityType> {
-        match self {
-            Self::Scalar(_) => None,
-            Self::Complex(complex) => Some(complex()),
-            Self::List(element) => element.complex_type(),
-        }
-    }
-
-    /// A value of this shape with wire names for the members of complex values, and without their unmapped ones.
-    pub(crate) fn to_wire_value(self, value: ValueRef<'_>) -> Value {
-        match (self, value) {
-            (Self::List(element), ValueRef::List(items)) => {
-                Value::List(items.into_iter().map(|item| element.to_wire_value(item)).collect())
-            }
-            (Self::Complex(complex), value) => complex().to_wire_value(value),
-            (_, value) => value.into_owned(),
-        }
-    }
-
-    /// Whether there is an `Option` of a document among the members of its complex values, at any depth.
-    fn has_optional_document(self, seen: &mut Vec<&'static EntityType>) -> bool {
-        // A complex type can hold a list of itself.
-        let Some(complex) = self.complex_type().filter(|complex| !seen.contains(complex)) else { return false };
-        seen.push(complex);
-        complex.spec.fields.iter().any(|spec| is_optional_document(spec) || spec.shape.has_optional_document(seen))
-    }
-
-    /// Converts a value that is not null for a field. In one that can be null, the document `null` is no value.
-    pub(crate) fn convert_field(self, value: Value, is_nullable: bool) -> Result<Value, String> {
-        let value = self.convert(value)?;
-        Ok(if is_nullable && value.is_null_document() { Value::Null } else { value })
-    }
-
-    /// Converts a value that is not null. A complex value may name its members in any order, or leave some out.
-    pub(crate) fn convert(self, value: Value) -> Result<Value, String> {
-        match (self, value) {
-            (Self::Scalar(data_type), Value::Null) => Err(data_type.mismatch(&Value::Null)),
-            (Self::Scalar(data_type), value) => data_type.convert(value),
-            (Self::List(element), Value::List(items)) => {
-                items.into_iter().map(|item| element.convert(item)).collect::<Result<_, _>>().map(Value::List)
-            }
-            (Self::Complex(complex), Value::Record(given)) => {
-                let fields = complex().fields();
-                let mut members: Vec<_> =
-                    fields.iter().map(|field| (field.own_name(), field.default_value())).collect();
-                for (name, value) in given {
-                    let field =
-                        DataProperty::find(fields, &name).ok_or_else(|| Error::unknown_property(complex(), &name));
-                    let converted = field.and_then(|field| Ok((field.position(), field.convert(value)?)));
-                    let (position, value) = converted.map_err(|error| error.to_string())?;
-                    members[position].1 = value;
-                }
-                Ok(Value::Record(members))
-            }
-            (Self::List(_), other) => Err(format!("expected a list, found {}", other.excerpt())),
-            (Self::Complex(complex), other) => Err(format!("expected a {}, found {}", complex(), other.excerpt())),
-        }
-    }
-}
+use crate::value::{DataType, Value};
 
 /// The metadata of a field, or of a member of a complex field.
 pub struct DataProperty {
     owner: &'static EntityType,
-    spec: &'static FieldSpec,
+    pub(super) spec: &'static FieldSpec,
     /// The first of `path`, which nearly every read needs alone.
-    field: usize,
+    pub(super) field: usize,
     /// The position of the field in the struct, and then of each member in its complex value.
-    path: Vec<usize>,
+    pub(super) path: Vec<usize>,
     /// The position in [`EntityType::properties`]; for a complex field, that of its first value.
     index: usize,
     name: String,
@@ -118,43 +41,66 @@ impl DataProperty {
         fields
     }
 
+    /// Describes the fields of a struct, or the members of the complex field `outer`.
+    /// Each single value takes the next index.
     fn describe(
         owner: &'static EntityType,
         specs: &'static [FieldSpec],
         outer: Option<&Self>,
-        next: &mut usize,
+        next_index: &mut usize,
     ) -> Vec<Self> {
-        let join = |prefix: Option<&String>, glue: &str, own: &str| {
-            prefix.map_or_else(|| own.to_owned(), |prefix| format!("{prefix}{glue}{own}"))
-        };
-        let describe = |(position, spec): (usize, &'static FieldSpec)| {
-            let foreign_key = outer.is_none() && owner.spec.relations.iter().any(|r| r.foreign_key.contains(&position));
-            let mut property = Self {
-                owner,
-                spec,
-                path: outer.iter().flat_map(|outer| outer.path.iter().copied()).chain([position]).collect(),
-                field: outer.map_or(position, |outer| outer.field),
-                index: *next,
-                name: join(outer.map(|outer| &outer.name), ".", spec.name),
-                wire_name: join(outer.map(|outer| &outer.wire_name), ".", spec.wire_name),
-                json_lead: format!("{}:", serde_json::Value::from(spec.wire_name)),
-                column: join(outer.map(|outer| &outer.column), "_", spec.column),
-                unmapped: spec.unmapped || outer.is_some_and(|outer| outer.unmapped),
-                exact: spec.exact || spec.key || foreign_key,
-                foreign_key,
-                checked: outer.is_some() || !matches!(spec.shape, Shape::Scalar(_)),
-                members: Vec::new(),
-                rules: rules_of(spec),
-            };
+        let mut properties = Vec::with_capacity(specs.len());
+        for (position, spec) in specs.iter().enumerate() {
+            let mut property = Self::new(owner, spec, position, outer, *next_index);
             match spec.shape {
-                Shape::Complex(inner) => {
-                    property.members = Self::describe(owner, inner().spec.fields, Some(&property), next)
+                Shape::Complex(complex) => {
+                    property.members = Self::describe(owner, complex().spec.fields, Some(&property), next_index);
                 }
-                _ => *next += 1,
+                Shape::Scalar(_) | Shape::List(_) => *next_index += 1,
             }
-            property
+            properties.push(property);
+        }
+        properties
+    }
+
+    /// Describes one field, without its members.
+    fn new(
+        owner: &'static EntityType,
+        spec: &'static FieldSpec,
+        position: usize,
+        outer: Option<&Self>,
+        index: usize,
+    ) -> Self {
+        let foreign_key =
+            outer.is_none() && owner.spec.relations.iter().any(|relation| relation.foreign_key.contains(&position));
+        let field = Self {
+            owner,
+            spec,
+            field: position,
+            path: vec![position],
+            index,
+            name: spec.name.to_owned(),
+            wire_name: spec.wire_name.to_owned(),
+            json_lead: format!("{}:", serde_json::Value::from(spec.wire_name)),
+            column: spec.column.to_owned(),
+            unmapped: spec.unmapped,
+            exact: spec.exact || spec.key || foreign_key,
+            foreign_key,
+            checked: !matches!(spec.shape, Shape::Scalar(_)),
+            members: Vec::new(),
+            rules: rules_of(spec),
         };
-        specs.iter().enumerate().map(describe).collect()
+        let Some(outer) = outer else { return field };
+        Self {
+            field: outer.field,
+            path: outer.path.iter().copied().chain([position]).collect(),
+            name: format!("{}.{}", outer.name, spec.name),
+            wire_name: format!("{}.{}", outer.wire_name, spec.wire_name),
+            column: format!("{}_{}", outer.column, spec.column),
+            unmapped: spec.unmapped || outer.unmapped,
+            checked: true,
+            ..field
+        }
     }
 
     /// The Rust name; for a member of a complex field, its path, such as `location.city`.
@@ -211,7 +157,7 @@ impl DataProperty {
             (_, Shape::Scalar(data_type)) => data_type.zero(),
             (_, Shape::List(_)) => Value::List(Vec::new()),
             (_, Shape::Complex(_)) => {
-                Value::Record(self.members.iter().map(|m| (m.own_name(), m.default_value())).collect())
+                Value::Record(self.members.iter().map(|member| (member.own_name(), member.default_value())).collect())
             }
         }
     }
@@ -261,6 +207,7 @@ impl DataProperty {
         self.exact
     }
 
+    /// The property with this Rust or wire name, in any letter case.
     pub(crate) fn find<'a>(among: &'a [Self], name: &str) -> Option<&'a Self> {
         find_named(among.iter(), name, |property| [property.spec.name, property.spec.wire_name])
     }
@@ -281,6 +228,7 @@ impl DataProperty {
         self.checked
     }
 
+    /// The field's wire name, without the path to it.
     pub(crate) fn own_wire_name(&self) -> &'static str {
         self.spec.wire_name
     }
@@ -299,40 +247,11 @@ impl DataProperty {
         self.path[self.path.len() - 1]
     }
 
-    /// Whether a struct can have `Some` of the document `null` here, which reads as null.
-    pub(super) fn can_hold_null_document(&self) -> bool {
-        is_optional_document(self.spec) || self.spec.shape.has_optional_document(&mut Vec::new())
-    }
-
     /// Whether `other` is this property or one of its members.
     pub(crate) fn covers(&self, other: &Self) -> bool {
         other.path.starts_with(&self.path)
     }
 
-    /// Calls `each` for every single value in a value of this property.
-    pub(crate) fn split<'a>(&'a self, value: Value, each: &mut impl FnMut(&'a Self, Value)) {
-        match value {
-            Value::Record(values) if !self.members.is_empty() => {
-                self.members.iter().zip(values).for_each(|(member, (_, value))| member.split(value, each));
-            }
-            value => each(self, value),
-        }
-    }
-
-    /// The reverse of [`split`](Self::split): takes this property's values out of a row of them.
-    #[inline]
-    pub(super) fn take(&self, values: &mut [Option<Value>]) -> Value {
-        if self.members.is_empty() {
-            return values[self.index].take().unwrap_or_else(|| self.default_value());
-        }
-        if self.spec.default.is_some() {
-            self.split(self.default_value(), &mut |leaf, value| _ = values[leaf.index].get_or_insert(value));
-        }
-        Value::Record(self.members.iter().map(|member| (member.own_name(), member.take(values))).collect())
-    }
-}
-
-impl DataProperty {
     pub(crate) fn owner(&self) -> &'static EntityType {
         self.owner
     }
@@ -370,54 +289,9 @@ impl DataProperty {
     pub(crate) fn leaves(&self) -> Vec<&Self> {
         if self.members.is_empty() { vec![self] } else { self.members.iter().flat_map(Self::leaves).collect() }
     }
-
-    #[inline]
-    pub(crate) fn read<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
-        if self.path.len() == 1 { record.read_field(self.field) } else { self.read_member(record) }
-    }
-
-    fn read_member<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
-        let mut value = record.read_field(self.field);
-        for &position in &self.path[1..] {
-            value = member(&mut value, position).map(std::mem::take).unwrap_or_default();
-        }
-        value
-    }
-
-    /// Stores a value of the property's type. On failure the record is as it was.
-    #[inline]
-    pub(crate) fn write(&self, record: &mut dyn Record, mut value: Value) -> Result<()> {
-        if self.path.len() > 1 {
-            let mut whole = record.read_field(self.field).into_owned();
-            if let Some(slot) = self.path[1..].iter().try_fold(&mut whole, |outer, &position| member(outer, position)) {
-                *slot = value;
-            }
-            value = whole;
-        }
-        record.write_field(self.field, value).map_err(|message| self.invalid(&message))
-    }
-
-    /// Converts a value to the property's type, if nothing is lost.
-    pub(crate) fn convert(&self, value: Value) -> Result<Value> {
-        match value {
-            Value::Null if self.spec.nullable => Ok(value),
-            value => self.spec.shape.convert_field(value, self.spec.nullable).map_err(|message| self.invalid(&message)),
-        }
-    }
-
-    pub(crate) fn invalid(&self, message: &str) -> Error {
-        Error::InvalidValue(format!("{self}: {message}"))
-    }
 }
 
-fn member<'v, 'a>(value: &'v mut ValueRef<'a>, position: usize) -> Option<&'v mut ValueRef<'a>> {
-    if let ValueRef::Record(members) = value { members.get_mut(position).map(|(_, member)| member) } else { None }
-}
-
-fn is_optional_document(spec: &FieldSpec) -> bool {
-    spec.nullable && matches!(spec.shape, Shape::Scalar(DataType::Json))
-}
-
+/// The rules that a field declares, with those that follow from its type and from being a key.
 fn rules_of(spec: &FieldSpec) -> Vec<Rule> {
     let mut rules = spec.rules.map_or_else(Vec::new, |rules| rules());
     let is_text = matches!(spec.shape, Shape::Scalar(DataType::Text));
@@ -431,19 +305,7 @@ fn rules_of(spec: &FieldSpec) -> Vec<Rule> {
     rules
 }
 
-impl PartialEq for DataProperty {
-    fn eq(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other)
-    }
-}
-
-impl Eq for DataProperty {}
-
-impl std::hash::Hash for DataProperty {
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        std::ptr::hash(self, state);
-    }
-}
+identified_by_address!(DataProperty);
 
 impl fmt::Display for DataProperty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -10,16 +10,21 @@ use crate::value::{Key, Value};
 pub struct RealKeys(HashMap<EntityKey, Key, foldhash::fast::RandomState>);
 
 impl RealKeys {
+    /// From pairs of a temporary key and its real one.
     pub fn new<'a>(mappings: impl IntoIterator<Item = (&'a EntityKey, &'a EntityKey)>) -> Self {
         let mut keys = Self::default();
-        mappings.into_iter().for_each(|(temporary, real)| keys.insert(temporary, real));
+        for (temporary, real) in mappings {
+            keys.insert(temporary, real);
+        }
         keys
     }
 
+    /// Notes that `real` has taken the place of `temporary`.
     pub fn insert(&mut self, temporary: &EntityKey, real: &EntityKey) {
         self.0.insert(temporary.clone(), real.key.clone());
     }
 
+    /// Whether no key has been replaced.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -30,8 +35,12 @@ impl RealKeys {
             return value;
         }
         let key = Key::new([value.clone()]);
-        let real = |source: &'static DataProperty| self.0.get(&EntityKey::from_parts(source.owner(), key.clone()));
-        property.generated_sources().into_iter().find_map(real).map_or(value, |real| real.values().swap_remove(0))
+        for source in property.generated_sources() {
+            if let Some(real) = self.0.get(&EntityKey::from_parts(source.owner(), key.clone())) {
+                return real.values().swap_remove(0);
+            }
+        }
+        value
     }
 
     /// The key that is mapped to this very one, if there is any.
@@ -58,8 +67,11 @@ impl DataProperty {
             next += 1;
             for relation in property.owner().relations() {
                 let mut parts = relation.foreign_key().iter().zip(relation.parent().key());
-                let source = parts.find(|(part, _)| **part == property).map(|(_, source)| *source);
-                reached.extend(source.filter(|source| !reached.contains(source)));
+                if let Some((_, source)) = parts.find(|(part, _)| **part == property)
+                    && !reached.contains(source)
+                {
+                    reached.push(source);
+                }
             }
         }
         reached.retain(|property| property.owner().generated_key() == Some(property));

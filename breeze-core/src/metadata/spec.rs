@@ -13,26 +13,42 @@ pub type TypeRef = fn() -> &'static EntityType;
 /// Makes a struct from one value for each field, or says which field refused its value and why.
 pub type Build = fn(&mut [Option<Value>]) -> Result<Arc<dyn Record>, (usize, String)>;
 
+/// What a struct and its attributes say.
 pub struct TypeSpec {
+    /// The short name.
     pub name: &'static str,
+    /// The namespace, which is `Model` unless the struct gives one.
     pub namespace: &'static str,
+    /// The Rust module, for messages.
     pub module: &'static str,
+    /// The name under which a server offers the whole set.
     pub resource: &'static str,
+    /// The table's name.
     pub table: &'static str,
+    /// The database schema that holds the table.
     pub schema: Option<&'static str>,
+    /// Whether the derive is `Complex` rather than `Entity`.
     pub is_complex: bool,
+    /// Who makes the key of a new entity.
     pub key_generation: KeyGeneration,
+    /// The tracked fields, in order.
     pub fields: &'static [FieldSpec],
+    /// Each `belongs_to`.
     pub relations: &'static [RelationSpec],
+    /// Every navigation. Each `belongs_to` has the position here that it has in `relations`.
     pub navigations: &'static [NavigationSpec],
+    /// Makes the rules for the struct as a whole.
     pub rules: Option<fn() -> Vec<Rule>>,
+    /// Makes the struct.
     pub build: Build,
+    /// Runs the function of `init`.
     pub init: Option<fn(&mut dyn Record)>,
 }
 
 /// Who makes the key of a new entity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeyGeneration {
+    /// The application, before it adds the entity.
     Client,
     /// The database or the store: Breeze's `Identity`.
     Store,
@@ -40,34 +56,58 @@ pub enum KeyGeneration {
     Server,
 }
 
+/// What a field and its attributes say.
 pub struct FieldSpec {
+    /// The Rust name.
     pub name: &'static str,
+    /// The name that a server uses.
     pub wire_name: &'static str,
+    /// The column's name or, for a complex field, the prefix of its columns.
     pub column: &'static str,
+    /// What the field holds.
     pub shape: Shape,
+    /// Whether it is an `Option`.
     pub nullable: bool,
+    /// Whether it is the key or a part of it.
     pub key: bool,
+    /// Whether the server fills it in on insert.
     pub generated: bool,
+    /// Whether the database fills it in on every write.
     pub computed: bool,
+    /// The SQL of `computed = "..."`.
     pub formula: Option<&'static str>,
+    /// Whether a save checks that it still has the value that was read.
     pub concurrency: bool,
+    /// Whether it lives on the client alone.
     pub unmapped: bool,
+    /// Whether no two rows may have the same value.
     pub unique: bool,
+    /// Whether its column has an index.
     pub index: bool,
+    /// Whether queries compare its text exactly.
     pub exact: bool,
+    /// The name to show to a user.
     pub display_name: Option<&'static str>,
+    /// A hint for forms, such as `currency`.
     pub format: Option<&'static str>,
+    /// Makes the value of `default`.
     pub default: Option<fn() -> Value>,
+    /// Makes the rules that it declares.
     pub rules: Option<fn() -> Vec<Rule>>,
 }
 
 impl FieldSpec {
     /// A field with no attributes; the derive sets the members that differ.
-    pub const fn new(names: [&'static str; 3], (shape, nullable): (Shape, bool)) -> Self {
+    pub const fn new(
+        name: &'static str,
+        wire_name: &'static str,
+        column: &'static str,
+        (shape, nullable): (Shape, bool),
+    ) -> Self {
         Self {
-            name: names[0],
-            wire_name: names[1],
-            column: names[2],
+            name,
+            wire_name,
+            column,
             shape,
             nullable,
             key: false,
@@ -89,27 +129,46 @@ impl FieldSpec {
 
 /// A `belongs_to`.
 pub struct RelationSpec {
+    /// The name of the child's navigation.
     pub name: &'static str,
+    /// The type that it points to.
     pub parent: TypeRef,
     /// Positions in [`TypeSpec::fields`].
     pub foreign_key: &'static [usize],
+    /// The `on_delete`, if one is given.
     pub on_delete: Option<OnDelete>,
 }
 
+/// A `belongs_to`, `has_one` or `has_many`.
 pub struct NavigationSpec {
+    /// The Rust name.
     pub name: &'static str,
+    /// The name that a server uses.
     pub wire_name: &'static str,
+    /// The type that it leads to.
     pub target: TypeRef,
+    /// The relations that it follows.
     pub link: Link,
 }
 
 /// How a navigation reaches its target. Each number is a position in the child type's [`TypeSpec::relations`].
 #[derive(Clone, Copy)]
 pub enum Link {
+    /// Up one of the owner's relations.
     BelongsTo(usize),
+    /// Down one of the target's relations, to at most one child.
     HasOne(usize),
+    /// Down one of the target's relations.
     HasMany(usize),
-    Through { join: TypeRef, to_owner: usize, to_target: usize },
+    /// Down to a join entity, and up from that.
+    Through {
+        /// The join entity.
+        join: TypeRef,
+        /// Its relation to the navigation's owner.
+        to_owner: usize,
+        /// Its relation to the navigation's target.
+        to_target: usize,
+    },
 }
 
 /// An entity type that is linked into the program.

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock, Mutex};
 
-use super::validate::{Added, Target};
+use super::validate::{AddedRule, RuleTarget};
 use super::{EntityType, Registration, Rules};
 use crate::entity::Entity;
 use crate::error::{Error, Result};
@@ -36,7 +36,7 @@ pub struct MetadataStore(Arc<Model>);
 struct Model {
     /// Sorted by name, so that nothing depends on the order of linking.
     types: Mutex<Vec<&'static EntityType>>,
-    rules: Mutex<HashMap<&'static EntityType, Arc<Vec<Added>>>>,
+    rules: Mutex<HashMap<&'static EntityType, Arc<Vec<AddedRule>>>>,
     /// Saves a lock on each validation, as most programs add no rules.
     has_rules: AtomicBool,
     /// The global store takes in any type that it meets, in case the linker dropped its registration.
@@ -50,7 +50,9 @@ impl MetadataStore {
     pub fn global() -> &'static Self {
         static GLOBAL: LazyLock<MetadataStore> = LazyLock::new(|| {
             let store = MetadataStore(Arc::new(Model { is_open: true, ..Model::default() }));
-            inventory::iter::<Registration>().for_each(|registration| store.insert(registration.0()));
+            for Registration(entity_type) in inventory::iter::<Registration> {
+                store.insert(entity_type());
+            }
             store
         });
         &GLOBAL
@@ -65,7 +67,11 @@ impl MetadataStore {
     #[must_use]
     pub fn namespace(&self, namespace: &str) -> Self {
         let store = Self::new();
-        self.entity_types().into_iter().filter(|ty| ty.namespace() == namespace).for_each(|ty| store.insert(ty));
+        for entity_type in self.entity_types() {
+            if entity_type.namespace() == namespace {
+                store.insert(entity_type);
+            }
+        }
         lock(&store.0.rules).clone_from(&lock(&self.0.rules));
         store.0.has_rules.store(self.0.has_rules.load(Ordering::Acquire), Ordering::Release);
         store
@@ -118,9 +124,12 @@ impl MetadataStore {
             return self.clone();
         }
         let store = Self::new();
-        used.for_each(|ty| store.insert(ty));
-        let (favoured, mut types) = (store.entity_types(), self.entity_types());
-        types.retain(|ty| favoured.contains(ty) || !favoured.iter().any(|own| are_namesakes(own, ty)));
+        for entity_type in used {
+            store.insert(entity_type);
+        }
+        let favoured = store.entity_types();
+        let mut types = self.entity_types();
+        types.retain(|ty| favoured.contains(ty) || !favoured.iter().any(|other| are_namesakes(other, ty)));
         *lock(&store.0.types) = types;
         store
     }
@@ -131,7 +140,8 @@ impl MetadataStore {
         name: &str,
         test: impl Fn(&'static EntityType) -> bool,
     ) -> Result<Option<&'static EntityType>> {
-        match self.entity_types().into_iter().filter(|ty| test(ty)).collect::<Vec<_>>().as_slice() {
+        let matches: Vec<_> = self.entity_types().into_iter().filter(|ty| test(ty)).collect();
+        match matches.as_slice() {
             [] => Ok(None),
             [only] => Ok(Some(only)),
             several => Err(Error::Model(format!(
@@ -158,13 +168,13 @@ impl MetadataStore {
     /// # Errors
     /// [`Error::UnknownName`] if `E` has nothing of that name.
     pub fn add_rule<E: Entity>(&self, property: &str, rule: Rule) -> Result<()> {
-        self.change_rules(E::entity_type(), Target::named(E::entity_type(), property)?, rule.name(), Some(&rule));
+        self.change_rules(E::entity_type(), RuleTarget::named(E::entity_type(), property)?, rule.name(), Some(&rule));
         Ok(())
     }
 
     /// Adds a rule to `E` as a whole. It replaces one of the same name.
     pub fn add_type_rule<E: Entity>(&self, rule: Rule) {
-        self.change_rules(E::entity_type(), Target::Entity, rule.name(), Some(&rule));
+        self.change_rules(E::entity_type(), RuleTarget::Entity, rule.name(), Some(&rule));
     }
 
     /// Removes the rule of this name that [`add_rule`](Self::add_rule) added, and says whether there was one.
@@ -173,20 +183,30 @@ impl MetadataStore {
     /// # Errors
     /// [`Error::UnknownName`] if `E` has no such property.
     pub fn remove_rule<E: Entity>(&self, property: &str, name: &str) -> Result<bool> {
-        Ok(self.change_rules(E::entity_type(), Target::named(E::entity_type(), property)?, name, None))
+        Ok(self.change_rules(E::entity_type(), RuleTarget::named(E::entity_type(), property)?, name, None))
     }
 
     /// Removes the rule of this name that [`add_type_rule`](Self::add_type_rule) added, and says whether there was one.
     pub fn remove_type_rule<E: Entity>(&self, name: &str) -> bool {
-        self.change_rules(E::entity_type(), Target::Entity, name, None)
+        self.change_rules(E::entity_type(), RuleTarget::Entity, name, None)
     }
 
-    fn change_rules(&self, entity_type: &'static EntityType, target: Target, name: &str, rule: Option<&Rule>) -> bool {
+    /// Removes the added rule of this name, adds `rule` if there is one, and says whether any was removed.
+    fn change_rules(
+        &self,
+        entity_type: &'static EntityType,
+        target: RuleTarget,
+        name: &str,
+        rule: Option<&Rule>,
+    ) -> bool {
         let mut rules = lock(&self.0.rules);
         let added = Arc::make_mut(rules.entry(entity_type).or_default());
-        let old =
-            added.iter().position(|old| old.target == target && old.rule.name() == name).map(|at| added.remove(at));
-        added.extend(rule.map(|rule| Added { target, rule: rule.clone() }));
+        let position = added.iter().position(|old| old.target == target && old.rule.name() == name);
+        // It is dropped after the lock, since it may hold the application's values.
+        let old = position.map(|position| added.remove(position));
+        if let Some(rule) = rule {
+            added.push(AddedRule { target, rule: rule.clone() });
+        }
         self.0.has_rules.store(true, Ordering::Release);
         drop(rules);
         old.is_some()
@@ -196,7 +216,8 @@ impl MetadataStore {
     #[inline]
     pub(crate) fn rules(&self, entity_type: &'static EntityType) -> Rules {
         let has_rules = self.0.has_rules.load(Ordering::Acquire);
-        Rules { entity_type, added: has_rules.then(|| lock(&self.0.rules).get(entity_type).cloned()).flatten() }
+        let added = if has_rules { lock(&self.0.rules).get(entity_type).cloned() } else { None };
+        Rules { entity_type, added }
     }
 }
 

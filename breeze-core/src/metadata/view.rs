@@ -8,14 +8,17 @@ pub trait View: Send + Sync {
     /// The type with this short, qualified or dotted name.
     fn entity_type(&self, name: &str) -> Result<&'static EntityType>;
 
+    /// Whether the type is known.
     fn shows_type(&self, _entity_type: &'static EntityType) -> bool {
         true
     }
 
+    /// Whether a property of a known type is known.
     fn shows_property(&self, _property: &'static DataProperty) -> bool {
         true
     }
 
+    /// Whether a navigation is known. By default it is if every type on its way is.
     fn shows_navigation(&self, navigation: &'static Navigation) -> bool {
         navigation.steps().all(|step| self.shows_type(step.target()))
     }

@@ -45,7 +45,9 @@ pub struct Query<T, Out = <T as Queryable>::Row> {
 /// What becomes of the entities in a reply.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Tracking {
+    /// They are merged into the cache, and given as handles.
     Cached,
+    /// They are given as plain structs.
     Structs,
     /// Records of values, with what was expanded inside them.
     Records,
@@ -59,7 +61,7 @@ pub enum Untyped {}
 
 impl<T: Queryable> Query<T> {
     pub(crate) fn new() -> Self {
-        Query::with(Plan::new(Some(T::describe())), T::row)
+        Query::with_reader(Plan::new(Some(T::describe())), T::row)
     }
 
     /// A query on a named resource of the server whose rows are `T`: entities, or a `#[derive(Complex)]` struct.
@@ -99,7 +101,10 @@ impl<T: Queryable, Out> Query<T, Out> {
     /// Sorts by a value. A second call settles the ties of the first; the key settles those that are left.
     pub fn order_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
         let key = key(&PathBuilder::root::<T>(0)).into();
-        self.refine(|plan| key.term.map(|term| plan.sort(term, key.descending)))
+        self.refine(|plan| {
+            plan.sort(key.term?, key.descending);
+            Ok(())
+        })
     }
 
     /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
@@ -120,7 +125,7 @@ impl<T: Queryable, Out> Query<T, Out> {
 }
 
 impl<T, Out> Query<T, Out> {
-    pub(super) fn with(plan: Plan, read: fn(Fetched) -> Result<Out>) -> Self
+    pub(super) fn with_reader(plan: Plan, read: fn(Fetched) -> Result<Out>) -> Self
     where
         Out: 'static,
     {
@@ -144,7 +149,8 @@ impl<T, Out> Query<T, Out> {
         self.set(|plan| plan.page.take = Some(count as u64))
     }
 
-    /// Also counts the rows that pass the filter, before paging. See [`Results::inline_count`](crate::Results::inline_count).
+    /// Also counts the rows that pass the filter, before paging.
+    /// See [`Results::inline_count`](crate::Results::inline_count).
     pub fn inline_count(&self) -> Self {
         self.set(|plan| plan.inline_count = true)
     }
@@ -157,7 +163,7 @@ impl<T, Out> Query<T, Out> {
     /// Gives a named query a parameter.
     pub fn parameter(&self, name: &str, value: impl Into<Value>) -> Self {
         self.set(|plan| {
-            plan.source.parameters.retain(|(own, _)| own != name);
+            plan.source.parameters.retain(|(existing, _)| existing != name);
             plan.source.parameters.push((name.to_owned(), value.into()));
         })
     }
@@ -168,7 +174,11 @@ impl<T, Out> Query<T, Out> {
         let Value::Record(members) = (parameters as &dyn crate::entity::Record).to_wire_value() else {
             return self.clone();
         };
-        members.into_iter().fold(self.clone(), |query, (name, value)| query.parameter(&name, value))
+        let mut query = self.clone();
+        for (name, value) in members {
+            query = query.parameter(&name, value);
+        }
+        query
     }
 
     /// Turns each result into something else, such as a projection's tuple into a struct of your own.
@@ -200,10 +210,15 @@ impl<T, Out> Query<T, Out> {
         Self { options: self.options.exact_text(exact), ..self.clone() }
     }
 
+    /// Adds a condition, or keeps the mistake that was found in it.
     pub(crate) fn matching_filter(&self, filter: Result<Filter>) -> Self {
-        self.refine(|plan| filter.map(|filter| plan.restrict(filter)))
+        self.refine(|plan| {
+            plan.restrict(filter?);
+            Ok(())
+        })
     }
 
+    /// Selects these paths. The caller must also say how to read the results.
     pub(super) fn selecting(&self, paths: Vec<Result<Path>>) -> Self {
         self.refine(|plan| {
             let paths: Vec<Path> = paths.into_iter().map(|path| path?.through_references()).collect::<Result<_>>()?;
@@ -217,6 +232,7 @@ impl<T, Out> Query<T, Out> {
         })
     }
 
+    /// The same query, with another way to read each result.
     pub(crate) fn reading<New>(&self, read: impl Fn(Fetched) -> Result<New> + Send + Sync + 'static) -> Query<T, New> {
         Query {
             plan: self.plan.clone(),
@@ -227,12 +243,18 @@ impl<T, Out> Query<T, Out> {
         }
     }
 
+    /// A copy with a changed plan. The first mistake takes the plan's place.
     pub(crate) fn refine(&self, change: impl FnOnce(&mut Plan) -> Result<()>) -> Self {
         let mut query = self.clone();
-        query.plan = query.plan.and_then(|mut plan| change(&mut plan).map(|()| plan));
+        if let Ok(plan) = &mut query.plan
+            && let Err(mistake) = change(plan)
+        {
+            query.plan = Err(mistake);
+        }
         query
     }
 
+    /// [`refine`](Self::refine), for a change that cannot fail.
     pub(crate) fn set(&self, change: impl FnOnce(&mut Plan)) -> Self {
         self.refine(|plan| {
             change(plan);

@@ -11,17 +11,17 @@ use crate::value::Value;
 impl AnyQuery {
     /// A query for every entity of a type.
     pub fn of(entity_type: &'static EntityType) -> Self {
-        Self::with(Plan::new(Some(entity_type)), Ok)
+        Self::with_reader(Plan::new(Some(entity_type)), Ok)
     }
 
     pub(crate) fn from_plan(plan: Plan) -> Self {
         let exact = plan.exact_text;
-        Self::with(plan, Ok).exact_text(exact)
+        Self::with_reader(plan, Ok).exact_text(exact)
     }
 
     /// A query on a resource of the server whose results have no one type, such as a lookup bundle.
     pub fn from_resource(resource: &str) -> Self {
-        Self::with(Plan::new(None), Ok).resource(resource)
+        Self::with_reader(Plan::new(None), Ok).resource(resource)
     }
 
     /// A query for the entities with exactly these keys.
@@ -30,8 +30,10 @@ impl AnyQuery {
     /// [`Error::InvalidQuery`] if there are none, or they are not all of one type.
     pub fn from_entity_keys(keys: impl IntoIterator<Item = EntityKey>) -> Result<Self> {
         let keys: Vec<EntityKey> = keys.into_iter().collect();
-        let root =
-            keys.first().ok_or_else(|| Error::InvalidQuery("there are no entities to query".into()))?.entity_type;
+        let Some(first) = keys.first() else {
+            return Err(Error::InvalidQuery("there are no entities to query".into()));
+        };
+        let root = first.entity_type;
         if let Some(other) = keys.iter().find(|key| key.entity_type != root) {
             return Err(Error::InvalidQuery(format!("one query cannot be for both {root} and {}", other.entity_type)));
         }
@@ -54,10 +56,11 @@ impl<E: Entity> Query<E> {
     #[doc(alias = "fromEntities")]
     pub fn from_entities(entities: impl IntoIterator<Item = impl AsEntity>) -> Result<Self> {
         let plan = AnyQuery::from_entity_keys(entities.into_iter().map(|entity| entity.as_entity().key()))?.plan?;
-        match plan.root()? {
-            root if root == E::entity_type() => Ok(Self::with(plan, E::row)),
-            root => Err(Error::InvalidQuery(format!("expected entities of type {}, found {root}", E::entity_type()))),
+        let root = plan.root()?;
+        if root != E::entity_type() {
+            return Err(Error::InvalidQuery(format!("expected entities of type {}, found {root}", E::entity_type())));
         }
+        Ok(Self::with_reader(plan, E::row))
     }
 }
 
@@ -77,11 +80,13 @@ impl<T, Out> Query<T, Out> {
     /// # Errors
     /// If a path is unknown, or does not end at a single value.
     pub fn order_by_name(&self, paths: &str) -> Result<Self> {
-        paths.split(',').try_fold(self.clone(), |query, key| {
+        let mut query = self.clone();
+        for key in paths.split(',') {
             let (path, descending) = super::plan::split_direction(key);
             let term = Term::property(self.path(path)?)?;
-            Ok(query.set(|plan| plan.sort(term, descending)))
-        })
+            query = query.set(|plan| plan.sort(term, descending));
+        }
+        Ok(query)
     }
 
     /// Expands paths, as in `"customer, lines.product"`.
@@ -89,7 +94,13 @@ impl<T, Out> Query<T, Out> {
     /// # Errors
     /// If a path is unknown, or does not end at a navigation.
     pub fn expand_by_name(&self, paths: &str) -> Result<Self> {
-        self.refine(|plan| paths.split(',').try_for_each(|path| plan.output.expand_path(&self.path(path)?))).checked()
+        let query = self.refine(|plan| {
+            for path in paths.split(',') {
+                plan.output.expand_path(&self.path(path)?)?;
+            }
+            Ok(())
+        });
+        query.checked()
     }
 
     /// Selects paths, as in `"id, customer.city"`. Each result is a record whose names are the Rust paths with `_`
@@ -105,8 +116,11 @@ impl<T, Out> Query<T, Out> {
         Path::parse(self.plan.as_ref().map_err(Error::clone)?.root()?, text.trim())
     }
 
+    /// Reports at once the mistake that the query would otherwise keep until it runs.
     pub(crate) fn checked(self) -> Result<Self> {
-        self.plan.as_ref().map_err(Error::clone)?;
-        Ok(self)
+        match self.plan {
+            Ok(_) => Ok(self),
+            Err(mistake) => Err(mistake),
+        }
     }
 }

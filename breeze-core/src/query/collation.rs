@@ -19,6 +19,7 @@ pub fn fold(text: &str) -> Cow<'_, str> {
     lower(text.trim_end_matches(' '))
 }
 
+/// The rule by which two values are compared in a query.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Collation {
     /// Values compare as they are.
@@ -60,10 +61,8 @@ impl Collation {
             (Self::Folded, ValueRef::Text(left), ValueRef::Text(right)) => {
                 let (left, right) = (left.trim_end_matches(' '), right.trim_end_matches(' '));
                 if left.is_ascii() && right.is_ascii() {
-                    return left
-                        .bytes()
-                        .map(|b| b.to_ascii_lowercase())
-                        .cmp(right.bytes().map(|b| b.to_ascii_lowercase()));
+                    let lower_case = |byte: u8| byte.to_ascii_lowercase();
+                    return left.bytes().map(lower_case).cmp(right.bytes().map(lower_case));
                 }
                 left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase))
             }
@@ -71,6 +70,38 @@ impl Collation {
                 variants.number(left).cmp(&variants.number(right))
             }
             _ => left.compare(right),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cmp::Ordering::{Equal, Greater, Less};
+
+    use super::{Collation, EnumType, fold};
+    use crate::value::Value;
+
+    static SIZE: EnumType = EnumType::new("Size", &["Small", "Large"], &[1, 5], 0);
+
+    #[test]
+    fn folding_drops_case_and_trailing_spaces() {
+        for (text, expected) in [(" Oslo  ", " oslo"), ("a\t", "a\t"), ("ΟΔΟΣ", "οδοσ")] {
+            assert_eq!(fold(text), expected);
+        }
+    }
+
+    #[test]
+    fn values_compare_as_their_keys_do() {
+        let cases = [
+            (Collation::Plain, "Z", "a", Less),
+            (Collation::Folded, "Z", "a", Greater),
+            (Collation::Folded, "Åse ", "åSE", Equal),
+            (Collation::Ranked(&SIZE), "Small", "Large", Less),
+        ];
+        for (collation, left, right, expected) in cases {
+            let (left, right) = (Value::from(left), Value::from(right));
+            assert_eq!(collation.compare(&left, &right), expected);
+            assert_eq!(collation.key(left).compare(&collation.key(right)), expected);
         }
     }
 }

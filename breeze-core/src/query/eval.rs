@@ -2,75 +2,28 @@
 
 use std::cell::RefCell;
 use std::cmp::Ordering;
-use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::{Answer, Collation, Filter, Item, Path, Plan, Sum, Term};
+use super::{Answer, Collation, Filter, Item, Path, Plan, RowSource, Sum, Term};
 use crate::entity::Record;
 use crate::error::Result;
-use crate::metadata::{Navigation, Step};
+use crate::metadata::Navigation;
 use crate::value::{Key, Value, ValueRef};
-
-/// Rows that can be found by key and by foreign key.
-pub(crate) trait RowSource {
-    /// Stands for one row.
-    type Id: Clone;
-
-    fn record(&self, id: &Self::Id) -> Arc<dyn Record>;
-
-    /// A cheaper look at a row than [`record`](Self::record), during which no other row may be looked at.
-    #[inline]
-    fn read<T>(&self, id: &Self::Id, read: impl FnOnce(&dyn Record) -> T) -> T {
-        read(&*self.record(id))
-    }
-
-    /// Whether `test` is true for any row at the end of a step from these values. It stops at the first.
-    fn any_along(&self, step: Step, key: &Key, test: impl FnMut(Self::Id) -> bool) -> bool;
-
-    /// Likewise for a navigation, from the values that lead along its first step. A many-to-many may offer a row twice.
-    #[inline]
-    fn any_from(&self, key: &Key, link: &'static Navigation, mut test: impl FnMut(Self::Id) -> bool) -> bool {
-        let Some(second) = link.second_step() else { return self.any_along(link.first_step(), key, test) };
-        self.any_along(link.first_step(), key, |join| {
-            self.read(&join, |join| second.key_in(join)).is_some_and(|key| self.any_along(second, &key, &mut test))
-        })
-    }
-
-    #[inline]
-    fn first_from(&self, key: &Key, link: &'static Navigation) -> Option<Self::Id> {
-        let mut found = None;
-        self.any_from(key, link, |id| found.replace(id).is_none());
-        found
-    }
-
-    /// The rows at the end of a navigation, each once.
-    fn all_from(&self, key: &Key, link: &'static Navigation) -> Vec<Self::Id> {
-        let mut found = Vec::new();
-        self.any_from(key, link, |id| {
-            found.push(id);
-            !link.is_collection()
-        });
-        if link.through().is_some() {
-            let mut seen = std::collections::HashSet::new();
-            found.retain(|id| seen.insert(self.read(id, |row| link.target().key_of(row))));
-        }
-        found
-    }
-
-    #[inline]
-    fn first_related(&self, from: &dyn Record, link: &'static Navigation) -> Option<Self::Id> {
-        self.first_from(&link.first_step().key_in(from)?, link)
-    }
-
-    fn all_related(&self, from: &dyn Record, link: &'static Navigation) -> Vec<Self::Id> {
-        link.first_step().key_in(from).map_or_else(Vec::new, |key| self.all_from(&key, link))
-    }
-}
 
 /// The values that decide a row's place: one for each sort term, and then its key.
 pub(crate) type SortValues = (SmallVec<[Value; 1]>, Key);
 
+/// A row that has passed the filter, and waits to be sorted.
+struct Candidate<Id> {
+    sort_values: SortValues,
+    /// Settles ties between rows that have no key.
+    position: u64,
+    id: Id,
+}
+
+/// Tests, sorts and projects the rows of a [`RowSource`].
+///
 /// It remembers answers, so neither the rows nor a filter that it has tested may change or go while it is in use.
 pub(crate) struct Evaluator<'a, S> {
     pub source: &'a S,
@@ -97,8 +50,7 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
             match plan.output.sum() {
                 Some(term) => sum.add(&self.value(term, &*record)),
                 None if plan.page.take == Some(0) => {}
-                // The position settles ties between rows that have no key.
-                None => matches.push((self.sort_values(plan, &*record), count, id)),
+                None => matches.push(Candidate { sort_values: self.sort_values(plan, &*record), position: count, id }),
             }
             count += 1;
         }
@@ -106,15 +58,16 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
         if let Some(data_type) = plan.output.sum().and_then(Term::data_type) {
             return Ok(Answer::total(sum.total(data_type)?, count));
         }
-        let order =
-            |a: &(SortValues, u64, S::Id), b: &(SortValues, u64, S::Id)| plan.order_of(&a.0, &b.0).then(a.1.cmp(&b.1));
+        let order = |a: &Candidate<S::Id>, b: &Candidate<S::Id>| {
+            plan.order_of(&a.sort_values, &b.sort_values).then(a.position.cmp(&b.position))
+        };
         let (skip, end) = plan.page.bounds();
         if end < matches.len() {
             matches.select_nth_unstable_by(end, order);
             matches.truncate(end);
         }
         matches.sort_unstable_by(order);
-        Ok(Answer { items: matches.into_iter().skip(skip).map(|(.., id)| self.project(plan, id)).collect(), count })
+        Ok(Answer { items: matches.into_iter().skip(skip).map(|row| self.project(plan, row.id)).collect(), count })
     }
 
     pub fn sort_values(&self, plan: &Plan, record: &dyn Record) -> SortValues {
@@ -129,15 +82,15 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
     /// `is_repeated` says that the row may be tested many times, as one at the far end of a many-to-many is.
     fn passes(&self, filter: &Filter, record: &dyn Record, is_repeated: bool) -> bool {
         match filter {
-            Filter::And(all) => all.iter().all(|part| self.passes(part, record, is_repeated)),
-            Filter::Or(any) => any.iter().any(|part| self.passes(part, record, is_repeated)),
+            Filter::And(parts) => parts.iter().all(|part| self.passes(part, record, is_repeated)),
+            Filter::Or(parts) => parts.iter().any(|part| self.passes(part, record, is_repeated)),
             Filter::Not(inner) => !self.passes(inner, record, is_repeated),
             Filter::Compare(left, operator, right) => {
                 let collation = Collation::of(left, Some(right), self.exact);
                 match (left, right) {
                     (Term::Property(links, property), Term::Literal(literal)) => {
                         let test = |value: &ValueRef<'_>| operator.test(value, literal, collation);
-                        self.at(links, record, |owner| test(&property.read(owner)))
+                        self.read_through(links, record, |owner| test(&property.read(owner)))
                             .unwrap_or_else(|| test(&Value::Null))
                     }
                     _ => operator.test(&self.value(left, record), &self.value(right, record), collation),
@@ -147,7 +100,8 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
             Filter::Keys(properties, keys) => keys.contains(&Key::new(properties.iter().map(|part| part.read(record)))),
             Filter::Any(links, body) => {
                 let Some((collection, references)) = links.split_last() else { return false };
-                let key = self.at(references, record, |owner| collection.first_step().key_in(owner)).flatten();
+                let key =
+                    self.read_through(references, record, |owner| collection.first_step().key_in(owner)).flatten();
                 match key {
                     Some(key) if is_repeated || !references.is_empty() => self.any_once(key, collection, body),
                     Some(key) => self.any(&key, collection, body),
@@ -160,9 +114,12 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
     /// Whether some member of the collection of the owner with this key passes.
     fn any(&self, key: &Key, collection: &'static Navigation, body: &Filter) -> bool {
         let (is_shallow, is_repeated) = (body.is_shallow(), collection.second_step().is_some());
-        self.source.any_from(key, collection, |id| match is_shallow {
-            true => self.source.read(&id, |member| self.passes(body, member, is_repeated)),
-            false => self.passes(body, &*self.source.record(&id), is_repeated),
+        self.source.any_from(key, collection, |id| {
+            if is_shallow {
+                self.source.read(&id, |member| self.passes(body, member, is_repeated))
+            } else {
+                self.passes(body, &*self.source.record(&id), is_repeated)
+            }
         })
     }
 
@@ -182,7 +139,7 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
         match term {
             Term::Property(links, property) if links.is_empty() => property.read(record),
             Term::Property(links, property) => {
-                self.at(links, record, |owner| property.read(owner).into_owned()).unwrap_or_default()
+                self.read_through(links, record, |owner| property.read(owner).into_owned()).unwrap_or_default()
             }
             Term::Literal(Value::Text(text)) => ValueRef::Text(text.as_ref().into()),
             Term::Literal(value) => value.clone(),
@@ -196,7 +153,7 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
 
     /// Reads the row at the end of some references, if there is one. `read` may look at no other.
     #[inline]
-    fn at<T>(
+    fn read_through<T>(
         &self,
         links: &[&'static Navigation],
         record: &dyn Record,
@@ -205,8 +162,8 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
         let Some((first, rest)) = links.split_first() else { return Some(read(record)) };
         let mut reached = self.source.first_related(record, first)?;
         for link in rest {
-            reached =
-                self.source.first_from(&self.source.read(&reached, |row| link.first_step().key_in(row))?, link)?;
+            let key = self.source.read(&reached, |row| link.first_step().key_in(row))?;
+            reached = self.source.first_from(&key, link)?;
         }
         Some(self.source.read(&reached, read))
     }
@@ -227,11 +184,12 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
 
     fn selected(&self, path: &Path, record: &dyn Record) -> Option<Item<S::Id>> {
         if let Some(property) = path.property {
-            return self
-                .at(&path.links, record, |owner| Item::Value(property.shape().to_wire_value(property.read(owner))));
+            return self.read_through(&path.links, record, |owner| {
+                Item::Value(property.shape().to_wire_value(property.read(owner)))
+            });
         }
         let (last, references) = path.links.split_last()?;
-        let key = self.at(references, record, |owner| last.first_step().key_in(owner)).flatten();
+        let key = self.read_through(references, record, |owner| last.first_step().key_in(owner)).flatten();
         let mut related = key.map_or_else(Vec::new, |key| self.source.all_from(&key, last));
         if !last.is_collection() {
             return related.pop().map(Item::Entity);
@@ -244,8 +202,14 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
 impl Plan {
     /// The order of two rows: nulls first when ascending, and ties by ascending key.
     pub(crate) fn order_of(&self, a: &SortValues, b: &SortValues) -> Ordering {
-        let by_term = self.order.iter().zip(a.0.iter().zip(&b.0));
-        let mut orders = by_term.map(|(sort, (a, b))| if sort.descending { b.compare(a) } else { a.compare(b) });
-        orders.find(|order| order.is_ne()).unwrap_or_else(|| a.1.cmp(&b.1))
+        let (a_values, a_key) = a;
+        let (b_values, b_key) = b;
+        for (sort, (a, b)) in self.order.iter().zip(a_values.iter().zip(b_values)) {
+            let order = if sort.descending { b.compare(a) } else { a.compare(b) };
+            if order.is_ne() {
+                return order;
+            }
+        }
+        a_key.cmp(b_key)
     }
 }

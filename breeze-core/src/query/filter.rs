@@ -1,12 +1,22 @@
 //! The parts of a query that are true or false. Logic is two-valued: no filter is ever "unknown".
+//!
+//! # Adding an operator
+//!
+//! - One that can be said with the nodes here, such as "between", needs only a method in `typed/expr.rs` and, to be
+//!   found by name, an arm in [`Filter::named`].
+//! - A test of text, such as "contains", is a function that gives a bool: see `function.rs`.
+//! - A comparison is a variant of [`Operator`] in `operator.rs`, with a row in its `NAMES`, and a line of
+//!   `comparisons!` in `typed/expr.rs`. The compiler then asks for its meaning in `Operator::test`, and for its SQL
+//!   in `breeze-server`.
+//! - Anything else is a variant of [`Filter`]. The compiler then asks for it in `eval.rs`, in the writers of the
+//!   `protocol` module and in the server's SQL. It does not ask for the readers in `protocol`.
 
-use std::cmp::Ordering;
 use std::collections::HashSet;
 use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexSet;
 
-use super::{Collation, Function, Path, Term};
+use super::{Collation, Function, Operator, Path, Term};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, Navigation, Relation};
 use crate::value::{DataType, Key, Value, ValueRef};
@@ -18,15 +28,18 @@ pub(super) fn too_deep() -> Error {
     Error::LimitExceeded(format!("the query is nested more than {MAX_DEPTH} levels deep"))
 }
 
+/// A condition on a row. Make one with the functions here, which check it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Filter {
     /// True when empty.
     And(Vec<Filter>),
     /// False when empty.
     Or(Vec<Filter>),
+    /// True when the inner filter is false.
     Not(Box<Filter>),
     /// The left side is not a literal.
     Compare(Term, Operator, Term),
+    /// The term equals one of the values.
     In(Term, Arc<ValueSet>),
     /// The properties, taken together, are exactly one of the keys.
     Keys(&'static [&'static DataProperty], Arc<IndexSet<Key>>),
@@ -34,88 +47,24 @@ pub enum Filter {
     Any(Vec<&'static Navigation>, Box<Filter>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Operator {
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
-}
-
-impl Operator {
-    /// Each operator with its name, and then the aliases that Breeze knows.
-    const NAMES: [(Self, &'static [&'static str]); 6] = [
-        (Self::Eq, &["eq", "==", "equals", "equal"]),
-        (Self::Ne, &["ne", "!=", "~=", "notequals", "notequal"]),
-        (Self::Lt, &["lt", "<", "lessthan"]),
-        (Self::Le, &["le", "<=", "lessthanorequal"]),
-        (Self::Gt, &["gt", ">", "greaterthan"]),
-        (Self::Ge, &["ge", ">=", "greaterthanorequal"]),
-    ];
-
-    pub fn named(name: &str) -> Option<Self> {
-        Self::NAMES.iter().find(|(_, names)| names.iter().any(|own| own.eq_ignore_ascii_case(name))).map(|(op, _)| *op)
-    }
-
-    pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize].1[0]
-    }
-
-    /// Null equals null and nothing else, and is neither less nor greater than anything.
-    #[inline]
-    pub(super) fn test(self, left: &ValueRef<'_>, right: &ValueRef<'_>, collation: Collation) -> bool {
-        if (left.is_null() || right.is_null()) && !matches!(self, Self::Eq | Self::Ne) {
-            return false;
-        }
-        let order = collation.compare(left, right);
-        match self {
-            Self::Eq => order == Ordering::Equal,
-            Self::Ne => order != Ordering::Equal,
-            Self::Lt => order == Ordering::Less,
-            Self::Le => order != Ordering::Greater,
-            Self::Gt => order == Ordering::Greater,
-            Self::Ge => order != Ordering::Less,
-        }
-    }
-
-    fn mirrored(self) -> Self {
-        match self {
-            Self::Lt => Self::Gt,
-            Self::Le => Self::Ge,
-            Self::Gt => Self::Lt,
-            Self::Ge => Self::Le,
-            symmetric => symmetric,
-        }
-    }
-}
-
 impl Filter {
+    /// Passes every row.
     pub const TRUE: Self = Self::And(Vec::new());
+    /// Passes no row.
     pub const FALSE: Self = Self::Or(Vec::new());
 
+    /// Passes every row or none.
     pub fn constant(answer: bool) -> Self {
         if answer { Self::TRUE } else { Self::FALSE }
     }
 
+    /// Compares two terms. A literal is converted to the type of the other side, and two literals give a constant.
     pub fn compare(left: Term, operator: Operator, right: Term) -> Result<Self> {
         match (left.data_type(), right.data_type()) {
-            (None, None) => {
-                let [left, right] = [&left, &right].map(|side| side.as_literal().cloned().unwrap_or_default());
-                let is_alike = std::mem::discriminant(&left) == std::mem::discriminant(&right);
-                if !(is_alike || left.is_null() || right.is_null() || left.as_f64().and(right.as_f64()).is_some()) {
-                    return Err(Error::InvalidQuery(format!(
-                        "cannot compare {} with {}",
-                        left.excerpt(),
-                        right.excerpt()
-                    )));
-                }
-                Ok(Self::constant(operator.test(&left, &right, Collation::Folded)))
-            }
+            (None, None) => Self::compare_literals(&left, operator, &right),
             (None, Some(_)) => Self::compare(right, operator.mirrored(), left),
             (Some(data_type), None) => {
-                let right = right.typed(data_type, &left)?;
+                let right = right.convert_if_literal(data_type, &left)?;
                 Ok(Self::Compare(left, operator, right))
             }
             (Some(a), Some(b)) if a == b || (a.is_number() && b.is_number()) || (a.is_instant() && b.is_instant()) => {
@@ -126,6 +75,20 @@ impl Filter {
                 Err(Error::InvalidQuery(format!("cannot compare {left}, which is {a}, with {right}, which is {b}")))
             }
         }
+    }
+
+    fn compare_literals(left: &Term, operator: Operator, right: &Term) -> Result<Self> {
+        let left = left.as_literal().unwrap_or(&Value::Null);
+        let right = right.as_literal().unwrap_or(&Value::Null);
+        let are_of_one_kind = std::mem::discriminant(left) == std::mem::discriminant(right);
+        let are_comparable = are_of_one_kind
+            || left.is_null()
+            || right.is_null()
+            || (left.as_f64().is_some() && right.as_f64().is_some());
+        if !are_comparable {
+            return Err(Error::InvalidQuery(format!("cannot compare {} with {}", left.excerpt(), right.excerpt())));
+        }
+        Ok(Self::constant(operator.test(left, right, Collation::Folded)))
     }
 
     /// A comparison or a text search, by any name that Breeze has for it.
@@ -153,6 +116,7 @@ impl Filter {
         }
     }
 
+    /// The filter that a term equals one of the values, which are converted to its type.
     pub fn among(term: Term, values: impl IntoIterator<Item = Value>) -> Result<Self> {
         let Some(data_type) = term.data_type() else {
             let mut is_listed = false;
@@ -161,15 +125,19 @@ impl Filter {
             }
             return Ok(Self::constant(is_listed));
         };
-        let values =
-            values.into_iter().map(|value| super::term::literal(value, data_type, &term)).collect::<Result<_>>()?;
-        Ok(Self::In(term, Arc::new(ValueSet { values, keys: Default::default() })))
+        let values = values
+            .into_iter()
+            .map(|value| super::term::convert_literal(value, data_type, &term))
+            .collect::<Result<_>>()?;
+        Ok(Self::In(term, Arc::new(ValueSet { values, folded_keys: OnceLock::new(), other_keys: OnceLock::new() })))
     }
 
+    /// The filter that the properties, taken together, are one of the keys.
     pub fn keys(properties: &'static [&'static DataProperty], keys: impl IntoIterator<Item = Key>) -> Self {
         Self::Keys(properties, Arc::new(keys.into_iter().collect()))
     }
 
+    /// The filter that some entity of a collection passes `body`.
     pub fn any(collection: Path, body: Self) -> Result<Self> {
         match collection.through_references()? {
             Path { links, property: None } if links.last().is_some_and(|last| last.is_collection()) => {
@@ -182,39 +150,48 @@ impl Filter {
         }
     }
 
+    /// The filter that every entity of a collection passes `body`.
     pub fn all(collection: Path, body: Self) -> Result<Self> {
         Ok(Self::any(collection, body.negated())?.negated())
     }
 
+    /// The opposite filter.
     #[must_use]
     pub fn negated(self) -> Self {
         if let Self::Not(inner) = self { *inner } else { Self::Not(Box::new(self)) }
     }
 
+    /// Passes what both pass. A side that is an `And` is merged, so that a long chain stays flat.
     #[must_use]
     pub fn and(self, other: Self) -> Self {
-        let mut all = if let Self::And(all) = self { all } else { vec![self] };
-        if let Self::And(more) = other {
-            all.extend(more)
-        } else {
-            all.push(other)
+        let mut parts = match self {
+            Self::And(parts) => parts,
+            single => vec![single],
+        };
+        match other {
+            Self::And(more) => parts.extend(more),
+            single => parts.push(single),
         }
-        if all.len() == 1 { all.swap_remove(0) } else { Self::And(all) }
+        if parts.len() == 1 { parts.swap_remove(0) } else { Self::And(parts) }
     }
 
+    /// Passes what either passes. A side that is an `Or` is merged, so that a long chain stays flat.
     #[must_use]
     pub fn or(self, other: Self) -> Self {
-        let mut any = if let Self::Or(any) = self { any } else { vec![self] };
-        if let Self::Or(more) = other {
-            any.extend(more)
-        } else {
-            any.push(other)
+        let mut parts = match self {
+            Self::Or(parts) => parts,
+            single => vec![single],
+        };
+        match other {
+            Self::Or(more) => parts.extend(more),
+            single => parts.push(single),
         }
-        if any.len() == 1 { any.swap_remove(0) } else { Self::Or(any) }
+        if parts.len() == 1 { parts.swap_remove(0) } else { Self::Or(parts) }
     }
 
+    /// Whether it is [`TRUE`](Self::TRUE) itself.
     pub fn is_true(&self) -> bool {
-        matches!(self, Self::And(all) if all.is_empty())
+        matches!(self, Self::And(parts) if parts.is_empty())
     }
 
     /// The collection and the condition, if this says that some entity fails it: the opposite of an `all`.
@@ -226,15 +203,20 @@ impl Filter {
     /// Comparisons that a row's parent must exist and pass for the row to pass, each as a filter on that parent.
     pub(crate) fn parent_conditions(&self) -> impl Iterator<Item = (&'static Relation, Self)> {
         let parts = if let Self::And(parts) = self { parts } else { std::slice::from_ref(self) };
-        parts.iter().filter_map(|part| {
-            let Self::Compare(Term::Property(links, property), operator, right @ Term::Literal(value)) = part else {
-                return None;
-            };
-            let step = if let [only] = links.as_slice() { only.first_step() } else { return None };
-            let needs_parent = step.is_up && !operator.test(&Value::Null, value, Collation::Plain);
-            let condition = || Self::Compare(Term::Property(Vec::new(), property), *operator, right.clone());
-            needs_parent.then(|| (step.relation, condition()))
-        })
+        parts.iter().filter_map(Self::as_parent_condition)
+    }
+
+    fn as_parent_condition(&self) -> Option<(&'static Relation, Self)> {
+        let Self::Compare(Term::Property(links, property), operator, right @ Term::Literal(value)) = self else {
+            return None;
+        };
+        let [link] = links.as_slice() else { return None };
+        let step = link.first_step();
+        let passes_without_parent = operator.test(&Value::Null, value, Collation::Plain);
+        if !step.is_up || passes_without_parent {
+            return None;
+        }
+        Some((step.relation, Self::Compare(Term::Property(Vec::new(), property), *operator, right.clone())))
     }
 
     /// Whether it looks at no row but the one that it tests.
@@ -247,11 +229,22 @@ impl Filter {
     /// Calls `each` with every path in it. Inside `any`, paths start at the collection's entities.
     pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
         match self {
-            Self::And(parts) | Self::Or(parts) => parts.iter().for_each(|part| part.visit(each)),
+            Self::And(parts) | Self::Or(parts) => {
+                for part in parts {
+                    part.visit(each);
+                }
+            }
             Self::Not(inner) => inner.visit(each),
-            Self::Compare(left, _, right) => [left, right].into_iter().for_each(|side| side.visit(each)),
+            Self::Compare(left, _, right) => {
+                left.visit(each);
+                right.visit(each);
+            }
             Self::In(term, _) => term.visit(each),
-            Self::Keys(properties, _) => properties.iter().for_each(|property| each(&[], Some(property))),
+            Self::Keys(properties, _) => {
+                for property in *properties {
+                    each(&[], Some(property));
+                }
+            }
             Self::Any(links, body) => {
                 each(links, None);
                 body.visit(each);
@@ -263,16 +256,19 @@ impl Filter {
 /// The list of an `in`.
 #[derive(Debug)]
 pub struct ValueSet {
+    /// The values, converted to the type of the term.
     pub values: Vec<Value>,
-    /// The values as each collation has them, made when first needed: for folded text, and for the rest.
-    keys: [OnceLock<HashSet<Value>>; 2],
+    /// The values as folded text, made when first needed.
+    folded_keys: OnceLock<HashSet<Value>>,
+    /// The same for the one other collation that the term's type can have.
+    other_keys: OnceLock<HashSet<Value>>,
 }
 
 impl ValueSet {
     pub(super) fn contains(&self, value: ValueRef<'_>, collation: Collation) -> bool {
-        let keys = &self.keys[usize::from(collation == Collation::Folded)];
+        let keys = if collation == Collation::Folded { &self.folded_keys } else { &self.other_keys };
         let keys: &HashSet<ValueRef<'_>> =
-            keys.get_or_init(|| self.values.iter().map(|own| collation.key(own.clone())).collect());
+            keys.get_or_init(|| self.values.iter().map(|listed| collation.key(listed.clone())).collect());
         keys.contains(&collation.key(value))
     }
 }
@@ -280,5 +276,51 @@ impl ValueSet {
 impl PartialEq for ValueSet {
     fn eq(&self, other: &Self) -> bool {
         self.values == other.values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Filter, Operator, Term, Value};
+    use crate::query::test_model::property;
+
+    fn literal(value: impl Into<Value>) -> Term {
+        Term::Literal(value.into())
+    }
+
+    #[test]
+    fn a_literal_moves_to_the_right_and_takes_the_type_of_the_property() {
+        let filter = Filter::compare(literal("5"), Operator::Lt, property("id")).unwrap();
+        assert_eq!(filter, Filter::Compare(property("id"), Operator::Gt, literal(5)));
+        assert!(Filter::compare(property("id"), Operator::Eq, property("title")).is_err());
+    }
+
+    #[test]
+    fn two_literals_give_a_constant() {
+        let cases = [
+            (literal(1), literal(1.0), Some(Filter::TRUE)),
+            (literal("A "), literal("a"), Some(Filter::TRUE)),
+            (literal(1), literal(Value::Null), Some(Filter::FALSE)),
+            (literal(1), literal("1"), None),
+        ];
+        for (left, right, expected) in cases {
+            assert_eq!(Filter::compare(left, Operator::Eq, right).ok(), expected);
+        }
+    }
+
+    #[test]
+    fn chains_stay_flat() {
+        let id_is = |id: i32| Filter::Compare(property("id"), Operator::Eq, literal(id));
+        assert_eq!(Filter::TRUE.and(id_is(1)), id_is(1));
+        assert_eq!(id_is(1).or(id_is(2).or(id_is(3))), Filter::Or(vec![id_is(1), id_is(2), id_is(3)]));
+        assert_eq!(id_is(1).negated().negated(), id_is(1));
+    }
+
+    #[test]
+    fn a_parent_condition_is_one_that_a_missing_parent_fails() {
+        for (operator, expected) in [("eq", 1), ("gt", 1), ("ne", 0)] {
+            let filter = Filter::named(property("author.pen_name"), operator, literal("Eliot")).unwrap();
+            assert_eq!(filter.parent_conditions().count(), expected, "{operator}");
+        }
     }
 }

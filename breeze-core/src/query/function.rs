@@ -1,6 +1,13 @@
 //! The functions of the query language: their arguments, and what they compute.
 //!
-//! SQLite runs [`Function::apply`] too, so its answers cannot differ from the cache's.
+//! # Adding a function
+//!
+//! 1. Add a variant to [`Function`], and a row at the same position in [`Function::ALL`]. The wire formats read and
+//!    write it by that name.
+//! 2. Give it an arm in `parameters`, `result_type` and [`Function::apply`]. Without the last it gives null.
+//! 3. Give it a method in `typed/expr.rs`. If it can make a text longer, add it to `growth` in `term.rs`.
+//! 4. Spell it in `call` of the PostgreSQL dialect in `breeze-server`. SQLite runs [`Function::apply`] itself, so its
+//!    answers cannot differ from the cache's.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -13,31 +20,52 @@ use super::{Term, lower};
 use crate::error::{Error, Result};
 use crate::value::{DataType, Value, ValueRef};
 
+/// A function that a query can call. Positions and lengths count characters, from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
+    /// `tolower(text)`
     ToLower,
+    /// `toupper(text)`
     ToUpper,
+    /// `trim(text)`: without the spaces at its ends.
     Trim,
+    /// `length(text)`
     Length,
+    /// `concat(first, second)`
     Concat,
+    /// `replace(text, find, with)`: every exact occurrence.
     Replace,
+    /// `substring(text, start, length)`, in which the length can be left out.
     Substring,
+    /// `indexof(text, part)`: the first position, or -1.
     IndexOf,
+    /// `startswith(text, part)`
     StartsWith,
+    /// `endswith(text, part)`
     EndsWith,
     /// `substringof(part, text)`: the one function whose subject comes last.
     SubstringOf,
+    /// `round(number)`, with halves away from zero.
     Round,
+    /// `floor(number)`
     Floor,
+    /// `ceiling(number)`
     Ceiling,
+    /// `year(date)`. The parts of an instant are taken in UTC.
     Year,
+    /// `month(date)`, from 1.
     Month,
+    /// `day(date)`: the day of the month.
     Day,
+    /// `hour(time)`. The time of a date is midnight.
     Hour,
+    /// `minute(time)`
     Minute,
+    /// `second(time)`
     Second,
 }
 
+/// What a function takes at one position.
 #[derive(Clone, Copy, PartialEq)]
 enum Parameter {
     Text,
@@ -47,7 +75,30 @@ enum Parameter {
     Time,
 }
 
+impl Parameter {
+    fn accepts(self, given: DataType) -> bool {
+        match self {
+            Self::Text => given == DataType::Text,
+            Self::Integer => given.is_integer(),
+            Self::Number => given.is_number(),
+            Self::Date => given.is_instant() || given == DataType::Date,
+            Self::Time => given.is_instant() || matches!(given, DataType::Time | DataType::Date),
+        }
+    }
+
+    /// The type that a literal argument is converted to.
+    fn literal_type(self) -> DataType {
+        match self {
+            Self::Text => DataType::Text,
+            Self::Integer => DataType::I32,
+            Self::Number => DataType::Decimal,
+            Self::Date | Self::Time => DataType::Timestamp,
+        }
+    }
+}
+
 impl Function {
+    /// Each function with its name, in the order of the variants.
     pub const ALL: [(Self, &'static str); 20] = [
         (Self::ToLower, "tolower"),
         (Self::ToUpper, "toupper"),
@@ -71,8 +122,9 @@ impl Function {
         (Self::Second, "second"),
     ];
 
+    /// The function with this name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().find(|(_, own)| own.eq_ignore_ascii_case(name)).map(|(function, _)| *function)
+        Self::ALL.iter().find(|(_, known)| known.eq_ignore_ascii_case(name)).map(|(function, _)| *function)
     }
 
     fn parameters(self) -> &'static [Parameter] {
@@ -114,24 +166,19 @@ impl Function {
         if arguments.iter().any(|argument| argument.depth() >= super::MAX_DEPTH) {
             return Err(super::filter::too_deep());
         }
-        let check = |(argument, parameter): (Term, &Parameter)| {
-            let (literal_type, fits): (DataType, fn(DataType) -> bool) = match parameter {
-                Parameter::Text => (DataType::Text, |ty| ty == DataType::Text),
-                Parameter::Integer => (DataType::I32, DataType::is_integer),
-                Parameter::Number => (DataType::Decimal, DataType::is_number),
-                Parameter::Date => (DataType::Timestamp, |ty| ty.is_instant() || ty == DataType::Date),
-                Parameter::Time => {
-                    (DataType::Timestamp, |ty| ty.is_instant() || matches!(ty, DataType::Time | DataType::Date))
-                }
-            };
-            match argument.data_type() {
-                Some(found) if !fits(found) => {
-                    Err(Error::InvalidQuery(format!("`{self}` cannot take {}, which is {found}", argument.excerpt())))
-                }
-                _ => argument.typed(literal_type, &self),
+        let mut checked = Vec::with_capacity(arguments.len());
+        for (argument, parameter) in arguments.into_iter().zip(parameters) {
+            if let Some(found) = argument.data_type()
+                && !parameter.accepts(found)
+            {
+                return Err(Error::InvalidQuery(format!(
+                    "`{self}` cannot take {}, which is {found}",
+                    argument.excerpt()
+                )));
             }
-        };
-        arguments.into_iter().zip(parameters).map(check).collect()
+            checked.push(argument.convert_if_literal(parameter.literal_type(), &self)?);
+        }
+        Ok(checked)
     }
 
     #[inline]
@@ -142,7 +189,8 @@ impl Function {
             }
             Self::StartsWith | Self::EndsWith | Self::SubstringOf => Some(DataType::Bool),
             Self::Round | Self::Floor | Self::Ceiling => arguments[0].data_type(),
-            _ => Some(DataType::I32),
+            Self::Length | Self::IndexOf => Some(DataType::I32),
+            Self::Year | Self::Month | Self::Day | Self::Hour | Self::Minute | Self::Second => Some(DataType::I32),
         }
     }
 
@@ -163,15 +211,21 @@ impl Function {
                 let clamp = |number: i64| usize::try_from(number.max(0)).unwrap_or(usize::MAX);
                 text(subject.chars().skip(clamp(*start)).take(clamp(*length)).collect())
             }
-            (_, [Text(first), Text(second)]) if self.is_search() => {
-                let [first, second] =
-                    [first, second].map(|text| if exact { Cow::Borrowed(&**text) } else { lower(text) });
-                match self {
-                    Self::IndexOf => first.find(&*second).map_or(Value::Int(-1), |at| count(&first[..at])),
-                    Self::StartsWith => first.starts_with(&*second).into(),
-                    Self::EndsWith => first.ends_with(&*second).into(),
-                    _ => second.contains(&*first).into(),
+            (Self::IndexOf, [Text(subject), Text(part)]) => {
+                let subject = searchable(subject, exact);
+                match subject.find(&*searchable(part, exact)) {
+                    Some(offset) => count(&subject[..offset]),
+                    None => Value::Int(-1),
                 }
+            }
+            (Self::StartsWith, [Text(subject), Text(part)]) => {
+                searchable(subject, exact).starts_with(&*searchable(part, exact)).into()
+            }
+            (Self::EndsWith, [Text(subject), Text(part)]) => {
+                searchable(subject, exact).ends_with(&*searchable(part, exact)).into()
+            }
+            (Self::SubstringOf, [Text(part), Text(subject)]) => {
+                searchable(subject, exact).contains(&*searchable(part, exact)).into()
             }
             (Self::Round, [number]) => round(number, RoundingStrategy::MidpointAwayFromZero, f64::round),
             (Self::Floor, [number]) => round(number, RoundingStrategy::ToNegativeInfinity, f64::floor),
@@ -187,6 +241,12 @@ impl Function {
     }
 }
 
+/// The form of a text in which a search looks.
+#[inline]
+fn searchable(text: &str, exact: bool) -> Cow<'_, str> {
+    if exact { Cow::Borrowed(text) } else { lower(text) }
+}
+
 fn round(number: &ValueRef<'_>, decimal: RoundingStrategy, float: fn(f64) -> f64) -> Value {
     match number {
         ValueRef::Int(number) => Value::Int(*number),
@@ -198,10 +258,9 @@ fn round(number: &ValueRef<'_>, decimal: RoundingStrategy, float: fn(f64) -> f64
 }
 
 fn date(moment: &ValueRef<'_>) -> Option<Date> {
-    if let ValueRef::Date(date) = moment {
-        Some(*date)
-    } else {
-        Some(Offset::UTC.to_datetime(moment.as_instant()?).date())
+    match moment {
+        ValueRef::Date(date) => Some(*date),
+        _ => Some(Offset::UTC.to_datetime(moment.as_instant()?).date()),
     }
 }
 
@@ -216,5 +275,53 @@ fn time(moment: &ValueRef<'_>) -> Option<Time> {
 impl fmt::Display for Function {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(Self::ALL[*self as usize].1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DataType, Function, Value};
+
+    #[test]
+    fn the_names_are_in_the_order_of_the_variants() {
+        for (function, name) in Function::ALL {
+            assert_eq!(function.to_string(), name);
+            assert_eq!(Function::named(&name.to_uppercase()), Some(function));
+        }
+    }
+
+    #[test]
+    fn functions_compute_their_values() {
+        let new_year = DataType::OffsetTimestamp.parse("2021-01-01T00:30+01:00").unwrap();
+        let cases: [(Function, Vec<Value>, &str); 11] = [
+            (Function::Trim, vec![" a\t ".into()], "a\t"),
+            (Function::Length, vec!["blå".into()], "3"),
+            (Function::Length, vec![Value::Null], "null"),
+            (Function::Replace, vec!["aAa".into(), "a".into(), "b".into()], "bAb"),
+            (Function::Replace, vec!["ab".into(), "".into(), "-".into()], "ab"),
+            (Function::Substring, vec!["åse".into(), Value::Int(-1), Value::Int(2)], "ås"),
+            (Function::IndexOf, vec!["åse".into(), "E".into()], "2"),
+            (Function::Round, vec![Value::F64(-2.5)], "-3"),
+            (Function::Floor, vec![Value::F64(-2.1)], "-3"),
+            (Function::Year, vec![new_year.clone()], "2020"),
+            (Function::Hour, vec![new_year], "23"),
+        ];
+        for (function, arguments, expected) in cases {
+            assert_eq!(function.apply(&arguments, false).to_string(), expected, "{function} of {arguments:?}");
+        }
+    }
+
+    #[test]
+    fn a_search_ignores_case_unless_it_is_exact() {
+        let cases = [
+            (Function::StartsWith, "Oslo", "os"),
+            (Function::EndsWith, "Oslo", "LO"),
+            (Function::SubstringOf, "SL", "Oslo"),
+        ];
+        for (function, first, second) in cases {
+            let arguments = [Value::from(first), Value::from(second)];
+            assert_eq!(function.apply(&arguments, false), Value::Bool(true), "{function}");
+            assert_eq!(function.apply(&arguments, true), Value::Bool(false), "{function}");
+        }
     }
 }

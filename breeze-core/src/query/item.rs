@@ -21,8 +21,10 @@ impl<E> Item<E> {
     /// The member of a record that has this name, in any letter case.
     pub fn get(&self, name: &str) -> Option<&Self> {
         let Self::Record(members) = self else { return None };
-        let exact = members.iter().find(|(own, _)| own == name);
-        exact.or_else(|| members.iter().find(|(own, _)| own.eq_ignore_ascii_case(name))).map(|(_, item)| item)
+        let exact = members.iter().find(|(member_name, _)| member_name == name);
+        exact
+            .or_else(|| members.iter().find(|(member_name, _)| member_name.eq_ignore_ascii_case(name)))
+            .map(|(_, item)| item)
     }
 
     /// The value, if this is one.
@@ -45,8 +47,16 @@ impl<E> Item<E> {
         match self {
             Self::Value(_) => {}
             Self::Entity(entity) => each(entity),
-            Self::List(items) => items.iter().for_each(|item| item.each_entity(each)),
-            Self::Record(members) => members.iter().for_each(|(_, member)| member.each_entity(each)),
+            Self::List(items) => {
+                for item in items {
+                    item.each_entity(each);
+                }
+            }
+            Self::Record(members) => {
+                for (_, member) in members {
+                    member.each_entity(each);
+                }
+            }
         }
     }
 

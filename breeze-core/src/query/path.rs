@@ -6,7 +6,9 @@ use crate::metadata::{DataProperty, EntityType, Navigation, View};
 /// Some navigations, and then perhaps a property of the type that they end at.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Path {
+    /// The navigations, in the order in which they are followed.
     pub links: Vec<&'static Navigation>,
+    /// The property at the end. Without one, the path leads to entities.
     pub property: Option<&'static DataProperty>,
 }
 
@@ -60,16 +62,16 @@ impl Path {
         }
     }
 
-    /// The wire names, joined by `glue`.
-    pub fn wire_name(&self, glue: &str) -> String {
+    /// The wire names, joined by `separator`.
+    pub fn wire_name(&self, separator: &str) -> String {
         let members = self.property.iter().flat_map(|property| property.wire_name().split('.'));
-        self.links.iter().map(|link| link.wire_name()).chain(members).collect::<Vec<_>>().join(glue)
+        self.links.iter().map(|link| link.wire_name()).chain(members).collect::<Vec<_>>().join(separator)
     }
 
-    /// The Rust names, joined by `glue`.
-    pub fn name(&self, glue: &str) -> String {
+    /// The Rust names, joined by `separator`.
+    pub fn name(&self, separator: &str) -> String {
         let members = self.property.iter().flat_map(|property| property.name().split('.'));
-        self.links.iter().map(|link| link.name()).chain(members).collect::<Vec<_>>().join(glue)
+        self.links.iter().map(|link| link.name()).chain(members).collect::<Vec<_>>().join(separator)
     }
 
     /// The links, for an expand. It is an error if the path does not end at a navigation.
@@ -83,6 +85,7 @@ impl Path {
         }
     }
 
+    /// The number of names in it.
     pub fn steps(&self) -> usize {
         self.links.len() + self.property.map_or(0, |property| property.name().split('.').count())
     }
@@ -93,13 +96,17 @@ impl Path {
 pub struct Expand(pub Vec<(&'static Navigation, Expand)>);
 
 impl Expand {
+    /// Adds a path of navigations, sharing the steps that it has in common with those already there.
     pub fn insert(&mut self, links: &[&'static Navigation]) {
         let mut level = self;
         for link in links {
-            let position = level.0.iter().position(|(own, _)| own == link).unwrap_or_else(|| {
-                level.0.push((link, Self::default()));
-                level.0.len() - 1
-            });
+            let position = match level.0.iter().position(|(existing, _)| existing == link) {
+                Some(position) => position,
+                None => {
+                    level.0.push((link, Self::default()));
+                    level.0.len() - 1
+                }
+            };
             level = &mut level.0[position].1;
         }
     }
@@ -113,11 +120,50 @@ impl Expand {
     pub fn paths(&self) -> Vec<Path> {
         let mut paths = Vec::new();
         for (link, deeper) in &self.0 {
-            let tails = if deeper.0.is_empty() { vec![Path::default()] } else { deeper.paths() };
-            paths.extend(
-                tails.into_iter().map(|tail| Path { links: [vec![*link], tail.links].concat(), property: None }),
-            );
+            if deeper.0.is_empty() {
+                paths.push(Path { links: vec![link], property: None });
+            }
+            for mut path in deeper.paths() {
+                path.links.insert(0, link);
+                paths.push(path);
+            }
         }
         paths
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Expand;
+    use crate::query::test_model::path;
+
+    #[test]
+    fn a_path_is_read_by_rust_or_wire_names() {
+        let cases = [
+            ("author.pen_name", Some("Author.PenName")),
+            ("AUTHOR/penname", Some("Author.PenName")),
+            ("author.novels", Some("Author.Novels")),
+            ("title.length", None),
+            ("author.", None),
+        ];
+        for (text, expected) in cases {
+            assert_eq!(path(text).ok().map(|path| path.wire_name(".")).as_deref(), expected, "{text}");
+        }
+    }
+
+    #[test]
+    fn only_the_last_step_can_be_a_collection() {
+        assert!(path("author.novels").unwrap().through_references().is_ok());
+        assert!(path("author.novels.title").unwrap().through_references().is_err());
+    }
+
+    #[test]
+    fn an_expand_keeps_its_longest_paths() {
+        let mut expand = Expand::default();
+        for text in ["author", "author.novels", "author"] {
+            expand.insert(&path(text).unwrap().links);
+        }
+        assert_eq!(expand.depth(), 2);
+        assert_eq!(expand.paths(), [path("author.novels").unwrap()]);
     }
 }

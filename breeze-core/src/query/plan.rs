@@ -132,7 +132,11 @@ impl Plan {
     /// Checks that a server could answer it: a server knows nothing of unmapped properties.
     pub fn check_mapped(&self) -> Result<()> {
         let mut unmapped = None;
-        self.visit(&mut |_, property| unmapped = unmapped.or(property.filter(|property| property.is_unmapped())));
+        self.visit(&mut |_, property| {
+            if unmapped.is_none() && property.is_some_and(DataProperty::is_unmapped) {
+                unmapped = property;
+            }
+        });
         match unmapped {
             Some(property) => {
                 Err(Error::InvalidQuery(format!("{property} is unmapped, so only a local query can use it")))
@@ -240,5 +244,41 @@ pub(crate) fn split_direction(key: &str) -> (&str, bool) {
         Some((term, direction)) if direction.eq_ignore_ascii_case("desc") => (term.trim_end(), true),
         Some((term, direction)) if direction.eq_ignore_ascii_case("asc") => (term.trim_end(), false),
         _ => (key.trim(), false),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Page, split_direction};
+
+    #[test]
+    fn the_bounds_of_a_page_do_not_overflow() {
+        let cases = [
+            (0, None, (0, usize::MAX)),
+            (10, Some(5), (10, 15)),
+            (3, Some(0), (3, 3)),
+            (1, Some(u64::MAX), (1, usize::MAX)),
+        ];
+        for (skip, take, expected) in cases {
+            assert_eq!(Page { skip, take }.bounds(), expected);
+        }
+    }
+
+    #[test]
+    fn keeping_the_first_row_leaves_an_empty_page_empty() {
+        for (take, expected) in [(None, 1), (Some(9), 1), (Some(0), 0)] {
+            let mut page = Page { skip: 4, take };
+            page.keep_first();
+            assert_eq!(page, Page { skip: 4, take: Some(expected) });
+        }
+    }
+
+    #[test]
+    fn a_direction_is_the_last_word() {
+        let cases =
+            [(" Freight  DESC ", ("Freight", true)), ("Freight asc", ("Freight", false)), ("desc", ("desc", false))];
+        for (key, expected) in cases {
+            assert_eq!(split_direction(key), expected);
+        }
     }
 }

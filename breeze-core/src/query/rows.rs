@@ -15,20 +15,24 @@ use crate::value::{Key, Value};
 /// The values of one entity.
 #[derive(Clone, Debug)]
 pub struct Row {
+    /// The struct.
     pub record: Arc<dyn Record>,
     /// The unmapped properties that the sender gave a value. A merge keeps the others as they are.
     pub mentioned: Vec<&'static DataProperty>,
 }
 
 impl Row {
+    /// A row that mentions no unmapped property.
     pub fn new(record: Arc<dyn Record>) -> Self {
         Self { record, mentioned: Vec::new() }
     }
 
+    /// The entity's type.
     pub fn entity_type(&self) -> &'static EntityType {
         self.record.record_type()
     }
 
+    /// The entity's key.
     pub fn key(&self) -> EntityKey {
         EntityKey::from_parts(self.entity_type(), self.entity_type().key_of(&*self.record))
     }
@@ -37,7 +41,9 @@ impl Row {
 /// The results of a plan, and the number of matches if it asked for that.
 #[derive(Clone, Debug)]
 pub struct Answer<Id> {
+    /// The results, in order.
     pub items: Vec<Item<Id>>,
+    /// How many rows passed the filter, before paging.
     pub count: Option<u64>,
 }
 
@@ -45,29 +51,34 @@ impl<Id> Answer<Id> {
     /// The name of the one member of the one result of a sum.
     pub const TOTAL: &'static str = "Sum";
 
+    /// The answer to a sum.
     pub fn total(total: Value, count: Option<u64>) -> Self {
         Self { items: vec![Item::Record(vec![(Self::TOTAL.to_owned(), Item::Value(total))])], count }
     }
 }
 
-type Visit<'a> = dyn FnMut(usize, &'static Navigation, &Expand, &[usize]) + 'a;
+/// See [`RowSet::walk`].
+type ExpandVisitor<'a> = dyn FnMut(usize, &'static Navigation, &Expand, &[usize]) + 'a;
 
-type Index = HashMap<Key, SmallVec<[usize; 2]>, foldhash::fast::RandomState>;
+/// The positions of the rows at the end of a step, by the values that lead to them.
+type StepIndex = HashMap<Key, SmallVec<[usize; 2]>, foldhash::fast::RandomState>;
 
 /// Finds related rows in a slice, by position. Each relation is indexed when it is first followed.
 pub struct RowSet<'a> {
+    /// The rows, of any types.
     pub rows: Cow<'a, [Row]>,
-    indexes: Mutex<Vec<(Step, Arc<Index>)>>,
+    indexes: Mutex<Vec<(Step, Arc<StepIndex>)>>,
 }
 
 impl<'a> RowSet<'a> {
+    /// A set of these rows, with no index yet.
     pub fn new(rows: impl Into<Cow<'a, [Row]>>) -> Self {
         Self { rows: rows.into(), indexes: Mutex::default() }
     }
 
     /// Follows an expand from some rows. `each` is given a row, a navigation of it, the rest of the expand, and the
     /// rows reached, among which are the join entities of a many-to-many.
-    pub fn walk(&self, mut from: Vec<usize>, expand: &Expand, each: &mut Visit<'_>) {
+    pub fn walk(&self, mut from: Vec<usize>, expand: &Expand, each: &mut ExpandVisitor<'_>) {
         from.sort_unstable();
         from.dedup();
         for (link, deeper) in &expand.0 {
@@ -79,7 +90,9 @@ impl<'a> RowSet<'a> {
                     reached.extend(self.related(record, link));
                 }
                 each(row, link, deeper, &reached);
-                next.extend(reached.into_iter().filter(|_| !deeper.0.is_empty()));
+                if !deeper.0.is_empty() {
+                    next.extend(reached);
+                }
             }
             self.walk(next, deeper, each);
         }
@@ -105,22 +118,22 @@ impl<'a> RowSet<'a> {
         Evaluator::new(self, plan.exact_text).project(plan, row)
     }
 
-    fn index(&self, step: Step) -> Arc<Index> {
+    fn index(&self, step: Step) -> Arc<StepIndex> {
         let mut indexes = crate::lock::lock(&self.indexes);
-        if let Some((_, index)) = indexes.iter().find(|(own, _)| *own == step) {
+        if let Some((_, index)) = indexes.iter().find(|(indexed, _)| *indexed == step) {
             return Arc::clone(index);
         }
-        let mut index = Index::default();
-        for (at, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type() == step.target()) {
+        let mut index = StepIndex::default();
+        for (position, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type() == step.target()) {
             if let Some(key) = step.reversed().key_in(&*row.record) {
-                index.entry(key).or_default().push(at);
+                index.entry(key).or_default().push(position);
             }
         }
         // A foreign server may repeat an entity in full, and it is one entity all the same.
-        let key = |at: &usize| step.target().key_of(&*self.rows[*at].record);
+        let key = |position: &usize| step.target().key_of(&*self.rows[*position].record);
         for found in index.values_mut().filter(|found| found.len() > 1) {
             found.sort_by_cached_key(key);
-            found.dedup_by_key(|at| key(at));
+            found.dedup_by_key(|position| key(position));
         }
         let index = Arc::new(index);
         indexes.push((step, Arc::clone(&index)));

@@ -5,25 +5,29 @@ use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, Navigation};
 use crate::value::{DataType, Value};
 
-/// How many times longer than a stored text the result of `replace` and `concat` can be. Nested, they grow exponentially.
+/// How many times longer than a stored text the result of `replace` and `concat` can be.
+/// Nested, they grow exponentially.
 const MAX_GROWTH: usize = 4096;
 
 /// The length that a stored text is taken to have, to weigh a literal against it.
 const USUAL_LENGTH: usize = 512;
 
 /// The most characters of a term that an error message shows.
-const EXCERPT: usize = 100;
+const EXCERPT_LENGTH: usize = 100;
 
+/// Something that has a value for each row. Make one with the functions here, which check it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Term {
     /// A single value, at the end of some references.
     Property(Vec<&'static Navigation>, &'static DataProperty),
+    /// A constant.
     Literal(Value),
     /// At least one argument is not a literal, and none is a null literal.
     Call(Function, Vec<Term>),
 }
 
 impl Term {
+    /// The value at the end of a path. It is an error if that cannot be compared or sorted.
     pub fn property(path: Path) -> Result<Self> {
         match path.through_references()? {
             Path { links, property: Some(property) } if property.data_type().is_some_and(|ty| ty != DataType::Json) => {
@@ -36,6 +40,7 @@ impl Term {
         }
     }
 
+    /// Calls a function. If the answer is the same for every row, the term is that answer.
     pub fn call(function: Function, arguments: Vec<Self>) -> Result<Self> {
         let arguments = function.check(arguments)?;
         let literals: Vec<Value> = arguments.iter().filter_map(Self::as_literal).cloned().collect();
@@ -53,6 +58,7 @@ impl Term {
         Ok(if is_constant { Self::Literal(function.apply(&literals, false)) } else { call })
     }
 
+    /// The value, if it is a constant.
     pub fn as_literal(&self) -> Option<&Value> {
         if let Self::Literal(value) = self { Some(value) } else { None }
     }
@@ -79,28 +85,31 @@ impl Term {
 
     /// The term for an error message, which must stay short however long the input is.
     pub(crate) fn excerpt(&self) -> String {
-        format!("{:.EXCERPT$}", self.to_string())
+        format!("{:.EXCERPT_LENGTH$}", self.to_string())
     }
 
+    /// How deeply calls are nested in it.
     pub fn depth(&self) -> usize {
         if let Self::Call(_, arguments) = self { 1 + arguments.iter().map(Self::depth).max().unwrap_or(0) } else { 0 }
     }
 
     /// Converts a literal to a type. Anything else stays as it is.
-    pub(super) fn typed(self, data_type: DataType, beside: &dyn std::fmt::Display) -> Result<Self> {
+    pub(super) fn convert_if_literal(self, data_type: DataType, beside: &dyn std::fmt::Display) -> Result<Self> {
         match self {
-            Self::Literal(value) => literal(value, data_type, beside).map(Self::Literal),
+            Self::Literal(value) => convert_literal(value, data_type, beside).map(Self::Literal),
             other => Ok(other),
         }
     }
 
+    /// How many times longer than a stored text its value can be.
     fn growth(&self) -> usize {
         let length = |term: &Self| term.as_literal().and_then(Value::as_str).map(str::len);
         match self {
             Self::Call(Function::Replace, arguments) => {
-                let with = length(&arguments[2]).unwrap_or_else(|| arguments[2].growth().saturating_mul(USUAL_LENGTH));
-                let factor = with.div_ceil(length(&arguments[1]).unwrap_or(1).max(1));
-                arguments[0].growth().saturating_mul(factor.max(1))
+                let (subject, find, with) = (&arguments[0], &arguments[1], &arguments[2]);
+                let removed = length(find).unwrap_or(1).max(1);
+                let inserted = length(with).unwrap_or_else(|| with.growth().saturating_mul(USUAL_LENGTH));
+                subject.growth().saturating_mul(inserted.div_ceil(removed).max(1))
             }
             Self::Call(Function::Concat, arguments) => {
                 arguments.iter().map(Self::growth).fold(0, usize::saturating_add)
@@ -115,21 +124,33 @@ impl Term {
         match self {
             Self::Property(links, property) => each(links, Some(property)),
             Self::Literal(_) => {}
-            Self::Call(_, arguments) => arguments.iter().for_each(|argument| argument.visit(each)),
+            Self::Call(_, arguments) => {
+                for argument in arguments {
+                    argument.visit(each);
+                }
+            }
         }
     }
 }
 
 /// Converts a literal to the type of what it is used with.
-pub(super) fn literal(value: Value, data_type: DataType, beside: &dyn std::fmt::Display) -> Result<Value> {
-    // A number from JSON or a URL has as many digits as its writer printed, so it means the nearest float.
-    let nearest =
-        (data_type.is_float() && value.as_f64().is_some()).then(|| data_type.parse(&value.to_string())).flatten();
-    match nearest.map_or_else(|| data_type.convert(value), Ok) {
-        Ok(value) if data_type.is_float() && value.as_f64().is_some_and(f64::is_nan) => Err(data_type.mismatch(&value)),
-        converted => converted,
+pub(super) fn convert_literal(value: Value, data_type: DataType, beside: &dyn std::fmt::Display) -> Result<Value> {
+    let converted = if data_type.is_float() { convert_to_float(value, data_type) } else { data_type.convert(value) };
+    converted.map_err(|message| Error::InvalidQuery(format!("{:.EXCERPT_LENGTH$}: {message}", beside.to_string())))
+}
+
+/// A number from JSON or a URL has as many digits as its writer printed, so it means the nearest float. NaN is refused.
+fn convert_to_float(value: Value, data_type: DataType) -> Result<Value, String> {
+    let is_number = value.as_f64().is_some();
+    let nearest = if is_number { data_type.parse(&value.to_string()) } else { None };
+    let float = match nearest {
+        Some(nearest) => nearest,
+        None => data_type.convert(value)?,
+    };
+    if float.as_f64().is_some_and(f64::is_nan) {
+        return Err(data_type.mismatch(&float));
     }
-    .map_err(|message| Error::InvalidQuery(format!("{:.EXCERPT$}: {message}", beside.to_string())))
+    Ok(float)
 }
 
 /// Shows the term as a Breeze JSON query spells it.
@@ -137,7 +158,9 @@ impl std::fmt::Display for Term {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Property(links, property) => {
-                links.iter().try_for_each(|link| write!(f, "{}.", link.wire_name()))?;
+                for link in links {
+                    write!(f, "{}.", link.wire_name())?;
+                }
                 f.write_str(property.wire_name())
             }
             Self::Literal(Value::Text(text)) => write!(f, "'{}'", text.replace('\'', "''")),
@@ -146,6 +169,45 @@ impl std::fmt::Display for Term {
                 let arguments: Vec<String> = arguments.iter().map(Self::to_string).collect();
                 write!(f, "{function}({})", arguments.join(","))
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DataType, Error, Function, Term, Value, convert_literal};
+    use crate::query::test_model::property;
+
+    #[test]
+    fn a_call_becomes_a_literal_if_no_row_can_change_it() {
+        let cases = [
+            (property("title"), Value::from("'s"), "concat(Title,'''s')"),
+            (property("title"), Value::Null, "null"),
+            (Term::Literal("a".into()), Value::Int(1), "'a1'"),
+        ];
+        for (first, second, expected) in cases {
+            assert_eq!(Term::call(Function::Concat, vec![first, Term::Literal(second)]).unwrap().to_string(), expected);
+        }
+    }
+
+    #[test]
+    fn nested_calls_cannot_grow_a_text_without_limit() {
+        let grow = |text| {
+            Term::call(Function::Replace, vec![text, Term::Literal("a".into()), Term::Literal("a".repeat(65).into())])
+        };
+        let once = grow(property("title")).unwrap();
+        assert!(matches!(grow(once), Err(Error::LimitExceeded(_))));
+    }
+
+    #[test]
+    fn a_number_beside_a_float_means_the_nearest_float() {
+        let cases = [
+            (Value::F64(0.100_000_001), Some(Value::F32(0.1))),
+            (Value::Null, Some(Value::Null)),
+            (Value::F64(f64::NAN), None),
+        ];
+        for (value, expected) in cases {
+            assert_eq!(convert_literal(value, DataType::F32, &"Weight").ok(), expected);
         }
     }
 }

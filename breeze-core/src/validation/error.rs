@@ -17,13 +17,12 @@ pub struct ValidationError {
 /// Where an error came from, which decides what removes it.
 #[derive(Clone, Debug)]
 pub(crate) enum Origin {
-    /// A rule failed. Running it again on the same property (an index, or none for the whole entity) replaces the error.
-    Rule {
-        rule: Rule,
-        property: Option<usize>,
-        extra: Vec<(String, Value)>,
-    },
+    /// A rule failed. Running it again on the same property (an index, or none for the whole entity) replaces
+    /// the error.
+    Rule { rule: Rule, property: Option<usize>, extra: Vec<(String, Value)> },
+    /// The application added it.
     Application,
+    /// The server reported it.
     Server,
     /// The manager refused a save. It lasts as long as one from the server.
     Save,
@@ -59,7 +58,10 @@ impl ValidationError {
 
     /// The name and property together, as in `required:company_name`. An entity holds one error for each key.
     pub fn key(&self) -> String {
-        self.property.as_ref().map_or_else(|| self.name.clone(), |property| format!("{}:{property}", self.name))
+        match &self.property {
+            Some(property) => format!("{}:{property}", self.name),
+            None => self.name.clone(),
+        }
     }
 
     /// The rule that failed, if the error came from one.
@@ -70,7 +72,7 @@ impl ValidationError {
     /// An entry of the context in which the rule failed, such as `maxLength`.
     pub fn context(&self, name: &str) -> Option<&Value> {
         let Origin::Rule { rule, extra, .. } = &self.origin else { return None };
-        extra.iter().find(|(own, _)| own == name).map(|(_, value)| value).or_else(|| rule.parameter(name))
+        rule.context(extra, name)
     }
 
     /// Whether the server reported it.
@@ -80,10 +82,12 @@ impl ValidationError {
 
     /// Whether the error is about this property or about something inside it.
     pub(crate) fn concerns(&self, property: &str) -> bool {
-        let rest = self.property.as_deref().and_then(|own| own.strip_prefix(property));
-        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        let Some(path) = &self.property else { return false };
+        let Some(rest) = path.strip_prefix(property) else { return false };
+        rest.is_empty() || rest.starts_with(['.', '['])
     }
 
+    /// The parts of [`key`](Self::key), without the allocation.
     pub(crate) fn slot(&self) -> (&str, Option<&str>) {
         (&self.name, self.property.as_deref())
     }
@@ -129,6 +133,7 @@ impl fmt::Display for ValidationError {
 pub struct Violation {
     pub(crate) message: Option<String>,
     pub(crate) property: Option<String>,
+    /// The error's name, in place of the rule's.
     pub(crate) code: Option<String>,
 }
 
@@ -184,5 +189,19 @@ impl Violations for String {
 impl Violations for &str {
     fn into_violations(self) -> Vec<Violation> {
         vec![Violation::new(self)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ValidationError;
+
+    #[test]
+    fn an_error_concerns_its_property_and_those_around_it() {
+        let cases =
+            [("phone", true), ("phone.area", true), ("phone[1]", true), ("phones", false), ("home.phone", false)];
+        for (path, expected) in cases {
+            assert_eq!(ValidationError::new("rule", "").on(path).concerns("phone"), expected, "{path}");
+        }
     }
 }

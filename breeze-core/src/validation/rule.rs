@@ -26,11 +26,11 @@ type Test = dyn Fn(&Subject<'_>) -> Vec<Violation> + Send + Sync;
 #[derive(Clone)]
 pub struct Rule {
     test: Arc<Test>,
-    about: Arc<About>,
+    details: Arc<RuleDetails>,
 }
 
 #[derive(Clone)]
-struct About {
+struct RuleDetails {
     name: Cow<'static, str>,
     parameters: Vec<(Cow<'static, str>, Value)>,
     default_message: Cow<'static, str>,
@@ -70,7 +70,7 @@ impl<'a> Subject<'a> {
 
     /// An entry of the context given to this validation, or else a parameter of the rule.
     pub fn context(&self, name: &str) -> Option<&'a Value> {
-        self.extra.iter().find(|(own, _)| own == name).map(|(_, value)| value).or_else(|| self.rule.parameter(name))
+        self.rule.context(self.extra, name)
     }
 }
 
@@ -90,7 +90,11 @@ impl Rule {
         test: impl Fn(&T) -> Result<(), V> + Send + Sync + 'static,
     ) -> Self {
         Self::reporting(name, move |subject| {
-            subject.owner().and_then(|owner| test(owner).err()).map_or_else(Vec::new, V::into_violations)
+            let Some(owner) = subject.owner() else { return Vec::new() };
+            match test(owner) {
+                Ok(()) => Vec::new(),
+                Err(failure) => failure.into_violations(),
+            }
         })
     }
 
@@ -98,7 +102,7 @@ impl Rule {
         name: impl Into<Cow<'static, str>>,
         test: impl Fn(&Subject<'_>) -> Vec<Violation> + Send + Sync + 'static,
     ) -> Self {
-        let about = About {
+        let details = RuleDetails {
             name: name.into(),
             parameters: Vec::new(),
             default_message: "'%displayName%' is not valid".into(),
@@ -106,76 +110,85 @@ impl Rule {
             depends_on: Vec::new(),
             is_stock: false,
         };
-        Self { test: Arc::new(test), about: Arc::new(about) }
+        Self { test: Arc::new(test), details: Arc::new(details) }
     }
 
     /// Marks a rule as one of the library's own, whose name and parameters other clients may know.
     pub(super) fn stock(mut self, default_message: &'static str) -> Self {
-        let about = Arc::make_mut(&mut self.about);
-        about.default_message = default_message.into();
-        about.is_stock = true;
+        let details = Arc::make_mut(&mut self.details);
+        details.default_message = default_message.into();
+        details.is_stock = true;
         self
     }
 
     /// Replaces the message. `%displayName%`, `%value%` and `%name%` for any parameter are filled in.
     #[must_use]
     pub fn with_message(mut self, template: impl Into<String>) -> Self {
-        Arc::make_mut(&mut self.about).message = Some(template.into());
+        Arc::make_mut(&mut self.details).message = Some(template.into());
         self
     }
 
     /// Adds a parameter, for the test and the message to use.
     #[must_use]
     pub fn with_parameter(mut self, name: impl Into<Cow<'static, str>>, value: impl Into<Value>) -> Self {
-        Arc::make_mut(&mut self.about).parameters.push((name.into(), value.into()));
+        Arc::make_mut(&mut self.details).parameters.push((name.into(), value.into()));
         self
     }
 
     /// Gives the rule, and so its errors, another name.
     #[must_use]
     pub fn named(mut self, name: impl Into<Cow<'static, str>>) -> Self {
-        let about = Arc::make_mut(&mut self.about);
-        about.name = name.into();
-        about.is_stock = false;
+        let details = Arc::make_mut(&mut self.details);
+        details.name = name.into();
+        details.is_stock = false;
         self
     }
 
     /// Runs the rule again whenever the field with this Rust name is set.
     #[must_use]
     pub fn depends_on(mut self, field: impl Into<String>) -> Self {
-        Arc::make_mut(&mut self.about).depends_on.push(field.into());
+        Arc::make_mut(&mut self.details).depends_on.push(field.into());
         self
     }
 
     /// The rule's name, such as `maxLength`.
     pub fn name(&self) -> &str {
-        &self.about.name
+        &self.details.name
     }
 
     /// The parameter with this name.
     pub fn parameter(&self, name: &str) -> Option<&Value> {
-        self.parameters().find(|(own, _)| *own == name).map(|(_, value)| value)
+        self.parameters().find(|(parameter, _)| *parameter == name).map(|(_, value)| value)
     }
 
     /// Every parameter, with its name.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &Value)> {
-        self.about.parameters.iter().map(|(name, value)| (name.as_ref(), value))
+        self.details.parameters.iter().map(|(name, value)| (name.as_ref(), value))
+    }
+
+    /// An entry of the context that a validation was given, or else a parameter.
+    pub(super) fn context<'a>(&'a self, extra: &'a [(String, Value)], name: &str) -> Option<&'a Value> {
+        match extra.iter().find(|(entry, _)| entry == name) {
+            Some((_, value)) => Some(value),
+            None => self.parameter(name),
+        }
     }
 
     pub(crate) fn custom_message(&self) -> Option<&str> {
-        self.about.message.as_deref()
+        self.details.message.as_deref()
     }
 
     pub(crate) fn dependencies(&self) -> &[String] {
-        &self.about.depends_on
+        &self.details.depends_on
     }
 
     pub(crate) fn is_stock(&self) -> bool {
-        self.about.is_stock
+        self.details.is_stock
     }
 
+    /// Whether the two are clones of one rule.
     pub(crate) fn is(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.about, &other.about)
+        Arc::ptr_eq(&self.details, &other.details)
     }
 }
 
@@ -189,12 +202,12 @@ impl Subject<'_> {
     /// Words a finding about the property at `path`, which is empty for the entity itself.
     pub(crate) fn error(
         &self,
-        found: Violation,
+        violation: Violation,
         path: &str,
         display_name: &str,
         index: Option<usize>,
     ) -> ValidationError {
-        let about = &self.rule.about;
+        let details = &self.rule.details;
         let fill = |template: &str| {
             message::fill(template, |name| match name {
                 "displayName" => Some(display_name.to_owned()),
@@ -202,15 +215,19 @@ impl Subject<'_> {
                 _ => self.context(name).map(Value::to_string),
             })
         };
-        let message = about.message.as_deref().map(fill).or(found.message);
-        let property = match found.property {
+        let message = match &details.message {
+            Some(template) => fill(template),
+            None => violation.message.unwrap_or_else(|| fill(&details.default_message)),
+        };
+        let property = match violation.property {
             Some(member) if !path.is_empty() => Some(format!("{path}.{member}")),
             Some(member) => Some(member),
-            None => (!path.is_empty()).then(|| path.to_owned()),
+            None if !path.is_empty() => Some(path.to_owned()),
+            None => None,
         };
         ValidationError {
-            name: found.code.unwrap_or_else(|| about.name.to_string()),
-            message: message.unwrap_or_else(|| fill(&about.default_message)),
+            name: violation.code.unwrap_or_else(|| details.name.to_string()),
+            message,
             property,
             origin: super::Origin::Rule { rule: self.rule.clone(), property: index, extra: self.extra.to_vec() },
         }

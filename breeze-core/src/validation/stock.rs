@@ -40,7 +40,8 @@ impl Rule {
                 (Some(_), None) => "'%displayName%' must be at least %minLength% characters long",
                 (None, _) => "'%displayName%' must be at most %maxLength% characters long",
             })
-            .with_bounds(("minLength", min.into()), ("maxLength", max.into()))
+            .with_bound("minLength", min.into())
+            .with_bound("maxLength", max.into())
     }
 
     /// Passes a number, date or time within the bounds, both included. `Value::Null` leaves a side open.
@@ -51,10 +52,13 @@ impl Rule {
             (false, true) => "'%displayName%' must be at least %minValue%",
             (true, _) => "'%displayName%' must be at most %maxValue%",
         };
-        let bounds = [(min.clone(), Ordering::Less), (max.clone(), Ordering::Greater)];
-        Self::new("range", move |subject| bounds.iter().all(|(bound, beyond)| is_within(subject.value, bound, *beyond)))
-            .stock(message)
-            .with_bounds(("minValue", min), ("maxValue", max))
+        let (lowest, highest) = (min.clone(), max.clone());
+        Self::new("range", move |subject| {
+            is_within(subject.value, &lowest, Ordering::Less) && is_within(subject.value, &highest, Ordering::Greater)
+        })
+        .stock(message)
+        .with_bound("minValue", min)
+        .with_bound("maxValue", max)
     }
 
     /// Passes empty text, and text in which the regular expression matches anywhere.
@@ -112,13 +116,17 @@ impl Rule {
             .stock("'%displayName%' must be a number")
     }
 
+    /// A rule that tests text. Null passes, and a value of any other kind fails.
     fn on_text(name: &'static str, test: impl Fn(&str) -> bool + Send + Sync + 'static) -> Self {
-        Self::new(name, move |subject| subject.value.as_str().map_or(subject.value.is_null(), &test))
+        Self::new(name, move |subject| match subject.value.as_str() {
+            Some(text) => test(text),
+            None => subject.value.is_null(),
+        })
     }
 
-    fn with_bounds(self, min: (&'static str, Value), max: (&'static str, Value)) -> Self {
-        let given = [min, max].into_iter().filter(|(_, bound)| !bound.is_null());
-        given.fold(self, |rule, (name, bound)| rule.with_parameter(name, bound))
+    /// Adds a bound as a parameter, unless that side is open.
+    fn with_bound(self, name: &'static str, bound: Value) -> Self {
+        if bound.is_null() { self } else { self.with_parameter(name, bound) }
     }
 }
 
@@ -136,6 +144,26 @@ fn is_within(value: &ValueRef<'_>, bound: &Value, beyond: Ordering) -> bool {
                 || matches!((value, bound), (V::Date(_), V::Date(_)) | (V::Time(_), V::Time(_)))
                 || matches!((value, bound), (V::Duration(_), V::Duration(_)));
             comparable && value.compare(bound) != beyond
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Ordering, Value, is_within};
+
+    #[test]
+    fn a_value_is_within_an_upper_bound_that_it_can_be_compared_with() {
+        let cases = [
+            (Value::Int(5), Value::Int(5), true),
+            (Value::Int(6), Value::F64(5.5), false),
+            (Value::F32(0.1), Value::F64(0.1), true),
+            (Value::Null, Value::Int(5), true),
+            (Value::Int(6), Value::Null, true),
+            (Value::from("4"), Value::Int(5), false),
+        ];
+        for (value, max, expected) in cases {
+            assert_eq!(is_within(&value, &max, Ordering::Greater), expected, "{value} up to {max}");
         }
     }
 }

@@ -14,13 +14,15 @@ impl DataType {
         if self.holds(&value) {
             return Ok(value);
         }
-        self.converted(&value).ok_or_else(|| self.mismatch(&value))
+        self.convert_other_kind(&value).ok_or_else(|| self.mismatch(&value))
     }
 
+    /// The message for a value that is not of this type.
     pub(crate) fn mismatch(self, found: &Value) -> String {
         format!("expected {self}, found {}", found.excerpt())
     }
 
+    /// Whether the value is of this type already. Labels and documents never are, since they must be checked.
     #[inline]
     fn holds(self, value: &Value) -> bool {
         match (self, value) {
@@ -42,7 +44,7 @@ impl DataType {
         }
     }
 
-    fn converted(self, value: &Value) -> Option<Value> {
+    fn convert_other_kind(self, value: &Value) -> Option<Value> {
         match (self, value) {
             (Self::Date, Value::Text(text)) => {
                 // Not by way of an instant, because the last day of 9999 is past the last of those.
@@ -64,15 +66,52 @@ impl DataType {
             (Self::Decimal, Value::Int(number)) => Some(Value::Decimal((*number).into())),
             (_, Value::Int(_)) if self.is_integer() => None,
             (_, Value::Decimal(number)) if self.is_integer() => {
-                number.is_integer().then(|| number.to_i64().map(Value::Int))?.filter(|whole| self.holds(whole))
+                if !number.is_integer() {
+                    return None;
+                }
+                let whole = Value::Int(number.to_i64()?);
+                self.holds(&whole).then_some(whole)
             }
             (_, Value::Int(_) | Value::F32(_) | Value::F64(_) | Value::Decimal(_)) if self.is_number() => {
                 // A float stands for its shortest spelling, so 0.1 is 0.1 in every type, and must still be after.
-                let spelling =
-                    if let Value::Decimal(n) = value { n.normalize().to_string() } else { value.to_string() };
-                self.parse(&spelling).filter(|number| !self.is_float() || number.to_string() == spelling)
+                let spelling = match value {
+                    Value::Decimal(number) => number.normalize().to_string(),
+                    _ => value.to_string(),
+                };
+                let number = self.parse(&spelling)?;
+                let was_rounded = self.is_float() && number.to_string() != spelling;
+                if was_rounded { None } else { Some(number) }
             }
             _ => None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{DataType, Value};
+
+    #[test]
+    fn a_value_is_converted_only_if_nothing_is_lost() {
+        let cases = [
+            (Value::Null, DataType::I32, Some(Value::Null)),
+            (Value::Int(128), DataType::I8, None),
+            (Value::F64(2.0), DataType::I8, Some(Value::Int(2))),
+            (Value::F64(2.5), DataType::I8, None),
+            (Value::F32(0.1), DataType::F64, Some(Value::F64(0.1))),
+            (Value::Int(16_777_217), DataType::F32, None),
+            (Value::Decimal(7.into()), DataType::U8, Some(Value::Int(7))),
+            (Value::Int(12), DataType::Text, Some("12".into())),
+            (Value::from(vec![1_u8]), DataType::Text, None),
+            (Value::from("2020-01-01T10:00"), DataType::Date, None),
+        ];
+        for (value, data_type, expected) in cases {
+            assert_eq!(data_type.convert(value.clone()).ok(), expected, "{value} to {data_type}");
+        }
+    }
+
+    #[test]
+    fn the_error_names_both_sides() {
+        assert_eq!(DataType::I16.convert("ten".into()).unwrap_err(), "expected an integer (i16), found \"ten\"");
     }
 }

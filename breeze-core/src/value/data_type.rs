@@ -1,4 +1,14 @@
-//! The kinds of single value that a property can hold.
+//! The kinds of single value that a property can hold. A new built-in field type starts here.
+//!
+//! A type that can be stored as an existing kind needs only an `impl Property`. To add a kind:
+//!
+//! 1. Add a variant to [`DataType`], with its arms in `zero` and `Display`, and one to `ValueRef` in `value/mod.rs`.
+//! 2. Tie the Rust type to both in `primitives!`, in `value/property.rs`, and give it its `mark!`s there.
+//! 3. Give it a text form in `value/text.rs`, and add it to `holds` in `value/convert.rs` and to `compare` in
+//!    `value/compare.rs`. The compiler does not ask for the last two.
+//! 4. If it can have a `range`, add it to `Ordered` in `entity/assertions.rs` and `is_within` in `validation/stock.rs`.
+//! 5. Spell it in the `protocol`, `odata` and `description` modules, in each database of `breeze-server`, and in the
+//!    scaffold of `breeze-cli`. A search for `::Duration` finds the places.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -167,6 +177,6 @@ impl EnumType {
 
     /// The discriminant of the variant with this label.
     pub(crate) fn number(&self, label: &str) -> Option<i64> {
-        self.variants().find(|(own, _)| *own == label).map(|(_, number)| number)
+        self.variants().find(|(variant, _)| *variant == label).map(|(_, number)| number)
     }
 }

@@ -7,6 +7,7 @@ use std::hash::{Hash, Hasher};
 use smallvec::SmallVec;
 use uuid::Uuid;
 
+use super::compare::compare_lists;
 use super::{Property, Value, ValueRef};
 
 /// The parts of a key. The common shapes need no allocation; [`Key::new`] gives each key one form only.
@@ -80,8 +81,8 @@ impl Ord for Key {
         match (self, other) {
             (Self::Int(a), Self::Int(b)) => a.cmp(b),
             (Self::Pair(a, b), Self::Pair(c, d)) => (a, b).cmp(&(c, d)),
-            (Self::Parts(a), Self::Parts(b)) => super::compare_each(a.iter(), b.iter()),
-            _ => super::compare_each(self.values().iter(), other.values().iter()),
+            (Self::Parts(a), Self::Parts(b)) => compare_lists(a.iter(), b.iter()),
+            _ => compare_lists(self.values().iter(), other.values().iter()),
         }
     }
 }
@@ -99,7 +100,8 @@ impl fmt::Display for Key {
     }
 }
 
-/// What can be given where a key of type `K` is wanted: a `K` or a reference to one, with `&str` for any `String` in it.
+/// What can be given where a key of type `K` is wanted: a `K` or a reference to one, with `&str` for any `String`
+/// in it.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not this entity's key, which is `{K}`",
     label = "expected `{K}`",
@@ -149,4 +151,26 @@ composite_keys! {
     (A KA 0, B KB 1, C KC 2, D KD 3)
     (A KA 0, B KB 1, C KC 2, D KD 3, E KE 4)
     (A KA 0, B KB 1, C KC 2, D KD 3, E KE 4, F KF 5)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Key, Value};
+
+    #[test]
+    fn each_key_has_one_form() {
+        assert_eq!(Key::new([Value::Int(1)]), Key::Int(1));
+        assert_eq!(Key::new([Value::Int(1), Value::Int(2)]), Key::Pair(1, 2));
+        assert_eq!(Key::new([Value::from("a")]), Key::single("a".into()));
+        assert_eq!(Key::new((1..=4).map(Value::Int)).to_string(), "(1, 2, 3, 4)");
+    }
+
+    #[test]
+    fn keys_sort_part_by_part() {
+        let with_null = Key::new([Value::Int(2), Value::Null]);
+        assert!(with_null.has_null());
+        let mut keys = [Key::Pair(2, 1), with_null, Key::Pair(1, 10), Key::Pair(1, 9)];
+        keys.sort();
+        assert_eq!(keys.map(|key| key.to_string()), ["(1, 9)", "(1, 10)", "(2, null)", "(2, 1)"]);
+    }
 }

@@ -1,18 +1,17 @@
 //! Property values without their Rust types, for code that works on any entity.
 //!
-//! There are two notions of "the same". `==` is what a set and a key use: one kind, one value.
-//! [`ValueRef::compare`] is what queries and rules use: it also orders numbers of different kinds.
+//! `data_type.rs` lists the kinds of value, and says how to add one.
 
+mod compare;
 mod convert;
 mod data_type;
+mod json;
 mod key;
 mod offset;
 mod property;
 mod text;
 
 use std::borrow::Cow;
-use std::cmp::Ordering;
-use std::hash::{Hash, Hasher};
 
 use jiff::civil::{Date, Time};
 use jiff::{SignedDuration, Timestamp};
@@ -20,9 +19,10 @@ use rust_decimal::Decimal;
 use uuid::Uuid;
 
 pub use self::data_type::{DataType, EnumType};
+pub use self::json::Json;
 pub use self::key::{IntoKey, Key};
 pub use self::offset::OffsetTimestamp;
-pub use self::property::{Json, Label, ListElement, Number, Primitive, Property, Temporal};
+pub use self::property::{Label, ListElement, Number, Primitive, Property, Temporal};
 
 /// The value of a property, whatever its type.
 ///
@@ -98,7 +98,9 @@ impl<'a> ValueRef<'a> {
     /// The member of a complex value that has this name.
     pub fn member(&self, name: &str) -> Option<&Self> {
         match self {
-            Self::Record(members) => members.iter().find(|(own, _)| own == name).map(|(_, value)| value),
+            Self::Record(members) => {
+                members.iter().find(|(member_name, _)| member_name == name).map(|(_, value)| value)
+            }
             _ => None,
         }
     }
@@ -123,43 +125,9 @@ impl<'a> ValueRef<'a> {
             Self::Duration(value) => Value::Duration(value),
             Self::Json(value) => Value::Json(value.into_owned().into()),
             Self::List(items) => Value::List(items.into_iter().map(Self::into_owned).collect()),
-            Self::Record(members) => Value::Record(members.into_iter().map(|(n, v)| (n, v.into_owned())).collect()),
-        }
-    }
-
-    /// Orders two values: null first, numbers by value, instants by time and text by its code points.
-    pub(crate) fn compare(&self, other: &ValueRef<'_>) -> Ordering {
-        use ValueRef as V;
-        match (self, other) {
-            (V::Int(a), V::Int(b)) => a.cmp(b),
-            (V::Text(a), V::Text(b)) | (V::Json(a), V::Json(b)) => a.cmp(b),
-            (V::Decimal(a), V::Decimal(b)) => a.cmp(b),
-            (V::Decimal(a), V::Int(b)) => a.cmp(&Decimal::from(*b)),
-            (V::Int(a), V::Decimal(b)) => Decimal::from(*a).cmp(b),
-            (V::Bool(a), V::Bool(b)) => a.cmp(b),
-            (V::Uuid(a), V::Uuid(b)) => a.cmp(b),
-            (V::Bytes(a), V::Bytes(b)) => a.cmp(b),
-            (V::Date(a), V::Date(b)) => a.cmp(b),
-            (V::Time(a), V::Time(b)) => a.cmp(b),
-            (V::Duration(a), V::Duration(b)) => a.cmp(b),
-            (V::List(a), V::List(b)) => compare_each(a.iter(), b.iter()),
-            (V::Record(a), V::Record(b)) => compare_each(a.iter().map(|m| &m.1), b.iter().map(|m| &m.1)),
-            _ => match (self.as_instant(), other.as_instant(), self.as_f64(), other.as_f64()) {
-                (Some(a), Some(b), ..) => a.cmp(&b),
-                (.., Some(a), Some(b)) => a.partial_cmp(&b).unwrap_or_else(|| a.is_nan().cmp(&b.is_nan())),
-                _ => other.is_null().cmp(&self.is_null()),
-            },
-        }
-    }
-
-    /// Like `==`, but `1.5` is not `1.50`, and an instant is not the same instant at another offset.
-    #[inline]
-    pub(crate) fn is_identical(&self, other: &ValueRef<'_>) -> bool {
-        use ValueRef as V;
-        match (self, other) {
-            (V::Decimal(a), V::Decimal(b)) => a.scale() == b.scale() && a.mantissa() == b.mantissa(),
-            (V::OffsetTimestamp(a), V::OffsetTimestamp(b)) => a == b,
-            _ => self == other,
+            Self::Record(members) => {
+                Value::Record(members.into_iter().map(|(name, member)| (name, member.into_owned())).collect())
+            }
         }
     }
 
@@ -181,59 +149,6 @@ impl<'a> ValueRef<'a> {
             // Through text, because that rounds once and so agrees with a database's cast.
             Self::Decimal(number) => number.to_string().parse().ok(),
             _ => None,
-        }
-    }
-}
-
-fn compare_each<'a, 'b: 'a, 'c: 'a>(
-    left: impl ExactSizeIterator<Item = &'a ValueRef<'b>>,
-    right: impl ExactSizeIterator<Item = &'a ValueRef<'c>>,
-) -> Ordering {
-    let by_length = left.len().cmp(&right.len());
-    left.zip(right).map(|(a, b)| a.compare(b)).find(|order| order.is_ne()).unwrap_or(by_length)
-}
-
-impl<'b> PartialEq<ValueRef<'b>> for ValueRef<'_> {
-    #[inline]
-    fn eq(&self, other: &ValueRef<'b>) -> bool {
-        use ValueRef as V;
-        match (self, other) {
-            (V::Null, V::Null) => true,
-            (V::Int(a), V::Int(b)) => a == b,
-            (V::Text(a), V::Text(b)) => a == b,
-            (V::Decimal(a), V::Decimal(b)) => a == b,
-            (V::Uuid(a), V::Uuid(b)) => a == b,
-            (V::Timestamp(a), V::Timestamp(b)) => a == b,
-            (V::List(a), V::List(b)) => a == b,
-            (V::Record(a), V::Record(b)) => a == b,
-            _ => {
-                let (a, b): (&ValueRef<'_>, &ValueRef<'_>) = (self, other);
-                std::mem::discriminant(a) == std::mem::discriminant(b) && a.compare(b).is_eq()
-            }
-        }
-    }
-}
-
-impl Eq for ValueRef<'_> {}
-
-impl Hash for ValueRef<'_> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        match self {
-            Self::Null => {}
-            Self::Bool(value) => value.hash(state),
-            Self::Int(value) => value.hash(state),
-            // Zero has two spellings and NaN has many; all of them are left out of the hash.
-            Self::F32(_) | Self::F64(_) => self.as_f64().filter(|n| n.abs() > 0.0).map(f64::to_bits).hash(state),
-            Self::Decimal(value) => value.hash(state),
-            Self::Text(value) | Self::Json(value) => value.hash(state),
-            Self::Uuid(value) => value.hash(state),
-            Self::Bytes(value) => value.hash(state),
-            Self::Timestamp(_) | Self::OffsetTimestamp(_) => self.as_instant().hash(state),
-            Self::Date(value) => value.hash(state),
-            Self::Time(value) => value.hash(state),
-            Self::Duration(value) => value.hash(state),
-            Self::List(items) => items.hash(state),
-            Self::Record(members) => members.hash(state),
         }
     }
 }

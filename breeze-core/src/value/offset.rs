@@ -89,3 +89,20 @@ impl<'de> serde::Deserialize<'de> for OffsetTimestamp {
         String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::OffsetTimestamp;
+
+    #[test]
+    fn a_missing_offset_is_utc_and_a_missing_time_is_midnight() {
+        let cases = [
+            ("2012-06-15T18:45:10-03:00", "2012-06-15T18:45:10-03:00"),
+            ("2012-06-15T18:45:10", "2012-06-15T18:45:10+00:00"),
+            ("2012-06-15", "2012-06-15T00:00:00+00:00"),
+        ];
+        for (text, expected) in cases {
+            assert_eq!(text.parse::<OffsetTimestamp>().unwrap().to_string(), expected);
+        }
+    }
+}

@@ -17,41 +17,41 @@ use crate::names::plain;
 const MAX_KEY_PARTS: usize = 6;
 
 pub fn model(model: &Model, errors: &Errors) {
-    key(model, errors);
-    members(model, errors);
+    check_key(model, errors);
+    check_has_members(model, errors);
     for field in &model.fields {
-        flags(field, errors);
-        generation(model, field, errors);
-        rules(model, &field.rules, Some(field), errors);
+        check_flags(field, errors);
+        check_generation(model, field, errors);
+        check_rules(model, &field.rules, Some(field), errors);
     }
-    rules(model, &model.rules, None, errors);
-    foreign_keys(model, errors);
+    check_rules(model, &model.rules, None, errors);
+    check_foreign_keys(model, errors);
     naming::model(model, errors);
 }
 
-fn key(model: &Model, errors: &Errors) {
+fn check_key(model: &Model, errors: &Errors) {
     if model.kind == Kind::Entity && model.has_named_fields && model.key().next().is_none() {
         let help = "put `#[entity(key)]` on the field or fields that identify it";
-        errors.at(&model.ident, format!("`{}` has no key", model.ident), help);
+        errors.report(&model.ident, format!("`{}` has no key", model.ident), help);
     }
     if let Some(extra) = model.key().nth(MAX_KEY_PARTS) {
         let help = "give the entity a generated key instead";
-        errors.at(&extra.key, format!("a key can have at most {MAX_KEY_PARTS} parts"), help);
+        errors.report(&extra.key, format!("a key can have at most {MAX_KEY_PARTS} parts"), help);
     }
 }
 
-fn members(model: &Model, errors: &Errors) {
+fn check_has_members(model: &Model, errors: &Errors) {
     if model.kind == Kind::Complex && model.has_named_fields && model.fields.is_empty() {
-        errors.at(&model.ident, format!("`{}` has no fields", model.ident), "a complex type needs at least one");
+        errors.report(&model.ident, format!("`{}` has no fields", model.ident), "a complex type needs at least one");
     }
 }
 
-fn flags(field: &Field, errors: &Errors) {
+fn check_flags(field: &Field, errors: &Errors) {
     let exclude = |first: &Option<Ident>, others: &[&Option<Ident>], reason: &str| {
         let Some(first) = first else { return };
         for other in others.iter().copied().flatten() {
             let problem = format!("`{}` cannot be both `{first}` and `{other}`", field.name);
-            errors.at(other, problem, format!("{reason}; remove one"));
+            errors.report(other, problem, format!("{reason}; remove one"));
         }
     };
     let Field { key, generated, computed, concurrency, unmapped, unique, index, .. } = field;
@@ -60,85 +60,99 @@ fn flags(field: &Field, errors: &Errors) {
     exclude(generated, &[computed], "the database fills the first on insert only, and the second on every write");
     exclude(unmapped, &[generated, computed, concurrency, unique, index], "an unmapped field has no column");
     if let (Some(_), Some(column)) = (unmapped, &field.column) {
-        errors.at(&column.source, format!("`{}` is `unmapped`, so it has no column", field.name), "remove one");
+        errors.report(&column.source, format!("`{}` is `unmapped`, so it has no column", field.name), "remove one");
     }
 }
 
-fn generation(model: &Model, field: &Field, errors: &Errors) {
+fn check_generation(model: &Model, field: &Field, errors: &Errors) {
     if field.key.is_none() {
         if let Some(server) = &field.by_server {
             let help = "write `generated` alone for a column that the database fills on insert";
-            errors.at(server, format!("`{}` is not the key, so it cannot be `generated = server`", field.name), help);
+            errors.report(
+                server,
+                format!("`{}` is not the key, so it cannot be `generated = server`", field.name),
+                help,
+            );
         }
     } else if let Some(generated) = &field.generated {
         if model.key().count() > 1 {
             let help = "make this field the whole key, or remove `generated`";
-            errors.at(generated, "a part of a composite key cannot be `generated`", help);
+            errors.report(generated, "a part of a composite key cannot be `generated`", help);
         } else if model.is_foreign_key(field) {
             let help = "it gets its value from the parent; remove `generated`";
-            errors.at(generated, "a key that is also a foreign key cannot be `generated`", help);
+            errors.report(generated, "a key that is also a foreign key cannot be `generated`", help);
         }
     }
 }
 
-fn foreign_keys(model: &Model, errors: &Errors) {
+fn check_foreign_keys(model: &Model, errors: &Errors) {
     for (_, relation) in model.relations() {
         let mut seen = HashSet::new();
         for part in &relation.foreign_key {
-            let Some(field) = tracked(model, part, errors) else { continue };
+            let Some(field) = require_tracked(model, part, errors) else { continue };
             if !seen.insert(&field.name) {
-                errors.at(part, format!("`{part}` is in this foreign key twice"), "name a field for each part");
+                errors.report(part, format!("`{part}` is in this foreign key twice"), "name a field for each part");
             }
             for word in [&field.unmapped, &field.computed].into_iter().flatten() {
                 let help = format!("a relation is changed by saving its foreign key; remove `{word}`");
-                errors.at(word, format!("`{part}` is a foreign key, so it cannot be `{word}`"), help);
+                errors.report(word, format!("`{part}` is a foreign key, so it cannot be `{word}`"), help);
             }
         }
     }
 }
 
-fn rules(model: &Model, rules: &[Rule], field: Option<&Field>, errors: &Errors) {
+fn check_rules(model: &Model, rules: &[Rule], field: Option<&Field>, errors: &Errors) {
     let mut seen = HashSet::new();
     for rule in rules {
         if !seen.insert(rule.identity()) {
             let can_be_named = matches!(rule.test, Test::Pattern(_) | Test::Function(_));
             let help = if can_be_named { "tell their errors apart with `name = \"...\"`" } else { "remove one" };
-            errors.at(&rule.word, format!("`{}` is given twice", rule.identity()), help);
+            errors.report(&rule.word, format!("`{}` is given twice", rule.identity()), help);
         }
         for dependency in &rule.depends_on {
-            tracked(model, dependency, errors);
+            require_tracked(model, dependency, errors);
         }
         match &rule.test {
-            Test::Length(bounds) | Test::Range(bounds) => order(bounds, errors),
+            Test::Length(bounds) | Test::Range(bounds) => check_bounds(bounds, errors),
             Test::Pattern(pattern) => {
                 if let Err(error) = regex_lite::Regex::new(&pattern.value()) {
                     let help = "for what a pattern cannot say, use `validate = function`";
-                    errors.at(pattern, format!("invalid pattern: {error}"), help);
+                    errors.report(pattern, format!("invalid pattern: {error}"), help);
                 }
             }
             Test::Compare(other) if field.is_some_and(|field| field.name == plain(other)) => {
-                errors.at(other, format!("`{other}` is compared with itself"), "name the field that it must equal");
+                errors.report(other, format!("`{other}` is compared with itself"), "name the field that it must equal");
             }
-            Test::Compare(other) => _ = tracked(model, other, errors),
+            Test::Compare(other) => {
+                require_tracked(model, other, errors);
+            }
             _ => {}
         }
     }
 }
 
-fn order(bounds: &Bounds, errors: &Errors) {
+fn check_bounds(bounds: &Bounds, errors: &Errors) {
     let (Some(min), Some(max)) = (&bounds.min, &bounds.max) else { return };
     let (Some(low), Some(high)) = (&min.number, &max.number) else { return };
-    if low.whole.zip(high.whole).map_or(low.approximately > high.approximately, |(low, high)| low > high) {
-        errors.at(&max.expr, "`max` is less than `min`, so no value could pass", "swap them");
+    let is_reversed = match (low.whole, high.whole) {
+        (Some(low), Some(high)) => low > high,
+        _ => low.approximately > high.approximately,
+    };
+    if is_reversed {
+        errors.report(&max.expr, "`max` is less than `min`, so no value could pass", "swap them");
     }
 }
 
 /// The tracked field that an attribute names.
-fn tracked<'a>(model: &'a Model, name: &Ident, errors: &Errors) -> Option<&'a Field> {
+fn require_tracked<'a>(model: &'a Model, name: &Ident, errors: &Errors) -> Option<&'a Field> {
     let field = model.field(name);
     if field.is_none() && model.has_named_fields {
         let fields: Vec<_> = model.fields.iter().map(|field| field.name.as_str()).collect();
-        errors.at(name, format!("`{}` has no tracked field `{name}`", model.ident), suggestion(&plain(name), &fields));
+        errors.report(
+            name,
+            format!("`{}` has no tracked field `{name}`", model.ident),
+            suggestion(&plain(name), &fields),
+        );
     }
     field
 }

@@ -18,10 +18,16 @@ pub fn all(model: &Model) -> TokenStream {
     let mut checks = Checks { model, code: TokenStream::new() };
     for field in &model.fields {
         checks.flags(field);
-        field.default.iter().for_each(|default| checks.number(field, default));
-        field.rules.iter().for_each(|rule| checks.rule(field, rule));
+        if let Some(default) = &field.default {
+            checks.number(field, default);
+        }
+        for rule in &field.rules {
+            checks.rule(field, rule);
+        }
     }
-    model.navigations.iter().for_each(|navigation| checks.navigation(navigation));
+    for navigation in &model.navigations {
+        checks.navigation(navigation);
+    }
     checks.code
 }
 
@@ -34,26 +40,38 @@ impl Checks<'_> {
     fn flags(&mut self, field: &Field) {
         if let Some(key) = &field.key {
             let help = "use an integer, `Uuid`, text, a decimal, a date or an enum, and not an `Option`";
-            self.needs(field, key, quote!(KeyPart), "a value that is always there and compares exactly", help);
+            self.require_of_field(
+                field,
+                key,
+                quote!(KeyPart),
+                "a value that is always there and compares exactly",
+                help,
+            );
             if let Some(generated) = &field.generated {
                 let help = "remove `generated`, and set the key before adding the entity";
-                self.needs(field, generated, quote!(GeneratedKey), "a key that is an integer, a `Uuid` or text", help);
+                self.require_of_field(
+                    field,
+                    generated,
+                    quote!(GeneratedKey),
+                    "a key that is an integer, a `Uuid` or text",
+                    help,
+                );
             }
         } else if let Some(generated) = &field.generated {
-            self.needs(field, generated, quote!(Single), "a single value", SINGLE);
+            self.require_of_field(field, generated, quote!(Single), "a single value", HELP_FOR_SINGLE);
         }
         if let Some(word) = &field.concurrency {
             let help = "use an integer, a decimal, a `Uuid`, a `Timestamp` or `Vec<u8>`";
             // What the server always fills in, such as an ETag, needs no next value.
             if field.computed.is_none() {
-                self.needs(field, word, quote!(Concurrency), "a value that a save can advance", help);
+                self.require_of_field(field, word, quote!(Concurrency), "a value that a save can advance", help);
             }
         }
         for word in [&field.computed, &field.unique, &field.index].into_iter().flatten() {
-            self.needs(field, word, quote!(Single), "a single value", SINGLE);
+            self.require_of_field(field, word, quote!(Single), "a single value", HELP_FOR_SINGLE);
         }
         if let Some(exact) = &field.exact {
-            self.needs(field, exact, quote!(Text), "text", "remove it; other types always compare exactly");
+            self.require_of_field(field, exact, quote!(Text), "text", "remove it; other types always compare exactly");
         }
     }
 
@@ -61,18 +79,20 @@ impl Checks<'_> {
         match &rule.test {
             Test::MaxLength(_) | Test::Length(_) | Test::Pattern(_) | Test::Format => {
                 let help = "use `range` for a number or a date, and `validate = function` for anything else";
-                self.needs(field, &rule.word, quote!(Text), "text", help);
+                self.require_of_field(field, &rule.word, quote!(Text), "text", help);
             }
             Test::Range(bounds) => {
                 let help = "use `length` for text, and `validate = function` for anything else";
-                self.needs(field, &rule.word, quote!(Ordered), "a number, a date or a time", help);
+                self.require_of_field(field, &rule.word, quote!(Ordered), "a number, a date or a time", help);
                 let is_ordered = meets(field, &quote!(Ordered));
-                bounds.given().for_each(|bound| self.number_unless(field, bound, &quote!(!#is_ordered)));
+                for bound in bounds.given() {
+                    self.number_unless(field, bound, &quote!(!#is_ordered));
+                }
             }
             Test::Compare(name) => {
                 let Some(other) = self.model.field(name) else { return };
-                let (own, other) = (field.field_type(), other.field_type());
-                self.types(name.span(), &quote!(#own::Present), &quote!(SameAs<#other::Present>));
+                let (field_type, other_type) = (field.field_type(), other.field_type());
+                self.require_trait(name.span(), &quote!(#field_type::Present), &quote!(SameAs<#other_type::Present>));
             }
             Test::Required { .. } | Test::Function(_) => {}
         }
@@ -102,7 +122,8 @@ impl Checks<'_> {
                 if is_to_itself && (via.is_none() || to.is_none() || via == to) {
                     let problem = format!("`{}` joins `{owner}` to itself, so it has two directions", spelling(join));
                     let help = "name its `belongs_to` to this entity with `via = ...`, and the other with `to = ...`";
-                    return self.require(join.span(), &quote!(false), &problem, help);
+                    self.require(join.span(), &quote!(false), &problem, help);
+                    return;
                 }
                 self.one_relation(join, owner, "via", via.as_ref());
                 self.one_relation(join, target, "to", to.as_ref());
@@ -114,12 +135,12 @@ impl Checks<'_> {
         let parts: Option<Vec<_>> = relation.foreign_key.iter().map(|part| self.model.field(part)).collect();
         let Some(parts) = parts.filter(|parts| !parts.is_empty()) else { return };
         let types: Vec<_> = parts.iter().map(|part| part.field_type()).collect();
-        let (own, span) = match types.as_slice() {
+        let (key_type, span) = match types.as_slice() {
             [only] => (quote!(#only::Present), parts[0].ty.span()),
             _ => (quote!((#(#types::Present),*)), relation.foreign_key[0].span()),
         };
         let parent = &navigation.target;
-        self.types(span, &own, &quote!(PointsAt<#parent, <#parent as __private::Related>::Key>));
+        self.require_trait(span, &key_type, &quote!(PointsAt<#parent, <#parent as __private::RelatedEntity>::Key>));
 
         if let Some(set_null) = relation.on_delete.as_ref().filter(|action| *action == "SetNull") {
             let is_nullable = parts.iter().map(|part| meets(part, &quote!(Nullable)));
@@ -142,9 +163,9 @@ impl Checks<'_> {
         }
     }
 
-    fn needs(&mut self, field: &Field, word: &Ident, need: TokenStream, what: &str, help: &str) {
+    fn require_of_field(&mut self, field: &Field, word: &Ident, requirement: TokenStream, what: &str, help: &str) {
         let problem = format!("`{word}` needs {what}, and `{}` is `{}`", field.name, spelling(&field.ty));
-        self.require(word.span(), &meets(field, &need), &problem, help);
+        self.require(word.span(), &meets(field, &requirement), &problem, help);
     }
 
     fn require(&mut self, span: Span, condition: &TokenStream, problem: &str, help: &str) {
@@ -153,16 +174,16 @@ impl Checks<'_> {
     }
 
     /// A type must have a trait of `__private`, whose own message says what is wrong if it does not.
-    fn types(&mut self, span: Span, ty: &TokenStream, bound: &TokenStream) {
+    fn require_trait(&mut self, span: Span, ty: &TokenStream, bound: &TokenStream) {
         let span = generated_at(span);
-        let ty = quote_spanned!(span=> __private::Itself<#ty>);
+        let ty = quote_spanned!(span=> __private::SpannedType<#ty>);
         self.code.extend(quote_spanned!(span=> const _: () = <#ty as __private::#bound>::HOLDS;));
     }
 }
 
-const SINGLE: &str = "remove it, or put it on a field of the complex type";
+const HELP_FOR_SINGLE: &str = "remove it, or put it on a field of the complex type";
 
-fn meets(field: &Field, need: &TokenStream) -> TokenStream {
+fn meets(field: &Field, requirement: &TokenStream) -> TokenStream {
     let field_type = field.field_type();
-    quote!(__private::meets(#field_type::SHAPE, __private::Needs::#need))
+    quote!(__private::meets_requirement(#field_type::SHAPE, __private::Requirement::#requirement))
 }

@@ -59,6 +59,6 @@ impl Field {
     pub(super) fn constant(&self, constant: &Constant, expr: impl ToTokens) -> TokenStream {
         let Some(number) = &constant.number else { return self.value_of(expr) };
         let (field_type, digits) = (self.field_type(), &number.digits);
-        quote!(__private::number(#field_type::SHAPE, #digits))
+        quote!(__private::parse_number_literal(#field_type::SHAPE, #digits))
     }
 }

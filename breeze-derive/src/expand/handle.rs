@@ -88,18 +88,21 @@ pub fn impls(model: &Model) -> TokenStream {
 }
 
 fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mut Accessors) {
-    let (owner, Field { ident, ty, vis, accessor, .. }) = (&model.ident, field);
-    let getter = quote!((&self) -> #ty {
-        __private::get_field(&self.__entity, #position, |__own: &#owner| <#ty as ::core::clone::Clone>::clone(&__own.#ident))
-    });
+    let owner = &model.ident;
+    let Field { ident, ty, vis, accessor, .. } = field;
+    let read = quote!(|__record: &#owner| <#ty as ::core::clone::Clone>::clone(&__record.#ident));
+    let getter = quote!((&self) -> #ty { __private::get_field(&self.__entity, #position, #read) });
     accessors.add(&field.documentation(), vis, accessor, &getter);
 
     let failure = if field.key.is_some() {
         Some("If the entity is already stored, or another one has that key.")
+    } else if model.is_foreign_key(field) {
+        Some("If the relation cannot be changed in that way.")
     } else {
-        model.is_foreign_key(field).then_some("If the relation cannot be changed in that way.")
+        None
     };
-    let (parameters, value) = (quote!((&self, value: impl __private::IntoField<#ty>)), field.value_of(quote!(value)));
+    let parameters = quote!((&self, value: impl __private::IntoField<#ty>));
+    let value = field.value_of(quote!(value));
     let mut docs = format!("Sets [`{0}`](Self::{0}).", plain(accessor));
     let setter = if let Some(failure) = failure {
         docs += &format!("\n\n# Errors\n{failure}");
@@ -112,13 +115,19 @@ fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mu
 
 fn navigation_accessors(navigation: &Navigation, position: usize, accessors: &mut Accessors) {
     let Navigation { ident, vis, target, .. } = navigation;
-    let (docs, other) = (navigation.documentation(), quote!(<#target as __breeze::Entity>::Ref));
+    let docs = navigation.documentation();
+    let other = quote!(<#target as __breeze::Entity>::Ref);
     let if_entity = assuming(target, &quote!(__breeze::Entity));
     if navigation.is_collection() {
-        let getter = quote!((&self) -> __breeze::Collection<#other> #if_entity { __private::get_collection(&self.__entity, #position) });
-        return accessors.add(&docs, vis, ident, &getter);
+        let getter = quote!((&self) -> __breeze::Collection<#other> #if_entity {
+            __private::get_collection(&self.__entity, #position)
+        });
+        accessors.add(&docs, vis, ident, &getter);
+        return;
     }
-    let getter = quote!((&self) -> ::core::option::Option<#other> #if_entity { __private::get_reference::<#target>(&self.__entity, #position) });
+    let getter = quote!((&self) -> ::core::option::Option<#other> #if_entity {
+        __private::get_reference::<#target>(&self.__entity, #position)
+    });
     accessors.add(&docs, vis, ident, &getter);
 
     let docs = format!(

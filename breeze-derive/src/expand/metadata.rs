@@ -26,11 +26,13 @@ pub fn entity_type(model: &Model) -> TokenStream {
     };
     let fields = model.fields.iter().map(|field| field_spec(model, field));
     let relations = relation_specs(model);
-    let navigations = model.navigations.iter().enumerate().map(|(position, own)| navigation_spec(model, own, position));
+    let navigations =
+        model.navigations.iter().enumerate().map(|(position, navigation)| navigation_spec(model, navigation, position));
     let rules = option(rules::list(model, &model.rules, None));
-    let init = option(model.init.as_ref().map(
-        |init| quote_spanned!(generated_at(init.span())=> |__record| __private::initialise::<#ident>(__record, #init)),
-    ));
+    let init = option(model.init.as_ref().map(|init| {
+        let span = generated_at(init.span());
+        quote_spanned!(span=> |__record| __private::run_initialiser::<#ident>(__record, #init))
+    }));
     let registration = (!is_complex).then(|| registration(ident));
 
     quote! {
@@ -47,7 +49,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
             relations: &[#(#relations),*],
             navigations: &[#(#navigations),*],
             rules: #rules,
-            build: |__values| __private::shared(__build(__values)),
+            build: |__values| __private::into_shared_record(__build(__values)),
             init: #init,
         });
         #registration
@@ -70,26 +72,30 @@ fn registration(ident: &Ident) -> TokenStream {
 }
 
 fn field_spec(model: &Model, field: &Field) -> TokenStream {
-    let (name, wire_name, column, field_type) =
-        (&field.name, &field.wire_name.text, field.column_name(), field.field_type());
-    let plain = quote!(__private::FieldSpec::new([#name, #wire_name, #column], #field_type::SHAPE));
+    let (name, wire_name, column) = (&field.name, &field.wire_name.text, field.column_name());
+    let field_type = field.field_type();
+    let plain = quote!(__private::FieldSpec::new(#name, #wire_name, #column, #field_type::SHAPE));
 
     // Each flag is a member of the spec, under the same word.
     let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, .. } = field;
     let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact].into_iter().flatten();
-    let default = field.default.as_ref().map(|default| field.constant(default, &default.expr));
-    let optional = [
-        (quote!(display_name), field.display_name.as_ref().map(ToTokens::to_token_stream)),
-        (quote!(format), field.format.as_ref().map(ToTokens::to_token_stream)),
-        (quote!(formula), field.formula.as_ref().map(ToTokens::to_token_stream)),
-        (quote!(default), default.map(|value| quote!(|| #value))),
-        (quote!(rules), rules::list(model, &field.rules, Some(field))),
-    ];
-    let optional = optional.into_iter().filter(|(_, value)| value.is_some()).map(|(member, value)| {
-        let value = option(value);
-        quote!(#member: #value)
-    });
-    let members: Vec<_> = flags.map(|flag| quote!(#flag: true)).chain(optional).collect();
+    let mut members: Vec<_> = flags.map(|flag| quote!(#flag: true)).collect();
+    if let Some(display_name) = &field.display_name {
+        members.push(quote!(display_name: ::core::option::Option::Some(#display_name)));
+    }
+    if let Some(format) = &field.format {
+        members.push(quote!(format: ::core::option::Option::Some(#format)));
+    }
+    if let Some(formula) = &field.formula {
+        members.push(quote!(formula: ::core::option::Option::Some(#formula)));
+    }
+    if let Some(default) = &field.default {
+        let value = field.constant(default, &default.expr);
+        members.push(quote!(default: ::core::option::Option::Some(|| #value)));
+    }
+    if let Some(rules) = rules::list(model, &field.rules, Some(field)) {
+        members.push(quote!(rules: ::core::option::Option::Some(#rules)));
+    }
     if members.is_empty() { plain } else { quote!(__private::FieldSpec { #(#members,)* ..#plain }) }
 }
 
@@ -100,7 +106,7 @@ fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
         let on_delete = option(relation.on_delete.as_ref().map(|variant| quote!(__breeze::OnDelete::#variant)));
         quote!(__private::RelationSpec {
             name: #name,
-            parent: <#parent as __private::Related>::TYPE,
+            parent: <#parent as __private::RelatedEntity>::TYPE,
             foreign_key: &[#(#foreign_key),*],
             on_delete: #on_delete,
         })
@@ -109,19 +115,18 @@ fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
 
 fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> TokenStream {
     let (name, wire_name, target) = (plain(&navigation.ident), &navigation.wire_name.text, &navigation.target);
-    let from_target = |via: &Option<Ident>| relations_to(target, &model.ident, via.as_ref());
     let link = match &navigation.link {
         Link::BelongsTo(_) => quote!(BelongsTo(#position)),
         Link::HasOne { via } | Link::HasMany { via } => {
-            let (variant, found) =
-                (if navigation.is_collection() { quote!(HasMany) } else { quote!(HasOne) }, from_target(via));
+            let variant = if navigation.is_collection() { quote!(HasMany) } else { quote!(HasOne) };
+            let found = relations_to(target, &model.ident, via.as_ref());
             quote!(#variant(#found.first))
         }
         Link::Through { join, via, to } => {
             let to_owner = relations_to(join, &model.ident, via.as_ref());
             let to_target = relations_to(join, target, to.as_ref());
             quote!(Through {
-                join: <#join as __private::Related>::TYPE,
+                join: <#join as __private::RelatedEntity>::TYPE,
                 to_owner: #to_owner.first,
                 to_target: #to_target.first,
             })
@@ -130,7 +135,7 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
     quote!(__private::NavigationSpec {
         name: #name,
         wire_name: #wire_name,
-        target: <#target as __private::Related>::TYPE,
+        target: <#target as __private::RelatedEntity>::TYPE,
         link: __private::Link::#link,
     })
 }
@@ -138,6 +143,6 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
 /// Searches the `belongs_to` of a child for those that point at a parent, while the program is compiled.
 pub fn relations_to(child: &dyn ToTokens, parent: &dyn ToTokens, name: Option<&Ident>) -> TokenStream {
     let name = option(name.map(plain));
-    let (child, parent) = (quote!(<#child as __private::Related>), quote!(<#parent as __private::Related>));
-    quote!(__private::relations_to(#child::PARENTS, #parent::IDENTITY, #name))
+    let (child, parent) = (quote!(<#child as __private::RelatedEntity>), quote!(<#parent as __private::RelatedEntity>));
+    quote!(__private::find_relations_to(#child::PARENTS, #parent::IDENTITY, #name))
 }

@@ -25,18 +25,21 @@ use crate::model::{Kind, Model};
 
 /// `is_faulty` says that errors were reported, so that parts of what the user meant may be missing.
 pub fn model(model: &Model, is_faulty: bool) -> TokenStream {
-    let is_entity = model.kind == Kind::Entity;
-    let types = [Some(path::definition(model)), is_entity.then(|| handle::definition(model))];
-    let impls = [
-        metadata::entity_type(model),
-        record::record(model),
-        path::impls(model),
-        if is_entity { record::entity(model, is_faulty) } else { record::complex(model) },
-        if is_entity { handle::impls(model) } else { TokenStream::new() },
-        assertions::all(model),
-    ];
-    let impls = scope(&model.krate, &quote!(#(#impls)*));
-    quote!(#(#types)* #impls)
+    let mut types = path::definition(model);
+    let mut impls = metadata::entity_type(model);
+    impls.extend(record::record(model));
+    impls.extend(path::impls(model));
+    match model.kind {
+        Kind::Entity => {
+            types.extend(handle::definition(model));
+            impls.extend(record::entity(model, is_faulty));
+            impls.extend(handle::impls(model));
+        }
+        Kind::Complex => impls.extend(record::complex(model)),
+    }
+    impls.extend(assertions::all(model));
+    let impls = scope(&model.krate, &impls);
+    quote!(#types #impls)
 }
 
 /// Keeps imports and helper items out of the user's module.
@@ -60,6 +63,7 @@ fn if_clone(model: &Model) -> TokenStream {
     assuming(&model.ident, &quote!(::core::clone::Clone))
 }
 
+/// The code for an `Option` with this value.
 fn option(value: Option<impl ToTokens>) -> TokenStream {
     match value {
         Some(value) => quote!(::core::option::Option::Some(#value)),

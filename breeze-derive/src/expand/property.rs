@@ -57,7 +57,7 @@ fn enumeration(name: &Name, variants: &[Variant]) -> TokenStream {
             }))
         }
 
-        fn from_stored(__label: __private::Label) -> __private::Loaded<Self> {
+        fn from_stored(__label: __private::Label) -> __private::LoadResult<Self> {
             match &*__label.0 {
                 #(#labels => ::core::result::Result::Ok(Self::#idents),)*
                 __other => __private::unknown_label(__other),
@@ -79,7 +79,7 @@ fn newtype(member: &Member, inner: &Type) -> TokenStream {
         }
 
         #[inline]
-        fn from_stored(__stored: #inner::Stored) -> __private::Loaded<Self> {
+        fn from_stored(__stored: #inner::Stored) -> __private::LoadResult<Self> {
             #inner::from_stored(__stored).map(|__inner| Self { #member: __inner })
         }
 
@@ -99,7 +99,7 @@ fn stub() -> TokenStream {
             ::core::unreachable!()
         }
 
-        fn from_stored(_: __private::Label) -> __private::Loaded<Self> {
+        fn from_stored(_: __private::Label) -> __private::LoadResult<Self> {
             ::core::unreachable!()
         }
     }

@@ -15,16 +15,18 @@ pub fn record(model: &Model) -> TokenStream {
         quote!(#position => #view,)
     });
     let writes = model.fields.iter().enumerate().map(|(position, field)| {
-        let (member, loaded) = (&field.ident, field.load(&quote!(__value)));
-        quote!(#position => __private::store(&mut self.#member, #loaded),)
+        let member = &field.ident;
+        let loaded = field.load(&quote!(__value));
+        quote!(#position => __private::assign_field(&mut self.#member, #loaded),)
     });
-    let (build, if_clone) = (build(model), if_clone(model));
+    let build = build(model);
+    let if_clone = if_clone(model);
     let (row_type, row) = match model.kind {
         Kind::Entity => (quote!(#ref_type), quote!(entity_row)),
         Kind::Complex => (quote!(Self), quote!(value_row)),
     };
     quote! {
-        fn __build(__values: &mut [::core::option::Option<__breeze::Value>]) -> __private::Built<#ident> {
+        fn __build(__values: &mut [::core::option::Option<__breeze::Value>]) -> __private::BuildResult<#ident> {
             #build
         }
 
@@ -37,7 +39,7 @@ pub fn record(model: &Model) -> TokenStream {
             fn read_field(&self, __position: ::core::primitive::usize) -> __breeze::ValueRef<'_> {
                 match __position {
                     #(#reads)*
-                    _ => __private::no_field(),
+                    _ => __private::no_such_field(),
                 }
             }
 
@@ -45,10 +47,10 @@ pub fn record(model: &Model) -> TokenStream {
                 &mut self,
                 __position: ::core::primitive::usize,
                 __value: __breeze::Value,
-            ) -> __private::Loaded<()> {
+            ) -> __private::LoadResult<()> {
                 match __position {
                     #(#writes)*
-                    _ => __private::no_field(),
+                    _ => __private::no_such_field(),
                 }
             }
 
@@ -75,11 +77,12 @@ pub fn record(model: &Model) -> TokenStream {
 
 fn build(model: &Model) -> TokenStream {
     if !model.has_named_fields {
-        return quote!(__private::no_field());
+        return quote!(__private::no_such_field());
     }
     let tracked = model.fields.iter().enumerate().map(|(position, field)| {
-        let (member, loaded) = (&field.ident, field.load(&quote!(__private::take(__values, #position))));
-        quote!(#member: __private::at(#position, #loaded)?)
+        let member = &field.ident;
+        let loaded = field.load(&quote!(__private::take_field_value(__values, #position)));
+        quote!(#member: __private::with_field_position(#position, #loaded)?)
     });
     let skipped = model.skipped.iter().map(|Skipped { ident, ty, default }| match default {
         Some(default) => quote!(#ident: __private::IntoField::<#ty>::into_field(#default)),
@@ -92,14 +95,15 @@ fn build(model: &Model) -> TokenStream {
 pub fn entity(model: &Model, is_faulty: bool) -> TokenStream {
     let Model { ident, ref_type, .. } = model;
     let name = plain(ident);
-    let key = match model.key().map(|part| part.stored_type()).collect::<Vec<_>>().as_slice() {
+    let key_parts: Vec<_> = model.key().map(|part| part.stored_type()).collect();
+    let key = match key_parts.as_slice() {
         _ if is_faulty => quote!(__private::UnknownKey),
         [only] => only.clone(),
         parts => quote!((#(#parts),*)),
     };
     let parents = model.relations().map(|(navigation, _)| {
         let (name, parent) = (plain(&navigation.ident), &navigation.target);
-        quote!((#name, <#parent as __private::Related>::IDENTITY))
+        quote!((#name, <#parent as __private::RelatedEntity>::IDENTITY))
     });
     let parents = option((!is_faulty).then(|| quote!(&[#(#parents),*])));
     let skipped = model.skipped.iter().map(|field| &field.ident);
@@ -115,7 +119,7 @@ pub fn entity(model: &Model, is_faulty: bool) -> TokenStream {
         }
 
         #[automatically_derived]
-        impl __private::Related for #ident {
+        impl __private::RelatedEntity for #ident {
             type Key = #key;
             const TYPE: fn() -> &'static __breeze::EntityType = || &__TYPE;
             const IDENTITY: &'static ::core::primitive::str = ::core::concat!(::core::module_path!(), "::", #name);
@@ -149,7 +153,7 @@ pub fn complex(model: &Model) -> TokenStream {
                 <dyn __private::Record>::to_value(self)
             }
 
-            fn load(__value: __breeze::Value) -> __private::Loaded<Self> {
+            fn load(__value: __breeze::Value) -> __private::LoadResult<Self> {
                 __private::load_complex(__value, __build)
             }
         }

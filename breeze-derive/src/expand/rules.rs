@@ -10,13 +10,29 @@ use crate::names::{generated_at, plain};
 
 /// A closure that gives the rules, if there are any.
 pub fn list(model: &Model, rules: &[Rule], field: Option<&Field>) -> Option<TokenStream> {
-    let each = rules.iter().map(|rule| {
-        let constructor = constructor(model, rule, field);
-        let name = rule.name.iter().filter(|_| !matches!(rule.test, Test::Function(_)));
-        let (message, depends_on) = (rule.message.iter(), rule.depends_on.iter().map(plain));
-        quote!(#constructor #(.named(#name))* #(.with_message(#message))* #(.depends_on(#depends_on))*)
-    });
-    (!rules.is_empty()).then(|| quote!(|| __private::rules([#(#each),*])))
+    if rules.is_empty() {
+        return None;
+    }
+    let rules = rules.iter().map(|rule| expression(model, rule, field));
+    Some(quote!(|| __private::rule_list([#(#rules),*])))
+}
+
+/// The expression that makes one rule, with its options.
+fn expression(model: &Model, rule: &Rule, field: Option<&Field>) -> TokenStream {
+    let mut code = constructor(model, rule, field);
+    // The constructor for a function takes the name itself.
+    if let Some(name) = &rule.name
+        && !matches!(rule.test, Test::Function(_))
+    {
+        code.extend(quote!(.named(#name)));
+    }
+    if let Some(message) = &rule.message {
+        code.extend(quote!(.with_message(#message)));
+    }
+    for dependency in rule.depends_on.iter().map(plain) {
+        code.extend(quote!(.depends_on(#dependency)));
+    }
+    code
 }
 
 fn constructor(model: &Model, rule: &Rule, field: Option<&Field>) -> TokenStream {
@@ -26,25 +42,30 @@ fn constructor(model: &Model, rule: &Rule, field: Option<&Field>) -> TokenStream
         Test::Required { allow_empty: false } | Test::Format => quote!(__breeze::Rule::#word()),
         Test::MaxLength(max) => quote!(__breeze::Rule::max_length(#max)),
         Test::Length(Bounds { min, max }) => {
-            let [min, max] = [min, max].map(|bound| option(bound.as_ref().map(|bound| &bound.expr)));
+            let min = option(min.as_ref().map(|min| &min.expr));
+            let max = option(max.as_ref().map(|max| &max.expr));
             quote!(__breeze::Rule::length(#min, #max))
         }
         Test::Range(Bounds { min, max }) => {
-            let [min, max] = [min, max].map(|side| bound(side.as_deref(), field));
+            let min = bound(min.as_deref(), field);
+            let max = bound(max.as_deref(), field);
             quote!(__breeze::Rule::range(#min, #max))
         }
-        Test::Pattern(pattern) => quote!(__private::pattern(#pattern)),
+        Test::Pattern(pattern) => quote!(__private::pattern_rule(#pattern)),
         Test::Compare(other) => {
             let other = plain(other);
             quote!(__breeze::Rule::compare(#other))
         }
         Test::Function(function) => {
-            let (name, owner, member) = (rule.identity(), &model.ident, field.map(|field| &field.ident));
+            let name = rule.identity();
+            let owner = &model.ident;
             let span = generated_at(function.span());
-            let subject =
-                member.map_or(quote_spanned!(span=> __owner), |member| quote_spanned!(span=> &__owner.#member));
-            let verdict = quote_spanned!(span=> __private::Verdict::findings(#function(#subject)));
-            quote!(__breeze::Rule::for_type(#name, |__owner: &#owner| #verdict))
+            let subject = match field {
+                Some(Field { ident, .. }) => quote_spanned!(span=> &__owner.#ident),
+                None => quote_spanned!(span=> __owner),
+            };
+            let result = quote_spanned!(span=> __private::RuleResult::into_rule_result(#function(#subject)));
+            quote!(__breeze::Rule::for_type(#name, |__owner: &#owner| #result))
         }
     }
 }

@@ -19,12 +19,14 @@ pub struct Args<'a> {
     errors: &'a Errors,
 }
 
+/// One word, with what follows it.
 pub struct Arg<'a> {
     pub word: Ident,
     form: Form,
     pub errors: &'a Errors,
 }
 
+/// What follows a word.
 enum Form {
     Alone,
     Value(Box<Expr>),
@@ -39,20 +41,20 @@ impl<'a> Args<'a> {
         for attribute in attributes.iter().filter(|attribute| attribute.path().is_ident("entity")) {
             match &attribute.meta {
                 Meta::List(list) => args.read(list.tokens.clone()),
-                other => errors.at(other, "`entity` needs a list in parentheses", "write it like `#[entity(key)]`"),
+                other => errors.report(other, "`entity` needs a list in parentheses", "write it like `#[entity(key)]`"),
             }
         }
         args
     }
 
     fn read(&mut self, tokens: TokenStream) {
-        let each = |input: ParseStream<'_>| {
+        let read_all = |input: ParseStream<'_>| {
             while !input.is_empty() {
                 self.read_one(input)?;
             }
             Ok(())
         };
-        if let Err(error) = each.parse2(tokens) {
+        if let Err(error) = read_all.parse2(tokens) {
             self.errors.push(error);
         }
     }
@@ -60,19 +62,23 @@ impl<'a> Args<'a> {
     fn read_one(&mut self, input: ParseStream<'_>) -> syn::Result<()> {
         if !input.peek(Ident::peek_any) {
             let stray: TokenTree = input.parse()?;
-            self.errors.at(&stray, format!("expected a word, found `{stray}`"), self.place.alternatives(""));
-            return if matches!(stray, TokenTree::Punct(p) if p.as_char() == ',') { Ok(()) } else { skip(input) };
+            self.errors.report(&stray, format!("expected a word, found `{stray}`"), self.place.alternatives(""));
+            let is_comma = matches!(stray, TokenTree::Punct(punct) if punct.as_char() == ',');
+            if !is_comma {
+                skip_past_comma(input)?;
+            }
+            return Ok(());
         }
         let word = input.call(Ident::parse_any)?;
-        let mut form = form(input)?;
+        let mut form = parse_form(input)?;
         if input.peek(Ident::peek_any) {
             let next = input.fork().call(Ident::parse_any)?;
-            self.errors.at(&next, format!("expected a comma before `{next}`"), "separate the words with commas");
+            self.errors.report(&next, format!("expected a comma before `{next}`"), "separate the words with commas");
         } else {
             if !input.is_empty() && !input.peek(Token![,]) {
                 form = Form::Malformed;
             }
-            skip(input)?;
+            skip_past_comma(input)?;
         }
         if let Some(word) = self.recognise(word) {
             self.list.push(Arg { word, form, errors: self.errors });
@@ -80,18 +86,19 @@ impl<'a> Args<'a> {
         Ok(())
     }
 
+    /// The word if it is valid here. Otherwise it is reported, and this gives the word that was meant, if any.
     fn recognise(&self, word: Ident) -> Option<Ident> {
         let (text, place) = (word.to_string(), self.place);
         if place.words().any(|valid| valid == text) {
             return Some(word);
         }
         if let Some(help) = place.redirection(&text) {
-            self.errors.at(&word, format!("`{text}` cannot be used {}", place.phrase), help);
+            self.errors.report(&word, format!("`{text}` cannot be used {}", place.phrase), help);
             return None;
         }
         let meant = place.synonym(&text).or_else(|| nearest(&text, place.words()));
         let help = meant.map_or_else(|| place.alternatives(&text), |meant| format!("did you mean `{meant}`?"));
-        self.errors.at(&word, format!("unknown attribute `{text}`"), help);
+        self.errors.report(&word, format!("unknown attribute `{text}`"), help);
         meant.map(|meant| Ident::new(meant, word.span()))
     }
 
@@ -105,7 +112,7 @@ impl<'a> Args<'a> {
         let mut uses = self.take_all(&[word]).into_iter();
         let first = uses.next();
         for repeat in uses {
-            self.errors.at(repeat.word, format!("`{word}` is given twice"), "remove one");
+            self.errors.report(repeat.word, format!("`{word}` is given twice"), "remove one");
         }
         first
     }
@@ -115,22 +122,26 @@ impl<'a> Args<'a> {
         self.list.into_iter().map(|arg| arg.word)
     }
 
+    /// `word`
     pub fn flag(&mut self, word: &str) -> Option<Ident> {
         let arg = self.take(word)?;
         if !arg.is_alone() {
-            arg.misuse::<()>();
+            arg.report_malformed();
         }
         Some(arg.word)
     }
 
+    /// `word = "text"`
     pub fn text(&mut self, word: &str) -> Option<LitStr> {
         self.take(word)?.value()?.text()
     }
 
+    /// `word = "Name"`
     pub fn name(&mut self, word: &str) -> Option<Name> {
         self.text(word).map(Name::given)
     }
 
+    /// `word = name`
     pub fn ident(&mut self, word: &str) -> Option<Ident> {
         self.take(word)?.value()?.ident()
     }
@@ -139,13 +150,19 @@ impl<'a> Args<'a> {
     pub fn idents(&mut self, word: &str) -> Option<Vec<Ident>> {
         let arg = self.take(word)?;
         let list = |input: ParseStream<'_>| input.parse_terminated(|input| input.parse::<Ident>(), Token![,]);
-        let idents = if let Form::List(tokens) = &arg.form { list.parse2(tokens.clone()).ok() } else { None };
-        let idents = idents.filter(|idents| !idents.is_empty()).or_else(|| arg.misuse());
-        Some(idents.into_iter().flatten().collect())
+        if let Form::List(tokens) = &arg.form
+            && let Ok(idents) = list.parse2(tokens.clone())
+            && !idents.is_empty()
+        {
+            return Some(idents.into_iter().collect());
+        }
+        arg.report_malformed();
+        // The word was given, so it is not also reported as missing.
+        Some(Vec::new())
     }
 }
 
-fn form(input: ParseStream<'_>) -> syn::Result<Form> {
+fn parse_form(input: ParseStream<'_>) -> syn::Result<Form> {
     if input.parse::<Option<Token![=]>>()?.is_some() {
         // On a fork first, because a failed parse can leave errors behind in the stream.
         let is_valid = input.fork().parse::<Expr>().is_ok();
@@ -156,7 +173,7 @@ fn form(input: ParseStream<'_>) -> syn::Result<Form> {
 }
 
 /// Moves past the next comma.
-fn skip(input: ParseStream<'_>) -> syn::Result<()> {
+fn skip_past_comma(input: ParseStream<'_>) -> syn::Result<()> {
     while !input.is_empty() && input.parse::<Option<Token![,]>>()?.is_none() {
         input.parse::<TokenTree>()?;
     }
@@ -170,7 +187,7 @@ impl<'a> Arg<'a> {
 
     /// `word = value`
     pub fn value(&self) -> Option<Value<'a>> {
-        let Form::Value(expr) = &self.form else { return self.misuse() };
+        let Form::Value(expr) = &self.form else { return self.malformed() };
         Some(Value::new(self, (**expr).clone()))
     }
 
@@ -179,7 +196,7 @@ impl<'a> Arg<'a> {
         match &self.form {
             Form::Alone => Some(self.nested(TokenStream::new(), place)),
             Form::List(tokens) => Some(self.nested(tokens.clone(), place)),
-            _ => self.misuse(),
+            _ => self.malformed(),
         }
     }
 
@@ -189,7 +206,7 @@ impl<'a> Arg<'a> {
             return Some((self.value()?, self.nested(TokenStream::new(), place)));
         }
         match self.head_and_options(|input| input.parse(), place)? {
-            (Expr::Assign(_), _) => self.misuse(),
+            (Expr::Assign(_), _) => self.malformed(),
             (expr, options) => Some((Value::new(self, expr), options)),
         }
     }
@@ -200,7 +217,7 @@ impl<'a> Arg<'a> {
         head: fn(ParseStream<'_>) -> syn::Result<T>,
         place: &'static Place,
     ) -> Option<(T, Args<'a>)> {
-        let Form::List(tokens) = &self.form else { return self.misuse() };
+        let Form::List(tokens) = &self.form else { return self.malformed() };
         let split = |input: ParseStream<'_>| {
             let head = head(input)?;
             if !input.is_empty() {
@@ -208,7 +225,7 @@ impl<'a> Arg<'a> {
             }
             Ok((head, input.parse()?))
         };
-        let (head, rest) = split.parse2(tokens.clone()).ok().or_else(|| self.misuse())?;
+        let Ok((head, rest)) = split.parse2(tokens.clone()) else { return self.malformed() };
         Some((head, self.nested(rest, place)))
     }
 
@@ -219,8 +236,51 @@ impl<'a> Arg<'a> {
     }
 
     /// Reports that what follows the word has the wrong form.
-    fn misuse<T>(&self) -> Option<T> {
-        self.errors.at(&self.word, format!("malformed `{}`", self.word), example(&self.word.to_string()));
+    fn report_malformed(&self) {
+        self.errors.report(&self.word, format!("malformed `{}`", self.word), example(&self.word.to_string()));
+    }
+
+    /// The same, for a caller that then has nothing to give.
+    fn malformed<T>(&self) -> Option<T> {
+        self.report_malformed();
         None
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Args, Errors};
+    use crate::parse::places;
+
+    /// The words that are read on a field, and the errors as code.
+    fn read(source: &str) -> (Vec<String>, String) {
+        let errors = Errors::default();
+        let mut args = Args::of(&[], &places::FIELD, &errors);
+        args.read(source.parse().unwrap());
+        let words = args.rest().map(|word| word.to_string()).collect();
+        (words, errors.followed_by(None).to_string())
+    }
+
+    #[test]
+    fn the_three_forms_are_read() {
+        let (words, errors) = read("key, default = f(1, 2), range(min = 1, max = 9),");
+        assert_eq!(words, ["key", "default", "range"]);
+        assert_eq!(errors, "");
+    }
+
+    #[test]
+    fn reading_goes_on_after_a_mistake() {
+        let cases: [(&str, &[&str], &str); 5] = [
+            ("kye, index", &["key", "index"], "did you mean `key`?"),
+            ("primary_key", &["key"], "did you mean `key`?"),
+            ("key index", &["key", "index"], "expected a comma before `index`"),
+            ("40, index", &["index"], "expected a word, found `40`"),
+            ("table = \"t\", index", &["index"], "`table` cannot be used on a field"),
+        ];
+        for (source, expected_words, expected_error) in cases {
+            let (words, errors) = read(source);
+            assert_eq!(words, expected_words);
+            assert!(errors.contains(expected_error), "{source}: {errors}");
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use syn::{Ident, Type};
 
-use super::args::Args;
+use super::args::{Arg, Args};
 use super::{places, relation, rule};
 use crate::errors::Errors;
 use crate::model::{Field, Kind, Model, Name, Skipped, With};
@@ -19,11 +19,11 @@ pub fn add(model: &mut Model, declared: &syn::Field, case: Case, errors: &Errors
     if args.flag("skip").is_some() {
         for word in key.iter().cloned().chain(args.rest()) {
             let problem = format!("`{ident}` is skipped, so `{word}` would do nothing");
-            errors.at(&word, problem, "remove one; a field that is tracked but never saved is `unmapped`");
+            errors.report(&word, problem, "remove one; a field that is tracked but never saved is `unmapped`");
         }
         if key.is_some() {
             // It is still the key that was meant, so the struct is not also told that it has none.
-            model.fields.push(tracked(ident, declared, key, &mut Args::of(&[], place, errors), case));
+            model.fields.push(tracked_field(ident, declared, key, &mut Args::of(&[], place, errors), case));
         } else {
             model.skipped.push(Skipped { ident, ty: declared.ty.clone(), default: default.map(|value| value.expr) });
         }
@@ -33,17 +33,20 @@ pub fn add(model: &mut Model, declared: &syn::Field, case: Case, errors: &Errors
     let relations = args.take_all(&["belongs_to"]);
     model.navigations.extend(relations.iter().filter_map(|arg| relation::on_field(arg, &ident, &declared.vis, case)));
     let default = default.and_then(|value| value.constant());
-    model.fields.push(Field { default, ..tracked(ident, declared, key, &mut args, case) });
+    model.fields.push(Field { default, ..tracked_field(ident, declared, key, &mut args, case) });
 }
 
-fn tracked(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut Args<'_>, case: Case) -> Field {
+fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut Args<'_>, case: Case) -> Field {
     let generated = args.take("generated");
-    let by_server = generated.as_ref().filter(|arg| !arg.is_alone()).and_then(|arg| {
-        let value = arg.value()?;
-        value.word_among(&[("server", ())]).and_then(|()| value.ident())
-    });
+    let by_server = match &generated {
+        Some(arg) if !arg.is_alone() => server_word(arg),
+        _ => None,
+    };
     let computed = args.take("computed");
-    let formula = computed.as_ref().filter(|arg| !arg.is_alone()).and_then(|arg| arg.value()?.text());
+    let formula = match &computed {
+        Some(arg) if !arg.is_alone() => arg.value().and_then(|value| value.text()),
+        _ => None,
+    };
     let with = args.take("with").and_then(|arg| arg.value()?.path());
     Field {
         name: plain(&ident),
@@ -70,6 +73,13 @@ fn tracked(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut A
         rules: rule::rules(args),
         ident,
     }
+}
+
+/// The `server` of `generated = server`. Any other value is reported.
+fn server_word(generated: &Arg<'_>) -> Option<Ident> {
+    let value = generated.value()?;
+    value.word_among(&[("server", ())])?;
+    value.ident()
 }
 
 /// Goes by the spelling, as only `with` has to: every other field is asked through its type.

@@ -43,8 +43,10 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
         ident: input.ident.clone(),
         vis: input.vis.clone(),
     };
-    for declared in declared.into_iter().flatten() {
-        field::add(&mut model, declared, case, errors);
+    if let Some(fields) = declared {
+        for field in fields {
+            field::add(&mut model, field, case, errors);
+        }
     }
     let navigations = args.take_all(&["belongs_to", "has_one", "has_many"]);
     model.navigations.extend(navigations.iter().filter_map(|arg| relation::on_struct(arg, &input.vis, case)));
@@ -54,17 +56,30 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
 
 /// The item, unless it is generic. `Self` is spelt out, because most generated code is not in an impl of the item.
 fn item(tokens: TokenStream, errors: &Errors) -> Option<DeriveInput> {
-    let parse = |tokens| syn::parse2::<DeriveInput>(tokens).map_err(|error| errors.push(error)).ok();
-    let input = parse(tokens.clone())?;
+    let input = parse_or_report(tokens.clone(), errors)?;
     if !input.generics.params.is_empty() {
-        errors.at(
+        errors.report(
             &input.generics.params,
             format!("`{}` cannot be generic", input.ident),
             "a type has one description, shared by client and server; use concrete types that own their data",
         );
         return None;
     }
-    if mentions_self(tokens.clone()) { parse(spell_out_self(tokens, &input.ident)) } else { Some(input) }
+    if mentions_self(tokens.clone()) {
+        parse_or_report(spell_out_self(tokens, &input.ident), errors)
+    } else {
+        Some(input)
+    }
+}
+
+fn parse_or_report(tokens: TokenStream, errors: &Errors) -> Option<DeriveInput> {
+    match syn::parse2(tokens) {
+        Ok(input) => Some(input),
+        Err(error) => {
+            errors.push(error);
+            None
+        }
+    }
 }
 
 fn mentions_self(tokens: TokenStream) -> bool {
@@ -96,7 +111,7 @@ fn named_fields<'a>(input: &'a DeriveInput, kind: Kind, errors: &Errors) -> Opti
         Data::Union(_) => "make it a struct",
     };
     let derive = if kind == Kind::Entity { "Entity" } else { "Complex" };
-    errors.at(&input.ident, format!("`#[derive({derive})]` needs a struct with named fields"), help);
+    errors.report(&input.ident, format!("`#[derive({derive})]` needs a struct with named fields"), help);
     None
 }
 

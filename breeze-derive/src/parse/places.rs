@@ -60,7 +60,7 @@ impl Place {
 
     /// Where a word that is known, but not here, belongs.
     pub fn redirection(&self, word: &str) -> Option<&'static str> {
-        let is_in = |place: &Place| place.words().any(|own| own == word);
+        let is_in = |place: &Place| place.words().any(|valid| valid == word);
         let is_complex = [COMPLEX.phrase, MEMBER.phrase].contains(&self.phrase);
         Some(match word {
             "on_delete" => "it goes in the child's `belongs_to`, as in `belongs_to(order: Order, on_delete = cascade)`",
@@ -104,7 +104,7 @@ impl Place {
             "inverse" => "via",
             _ => return None,
         };
-        self.words().find(|own| *own == ours)
+        self.words().find(|valid| *valid == ours)
     }
 }
 

@@ -17,7 +17,7 @@ pub fn property(input: TokenStream, errors: &Errors) -> Option<Property> {
         Data::Struct(data) if data.fields.len() == 1 => newtype(&data.fields, errors),
         _ => {
             let help = "a group of fields takes `#[derive(Complex)]`; or implement `Property` by hand";
-            errors.at(&input.ident, "`#[derive(Property)]` needs an enum, or a struct with one field", help);
+            errors.report(&input.ident, "`#[derive(Property)]` needs an enum, or a struct with one field", help);
             None
         }
     };
@@ -37,7 +37,7 @@ fn enumeration(ident: &Ident, data: &DataEnum, args: &mut Args<'_>, errors: &Err
         let label = Args::of(&variant.attrs, &places::VARIANT, errors).name("rename");
         if !matches!(variant.fields, Fields::Unit) {
             let problem = format!("`{}` has fields, so it cannot be stored as a label", variant.ident);
-            errors.at(&variant.fields, problem, "remove them, or keep the enum in a `Json<T>` field");
+            errors.report(&variant.fields, problem, "remove them, or keep the enum in a `Json<T>` field");
             return None;
         }
         Some(Variant {
@@ -48,7 +48,7 @@ fn enumeration(ident: &Ident, data: &DataEnum, args: &mut Args<'_>, errors: &Err
     };
     let variants: Vec<_> = data.variants.iter().map(variant).collect();
     if variants.is_empty() {
-        errors.at(ident, format!("`{ident}` has no variants, so no field could hold one"), "add a variant");
+        errors.report(ident, format!("`{ident}` has no variants, so no field could hold one"), "add a variant");
         return None;
     }
     Some(PropertyForm::Enum { name, variants: variants.into_iter().collect::<Option<_>>()? })

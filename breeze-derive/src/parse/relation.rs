@@ -18,12 +18,7 @@ pub fn on_struct(arg: &Arg<'_>, vis: &Visibility, case: Case) -> Option<Navigati
         "has_one" => navigation(arg, &places::HAS_ONE, vis, case, |options| Link::HasOne { via: options.ident("via") }),
         "has_many" => navigation(arg, &places::HAS_MANY, vis, case, |options| has_many(arg, options)),
         _ => navigation(arg, &places::STRUCT_RELATION, vis, case, |options| {
-            let foreign_key = options.idents("foreign_key").unwrap_or_else(|| {
-                let help = "put it on the field that holds the parent's key, or add `foreign_key(first, second)`";
-                arg.errors.at(&arg.word, "this `belongs_to` has no foreign key", help);
-                Vec::new()
-            });
-            belongs_to(foreign_key, options)
+            belongs_to(foreign_key(arg, options), options)
         }),
     }
 }
@@ -39,7 +34,7 @@ fn navigation(
     Some(Navigation {
         vis: vis.clone(),
         wire_name: options.name("rename").unwrap_or_else(|| Name::derived(&ident, case)),
-        target: unwrapped(target, arg),
+        target: without_wrapper(target, arg),
         link: link(&mut options),
         ident,
     })
@@ -52,13 +47,13 @@ fn name_and_target(input: ParseStream<'_>) -> syn::Result<(Ident, Type)> {
 }
 
 /// Refuses `Vec<Order>` and `Option<Order>`, and goes on with `Order`.
-fn unwrapped(target: Type, arg: &Arg<'_>) -> Type {
+fn without_wrapper(target: Type, arg: &Arg<'_>) -> Type {
     if let Type::Path(path) = &target
         && let Some(last) = path.path.segments.last().filter(|last| last.ident == "Vec" || last.ident == "Option")
         && let syn::PathArguments::AngleBracketed(arguments) = &last.arguments
         && let Some(syn::GenericArgument::Type(entity)) = arguments.args.first()
     {
-        arg.errors.at(
+        arg.errors.report(
             &last.ident,
             format!("`{}` takes the entity itself", arg.word),
             format!("remove `{}`", last.ident),
@@ -66,6 +61,16 @@ fn unwrapped(target: Type, arg: &Arg<'_>) -> Type {
         return entity.clone();
     }
     target
+}
+
+/// The fields that a struct's `belongs_to` names.
+fn foreign_key(arg: &Arg<'_>, options: &mut Args<'_>) -> Vec<Ident> {
+    if let Some(fields) = options.idents("foreign_key") {
+        return fields;
+    }
+    let help = "put it on the field that holds the parent's key, or add `foreign_key(first, second)`";
+    arg.errors.report(&arg.word, "this `belongs_to` has no foreign key", help);
+    Vec::new()
 }
 
 fn belongs_to(foreign_key: Vec<Ident>, options: &mut Args<'_>) -> Link {
@@ -78,10 +83,12 @@ fn belongs_to(foreign_key: Vec<Ident>, options: &mut Args<'_>) -> Link {
 }
 
 fn has_many(arg: &Arg<'_>, options: &mut Args<'_>) -> Link {
-    let (via, to, through) = (options.ident("via"), options.ident("to"), options.take("through"));
+    let via = options.ident("via");
+    let to = options.ident("to");
+    let through = options.take("through");
     if let (Some(to), None) = (&to, &through) {
         let help = "add `through = JoinEntity`, or choose the child's `belongs_to` with `via`";
-        arg.errors.at(to, "`to` names a `belongs_to` of a join entity, and there is none", help);
+        arg.errors.report(to, "`to` names a `belongs_to` of a join entity, and there is none", help);
     }
     match through.and_then(|arg| arg.value()?.path()) {
         Some(join) => Link::Through { join, via, to },

@@ -10,35 +10,55 @@ pub fn rules(args: &mut Args<'_>) -> Vec<Rule> {
 }
 
 fn rule(arg: &Arg<'_>) -> Option<Rule> {
-    let with_value = |place, test: fn(Value<'_>) -> Option<Test>| {
-        arg.value_and_options(place).map(|(value, options)| (test(value), options))
-    };
-    let with_options = |place, test: &dyn Fn(&mut Args<'_>) -> Option<Test>| {
-        arg.options(place).map(|mut options| (test(&mut options), options))
-    };
+    // The options are read even if the test is malformed, so that their mistakes are reported too.
     let (test, mut options) = match arg.word.to_string().as_str() {
-        "required" => with_options(&places::REQUIRED, &|options| {
-            Some(Test::Required { allow_empty: options.flag("allow_empty").is_some() })
-        }),
-        "length" => with_options(&places::BOUNDED, &|options| bounds(arg, options, |v| v.count()).map(Test::Length)),
-        "range" => with_options(&places::BOUNDED, &|options| bounds(arg, options, |v| v.bound()).map(Test::Range)),
-        "max_length" => with_value(&places::PLAIN_RULE, |value| Some(Test::MaxLength(value.count()?.expr))),
-        "pattern" => with_value(&places::PATTERN, |value| value.text().map(Test::Pattern)),
-        "compare" => with_value(&places::PLAIN_RULE, |value| value.ident().map(Test::Compare)),
-        "validate" => with_value(&places::VALIDATE, |value| value.function().map(Test::Function)),
-        _ => with_options(&places::PLAIN_RULE, &|_| Some(Test::Format)),
-    }?;
-    let (message, name) = (options.text("message"), options.text("name"));
+        "required" => {
+            let mut options = arg.options(&places::REQUIRED)?;
+            (Some(Test::Required { allow_empty: options.flag("allow_empty").is_some() }), options)
+        }
+        "length" => {
+            let mut options = arg.options(&places::BOUNDED)?;
+            (bounds(arg, &mut options, |value| value.count()).map(Test::Length), options)
+        }
+        "range" => {
+            let mut options = arg.options(&places::BOUNDED)?;
+            (bounds(arg, &mut options, |value| value.bound()).map(Test::Range), options)
+        }
+        "max_length" => {
+            let (value, options) = arg.value_and_options(&places::PLAIN_RULE)?;
+            (value.count().map(|max| Test::MaxLength(max.expr)), options)
+        }
+        "pattern" => {
+            let (value, options) = arg.value_and_options(&places::PATTERN)?;
+            (value.text().map(Test::Pattern), options)
+        }
+        "compare" => {
+            let (value, options) = arg.value_and_options(&places::PLAIN_RULE)?;
+            (value.ident().map(Test::Compare), options)
+        }
+        "validate" => {
+            let (value, options) = arg.value_and_options(&places::VALIDATE)?;
+            (value.function().map(Test::Function), options)
+        }
+        _ => (Some(Test::Format), arg.options(&places::PLAIN_RULE)?),
+    };
+    let message = options.text("message");
+    let name = options.text("name");
     let depends_on = options.idents("depends_on").unwrap_or_default();
     Some(Rule { word: arg.word.clone(), test: test?, message, name, depends_on })
 }
 
 fn bounds(arg: &Arg<'_>, options: &mut Args<'_>, read: fn(Value<'_>) -> Option<Constant>) -> Option<Bounds> {
-    let sides = [options.take("min"), options.take("max")];
-    if sides.iter().all(Option::is_none) {
-        arg.errors.at(&arg.word, format!("`{}` needs `min`, `max` or both", arg.word), example(&arg.word.to_string()));
+    let min = options.take("min");
+    let max = options.take("max");
+    if min.is_none() && max.is_none() {
+        arg.errors.report(
+            &arg.word,
+            format!("`{}` needs `min`, `max` or both", arg.word),
+            example(&arg.word.to_string()),
+        );
         return None;
     }
-    let [min, max] = sides.map(|side| read(side?.value()?).map(Box::new));
-    Some(Bounds { min, max })
+    let read_side = |side: Option<Arg<'_>>| read(side?.value()?).map(Box::new);
+    Some(Bounds { min: read_side(min), max: read_side(max) })
 }

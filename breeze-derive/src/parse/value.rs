@@ -8,6 +8,7 @@ use super::places::example;
 use crate::errors::{Errors, suggestion};
 use crate::model::{Constant, Number};
 
+/// What follows the `=` of a word.
 pub struct Value<'a> {
     word: String,
     pub expr: Expr,
@@ -53,12 +54,12 @@ impl<'a> Value<'a> {
     }
 
     fn choose<T: Copy>(&self, given: &str, choices: &[(&str, T)]) -> Option<T> {
-        let chosen = choices.iter().find(|(name, _)| *name == given);
-        if chosen.is_none() {
-            let valid: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
-            self.errors.at(&self.expr, format!("`{}` cannot be `{given}`", self.word), suggestion(given, &valid));
+        if let Some((_, choice)) = choices.iter().find(|(name, _)| *name == given) {
+            return Some(*choice);
         }
-        chosen.map(|(_, choice)| *choice)
+        let valid: Vec<_> = choices.iter().map(|(name, _)| *name).collect();
+        self.errors.report(&self.expr, format!("`{}` cannot be `{given}`", self.word), suggestion(given, &valid));
+        None
     }
 
     /// Any expression.
@@ -83,18 +84,19 @@ impl<'a> Value<'a> {
     pub fn bound(self) -> Option<Constant> {
         if matches!(self.expr, Expr::Lit(_)) && number(&self.expr).is_none() {
             let help = "write a number without quotes, or a constant such as `Date::constant(2000, 1, 1)`";
-            self.errors.at(&self.expr, format!("`{}` takes a value of the field's type", self.word), help);
+            self.errors.report(&self.expr, format!("`{}` takes a value of the field's type", self.word), help);
             return None;
         }
         self.constant()
     }
 
     fn expected<T>(&self, kind: &str) -> Option<T> {
-        self.errors.at(&self.expr, format!("`{}` takes {kind}", self.word), example(&self.word));
+        self.errors.report(&self.expr, format!("`{}` takes {kind}", self.word), example(&self.word));
         None
     }
 }
 
+/// The number, if the expression is a number literal.
 fn number(expr: &Expr) -> Option<Number> {
     let digits = digits(expr)?;
     let is_decimal = decimal_parts(&digits).is_some_and(|(integer, places)| integer < 1 << 96 && places <= 28);
@@ -106,9 +108,13 @@ fn decimal_parts(digits: &str) -> Option<(u128, i64)> {
     let (mantissa, exponent) = digits.split_once('e').unwrap_or((digits, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
     let integer: u128 = format!("{}{fraction}", whole.trim_start_matches('-')).parse().ok()?;
-    let places =
-        i64::try_from(fraction.len()).ok().filter(|written| *written <= 28)? - i64::from(exponent.parse::<i32>().ok()?);
-    Some((integer.checked_mul(10_u128.checked_pow(u32::try_from(-places).unwrap_or(0))?)?, places))
+    if fraction.len() > 28 {
+        return None;
+    }
+    let exponent: i32 = exponent.parse().ok()?;
+    let places = fraction.len() as i64 - i64::from(exponent);
+    let zeros_to_append = u32::try_from(-places).unwrap_or(0);
+    Some((integer.checked_mul(10_u128.checked_pow(zeros_to_append)?)?, places))
 }
 
 fn digits(expr: &Expr) -> Option<String> {
@@ -118,5 +124,27 @@ fn digits(expr: &Expr) -> Option<String> {
         Expr::Unary(unary) if matches!(unary.op, UnOp::Neg(_)) => Some(format!("-{}", digits(&unary.expr)?)),
         Expr::Group(group) => digits(&group.expr),
         _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::number;
+
+    #[test]
+    fn a_number_literal_is_measured() {
+        let cases = [
+            ("1_000", "1000", Some(1000), true),
+            ("-0x10", "-16", Some(-16), true),
+            ("0.50", "0.50", None, true),
+            ("1e28", "1e28", None, true),
+            ("1e29", "1e29", None, false),
+            ("1e-29", "1e-29", None, false),
+        ];
+        for (source, digits, whole, is_decimal) in cases {
+            let found = number(&syn::parse_str(source).unwrap()).unwrap();
+            assert_eq!((found.digits.as_str(), found.whole, found.is_decimal), (digits, whole, is_decimal));
+        }
+        assert!(number(&syn::parse_str("LIMIT").unwrap()).is_none());
     }
 }

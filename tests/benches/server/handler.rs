@@ -29,8 +29,8 @@ const LINES: &str = "SELECT order_id, product_id, unit_price, quantity, discount
 
 pub fn router(file: &str) -> Router {
     Router::new()
-        .route("/orders/{id}", get(|State(pool), Path(id)| respond(pool, move |own| by_key(own, id))))
-        .route("/pages/{skip}", get(|State(pool), Path(skip)| respond(pool, move |own| page(own, skip))))
+        .route("/orders/{id}", get(|State(pool), Path(id)| respond(pool, move |connection| by_key(connection, id))))
+        .route("/pages/{skip}", get(|State(pool), Path(skip)| respond(pool, move |connection| page(connection, skip))))
         .with_state(Arc::new(Pool { file: file.to_owned(), idle: Mutex::default() }))
 }
 
@@ -69,7 +69,7 @@ fn page(connection: &Connection, skip: u32) -> Orders {
     let range = [first.order_id, last.order_id];
 
     let mut statement = snapshot.prepare_cached(CUSTOMERS)?;
-    let keyed = |row: &Row<'_>| Customer::read(row).map(|own| (own.customer_id.clone(), own));
+    let keyed = |row: &Row<'_>| Customer::read(row).map(|customer| (customer.customer_id.clone(), customer));
     let mut customers = statement.query_and_then(range, keyed)?.collect::<Result<HashMap<_, _>>>()?;
     let mut statement = snapshot.prepare_cached(LINES)?;
     let mut lines = statement.query_and_then(range, Line::read)?.collect::<Result<Vec<_>>>()?.into_iter().peekable();
@@ -88,8 +88,8 @@ fn page(connection: &Connection, skip: u32) -> Orders {
             }
             None => written.get(key).map(|&id| Related::Reference { id }),
         }));
-        let own = std::iter::from_fn(|| lines.next_if(|line| line.order_id == order.order_id));
-        order.order_details = Some(own.map(|line| Line { id: next_id(), ..line }).collect());
+        let order_lines = std::iter::from_fn(|| lines.next_if(|line| line.order_id == order.order_id));
+        order.order_details = Some(order_lines.map(|line| Line { id: next_id(), ..line }).collect());
     }
     Ok(orders)
 }

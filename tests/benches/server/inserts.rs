@@ -93,14 +93,14 @@ impl ByHand for Order {
         VALUES ($1::text::uuid, $2, $3, $4, $5, $6::text::numeric, $7, $8, $9, $10, $11, $12, $13) RETURNING order_id";
 
     fn to_sqlite(&self, insert: &mut rusqlite::Statement<'_>) -> rusqlite::Result<i64> {
-        let instant = |own: Option<Timestamp>| own.map(|own| format!("{own:.9}"));
+        let instant = |moment: Option<Timestamp>| moment.map(|moment| format!("{moment:.9}"));
         insert.insert(params![
-            self.customer_id.map(|own| own.to_string()),
+            self.customer_id.map(|id| id.to_string()),
             self.employee_id,
             instant(self.order_date),
             instant(self.required_date),
             instant(self.shipped_date),
-            self.freight.map(|own| own.to_string()),
+            self.freight.map(|freight| freight.to_string()),
             self.ship_name,
             self.ship_address,
             self.ship_city,
@@ -112,14 +112,14 @@ impl ByHand for Order {
     }
 
     async fn to_postgres(&self, transaction: &Open<'_>, insert: &tokio_postgres::Statement) -> Result<i32> {
-        let instant = |own: Timestamp| UNIX_EPOCH + Duration::from_micros(own.as_microsecond().unsigned_abs());
+        let instant = |moment: Timestamp| UNIX_EPOCH + Duration::from_micros(moment.as_microsecond().unsigned_abs());
         let values: [&(dyn tokio_postgres::types::ToSql + Sync); 13] = [
-            &self.customer_id.map(|own| own.to_string()),
+            &self.customer_id.map(|id| id.to_string()),
             &self.employee_id,
             &self.order_date.map(instant),
             &self.required_date.map(instant),
             &self.shipped_date.map(instant),
-            &self.freight.map(|own| own.to_string()),
+            &self.freight.map(|freight| freight.to_string()),
             &self.ship_name,
             &self.ship_address,
             &self.ship_city,

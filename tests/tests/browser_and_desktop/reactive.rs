@@ -66,8 +66,8 @@ async fn an_effect_runs_again_for_its_property_and_for_no_other() {
         Executor::tick().await;
         seen.try_iter().collect::<Vec<Decimal>>()
     };
-    let (owner, own) = (Owner::new(), order.clone());
-    owner.with(|| Effect::new_isomorphic(move || sent.send(own.freight()).unwrap()));
+    let (owner, watched) = (Owner::new(), order.clone());
+    owner.with(|| Effect::new_isomorphic(move || sent.send(watched.freight()).unwrap()));
     assert_eq!(seen().await, [10.into()]);
 
     order.set_note("Fragile");
@@ -91,11 +91,12 @@ async fn an_effect_runs_again_for_its_property_and_for_no_other() {
 async fn a_resource_follows_what_it_reads_and_not_what_its_query_does() {
     _ = Executor::init_tokio();
     let (manager, service) = desk();
-    let (order, own) = (find::<Order>(&manager, 1), manager.clone());
+    let (order, captured_manager) = (find::<Order>(&manager, 1), manager.clone());
     let heavier = ArcAsyncDerived::new({
         let order = order.clone();
         move || {
-            let (manager, query) = (own.clone(), Order::query().filter(|o| o.freight().gt(order.freight())));
+            let (manager, query) =
+                (captured_manager.clone(), Order::query().filter(|o| o.freight().gt(order.freight())));
             async move { manager.execute_query(&query).await.unwrap().len() }
         }
     });
@@ -188,8 +189,8 @@ fn an_effect_does_not_follow_what_the_rules_and_handlers_of_its_edits_read() {
 fn an_immediate_effect_sees_only_whole_operations() {
     let (manager, _) = desk();
     let order = find::<Order>(&manager, 1);
-    let ((sent, seen), own) = (std::sync::mpsc::channel(), order.clone());
-    let _effect = ImmediateEffect::new_isomorphic(move || sent.send((own.freight(), own.note())).unwrap());
+    let ((sent, seen), watched) = (std::sync::mpsc::channel(), order.clone());
+    let _effect = ImmediateEffect::new_isomorphic(move || sent.send((watched.freight(), watched.note())).unwrap());
 
     order.edit(|order| (order.freight, order.note) = (Decimal::ONE, Some("Light".into()))).unwrap();
     assert_eq!(seen.try_iter().collect::<Vec<_>>(), [(10.into(), None), (Decimal::ONE, Some("Light".into()))]);

@@ -39,7 +39,10 @@ pub async fn number(store: &Store, select: &str) -> i64 {
 /// What the check reports, with a `!` before each difference that breaks something.
 pub async fn differences(store: &Store) -> Vec<String> {
     let differences = store.check_schema().await.unwrap();
-    differences.iter().map(|own| format!("{}{own}", if own.is_breaking() { "!" } else { "" })).collect()
+    differences
+        .iter()
+        .map(|difference| format!("{}{difference}", if difference.is_breaking() { "!" } else { "" }))
+        .collect()
 }
 
 /// Returns when this many of the PostgreSQL database's connections wait for something of a kind, such as a `Lock`.

@@ -92,7 +92,10 @@ async fn sqlite_uses_each_index() {
         let statement = last.0.lock().unwrap().clone();
         // The plan does not depend on the parameters.
         let explain = (0..100).fold(Sql::new(format!("EXPLAIN QUERY PLAN {statement}")), |sql, _| sql.bind("[]"));
-        let plan = store.transaction(async |own| own.rows::<(i64, i64, i64, String)>(explain).await).await.unwrap();
+        let plan = store
+            .transaction(async |transaction| transaction.rows::<(i64, i64, i64, String)>(explain).await)
+            .await
+            .unwrap();
         let plan = format!("{plan:?}");
         assert!(plan.contains(&format!("INDEX {index}")) && !plan.contains("SCAN t1"), "{statement}\n{plan}");
     }

@@ -114,7 +114,8 @@ async fn as_application(database: &Database) -> Store {
     script(&owner, &grants).await;
     let url = format!("{}&user={role}&password={role}", database.url());
     let store = Store::builder(&url).model(&model![Deal]).save_table("Sales.saves").open().await.unwrap();
-    let create = store.transaction(async |own| own.execute(r#"CREATE TABLE "Sales".mine ()"#).await).await;
+    let create =
+        store.transaction(async |transaction| transaction.execute(r#"CREATE TABLE "Sales".mine ()"#).await).await;
     assert!(create.unwrap_err().to_string().contains("permission denied"));
     store.create_tables().await.unwrap();
     save(&store, [Client { code: "AB".into(), address: Some("192.0.2.0/24".into()) }]).await.unwrap();
@@ -232,10 +233,10 @@ async fn a_sqlite_file_keeps_its_own_spellings_and_its_indexes_still_find_them()
     store.create_tables().await.unwrap();
     assert_eq!(differences(&store).await, [""; 0]);
     let paid_at: Timestamp = "2024-03-01T00:30:00Z".parse().unwrap();
-    assert_eq!(found(&store, Payment::query().filter(|own| own.paid_at().eq(paid_at))).await.len(), 3);
+    assert_eq!(found(&store, Payment::query().filter(|payment| payment.paid_at().eq(paid_at))).await.len(), 3);
     for (id, amount) in [(1, "0.29"), (2, "0.00001"), (3, "12.0")] {
         assert_eq!(found(&store, Payment::query().filter_by_name("amount", "eq", amount).unwrap()).await[0].id, id);
     }
-    assert_eq!(found(&store, Payment::query().filter(|own| own.currency().starts_with("Z"))).await.len(), 1);
+    assert_eq!(found(&store, Payment::query().filter(|payment| payment.currency().starts_with("Z"))).await.len(), 1);
     assert!(save(&store, [Payment::default()]).await.unwrap()[0].paid_at > paid_at);
 }

@@ -58,7 +58,7 @@ async fn ten_thousand_new_rows_take_few_round_trips() {
     let round_trips = relay.round_trips.load(SeqCst);
     println!("{round_trips} round trips");
     assert!(round_trips < 50, "{round_trips}");
-    assert!(saved.iter().zip(1..).all(|(own, number)| own.id == number + 1 && own.text == number.to_string()));
+    assert!(saved.iter().zip(1..).all(|(row, number)| row.id == number + 1 && row.text == number.to_string()));
 }
 
 #[tokio::test]
@@ -92,8 +92,8 @@ async fn a_date_before_the_first_that_postgres_has_is_refused_by_name() {
 async fn a_connection_keeps_a_bounded_number_of_statements() {
     let database = Database::postgres().await;
     let store = database.builder(&model![Note]).connections(1).open().await.unwrap();
-    for own in 0..600 {
-        assert_eq!(number(&store, &format!("SELECT {own}")).await, own);
+    for value in 0..600 {
+        assert_eq!(number(&store, &format!("SELECT {value}")).await, value);
     }
     assert!(number(&store, "SELECT count(*) FROM pg_prepared_statements").await <= 260);
 }
@@ -115,7 +115,7 @@ on_each_database! {
         assert_eq!(save(&store, [note("new")]).await.unwrap()[0].id, 8);
         let mixed = [Note { id: 9, ..note("chosen") }, note("generated"), Note { id: 50, ..note("chosen") }];
         let stored = store.transaction(async |transaction| transaction.insert(mixed).await).await.unwrap();
-        assert_eq!(stored.iter().map(|own| own.id).collect::<Vec<_>>(), [9, 51, 50]);
+        assert_eq!(stored.iter().map(|row| row.id).collect::<Vec<_>>(), [9, 51, 50]);
     }
 
     async fn times_at_the_edges_compare_as_in_the_cache(database: Database) {
@@ -128,9 +128,14 @@ on_each_database! {
         manager.save_changes().await.unwrap();
         assert_eq!(manager.find::<Moment>(1).unwrap().at().to_string(), instants[0]);
 
-        let mut queries = Vec::from([-44, 0, 1969].map(|year| Moment::query().filter(|own| own.at().year().eq(year) & own.day().year().eq(year))));
+        let mut queries =
+            Vec::from([-44, 0, 1969].map(|year| {
+                Moment::query().filter(|moment| moment.at().year().eq(year) & moment.day().year().eq(year))
+            }));
         let between = [("at", "1969-12-31T23:59:59.9999995Z"), ("time", "23:59:59.9999995"), ("lasts", "-PT0.0000005S")];
-        for ((name, value), operator) in between.iter().flat_map(|case| ["eq", "ne", "lt", "le", "gt", "ge"].map(|own| (case, own))) {
+        for ((name, value), operator) in
+            between.iter().flat_map(|case| ["eq", "ne", "lt", "le", "gt", "ge"].map(|operator| (case, operator)))
+        {
             queries.push(Moment::query().filter_by_name(name, operator, *value).unwrap());
         }
         for query in queries {

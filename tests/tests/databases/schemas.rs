@@ -135,7 +135,10 @@ on_each_database! {
             "!teams: the unique index on (name) is missing",
             "!breeze_saves: the table is missing",
         ];
-        let (expected, reported) = (Vec::from_iter(expected.into_iter().filter(|own| !own.is_empty())), differences(&store).await);
+        let (expected, reported) = (
+            Vec::from_iter(expected.into_iter().filter(|difference| !difference.is_empty())),
+            differences(&store).await,
+        );
         assert_eq!(reported.len(), expected.len(), "{reported:#?}");
         for (reported, start) in reported.iter().zip(expected) {
             assert!(reported.to_lowercase().starts_with(start), "{reported}");

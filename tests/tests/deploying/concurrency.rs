@@ -103,7 +103,7 @@ on_each_database! {
     async fn racing_saves_get_different_keys_from_the_server(database: Database) {
         let stores = [database.store(&model![Ticket]).await, database.store(&model![Ticket]).await];
         let saves = stores.iter().cycle().take(16).map(|store| save(store, [Ticket::default(), Ticket::default()]));
-        let mut keys: Vec<i32> = try_join_all(saves).await.unwrap().concat().iter().map(|own| own.id).collect();
+        let mut keys: Vec<i32> = try_join_all(saves).await.unwrap().concat().iter().map(|row| row.id).collect();
         keys.sort_unstable();
         assert_eq!(keys, Vec::from_iter(1..=32));
     }

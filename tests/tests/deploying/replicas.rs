@@ -130,12 +130,12 @@ async fn race_and_kill(database: Database) {
     let acknowledged: BTreeSet<String> = acknowledged.concat().into_iter().collect();
     let payments = found(&store, Payment::query()).await;
     assert_eq!(payments.len(), acknowledged.len());
-    assert_eq!(payments.iter().map(|own| own.save_id.clone()).collect::<BTreeSet<_>>(), acknowledged);
+    assert_eq!(payments.iter().map(|payment| payment.save_id.clone()).collect::<BTreeSet<_>>(), acknowledged);
     let whole = format!(
         "SELECT count(*) FROM payments WHERE (SELECT count(*) FROM parts WHERE payment_id = payments.id) = {PARTS}"
     );
     assert_eq!(number(&store, &whole).await, payments.len() as i64);
-    let paid_in = payments.iter().filter(|own| own.account_id.is_some()).count();
+    let paid_in = payments.iter().filter(|payment| payment.account_id.is_some()).count();
     assert_eq!(payments.len() - paid_in, 3 * 15, "only a conflict may refuse a save");
     assert!(paid_in >= 15, "of three that race, one wins");
     assert_eq!(number(&store, "SELECT balance FROM accounts").await, paid_in as i64);

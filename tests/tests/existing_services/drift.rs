@@ -72,7 +72,12 @@ fn a_compiled_model_is_compared_with_odata_metadata() {
         "compatible: Basket.Opened: the type was a date and time and is now a date and time with an offset\n";
     assert_eq!((drift.to_string().as_str(), drift.is_breaking()), (expected, false));
     let drift = model![Line].drift(V4.replace("Edm.Int64", "Edm.String")).unwrap();
-    let breaking: Vec<_> = drift.differences().iter().filter(|own| own.is_breaking()).map(|own| own.path()).collect();
+    let breaking: Vec<_> = drift
+        .differences()
+        .iter()
+        .filter(|difference| difference.is_breaking())
+        .map(|difference| difference.path())
+        .collect();
     assert_eq!(breaking, ["Line.Quantity"]);
 }
 

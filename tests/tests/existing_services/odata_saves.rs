@@ -146,12 +146,12 @@ async fn without_a_field_for_the_etag_the_concurrency_values_are_compared_first(
 #[tokio::test]
 async fn a_failed_changeset_puts_its_errors_on_their_entities() {
     let detailed = |detail| json!({"error": {"code": "many", "message": "Several errors", "details": [detail]}});
-    let own = json!({"error": {"code": "taken", "message": "Taken", "target": "Owner"}});
+    let refusal = json!({"error": {"code": "taken", "message": "Taken", "target": "Owner"}});
     let older = json!({"error": {"code": "x", "message": {"lang": "en", "value": "Failed"},
         "innererror": {"errordetails": [{"code": "taken", "message": "Taken", "target": "/Baskets(2)/Owner"}]}}});
     for content in [
-        part(Some(2), "400 Bad Request", &own),
-        changeset(&[part(Some(1), "424 Failed Dependency", ""), part(Some(2), "422 Unprocessable", &own)]),
+        part(Some(2), "400 Bad Request", &refusal),
+        changeset(&[part(Some(1), "424 Failed Dependency", ""), part(Some(2), "422 Unprocessable", &refusal)]),
         part(None, "400 Bad", detailed(json!({"code": "taken", "message": "Taken", "target": "$2/Owner"}))),
         part(
             None,

@@ -36,8 +36,10 @@ async fn a_service_is_asked_for_breezes_metadata_and_then_for_odatas() {
     let outcome = breeze(&["scaffold", &server.url(), "--header", "Authorization: Bearer 1"]).await;
     assert_eq!(outcome.output, include_str!("expected/store.rs"));
     let requests = server.requests();
-    let asked: Vec<_> =
-        requests.iter().map(|own| (own.line.as_str(), own.headers["authorization"].to_str().unwrap())).collect();
+    let asked: Vec<_> = requests
+        .iter()
+        .map(|request| (request.line.as_str(), request.headers["authorization"].to_str().unwrap()))
+        .collect();
     assert_eq!(asked, [("GET /shop/Metadata", "Bearer 1"), ("GET /shop/$metadata", "Bearer 1")]);
 
     server.reply(200, V4);

@@ -90,7 +90,8 @@ fn host() -> Host {
 #[test]
 fn every_kind_of_field_survives_being_turned_into_values_and_back() -> Result<()> {
     let (entity_type, host) = (Host::entity_type(), host());
-    let mut values: Vec<_> = entity_type.properties().iter().map(|own| Some(own.read(&host).into_owned())).collect();
+    let mut values: Vec<_> =
+        entity_type.properties().iter().map(|property| Some(property.read(&host).into_owned())).collect();
     assert_eq!(entity_type.build(&mut values)?.downcast::<Host>(), Some(&host));
     Ok(())
 }

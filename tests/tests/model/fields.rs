@@ -42,7 +42,12 @@ impl Account {
 }
 
 fn properties_where(test: fn(&DataProperty) -> bool) -> Vec<&'static str> {
-    Account::entity_type().properties().iter().filter(|own| test(own)).map(|own| own.name()).collect()
+    Account::entity_type()
+        .properties()
+        .iter()
+        .filter(|property| test(property))
+        .map(|property| property.name())
+        .collect()
 }
 
 #[test]
@@ -55,8 +60,8 @@ fn each_flag_marks_its_own_field() {
     assert_eq!(properties_where(DataProperty::is_exact), ["id", "name"]);
     assert_eq!(properties_where(DataProperty::is_unmapped), ["greeting"]);
     assert_eq!(properties_where(DataProperty::is_nullable), ["language"]);
-    assert_eq!(properties_where(|own| own.display_name() == "User name"), ["name"]);
-    assert_eq!(properties_where(|own| own.format() == Some("currency")), ["credit"]);
+    assert_eq!(properties_where(|property| property.display_name() == "User name"), ["name"]);
+    assert_eq!(properties_where(|property| property.format() == Some("currency")), ["credit"]);
 }
 
 #[test]
@@ -117,7 +122,8 @@ fn a_number_can_be_spelt_in_any_way_that_rust_allows() {
         #[entity(default = 1e-60)]
         nothing: f32,
     }
-    let defaults: Vec<_> = Numbers::entity_type().properties().iter().map(|own| own.default_value()).collect();
+    let defaults: Vec<_> =
+        Numbers::entity_type().properties().iter().map(|property| property.default_value()).collect();
     let decimal = |integer, places| Value::from(Decimal::from_i128_with_scale(integer, places));
     let decimals = [decimal(1, 0), decimal(-1500, 0), decimal(10_i128.pow(28), 0), decimal(1, 28), Decimal::MAX.into()];
     assert_eq!(defaults, [&[255.into()], decimals.as_slice(), &[2_f32.into(), 0_f32.into()]].concat());

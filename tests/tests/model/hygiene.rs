@@ -45,7 +45,7 @@ fn keywords_and_the_names_of_methods_are_ordinary_fields() -> Result<()> {
     assert_eq!((entity.freight(), entity.snapshot().set_freight, entity.名前()), (6, 7, "箱".into()));
     assert_eq!(EntityRef::aspect(&entity).state(), EntityState::Modified);
 
-    let query = Awkward::query().filter(|own| own.r#ref().r#type().eq("box") & own.fixed_freight().eq(7));
+    let query = Awkward::query().filter(|awkward| awkward.r#ref().r#type().eq("box") & awkward.fixed_freight().eq(7));
     assert_eq!(*manager.execute_query_locally(&query)?, [entity]);
     Ok(())
 }

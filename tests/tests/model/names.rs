@@ -45,7 +45,8 @@ fn every_name_can_be_given() {
     let worker = Worker::entity_type();
     assert_eq!(type_names(worker), ("Person:#Acme.Staff", "People", "tbl person", Some("hr")));
     assert_eq!(field_names(worker), [("ID", "Person No"), ("managerId", "manager_id")]);
-    let navigations: Vec<_> = worker.navigations().iter().map(|own| (own.name(), own.wire_name())).collect();
+    let navigations: Vec<_> =
+        worker.navigations().iter().map(|navigation| (navigation.name(), navigation.wire_name())).collect();
     assert_eq!(navigations, [("line_manager", "lineManager"), ("direct_reports", "Team")]);
 }
 

@@ -104,7 +104,7 @@ on_each_database! {
         let seeded = manager.fetch::<Employee>(3).await.unwrap().unwrap();
         assert_eq!(seeded.full_name().unwrap(), "Berg, Ida");
 
-        seeded.edit(|own| (own.last_name, own.full_name) = ("Holm".into(), Some("y".into()))).unwrap();
+        seeded.edit(|employee| (employee.last_name, employee.full_name) = ("Holm".into(), Some("y".into()))).unwrap();
         let new = Employee { first_name: "Tom".into(), last_name: "Lund".into(), ..Employee::default() };
         let new = manager.add(Employee { full_name: Some("z".into()), ..new }).unwrap();
         manager.save_changes().await.unwrap();

@@ -38,7 +38,10 @@ async fn the_tour_takes_every_step_on_the_made_up_rows() {
     check(&site, &steps).await;
 
     assert_eq!(site.rows::<Order>().await[..6], before, "the rejected edits are not stored");
-    assert_eq!(site.rows::<Customer>().await.iter().filter(|own| own.company_name == "Fjord Deli").count(), 1);
+    assert_eq!(
+        site.rows::<Customer>().await.iter().filter(|customer| customer.company_name == "Fjord Deli").count(),
+        1
+    );
 }
 
 #[tokio::test]

@@ -101,11 +101,11 @@ fn the_reply_finds_an_entity_whose_temporary_key_the_import_replaced() -> Result
     add_order(&manager);
     server.save_and_lose(&manager, Loss::Reply);
     let later = manager.empty_copy();
-    let own = later.add(Order::default())?;
+    let new_order = later.add(Order::default())?;
 
     later.import(&manager.export_changes()?)?;
     block_on(later.settle_saves())?;
-    assert_eq!((later.changes(), own.id()), (vec![own.clone().into()], -1));
+    assert_eq!((later.changes(), new_order.id()), (vec![new_order.clone().into()], -1));
     assert_eq!(find::<Order>(&later, 7).lines().len(), 1);
     Ok(())
 }

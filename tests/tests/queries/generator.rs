@@ -195,12 +195,12 @@ impl Generator {
 
     /// A property of this type, or a value of it.
     fn operand(&mut self, root: &'static EntityType, data_type: DataType) -> Term {
-        let property = self.one_in(4).then(|| self.property(root, |own| own == data_type)).flatten();
+        let property = self.one_in(4).then(|| self.property(root, |candidate| candidate == data_type)).flatten();
         property.unwrap_or_else(|| Term::Literal(self.value(data_type, true)))
     }
 
     fn any_term(&mut self, root: &'static EntityType) -> Term {
-        let text = self.one_in(3).then(|| self.property(root, |own| own == DataType::Text)).flatten();
+        let text = self.one_in(3).then(|| self.property(root, |candidate| candidate == DataType::Text)).flatten();
         let mut term = text.or_else(|| self.property(root, |_| true)).unwrap();
         while self.one_in(3) {
             term = self.call(root, &term).filter(|call| call.data_type().is_some()).unwrap_or(term);
@@ -250,8 +250,9 @@ impl Generator {
             let search = self.pick(["contains", "startswith", "endswith"]).unwrap();
             return Filter::named(left, search, self.operand(root, data_type)).unwrap();
         }
-        let is_akin =
-            |own: DataType| (own.is_number() && data_type.is_number()) || (own.is_instant() && data_type.is_instant());
+        let is_akin = |candidate: DataType| {
+            (candidate.is_number() && data_type.is_number()) || (candidate.is_instant() && data_type.is_instant())
+        };
         let right = self.one_in(4).then(|| self.property(root, is_akin)).flatten();
         let right = right.unwrap_or_else(|| self.operand(root, data_type));
         let operator = self.pick(["eq", "ne", "lt", "le", "gt", "ge"]).and_then(Operator::named).unwrap();

@@ -57,7 +57,7 @@ async fn save(store: &Store, line: Line) -> Result<LineRef> {
 }
 
 async fn run(store: &Store, script: &str) {
-    store.transaction(async |own| own.execute_script(script).await).await.unwrap();
+    store.transaction(async |transaction| transaction.execute_script(script).await).await.unwrap();
 }
 
 /// Saves lines, and checks their totals in the reply, in a filter and in a sum.
@@ -138,7 +138,9 @@ async fn sqlite_refuses_a_decimal_parameter_that_it_would_compare_as_text() {
     let store = database.store(&model![Line]).await;
     save(&store, line(1, "9", 1)).await.unwrap();
     let largest = async |text: &str| {
-        store.transaction(async |own| own.rows::<(Decimal,)>(Sql::new(text).bind(Decimal::TEN)).await).await
+        store
+            .transaction(async |transaction| transaction.rows::<(Decimal,)>(Sql::new(text).bind(Decimal::TEN)).await)
+            .await
     };
     let error = largest("SELECT max(price, $1) FROM lines").await.unwrap_err();
     assert!(error.to_string().contains("`CAST(... AS NUMERIC)`"), "{error}");
@@ -160,7 +162,9 @@ on_each_database! {
         run(&store, &format!("CREATE TABLE lines (id integer PRIMARY KEY, price {price}, quantity integer)")).await;
         run(&store, "INSERT INTO lines VALUES (1, '0.10', 3)").await;
         store.create_tables().await.unwrap();
-        let total = store.transaction(async |own| own.rows::<(Decimal,)>("SELECT total FROM lines").await).await;
+        let total = store
+            .transaction(async |transaction| transaction.rows::<(Decimal,)>("SELECT total FROM lines").await)
+            .await;
         assert_eq!(total.unwrap()[0].0.to_string(), "0.30");
     }
 
@@ -173,7 +177,7 @@ on_each_database! {
             let (price, rebate) = (number(), Some(number()).filter(|_| id % 5 != 0));
             sales.push(Sale { id, price, rebate, quantity: random.i32(-9..99), ..Sale::default() });
         }
-        let stored = store.transaction(async |own| own.insert(sales.clone()).await).await.unwrap();
+        let stored = store.transaction(async |transaction| transaction.insert(sales.clone()).await).await.unwrap();
         assert_eq!(stored.len(), sales.len());
 
         // Halves go away from zero.
@@ -200,7 +204,7 @@ on_each_database! {
         let sales = prices.iter().zip(1..).map(|(price, id)| {
             Sale { id, price: decimal(price), quantity: 2, ..Sale::default() }
         });
-        store.transaction(async |own| own.insert(sales.clone()).await).await.unwrap();
+        store.transaction(async |transaction| transaction.insert(sales.clone()).await).await.unwrap();
 
         let cases: [(&str, &[i32]); 17] = [
             ("price > $1", &[3, 5]),
@@ -225,9 +229,13 @@ on_each_database! {
             let sql = |columns| {
                 Sql::new(format!("SELECT {columns} FROM sales WHERE {condition} ORDER BY id")).bind(Decimal::TEN)
             };
-            let rows = store.transaction(async |own| own.rows::<(i32,)>(sql("id")).await).await.unwrap();
+            let rows =
+                store.transaction(async |transaction| transaction.rows::<(i32,)>(sql("id")).await).await.unwrap();
             assert_eq!(rows.iter().map(|row| row.0).collect::<Vec<_>>(), expected, "{condition}");
-            let structs = store.transaction(async |own| own.structs(sql("*").rows::<Sale>()).await).await.unwrap();
+            let structs = store
+                .transaction(async |transaction| transaction.structs(sql("*").rows::<Sale>()).await)
+                .await
+                .unwrap();
             assert_eq!(structs.iter().map(|sale| sale.id).collect::<Vec<_>>(), expected, "{condition}");
         }
     }
@@ -241,11 +249,13 @@ on_each_database! {
         }
         let store = database.store(&model![Account]).await;
         let [low, high] = ["12345678901234567890.10", "12345678901234567890.20"].map(decimal);
-        let execute = async |sql: Sql| store.transaction(async |own| own.execute(sql.clone()).await).await.unwrap();
+        let execute = async |sql: Sql| {
+            store.transaction(async |transaction| transaction.execute(sql.clone()).await).await.unwrap()
+        };
         assert_eq!(execute(Sql::new("INSERT INTO accounts VALUES (1, $1), (2, $2)").bind(low).bind(high)).await, 2);
         let update = Sql::new("UPDATE accounts SET balance = coalesce($2, balance) WHERE balance > $1");
         assert_eq!(execute(update.bind(low).bind(-high)).await, 1);
-        let balances: Vec<_> = all::<Account>(&store).await.iter().map(|own| own.balance.to_string()).collect();
+        let balances: Vec<_> = all::<Account>(&store).await.iter().map(|account| account.balance.to_string()).collect();
         assert_eq!(balances, ["12345678901234567890.10", "-12345678901234567890.20"]);
     }
 }

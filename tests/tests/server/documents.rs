@@ -105,7 +105,7 @@ fn an_optional_null_is_none_in_the_cache() {
     entity.set_parts(page(1, Some(NULL)).parts);
     entity.aspect().set_property("optional", NULL).unwrap();
     entity.aspect().set_property("part.optional", "null").unwrap();
-    entity.edit(|own| *own = page(1, Some(NULL))).unwrap();
+    entity.edit(|values| *values = page(1, Some(NULL))).unwrap();
     assert_eq!((entity.aspect().state(), &*entity.snapshot()), (EntityState::Unchanged, &page(1, None)));
 
     entity.set_optional(Json(JsonValue::from(1)));
@@ -160,18 +160,21 @@ on_each_database! {
             manager.save_changes().await.unwrap();
             assert_eq!(*entity.snapshot(), page(id, None));
         }
-        store.transaction(async |own| own.insert([page(3, Some(NULL))]).await).await.unwrap();
+        store.transaction(async |transaction| transaction.insert([page(3, Some(NULL))]).await).await.unwrap();
 
         assert_eq!(all::<Page>(&store).await, [1, 2, 3].map(|id| page(id, None)));
         let nulls = "SELECT count(*) FROM pages WHERE optional IS NULL AND part_optional IS NULL AND plain IS NOT NULL";
-        assert_eq!(store.transaction(async |own| own.rows::<(i64,)>(nulls).await).await.unwrap(), [(3,)]);
+        assert_eq!(
+            store.transaction(async |transaction| transaction.rows::<(i64,)>(nulls).await).await.unwrap(),
+            [(3,)]
+        );
     }
 
     async fn a_stored_json_null_reads_as_none(database: Database) {
         let store = database.store(&model![Page]).await;
         let row = r#"INSERT INTO pages (id, optional, plain, numbers, part_optional, part_plain, parts)
             VALUES (1, 'null', 'null', 'null', 'null', 'null', '[{"optional":null,"plain":null}]')"#;
-        store.transaction(async |own| own.execute(row).await).await.unwrap();
+        store.transaction(async |transaction| transaction.execute(row).await).await.unwrap();
 
         let api = Api::of(open(&store)).await;
         for manager in managers(&store, &api) {
@@ -183,7 +186,7 @@ on_each_database! {
     async fn a_null_that_is_selected_through_a_reference_is_none(database: Database) {
         let store = database.store(&model![Page]).await;
         let rows = [Page { id: 1, ..Page::default() }, Page { id: 2, parent_id: Some(1), ..Page::default() }];
-        store.transaction(async |own| own.insert(rows.clone()).await).await.unwrap();
+        store.transaction(async |transaction| transaction.insert(rows.clone()).await).await.unwrap();
 
         let api = Api::of(open(&store)).await;
         let query = Page::query().select(|p| (p.plain(), p.optional(), p.parent().plain()));

@@ -132,7 +132,7 @@ on_each_database! {
             manager.save_changes().await.unwrap();
             assert_eq!((evans.salary(), evans.name().as_str()), (None, "Evans"));
         }
-        let salaries: Vec<_> = all::<Employee>(&store).await.iter().map(|own| own.salary).collect();
+        let salaries: Vec<_> = all::<Employee>(&store).await.iter().map(|employee| employee.salary).collect();
         assert_eq!(salaries, [Some(100), Some(200), None, None]);
     }
 

@@ -22,7 +22,7 @@ async fn fetch<E: Entity<Key = i32>>(manager: &EntityManager, id: i32) -> E::Ref
 /// Gives each new customer a first order, with a free sample.
 async fn welcome(save: &mut Save) -> Result<(), Error> {
     let new: Vec<i32> =
-        save.entries::<Customer>().iter().filter(|own| own.state().is_added()).map(|own| own.id).collect();
+        save.entries::<Customer>().iter().filter(|entry| entry.state().is_added()).map(|entry| entry.id).collect();
     for customer_id in new {
         let order_id = save.add(order(0, Some(customer_id), "0"))?.id;
         save.add(line(order_id, 3, 1))?;

@@ -39,7 +39,7 @@ on_each_database! {
                 response
                     .headers()
                     .get(format!("access-control-allow-{name}"))
-                    .map(|own| own.to_str().unwrap().to_owned())
+                    .map(|value| value.to_str().unwrap().to_owned())
             };
             header("origin").map(|origin| [origin, header("credentials").unwrap(), header("headers").unwrap()])
         };

@@ -82,7 +82,10 @@ on_each_database! {
 
     async fn collections_that_many_rows_share_are_not_searched_again_for_each(database: Database) {
         let store = stocked(&database).await;
-        store.transaction(async |own| own.insert((100..200).map(|id| order(id, Some(3), "1"))).await).await.unwrap();
+        store
+            .transaction(async |transaction| transaction.insert((100..200).map(|id| order(id, Some(3), "1"))).await)
+            .await
+            .unwrap();
         let api = Api::of(open(&store)).await;
         // Row by row, this would test 100 to the power of 7 orders, and never end within the statement timeout.
         let filter = (0..6).fold(json!({ "Id": 10 }), |inner, _| json!({ "Customer.Orders": { "any": inner } }));

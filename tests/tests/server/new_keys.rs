@@ -45,7 +45,7 @@ async fn many_new_rows_get_their_own_keys() {
 
         let query = Ticket::query().order_by(|ticket| ticket.seat());
         let stored = store.transaction(async |transaction| transaction.query(&query).await).await.unwrap();
-        assert_eq!(handles.iter().map(|own| (*own.snapshot()).clone()).collect::<Vec<_>>(), stored, "{script}");
+        assert_eq!(handles.iter().map(|handle| (*handle.snapshot()).clone()).collect::<Vec<_>>(), stored, "{script}");
     }
 }
 

@@ -77,18 +77,19 @@ async fn two_tenants(database: &Database) -> Store {
     let store = database.store(&model![Project]).await;
     let project = |id, tenant: &str, name: &str| Project { id, tenant: tenant.into(), name: name.into(), version: 0 };
     let note = |id, invoice_id, text: &str| Note { id, invoice_id, text: text.into() };
-    let fill = store.transaction(async |own| {
-        own.insert([project(1, OURS, "Roof"), project(2, THEIRS, "Secret")]).await?;
-        own.insert([
-            invoice(1, OURS, 1, 10),
-            invoice(2, THEIRS, 1, 777),
-            invoice(3, OURS, 2, 30),
-            invoice(4, THEIRS, 2, 777),
-        ])
-        .await?;
-        own.insert([note(1, 1, "Paid"), note(2, 2, "Secret")]).await?;
-        own.insert([(1, OURS), (2, THEIRS)].map(|(id, tenant)| Label { id, tenant: tenant.into() })).await?;
-        own.insert([1, 2].map(|label_id| Labelling { project_id: 1, label_id })).await
+    let fill = store.transaction(async |transaction| {
+        transaction.insert([project(1, OURS, "Roof"), project(2, THEIRS, "Secret")]).await?;
+        transaction
+            .insert([
+                invoice(1, OURS, 1, 10),
+                invoice(2, THEIRS, 1, 777),
+                invoice(3, OURS, 2, 30),
+                invoice(4, THEIRS, 2, 777),
+            ])
+            .await?;
+        transaction.insert([note(1, 1, "Paid"), note(2, 2, "Secret")]).await?;
+        transaction.insert([(1, OURS), (2, THEIRS)].map(|(id, tenant)| Label { id, tenant: tenant.into() })).await?;
+        transaction.insert([1, 2].map(|label_id| Labelling { project_id: 1, label_id })).await
     });
     fill.await.unwrap();
     store
@@ -285,7 +286,7 @@ on_each_database! {
         assert_eq!(api.get("Invoices").await.each("Id"), json!([3, 4]));
         assert_eq!(api.save([edit("Invoice", 1, "IsDeleted", json!(false))]).await.status, 409);
         let (_, invoices, notes) = everything(&store).await;
-        assert_eq!((invoices.iter().filter(|own| own.is_deleted).count(), notes.len()), (2, 2));
+        assert_eq!((invoices.iter().filter(|invoice| invoice.is_deleted).count(), notes.len()), (2, 2));
     }
 
     async fn read_only_once_sent_is_a_policy(database: Database) {

@@ -63,7 +63,8 @@ on_each_database! {
         check(&store, orders.filter(|o| o.employee().boss().name().eq("Davolio")), &[10]).await;
         check(&store, orders.filter(|o| o.lines().all(|l| l.quantity().ge(5))), &[11, 12, 13]).await;
         check(&store, orders.filter(|o| o.products().any(|p| p.name().eq("tofu"))), &[10]).await;
-        check(&store, orders.filter(|o| o.customer().orders().any(|own| own.freight().gt(99))), &[10, 11]).await;
+        check(&store, orders.filter(|o| o.customer().orders().any(|sibling| sibling.freight().gt(99))), &[10, 11])
+            .await;
         let buys_chai =
             Customer::query().filter(|c| c.orders().any(|o| o.lines().any(|l| l.product().name().eq("Chai"))));
         check(&store, buys_chai, &[1, 2]).await;

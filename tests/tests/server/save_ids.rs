@@ -47,7 +47,10 @@ on_each_database! {
         let store = database.store(&model![Order]).await;
         let api = Api::of(open(&store)).await;
         api.post("SaveChanges", &bundle(Some("a"), 1)).await.ok();
-        store.transaction(async |own| own.execute("UPDATE breeze_saves SET reply = NULL").await).await.unwrap();
+        store
+            .transaction(async |transaction| transaction.execute("UPDATE breeze_saves SET reply = NULL").await)
+            .await
+            .unwrap();
         assert_eq!(api.post("SettleSave", &json!({ "saveId": "a", "age": 5 })).await.status, 500);
         let repeat = api.post("SaveChanges", &bundle(Some("a"), 1)).await;
         assert_eq!((repeat.status, repeat.body.get("SaveId")), (500, None));
@@ -146,7 +149,8 @@ on_each_database! {
         tokio::time::sleep(Duration::from_millis(50)).await;
         api.post("SaveChanges", &bundle(Some("new"), 1)).await.ok();
         assert_eq!(settle(&api, "old", 50).await["outcome"], "expired");
-        let ids = store.transaction(async |own| own.rows::<(String,)>(r#"SELECT id FROM "my ""saves""""#).await);
+        let ids = store
+            .transaction(async |transaction| transaction.rows::<(String,)>(r#"SELECT id FROM "my ""saves""""#).await);
         assert_eq!(ids.await.unwrap(), [("new".to_owned(),)]);
     }
 

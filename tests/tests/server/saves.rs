@@ -60,7 +60,7 @@ on_each_database! {
             .as_array()
             .unwrap()
             .iter()
-            .map(|own| json!([own["TempValue"], own["RealValue"]]))
+            .map(|mapping| json!([mapping["TempValue"], mapping["RealValue"]]))
             .collect();
         assert_eq!(json!(mappings), json!([[-1, 14], [-3, 4], [-2, 5]]));
         assert_eq!(reply["Entities"].as_array().unwrap().len(), 5);
@@ -88,12 +88,13 @@ on_each_database! {
         .ok();
 
         let new = all::<Employee>(&store).await.split_off(2);
-        let name_of = |id| new.iter().find(|own| Some(own.id) == id).unwrap().name.parse::<i32>().unwrap();
-        let mut stored: Vec<_> = new.iter().map(|own| (name_of(Some(own.id)), name_of(own.boss_id))).collect();
+        let name_of = |id| new.iter().find(|employee| Some(employee.id) == id).unwrap().name.parse::<i32>().unwrap();
+        let mut stored: Vec<_> =
+            new.iter().map(|employee| (name_of(Some(employee.id)), name_of(employee.boss_id))).collect();
         stored.sort_by_key(|(id, _)| -id);
         assert_eq!(stored, bosses);
 
-        api.save(new.iter().map(|own| deleted("Employee", json!({ "Id": own.id })))).await.ok();
+        api.save(new.iter().map(|employee| deleted("Employee", json!({ "Id": employee.id })))).await.ok();
         assert_eq!(all::<Employee>(&store).await.len(), 2);
     }
 
@@ -235,9 +236,9 @@ on_each_database! {
         let api = Api::of(open(&store)).await;
         let reply =
             api.save([deleted("Order", json!({ "Id": 10 })), deleted("Customer", json!({ "Id": 1 }))]).await.ok();
-        let keys: Vec<_> = reply["DeletedKeys"].as_array().unwrap().iter().map(|own| own["KeyValue"].clone()).collect();
+        let keys: Vec<_> = reply["DeletedKeys"].as_array().unwrap().iter().map(|key| key["KeyValue"].clone()).collect();
         assert_eq!(json!(keys), json!([[10], [1], [10, 1], [10, 2]]));
-        let unlinked = reply["Entities"].as_array().unwrap().iter().find(|own| own["Id"] == 11).unwrap();
+        let unlinked = reply["Entities"].as_array().unwrap().iter().find(|entity| entity["Id"] == 11).unwrap();
         assert_eq!(unlinked["CustomerId"], json!(null));
         assert_eq!(all::<Line>(&store).await, [line(12, 1, 5)]);
 
@@ -306,7 +307,9 @@ on_each_database! {
         let result = manager.save_changes_with(SaveOptions::default().resource("Approve")).await;
         assert!(matches!(result, Err(Error::Server { status: 404, .. })));
         let count =
-            store.transaction(async |own| own.rows::<(i64,)>(Sql::new(r#"SELECT count(*) FROM "order""#)).await);
+            store.transaction(async |transaction| {
+                transaction.rows::<(i64,)>(Sql::new(r#"SELECT count(*) FROM "order""#)).await
+            });
         assert_eq!(count.await.unwrap(), [(4,)]);
     }
 }

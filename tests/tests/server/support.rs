@@ -22,8 +22,8 @@ pub fn entity_errors<T>(result: Result<T, Error>) -> Vec<String> {
     let Err(Error::Validation { errors, .. }) = result else {
         panic!("expected entity errors, got {:?}", result.err())
     };
-    let describe = |own: &breeze_core::EntityError| {
-        format!("{} {} {}", own.key().unwrap(), own.error().name(), own.property_name().unwrap_or("-"))
+    let describe = |failure: &breeze_core::EntityError| {
+        format!("{} {} {}", failure.key().unwrap(), failure.error().name(), failure.property_name().unwrap_or("-"))
     };
     errors.iter().map(describe).collect()
 }

@@ -61,17 +61,19 @@ on_each_database! {
         // On another task, to show that the future is `Send`.
         let work = tokio::spawn(async move {
             store
-                .transaction(async |own| {
+                .transaction(async |transaction| {
                     let rename =
                         Sql::new("UPDATE customers SET name = $2, city = $2 WHERE id > $1").bind(2).bind("'; --");
-                    assert_eq!(own.execute(rename).await?, 2);
-                    assert_eq!(own.execute("SELECT 1").await?, 0);
-                    assert_eq!(own.count(&Customer::query().filter(|c| c.name().eq(c.city()))).await?, 2);
+                    assert_eq!(transaction.execute(rename).await?, 2);
+                    assert_eq!(transaction.execute("SELECT 1").await?, 0);
+                    assert_eq!(transaction.count(&Customer::query().filter(|c| c.name().eq(c.city()))).await?, 2);
                     assert_eq!(
-                        own.structs(Sql::new("SELECT * FROM products WHERE id = $1").bind(2).rows::<Product>()).await?,
+                        transaction
+                            .structs(Sql::new("SELECT * FROM products WHERE id = $1").bind(2).rows::<Product>())
+                            .await?,
                         [product(2, "Tofu")]
                     );
-                    own.rows::<(i32, Option<i32>, Decimal)>(
+                    transaction.rows::<(i32, Option<i32>, Decimal)>(
                         r#"SELECT id, customer_id, freight FROM "order" WHERE id = 13"#,
                     )
                     .await
@@ -83,21 +85,22 @@ on_each_database! {
 
     async fn an_error_undoes_everything_even_if_it_is_ignored(database: Database) {
         let store = stocked(&database).await;
-        let refused = store.transaction(async |own| {
-            own.execute("DELETE FROM lines").await?;
+        let refused = store.transaction(async |transaction| {
+            transaction.execute("DELETE FROM lines").await?;
             Err::<(), _>(Error::Forbidden("changed my mind".into()))
         });
         assert!(matches!(refused.await, Err(Error::Forbidden(_))));
 
-        let ignored = store.transaction(async |own| {
-            own.execute("DELETE FROM lines").await?;
-            assert!(own.execute("DELETE FROM nowhere").await.unwrap_err().to_string().contains("nowhere"));
-            assert!(own.execute("DELETE FROM lines").await.is_err());
+        let ignored = store.transaction(async |transaction| {
+            transaction.execute("DELETE FROM lines").await?;
+            assert!(transaction.execute("DELETE FROM nowhere").await.unwrap_err().to_string().contains("nowhere"));
+            assert!(transaction.execute("DELETE FROM lines").await.is_err());
             Ok(())
         });
         assert!(ignored.await.unwrap_err().to_string().contains("rolled back"));
 
-        let unbound = store.transaction(async |own| own.execute("DELETE FROM lines WHERE order_id = $1").await);
+        let unbound =
+            store.transaction(async |transaction| transaction.execute("DELETE FROM lines WHERE order_id = $1").await);
         assert!(matches!(unbound.await, Err(Error::Database(_))));
         assert_eq!(all::<Line>(&store).await.len(), 3);
     }
@@ -127,7 +130,7 @@ on_each_database! {
             let writer = writer.clone();
             async move {
                 call.count(&Order::query()).await?;
-                writer.transaction(async |own| own.execute("DELETE FROM lines").await).await?;
+                writer.transaction(async |transaction| transaction.execute("DELETE FROM lines").await).await?;
                 Ok(Order::query().expand(|o| o.lines()))
             }
         });

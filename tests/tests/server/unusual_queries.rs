@@ -20,7 +20,7 @@ async fn filled(database: &Database) -> Store {
     let store = database.store(&model![Visit]).await;
     let days = [(1, Some(Date::constant(2024, 2, 29))), (2, Some(Date::MAX)), (3, None)];
     let rows = days.map(|(id, day)| Visit { id, guest: "Åse".into(), day });
-    store.transaction(async |own| own.insert(rows.clone()).await).await.unwrap();
+    store.transaction(async |transaction| transaction.insert(rows.clone()).await).await.unwrap();
     store
 }
 
@@ -67,11 +67,11 @@ on_each_database! {
         let store = filled(&database).await;
         let named = Query::<Visit>::named("Recent");
         let expected = "the named query `Recent` can only be run by a client of its service";
-        assert_invalid(store.transaction(async |own| own.query(&named).await).await, expected);
-        assert_invalid(store.transaction(async |own| own.count(&named).await).await, expected);
+        assert_invalid(store.transaction(async |transaction| transaction.query(&named).await).await, expected);
+        assert_invalid(store.transaction(async |transaction| transaction.count(&named).await).await, expected);
 
         let whole_set = Query::<Visit>::named("visits");
-        assert_eq!(store.transaction(async |own| own.count(&whole_set).await).await.unwrap(), 3);
+        assert_eq!(store.transaction(async |transaction| transaction.count(&whole_set).await).await.unwrap(), 3);
     }
 
     async fn a_named_query_cannot_run_another(database: Database) {

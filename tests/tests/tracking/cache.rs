@@ -163,7 +163,7 @@ fn an_empty_copy_shares_the_service_model_and_options_and_nothing_else() -> Resu
     let service = MockService::new().with([customer(1)]);
     let manager = EntityManager::new(service).with_model(MetadataStore::new().register::<Customer>());
     manager.set_validation_options(ValidationOptions::default().on_property_change(false).on_save(false));
-    let own = block_on(manager.fetch::<Customer>(1))?.unwrap();
+    let cached = block_on(manager.fetch::<Customer>(1))?.unwrap();
     let log = Log::new().manager(&manager);
 
     let copy = manager.empty_copy();
@@ -171,23 +171,23 @@ fn an_empty_copy_shares_the_service_model_and_options_and_nothing_else() -> Resu
     let twin = block_on(copy.fetch::<Customer>(1))?.unwrap();
     twin.set_company_name("");
     block_on(copy.save_changes())?;
-    assert_ne!(twin, own);
-    assert_eq!((own.company_name(), state(&own)), ("Fjord".into(), Unchanged));
+    assert_ne!(twin, cached);
+    assert_eq!((cached.company_name(), state(&cached)), ("Fjord".into(), Unchanged));
     log.assert(&[]);
     Ok(())
 }
 
 #[test]
 fn one_manager_caches_and_saves_entities_of_several_services() -> Result<()> {
-    let (own, other) = (MockService::new().with([customer(1)]), MockService::new().with([order(10, 1)]));
-    let manager = EntityManager::new(own.clone());
+    let (default_service, other) = (MockService::new().with([customer(1)]), MockService::new().with([order(10, 1)]));
+    let manager = EntityManager::new(default_service.clone());
     let parent = block_on(manager.fetch::<Customer>(1))?;
     let children = block_on(manager.execute_query_on(&other, &Order::query()))?;
     assert_eq!(children[0].customer(), parent);
 
     children[0].set_freight(5);
     block_on(manager.save_changes_with(SaveOptions::default().service(other.clone())))?;
-    assert_eq!((own.saves().len(), other.rows::<Order>()[0].freight), (0, 5));
+    assert_eq!((default_service.saves().len(), other.rows::<Order>()[0].freight), (0, 5));
     Ok(())
 }
 

@@ -94,8 +94,8 @@ fn a_property_change_carries_its_entity_name_and_values_to_both_kinds_of_subscri
     let manager = EntityManager::offline();
     let entity = manager.add(order(1, None))?;
     let seen = Arc::new(Mutex::new(Vec::new()));
-    let (own, shared) = (Arc::clone(&seen), Arc::clone(&seen));
-    let _own = entity.aspect().on_property_changed(move |change| own.lock().unwrap().push(change.clone()));
+    let (on_entity, shared) = (Arc::clone(&seen), Arc::clone(&seen));
+    let _on_entity = entity.aspect().on_property_changed(move |change| on_entity.lock().unwrap().push(change.clone()));
     let _shared =
         manager.on_entity_changed(move |event| shared.lock().unwrap().extend(event.property_change().cloned()));
     entity.set_freight(5);
@@ -219,7 +219,7 @@ fn errors_are_reported_once_for_an_operation_and_only_if_they_differ() -> Result
     let _subscription = entity.aspect().on_errors_changed(move |event| {
         write(format!("{:?} +{} -{}", event.property_name(), event.added().len(), event.removed().len()));
     });
-    entity.edit(|own| (own.company_name, own.note) = (String::new(), "too long".into()))?;
+    entity.edit(|customer| (customer.company_name, customer.note) = (String::new(), "too long".into()))?;
     log.assert(&["None +2 -0"]);
     entity.set_note("longer still");
     entity.aspect().validate();

@@ -104,7 +104,10 @@ fn no_key_is_made_for_an_entity_that_has_one_or_is_not_added() -> Result<()> {
     let manager = EntityManager::offline();
     let chosen = manager.add(customer(5))?;
     let attached = manager.attach_as(customer(0), Modified, MergeStrategy::Disallowed)?;
-    assert_eq!([chosen, attached].map(|own| (own.id(), own.aspect().has_temporary_key())), [(5, false), (0, false)]);
+    assert_eq!(
+        [chosen, attached].map(|entity| (entity.id(), entity.aspect().has_temporary_key())),
+        [(5, false), (0, false)]
+    );
     Ok(())
 }
 

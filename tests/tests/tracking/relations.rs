@@ -13,14 +13,14 @@ fn navigations_show_the_live_cached_entities_with_matching_keys() -> Result<()> 
     let service = MockService::new().with([customer(2)]).with([order(19, 1)]);
     let manager = EntityManager::new(service.clone());
     let parent = manager.attach(customer(1))?;
-    let own = [manager.attach(order(12, 1))?, manager.add(order(11, 1))?];
+    let children = [manager.attach(order(12, 1))?, manager.add(order(11, 1))?];
     let other = manager.attach(order(13, 2))?;
     manager.attach(order(14, 1))?.aspect().set_deleted()?;
 
-    own[0].set_freight(5);
-    assert_eq!((parent.orders().to_vec(), parent.orders().len()), (own.to_vec(), 2));
-    assert!(parent.orders().contains(&own[0]) && !parent.orders().contains(&other));
-    assert_eq!((own[0].customer(), other.customer()), (Some(parent), None));
+    children[0].set_freight(5);
+    assert_eq!((parent.orders().to_vec(), parent.orders().len()), (children.to_vec(), 2));
+    assert!(parent.orders().contains(&children[0]) && !parent.orders().contains(&other));
+    assert_eq!((children[0].customer(), other.customer()), (Some(parent), None));
     assert!(service.queries().is_empty());
     Ok(())
 }

@@ -153,7 +153,9 @@ fn a_set_by_name_refuses_the_rest_and_names_the_property_and_type() -> Result<()
 fn a_name_that_the_type_does_not_track_is_an_error() {
     let aspect = SampleRef::new(Sample::default()).aspect();
     for name in ["colour", "scratch", "text.length", ""] {
-        assert!(matches!(aspect.set_property(name, 1), Err(Error::UnknownName { name: own, .. }) if own == name));
+        assert!(
+            matches!(aspect.set_property(name, 1), Err(Error::UnknownName { name: unknown, .. }) if unknown == name)
+        );
         assert_refused(aspect.get_property(name), &format!("Sample has no property `{name}`"));
     }
 }

@@ -139,11 +139,12 @@ fn each_thread_gets_the_events_of_its_own_sets_before_they_return() -> Result<()
         thread_local!(static HEARD: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
         let _subscription = entity.aspect().on_property_changed(|_| HEARD.set(HEARD.get() + 1));
         thread::scope(|scope| {
-            for own in 0..THREADS {
+            for thread_number in 0..THREADS {
                 let entity = &entity;
                 scope.spawn(move || {
                     for step in 1..=500 {
-                        entity.set_freight((step * THREADS + own) as i32 * if step % 2 == 0 { 1 } else { -1 });
+                        entity
+                            .set_freight((step * THREADS + thread_number) as i32 * if step % 2 == 0 { 1 } else { -1 });
                         assert_eq!(HEARD.get(), step);
                     }
                 });

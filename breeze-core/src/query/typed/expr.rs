@@ -26,6 +26,7 @@ pub struct Node {
     term: Result<Term>,
     /// Where it is nothing but a path, that path, which can be selected even if it cannot be compared.
     path: Option<Path>,
+    /// The closure that its paths belong to, as [`PathBuilder`] counts them. A literal belongs to none.
     scope: Option<usize>,
 }
 
@@ -35,9 +36,15 @@ impl Node {
     }
 
     fn call(function: Function, arguments: Vec<Self>) -> Self {
-        let scope = arguments.iter().try_fold(None, |scope, argument| same_scope(scope, argument.scope));
-        let terms = scope.clone().and_then(|_| arguments.into_iter().map(|argument| argument.term).collect());
-        Self { term: terms.and_then(|terms| Term::call(function, terms)), path: None, scope: scope.unwrap_or_default() }
+        let mut scope = None;
+        for argument in &arguments {
+            match same_scope(scope, argument.scope) {
+                Ok(shared) => scope = shared,
+                Err(mistake) => return Self { term: Err(mistake), path: None, scope: None },
+            }
+        }
+        let terms: Result<Vec<Term>> = arguments.into_iter().map(|argument| argument.term).collect();
+        Self { term: terms.and_then(|terms| Term::call(function, terms)), path: None, scope }
     }
 
     fn test<Root>(self, other: Self, build: impl FnOnce(Term, Term) -> Result<Filter>) -> Predicate<Root> {
@@ -113,20 +120,20 @@ literals! {
 }
 
 impl<R, T> Expr<R, T> {
-    pub(crate) fn at(builder: PathBuilder) -> Self {
-        Self::of(Node {
+    pub(crate) fn from_builder(builder: PathBuilder) -> Self {
+        Self::from_node(Node {
             term: Term::property(builder.path.clone()),
             path: Some(builder.path),
             scope: Some(builder.scope),
         })
     }
 
-    fn of(node: Node) -> Self {
+    fn from_node(node: Node) -> Self {
         Self { node, marker: PhantomData }
     }
 
     fn call<Out>(&self, function: Function, more: impl IntoIterator<Item = Node>) -> Expr<R, Out> {
-        Expr::of(Node::call(function, [self.node.clone()].into_iter().chain(more).collect()))
+        Expr::from_node(Node::call(function, [self.node.clone()].into_iter().chain(more).collect()))
     }
 
     pub(crate) fn term(&self) -> Result<Term> {
@@ -294,7 +301,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Number>>> Expr<R, T> {
 
     /// The same number, as one that can be compared with a property of any number type.
     pub fn as_number(&self) -> Expr<R, Option<Decimal>> {
-        Expr::of(Node { path: None, ..self.node.clone() })
+        Expr::from_node(Node { path: None, ..self.node.clone() })
     }
 }
 
@@ -318,7 +325,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Temporal>>> Expr<R, T> {
 
 impl<R, T> Clone for Expr<R, T> {
     fn clone(&self) -> Self {
-        Self::of(self.node.clone())
+        Self::from_node(self.node.clone())
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Many, Predicate};
 use crate::entity::support::value_row;
 use crate::entity::{Entity, Fetched, FieldType, PathOf, Queryable};
 use crate::error::Result;
-use crate::metadata::{DataProperty, EntityType};
+use crate::metadata::EntityType;
 use crate::query::{Filter, Item, Operator, Path, Term};
 use crate::value::Value;
 
@@ -101,22 +101,30 @@ pub struct PathBuilder {
 }
 
 impl PathBuilder {
+    /// The empty path that a closure is given.
     pub(crate) fn root<T: Queryable>(scope: usize) -> PathOf<T> {
         TypePath::from_builder(Self { path: Path::default(), owner: T::describe(), scope })
     }
 
+    /// Goes on to the field at this position, in the entity or complex value that the path has reached.
     pub fn field(&self, position: usize) -> Self {
         let mut builder = self.clone();
-        builder.path.property = Some(&self.path.property.map_or(self.owner.fields(), DataProperty::members)[position]);
+        let fields = match self.path.property {
+            Some(complex) => complex.members(),
+            None => self.owner.fields(),
+        };
+        builder.path.property = Some(&fields[position]);
         builder
     }
 
+    /// Goes on along the navigation at this position, which leads to one entity.
     pub fn reference<P: TypePath>(&self, navigation: usize) -> P {
         P::from_builder(self.follow(navigation))
     }
 
+    /// Goes on along the navigation at this position, which leads to many.
     pub fn collection<R: Origin, E: Entity>(&self, navigation: usize) -> Many<R, E> {
-        Many::at(self.follow(navigation))
+        Many::from_builder(self.follow(navigation))
     }
 
     fn follow(&self, navigation: usize) -> Self {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::discriminant;
 use std::ops::{BitAnd, BitAndAssign, BitOr, BitOrAssign, Not};
 
 use super::PathBuilder;
@@ -64,6 +65,7 @@ impl<T> Predicate<T> {
         Self::closed(Filter::FALSE)
     }
 
+    /// A condition that belongs to no closure, and so can be joined to any other.
     fn closed(filter: Filter) -> Self {
         Self { filter: Ok(filter), scope: None, depth: 1, root: PhantomData }
     }
@@ -83,20 +85,27 @@ impl<T> Predicate<T> {
     }
 
     fn join(self, other: Self, join: fn(Filter, Filter) -> Filter) -> Self {
-        let scope = same_scope(self.scope, other.scope);
-        let mut depth = 0;
-        let filter = scope.clone().and(self.filter).and_then(|left| {
-            let right = other.filter?;
-            let kinds = [&left, &right].map(std::mem::discriminant);
-            let joined = join(left, right);
-            // A side of the same kind as the whole has been merged into it, and is no deeper than before.
-            let deepen = |depth: usize, kind| depth + usize::from(kind != std::mem::discriminant(&joined));
-            depth = deepen(self.depth, kinds[0]).max(deepen(other.depth, kinds[1]));
-            Ok(joined)
-        });
-        Self { filter, scope: scope.unwrap_or_default(), depth, root: PhantomData }.bounded()
+        let scope = match same_scope(self.scope, other.scope) {
+            Ok(scope) => scope,
+            Err(mistake) => return Self::mistaken(mistake, None),
+        };
+        let (left, right) = match (self.filter, other.filter) {
+            (Ok(left), Ok(right)) => (left, right),
+            (Err(mistake), _) | (_, Err(mistake)) => return Self::mistaken(mistake, scope),
+        };
+        let (left_kind, right_kind) = (discriminant(&left), discriminant(&right));
+        let joined = join(left, right);
+        // A side of the same kind as the whole has been merged into it, and is no deeper than before.
+        let left_depth = self.depth + usize::from(left_kind != discriminant(&joined));
+        let right_depth = other.depth + usize::from(right_kind != discriminant(&joined));
+        Self { filter: Ok(joined), scope, depth: left_depth.max(right_depth), root: PhantomData }.bounded()
     }
 
+    fn mistaken(mistake: Error, scope: Option<usize>) -> Self {
+        Self { filter: Err(mistake), scope, depth: 0, root: PhantomData }
+    }
+
+    /// Becomes a mistake if it is too deep.
     fn bounded(self) -> Self {
         if self.depth > MAX_DEPTH { Self { filter: Err(filter::too_deep()), ..self } } else { self }
     }

@@ -15,7 +15,7 @@ pub struct Many<R, E> {
 }
 
 impl<R: Origin, E: Entity> Many<R, E> {
-    pub(super) fn at(builder: PathBuilder) -> Self {
+    pub(super) fn from_builder(builder: PathBuilder) -> Self {
         Self { builder, marker: PhantomData }
     }
 

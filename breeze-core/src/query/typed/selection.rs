@@ -29,7 +29,7 @@ pub trait Selection {
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output>;
 }
 
-fn next(items: &mut dyn Iterator<Item = Fetched>) -> Fetched {
+fn next_item(items: &mut dyn Iterator<Item = Fetched>) -> Fetched {
     items.next().unwrap_or(Item::Value(Value::Null))
 }
 
@@ -42,7 +42,7 @@ impl<R: Origin, T: FieldType> Selection for Expr<R, T> {
     }
 
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output> {
-        R::field(next(items))
+        R::field(next_item(items))
     }
 }
 
@@ -56,7 +56,7 @@ impl<P: TypePath> Selection for P {
     }
 
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output> {
-        P::Origin::maybe(next(items), P::Target::row)
+        P::Origin::maybe(next_item(items), P::Target::row)
     }
 }
 
@@ -69,7 +69,7 @@ impl<R: Origin, E: Entity> Selection for Many<R, E> {
     }
 
     fn read(items: &mut dyn Iterator<Item = Fetched>) -> Result<Self::Output> {
-        match next(items) {
+        match next_item(items) {
             Item::List(entities) => entities.into_iter().map(E::row).collect(),
             Item::Value(Value::Null) => Ok(Vec::new()),
             other => Err(other.mismatch("a list")),

@@ -46,10 +46,10 @@ fn status_and_message(error: &Error) -> (u16, Option<String>) {
         // .NET looks for the row by its new key, and finds none.
         Error::InvalidOperation(message) if message.contains("key") => failed(CONCURRENCY),
         Error::Validation { errors, .. } => {
-            let has = |name: &str| errors.iter().any(|own| own.error().name() == name);
+            let has = |name: &str| errors.iter().any(|failure| failure.error().name() == name);
             if has("duplicateKey") {
                 failed("Violation of a primary key constraint")
-            } else if errors.iter().all(|own| own.error().name() == "foreignKey") {
+            } else if errors.iter().all(|failure| failure.error().name() == "foreignKey") {
                 failed("The statement conflicted with a foreign key constraint")
             } else {
                 (403, None)

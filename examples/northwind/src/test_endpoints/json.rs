@@ -57,13 +57,13 @@ impl Json {
     /// The member of an object that has this name, in any letter case.
     pub fn get(&self, name: &str) -> Option<&Self> {
         let Self::Object(members) = self else { return None };
-        members.iter().find_map(|(own, member)| own.eq_ignore_ascii_case(name).then_some(member))
+        members.iter().find_map(|(key, member)| key.eq_ignore_ascii_case(name).then_some(member))
     }
 
     /// Removes the member that [`get`](Self::get) gives.
     pub fn take(&mut self, name: &str) -> Option<Self> {
         let Self::Object(members) = self else { return None };
-        let position = members.keys().position(|own| own.eq_ignore_ascii_case(name))?;
+        let position = members.keys().position(|key| key.eq_ignore_ascii_case(name))?;
         members.shift_remove_index(position).map(|(_, member)| member)
     }
 

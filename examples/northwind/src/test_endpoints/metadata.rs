@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 pub fn with_dotnet_validators(metadata: &[u8]) -> Result<String> {
     let mut metadata: Value = serde_json::from_slice(metadata).map_err(|error| Error::Malformed(error.to_string()))?;
     let types = metadata["structuralTypes"].as_array_mut().into_iter().flatten();
-    let properties = types.filter_map(|own| own["dataProperties"].as_array_mut()).flatten();
+    let properties = types.filter_map(|structure| structure["dataProperties"].as_array_mut()).flatten();
     for property in properties.filter_map(Value::as_object_mut) {
         property.insert("validators".into(), validators(property).into());
         // The client's own defaults are the ones that pass those validators.

@@ -123,7 +123,8 @@ fn projections(service: ServiceBuilder) -> ServiceBuilder {
 
 /// The model's types, and the program itself.
 fn type_envelopes() -> Vec<TypeEnvelope> {
-    let names = MetadataStore::global().namespace("Foo").entity_types().into_iter().map(|own| own.name());
+    let names =
+        MetadataStore::global().namespace("Foo").entity_types().into_iter().map(|entity_type| entity_type.name());
     let envelope =
         |name: &str| TypeEnvelope { full_name: format!("Foo.{name}"), name: name.into(), namespace: "Foo".into() };
     names.chain(["Northwind"]).map(envelope).collect()

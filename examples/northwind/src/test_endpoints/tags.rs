@@ -28,7 +28,11 @@ async fn before(save: &mut Save) -> Result<()> {
 
 fn add_products(save: &mut Save) -> Result<()> {
     let suppliers = save.entries::<Supplier>();
-    let keys: Vec<i32> = suppliers.iter().filter(|own| !own.state().is_deleted()).map(|own| own.supplier_id).collect();
+    let keys: Vec<i32> = suppliers
+        .iter()
+        .filter(|supplier| !supplier.state().is_deleted())
+        .map(|supplier| supplier.supplier_id)
+        .collect();
     for key in keys {
         let product_name = Some("Product added on server".to_owned());
         save.add(Product { product_name, supplier_id: Some(key), ..Product::default() })?;
@@ -39,7 +43,11 @@ fn add_products(save: &mut Save) -> Result<()> {
 /// The prices go up and down in turn, so that they stay the same however often the tests run.
 async fn change_prices(save: &mut Save) -> Result<()> {
     let categories = save.entries::<Category>();
-    let keys: Vec<i32> = categories.iter().filter(|own| own.state().is_modified()).map(|own| own.category_id).collect();
+    let keys: Vec<i32> = categories
+        .iter()
+        .filter(|category| category.state().is_modified())
+        .map(|category| category.category_id)
+        .collect();
     for stored in save.transaction().query(&Product::query().filter(|p| p.category_id().is_in(keys))).await? {
         if let Some(mut product) = save.entry::<Product>(stored.product_id).await? {
             let step = |price: Decimal| if (price.round() % Decimal::TWO).is_zero() { 1 } else { -1 };
@@ -65,8 +73,8 @@ async fn delete_supplier(save: &mut Save) -> Result<()> {
 
 /// These deletions are only reported. The rows stay.
 async fn after(saved: &mut Saved) -> Result<()> {
-    let product = saved.entities::<Product>().first().map(|(_, own)| EntityKey::of::<Product>(own.product_id));
-    let supplier = saved.entities::<Supplier>().first().map(|(_, own)| EntityKey::of::<Supplier>(own.supplier_id));
+    let product = saved.entities::<Product>().first().map(|(_, row)| EntityKey::of::<Product>(row.product_id));
+    let supplier = saved.entities::<Supplier>().first().map(|(_, row)| EntityKey::of::<Supplier>(row.supplier_id));
     let tag = saved.tag().and_then(|tag| tag.as_str()).unwrap_or_default();
     let deleted = match (tag, tag.strip_prefix("deleteProductOnServer:")) {
         ("deleteProductOnServer", _) => [product, None],

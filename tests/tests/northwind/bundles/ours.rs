@@ -94,9 +94,9 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
                 ship_region: text("North"),
                 ..order(10248)
             };
-            manager.attach(read)?.edit(|own| {
-                (own.freight, own.shipped_date) = (Some(40.into()), Some(parse("1996-07-16T00:00Z")));
-                (own.ship_region, own.employee_id) = (None, Some(6));
+            manager.attach(read)?.edit(|order| {
+                (order.freight, order.shipped_date) = (Some(40.into()), Some(parse("1996-07-16T00:00Z")));
+                (order.ship_region, order.employee_id) = (None, Some(6));
             })?;
         }
         "modify_without_changes" => manager.attach(region(1, "Eastern"))?.aspect().set_modified()?,
@@ -138,7 +138,7 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
             };
             let read =
                 Supplier { supplier_id: 3, company_name: "Harbour Foods".into(), location, ..Supplier::default() };
-            manager.attach(read)?.edit(|own| own.location.city = text("Galway"))?;
+            manager.attach(read)?.edit(|supplier| supplier.location.city = text("Galway"))?;
             manager.add(Supplier { company_name: "Blank Slate".into(), ..Supplier::default() })?;
         }
         "concurrency" => {
@@ -154,7 +154,7 @@ fn edit(name: &str, manager: &EntityManager) -> Result<Vec<AnyEntity>> {
             let read = noted::Region { region_id: 2, region_description: "Western".into(), ..Default::default() };
             manager
                 .attach(read)?
-                .edit(|own| (own.ui_note, own.region_description) = ("check".into(), "West".into()))?;
+                .edit(|region| (region.ui_note, region.region_description) = ("check".into(), "West".into()))?;
         }
         "tag" => drop(manager.add(category("Spices"))?),
         "named_save" => {

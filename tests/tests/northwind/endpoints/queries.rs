@@ -86,7 +86,7 @@ async fn each_query_of_orders_gives_its_own() {
 
     let copies = ok(site.get("OrderDetailsMultiple?multiple=3&expands=Order").await);
     let keys: std::collections::HashSet<_> =
-        list(&copies).iter().map(|own| (&own["OrderID"], &own["ProductID"])).collect();
+        list(&copies).iter().map(|line| (&line["OrderID"], &line["ProductID"])).collect();
     assert_eq!((keys.len(), &copies[0]["Order"]["OrderID"]), (27, &json!(1)));
 }
 

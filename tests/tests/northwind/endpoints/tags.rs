@@ -44,7 +44,7 @@ async fn a_modified_category_changes_the_prices_of_its_products() {
     let category = modified("Category", json!({"CategoryID": 2, "Description": "x"}), json!({"Description": null}));
     let reply = ok(site.save("SaveChanges", "increaseProductPrice", &[category]).await);
     assert_eq!(column(&reply["Entities"], "ProductID"), json!([null, 3, 4]));
-    let prices: Vec<Decimal> = site.rows::<Product>().await.iter().filter_map(|own| own.unit_price).collect();
+    let prices: Vec<Decimal> = site.rows::<Product>().await.iter().filter_map(|product| product.unit_price).collect();
     assert_eq!(prices, [1850, 975, 1520, 3000, 760, 2225].map(|cents| Decimal::new(cents, 2)));
 }
 

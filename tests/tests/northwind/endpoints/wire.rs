@@ -91,17 +91,20 @@ async fn every_object_is_labelled_and_every_customer_has_two_extra_members() {
         site.save("SaveChanges", "", &[added("Customer", json!({"CustomerID": ANCHOR, "CompanyName": "New"}))]).await,
     ];
     for reply in replies.map(ok) {
-        let (repeats, whole): (Vec<_>, Vec<_>) = objects(&reply).into_iter().partition(|own| own.get("$ref").is_some());
-        let ids: HashSet<&str> = whole.iter().map(|own| own["$id"].as_str().unwrap()).collect();
-        assert!(ids.len() == whole.len() && whole.iter().all(|own| own["$type"].is_string()), "{reply}");
-        assert!(repeats.iter().all(|own| ids.contains(own["$ref"].as_str().unwrap())), "{reply}");
+        let (repeats, whole): (Vec<_>, Vec<_>) =
+            objects(&reply).into_iter().partition(|object| object.get("$ref").is_some());
+        let ids: HashSet<&str> = whole.iter().map(|object| object["$id"].as_str().unwrap()).collect();
+        assert!(ids.len() == whole.len() && whole.iter().all(|object| object["$type"].is_string()), "{reply}");
+        assert!(repeats.iter().all(|object| ids.contains(object["$ref"].as_str().unwrap())), "{reply}");
 
         let (customers, others): (Vec<&Json>, Vec<_>) =
-            whole.into_iter().partition(|own| own["$type"] == "Foo.Customer");
-        let extras: HashSet<String> =
-            customers.iter().map(|own| format!("{} {}", own["ExtraString"], own["ExtraDouble"])).collect();
+            whole.into_iter().partition(|object| object["$type"] == "Foo.Customer");
+        let extras: HashSet<String> = customers
+            .iter()
+            .map(|customer| format!("{} {}", customer["ExtraString"], customer["ExtraDouble"]))
+            .collect();
         assert_eq!(extras, HashSet::from([r#""fromServer" 3.14159"#.to_owned()]));
-        assert!(others.iter().all(|own| own.get("ExtraString").is_none()));
+        assert!(others.iter().all(|object| object.get("ExtraString").is_none()));
     }
 
     let selected = ok(site.query("Orders", &json!({"select": ["Customer"]})).await);

@@ -84,11 +84,11 @@ impl World {
         match *step {
             Step::Set(id, name, None) if !name.ends_with("_id") || self.rows[id].kind == "Line" => Err("not nullable"),
             Step::Set(id, name, value) => self.set(id, Values::from([(name, value)])),
-            Step::Link(child, own, parent) | Step::AddMember(child, own, parent) => {
-                self.link(child, &RELATIONS[own], parent)
+            Step::Link(child, relation, parent) | Step::AddMember(child, relation, parent) => {
+                self.link(child, &RELATIONS[relation], parent)
             }
-            Step::RemoveMember(child, own, parent) => self.remove(child, &RELATIONS[own], parent),
-            Step::ClearReference(child, own) => self.clear_reference(child, &RELATIONS[own]),
+            Step::RemoveMember(child, relation, parent) => self.remove(child, &RELATIONS[relation], parent),
+            Step::ClearReference(child, relation) => self.clear_reference(child, &RELATIONS[relation]),
             Step::Attach(id, state) => self.attach(id, state).map(drop),
             Step::Force(id, state) => self.force(id, state),
             Step::Delete(id) => self.delete(id),
@@ -112,7 +112,7 @@ impl World {
         for (id, (old, new)) in before.rows.iter().zip(&self.rows).enumerate() {
             let (was_in, is_in) = (old.state != Detached, new.state != Detached);
             let is_rejected = match step {
-                Step::Reject(own) => *own == id && is_in,
+                Step::Reject(subject) => *subject == id && is_in,
                 Step::RejectAll => matches!(old.state, Modified | Deleted),
                 _ => false,
             };
@@ -120,7 +120,7 @@ impl World {
                 ("Attach", is_in && !was_in),
                 ("Detach", was_in && !is_in),
                 ("EntityStateChange", old.state != new.state && (was_in || new.state != Unchanged)),
-                ("AcceptChanges", matches!(step, Step::Accept(own) if *own == id)),
+                ("AcceptChanges", matches!(step, Step::Accept(subject) if *subject == id)),
                 ("RejectChanges", is_rejected),
                 ("rewritten", is_rejected),
             ];
@@ -147,7 +147,8 @@ impl World {
             values.map(|(name, value)| format!("{name} {:?}", [old.values[name], *value])).collect();
         for (position, relation) in RELATIONS.iter().enumerate().filter(|(_, relation)| relation.child == new.kind) {
             let is_set = old.pick(relation.foreign_key) != new.pick(relation.foreign_key)
-                || matches!(*step, Step::Link(child, own, _) | Step::AddMember(child, own, _) if (child, own) == (id, position));
+                || matches!(*step, Step::Link(child, linked, _) | Step::AddMember(child, linked, _)
+                    if (child, linked) == (id, position));
             let parents = [before.parent(id, relation), self.parent(id, relation)];
             if is_set && parents[0] != parents[1] {
                 changes.push(format!("{} {parents:?}", relation.reference));
@@ -158,7 +159,10 @@ impl World {
 }
 
 fn collections_of(kind: &str) -> impl Iterator<Item = (&'static Relation, &'static str)> {
-    RELATIONS.iter().filter(move |own| own.parent == kind).filter_map(|relation| Some((relation, relation.collection?)))
+    RELATIONS
+        .iter()
+        .filter(move |relation| relation.parent == kind)
+        .filter_map(|relation| Some((relation, relation.collection?)))
 }
 
 /// The same entities in the library.
@@ -185,10 +189,12 @@ impl Real {
         let members = |parent, relation: usize| aspect(parent).collection(RELATIONS[relation].collection.unwrap());
         match *step {
             Step::Set(id, name, value) => aspect(id).set_property(name, value),
-            Step::Link(child, own, parent) => aspect(child).set_reference(RELATIONS[own].reference, &all[parent]),
-            Step::AddMember(child, own, parent) => members(parent, own)?.add(&all[child]).map(drop),
-            Step::RemoveMember(child, own, parent) => members(parent, own)?.remove(&all[child]).map(drop),
-            Step::ClearReference(child, own) => aspect(child).set_reference(RELATIONS[own].reference, None),
+            Step::Link(child, relation, parent) => {
+                aspect(child).set_reference(RELATIONS[relation].reference, &all[parent])
+            }
+            Step::AddMember(child, relation, parent) => members(parent, relation)?.add(&all[child]).map(drop),
+            Step::RemoveMember(child, relation, parent) => members(parent, relation)?.remove(&all[child]).map(drop),
+            Step::ClearReference(child, relation) => aspect(child).set_reference(RELATIONS[relation].reference, None),
             Step::Attach(id, state) => self.manager.attach_as(&all[id], state, MergeStrategy::Disallowed).map(drop),
             Step::Force(id, Added) => aspect(id).set_added(),
             Step::Force(id, Modified) => aspect(id).set_modified(),
@@ -202,7 +208,7 @@ impl Real {
     }
 
     fn id(&self, entity: &AnyEntity) -> Id {
-        self.entities.iter().position(|own| own == entity).unwrap()
+        self.entities.iter().position(|candidate| candidate == entity).unwrap()
     }
 
     fn ids(&self, entities: &[AnyEntity]) -> Vec<Id> {

@@ -183,8 +183,10 @@ impl World {
 
     pub fn remove(&mut self, child: Id, relation: &Relation, parent: Id) -> Outcome {
         match self.parent(child, relation) {
-            Some(own) if own == parent && !relation.is_optional && relation.rule == Rule::Cascade => self.delete(child),
-            Some(own) if own == parent => self.clear_reference(child, relation),
+            Some(current) if current == parent && !relation.is_optional && relation.rule == Rule::Cascade => {
+                self.delete(child)
+            }
+            Some(current) if current == parent => self.clear_reference(child, relation),
             _ => Ok(()),
         }
     }
@@ -237,7 +239,7 @@ impl World {
         }
         for &parent in &doomed {
             for (relation, child) in
-                children(parent, Rule::SetNull).into_iter().filter(|(_, own)| !doomed.contains(own))
+                children(parent, Rule::SetNull).into_iter().filter(|(_, child)| !doomed.contains(child))
             {
                 let had = &self.rows[child].originals;
                 let fresh = relation.foreign_key.iter().copied().filter(|name| !had.contains_key(name)).collect();

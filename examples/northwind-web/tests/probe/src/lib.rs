@@ -37,10 +37,10 @@ pub fn uuid() -> String {
 #[wasm_bindgen]
 pub fn heard() -> Vec<String> {
     let (comment, names) = (northwind_model::CommentRef::new(Comment::default()), Rc::new(RefCell::new(Vec::new())));
-    let own = Rc::clone(&names);
+    let recorded = Rc::clone(&names);
     let _subscription = comment
         .aspect()
-        .on_property_changed(move |change| own.borrow_mut().extend(change.property_name().map(String::from)));
+        .on_property_changed(move |change| recorded.borrow_mut().extend(change.property_name().map(String::from)));
     comment.set_comment1("Hello");
     names.take()
 }
