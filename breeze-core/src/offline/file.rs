@@ -173,7 +173,10 @@ impl Claim {
 
     /// Makes a change of name last. Only Unix can open a folder for that.
     fn sync_folder(&self) -> io::Result<()> {
-        self.path.parent().filter(|_| cfg!(unix)).map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+        match self.path.parent() {
+            Some(folder) if cfg!(unix) => File::open(folder)?.sync_all(),
+            _ => Ok(()),
+        }
     }
 }
 

@@ -62,9 +62,9 @@ impl IndexedDbStorage {
 
     async fn choose_slot(&self, owner: &str, remembered: Option<u32>) -> Result<(Slot, Vec<String>)> {
         if let Some(number) = remembered
-            && let Some(own) = self.try_slot(owner, number, HANDOVER).await?
+            && let Some(slot) = self.try_slot(owner, number, HANDOVER).await?
         {
-            return Ok(own);
+            return Ok(slot);
         }
         let mut spare = None;
         for number in self.records.slots(owner).await? {
@@ -109,9 +109,9 @@ impl IndexedDbStorage {
     }
 
     async fn erase(&self, owner: &str) -> Result<()> {
-        let own = self.held.as_ref().filter(|slot| slot.owner == owner).map(|slot| slot.number);
+        let held = self.held.as_ref().filter(|slot| slot.owner == owner).map(|slot| slot.number);
         let mut claims = Vec::new();
-        for number in self.records.slots(owner).await?.into_iter().filter(|number| Some(*number) != own) {
+        for number in self.records.slots(owner).await?.into_iter().filter(|number| Some(*number) != held) {
             let in_use = || Error::Storage("the cache is in use in another tab; close that first".into());
             claims.push(Claim::take(&self.name(owner, Some(number)), HANDOVER).await?.ok_or_else(in_use)?);
         }

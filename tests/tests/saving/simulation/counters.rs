@@ -149,21 +149,21 @@ impl User {
     /// Changes of state are refused while an entity is in flight, which is as it should be.
     fn edit(&mut self, rng: &mut Rng, step: i32) {
         let counter = self.manager.find::<Counter>(rng.i32(1..=COUNTERS)).unwrap();
-        let own = rng.choice(&self.orders).cloned();
-        let own_line = rng.choice(&self.lines).filter(|each| each.order().is_some()).cloned();
-        match (rng.u8(..12), own, own_line) {
+        let any_order = rng.choice(&self.orders).cloned();
+        let any_line = rng.choice(&self.lines).filter(|each| each.order().is_some()).cloned();
+        match (rng.u8(..12), any_order, any_line) {
             (0 | 1, ..) if self.orders.len() < 5 => {
                 self.orders.push(self.manager.add(order(&format!("order {step}"))).unwrap())
             }
-            (2 | 3, Some(own), _) if is_live(&own) && self.lines.len() < 8 => {
-                self.lines.push(own.lines().add(line(step, 1)).unwrap())
+            (2 | 3, Some(any_order), _) if is_live(&any_order) && self.lines.len() < 8 => {
+                self.lines.push(any_order.lines().add(line(step, 1)).unwrap())
             }
-            (4, Some(own), _) if is_live(&own) => own.set_freight(step),
-            (5, Some(own), _) => drop(own.aspect().set_deleted()),
-            (6, Some(own), _) => drop(own.aspect().reject_changes()),
-            (7, _, Some(own)) => own.set_quantity(step),
-            (8, _, Some(own)) => {
-                drop(if rng.bool() { own.aspect().set_deleted() } else { own.aspect().reject_changes() })
+            (4, Some(any_order), _) if is_live(&any_order) => any_order.set_freight(step),
+            (5, Some(any_order), _) => drop(any_order.aspect().set_deleted()),
+            (6, Some(any_order), _) => drop(any_order.aspect().reject_changes()),
+            (7, _, Some(line)) => line.set_quantity(step),
+            (8, _, Some(line)) => {
+                drop(if rng.bool() { line.aspect().set_deleted() } else { line.aspect().reject_changes() })
             }
             (9, ..) => {
                 let before = counter.total();
@@ -179,7 +179,7 @@ impl User {
         // An Added line that a cascade took out comes back with its order, so it is kept while that is Deleted.
         self.orders.retain(|each| !each.aspect().state().is_detached());
         self.lines.retain(|each| {
-            !each.aspect().state().is_detached() || self.orders.iter().any(|own| own.id() == each.order_id())
+            !each.aspect().state().is_detached() || self.orders.iter().any(|order| order.id() == each.order_id())
         });
     }
 

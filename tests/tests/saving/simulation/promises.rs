@@ -73,7 +73,7 @@ pub fn wishes_after(cache: &Cache, save: &Stored) -> Wishes {
             (Some((State::Deleted, _)), Some(_)) => Some(Wish::Delete),
             (Some((_, row)), _) if sent.state == State::Deleted => Some(Wish::Add(row)),
             (Some((_, row)), _) => edit(&row, |column| {
-                row.get(column) != sent_row.get(column) && stored.is_none_or(|own| own.get(column) != row.get(column))
+                row.get(column) != sent_row.get(column) && stored.is_none_or(|stored| stored.get(column) != row.get(column))
             }),
         };
         wishes.extend(wish.map(|wish| (sent_row.key, wish)));
@@ -87,7 +87,7 @@ pub fn wishes_after(cache: &Cache, save: &Stored) -> Wishes {
         match (wish(&Entry { row, base, ..*entry }), wishes.get_mut(&row.key)) {
             (None, _) | (_, Some(Wish::Delete)) => {}
             (Some(Wish::Edit(later)), Some(Wish::Edit(values))) => {
-                values.retain(|(column, _)| later.iter().all(|(own, _)| own != column));
+                values.retain(|(column, _)| later.iter().all(|(edited, _)| edited != column));
                 values.extend(later);
             }
             (Some(wish), _) => _ = wishes.insert(row.key, wish),

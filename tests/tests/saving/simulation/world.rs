@@ -207,7 +207,7 @@ impl<'a> World<'a> {
             if let Some(place) = self.replies.iter().position(|reply| reply.user == user) {
                 let reply = self.replies.swap_remove(place);
                 self.arrive(reply)?;
-            } else if let Some(place) = self.requests.iter().position(|(own, _)| *own == user) {
+            } else if let Some(place) = self.requests.iter().position(|(sender, _)| *sender == user) {
                 let (_, request) = self.requests.swap_remove(place);
                 let reply = self.deliver(user, request)?;
                 self.replies.push(reply);
