@@ -6,7 +6,7 @@ use breeze_core::{BoxFuture, DataService, Error, Result};
 
 use crate::access::Guard;
 use crate::database::Mode;
-use crate::sql::{Selection, Source};
+use crate::query::{RowSource, Selection};
 use crate::store::Store;
 use crate::{read, save};
 
@@ -20,7 +20,7 @@ impl DataService for Store {
                 }
                 _ => return Err(needs_a_service(plan.resource())),
             }
-            let selection = Selection { source: &Source::Table, plan, guard: &Guard::trusted() };
+            let selection = Selection { source: &RowSource::Table, plan, guard: &Guard::trusted() };
             self.attempt(Mode::Read, |own| async move {
                 read::answer(&own, selection, usize::MAX, read::Destination::Manager).await
             })

@@ -28,13 +28,19 @@
 //! ```
 
 // Lowest first. Each of these uses only those before it.
+mod mapping;
+
+mod sql;
+
+mod render;
+
 mod database;
 
 mod context;
 
 mod access;
 
-mod sql;
+mod query;
 
 mod transaction;
 

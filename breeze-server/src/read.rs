@@ -15,7 +15,8 @@ use foldhash::{HashMap, HashMapExt as _, HashSet};
 use indexmap::IndexSet;
 
 use crate::access::{Guard, When};
-use crate::sql::{Lookup, Selection, Source, SqlRows, columns};
+use crate::query::{self, Lookup, RowSource, Selection};
+use crate::sql::SqlRows;
 use crate::transaction::Transaction;
 
 /// How many selected values count as one entity against the limit of a reply.
@@ -37,7 +38,7 @@ impl Transaction {
     /// # Errors
     /// If the query is invalid or is a named one, or the database fails.
     pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
-        structs(self, &Guard::trusted(), &Source::Table, &table_plan(query)?).await
+        structs(self, &Guard::trusted(), &RowSource::Table, &table_plan(query)?).await
     }
 
     /// The entity with this key, if there is one.
@@ -53,7 +54,7 @@ impl Transaction {
     /// # Errors
     /// If the query is invalid or is a named one, or the database fails.
     pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
-        count(self, Selection { source: &Source::Table, plan: &table_plan(query)?, guard: &Guard::trusted() }).await
+        count(self, Selection { source: &RowSource::Table, plan: &table_plan(query)?, guard: &Guard::trusted() }).await
     }
 
     /// Runs a `SELECT`, and gives each of its rows as a struct.
@@ -61,7 +62,7 @@ impl Transaction {
     /// # Errors
     /// [`Error::Database`] if the database fails, or a row does not fit the struct.
     pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
-        structs(self, &Guard::trusted(), &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
+        structs(self, &Guard::trusted(), &RowSource::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
     }
 }
 
@@ -122,7 +123,7 @@ pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -
 pub(crate) async fn structs<T: Record + Clone>(
     transaction: &Transaction,
     guard: &Guard,
-    source: &Source,
+    source: &RowSource,
     plan: &Plan,
 ) -> Result<Vec<T>> {
     plan.check_mapped()?;
@@ -138,7 +139,7 @@ pub(crate) async fn page(
         return Ok(Vec::new());
     }
     let found = transaction.run(selection.page(transaction.dialect(), most)?).await;
-    columns::records(selection.plan.root()?, found)
+    query::records(selection.plan.root()?, found)
 }
 
 /// The structs behind records that are all `T`.

@@ -9,13 +9,16 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use async_lock::Mutex;
-use breeze_core::__internal::{EntityTypeExt as _, Key, Record};
+use breeze_core::__internal::{Key, Record};
 use breeze_core::{BoxFuture, DataProperty, Error, MetadataStore, Result, Value};
 use foldhash::{HashMap, HashSet};
 use tracing::Instrument as _;
 
-use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Statement};
-use crate::sql::{self, FromRow, Lookup, Sql, columns};
+use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome};
+use crate::mapping::Mapping;
+use crate::query::{self, Lookup};
+use crate::render::{self, Unsupported};
+use crate::sql::{Action, Command, FromRow, Sql, Statement};
 
 /// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
 ///
@@ -29,7 +32,7 @@ struct Shared {
     model: MetadataStore,
     may_retry: AtomicBool,
     pause: OnceLock<Duration>,
-    statements: AtomicUsize,
+    statement_count: AtomicUsize,
 }
 
 impl Transaction {
@@ -39,8 +42,7 @@ impl Transaction {
     /// # Errors
     /// If the wait passes the statement timeout, or the database fails.
     pub async fn take_turn(&self, name: &str) -> Result<()> {
-        let Some(text) = self.dialect().take_turn() else { return Ok(()) };
-        self.execute(Sql::new(text).bind(name)).await.map(drop)
+        self.run_command(Command::TakeTurn(name.to_owned())).await
     }
 
     /// Runs one statement, and gives the number of rows that it inserted, updated or deleted.
@@ -48,9 +50,7 @@ impl Transaction {
     /// # Errors
     /// [`Error::Database`] with the database's message.
     pub async fn execute(&self, sql: impl Into<Sql>) -> Result<u64> {
-        let Sql { text, parameters } = sql.into();
-        let text = self.dialect().own_statement(&text, &parameters)?;
-        Ok(self.run(Statement::once(text, parameters, Vec::new())).await?.changed)
+        Ok(self.run(Statement::without_result(Action::User(sql.into()))).await?.changed)
     }
 
     /// Runs statements that are separated by semicolons, as a migration has them.
@@ -67,24 +67,29 @@ impl Transaction {
     /// # Errors
     /// [`Error::Database`] with the database's message, and [`Error::InvalidValue`] for a null that is no `Option`.
     pub async fn rows<R: FromRow>(&self, sql: impl Into<Sql>) -> Result<Vec<R>> {
-        let (Sql { text, parameters }, types) = (sql.into(), R::types());
-        let text = self.dialect().own_statement(&text, &parameters)?;
+        let types = R::types();
         let width = types.len();
-        self.run(Statement::once(text, parameters, types)).await?.values.chunks(width).map(R::from_row).collect()
+        let outcome = self.run(Statement::new(Action::User(sql.into()), types)).await?;
+        outcome.values.chunks(width).map(R::from_row).collect()
     }
 }
 
 impl Transaction {
     pub(crate) async fn begin(database: &dyn Database, model: &MetadataStore, mode: Mode) -> Result<Self, Fault> {
-        let connection = database.begin(mode).await;
-        let connection = connection.inspect_err(|fault| tracing::warn!(fault.detail, "cannot begin a transaction"))?;
+        let connection = match database.begin(mode).await {
+            Ok(connection) => connection,
+            Err(fault) => {
+                tracing::warn!(fault.detail, "cannot begin a transaction");
+                return Err(fault);
+            }
+        };
         Ok(Self(Arc::new(Shared {
             connection: Mutex::new(Some(connection)),
             dialect: database.dialect(),
             model: model.clone(),
             may_retry: AtomicBool::new(false),
             pause: OnceLock::new(),
-            statements: AtomicUsize::new(0),
+            statement_count: AtomicUsize::new(0),
         })))
     }
 
@@ -107,13 +112,24 @@ impl Transaction {
     }
 
     /// How many statements it has run.
-    pub(crate) fn statements(&self) -> usize {
-        self.0.statements.load(Ordering::Relaxed)
+    pub(crate) fn statement_count(&self) -> usize {
+        self.0.statement_count.load(Ordering::Relaxed)
     }
 
+    /// Renders a statement for this database, and runs it.
     pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
-        let span = tracing::debug_span!("statement", sql = statement.text, runs = statement.runs.len());
-        self.with_connection(|connection| connection.run(statement)).instrument(span).await
+        let rendered = match render::statement(self.dialect().renderer(), statement) {
+            Ok(Some(rendered)) => rendered,
+            Ok(None) => return Ok(Outcome::default()),
+            Err(Unsupported(reason)) => return Err(Fault::new(FaultKind::Other, reason)),
+        };
+        let span = tracing::debug_span!("statement", sql = rendered.text, runs = rendered.runs.len());
+        self.with_connection(|connection| connection.run(rendered)).instrument(span).await
+    }
+
+    pub(crate) async fn run_command(&self, command: Command) -> Result<()> {
+        self.run(Statement::without_result(Action::Command(command))).await?;
+        Ok(())
     }
 
     /// The rows that a look-up finds.
@@ -121,8 +137,8 @@ impl Transaction {
         if lookup.is_empty() {
             return Ok(Vec::new());
         }
-        let mapped: Vec<_> = lookup.entity_type.mapped().collect();
-        columns::records(lookup.entity_type, self.run(lookup.select(self.dialect(), &mapped)?).await)
+        let select = lookup.select(self.dialect(), &Mapping::of(lookup.entity_type).columns())?;
+        query::records(lookup.entity_type, self.run(select).await)
     }
 
     /// The keys of the rows that a look-up finds.
@@ -130,8 +146,8 @@ impl Transaction {
         if lookup.is_empty() {
             return Ok(HashSet::default());
         }
-        let key = lookup.entity_type.key();
-        let found = self.run(lookup.select(self.dialect(), key)?).await?.values;
+        let key = Mapping::of(lookup.entity_type).key();
+        let found = self.run(lookup.select(self.dialect(), &key)?).await?.values;
         Ok(found.chunks(key.len()).map(|parts| Key::new(parts.iter().cloned())).collect())
     }
 
@@ -141,7 +157,7 @@ impl Transaction {
         if keys.is_empty() {
             return Ok(HashMap::default());
         }
-        let found = self.run(sql::spellings(self.dialect(), columns, keys)).await?.values;
+        let found = self.run(query::stored_spellings(columns, keys)).await?.values;
         let pair = |row: &[Value]| match row.split_first()? {
             (Value::Int(position), parts) => Some((keys.get(*position as usize)?.clone(), Key::new(parts.to_vec()))),
             _ => None,
@@ -163,14 +179,15 @@ impl Transaction {
     /// Fails with [`Error::OutcomeUnknown`] unless it is sure that nothing was stored.
     pub(crate) async fn commit(&self) -> Result<()> {
         let connection = self.0.connection.lock().await.take().ok_or_else(ended)?;
-        connection.commit().await.map_err(|fault| {
-            self.note(&fault);
-            match fault.kind {
-                _ if fault.is_violation() => Error::validation("the changes break a constraint of the database", []),
-                FaultKind::Transient => fault.into(),
-                _ => Error::OutcomeUnknown("the database did not confirm the commit".into()),
-            }
-        })
+        let Err(fault) = connection.commit().await else { return Ok(()) };
+        self.note_fault(&fault);
+        if fault.is_violation() {
+            Err(Error::validation("the changes break a constraint of the database", []))
+        } else if fault.kind == FaultKind::Transient {
+            Err(fault.into())
+        } else {
+            Err(Error::OutcomeUnknown("the database did not confirm the commit".into()))
+        }
     }
 
     /// Ends it now, even if someone still holds a handle.
@@ -184,13 +201,16 @@ impl Transaction {
     ) -> Result<T, Fault> {
         let mut slot = self.0.connection.lock().await;
         let mut connection = slot.take().ok_or_else(ended)?;
-        self.0.statements.fetch_add(1, Ordering::Relaxed);
-        let result = work(&mut connection).await.inspect_err(|fault| self.note(fault))?;
-        *slot = Some(connection);
-        Ok(result)
+        self.0.statement_count.fetch_add(1, Ordering::Relaxed);
+        let result = work(&mut connection).await;
+        match &result {
+            Ok(_) => *slot = Some(connection),
+            Err(fault) => self.note_fault(fault),
+        }
+        result
     }
 
-    fn note(&self, fault: &Fault) {
+    fn note_fault(&self, fault: &Fault) {
         tracing::info!(fault.detail, kind = ?fault.kind, "the database failed");
         self.0.may_retry.store(fault.kind == FaultKind::Transient, Ordering::Relaxed);
     }

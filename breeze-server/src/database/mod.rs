@@ -1,4 +1,5 @@
-//! What the store needs from a database: a driver that runs statements, and a [`Dialect`] that spells them.
+//! What the store needs from a database: a driver that runs statements, a renderer that spells them, and a
+//! [`Dialect`] that says what it can do.
 //!
 //! A driver owes four things. Dropping a [`Connection`] stops its statement, if one is running, and rolls its
 //! transaction back. A reading transaction sees one snapshot. Each value comes back as the type that the statement asks
@@ -18,18 +19,18 @@ mod catalog;
 mod dialect;
 #[cfg(feature = "postgres")]
 mod postgres;
-mod search;
+
 #[cfg(feature = "sqlite")]
 mod sqlite;
 
 use std::time::Duration;
 
-use breeze_core::{BoxFuture, DataProperty, DataType, Error, Result, Value};
+use breeze_core::{BoxFuture, Error, Result, Value};
 
 pub(crate) use self::catalog::CatalogQueries;
 pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
-pub(crate) use self::dialect::{Comparison, Dialect, quote, quote_text};
-pub(crate) use self::search::{Search, Sought};
+pub(crate) use self::dialect::Dialect;
+use crate::render::Rendered;
 
 /// Connects to the database that a URL names.
 pub(crate) async fn open(url: &str, settings: Settings) -> Result<Box<dyn Database>> {
@@ -74,30 +75,12 @@ pub(crate) trait Database: Send + Sync {
 
 /// An open transaction. It is not used again after a call has failed or has been dropped.
 pub(crate) trait Connection: Send {
-    fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>>;
+    fn run(&mut self, statement: Rendered) -> BoxFuture<'_, Result<Outcome, Fault>>;
 
     /// Runs statements that are separated by semicolons, and have neither parameters nor results.
     fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>>;
 
     fn commit(self: Box<Self>) -> BoxFuture<'static, Result<(), Fault>>;
-}
-
-/// SQL to run once for each list of parameters, in order. A driver may send all the runs before it awaits any.
-#[derive(Debug)]
-pub(crate) struct Statement {
-    pub text: String,
-    pub runs: Vec<Vec<Value>>,
-    /// The type of each column of the result. If there are none, any rows are discarded.
-    pub columns: Vec<DataType>,
-    /// Set for an insert of one row that ends by `RETURNING` this key alone. A driver may know a quicker way to it.
-    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite does"))]
-    pub new_key: Option<&'static DataProperty>,
-}
-
-impl Statement {
-    pub fn once(text: String, parameters: Vec<Value>, columns: Vec<DataType>) -> Self {
-        Self { text, runs: vec![parameters], columns, new_key: None }
-    }
 }
 
 /// What all the runs of a statement gave.
@@ -113,12 +96,16 @@ pub(crate) struct Outcome {
 
 /// Adds a row to a driver's results, unless one of its values could not be read.
 fn add_row(row: impl Iterator<Item = Result<Value, String>>, found: &mut Vec<Value>) -> Result<(), Fault> {
-    let (start, mut failure) = (found.len(), None);
+    let start = found.len();
+    let mut failure = None;
     for value in row {
-        found.push(value.unwrap_or_else(|cause| {
-            failure.get_or_insert(cause);
-            Value::Null
-        }));
+        match value {
+            Ok(value) => found.push(value),
+            Err(cause) => {
+                failure.get_or_insert(cause);
+                found.push(Value::Null);
+            }
+        }
     }
     match failure {
         Some(cause) => Err(Fault::new(FaultKind::Unreadable(found.split_off(start)), cause)),

@@ -16,8 +16,8 @@ use super::permissions::Reached;
 use super::set::grouped;
 use super::{Hooks, Pending, Save, hooks, stored};
 use crate::access::Access;
+use crate::query::Lookup;
 use crate::read::key_of;
-use crate::sql::Lookup;
 
 /// A stored child, by its place in the save.
 #[derive(Clone, Copy)]

@@ -10,8 +10,8 @@ use foldhash::HashSet;
 use super::set::grouped;
 use super::{Pending, Save, stored};
 use crate::access::When;
+use crate::query::Lookup;
 use crate::read::key_of;
-use crate::sql::Lookup;
 
 /// Runs the rules on each row as it is to be stored.
 pub(super) fn rules(save: &mut Save) {

@@ -5,30 +5,24 @@
 
 use breeze_core::__internal::protocol::{self, PropertyOrder};
 use breeze_core::service::{SaveReply, SaveRequest, SettleRequest, Settlement};
-use breeze_core::{DataType, Error, Result, Timestamp, Value};
+use breeze_core::{Error, Result};
 use sha2::{Digest, Sha256};
 
 use super::Refusal;
 use crate::access::Guard;
-use crate::database::{Mode, Statement};
-use crate::ledger::Ledger;
+use crate::database::Mode;
+use crate::ledger::{Ledger, Recorded, SaveId};
 use crate::store::Store;
 use crate::transaction::Transaction;
 
 /// The row of one caller's id.
-struct Slot<'a> {
+struct LedgerRow<'a> {
     ledger: &'a Ledger,
     guard: &'a Guard,
     id: &'a str,
 }
 
-/// What a row says.
-enum Recorded {
-    Saved { fingerprint: Vec<u8>, reply: Vec<u8> },
-    Closed,
-}
-
-impl<'a> Slot<'a> {
+impl<'a> LedgerRow<'a> {
     fn new(ledger: &'a Ledger, guard: &'a Guard, id: &'a str) -> Result<Self> {
         if !protocol::is_save_id(id) {
             return Err(Error::Malformed(format!(
@@ -39,49 +33,16 @@ impl<'a> Slot<'a> {
         Ok(Self { ledger, guard, id })
     }
 
-    /// Runs a statement whose first two parameters are the row's key. `text` gets the table and the placeholders.
-    async fn run(
-        &self,
-        transaction: &Transaction,
-        text: fn(String, [String; 4]) -> String,
-        more: Vec<Value>,
-        columns: Vec<DataType>,
-    ) -> Result<crate::database::Outcome> {
-        let dialect = transaction.dialect();
-        let text = text(self.ledger.table(dialect), [1, 2, 3, 4].map(|number| dialect.slot(number)));
-        let key = [self.guard.context().caller().unwrap_or_default().into(), self.id.into()];
-        Ok(transaction.run(Statement::once(text, key.into_iter().chain(more).collect(), columns)).await?)
+    fn save_id(&self) -> SaveId<'a> {
+        SaveId { caller: self.guard.context().caller().unwrap_or_default(), id: self.id }
     }
 
-    /// Inserts the row, as closed, and says whether there was none. It waits for a transaction that is doing the same.
     async fn insert(&self, transaction: &Transaction) -> Result<bool> {
-        let now = Timestamp::now().as_millisecond();
-        let text = |table, [caller, id, now, _]: [String; 4]| {
-            format!(
-                "INSERT INTO {table} (caller, id, recorded_at) VALUES ({caller}, {id}, {now}) ON CONFLICT DO NOTHING"
-            )
-        };
-        let is_new = self.run(transaction, text, vec![now.into()], Vec::new()).await?.changed == 1;
-        if is_new {
-            self.ledger.purge(transaction, now).await?;
-        }
-        Ok(is_new)
+        self.ledger.insert(transaction, self.save_id()).await
     }
 
     async fn read(&self, transaction: &Transaction) -> Result<Option<Recorded>> {
-        let text = |table, [caller, id, ..]: [String; 4]| {
-            format!("SELECT fingerprint, reply FROM {table} WHERE caller = {caller} AND id = {id}")
-        };
-        let found = self.run(transaction, text, Vec::new(), vec![DataType::Bytes; 2]).await?;
-        match <[Value; 2]>::try_from(found.values) {
-            Err(_) => Ok(None),
-            Ok([Value::Null, Value::Null]) => Ok(Some(Recorded::Closed)),
-            Ok([Value::Bytes(fingerprint), Value::Bytes(reply)]) => {
-                Ok(Some(Recorded::Saved { fingerprint: fingerprint.into_owned(), reply: reply.into_owned() }))
-            }
-            // To call it closed would have the client save it again.
-            Ok(_) => Err(Error::OutcomeUnknown("its record is incomplete".into())),
-        }
+        self.ledger.read(transaction, self.save_id()).await
     }
 
     /// Closes the id unless it has a row, and gives what the row then says; nothing if it has just expired.
@@ -102,15 +63,16 @@ impl<'a> Slot<'a> {
 
 /// A save's hold on its id.
 pub(super) struct Claim<'a> {
-    slot: Slot<'a>,
+    row: LedgerRow<'a>,
     request: &'a SaveRequest,
 }
 
 impl<'a> Claim<'a> {
     /// None if the save has no id, or the store records none.
     pub fn new(store: &'a Store, guard: &'a Guard, request: &'a SaveRequest) -> Result<Option<Self>> {
-        let Some((ledger, id)) = store.ledger().zip(request.id()) else { return Ok(None) };
-        Ok(Some(Self { slot: Slot::new(ledger, guard, id)?, request }))
+        let Some(ledger) = store.ledger() else { return Ok(None) };
+        let Some(id) = request.id() else { return Ok(None) };
+        Ok(Some(Self { row: LedgerRow::new(ledger, guard, id)?, request }))
     }
 
     fn fingerprint(&self, order: &PropertyOrder) -> Vec<u8> {
@@ -124,36 +86,28 @@ impl<'a> Claim<'a> {
         let matches = |order: PropertyOrder| self.fingerprint(&order) == fingerprint;
         matches(PropertyOrder::ByName)
             || matches(PropertyOrder::ByField(Default::default()))
-            || PropertyOrder::of_reply(reply, self.slot.guard.view(store.model())).is_ok_and(matches)
+            || PropertyOrder::of_reply(reply, self.row.guard.view(store.model())).is_ok_and(matches)
     }
 
     /// Fails if the id has been used. [`close`](Self::close) then finds out how.
     pub async fn take(&self, transaction: &Transaction) -> Result<()> {
-        if self.slot.insert(transaction).await? {
+        if self.row.insert(transaction).await? {
             return Ok(());
         }
         Err(Error::InvalidOperation("a save with this id has already been refused or withdrawn".into()))
     }
 
     pub async fn record(&self, transaction: &Transaction, reply: &SaveReply) -> Result<()> {
-        let text = |table, [caller, id, fingerprint, reply]: [String; 4]| {
-            format!(
-                "UPDATE {table} SET fingerprint = {fingerprint}, reply = {reply} WHERE caller = {caller} AND id = {id}"
-            )
-        };
-        let reply = protocol::write_save_reply(reply, self.slot.guard.view(transaction.model()));
-        let values = vec![self.fingerprint(&PropertyOrder::ByName).into(), reply.into()];
-        if self.slot.run(transaction, text, values, Vec::new()).await?.changed != 1 {
-            return Err(Error::Database("the table of save ids has not taken the save's reply".into()));
-        }
-        Ok(())
+        let reply = protocol::write_save_reply(reply, self.row.guard.view(transaction.model()));
+        let fingerprint = self.fingerprint(&PropertyOrder::ByName);
+        self.row.ledger.record_reply(transaction, self.row.save_id(), fingerprint, reply).await
     }
 
     /// After a failure, closes the id so that no late copy can commit. If a copy has been stored, gives its reply.
     pub async fn close(&self, store: &Store, error: Error) -> Result<SaveReply, Refusal> {
-        match self.slot.close(store).await {
+        match self.row.close(store).await {
             Ok(Some(Recorded::Saved { fingerprint, reply })) if self.is_recorded_as(store, &fingerprint, &reply) => {
-                Ok(self.slot.replay(store, &reply)?)
+                Ok(self.row.replay(store, &reply)?)
             }
             Ok(Some(Recorded::Saved { .. })) => {
                 Err(Error::InvalidOperation("this save id has already been used for other changes".into()).into())
@@ -172,22 +126,23 @@ impl<'a> Claim<'a> {
 /// limits could still store a late copy.
 #[cfg(feature = "http")]
 pub(crate) async fn close_unread(store: &Store, guard: &Guard, id: &str) -> bool {
-    let Some(Ok(slot)) = store.ledger().map(|ledger| Slot::new(ledger, guard, id)) else { return false };
-    matches!(slot.close(store).await, Ok(Some(Recorded::Closed)))
+    let Some(ledger) = store.ledger() else { return false };
+    let Ok(row) = LedgerRow::new(ledger, guard, id) else { return false };
+    matches!(row.close(store).await, Ok(Some(Recorded::Closed)))
 }
 
 /// Says what became of a save, and closes its id if it has not been stored.
 pub(crate) async fn settle(store: &Store, guard: &Guard, request: &SettleRequest) -> Result<Settlement> {
     let Some(ledger) = store.ledger() else { return Ok(Settlement::Unsupported) };
-    let slot = &Slot::new(ledger, guard, request.id())?;
+    let row = &LedgerRow::new(ledger, guard, request.id())?;
     let is_old = request.age() >= ledger.lifetime;
     let recorded = if is_old {
-        store.attempt(Mode::Read, |transaction| async move { slot.read(&transaction).await }).await?
+        store.attempt(Mode::Read, |transaction| async move { row.read(&transaction).await }).await?
     } else {
-        slot.close(store).await?
+        row.close(store).await?
     };
     Ok(match recorded {
-        Some(Recorded::Saved { reply, .. }) => Settlement::Saved(slot.replay(store, &reply)?),
+        Some(Recorded::Saved { reply, .. }) => Settlement::Saved(row.replay(store, &reply)?),
         // A late copy that was refused could have closed the id of a save that was stored and then forgotten.
         Some(Recorded::Closed) if !is_old => Settlement::Closed,
         _ => Settlement::Expired,

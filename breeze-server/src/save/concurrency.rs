@@ -12,7 +12,7 @@ use breeze_core::service::Change;
 use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Timestamp, Uuid, Value, ValueRef};
 
 use super::{Save, stored};
-use crate::sql::columns;
+use crate::mapping::Column;
 
 pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
     change.entity_type().mapped().filter(|own| own.is_concurrency()).all(|property| {
@@ -27,7 +27,7 @@ pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
 pub(super) fn advance(save: &mut Save) -> Result<()> {
     for pending in save.pending.iter_mut().filter(|own| own.state.is_added_or_modified()) {
         for property in pending.entity_type().mapped().filter(|own| own.is_concurrency() && !own.is_computed()) {
-            let data_type = columns::data_type(property);
+            let data_type = Column::of(property).data_type();
             let next = match &pending.stored {
                 _ if pending.is_edited(property) => continue,
                 Some(stored) => next(data_type, &property.read(&**stored)),

@@ -11,7 +11,7 @@ use breeze_core::{EntityState, EntityType, Error, Result};
 use super::Save;
 use super::set::grouped;
 use crate::access::{Access, Guard, When};
-use crate::sql::Lookup;
+use crate::query::Lookup;
 
 /// The rows that the caller's deletes reach.
 #[derive(Default)]

@@ -13,7 +13,7 @@ use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result, 
 use super::set::grouped;
 use super::{Pending, Save, checks, concurrency, keys, permissions, stored};
 use crate::access::{Access, Guard, When};
-use crate::sql::Lookup;
+use crate::query::Lookup;
 
 /// What the database has under a key of the bundle.
 enum Found {

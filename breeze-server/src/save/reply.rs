@@ -25,7 +25,7 @@ pub struct Saved {
 
 impl Saved {
     pub(super) fn new(save: Save) -> Self {
-        Self { read_at: save.transaction().statements(), save, deleted: Vec::new() }
+        Self { read_at: save.transaction().statement_count(), save, deleted: Vec::new() }
     }
 
     /// Who is calling.
@@ -90,7 +90,7 @@ impl Saved {
     }
 
     pub(super) async fn into_reply(mut self) -> Result<SaveReply> {
-        if self.transaction().statements() != self.read_at {
+        if self.transaction().statement_count() != self.read_at {
             // A hook's own statements may have deleted some.
             for place in stored::read_again(&mut self.save).await? {
                 self.save.pending[place].state = EntityState::Deleted;

@@ -15,8 +15,8 @@ use indexmap::IndexMap;
 use super::{Entry, Pending, keys};
 use crate::access::Guard;
 use crate::context::Context;
+use crate::query::Lookup;
 use crate::read::key_of;
-use crate::sql::Lookup;
 use crate::transaction::Transaction;
 
 /// A save before it is stored, as a [hook](crate::Hooks::before_save) gets it.

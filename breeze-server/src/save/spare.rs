@@ -7,8 +7,8 @@ use breeze_core::{DataProperty, DataType, Decimal, Result, SignedDuration, Uuid,
 use foldhash::HashSet;
 
 use super::Save;
-use crate::database::Statement;
-use crate::sql::columns;
+use crate::mapping::{Column, Mapping};
+use crate::sql::{Action, Command, Statement};
 
 /// How many values are tried for one row. Numbers go twice as far each time.
 const ATTEMPTS: u32 = 64;
@@ -20,12 +20,14 @@ pub(super) async fn values(
     column: &'static DataProperty,
     mut places: Vec<usize>,
 ) -> Result<Vec<(usize, Value)>> {
-    let (transaction, dialect) = (save.transaction(), save.transaction().dialect());
-    let kinds = Statement::once(dialect.deferrable_constraints(column), Vec::new(), vec![DataType::Text]);
-    let kinds = transaction.run(kinds).await?.values;
-    let (can_put_off_unique, can_put_off_parent) = (kinds.contains(&"u".into()), kinds.contains(&"f".into()));
+    let transaction = save.transaction();
+    let list =
+        Command::ListDeferrableConstraints { table: Mapping::of(column.owner()).table(), column: Column::of(column) };
+    let kinds = transaction.run(Statement::new(Action::Command(list), vec![DataType::Text])).await?.values;
+    let can_put_off_unique = kinds.contains(&"u".into());
+    let can_put_off_parent = kinds.contains(&"f".into());
     if can_put_off_unique || (column.is_foreign_key() && can_put_off_parent) {
-        transaction.execute(dialect.defer_constraints()).await?;
+        transaction.run_command(Command::DeferConstraints).await?;
     }
     if can_put_off_unique || (column.is_foreign_key() && !can_put_off_parent) {
         return Ok(Vec::new());
@@ -39,10 +41,14 @@ pub(super) async fn values(
         for &place in &places {
             let pending = &save.pending[place];
             let Some(stored) = pending.stored.as_deref() else { continue };
-            let (old, new) = (column.read(stored).into_owned(), column.read(&*pending.record).into_owned());
-            let value =
-                near(columns::data_type(column), &old, &new, attempt).and_then(|value| column.convert(value).ok());
-            candidates.extend(value.filter(|value| used.insert(value.clone())).map(|value| (place, value)));
+            let old = column.read(stored).into_owned();
+            let new = column.read(&*pending.record).into_owned();
+            if let Some(value) = near(Column::of(column).data_type(), &old, &new, attempt)
+                && let Ok(value) = column.convert(value)
+                && used.insert(value.clone())
+            {
+                candidates.push((place, value));
+            }
         }
         let keys: Vec<Key> = candidates.iter().map(|(_, value)| Key::single(value.clone())).collect();
         let taken = transaction.as_stored(&[column], &keys).await?;

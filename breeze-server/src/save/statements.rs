@@ -7,8 +7,9 @@ use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, Validati
 
 use super::set::grouped;
 use super::{Pending, Save, stored};
-use crate::database::{Dialect, Fault, FaultKind, Statement, quote};
-use crate::sql::{columns, listed};
+use crate::database::{Fault, FaultKind};
+use crate::mapping::{self, Column, Mapping};
+use crate::sql::{Action, Delete, Expr, Insert, Statement, Update};
 
 pub(super) struct Write {
     pub place: usize,
@@ -26,11 +27,12 @@ impl Write {
     pub fn of(place: usize, pending: &Pending, stand_ins: StandIns) -> Option<Self> {
         let mapped = pending.entity_type().mapped();
         let columns = match pending.state {
-            EntityState::Added => mapped.filter(|own| is_inserted(own, pending)).collect(),
+            EntityState::Added => mapped.filter(|property| is_inserted(property, pending)).collect(),
             EntityState::Modified if !pending.written.is_empty() => {
-                mapped.filter(|own| pending.written.contains(own)).collect()
+                mapped.filter(|property| pending.written.contains(property)).collect()
             }
-            _ => pending.deleted_row().map(|_| Vec::new())?,
+            _ if pending.deleted_row().is_some() => Vec::new(),
+            _ => return None,
         };
         Some(Self { place, kind: pending.state, columns, stand_ins })
     }
@@ -49,27 +51,35 @@ impl Write {
     /// What it gives one of its columns.
     pub fn value(&self, column: &'static DataProperty, save: &Save) -> Value {
         match self.stand_ins.iter().find(|(replaced, _)| *replaced == column) {
-            Some((_, value)) => columns::stored(column, value.clone()),
+            Some((_, value)) => Column::of(column).stored_value(value.clone()),
             None => value_of(column, &save.pending[self.place], save),
         }
     }
 
-    fn parameters(&self, save: &Save) -> Vec<Value> {
+    /// The values for its run of [`action`]: those of its columns and then, unless it inserts, those of its key.
+    fn run_values(&self, save: &Save) -> Vec<Value> {
         let pending = &save.pending[self.place];
-        let key = pending.real_key.iter().filter(|_| !self.kind.is_added());
-        let key = key.flat_map(|key| columns::stored_key(pending.entity_type().key(), key));
-        self.columns.iter().map(|column| self.value(column, save)).chain(key).collect()
+        let key_parts = pending.entity_type().key();
+        let mut values = Vec::with_capacity(self.columns.len() + key_parts.len());
+        values.extend(self.columns.iter().map(|column| self.value(column, save)));
+        if !self.kind.is_added()
+            && let Some(key) = &pending.real_key
+        {
+            values.extend(mapping::stored_key(key_parts, key));
+        }
+        values
     }
 }
 
 /// What the database fills is left to it, unless the server's code has given a value.
 fn is_inserted(property: &DataProperty, pending: &Pending) -> bool {
-    match (property.is_filled_by_server(), property.is_key()) {
-        (false, _) => true,
-        (true, true) => pending.real_key.is_some(),
-        (true, false) if property.formula().is_some() => false,
-        (true, false) => property.read(&*pending.record) != property.default_value(),
+    if !property.is_filled_by_server() {
+        return true;
     }
+    if property.is_key() {
+        return pending.real_key.is_some();
+    }
+    property.formula().is_none() && property.read(&*pending.record) != property.default_value()
 }
 
 fn value_of(property: &'static DataProperty, pending: &Pending, save: &Save) -> Value {
@@ -81,7 +91,7 @@ fn value_of(property: &'static DataProperty, pending: &Pending, save: &Save) -> 
     let real = parents
         .find_map(|(relation, parent)| part_of(relation.foreign_key(), &save.pending[*parent].real_key))
         .or_else(|| part_of(pending.entity_type().key(), &pending.real_key));
-    columns::stored(property, real.unwrap_or_else(|| property.read(&*pending.record).into_owned()))
+    Column::of(property).stored_value(real.unwrap_or_else(|| property.read(&*pending.record).into_owned()))
 }
 
 pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
@@ -93,13 +103,12 @@ pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
     // Deletes go first, which also frees the values of constraints that the model does not know of.
     groups.sort_by_cached_key(|(_, kind, _), _| (!kind.is_deleted(), kind.is_added()));
     for ((entity_type, kind, _), writes) in groups {
-        let returned =
-            if kind.is_added() && is_key_returned(entity_type, &writes[0]) { entity_type.key() } else { &[] };
+        let returns_key = kind.is_added() && is_key_returned(entity_type, &writes[0]);
+        let returned = if returns_key { Mapping::of(entity_type).key() } else { Vec::new() };
         let statement = Statement {
-            text: text(save.transaction().dialect(), entity_type, &writes[0], returned),
-            runs: writes.iter().map(|write| write.parameters(save)).collect(),
-            columns: columns::data_types(returned),
-            new_key: entity_type.generated_key().filter(|key| returned == [*key]),
+            action: action(entity_type, &writes[0], &returned),
+            runs: writes.iter().map(|write| write.run_values(save)).collect(),
+            result_types: Column::data_types(&returned),
         };
         let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, &writes, save))?;
         if kind.is_added() {
@@ -137,36 +146,24 @@ fn take_keys(save: &mut Save, inserts: &[Write], parts: usize, returned: Vec<Val
     Ok(())
 }
 
-fn text(
-    dialect: &'static dyn Dialect,
-    entity_type: &'static EntityType,
-    write: &Write,
-    returned: &[&DataProperty],
-) -> String {
-    let (table, count) = (dialect.table(entity_type), write.columns.len());
-    let pairs = |columns: &[&DataProperty], first: usize| -> Vec<String> {
-        let pair =
-            |(column, number): (&&DataProperty, _)| format!("{} = {}", quote(column.column()), dialect.slot(number));
-        columns.iter().zip(first..).map(pair).collect()
-    };
-    let by_key = || pairs(entity_type.key(), count + 1).join(" AND ");
-    let statement = match write.kind {
-        EntityState::Added if count == 0 => format!("INSERT INTO {table} DEFAULT VALUES"),
-        EntityState::Added => {
-            let names = listed(write.columns.iter().map(|column| quote(column.column())));
-            let has_key = entity_type.generated_key().is_some_and(|key| write.columns.contains(&key));
-            let (given, slots) =
-                (if has_key { dialect.given_keys() } else { "" }, (1..=count).map(|number| dialect.slot(number)));
-            format!("INSERT INTO {table} ({names}){given} VALUES ({})", listed(slots))
-        }
-        EntityState::Modified => format!("UPDATE {table} SET {} WHERE {}", listed(pairs(&write.columns, 1)), by_key()),
-        _ => format!("DELETE FROM {table} WHERE {}", by_key()),
-    };
-    if returned.is_empty() {
-        return statement;
+/// The statement for all writes of the same shape as this one. An insert gives the columns in `returned`.
+fn action(entity_type: &'static EntityType, write: &Write, returned: &[Column]) -> Action {
+    let mapping = Mapping::of(entity_type);
+    let table = mapping.table();
+    let columns = write.columns.iter().enumerate();
+    let values = columns.map(|(position, property)| (Column::of(property), Expr::run_value(position))).collect();
+    let has_key = Expr::equal_to_run(&mapping.key(), write.columns.len());
+    match write.kind {
+        EntityState::Added => Action::Insert(Insert {
+            table,
+            values,
+            overrides_generated_key: entity_type.generated_key().is_some_and(|key| write.columns.contains(&key)),
+            ignores_conflict: false,
+            returning: returned.to_vec(),
+        }),
+        EntityState::Modified => Action::Update(Update { table, values, filter: has_key }),
+        _ => Action::Delete(Delete { table, filter: has_key }),
     }
-    let key = returned.iter().map(|part| dialect.read(quote(part.column()), columns::data_type(part)));
-    format!("{statement} RETURNING {}", listed(key))
 }
 
 /// Puts a broken constraint on its entity and property, without the database's words.
@@ -174,14 +171,13 @@ fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
     let Some(write) = writes.get(fault.run) else { return fault.into() };
     let pending = &save.pending[write.place];
     // The last of several columns is the one that tells rows apart, as in (tenant, name).
-    let property_of = |columns: &[String]| {
-        let column = columns.last()?;
-        pending.entity_type().mapped().find(|own| own.column().eq_ignore_ascii_case(column))
-    };
+    let property_of = |columns: &[String]| Mapping::of(pending.entity_type()).property_in(columns.last()?);
     let (name, message, property) = match &fault.kind {
         FaultKind::Unique(columns) => match property_of(columns) {
-            Some(own) if own.is_key() => ("duplicateKey", "Another row has this key".to_owned(), Some(own)),
-            Some(own) => ("unique", format!("Another row has this '{}'", own.display_name()), Some(own)),
+            Some(property) if property.is_key() => {
+                ("duplicateKey", "Another row has this key".to_owned(), Some(property))
+            }
+            Some(property) => ("unique", format!("Another row has this '{}'", property.display_name()), Some(property)),
             None => ("unique", "Another row has these values".to_owned(), None),
         },
         FaultKind::ForeignKey if write.kind.is_deleted() => {

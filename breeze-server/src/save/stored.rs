@@ -12,11 +12,12 @@ use foldhash::HashMap;
 
 use super::statements::Write;
 use super::{Pending, Save};
-use crate::sql::{Lookup, columns};
+use crate::mapping::Column;
+use crate::query::Lookup;
 
 /// Whether a column could hold another value than it was given for this part of a key.
-pub(super) fn may_be_respelt(part: &DataProperty) -> bool {
-    let data_type = columns::data_type(part);
+pub(super) fn may_be_respelt(part: &'static DataProperty) -> bool {
+    let data_type = Column::of(part).data_type();
     !(data_type.is_integer() || matches!(data_type, DataType::Uuid | DataType::Bool))
 }
 
@@ -64,8 +65,8 @@ pub(super) async fn confirm(save: &Save, writes: &[Write], counts: &[u64]) -> Re
 fn holds(row: &dyn Record, write: &Write, save: &Save) -> bool {
     let before = save.pending[write.place].stored.as_deref();
     write.columns.iter().all(|column| {
-        let found = columns::stored_in(column, row);
-        let has_changed = before.is_some_and(|before| columns::stored_in(column, before) != found);
+        let found = Column::of(column).stored_for(row);
+        let has_changed = before.is_some_and(|before| Column::of(column).stored_for(before) != found);
         found == write.value(column, save) || has_changed
     })
 }

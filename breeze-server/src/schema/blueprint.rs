@@ -4,143 +4,179 @@ use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, KeyGener
 use breeze_core::{DataProperty, DataType, EntityType, Error, OnDelete, Result};
 use sha2::{Digest, Sha256};
 
-use crate::database::{Dialect, Filling, quote};
 use crate::ledger::Ledger;
-use crate::sql::columns;
+use crate::mapping::{Column, Mapping, TableName};
+use crate::render::Renderer;
+use crate::sql::{ColumnDefinition, ColumnFill, ForeignKeyDefinition, IndexDefinition, IndexKey};
 
 /// The most bytes in a name that PostgreSQL keeps.
 const LONGEST_NAME: usize = 63;
 
-pub(super) struct Blueprint<'a> {
-    pub schema: Option<&'a str>,
-    pub name: &'a str,
-    pub columns: Vec<WantedColumn>,
-    pub key: Vec<&'static str>,
-    pub relations: &'static [Relation],
+pub(super) struct Blueprint {
+    pub table: TableName,
+    pub columns: Vec<ColumnDefinition>,
+    pub key: Vec<Column>,
+    pub foreign_keys: Vec<WantedForeignKey>,
     pub indexes: Vec<WantedIndex>,
 }
 
-pub(super) struct WantedColumn {
-    pub name: &'static str,
-    pub data_type: DataType,
-    pub is_nullable: bool,
-    pub filling: Filling,
-    /// None in the table of save ids.
-    pub property: Option<&'static DataProperty>,
+pub(super) struct WantedForeignKey {
+    pub definition: ForeignKeyDefinition,
+    /// What a save does to the children, which may be more than the database can.
+    pub on_delete_in_model: OnDelete,
 }
 
 pub(super) struct WantedIndex {
-    pub name: String,
-    pub columns: Vec<&'static str>,
-    pub is_unique: bool,
-    /// What is indexed, as SQL.
-    pub keys: Vec<String>,
+    pub definition: IndexDefinition,
     /// Whether any index that starts with the columns will do. One on an expression is known by its name.
     pub is_plain: bool,
 }
 
-pub(super) fn all<'a>(
-    dialect: &'static dyn Dialect,
+pub(super) fn for_store(
+    renderer: &dyn Renderer,
     types: &[&'static EntityType],
-    ledger: Option<&'a Ledger>,
-) -> Result<Vec<Blueprint<'a>>> {
-    for (position, &entity_type) in types.iter().enumerate() {
-        let table = dialect.table(entity_type);
-        if let Some(other) = types[..position].iter().find(|other| dialect.table(other).eq_ignore_ascii_case(&table)) {
-            let (first, second) = (other.located(), entity_type.located());
+    ledger: Option<&Ledger>,
+) -> Result<Vec<Blueprint>> {
+    check_tables_differ(renderer, types)?;
+    let mut blueprints: Vec<Blueprint> = types.iter().map(|entity_type| of_type(renderer, entity_type)).collect();
+    if let Some(ledger) = ledger {
+        blueprints.push(of_ledger(ledger));
+    }
+    Ok(blueprints)
+}
+
+fn check_tables_differ(renderer: &dyn Renderer, types: &[&'static EntityType]) -> Result<()> {
+    let tables: Vec<String> =
+        types.iter().map(|entity_type| renderer.table(&Mapping::of(entity_type).table())).collect();
+    for (position, table) in tables.iter().enumerate() {
+        if let Some(earlier) = tables[..position].iter().position(|other| other.eq_ignore_ascii_case(table)) {
+            let first = types[earlier].located();
+            let second = types[position].located();
             return Err(Error::Model(format!(
                 "{first} and {second} both have the table {table}; give one another `table`, or give the store \
                  a model with only one of them"
             )));
         }
     }
-    Ok(types.iter().map(|entity_type| of_type(dialect, entity_type)).chain(ledger.map(of_ledger)).collect())
+    Ok(())
 }
 
-fn of_type<'a>(dialect: &dyn Dialect, entity_type: &'static EntityType) -> Blueprint<'a> {
-    let column = |property: &'static DataProperty| WantedColumn {
-        name: property.column(),
-        data_type: columns::data_type(property),
-        is_nullable: property.is_nullable(),
-        filling: filling(dialect, property),
-        property: Some(property),
-    };
+fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Blueprint {
+    let mapping = Mapping::of(entity_type);
+    let definition = |property| ColumnDefinition { column: Column::of(property), fill: fill(renderer, property) };
     Blueprint {
-        schema: entity_type.schema(),
-        name: entity_type.table(),
-        columns: entity_type.mapped().map(column).collect(),
-        key: names(entity_type.key()),
-        relations: entity_type.relations(),
-        indexes: indexes(dialect, entity_type),
+        table: mapping.table(),
+        columns: entity_type.mapped().map(definition).collect(),
+        key: mapping.key(),
+        foreign_keys: entity_type.relations().iter().map(foreign_key).collect(),
+        indexes: indexes(renderer, entity_type),
     }
 }
 
-fn of_ledger(ledger: &Ledger) -> Blueprint<'_> {
-    let column = |(name, data_type, is_nullable)| WantedColumn {
-        name,
-        data_type,
-        is_nullable,
-        filling: Filling::Nothing,
-        property: None,
-    };
+fn of_ledger(ledger: &Ledger) -> Blueprint {
+    let definition = |column| ColumnDefinition { column, fill: ColumnFill::Nothing };
     Blueprint {
-        schema: ledger.schema.as_deref(),
-        name: &ledger.name,
-        columns: Ledger::COLUMNS.map(column).into(),
-        key: vec!["caller", "id"],
-        relations: &[],
-        indexes: vec![plain_index(&ledger.name, vec!["recorded_at"], false)],
+        table: ledger.table.clone(),
+        columns: Ledger::COLUMNS.into_iter().map(definition).collect(),
+        key: Ledger::KEY.to_vec(),
+        foreign_keys: Vec::new(),
+        indexes: vec![plain_index(&ledger.table, vec![Ledger::INDEXED], false)],
     }
 }
 
-fn filling(dialect: &dyn Dialect, property: &DataProperty) -> Filling {
-    let data_type = columns::data_type(property);
-    let is_fresh = property.is_generated() && (property.is_key() || data_type != DataType::Text);
-    let is_counted = property.owner().key_generation() == KeyGeneration::Store && data_type.is_integer();
-    match dialect.fresh_value(data_type) {
-        _ if property.is_key() && is_counted => Filling::Identity,
-        _ if property.formula().is_some() => Filling::Computed,
-        Some(fresh) if is_fresh && !property.has_default() => Filling::Default(fresh.to_owned()),
-        _ if property.has_default() || (property.is_filled_by_server() && !property.is_key()) => {
-            Filling::Default(dialect.literal(&columns::stored(property, property.default_value())))
-        }
-        _ => Filling::Nothing,
+fn fill(renderer: &dyn Renderer, property: &'static DataProperty) -> ColumnFill {
+    let column = Column::of(property);
+    let data_type = column.data_type();
+    if property.is_key() && property.owner().key_generation() == KeyGeneration::Store && data_type.is_integer() {
+        return ColumnFill::Identity;
     }
+    if let Some(formula) = property.formula() {
+        return ColumnFill::Computed(formula);
+    }
+    let wants_fresh_value = property.is_generated() && (property.is_key() || data_type != DataType::Text);
+    if wants_fresh_value && !property.has_default() && renderer.fresh_value(data_type).is_some() {
+        return ColumnFill::Fresh;
+    }
+    if property.has_default() || (property.is_filled_by_server() && !property.is_key()) {
+        return ColumnFill::Constant(column.stored_value(property.default_value()));
+    }
+    ColumnFill::Nothing
 }
 
-fn indexes(dialect: &dyn Dialect, entity_type: &'static EntityType) -> Vec<WantedIndex> {
-    let (table, key) = (entity_type.table(), names(entity_type.key()));
-    let unique = entity_type.mapped().filter(|own| own.is_unique()).map(|own| (vec![own.column()], true));
-    let foreign = entity_type.relations().iter().map(|own| (names(own.foreign_key()), own.is_one_to_one()));
-    let plain = unique.chain(foreign).map(|(columns, is_unique)| plain_index(table, columns, is_unique));
-    let marked = entity_type.mapped().filter(|own| own.is_indexed()).map(|own| marked_index(dialect, own));
+fn foreign_key(relation: &Relation) -> WantedForeignKey {
+    let parent = Mapping::of(relation.parent());
+    // The database would clear every part. A save clears those that can be null, by itself.
+    let has_required_part = relation.foreign_key().iter().any(|part| !part.is_nullable());
+    let on_delete = match relation.on_delete() {
+        OnDelete::SetNull if has_required_part => OnDelete::Restrict,
+        other => other,
+    };
+    let definition = ForeignKeyDefinition {
+        columns: Column::of_each(relation.foreign_key()),
+        parent: parent.table(),
+        parent_key: parent.key(),
+        on_delete,
+        // Two rows can then swap their parents, though neither can be without one.
+        is_deferrable: relation.is_one_to_one() && !relation.is_optional(),
+    };
+    WantedForeignKey { definition, on_delete_in_model: relation.on_delete() }
+}
 
+fn indexes(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Vec<WantedIndex> {
+    let mapping = Mapping::of(entity_type);
+    let table = mapping.table();
+    let mut candidates = Vec::new();
+    for property in entity_type.mapped().filter(|property| property.is_unique()) {
+        candidates.push(plain_index(&table, vec![Column::of(property)], true));
+    }
+    for relation in entity_type.relations() {
+        candidates.push(plain_index(&table, Column::of_each(relation.foreign_key()), relation.is_one_to_one()));
+    }
+    for property in entity_type.mapped().filter(|property| property.is_indexed()) {
+        candidates.push(index_for_queries(renderer, &table, property));
+    }
+
+    let key = Column::names(&mapping.key());
     let mut needed = Vec::<WantedIndex>::new();
-    for index in plain.chain(marked) {
-        let serves = |columns: &[&str], is_unique: bool| match index.is_unique {
-            true => is_unique && columns == index.columns,
-            false => index.is_plain && columns.starts_with(&index.columns),
+    for candidate in candidates {
+        let serves = |index: &WantedIndex| {
+            index.is_plain && candidate.is_served_by(&index.column_names(), index.definition.is_unique)
         };
-        if !serves(&key, true) && !needed.iter().any(|own| own.is_plain && serves(&own.columns, own.is_unique)) {
-            needed.push(index);
+        if !candidate.is_served_by(&key, true) && !needed.iter().any(serves) {
+            needed.push(candidate);
         }
     }
     needed
 }
 
-fn plain_index(table: &str, columns: Vec<&'static str>, is_unique: bool) -> WantedIndex {
-    let name = index_name(table, &columns, if is_unique { "key" } else { "idx" });
-    WantedIndex { name, keys: columns.iter().map(|column| quote(column)).collect(), columns, is_unique, is_plain: true }
+impl WantedIndex {
+    pub fn column_names(&self) -> Vec<&'static str> {
+        Column::names(&self.definition.columns())
+    }
+
+    /// Whether a plain index on these columns makes this one needless.
+    fn is_served_by(&self, columns: &[&str], is_unique: bool) -> bool {
+        if self.definition.is_unique {
+            is_unique && columns == self.column_names()
+        } else {
+            self.is_plain && columns.starts_with(&self.column_names())
+        }
+    }
+}
+
+fn plain_index(table: &TableName, columns: Vec<Column>, is_unique: bool) -> WantedIndex {
+    let name = index_name(&table.name, &Column::names(&columns), if is_unique { "key" } else { "idx" });
+    WantedIndex { definition: IndexDefinition { name, key: IndexKey::Columns(columns), is_unique }, is_plain: true }
 }
 
 /// The index of a property that is marked `index`.
-fn marked_index(dialect: &dyn Dialect, property: &'static DataProperty) -> WantedIndex {
-    let (columns, column) = (vec![property.column()], quote(property.column()));
-    let expression = dialect.index_key(&column, property);
-    let is_plain = expression.is_none();
-    let name = index_name(property.owner().table(), &columns, if is_plain { "idx" } else { "find" });
-    let keys = dialect.index_order(expression.unwrap_or(column), property);
-    WantedIndex { name, columns, is_unique: false, keys, is_plain }
+fn index_for_queries(renderer: &dyn Renderer, table: &TableName, property: &'static DataProperty) -> WantedIndex {
+    let is_plain = renderer.index_expression(property).is_none();
+    let name = index_name(&table.name, &[Column::of(property).name()], if is_plain { "idx" } else { "find" });
+    WantedIndex {
+        definition: IndexDefinition { name, key: IndexKey::ForQueries(property), is_unique: false },
+        is_plain,
+    }
 }
 
 /// A name that would be cut short ends in a hash of the whole, so that it still differs from the others.
@@ -152,15 +188,4 @@ fn index_name(table: &str, columns: &[&str], suffix: &str) -> String {
     let hash: String = Sha256::digest(&name).iter().take(4).map(|byte| format!("{byte:02x}")).collect();
     let start = (0..LONGEST_NAME - hash.len()).rev().find_map(|end| name.get(..end)).unwrap_or_default();
     format!("{start}.{hash}")
-}
-
-/// What the database should do to a relation's children by itself.
-pub(super) fn on_delete(relation: &Relation) -> OnDelete {
-    // The database would clear every part. A save clears those that can be null, by itself.
-    let is_partial = relation.foreign_key().iter().any(|part| !part.is_nullable());
-    if relation.on_delete() == OnDelete::SetNull && is_partial { OnDelete::Restrict } else { relation.on_delete() }
-}
-
-pub(super) fn names(properties: &[&'static DataProperty]) -> Vec<&'static str> {
-    properties.iter().map(|property| property.column()).collect()
 }

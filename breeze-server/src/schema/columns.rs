@@ -3,8 +3,8 @@
 use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, EnumTypeExt as _, ValueExt as _};
 use breeze_core::{DataProperty, DataType, Shape, Value};
 
-use super::blueprint::WantedColumn;
 use crate::database::{Column, Dialect, Filling};
+use crate::sql::{ColumnDefinition, ColumnFill};
 
 /// What is different, and whether that [breaks](super::SchemaDifference::is_breaking) anything.
 pub(super) struct Finding {
@@ -27,12 +27,14 @@ impl Finding {
 }
 
 /// A view does not say which of its columns can be null, or what fills them.
-pub(super) fn compare(dialect: &dyn Dialect, wanted: &WantedColumn, found: &Column, is_view: bool) -> Vec<Finding> {
+pub(super) fn compare(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &Column, is_view: bool) -> Vec<Finding> {
     let mut findings = Vec::from_iter(data_type(dialect, wanted, found));
     findings.extend(labels(wanted, found));
-    if !is_view {
-        findings.extend(nullability(wanted, found));
-        let Some(property) = wanted.property else { return findings };
+    if is_view {
+        return findings;
+    }
+    findings.extend(nullability(wanted, found));
+    if let Some(property) = wanted.column.property() {
         findings.extend(length(property, found));
         findings.extend(filling(property, wanted, found));
     }
@@ -47,23 +49,23 @@ pub(super) fn unknown(found: &Column) -> Finding {
     Finding::harmless("the column is not in the model")
 }
 
-fn data_type(dialect: &dyn Dialect, wanted: &WantedColumn, found: &Column) -> Option<Finding> {
+fn data_type(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &Column) -> Option<Finding> {
     use DataType as T;
-    let (own, is_list) = match wanted.property.map(DataProperty::shape) {
+    let (in_model, is_list) = match wanted.column.property().map(DataProperty::shape) {
         Some(Shape::List(Shape::Scalar(element))) if found.is_array => (*element, true),
-        _ => (wanted.data_type, false),
+        _ => (wanted.column.data_type(), false),
     };
-    let usual = dialect.column_type(own);
-    let (remark, is_breaking) = match (own, found.data_type) {
-        _ if found.is_array && !is_list && own != T::Json => ("", true),
-        (_, Some(theirs)) if theirs == own || Some(theirs) == dialect.data_type(usual) => return None,
+    let usual = dialect.renderer().column_type(in_model);
+    let (remark, is_breaking) = match (in_model, found.data_type) {
+        _ if found.is_array && !is_list && in_model != T::Json => ("", true),
+        (_, Some(in_table)) if in_table == in_model || Some(in_table) == dialect.data_type(usual) => return None,
         (T::OffsetTimestamp, Some(T::Timestamp)) => return None,
         // SQLite lets a column have no type, and then it holds anything.
         _ if found.declared_type.is_empty() => return None,
-        (_, Some(theirs)) if own.is_number() && theirs.is_number() && width(theirs) < width(own) => {
+        (_, Some(in_table)) if in_model.is_number() && in_table.is_number() && width(in_table) < width(in_model) => {
             (", so some values will be refused or rounded", false)
         }
-        (_, Some(theirs)) if own.is_number() && theirs.is_number() => {
+        (_, Some(in_table)) if in_model.is_number() && in_table.is_number() => {
             (", so it can hold values that the field cannot", false)
         }
         (T::Uuid | T::Json, Some(T::Text)) | (T::Text, None | Some(T::Uuid | T::Json)) => ("", false),
@@ -82,23 +84,34 @@ fn width(number: DataType) -> u32 {
     }
 }
 
-fn labels(wanted: &WantedColumn, found: &Column) -> Vec<Finding> {
-    let (DataType::Enum(enumeration), false) = (wanted.data_type, found.labels.is_empty()) else { return Vec::new() };
-    let own = enumeration.variants().map(|(label, _)| label);
-    let missing = own.filter(|label| !found.labels.iter().any(|theirs| theirs == label));
-    let unknown = found.labels.iter().filter(|label| enumeration.number(label).is_none());
-    let missing = missing.map(|label| format!("the type `{}` has no label `{label}`", found.declared_type));
-    let unknown = unknown.map(|label| format!("`{}` has no variant for the label `{label}`", enumeration.name()));
-    missing.chain(unknown).map(Finding::breaking).collect()
+fn labels(wanted: &ColumnDefinition, found: &Column) -> Vec<Finding> {
+    let DataType::Enum(enumeration) = wanted.column.data_type() else { return Vec::new() };
+    if found.labels.is_empty() {
+        return Vec::new();
+    }
+    let mut findings = Vec::new();
+    for (label, _) in enumeration.variants() {
+        if !found.labels.iter().any(|known| known == label) {
+            findings.push(Finding::breaking(format!("the type `{}` has no label `{label}`", found.declared_type)));
+        }
+    }
+    for label in &found.labels {
+        if enumeration.number(label).is_none() {
+            findings
+                .push(Finding::breaking(format!("`{}` has no variant for the label `{label}`", enumeration.name())));
+        }
+    }
+    findings
 }
 
-fn nullability(wanted: &WantedColumn, found: &Column) -> Option<Finding> {
-    let is_required = wanted.property.is_some_and(|own| own.rules().iter().any(|rule| rule.name() == "required"));
-    match (wanted.is_nullable, found.is_nullable) {
+fn nullability(wanted: &ColumnDefinition, found: &Column) -> Option<Finding> {
+    let is_required =
+        wanted.column.property().is_some_and(|property| property.rules().iter().any(|rule| rule.name() == "required"));
+    match (wanted.column.is_nullable(), found.is_nullable) {
         (false, true) if found.filling != Filling::Computed => Some(Finding::harmless(
             "the column can be null, and the field is no `Option`, so such a row cannot be read",
         )),
-        (true, false) if !is_required && !wanted.property.is_some_and(DataProperty::is_filled_by_server) => {
+        (true, false) if !is_required && !wanted.column.property().is_some_and(DataProperty::is_filled_by_server) => {
             Some(Finding::harmless("the column cannot be null, but the model allows that"))
         }
         _ => None,
@@ -106,7 +119,10 @@ fn nullability(wanted: &WantedColumn, found: &Column) -> Option<Finding> {
 }
 
 fn length(property: &DataProperty, found: &Column) -> Option<Finding> {
-    let most = found.max_length.filter(|_| property.data_type() == Some(DataType::Text))?;
+    if property.data_type() != Some(DataType::Text) {
+        return None;
+    }
+    let most = found.max_length?;
     let allowed = match property.rules().iter().find_map(|rule| rule.parameter("maxLength")) {
         Some(Value::Int(allowed)) if *allowed == i64::from(most) => return None,
         Some(Value::Int(allowed)) => allowed.to_string(),
@@ -115,11 +131,12 @@ fn length(property: &DataProperty, found: &Column) -> Option<Finding> {
     Some(Finding::harmless(format!("the column is for {most} characters, but the model allows {allowed}")))
 }
 
-fn filling(property: &DataProperty, wanted: &WantedColumn, found: &Column) -> Option<Finding> {
+fn filling(property: &DataProperty, wanted: &ColumnDefinition, found: &Column) -> Option<Finding> {
     let is_written = !property.is_filled_by_server();
     // The store makes a UUID for a key by itself.
-    let is_left_out =
-        !is_written && wanted.filling != Filling::Nothing && !(property.is_key() && wanted.data_type == DataType::Uuid);
+    let is_left_out = !is_written
+        && wanted.fill != ColumnFill::Nothing
+        && !(property.is_key() && wanted.column.data_type() == DataType::Uuid);
     Some(match &found.filling {
         Filling::Computed if !property.is_computed() => {
             Finding::new("the database computes the column, but the field is not `computed`", is_written)
@@ -127,9 +144,9 @@ fn filling(property: &DataProperty, wanted: &WantedColumn, found: &Column) -> Op
         Filling::IdentityAlways if is_written => {
             Finding::breaking("the database always numbers the column, but the field is not `generated`")
         }
-        Filling::Nothing if is_left_out && (!found.is_nullable || wanted.filling == Filling::Computed) => {
+        Filling::Nothing if is_left_out && (!found.is_nullable || matches!(wanted.fill, ColumnFill::Computed(_))) => {
             let message = "the model leaves the column to the database, where only a trigger could fill it";
-            Finding::new(message, wanted.filling == Filling::Identity)
+            Finding::new(message, wanted.fill == ColumnFill::Identity)
         }
         Filling::Default(sql) if property.has_default() && is_other_constant(sql, property) => {
             Finding::harmless(format!("the default is {sql}, but {} in the model", property.default_value().excerpt()))
@@ -140,7 +157,10 @@ fn filling(property: &DataProperty, wanted: &WantedColumn, found: &Column) -> Op
 
 /// Whether a default such as `'open'::text` or `(-1)` is a constant, and not the property's.
 fn is_other_constant(sql: &str, property: &DataProperty) -> bool {
-    let bare = sql.rsplit_once("::").filter(|(_, cast)| !cast.contains('\'')).map_or(sql, |(bare, _)| bare);
+    let bare = match sql.rsplit_once("::") {
+        Some((value, cast)) if !cast.contains('\'') => value,
+        _ => sql,
+    };
     let bare = bare.trim_matches(['(', ')']);
     let constant = match (bare.strip_prefix('\'').and_then(|rest| rest.strip_suffix('\'')), property.data_type()) {
         (_, Some(DataType::Bool)) if ["0", "1"].contains(&bare) => Some(Value::Bool(bare == "1")),

@@ -1,60 +1,79 @@
 //! Compares the tables that a model needs with those that a database has.
 
-use breeze_core::__internal::Relation;
-use breeze_core::{EntityType, OnDelete};
+use breeze_core::OnDelete;
 
-use super::blueprint::{self, Blueprint, WantedColumn, WantedIndex, names};
+use super::blueprint::{Blueprint, WantedForeignKey, WantedIndex};
 use super::columns::{self, Finding};
-use super::ddl::{self, Ddl};
 use super::difference::{Repair, SchemaDifference};
-use crate::database::{Catalog, Column, Dialect, Filling, ForeignKey, Index, Table};
+use crate::database::{Catalog, Dialect, ForeignKey, Index, Table};
+use crate::mapping::{Column, TableName};
+use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition};
 
 /// Tables that the model does not name are no concern of it.
-pub(super) fn all(
+pub(super) fn differences(
     dialect: &'static dyn Dialect,
-    blueprints: &[Blueprint<'_>],
+    blueprints: &[Blueprint],
     catalog: &Catalog,
 ) -> Vec<SchemaDifference> {
     let mut schemas = catalog.schemas.clone();
     let mut differences = Vec::new();
     for blueprint in blueprints {
-        let mut own = Comparer { dialect, blueprint, catalog, differences: &mut differences };
-        if let Some(table) = own.find(blueprint.schema, blueprint.name) {
-            own.compare(table);
-            continue;
+        let mut comparer = TableComparer { dialect, blueprint, catalog, differences: &mut differences };
+        match comparer.find(&blueprint.table) {
+            Some(table) => comparer.compare(table),
+            None => comparer.missing_table(&mut schemas),
         }
-        let mut steps = own.ddl().create_table(&own.enforceable());
-        if let Some(schema) = blueprint.schema.filter(|_| dialect.catalog().schemas.is_some())
-            && !schemas.iter().any(|known| dialect.is_named(known, schema))
-        {
-            schemas.push(schema.to_owned());
-            steps.push(ddl::create_schema(schema));
-        }
-        own.note(None, Finding::breaking("the table is missing"), Repair::Run(steps));
     }
     differences
 }
 
-/// Compares one table.
-struct Comparer<'a> {
+/// Compares one table with its blueprint.
+struct TableComparer<'a> {
     dialect: &'static dyn Dialect,
-    blueprint: &'a Blueprint<'a>,
+    blueprint: &'a Blueprint,
     catalog: &'a Catalog,
     differences: &'a mut Vec<SchemaDifference>,
 }
 
-impl<'a> Comparer<'a> {
+impl<'a> TableComparer<'a> {
+    /// `schemas` are those that exist or are to be created.
+    fn missing_table(&mut self, schemas: &mut Vec<String>) {
+        let Blueprint { table, columns, key, indexes, .. } = self.blueprint;
+        let foreign_keys: Vec<_> = self.enforceable().into_iter().map(|wanted| &wanted.definition).collect();
+        let mut statements = Vec::new();
+        if self.dialect.adds_foreign_keys() {
+            // They come later, since tables may refer to each other.
+            statements.push(Ddl::CreateTable { table, columns, key, foreign_keys: &[] });
+            statements.extend(foreign_keys.iter().map(|foreign_key| Ddl::AddForeignKey { table, foreign_key }));
+        } else {
+            statements.push(Ddl::CreateTable { table, columns, key, foreign_keys: &foreign_keys });
+        }
+        statements.extend(indexes.iter().map(|index| Ddl::CreateIndex { table, index: &index.definition }));
+
+        let has_schemas = self.dialect.catalog().schemas.is_some();
+        if has_schemas
+            && let Some(schema) = table.schema.as_deref()
+            && !schemas.iter().any(|known| self.dialect.is_named(known, schema))
+        {
+            schemas.push(schema.to_owned());
+            statements.push(Ddl::CreateSchema(schema));
+        }
+        self.note(None, Finding::breaking("the table is missing"), self.repair(&statements));
+    }
+
     fn compare(&mut self, table: &Table) {
         for wanted in &self.blueprint.columns {
-            match self.column(table, wanted.name) {
-                Some(found) => columns::compare(self.dialect, wanted, found, table.is_view)
-                    .into_iter()
-                    .for_each(|finding| self.note(Some(wanted.name), finding, Repair::Leave)),
-                None => self.missing_column(table, wanted),
+            let name = wanted.column.name();
+            let Some(found) = table.columns.iter().find(|found| self.dialect.is_named(&found.name, name)) else {
+                self.missing_column(table, wanted);
+                continue;
+            };
+            for finding in columns::compare(self.dialect, wanted, found, table.is_view) {
+                self.note(Some(name), finding, Repair::Leave);
             }
         }
         for found in &table.columns {
-            if !self.blueprint.columns.iter().any(|wanted| self.dialect.is_named(&found.name, wanted.name)) {
+            if !self.blueprint.columns.iter().any(|wanted| self.dialect.is_named(&found.name, wanted.column.name())) {
                 self.note(Some(&found.name), columns::unknown(found), Repair::Leave);
             }
         }
@@ -65,23 +84,35 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    fn missing_column(&mut self, table: &Table, wanted: &WantedColumn) {
-        let repair = if table.is_view || self.blueprint.key.contains(&wanted.name) {
+    fn missing_column(&mut self, table: &Table, wanted: &ColumnDefinition) {
+        let name = wanted.column.name();
+        let repair = if table.is_view || Column::names(&self.blueprint.key).contains(&name) {
             Repair::Impossible("only a migration can add one to a view or a key")
-        } else if !wanted.is_nullable && wanted.filling == Filling::Nothing {
+        } else if !wanted.column.is_nullable() && wanted.fill == ColumnFill::Nothing {
             Repair::Impossible(
                 "the rows that are there would have no value for it; make it an `Option`, or give it a `default`",
             )
         } else {
-            let relations = self.enforceable().into_iter().filter(|_| !self.dialect.alters_tables());
-            let relation = { relations }.find(|own| names(own.foreign_key()) == [wanted.name]);
-            Repair::Run(vec![self.ddl().add_column(wanted, relation)])
+            self.repair(&[Ddl::AddColumn {
+                table: &self.blueprint.table,
+                column: wanted,
+                foreign_key: self.foreign_key_added_with(name),
+            }])
         };
-        self.note(Some(wanted.name), Finding::breaking("the column is missing"), repair);
+        self.note(Some(name), Finding::breaking("the column is missing"), repair);
+    }
+
+    /// The foreign key that has this column alone, if the database cannot add that afterwards.
+    fn foreign_key_added_with(&self, column: &str) -> Option<&'a ForeignKeyDefinition> {
+        if self.dialect.adds_foreign_keys() {
+            return None;
+        }
+        let mut foreign_keys = self.enforceable().into_iter().map(|wanted| &wanted.definition);
+        foreign_keys.find(|foreign_key| Column::names(&foreign_key.columns) == [column])
     }
 
     fn compare_key(&mut self, table: &Table) {
-        let key = &self.blueprint.key;
+        let key = &Column::names(&self.blueprint.key);
         if !self.are_same(&table.key, key) {
             let found = if table.key.is_empty() { "missing".to_owned() } else { format!("({})", table.key.join(", ")) };
             let message = format!("the model's key is ({}), but the primary key is {found}", key.join(", "));
@@ -90,49 +121,56 @@ impl<'a> Comparer<'a> {
     }
 
     fn compare_foreign_keys(&mut self, table: &Table) {
-        for relation in self.enforceable() {
-            let (own, parent) = (names(relation.foreign_key()).join(", "), relation.parent().table());
-            match table.foreign_keys.iter().find(|found| self.is_behind(found, relation)) {
-                Some(found) if found.on_delete == Some(blueprint::on_delete(relation)) => {}
+        for wanted in self.enforceable() {
+            let foreign_key = &wanted.definition;
+            let columns = Column::names(&foreign_key.columns).join(", ");
+            match table.foreign_keys.iter().find(|found| self.is_same_foreign_key(found, foreign_key)) {
+                Some(found) if found.on_delete == Some(foreign_key.on_delete) => {}
                 // A save does what the model says before the database could do anything else.
                 Some(found) => {
-                    let (found, wanted) = (action(found.on_delete), action(Some(relation.on_delete())));
-                    let message = format!("on delete, the foreign key ({own}) is {found}, but {wanted} in the model");
+                    let in_table = action(found.on_delete);
+                    let in_model = action(Some(wanted.on_delete_in_model));
+                    let message =
+                        format!("on delete, the foreign key ({columns}) is {in_table}, but {in_model} in the model");
                     self.note(None, Finding::harmless(message), Repair::Leave);
                 }
                 None => {
-                    let steps = self.dialect.alters_tables().then(|| vec![self.ddl().add_foreign_key(relation)]);
-                    let finding = Finding::harmless(format!("the foreign key ({own}) to {parent} is missing"));
-                    self.note(None, finding, steps.map_or(Repair::Leave, Repair::Run));
+                    let repair = if self.dialect.adds_foreign_keys() {
+                        self.repair(&[Ddl::AddForeignKey { table: &self.blueprint.table, foreign_key }])
+                    } else {
+                        Repair::Leave
+                    };
+                    let message = format!("the foreign key ({columns}) to {} is missing", foreign_key.parent.name);
+                    self.note(None, Finding::harmless(message), repair);
                 }
             }
         }
         for found in &table.foreign_keys {
-            if !self.blueprint.relations.iter().any(|relation| self.is_behind(found, relation)) {
-                let (own, parent) = (found.columns.join(", "), &found.parent);
-                let message = format!("the foreign key ({own}) to {parent} is not in the model");
+            if !self.blueprint.foreign_keys.iter().any(|wanted| self.is_same_foreign_key(found, &wanted.definition)) {
+                let message =
+                    format!("the foreign key ({}) to {} is not in the model", found.columns.join(", "), found.parent);
                 self.note(None, Finding::harmless(message), Repair::Leave);
             }
         }
     }
 
     fn compare_indexes(&mut self, table: &Table) {
-        let wanted = &self.blueprint.indexes;
-        for index in wanted {
-            if !self.has_index(table, index) {
+        let mut unique_in_model = vec![Column::names(&self.blueprint.key)];
+        for wanted in &self.blueprint.indexes {
+            let index = &wanted.definition;
+            if index.is_unique {
+                unique_in_model.push(wanted.column_names());
+            }
+            if !self.has_index(table, wanted) {
                 let kind = if index.is_unique { "unique index" } else { "index" };
-                let message = format!("the {kind} on ({}) is missing", index.columns.join(", "));
-                self.note(
-                    None,
-                    Finding::new(message, index.is_unique),
-                    Repair::Run(vec![self.ddl().create_index(index)]),
-                );
+                let message = format!("the {kind} on ({}) is missing", wanted.column_names().join(", "));
+                let repair = self.repair(&[Ddl::CreateIndex { table: &self.blueprint.table, index }]);
+                self.note(None, Finding::new(message, index.is_unique), repair);
             }
         }
         // Any other index that the model lacks changes no answer and refuses no save.
         for found in table.indexes.iter().filter(|found| found.is_unique) {
-            let unique = wanted.iter().filter(|index| index.is_unique).map(|index| &index.columns);
-            if !unique.chain([&self.blueprint.key]).any(|columns| self.are_same(&found.columns, columns)) {
+            if !unique_in_model.iter().any(|columns| self.are_same(&found.columns, columns)) {
                 let message = format!("the unique index {} is not in the model", found.name);
                 self.note(None, Finding::harmless(message), Repair::Leave);
             }
@@ -140,15 +178,16 @@ impl<'a> Comparer<'a> {
     }
 
     fn has_index(&self, table: &Table, wanted: &WantedIndex) -> bool {
-        let starts =
-            |found: &[String]| found.get(..wanted.columns.len()).is_some_and(|own| self.are_same(own, &wanted.columns));
-        let serves = |found: &Index| {
-            self.dialect.is_named(&found.name, &wanted.name) || (wanted.is_plain && starts(&found.columns))
-        };
-        if wanted.is_unique {
-            return self.is_unique(table, &wanted.columns) || table.indexes.iter().any(|own| own.name == wanted.name);
+        let name = &wanted.definition.name;
+        let columns = wanted.column_names();
+        if wanted.definition.is_unique {
+            return self.is_unique(table, &columns) || table.indexes.iter().any(|found| found.name == *name);
         }
-        table.indexes.iter().any(serves) || (wanted.is_plain && starts(&table.key))
+        let will_do = |found: &[String]| {
+            wanted.is_plain && found.get(..columns.len()).is_some_and(|start| self.are_same(start, &columns))
+        };
+        let serves = |found: &Index| self.dialect.is_named(&found.name, name) || will_do(&found.columns);
+        table.indexes.iter().any(serves) || will_do(&table.key)
     }
 
     fn is_unique(&self, table: &Table, columns: &[&str]) -> bool {
@@ -156,57 +195,48 @@ impl<'a> Comparer<'a> {
         unique.chain([&table.key]).any(|found| self.are_same(found, columns))
     }
 
-    /// Whether a foreign key of the database is that of a relation.
-    fn is_behind(&self, found: &ForeignKey, relation: &Relation) -> bool {
-        let has_pair = |(own, theirs): (&str, &str)| {
-            let mut pairs = found.columns.iter().zip(&found.parent_columns);
-            pairs.any(|(a, b)| self.dialect.is_named(a, own) && self.dialect.is_named(b, theirs))
+    fn is_same_foreign_key(&self, found: &ForeignKey, wanted: &ForeignKeyDefinition) -> bool {
+        let has_same_parent = match self.find(&wanted.parent) {
+            Some(parent) => parent.schema == found.parent_schema && self.dialect.is_named(&parent.name, &found.parent),
+            None => self.dialect.is_named(&found.parent, &wanted.parent.name),
         };
-        let is_parent =
-            |parent: &Table| parent.schema == found.parent_schema && self.dialect.is_named(&parent.name, &found.parent);
-        let parent = relation.parent();
-        self.table_of(parent).map_or_else(|| self.dialect.is_named(&found.parent, parent.table()), is_parent)
-            && found.columns.len() == parent.key().len()
-            && names(relation.foreign_key()).into_iter().zip(names(parent.key())).all(has_pair)
+        let has_pair = |(column, target): (&Column, &Column)| {
+            found.columns.iter().zip(&found.parent_columns).any(|(found_column, found_target)| {
+                self.dialect.is_named(found_column, column.name()) && self.dialect.is_named(found_target, target.name())
+            })
+        };
+        has_same_parent
+            && found.columns.len() == wanted.parent_key.len()
+            && wanted.columns.iter().zip(&wanted.parent_key).all(has_pair)
     }
 
-    /// The relations that a database can hold to: none can point into a view.
-    fn enforceable(&self) -> Vec<&'static Relation> {
-        let is_table = |relation: &&Relation| !self.table_of(relation.parent()).is_some_and(|parent| parent.is_view);
-        self.blueprint.relations.iter().filter(is_table).collect()
+    /// The foreign keys that a database can hold to: none can point into a view.
+    fn enforceable(&self) -> Vec<&'a WantedForeignKey> {
+        let is_view = |table: &TableName| self.find(table).is_some_and(|found| found.is_view);
+        self.blueprint.foreign_keys.iter().filter(|wanted| !is_view(&wanted.definition.parent)).collect()
     }
 
     /// Whether these are the same columns, in any order.
     fn are_same(&self, found: &[String], wanted: &[&str]) -> bool {
-        let is_found = |name: &&str| found.iter().any(|own| self.dialect.is_named(own, name));
+        let is_found = |name: &&str| found.iter().any(|found_name| self.dialect.is_named(found_name, name));
         found.len() == wanted.len() && wanted.iter().all(is_found)
     }
 
-    fn table_of(&self, entity_type: &EntityType) -> Option<&'a Table> {
-        self.find(entity_type.schema(), entity_type.table())
-    }
-
-    fn find(&self, schema: Option<&str>, name: &str) -> Option<&'a Table> {
-        let is_there = |table: &Table| match (schema, &table.schema) {
+    fn find(&self, name: &TableName) -> Option<&'a Table> {
+        let is_there = |table: &Table| match (&name.schema, &table.schema) {
             (Some(wanted), Some(found)) => self.dialect.is_named(found, wanted),
             _ => table.is_on_search_path,
         };
-        self.catalog.tables.iter().find(|table| self.dialect.is_named(&table.name, name) && is_there(table))
+        self.catalog.tables.iter().find(|table| self.dialect.is_named(&table.name, &name.name) && is_there(table))
     }
 
-    fn column<'t>(&self, table: &'t Table, name: &str) -> Option<&'t Column> {
-        table.columns.iter().find(|column| self.dialect.is_named(&column.name, name))
-    }
-
-    fn ddl(&self) -> Ddl<'a> {
-        Ddl { dialect: self.dialect, blueprint: self.blueprint }
+    fn repair(&self, statements: &[Ddl<'_>]) -> Repair {
+        Repair::running(self.dialect.renderer(), statements)
     }
 
     fn note(&mut self, column: Option<&str>, Finding { message, is_breaking }: Finding, repair: Repair) {
-        let Blueprint { schema, name, .. } = self.blueprint;
-        let table = schema.map_or_else(|| (*name).to_owned(), |schema| format!("{schema}.{name}"));
         self.differences.push(SchemaDifference {
-            table,
+            table: self.blueprint.table.to_string(),
             column: column.map(str::to_owned),
             message,
             is_breaking,

@@ -4,6 +4,9 @@ use std::fmt;
 
 use breeze_core::{Error, Result};
 
+use crate::render::{self, Renderer};
+use crate::sql::{ColumnFill, Ddl};
+
 /// One way in which a database differs from the model, from [`Store::check_schema`](crate::Store::check_schema).
 ///
 /// It is shown as `orders.freight: the column is missing`.
@@ -34,6 +37,26 @@ pub(super) enum Stage {
     ComputedColumn,
     Index,
     ForeignKey,
+}
+
+impl Repair {
+    /// The repair that runs these statements.
+    pub fn running(renderer: &dyn Renderer, statements: &[Ddl<'_>]) -> Self {
+        Self::Run(statements.iter().map(|&ddl| (Stage::of(ddl), render::ddl(renderer, ddl))).collect())
+    }
+}
+
+impl Stage {
+    fn of(ddl: Ddl<'_>) -> Self {
+        match ddl {
+            Ddl::CreateSchema(_) => Self::Schema,
+            Ddl::CreateTable { .. } => Self::Table,
+            Ddl::AddColumn { column, .. } if matches!(column.fill, ColumnFill::Computed(_)) => Self::ComputedColumn,
+            Ddl::AddColumn { .. } => Self::Column,
+            Ddl::CreateIndex { .. } => Self::Index,
+            Ddl::AddForeignKey { .. } => Self::ForeignKey,
+        }
+    }
 }
 
 impl SchemaDifference {
@@ -72,7 +95,8 @@ impl fmt::Display for SchemaDifference {
 
 /// The statements that add what is missing, in the order to run them, each with the difference that it is for.
 pub(super) fn repairs(differences: &[SchemaDifference]) -> Result<Vec<(&SchemaDifference, &str)>> {
-    let (mut statements, mut refusals) = (Vec::new(), Vec::new());
+    let mut statements = Vec::new();
+    let mut refusals = Vec::new();
     for difference in differences {
         match &difference.repair {
             Repair::Leave => {}

@@ -6,7 +6,7 @@
 mod blueprint;
 mod columns;
 mod compare;
-mod ddl;
+
 mod difference;
 mod read;
 
@@ -72,7 +72,7 @@ impl Store {
     /// # Errors
     /// [`Error::Model`] if two types have one table.
     pub fn ddl(&self) -> Result<String> {
-        script(&compare::all(self.dialect(), &self.blueprints()?, &Catalog::default()))
+        script(&compare::differences(self.dialect(), &self.blueprints()?, &Catalog::default()))
     }
 
     /// The script that [`create_tables`](Self::create_tables) would run on this database now. It only reads.
@@ -85,12 +85,12 @@ impl Store {
 
     async fn differences(&self, transaction: &Transaction) -> Result<Vec<SchemaDifference>> {
         let blueprints = self.blueprints()?;
-        let names: Vec<&str> = blueprints.iter().map(|blueprint| blueprint.name).collect();
-        Ok(compare::all(self.dialect(), &blueprints, &read::catalog(transaction, &names).await?))
+        let names: Vec<&str> = blueprints.iter().map(|blueprint| &*blueprint.table.name).collect();
+        Ok(compare::differences(self.dialect(), &blueprints, &read::catalog(transaction, &names).await?))
     }
 
-    fn blueprints(&self) -> Result<Vec<Blueprint<'_>>> {
-        blueprint::all(self.dialect(), &self.model().entity_types(), self.ledger())
+    fn blueprints(&self) -> Result<Vec<Blueprint>> {
+        blueprint::for_store(self.dialect().renderer(), &self.model().entity_types(), self.ledger())
     }
 }
 

@@ -7,9 +7,11 @@ use crate::database::{self, Catalog, Column, Dialect, Filling, ForeignKey, Index
 use crate::sql::Sql;
 use crate::transaction::Transaction;
 
-type Text = Option<String>;
-type ColumnRow = (Text, String, bool, bool, String, String, String, bool, Text, bool, Text, Text);
-type ConstraintRow = (Text, String, String, String, Text, Text, Text, Text, Text);
+type OptionalText = Option<String>;
+type ColumnRow =
+    (OptionalText, String, bool, bool, String, String, String, bool, OptionalText, bool, OptionalText, OptionalText);
+type ConstraintRow =
+    (OptionalText, String, String, String, OptionalText, OptionalText, OptionalText, OptionalText, OptionalText);
 
 /// Describes every table and view of the database at a URL. It writes nothing, and creates no file.
 ///
@@ -22,22 +24,25 @@ pub async fn describe(url: &str) -> Result<Catalog> {
 
 /// Describes the tables with these names, in any schema, or all tables if there are no names.
 pub(super) async fn catalog(transaction: &Transaction, names: &[&str]) -> Result<Catalog> {
-    let (dialect, names) = (transaction.dialect(), serde_json::Value::from(names).to_string());
+    let dialect = transaction.dialect();
+    let names = serde_json::Value::from(names).to_string();
     let queries = dialect.catalog();
-    let mut tables = IndexMap::<(Text, String), Table>::new();
+    let mut tables = IndexMap::<(OptionalText, String), Table>::new();
     for row in transaction.rows::<ColumnRow>(Sql::new(queries.columns).bind(names.as_str())).await? {
-        let (schema, name, is_on_search_path, is_view) = (row.0.clone(), row.1.clone(), row.2, row.3);
+        let (schema, name, is_on_search_path, is_view, ..) = row.clone();
         let new = Table { schema: schema.clone(), name: name.clone(), is_on_search_path, is_view, ..Table::default() };
         tables.entry((schema, name)).or_insert(new).columns.push(column(dialect, row)?);
     }
     for row in transaction.rows::<ConstraintRow>(Sql::new(queries.constraints).bind(names.as_str())).await? {
         let (schema, table, kind, name, columns, parent_schema, parent, parent_columns, action) = row;
-        let (Some(table), columns) = (tables.get_mut(&(schema, table)), list(columns)?) else { continue };
+        let columns = parse_names(columns)?;
+        let Some(table) = tables.get_mut(&(schema, table)) else { continue };
         match (kind.as_str(), parent) {
             ("key", _) => table.key = columns,
             (_, None) => table.indexes.push(Index { name, columns, is_unique: kind == "unique" }),
             (_, Some(parent)) => {
-                let (parent_columns, on_delete) = (list(parent_columns)?, on_delete(action.as_deref()));
+                let parent_columns = parse_names(parent_columns)?;
+                let on_delete = on_delete(action.as_deref());
                 table.foreign_keys.push(ForeignKey { columns, parent_schema, parent, parent_columns, on_delete });
             }
         }
@@ -51,7 +56,7 @@ pub(super) async fn catalog(transaction: &Transaction, names: &[&str]) -> Result
 
 fn column(dialect: &dyn Dialect, row: ColumnRow) -> Result<Column> {
     let (.., name, declared_type, base_type, is_array, labels, is_nullable, default, generation) = row;
-    let labels = list(labels)?;
+    let labels = parse_names(labels)?;
     let data_type = if labels.is_empty() { dialect.data_type(&base_type) } else { Some(DataType::Text) };
     let size = base_type.split(['(', ')']).nth(1).and_then(|size| size.trim().parse().ok());
     let filling = match (generation.as_deref(), default) {
@@ -61,7 +66,7 @@ fn column(dialect: &dyn Dialect, row: ColumnRow) -> Result<Column> {
         (None, Some(sql)) if !sql.eq_ignore_ascii_case("NULL") && !sql.starts_with("NULL::") => Filling::Default(sql),
         (None, _) => Filling::Nothing,
     };
-    let max_length = size.filter(|_| data_type == Some(DataType::Text));
+    let max_length = if data_type == Some(DataType::Text) { size } else { None };
     Ok(Column { name, declared_type, data_type, is_array, max_length, labels, is_nullable, filling })
 }
 
@@ -74,7 +79,8 @@ fn on_delete(action: Option<&str>) -> Option<OnDelete> {
     }
 }
 
-fn list(json: Text) -> Result<Vec<String>> {
-    let names = json.map_or(Ok(Vec::new()), |json| serde_json::from_str(&json));
-    names.map_err(|error| Error::Database(format!("the database's catalog cannot be read: {error}")))
+fn parse_names(json: OptionalText) -> Result<Vec<String>> {
+    let Some(json) = json else { return Ok(Vec::new()) };
+    serde_json::from_str(&json)
+        .map_err(|error| Error::Database(format!("the database's catalog cannot be read: {error}")))
 }

@@ -9,8 +9,9 @@ use breeze_core::{Entity, EntityType, Error, Query, Result};
 
 use super::Data;
 use crate::access::Guard;
+use crate::query::{RowSource, Selection};
 use crate::read::{self, Destination};
-use crate::sql::{Selection, Source, SqlRows};
+use crate::sql::SqlRows;
 use crate::transaction::Transaction;
 
 /// What a [named query](crate::ServiceBuilder::named_query) can give.
@@ -41,7 +42,7 @@ pub struct Single<A>(pub A);
 
 /// No other crate can name this, which seals [`Answer`].
 pub enum Found {
-    Rows(Source),
+    Rows(RowSource),
     Data(Data),
     First(Box<Found>),
 }
@@ -52,7 +53,7 @@ impl<E: Entity, Out: 'static> Answer for Query<E, Out> {
     }
 
     fn found(self) -> Result<Found> {
-        Ok(Found::Rows(Source::Plan(Box::new(read::table_plan(&self)?))))
+        Ok(Found::Rows(RowSource::Plan(Box::new(read::table_plan(&self)?))))
     }
 }
 
@@ -62,7 +63,7 @@ impl<T: Queryable> Answer for SqlRows<T> {
     }
 
     fn found(self) -> Result<Found> {
-        Ok(Found::Rows(Source::Sql(self.sql)))
+        Ok(Found::Rows(RowSource::Sql(self.sql)))
     }
 }
 
@@ -72,7 +73,7 @@ impl<T: Queryable> Answer for Vec<T> {
     }
 
     fn found(self) -> Result<Found> {
-        Ok(Found::Rows(Source::Memory(self.into_iter().map(|row| Arc::new(row) as Arc<dyn Record>).collect())))
+        Ok(Found::Rows(RowSource::Memory(self.into_iter().map(|row| Arc::new(row) as Arc<dyn Record>).collect())))
     }
 }
 
@@ -116,7 +117,7 @@ impl Found {
                 }
                 Self::Data(data) => break data.reply(transaction, guard, &plan, most).await?,
                 Self::Rows(source) => {
-                    if let Source::Plan(own) = &source {
+                    if let RowSource::Plan(own) = &source {
                         inherit(&mut plan, own, transaction, guard)?;
                     }
                     let selection = Selection { source: &source, plan: &plan, guard };

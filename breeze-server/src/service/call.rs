@@ -8,8 +8,9 @@ use breeze_core::{Complex, DataProperty, DataType, Entity, Error, Query, Result,
 
 use crate::access::Guard;
 use crate::context::Context;
+use crate::query::{RowSource, Selection};
 use crate::read;
-use crate::sql::{Selection, Source, SqlRows};
+use crate::sql::SqlRows;
 use crate::transaction::Transaction;
 
 /// One call of a [named query](crate::ServiceBuilder::named_query): its caller, its parameters, and the database as that
@@ -66,7 +67,7 @@ impl Call {
     /// # Errors
     /// If the query is invalid or is a named one, or the database fails.
     pub async fn query<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<Vec<E>> {
-        read::structs(&self.transaction, &self.guard, &Source::Table, &read::table_plan(query)?).await
+        read::structs(&self.transaction, &self.guard, &RowSource::Table, &read::table_plan(query)?).await
     }
 
     /// How many of the rows that the caller may see pass a query's filter.
@@ -76,7 +77,7 @@ impl Call {
     pub async fn count<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<usize> {
         read::count(
             &self.transaction,
-            Selection { source: &Source::Table, plan: &read::table_plan(query)?, guard: &self.guard },
+            Selection { source: &RowSource::Table, plan: &read::table_plan(query)?, guard: &self.guard },
         )
         .await
     }
@@ -86,7 +87,7 @@ impl Call {
     /// # Errors
     /// [`Error::Database`] if the database fails, or a row does not fit the struct.
     pub async fn structs<T: Queryable>(&self, rows: SqlRows<T>) -> Result<Vec<T>> {
-        read::structs(&self.transaction, &self.guard, &Source::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
+        read::structs(&self.transaction, &self.guard, &RowSource::Sql(rows.sql), &Plan::new(Some(T::describe()))).await
     }
 }
 

@@ -9,8 +9,8 @@ use breeze_core::{Entity, EntityKey, EntityType, Error, Item, Result, Value};
 use indexmap::IndexMap;
 
 use crate::access::{Access, Guard, When};
+use crate::query::{RowSource, Selection};
 use crate::read::{self, key_of};
-use crate::sql::{Selection, Source};
 use crate::transaction::Transaction;
 
 /// An answer of any shape for a named query: a lookup bundle, a projection that holds entities, a number.
@@ -115,6 +115,6 @@ async fn readable(
     if !guard.has_policy(entity_type, When::Read) {
         return Ok(records);
     }
-    let selection = Selection { source: &Source::Memory(records), plan: &Plan::new(Some(entity_type)), guard };
+    let selection = Selection { source: &RowSource::Memory(records), plan: &Plan::new(Some(entity_type)), guard };
     read::page(transaction, selection, usize::MAX).await
 }

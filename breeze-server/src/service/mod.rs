@@ -30,9 +30,9 @@ pub use self::limits::Limits;
 use crate::access::{Exposure, Guard};
 use crate::context::Context;
 use crate::database::Mode;
+use crate::query::RowSource;
 use crate::read::Destination;
 use crate::save::{self, Hooks, Refusal};
-use crate::sql::Source;
 use crate::store::Store;
 
 /// What clients may do with a [`Store`]: its exposed types, policies, hooks and named queries. Clones share it.
@@ -140,7 +140,7 @@ impl Session {
         let attempt = |transaction: crate::transaction::Transaction| async move {
             let found = match &resource.handler {
                 Some(handler) => handler(Call::new(transaction.share(), self.guard.clone(), plan)).await?,
-                None => Found::Rows(Source::Table),
+                None => Found::Rows(RowSource::Table),
             };
             found.reply(&transaction, &self.guard, plan, limits.reply_entities, destination).await
         };

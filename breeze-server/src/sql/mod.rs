@@ -1,26 +1,17 @@
-//! SQL text: the statements that the store writes, and those that a user brings.
+//! Statements as trees, which say what to do without the words of any database. [`crate::render`] makes text of them.
 //!
-//! Every identifier is quoted and every value is a bound parameter.
+//! A name in a tree comes from the [mapping](crate::mapping), and a value is a bound parameter.
 
-mod collections;
-pub(crate) mod columns;
-mod condition;
-mod lists;
-mod picked;
+mod ddl;
+mod expr;
 mod search;
 mod select;
-mod spellings;
+mod statement;
 mod user;
 
-pub(crate) use self::select::{Lookup, Selection, Source};
-pub(crate) use self::spellings::spellings;
+pub(crate) use self::ddl::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey};
+pub(crate) use self::expr::{Alias, Comparison, Expr, FunctionCall, Name, Parameter, Sign, Test};
+pub(crate) use self::search::{IndexHint, Search, Sought, first_text_after};
+pub(crate) use self::select::{CommonTable, Join, Lock, Rows, Select, SortKey, ValueRows};
+pub(crate) use self::statement::{Action, Command, Delete, Insert, Statement, Update};
 pub use self::user::{FromRow, Sql, SqlRows};
-
-fn joined(items: impl IntoIterator<Item = String>, glue: &str) -> String {
-    items.into_iter().collect::<Vec<_>>().join(glue)
-}
-
-/// Joins the items with commas.
-pub(crate) fn listed(items: impl IntoIterator<Item = String>) -> String {
-    joined(items, ", ")
-}

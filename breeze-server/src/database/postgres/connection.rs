@@ -11,18 +11,19 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::encode::{self, Parameter};
 use super::{CONNECT_TIMEOUT, decode, faults, runtime};
-use crate::database::{Connection, Fault, FaultKind, Mode, Outcome, Statement};
+use crate::database::{Connection, Fault, FaultKind, Mode, Outcome};
+use crate::render::Rendered;
 
 /// How many runs of a statement are sent ahead of their answers.
 const PIPELINE: usize = 4096;
 
 /// How many prepared statements a connection keeps. Clients can ask for any number of different ones.
-const PREPARED: usize = 256;
+const MOST_PREPARED: usize = 256;
 
 /// The most parameters that the protocol can count.
-const PARAMETERS: usize = i16::MAX as usize;
+const MOST_PARAMETERS: usize = i16::MAX as usize;
 
-pub(super) struct Open {
+pub(super) struct PostgresTransaction {
     client: Option<Object>,
     state: State,
     tls: MakeRustlsConnect,
@@ -40,7 +41,7 @@ enum State {
     Lost,
 }
 
-impl Open {
+impl PostgresTransaction {
     pub fn new(client: Object, tls: MakeRustlsConnect, timeout: Duration) -> Self {
         Self { client: Some(client), state: State::Idle, tls, timeout }
     }
@@ -74,22 +75,24 @@ impl Open {
     async fn prepare(&mut self, text: &str) -> Result<tokio_postgres::Statement, Fault> {
         self.state = State::Busy;
         let client = self.client()?;
-        if client.statement_cache.size() >= PREPARED {
+        if client.statement_cache.size() >= MOST_PREPARED {
             client.statement_cache.clear();
         }
         let prepared = client.prepare_cached(text).await;
         self.answered(prepared)
     }
 
-    async fn execute(&mut self, statement: &Statement) -> Result<Outcome, Fault> {
+    async fn execute(&mut self, statement: &Rendered) -> Result<Outcome, Fault> {
         check_parameters(statement)?;
         let prepared = self.prepare(&statement.text).await?;
-        let (wanted, found) = (statement.columns.len(), prepared.columns().len());
+        let wanted = statement.result_types.len();
+        let found = prepared.columns().len();
         if wanted != 0 && wanted != found {
             return Err(Fault::new(FaultKind::Other, format!("expected {wanted} column(s), found {found}")));
         }
         self.state = State::Busy;
-        let (client, prepared) = (self.client()?, &prepared);
+        let client = self.client()?;
+        let prepared = &prepared;
         // Each run is sent when it is first polled, and they are first polled in order.
         let send = |run: usize| async move {
             let parameters = statement.runs[run].iter().take(prepared.params().len()).map(Parameter);
@@ -98,7 +101,8 @@ impl Open {
             Ok::<_, Error>((rows, answer.rows_affected().unwrap_or_default()))
         };
         let mut answers = stream::iter(0..statement.runs.len()).map(send).buffered(PIPELINE).enumerate();
-        let (mut outcome, counts) = (Outcome::default(), changes_rows(&statement.text));
+        let mut outcome = Outcome::default();
+        let is_write = changes_rows(&statement.text);
         while let Some((run, answer)) = answers.next().await {
             let (rows, changed) = match answer {
                 Ok(answer) => answer,
@@ -107,10 +111,12 @@ impl Open {
                     return self.answered(Err(error)).map_err(|fault| Fault { run, ..fault });
                 }
             };
-            let changed = if counts { changed } else { 0 };
+            let changed = if is_write { changed } else { 0 };
             outcome.changed += changed;
             outcome.counts.push(changed);
-            rows.into_iter().try_for_each(|row| decode::row(&row, &statement.columns, &mut outcome.values))?;
+            for row in rows {
+                decode::row(&row, &statement.result_types, &mut outcome.values)?;
+            }
         }
         drop(answers);
         self.answered(Ok(outcome))
@@ -123,22 +129,28 @@ impl Open {
     /// Notes that the server has answered, and what that says about the pool's connections.
     fn answered<T>(&mut self, result: Result<T, Error>) -> Result<T, Fault> {
         self.state = State::Ready;
-        result.map_err(|error| {
-            let pool = self.client.as_ref().and_then(Object::pool);
-            if faults::is_lost(&error) {
-                // After a restart or a failover the idle ones are lost too, though they may not know it yet.
-                self.state = State::Lost;
-                pool.inspect(|pool| _ = pool.retain(|_, _| false));
-            } else if faults::is_stale(&error) {
-                pool.inspect(|pool| pool.manager().statement_caches.clear());
+        let error = match result {
+            Ok(answer) => return Ok(answer),
+            Err(error) => error,
+        };
+        let pool = self.client.as_ref().and_then(Object::pool);
+        if faults::is_lost(&error) {
+            self.state = State::Lost;
+            // After a restart or a failover the idle ones are lost too, though they may not know it yet.
+            if let Some(pool) = pool {
+                _ = pool.retain(|_, _| false);
             }
-            faults::classify(&error, self.timeout)
-        })
+        } else if faults::is_stale(&error)
+            && let Some(pool) = pool
+        {
+            pool.manager().statement_caches.clear();
+        }
+        Err(faults::classify(&error, self.timeout))
     }
 }
 
-impl Connection for Open {
-    fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>> {
+impl Connection for PostgresTransaction {
+    fn run(&mut self, statement: Rendered) -> BoxFuture<'_, Result<Outcome, Fault>> {
         Box::pin(async move {
             let outcome = self.execute(&statement).await?;
             if starts_with_any(&statement.text, &["ABORT", "COMMIT", "END", "PREPARE", "ROLLBACK"]) {
@@ -168,7 +180,7 @@ impl Connection for Open {
     }
 }
 
-impl Drop for Open {
+impl Drop for PostgresTransaction {
     fn drop(&mut self) {
         let Some(client) = self.client.take() else { return };
         match self.state {
@@ -177,7 +189,8 @@ impl Drop for Open {
             State::Ready => _ = client.batch_execute("ROLLBACK").now_or_never(),
             // The server would run the statement to its end, locks and all, before it noticed the closed socket.
             State::Busy => {
-                let (token, tls) = (Object::take(client).cancel_token(), self.tls.clone());
+                let token = Object::take(client).cancel_token();
+                let tls = self.tls.clone();
                 runtime::handle().spawn(async move { runtime::within(CONNECT_TIMEOUT, token.cancel_query(tls)).await });
             }
             State::Lost => _ = Object::take(client),
@@ -185,9 +198,9 @@ impl Drop for Open {
     }
 }
 
-fn check_parameters(statement: &Statement) -> Result<(), Fault> {
+fn check_parameters(statement: &Rendered) -> Result<(), Fault> {
     for (run, parameters) in statement.runs.iter().enumerate() {
-        if parameters.len() > PARAMETERS {
+        if parameters.len() > MOST_PARAMETERS {
             return Err(Fault::new(FaultKind::TooLarge, "too many parameters"));
         }
         if let Some(cause) = parameters.iter().find_map(encode::unfit) {

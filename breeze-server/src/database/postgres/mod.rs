@@ -9,8 +9,8 @@ mod decode;
 mod dialect;
 mod encode;
 mod faults;
+mod render;
 mod runtime;
-mod search;
 mod tls;
 mod url;
 
@@ -20,8 +20,9 @@ use breeze_core::{BoxFuture, DataType, Error, Result};
 use deadpool_postgres::{Manager, ManagerConfig, Pool, PoolError};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use self::connection::Open;
-use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Settings, Statement};
+use self::connection::PostgresTransaction;
+use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Settings};
+use crate::render::Rendered;
 
 /// How long a host may take to accept a connection, unless the URL has a `connect_timeout`.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -52,7 +53,12 @@ impl Postgres {
         let pool = pool.map_err(|error| Error::Database(error.to_string()))?;
         let database = Self { pool, tls, statement_timeout, patience: statement_timeout.max(connecting) };
 
-        let probe = Statement::once(HAS_UNICODE.to_owned(), Vec::new(), vec![DataType::Bool]);
+        let probe = Rendered {
+            text: HAS_UNICODE.to_owned(),
+            runs: vec![Vec::new()],
+            result_types: vec![DataType::Bool],
+            returned_key: None,
+        };
         let found = async { database.begin(Mode::Read).await?.run(probe).await }.await;
         let found = found.map_err(|fault| Error::Unreachable(format!("cannot open the database: {}", fault.detail)))?;
         if found.values.is_empty() && !settings.is_inspecting {
@@ -63,14 +69,14 @@ impl Postgres {
         Ok(database)
     }
 
-    async fn try_begin(&self, mode: Mode) -> Result<Open, Fault> {
+    async fn try_begin(&self, mode: Mode) -> Result<PostgresTransaction, Fault> {
         let client = self.pool.get().await.map_err(|error| match error {
             PoolError::Backend(error) => Fault::new(FaultKind::Unreachable, faults::describe(&error)),
             other => Fault::new(FaultKind::Unreachable, other),
         })?;
-        let mut open = Open::new(client, self.tls.clone(), self.statement_timeout);
-        open.begin(mode).await?;
-        Ok(open)
+        let mut transaction = PostgresTransaction::new(client, self.tls.clone(), self.statement_timeout);
+        transaction.begin(mode).await?;
+        Ok(transaction)
     }
 }
 
@@ -88,8 +94,10 @@ impl Database for Postgres {
                     result => result,
                 }
             };
-            let late = || Fault::new(FaultKind::Unreachable, format!("no connection within {:?}", self.patience));
-            Ok(Box::new(runtime::within(self.patience, begin).await.ok_or_else(late)??) as Box<dyn Connection>)
+            let Some(transaction) = runtime::within(self.patience, begin).await else {
+                return Err(Fault::new(FaultKind::Unreachable, format!("no connection within {:?}", self.patience)));
+            };
+            Ok(Box::new(transaction?) as Box<dyn Connection>)
         })
     }
 }

@@ -3,7 +3,6 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use breeze_core::__internal::DataPropertyExt as _;
 use breeze_core::{DataType, Value};
 use rusqlite::config::DbConfig;
 use rusqlite::types::ValueRef as StoredRef;
@@ -11,8 +10,9 @@ use rusqlite::{ErrorCode, StatementStatus, ffi};
 
 use super::memo::Memo;
 use super::watch::Watch;
-use super::{formula, functions, values};
-use crate::database::{Fault, FaultKind, Mode, Outcome, Statement, add_row, quote};
+use super::{functions, render, values};
+use crate::database::{Fault, FaultKind, Mode, Outcome, add_row};
+use crate::render::Rendered;
 
 /// How many steps of SQLite's virtual machine pass between two looks at the [`Watch`].
 const STEPS: i32 = 1000;
@@ -31,17 +31,21 @@ const IS_ROW_ID: &str = "SELECT 1 FROM pragma_table_info(?1) WHERE pk = 1 AND na
 const TOO_LARGE: [&str; 5] =
     ["Expression tree is too large", "at most ", "too many ", "variable number must be", "Recursion limit"];
 
-pub(super) struct Link {
+pub(super) struct BlockingConnection {
     connection: rusqlite::Connection,
     pub watch: Watch,
     memo: Memo,
 }
 
-impl Link {
+impl BlockingConnection {
     pub fn open(file: Option<&Path>, mode: Mode, timeout: Duration) -> Result<Self, Fault> {
-        let (watch, memo) = (Watch::new(timeout), Memo::default());
+        let watch = Watch::new(timeout);
+        let memo = Memo::default();
         let connect = || {
-            let mut connection = file.map_or_else(rusqlite::Connection::open_in_memory, rusqlite::Connection::open)?;
+            let mut connection = match file {
+                Some(file) => rusqlite::Connection::open(file)?,
+                None => rusqlite::Connection::open_in_memory()?,
+            };
             configure(&connection, mode, timeout)?;
             functions::register(&connection)?;
             memo.register(&connection)?;
@@ -77,7 +81,7 @@ impl Link {
     }
 
     /// Gives the outcome, and the number of steps that SQLite's virtual machine took.
-    pub fn run(&self, statement: &Statement) -> Result<(Outcome, u64), Fault> {
+    pub fn run(&self, statement: &Rendered) -> Result<(Outcome, u64), Fault> {
         self.watch.start_clock();
         let plain_insert = self.without_returning(statement).map_err(|error| self.fault(error))?;
         let text = plain_insert.unwrap_or(&statement.text);
@@ -94,10 +98,11 @@ impl Link {
     fn run_each(
         &self,
         prepared: &mut rusqlite::Statement<'_>,
-        statement: &Statement,
+        statement: &Rendered,
         plain_insert: Option<&str>,
     ) -> Result<Outcome, Fault> {
-        let (wanted, found) = (statement.columns.len(), prepared.column_count());
+        let wanted = statement.result_types.len();
+        let found = prepared.column_count();
         if wanted != 0 && wanted != found && plain_insert.is_none() {
             return Err(Fault::new(FaultKind::Other, format!("expected {wanted} column(s), found {found}")));
         }
@@ -109,7 +114,7 @@ impl Link {
             }
             self.watch.start_clock();
             let before = self.connection.total_changes();
-            let result = self.run_once(prepared, &positions, parameters, &statement.columns, &mut outcome.values);
+            let result = self.run_once(prepared, &positions, parameters, &statement.result_types, &mut outcome.values);
             self.memo.clear();
             result.map_err(|fault| Fault { run, ..fault })?;
             // After a statement that changes no rows, `changes` still tells of the one before.
@@ -117,20 +122,23 @@ impl Link {
             outcome.changed += changed;
             outcome.counts.push(changed);
             if plain_insert.is_some() && changed == 1 {
-                let key = values::decode(StoredRef::Integer(self.connection.last_insert_rowid()), statement.columns[0]);
-                outcome
-                    .values
-                    .push(key.map_err(|message| Fault::new(FaultKind::Other, format!("a new key: {message}")))?);
+                let key =
+                    values::decode(StoredRef::Integer(self.connection.last_insert_rowid()), statement.result_types[0]);
+                let key = key.map_err(|message| Fault::new(FaultKind::Other, format!("a new key: {message}")))?;
+                outcome.values.push(key);
             }
         }
         Ok(outcome)
     }
 
     /// The text of an insert whose key can be had from the connection. `RETURNING` makes a table for every run.
-    fn without_returning<'a>(&self, statement: &'a Statement) -> rusqlite::Result<Option<&'a str>> {
-        let Some(key) = statement.new_key.filter(|_| statement.runs.len() >= MANY_INSERTS) else { return Ok(None) };
-        let is_row_id = self.connection.prepare_cached(IS_ROW_ID)?.exists([key.owner().table(), key.column()])?;
-        Ok(statement.text.strip_suffix(&format!(" RETURNING {}", quote(key.column()))).filter(|_| is_row_id))
+    fn without_returning<'a>(&self, statement: &'a Rendered) -> rusqlite::Result<Option<&'a str>> {
+        let Some(key) = &statement.returned_key else { return Ok(None) };
+        if statement.runs.len() < MANY_INSERTS {
+            return Ok(None);
+        }
+        let is_row_id = self.connection.prepare_cached(IS_ROW_ID)?.exists([&*key.table.name, key.column.name()])?;
+        Ok(is_row_id.then_some(&key.plain_insert))
     }
 
     fn run_once(
@@ -177,8 +185,8 @@ impl Link {
             }
             (_, ffi::SQLITE_CONSTRAINT_FOREIGNKEY) => FaultKind::ForeignKey,
             (_, ffi::SQLITE_CONSTRAINT_NOTNULL) => FaultKind::Refused(columns_in(message)),
-            (_, ffi::SQLITE_CONSTRAINT_CHECK) if message.ends_with(formula::EXACTNESS_CHECK) => {
-                FaultKind::Unfit(formula::TOO_MANY_DIGITS)
+            (_, ffi::SQLITE_CONSTRAINT_CHECK) if message.ends_with(render::EXACTNESS_CHECK) => {
+                FaultKind::Unfit(render::TOO_MANY_DIGITS)
             }
             (ErrorCode::ConstraintViolation, _) => FaultKind::Refused(Vec::new()),
             (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.watch.timeout),
@@ -221,9 +229,15 @@ fn configure(connection: &rusqlite::Connection, mode: Mode, timeout: Duration) -
 /// For each of SQLite's parameters, the position of its value. To SQLite, a user's `$2` is a name, which it numbers
 /// by where it first appears.
 fn parameter_positions(prepared: &rusqlite::Statement<'_>, text: &str) -> Vec<usize> {
-    let has_names = text.contains('$');
-    let named = |slot| prepared.parameter_name(slot + 1)?.strip_prefix('$')?.parse::<usize>().ok()?.checked_sub(1);
-    (0..prepared.parameter_count()).map(|slot| has_names.then(|| named(slot)).flatten().unwrap_or(slot)).collect()
+    let slots = 0..prepared.parameter_count();
+    if !text.contains('$') {
+        return slots.collect();
+    }
+    let position_by_name = |slot: usize| {
+        let number: usize = prepared.parameter_name(slot + 1)?.strip_prefix('$')?.parse().ok()?;
+        number.checked_sub(1)
+    };
+    slots.map(|slot| position_by_name(slot).unwrap_or(slot)).collect()
 }
 
 /// The columns in a message such as `UNIQUE constraint failed: line.order_id, line.product_id`.

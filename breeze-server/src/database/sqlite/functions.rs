@@ -17,7 +17,7 @@ use super::values::{decode, to_stored};
 pub(super) const DECIMAL_COLLATION: &str = "breeze_decimal";
 
 /// The names by which a function is told the type of its argument.
-const KINDS: [(&str, DataType); 10] = [
+const TYPE_NAMES: [(&str, DataType); 10] = [
     ("text", DataType::Text),
     ("integer", DataType::I64),
     ("decimal", DataType::Decimal),
@@ -31,13 +31,14 @@ const KINDS: [(&str, DataType); 10] = [
 ];
 
 /// The SQL literal that names a type to these functions.
-pub(super) fn kind(data_type: DataType) -> String {
+pub(super) fn type_literal(data_type: DataType) -> String {
     let widest = match data_type {
         DataType::OffsetTimestamp => DataType::Timestamp,
         integer if integer.is_integer() => DataType::I64,
         other => other,
     };
-    format!("'{}'", KINDS.iter().find(|(_, own)| *own == widest).map_or("text", |(name, _)| name))
+    let named = TYPE_NAMES.iter().find(|(_, named_type)| *named_type == widest);
+    format!("'{}'", named.map_or("text", |(name, _)| name))
 }
 
 pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
@@ -72,7 +73,7 @@ fn apply(function: Function, call: &Context<'_>) -> rusqlite::Result<Stored> {
         _ if function.takes_text(position) => DataType::Text,
         _ => DataType::I64,
     };
-    let arguments = (2..call.len()).map(|at| argument(call, at, type_at(at - 2)));
+    let arguments = (2..call.len()).map(|position| argument(call, position, type_at(position - 2)));
     Ok(to_stored(&function.apply(&arguments.collect::<Result<Vec<_>, _>>()?, call.get(1)?)))
 }
 
@@ -150,7 +151,7 @@ impl Aggregate<(Sum, DataType), Stored> for Total {
 
 fn named_type(call: &Context<'_>) -> rusqlite::Result<DataType> {
     let name = call.get_raw(0).as_bytes().unwrap_or_default();
-    let found = KINDS.iter().find(|(own, _)| own.as_bytes() == name);
+    let found = TYPE_NAMES.iter().find(|(type_name, _)| type_name.as_bytes() == name);
     found.map(|(_, data_type)| *data_type).ok_or_else(|| failure("expected the name of a type".into()))
 }
 

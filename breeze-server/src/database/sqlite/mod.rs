@@ -6,13 +6,9 @@
 mod catalog;
 mod connection;
 mod dialect;
-mod figure;
-mod formula;
 mod functions;
 mod memo;
-mod parameters;
-mod search;
-mod tokens;
+mod render;
 mod values;
 mod watch;
 
@@ -23,9 +19,10 @@ use async_lock::{Semaphore, SemaphoreGuardArc};
 use blocking::unblock;
 use breeze_core::{BoxFuture, Error, Result};
 
-use self::connection::Link;
-use self::watch::{Flag, Waiter};
-use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Settings, Statement};
+use self::connection::BlockingConnection;
+use self::watch::{AbandonFlag, Waiter};
+use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Settings};
+use crate::render::Rendered;
 
 pub(super) struct Sqlite {
     writer: Arc<Pool>,
@@ -68,7 +65,8 @@ impl Database for Sqlite {
                 Mode::Read => (&self.readers, "BEGIN"),
                 Mode::Write => (&self.writer, "BEGIN IMMEDIATE"),
             };
-            Ok(Box::new(Open { lease: Some(pool.lend().await?), begin: Some(begin) }) as Box<dyn Connection>)
+            Ok(Box::new(SqliteTransaction { lease: Some(pool.lend().await?), begin: Some(begin) })
+                as Box<dyn Connection>)
         })
     }
 }
@@ -78,49 +76,54 @@ struct Pool {
     mode: Mode,
     settings: Settings,
     turns: Arc<Semaphore>,
-    idle: Mutex<Vec<Link>>,
+    idle: Mutex<Vec<BlockingConnection>>,
 }
 
 impl Pool {
     async fn lend(self: &Arc<Self>) -> Result<Lease, Fault> {
         let turn = self.turns.acquire_arc().await;
         let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
-        let link = match idle {
-            Some(link) => link,
+        let connection = match idle {
+            Some(connection) => connection,
             None => {
                 let pool = Arc::clone(self);
-                unblock(move || Link::open(pool.file.as_deref(), pool.mode, pool.settings.statement_timeout)).await?
+                unblock(move || {
+                    BlockingConnection::open(pool.file.as_deref(), pool.mode, pool.settings.statement_timeout)
+                })
+                .await?
             }
         };
-        Ok(Lease { link: Some(link), pool: Arc::clone(self), _turn: turn })
+        Ok(Lease { connection: Some(connection), pool: Arc::clone(self), _turn: turn })
     }
 }
 
 /// A connection on loan. It goes back with no transaction open, from whichever thread holds it last.
 struct Lease {
-    link: Option<Link>,
+    connection: Option<BlockingConnection>,
     pool: Arc<Pool>,
     _turn: SemaphoreGuardArc,
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let link = self.link.take().inspect(Link::roll_back);
-        self.pool.idle.lock().unwrap_or_else(PoisonError::into_inner).extend(link);
+        if let Some(connection) = self.connection.take() {
+            connection.roll_back();
+            self.pool.idle.lock().unwrap_or_else(PoisonError::into_inner).push(connection);
+        }
     }
 }
 
-struct Open {
+struct SqliteTransaction {
     lease: Option<Lease>,
     /// Sent with the first statement, which saves a trip to another thread.
     begin: Option<&'static str>,
 }
 
-impl Open {
+impl SqliteTransaction {
     /// Runs work that is interrupted if this future is dropped.
     async fn while_awaited<T: Send + 'static>(
         &mut self,
-        work: impl FnOnce(&Link) -> Result<T, Fault> + Send + 'static,
+        work: impl FnOnce(&BlockingConnection) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
         let waiter = Waiter::default();
         self.on_thread(Some(Arc::clone(&waiter.0)), work).await
@@ -129,16 +132,17 @@ impl Open {
     /// The lease goes with the work, so if this future is dropped, the rollback comes when the work has ended.
     async fn on_thread<T: Send + 'static>(
         &mut self,
-        is_abandoned: Option<Flag>,
-        work: impl FnOnce(&Link) -> Result<T, Fault> + Send + 'static,
+        is_abandoned: Option<AbandonFlag>,
+        work: impl FnOnce(&BlockingConnection) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
-        let (lease, begin) = (self.lease.take(), self.begin.take());
+        let lease = self.lease.take();
+        let begin = self.begin.take();
         let (result, lease) = unblock(move || {
-            let link = lease.as_ref().and_then(|lease| lease.link.as_ref());
-            let link = link.ok_or_else(|| Fault::new(FaultKind::Other, "the transaction has ended"))?;
-            link.watch.obey(is_abandoned);
-            link.enter(begin)?;
-            Ok::<_, Fault>((work(link)?, lease))
+            let connection = lease.as_ref().and_then(|lease| lease.connection.as_ref());
+            let connection = connection.ok_or_else(|| Fault::new(FaultKind::Other, "the transaction has ended"))?;
+            connection.watch.obey(is_abandoned);
+            connection.enter(begin)?;
+            Ok::<_, Fault>((work(connection)?, lease))
         })
         .await?;
         self.lease = lease;
@@ -146,20 +150,20 @@ impl Open {
     }
 }
 
-impl Connection for Open {
-    fn run(&mut self, statement: Statement) -> BoxFuture<'_, Result<Outcome, Fault>> {
+impl Connection for SqliteTransaction {
+    fn run(&mut self, statement: Rendered) -> BoxFuture<'_, Result<Outcome, Fault>> {
         Box::pin(async move {
-            let (outcome, steps) = self.while_awaited(move |link| link.run(&statement)).await?;
+            let (outcome, steps) = self.while_awaited(move |connection| connection.run(&statement)).await?;
             tracing::trace!(steps, "a statement has run");
             Ok(outcome)
         })
     }
 
     fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>> {
-        Box::pin(self.while_awaited(move |link| link.run_script(&script)))
+        Box::pin(self.while_awaited(move |connection| connection.run_script(&script)))
     }
 
     fn commit(mut self: Box<Self>) -> BoxFuture<'static, Result<(), Fault>> {
-        Box::pin(async move { self.on_thread(None, |link| link.run_script("COMMIT")).await })
+        Box::pin(async move { self.on_thread(None, |connection| connection.run_script("COMMIT")).await })
     }
 }

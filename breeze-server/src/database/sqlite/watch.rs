@@ -10,21 +10,21 @@ use std::time::{Duration, Instant};
 #[derive(Clone)]
 pub(super) struct Watch {
     pub timeout: Duration,
-    current: Arc<Mutex<Current>>,
+    current: Arc<Mutex<CurrentWork>>,
 }
 
-struct Current {
+struct CurrentWork {
     /// When the statement started.
     started: Instant,
     /// None for work that must run to its end, as a commit and a rollback must.
-    is_abandoned: Option<Flag>,
+    is_abandoned: Option<AbandonFlag>,
 }
 
-pub(super) type Flag = Arc<AtomicBool>;
+pub(super) type AbandonFlag = Arc<AtomicBool>;
 
 /// Held by whoever waits for some work. Dropping it raises the flag.
 #[derive(Default)]
-pub(super) struct Waiter(pub Flag);
+pub(super) struct Waiter(pub AbandonFlag);
 
 impl Drop for Waiter {
     fn drop(&mut self) {
@@ -34,7 +34,7 @@ impl Drop for Waiter {
 
 impl Watch {
     pub fn new(timeout: Duration) -> Self {
-        Self { timeout, current: Arc::new(Mutex::new(Current { started: Instant::now(), is_abandoned: None })) }
+        Self { timeout, current: Arc::new(Mutex::new(CurrentWork { started: Instant::now(), is_abandoned: None })) }
     }
 
     pub fn start_clock(&self) {
@@ -42,7 +42,7 @@ impl Watch {
     }
 
     /// From now on, statements stop when this flag is raised, and no longer for the one before it.
-    pub fn obey(&self, is_abandoned: Option<Flag>) {
+    pub fn obey(&self, is_abandoned: Option<AbandonFlag>) {
         self.current().is_abandoned = is_abandoned;
     }
 
@@ -54,7 +54,7 @@ impl Watch {
         self.is_abandoned() || self.current().started.elapsed() > self.timeout
     }
 
-    fn current(&self) -> MutexGuard<'_, Current> {
+    fn current(&self) -> MutexGuard<'_, CurrentWork> {
         self.current.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

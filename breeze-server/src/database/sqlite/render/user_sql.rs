@@ -4,10 +4,11 @@
 //! marked where it stands: a cast to text makes SQLite bring the other side of a comparison to the same type, and a
 //! collation then orders the two by their value. Neither changes what is stored or selected.
 
-use breeze_core::{Error, Result, Value};
+use breeze_core::Value;
 
-use super::functions::DECIMAL_COLLATION;
 use super::tokens::Tokens;
+use crate::database::sqlite::functions::DECIMAL_COLLATION;
+use crate::render::Unsupported;
 
 /// The functions that give one of their arguments, but not its cast.
 const CHOICES: [&str; 5] = ["coalesce", "ifnull", "nullif", "iif", "if"];
@@ -16,7 +17,7 @@ const CHOICES: [&str; 5] = ["coalesce", "ifnull", "nullif", "iif", "if"];
 const BEFORE_ITEM: [&str; 4] = ["(", ",", "THEN", "ELSE"];
 const AFTER_ITEM: [&str; 5] = [")", ",", "WHEN", "ELSE", "END"];
 
-pub(super) fn with_numeric_decimals(sql: &str, parameters: &[Value]) -> Result<String> {
+pub(super) fn with_numeric_decimals(sql: &str, parameters: &[Value]) -> Result<String, Unsupported> {
     if !parameters.iter().any(|value| matches!(value, Value::Decimal(_))) {
         return Ok(sql.to_owned());
     }
@@ -59,7 +60,8 @@ struct Rewrite<'a> {
 impl<'a> Rewrite<'a> {
     fn of(sql: &'a str) -> Self {
         let tokens = Tokens::of(sql);
-        let (mut groups, mut parents) = (Vec::<Group>::new(), Vec::new());
+        let mut groups = Vec::<Group>::new();
+        let mut parents = Vec::new();
         let mut unclosed = Vec::<usize>::new();
         for (position, token) in tokens.0.iter().enumerate() {
             if let Some(&innermost) = unclosed.last() {
@@ -79,7 +81,7 @@ impl<'a> Rewrite<'a> {
     }
 
     /// Marks the tokens from `first` to `last` as a decimal, and then whatever around them gives that decimal.
-    fn mark(&mut self, mut first: usize, mut last: usize) -> Result<()> {
+    fn mark(&mut self, mut first: usize, mut last: usize) -> Result<(), Unsupported> {
         loop {
             if self.tokens.before(first).is_any(&["/"]) || self.tokens.at(last + 1).is_any(&["/"]) {
                 // Otherwise a decimal without a fraction would be divided as an integer is.
@@ -93,7 +95,10 @@ impl<'a> Rewrite<'a> {
             }
             let (before, after) = (self.tokens.before(first), self.tokens.at(last + 1));
             let is_item = before.is_any(&BEFORE_ITEM) && after.is_any(&AFTER_ITEM);
-            let Some(parent) = self.parents[first].filter(|_| is_item) else { return Ok(()) };
+            if !is_item {
+                return Ok(());
+            }
+            let Some(parent) = self.parents[first] else { return Ok(()) };
             let open = self.groups[parent].open;
             let Some(close) = self.groups[parent].close.take() else { return Ok(()) };
             let name = self.tokens.before(open);
@@ -102,7 +107,7 @@ impl<'a> Rewrite<'a> {
             } else if name.is_any(&CHOICES) {
                 (first, last) = (open - 1, close);
             } else if name.is_any(&["min", "max"]) && (before.is_any(&[","]) || after.is_any(&[","])) {
-                return Err(Error::Database(format!(
+                return Err(Unsupported(format!(
                     "SQLite's `{}` would compare a decimal parameter as text; \
                      write each of its arguments as `CAST(... AS NUMERIC)`",
                     name.text

@@ -6,19 +6,18 @@ use breeze_core::__internal::ValueExt as _;
 use breeze_core::{DataProperty, DataType, Shape, Value};
 use serde_json::value::RawValue;
 
-use super::joined;
-
 pub(super) fn write(shape: Shape, value: &Value) -> String {
     let string = |text: &str| serde_json::Value::from(text).to_string();
     match (shape, value) {
         (Shape::List(element), Value::List(items)) => {
-            format!("[{}]", joined(items.iter().map(|item| write(*element, item)), ","))
+            let items: Vec<String> = items.iter().map(|item| write(*element, item)).collect();
+            format!("[{}]", items.join(","))
         }
         (Shape::Complex(complex), Value::Record(members)) => {
             let mapped = complex().fields().iter().zip(members).filter(|(field, _)| !field.is_unmapped());
             let members =
                 mapped.map(|(field, (_, value))| format!("{}:{}", string(field.column()), write(field.shape(), value)));
-            format!("{{{}}}", joined(members, ","))
+            format!("{{{}}}", members.collect::<Vec<_>>().join(","))
         }
         (_, Value::Null | Value::Bool(_) | Value::Json(_)) => value.to_string(),
         _ if value.as_f64().is_some_and(f64::is_finite) => value.to_string(),

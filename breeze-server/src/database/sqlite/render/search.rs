@@ -9,20 +9,21 @@ use std::sync::LazyLock;
 use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, ValueExt as _, fold};
 use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, Value};
 
-use super::dialect::{SqliteDialect, is_compared_as_stored};
-use crate::database::search::after;
-use crate::database::{Dialect, Search, Sought, quote};
+use super::{SqliteRenderer, is_compared_as_stored};
+use crate::mapping::{Column, Mapping};
+use crate::render::{Parameters, Renderer as _, column_name};
+use crate::sql::{Search, Sought, ValueRows, first_text_after};
 
 /// The most values to look up, beyond which reading the table once is as good.
-const VALUES: usize = 256;
+const MOST_VALUES: usize = 256;
 
 /// The most ranges for one text.
-const SPELLINGS: usize = 16;
+const MOST_SPELLINGS: usize = 16;
 
 /// The keys from the first to the second, both included.
 type Range = (Option<Value>, Option<Value>);
 
-pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String> {
+pub(super) fn index_expression(column: &str, property: &DataProperty) -> Option<String> {
     match property.data_type()? {
         DataType::Text if !property.is_exact() => Some(format!("{column} COLLATE NOCASE")),
         // The number of whole ten-thousandths.
@@ -34,49 +35,69 @@ pub(super) fn index_key(column: &str, property: &DataProperty) -> Option<String>
     }
 }
 
-pub(super) fn narrow(column: &str, search: &Search<'_>, parameters: &mut Vec<Value>) -> Option<String> {
-    let (ranges, property) = (ranges(search)?, search.property);
-    // A column that a migration made may have a collation of its own.
-    let plain = if property.data_type() == Some(DataType::Text) { " COLLATE BINARY" } else { "" };
-    let key_of = |column: &str| index_key(column, property).unwrap_or_else(|| format!("{column}{plain}"));
-    let key = key_of(column);
-    if ranges.len() > 1 && property.data_type() == Some(DataType::Text) {
+pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+    let ranges = ranges(search)?;
+    let key = index_key(column, search.property);
+    if ranges.len() > 1 && search.property.data_type() == Some(DataType::Text) {
         // SQLite uses no index for an `OR` that has a `COLLATE` in it.
-        let bounds = ranges.into_iter().flat_map(|(start, end)| [start, end]).map(Option::unwrap_or_default);
-        let list = SqliteDialect.list(parameters, &[DataType::Text; 2], bounds.collect());
-        let (table, own) = (quote(property.owner().table()), key_of(&format!("own.{}", quote(property.column()))));
-        return Some(format!(
-            "{key} IN (SELECT {own} FROM ({list}) AS sought CROSS JOIN {table} AS own \
-             WHERE {own} >= sought.c0 AND {own} <= sought.c1)"
-        ));
+        return Some(format!("{key} IN ({})", select_keys_within(ranges, search.property, parameters)));
     }
-    let mut condition = |(start, end): Range| {
-        let bounds = [(">=", start), ("<=", end)].into_iter().filter_map(|(sign, bound)| {
-            parameters.push(bound?);
-            // Otherwise SQLite would rather read the whole table in the order of its key than sort what it finds.
-            Some(format!("likelihood({key} {sign} ?{}, 0.001)", parameters.len()))
-        });
-        bounds.collect::<Vec<_>>().join(" AND ")
-    };
-    Some(format!("({})", ranges.into_iter().map(&mut condition).collect::<Vec<_>>().join(" OR ")))
+    let mut alternatives = Vec::new();
+    for (start, end) in ranges {
+        let mut bounds = Vec::new();
+        for (sign, bound) in [(">=", start), ("<=", end)] {
+            if let Some(bound) = bound {
+                // Otherwise SQLite would rather read the whole table in the order of its key than sort what it finds.
+                bounds.push(format!("likelihood({key} {sign} ?{}, 0.001)", parameters.add(bound)));
+            }
+        }
+        alternatives.push(bounds.join(" AND "));
+    }
+    Some(format!("({})", alternatives.join(" OR ")))
+}
+
+/// What the index of a property is ordered by.
+fn index_key(column: &str, property: &DataProperty) -> String {
+    match index_expression(column, property) {
+        Some(expression) => expression,
+        // A column that a migration made may have a collation of its own.
+        None if property.data_type() == Some(DataType::Text) => format!("{column} COLLATE BINARY"),
+        None => column.to_owned(),
+    }
+}
+
+/// A `SELECT` of the keys in the index of a text that are within any of the ranges.
+fn select_keys_within(ranges: Vec<Range>, property: &'static DataProperty, parameters: &mut Parameters) -> String {
+    let bounds = ranges.into_iter().flat_map(|(start, end)| [start, end]).map(Option::unwrap_or_default);
+    let list =
+        SqliteRenderer.value_rows(ValueRows { types: vec![DataType::Text; 2], values: bounds.collect() }, parameters);
+    let table = SqliteRenderer.table(&Mapping::of(property.owner()).table());
+    let key = index_key(&format!("stored.{}", column_name(Column::of(property))), property);
+    format!(
+        "SELECT {key} FROM ({list}) AS sought CROSS JOIN {table} AS stored \
+         WHERE {key} >= sought.c0 AND {key} <= sought.c1"
+    )
 }
 
 fn ranges(search: &Search<'_>) -> Option<Vec<Range>> {
     let Search { property, sought, .. } = *search;
     match (property.data_type()?, sought) {
         (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => Some(vec![starting_with(prefix)?]),
-        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > VALUES) => None,
+        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > MOST_VALUES) => None,
         (DataType::Text, _) if property.is_exact() => as_stored(DataType::Text, sought),
         (DataType::Text, Sought::Prefix(prefix)) => text_ranges(prefix, false),
         (DataType::Text, Sought::Among(values)) => {
-            let each = values.iter().map(|value| text_ranges(value.as_str()?, true));
-            each.collect::<Option<Vec<_>>>().map(|ranges| ranges.concat())
+            let mut ranges = Vec::new();
+            for value in values {
+                ranges.extend(text_ranges(value.as_str()?, true)?);
+            }
+            Some(ranges)
         }
         (DataType::Decimal, _) => around(sought, decimal_range),
-        (own @ (DataType::Timestamp | DataType::Date | DataType::Time), _) if is_compared_as_stored(property) => {
-            as_stored(own, sought)
+        (data_type @ (DataType::Timestamp | DataType::Date | DataType::Time), _) if is_compared_as_stored(property) => {
+            as_stored(data_type, sought)
         }
-        (own, _) if own.is_number() || own == DataType::Uuid => as_stored(own, sought),
+        (data_type, _) if data_type.is_number() || data_type == DataType::Uuid => as_stored(data_type, sought),
         (DataType::Timestamp | DataType::OffsetTimestamp | DataType::Date, _) => {
             // Numbers of seconds, and years with a sign, are before every digit.
             Some([around(sought, day_range)?, vec![(None, Some(".".into()))]].concat())
@@ -98,7 +119,10 @@ fn as_stored(data_type: DataType, sought: Sought<'_>) -> Option<Vec<Range>> {
 /// `near` gives two keys that a value's own is between.
 fn around(sought: Sought<'_>, near: fn(&Value) -> Option<(Value, Value)>) -> Option<Vec<Range>> {
     match sought {
-        Sought::Among(values) => values.iter().map(|own| near(own).map(|(a, b)| (Some(a), Some(b)))).collect(),
+        Sought::Among(values) => {
+            let range = |value| near(value).map(|(start, end)| (Some(start), Some(end)));
+            values.iter().map(range).collect()
+        }
         Sought::AtLeast(value) => Some(vec![(Some(near(value)?.0), None)]),
         Sought::AtMost(value) => Some(vec![(None, Some(near(value)?.1))]),
         Sought::Prefix(_) => None,
@@ -118,38 +142,49 @@ fn day_range(value: &Value) -> Option<(Value, Value)> {
     let instant = DataType::Timestamp.convert(value.clone()).ok()?.as_instant()?;
     let day = |days: i64| {
         let text = instant.checked_add(SignedDuration::from_hours(24 * days)).ok()?.to_string();
-        text.split_once('T').map(|(date, _)| Value::from(date)).filter(|_| !text.starts_with('-'))
+        let (date, _) = text.split_once('T')?;
+        (!date.starts_with('-')).then(|| Value::from(date))
     };
     Some((day(-2)?, day(3)?))
 }
 
 /// `NOCASE` knows only ASCII, so there is a range for each other way to spell the start of the text.
 fn text_ranges(text: &str, is_whole: bool) -> Option<Vec<Range>> {
-    let (folded, mut spellings) = (fold(text), vec![String::new()]);
+    let folded = fold(text);
+    let mut spellings = vec![String::new()];
     let mut rest = &*folded;
     while let Some(first) = rest.chars().next().filter(|first| *first != '\0') {
         // `İ` is the one letter whose lower case is two characters.
         let unit = if rest.starts_with("i\u{307}") { "i\u{307}" } else { &rest[..first.len_utf8()] };
         let capitals = CAPITALS.get(unit).map_or(&[][..], Vec::as_slice);
-        if spellings.len() * (capitals.len() + 1) > SPELLINGS {
+        if spellings.len() * (capitals.len() + 1) > MOST_SPELLINGS {
             break;
         }
-        let others: Vec<String> =
-            capitals.iter().flat_map(|capital| spellings.iter().map(move |own| format!("{own}{capital}"))).collect();
-        spellings.iter_mut().for_each(|own| own.push_str(unit));
+        let mut others = Vec::new();
+        for capital in capitals {
+            others.extend(spellings.iter().map(|spelling| format!("{spelling}{capital}")));
+        }
+        for spelling in &mut spellings {
+            spelling.push_str(unit);
+        }
         spellings.extend(others);
         rest = &rest[unit.len()..];
     }
     if is_whole && rest.is_empty() {
         // Only spaces can follow.
-        return Some(spellings.iter().map(|own| (Some(own.as_str().into()), Some(format!("{own}!").into()))).collect());
+        return Some(
+            spellings
+                .iter()
+                .map(|spelling| (Some(spelling.as_str().into()), Some(format!("{spelling}!").into())))
+                .collect(),
+        );
     }
-    let dotted = spellings.iter().filter_map(|own| Some(format!("{}İ", own.strip_suffix('i')?)));
-    spellings.iter().cloned().chain(dotted).map(|own| starting_with(&own)).collect()
+    let dotted = spellings.iter().filter_map(|spelling| Some(format!("{}İ", spelling.strip_suffix('i')?)));
+    spellings.iter().cloned().chain(dotted).map(|spelling| starting_with(&spelling)).collect()
 }
 
 fn starting_with(prefix: &str) -> Option<Range> {
-    Some((Some(prefix.into()), Some(after(prefix)?.into())))
+    Some((Some(prefix.into()), Some(first_text_after(prefix)?.into())))
 }
 
 /// For each lower-case form, the letters outside ASCII that have it. Unicode has them in its first two planes.

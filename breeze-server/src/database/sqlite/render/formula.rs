@@ -8,31 +8,33 @@ use breeze_core::{DataProperty, DataType, Decimal};
 
 use super::figure::Figure;
 use super::tokens::{COMPARISONS, Tokens};
-use crate::database::quote;
+use crate::mapping::Column;
+use crate::render::{Storage, column_name};
 
 /// The name of the constraint that refuses a row whose figure has too many digits.
-pub(super) const EXACTNESS_CHECK: &str = "breeze_exact_decimal";
+pub(crate) const EXACTNESS_CHECK: &str = "breeze_exact_decimal";
 
 /// What a client is told when that constraint fails.
-pub(super) const TOO_MANY_DIGITS: &str =
+pub(crate) const TOO_MANY_DIGITS: &str =
     "SQLite computes a decimal with at most 18 digits; round the values that it is computed from";
 
 /// What follows the type of a computed column.
-pub(super) fn definition(property: &DataProperty, formula: &str, storage: &str) -> String {
+pub(super) fn definition(property: &DataProperty, formula: &str, storage: Storage) -> String {
     if let Some(figure) = exact_figure(property, formula, "") {
-        let (text, is_exact) = (figure.text(), figure.is_exact());
-        return format!("GENERATED ALWAYS AS ({text}) {storage} CONSTRAINT {EXACTNESS_CHECK} CHECK ({is_exact})");
+        let generated = storage.generated_as(&figure.text());
+        return format!("{generated} CONSTRAINT {EXACTNESS_CHECK} CHECK ({})", figure.is_exact());
     }
     let mut value = with_float_operands(property, formula);
     if property.data_type() == Some(DataType::Decimal) {
         // A float is right to 15 digits, and SQLite would keep 17.
         value = format!("CASE WHEN typeof({value}) = 'real' THEN printf('%.15g', {value}) ELSE {value} END");
     }
-    format!("GENERATED ALWAYS AS ({value}) {storage}")
+    storage.generated_as(&value)
 }
 
 /// The scale of the exact figure in the row of an alias, if the formula has one.
-pub(super) fn scale(property: &DataProperty, alias: &str) -> Option<String> {
+pub(super) fn scale(column: Column, alias: &str) -> Option<String> {
+    let property = column.property()?;
     Some(exact_figure(property, property.formula()?, &format!("{alias}."))?.scale)
 }
 
@@ -40,7 +42,7 @@ fn exact_figure(property: &DataProperty, formula: &str, prefix: &str) -> Option<
     if property.data_type() != Some(DataType::Decimal) {
         return None;
     }
-    let mut parser = Parser { tokens: Tokens::of(formula), position: 0, property, prefix };
+    let mut parser = ArithmeticParser { tokens: Tokens::of(formula), position: 0, property, prefix };
     let figure = parser.sum()?;
     (parser.position == parser.tokens.0.len()).then_some(figure)
 }
@@ -50,7 +52,8 @@ fn with_float_operands(property: &DataProperty, formula: &str) -> String {
     let tokens = Tokens::of(formula);
     let mut sql = String::new();
     for (position, token) in tokens.0.iter().enumerate() {
-        let (before, after) = (tokens.before(position), tokens.at(position + 1));
+        let before = tokens.before(position);
+        let after = tokens.at(position + 1);
         let is_beside = |texts: &[&str]| before.is_any(texts) || after.is_any(texts);
         let is_operand = is_beside(&COMPARISONS) || is_beside(&["+", "-", "*", "/", "BETWEEN", "IN", "NOT", "AND"]);
         let wants_number = match property.data_type() {
@@ -77,11 +80,11 @@ fn column_at(computed: &DataProperty, tokens: &Tokens<'_>, position: usize) -> O
     if tokens.at(position + 1).is_any(&["("]) {
         return None;
     }
-    computed.owner().mapped().find(|other| tokens.at(position).is_name(other.column()))
+    computed.owner().mapped().find(|other| tokens.at(position).is_name(Column::of(other).name()))
 }
 
 /// Reads arithmetic on decimals and integers. Each method gives `None` for anything else.
-struct Parser<'a> {
+struct ArithmeticParser<'a> {
     tokens: Tokens<'a>,
     position: usize,
     property: &'a DataProperty,
@@ -89,7 +92,7 @@ struct Parser<'a> {
     prefix: &'a str,
 }
 
-impl Parser<'_> {
+impl ArithmeticParser<'_> {
     fn sum(&mut self) -> Option<Figure> {
         let mut figure = self.product()?;
         loop {
@@ -124,7 +127,7 @@ impl Parser<'_> {
     fn factor(&mut self) -> Option<Figure> {
         if let Some(column) = column_at(self.property, &self.tokens, self.position) {
             self.position += 1;
-            let name = format!("{}{}", self.prefix, quote(column.column()));
+            let name = format!("{}{}", self.prefix, column_name(Column::of(column)));
             return match column.data_type()? {
                 DataType::Decimal => Some(Figure::decimal_column(&name)),
                 other if other.is_integer() => Some(Figure::integer_column(name)),
@@ -140,7 +143,8 @@ impl Parser<'_> {
             self.sum()?.absolute()
         } else if self.eat_call("round") {
             let figure = self.sum()?;
-            figure.rounded(if self.eat(",") { self.next_text().parse().ok()? } else { 0 })
+            let places = if self.eat(",") { self.next_text().parse().ok()? } else { 0 };
+            figure.rounded(places)
         } else if self.eat_call("coalesce") {
             let mut figure = self.sum()?;
             while self.eat(",") {
@@ -169,7 +173,9 @@ impl Parser<'_> {
     /// Moves past the next token if it is this one.
     fn eat(&mut self, text: &str) -> bool {
         let is_next = self.tokens.at(self.position).is_any(&[text]);
-        self.position += usize::from(is_next);
+        if is_next {
+            self.position += 1;
+        }
         is_next
     }
 

@@ -1,0 +1,249 @@
+//! PostgreSQL's spelling of what standard SQL leaves open.
+//!
+//! Text never depends on the database's locale: ICU's root locale changes its case, and `"C"` orders it by code point.
+//! A function's argument is written once, or nested calls would double in length at each level.
+
+mod commands;
+mod search;
+
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
+use breeze_core::{DataProperty, DataType, Decimal, Value};
+
+use super::encode;
+use crate::mapping::{Column, Mapping, TableName};
+use crate::render::{Parameters, Renderer, Storage, Unsupported, alias_name, column_name, quote, quote_text};
+use crate::sql::{Command, Comparison, Lock, Search, Sql, ValueRows};
+
+pub(super) struct PostgresRenderer;
+
+impl Renderer for PostgresRenderer {
+    fn table(&self, table: &TableName) -> String {
+        match &table.schema {
+            Some(schema) => format!("{}.{}", quote(schema), quote(&table.name)),
+            None => quote(&table.name),
+        }
+    }
+
+    fn placeholder(&self, number: usize, data_type: Option<DataType>) -> String {
+        match data_type {
+            None => format!("${number}"),
+            // Integers of any width compare with each other, and through each other's indexes.
+            Some(data_type) if data_type.is_integer() => format!("${number}::bigint"),
+            Some(data_type) => format!("${number}::{}", self.column_type(data_type)),
+        }
+    }
+
+    /// A cast to the type that the column has, or from `varchar` to `text`, costs nothing and keeps its indexes in use.
+    fn read(&self, text: String, column: Column, _alias: Option<&str>) -> String {
+        use DataType as T;
+        let data_type = column.data_type();
+        match data_type {
+            T::Text | T::Enum(_) | T::Uuid | T::Decimal | T::F32 | T::F64 | T::Bool => {
+                format!("{text}::{}", self.column_type(data_type))
+            }
+            _ => text,
+        }
+    }
+
+    fn user_sql(&self, sql: &Sql) -> Result<String, Unsupported> {
+        Ok(sql.text.clone())
+    }
+
+    /// There is an array for each column.
+    fn value_rows(&self, ValueRows { types, values }: ValueRows, parameters: &mut Parameters) -> String {
+        let mut columns = vec![Vec::with_capacity(values.len() / types.len()); types.len()];
+        for (position, value) in values.into_iter().enumerate() {
+            columns[position % types.len()].push(value);
+        }
+        let mut arrays = Vec::new();
+        for (column, &data_type) in columns.into_iter().zip(&types) {
+            let number = parameters.add(Value::List(column));
+            arrays.push(format!("{}[]", self.placeholder(number, Some(data_type))));
+        }
+        let arrays = arrays.join(", ");
+        let names: String = (0..types.len()).map(|position| format!("c{position}, ")).collect();
+        format!("SELECT * FROM unnest({arrays}) WITH ORDINALITY AS list ({names}place)")
+    }
+
+    fn comparable(&self, value: String, comparison: &Comparison) -> String {
+        match comparison.data_type {
+            DataType::Text if comparison.collation == Collation::Folded => folded(&value),
+            DataType::Text => by_code_point(&value),
+            DataType::Json => format!("{value}::jsonb"),
+            _ => value,
+        }
+    }
+
+    fn widen(&self, number: String, _from: DataType, to: DataType) -> String {
+        format!("{number}::{}", self.column_type(to))
+    }
+
+    fn call(&self, function: Function, arguments: &[String], subject: DataType, is_exact: bool) -> String {
+        use Function as F;
+        let argument = |position: usize| match arguments.get(position) {
+            Some(text) if function.is_search() && !is_exact => lower(text),
+            Some(text) if function.takes_text(position) => by_code_point(text),
+            other => other.cloned().unwrap_or_default(),
+        };
+        let first = argument(0);
+        let second = argument(1);
+        let third = argument(2);
+        // Unlike `greatest` and `least`, these give null for null.
+        let count = |number: &str| format!("int8smaller(int8larger({number}::bigint, 0), {})::integer", i32::MAX - 1);
+        match function {
+            F::ToLower => lower(&first),
+            F::ToUpper => by_code_point(&format!("upper({first} COLLATE \"und-x-icu\")")),
+            F::Trim => format!("btrim({first}, ' ')"),
+            F::Length => format!("length({first})"),
+            F::Concat => format!("({first} || {second})"),
+            F::Replace => format!("replace({first}, {second}, {third})"),
+            F::Substring => format!("left(substr({first}, {} + 1), {})", count(&second), count(&third)),
+            F::IndexOf => format!("(strpos({first}, {second}) - 1)"),
+            F::StartsWith => format!("starts_with({first}, {second})"),
+            F::EndsWith => format!("starts_with(reverse({first}), reverse({second}))"),
+            F::SubstringOf => format!("(strpos({second}, {first}) > 0)"),
+            F::Round | F::Floor | F::Ceiling if subject.is_integer() => first,
+            // `round` takes a float that is halfway to the even side. The constant is the float just below a half.
+            F::Round if subject.is_float() => format!(
+                "(SELECT trunc(x + sign(x) * 0.49999999999999994::float8) \
+                 FROM (SELECT {first}::float8 AS x OFFSET 0) AS number)"
+            ),
+            F::Round | F::Floor | F::Ceiling => format!("{function}({first})"),
+            // PostgreSQL has no year 0. Dates come from no function, so they cannot nest.
+            F::Year => format!("(date_part('year', {first})::integer + ({first} < '0001-01-01')::integer)"),
+            F::Month | F::Day | F::Hour | F::Minute | F::Second => {
+                format!("floor(date_part('{function}', {first}))::integer")
+            }
+        }
+    }
+
+    fn sum(&self, number: &str, data_type: DataType) -> String {
+        if data_type.is_float() {
+            return format!("coalesce(sum({number}::float8), 0)");
+        }
+        let (least, most) =
+            if data_type.is_integer() { (i64::MIN.into(), i64::MAX.into()) } else { (Decimal::MIN, Decimal::MAX) };
+        let total = format!("coalesce(sum({number}), 0)");
+        format!("CASE WHEN {total} BETWEEN {least} AND {most} THEN {total} END")
+    }
+
+    fn remembered(&self, _id: usize, _key: &str, condition: String) -> String {
+        condition
+    }
+
+    /// PostgreSQL hashes a subquery only if it expects few rows, and otherwise reads it through for each row that is
+    /// tested. It expects few from an array.
+    fn gathered(&self, select: String, columns: usize) -> String {
+        let of_each_column = |function: &str| {
+            let calls: Vec<String> =
+                (0..columns).map(|position| format!("{function}(c{position}) AS c{position}")).collect();
+            calls.join(", ")
+        };
+        let arrays = of_each_column("array_agg");
+        let elements = of_each_column("unnest");
+        format!("WITH arrays AS MATERIALIZED (SELECT {arrays} FROM ({select}) AS found) SELECT {elements} FROM arrays")
+    }
+
+    fn index_condition(&self, column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+        search::index_condition(column, search, parameters)
+    }
+
+    fn lock(&self, lock: Lock) -> Option<String> {
+        Some(match lock {
+            Lock::Waiting(alias) => format!("FOR UPDATE OF {}", alias_name(alias)),
+            Lock::SkippingLocked => "FOR UPDATE SKIP LOCKED".to_owned(),
+        })
+    }
+
+    fn key_override(&self) -> Option<&'static str> {
+        Some("OVERRIDING SYSTEM VALUE")
+    }
+
+    fn command(&self, command: Command, parameters: &mut Parameters) -> Option<String> {
+        Some(commands::command(command, parameters))
+    }
+
+    fn column_type(&self, data_type: DataType) -> &'static str {
+        use DataType as T;
+        match data_type {
+            T::Bool => "boolean",
+            T::I8 | T::U8 | T::I16 => "smallint",
+            T::U16 | T::I32 => "integer",
+            T::U32 | T::I64 => "bigint",
+            T::F32 => "real",
+            T::F64 => "double precision",
+            T::Decimal => "numeric",
+            T::Uuid => "uuid",
+            T::Bytes => "bytea",
+            T::Timestamp | T::OffsetTimestamp => "timestamptz",
+            T::Date => "date",
+            T::Time => "time",
+            T::Duration => "interval",
+            T::Json => "jsonb",
+            _ => "text",
+        }
+    }
+
+    fn identity(&self, data_type: DataType) -> String {
+        format!("{} GENERATED BY DEFAULT AS IDENTITY PRIMARY KEY", self.column_type(data_type))
+    }
+
+    fn exact_collation(&self) -> Option<&'static str> {
+        Some("COLLATE \"C\"")
+    }
+
+    fn computed(&self, _column: Column, formula: &str, storage: Storage) -> String {
+        storage.generated_as(formula)
+    }
+
+    fn storage_when_added(&self) -> Storage {
+        Storage::Stored
+    }
+
+    fn fresh_value(&self, data_type: DataType) -> Option<&'static str> {
+        Some(match data_type {
+            DataType::Timestamp | DataType::OffsetTimestamp => "now()",
+            DataType::Date => "(now() AT TIME ZONE 'UTC')::date",
+            DataType::Text => "replace(gen_random_uuid()::text, '-', '')",
+            DataType::Uuid => "gen_random_uuid()",
+            _ => return None,
+        })
+    }
+
+    fn literal(&self, value: &Value) -> String {
+        let mut text = String::new();
+        match value {
+            Value::Bool(_) | Value::Int(_) | Value::Decimal(_) => value.to_string(),
+            _ if !value.is_null() && encode::write(value, &mut text).is_ok() => quote_text(&text),
+            _ => "NULL".to_owned(),
+        }
+    }
+
+    fn deferrable(&self) -> Option<&'static str> {
+        Some("DEFERRABLE")
+    }
+
+    fn index_expression(&self, property: &'static DataProperty) -> Option<String> {
+        search::index_expression(property)
+    }
+
+    fn index_order(&self, key: String, property: &'static DataProperty) -> Vec<String> {
+        let mut parts = vec![if property.is_nullable() { format!("{key} NULLS FIRST") } else { key }];
+        parts.extend(Mapping::of(property.owner()).key().into_iter().map(column_name));
+        parts
+    }
+}
+
+/// The form in which text is compared and ordered.
+fn folded(text: &str) -> String {
+    lower(&format!("rtrim({text}, ' ')"))
+}
+
+/// Lower case, character by character: ICU would look at what follows a capital sigma.
+fn lower(text: &str) -> String {
+    by_code_point(&format!("lower(replace({}, 'Σ', 'σ') COLLATE \"und-x-icu\")", by_code_point(text)))
+}
+
+fn by_code_point(text: &str) -> String {
+    format!("({text} COLLATE \"C\")")
+}

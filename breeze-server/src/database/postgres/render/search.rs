@@ -1,0 +1,51 @@
+//! Conditions that let PostgreSQL use an index where a filter's own condition would not.
+
+use breeze_core::__internal::{DataPropertyExt as _, fold};
+use breeze_core::{DataProperty, DataType, Value};
+
+use super::{by_code_point, folded};
+use crate::mapping::Column;
+use crate::render::{Parameters, column_name};
+use crate::sql::{Search, Sought, first_text_after};
+
+pub(super) fn index_expression(property: &'static DataProperty) -> Option<String> {
+    has_folded_index(property).then(|| folded(&format!("{}::text", column_name(Column::of(property)))))
+}
+
+fn has_folded_index(property: &DataProperty) -> bool {
+    property.data_type() == Some(DataType::Text) && property.is_indexed() && !property.is_exact()
+}
+
+pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+    let property = search.property;
+    let text = format!("{column}::text");
+    match (property.data_type()?, search.sought) {
+        // The labels take the column's type, which may be an enum of the database.
+        (DataType::Enum(_), Sought::Among(labels)) if property.is_indexed() => {
+            Some(format!("{column} = ANY (${})", parameters.add(Value::List(labels.to_vec()))))
+        }
+        (DataType::Text, Sought::Among(values)) if search.is_exact => {
+            // This is in the column's own collation, as its indexes are.
+            let as_indexed = |text: &str| if has_folded_index(property) { folded(text) } else { text.to_owned() };
+            if let [value] = values {
+                let sought = format!("${}::text", parameters.add(value.clone()));
+                return Some(format!("{} = {}", as_indexed(&text), as_indexed(&sought)));
+            }
+            let list = format!("unnest(${}::text[]) AS sought", parameters.add(Value::List(values.to_vec())));
+            Some(format!("{} IN (SELECT {} FROM {list})", as_indexed(&text), as_indexed("sought")))
+        }
+        (DataType::Text, Sought::Prefix(prefix)) if has_folded_index(property) => {
+            starts_with(&folded(&text), &fold(prefix), parameters)
+        }
+        (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => {
+            starts_with(&by_code_point(&text), prefix, parameters)
+        }
+        _ => None,
+    }
+}
+
+fn starts_with(key: &str, prefix: &str, parameters: &mut Parameters) -> Option<String> {
+    let end = parameters.add(first_text_after(prefix)?.into());
+    let start = parameters.add(prefix.into());
+    Some(format!("{key} >= ${start}::text AND {key} < ${end}::text"))
+}

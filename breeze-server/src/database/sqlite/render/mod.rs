@@ -1,0 +1,205 @@
+//! SQLite's spelling of what standard SQL leaves open.
+
+mod figure;
+mod formula;
+mod search;
+mod tokens;
+mod user_sql;
+
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
+use breeze_core::{DataProperty, DataType, Value};
+use rusqlite::types::Value as Stored;
+
+pub(super) use self::formula::{EXACTNESS_CHECK, TOO_MANY_DIGITS};
+use super::functions::type_literal;
+use super::values::to_stored;
+use crate::mapping::{Column, TableName};
+use crate::render::{Parameters, Renderer, Storage, Unsupported, column_name, quote, quote_text};
+use crate::sql::{Command, Comparison, Lock, Search, Sql, ValueRows};
+
+pub(super) struct SqliteRenderer;
+
+impl Renderer for SqliteRenderer {
+    /// SQLite has no schemas.
+    fn table(&self, table: &TableName) -> String {
+        quote(&table.name)
+    }
+
+    fn placeholder(&self, number: usize, _data_type: Option<DataType>) -> String {
+        format!("?{number}")
+    }
+
+    /// A table that was made with the bare formula of a computed decimal holds a float's idea of the figure.
+    fn read(&self, text: String, column: Column, alias: Option<&str>) -> String {
+        if let Some(alias) = alias
+            && let Some(scale) = formula::scale(column, alias)
+        {
+            return format!("breeze_rescale({text}, {scale})");
+        }
+        text
+    }
+
+    fn user_sql(&self, sql: &Sql) -> Result<String, Unsupported> {
+        user_sql::with_numeric_decimals(&sql.text, &sql.parameters)
+    }
+
+    /// The one parameter is a JSON array.
+    fn value_rows(&self, ValueRows { types, values }: ValueRows, parameters: &mut Parameters) -> String {
+        // JSON has no bytes, and SQLite does not promise to read a float's digits as Rust does.
+        let is_spelt = |data_type: DataType| data_type.is_float() || data_type == DataType::Bytes;
+        let element = |(value, &data_type): (&Value, &DataType)| match to_stored(value) {
+            Stored::Null => serde_json::Value::Null,
+            Stored::Integer(number) if !is_spelt(data_type) => number.into(),
+            Stored::Text(text) => text.into(),
+            _ => value.to_string().into(),
+        };
+        let row = |row: &[Value]| match row {
+            [only] => element((only, &types[0])),
+            _ => row.iter().zip(&types).map(element).collect(),
+        };
+        let rows: serde_json::Value = values.chunks(types.len()).map(row).collect();
+        let number = parameters.add(Value::Text(rows.to_string().into()));
+
+        let column = |(position, &data_type): (usize, &DataType)| {
+            let value = if types.len() == 1 { "value".to_owned() } else { format!("value ->> {position}") };
+            let value =
+                if is_spelt(data_type) { format!("breeze_parse({}, {value})", type_literal(data_type)) } else { value };
+            format!("{value} AS c{position}")
+        };
+        let columns: Vec<String> = types.iter().enumerate().map(column).collect();
+        format!("SELECT {}, key AS place FROM json_each(?{number})", columns.join(", "))
+    }
+
+    fn comparable(&self, value: String, comparison: &Comparison) -> String {
+        use DataType as T;
+        match comparison.data_type {
+            T::Text if comparison.collation == Collation::Folded => format!("breeze_fold({value})"),
+            T::Text => format!("{value} COLLATE BINARY"),
+            T::Timestamp | T::Date | T::Time if comparison.property.is_some_and(is_compared_as_stored) => value,
+            T::Decimal | T::Timestamp | T::OffsetTimestamp | T::Date | T::Time | T::Duration => {
+                format!("breeze_key({}, {value})", type_literal(comparison.data_type))
+            }
+            _ => value,
+        }
+    }
+
+    fn widen(&self, number: String, from: DataType, to: DataType) -> String {
+        // `breeze_key` reads an integer as a decimal by itself.
+        if to == DataType::Decimal || from.is_float() {
+            return number;
+        }
+        format!("breeze_real({}, {number})", type_literal(from))
+    }
+
+    fn call(&self, function: Function, arguments: &[String], subject: DataType, is_exact: bool) -> String {
+        format!("breeze_{function}({}, {}, {})", type_literal(subject), u8::from(is_exact), arguments.join(", "))
+    }
+
+    fn sum(&self, number: &str, data_type: DataType) -> String {
+        format!("breeze_sum({}, {number})", type_literal(data_type))
+    }
+
+    fn remembered(&self, id: usize, key: &str, condition: String) -> String {
+        format!("coalesce(breeze_recall({id}, {key}), breeze_remember({condition}, {id}, {key}))")
+    }
+
+    fn gathered(&self, select: String, _columns: usize) -> String {
+        select
+    }
+
+    fn index_condition(&self, column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+        search::index_condition(column, search, parameters)
+    }
+
+    /// A transaction that writes has the whole database to itself.
+    fn lock(&self, _lock: Lock) -> Option<String> {
+        None
+    }
+
+    fn key_override(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn command(&self, command: Command, _parameters: &mut Parameters) -> Option<String> {
+        match command {
+            // Writers take turns anyway, and a new key is always past the largest in its table.
+            Command::TakeTurn(_) | Command::SkipUsedKeys { .. } => None,
+            Command::ListDeferrableConstraints { .. } => Some("SELECT 'f'".to_owned()),
+            Command::DeferConstraints => Some("PRAGMA defer_foreign_keys = ON".to_owned()),
+        }
+    }
+
+    fn column_type(&self, data_type: DataType) -> &'static str {
+        match data_type {
+            _ if data_type.is_integer() => "INTEGER",
+            DataType::Bool => "INTEGER",
+            DataType::F32 | DataType::F64 => "REAL",
+            DataType::Bytes => "BLOB",
+            _ => "TEXT",
+        }
+    }
+
+    /// Without `AUTOINCREMENT` a new row could get the key of a deleted one, which some cache may still hold.
+    fn identity(&self, _data_type: DataType) -> String {
+        "INTEGER PRIMARY KEY AUTOINCREMENT".to_owned()
+    }
+
+    fn exact_collation(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn computed(&self, column: Column, formula: &str, storage: Storage) -> String {
+        match column.property() {
+            Some(property) => formula::definition(property, formula, storage),
+            None => storage.generated_as(formula),
+        }
+    }
+
+    fn storage_when_added(&self) -> Storage {
+        Storage::Virtual
+    }
+
+    fn fresh_value(&self, data_type: DataType) -> Option<&'static str> {
+        Some(match data_type {
+            DataType::Timestamp | DataType::OffsetTimestamp => "(strftime('%Y-%m-%dT%H:%M:%f000000Z', 'now'))",
+            DataType::Date => "(date('now'))",
+            DataType::Text => "(lower(hex(randomblob(16))))",
+            DataType::Uuid => {
+                "(lower(printf('%s-%s-4%.3s-%x%.3s-%s', hex(randomblob(4)), hex(randomblob(2)), hex(randomblob(2)), \
+                 8 + (random() & 3), hex(randomblob(2)), hex(randomblob(6)))))"
+            }
+            _ => return None,
+        })
+    }
+
+    fn literal(&self, value: &Value) -> String {
+        match to_stored(value) {
+            Stored::Integer(number) => number.to_string(),
+            Stored::Real(number) if number.is_infinite() => format!("{}e999", number.signum()),
+            Stored::Real(number) if !number.is_nan() => format!("{number:?}"),
+            Stored::Text(text) => quote_text(&text),
+            Stored::Blob(bytes) => format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>()),
+            _ => "NULL".to_owned(),
+        }
+    }
+
+    /// A transaction can put off the check of any foreign key.
+    fn deferrable(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn index_expression(&self, property: &'static DataProperty) -> Option<String> {
+        search::index_expression(&column_name(Column::of(property)), property)
+    }
+
+    fn index_order(&self, key: String, _property: &'static DataProperty) -> Vec<String> {
+        vec![key]
+    }
+}
+
+/// Whether a column of times is compared by its text, so that its index serves. That is right for what this crate
+/// writes, from the year 0 on. Any other column may hold other spellings, so its values are parsed.
+fn is_compared_as_stored(column: &DataProperty) -> bool {
+    let has_index = column.is_indexed() || column.is_key() || column.is_foreign_key() || column.is_unique();
+    has_index && !column.is_filled_by_server()
+}

@@ -1,0 +1,91 @@
+//! Where the model is stored: the table of each type, the column of each property, and the form of each value.
+//!
+//! No other module asks the model for the name of a table or a column.
+
+mod column;
+mod lists;
+
+use std::borrow::Cow;
+use std::fmt;
+
+use breeze_core::__internal::{EntityTypeExt as _, KeyGeneration};
+use breeze_core::{DataProperty, EntityType};
+
+pub(crate) use self::column::{Column, InternalColumn, stored_key};
+
+/// How the rows of one type are stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Mapping(&'static EntityType);
+
+impl Mapping {
+    pub fn of(entity_type: &'static EntityType) -> Self {
+        Self(entity_type)
+    }
+
+    pub fn table(self) -> TableName {
+        TableName { schema: self.0.schema().map(Cow::Borrowed), name: Cow::Borrowed(self.0.table()) }
+    }
+
+    /// A column for each mapped property, in the order of the properties.
+    pub fn columns(self) -> Vec<Column> {
+        self.0.mapped().map(Column::of).collect()
+    }
+
+    /// The columns of the primary key.
+    pub fn key(self) -> Vec<Column> {
+        Column::of_each(self.0.key())
+    }
+
+    /// The generated key, if it is an integer that the database counts up.
+    pub fn counted_key(self) -> Option<Column> {
+        let key = Column::of(self.0.generated_key()?);
+        (self.0.key_generation() == KeyGeneration::Store && key.data_type().is_integer()).then_some(key)
+    }
+
+    /// The property that is stored in the column with this name, in any letter case.
+    pub fn property_in(self, column: &str) -> Option<&'static DataProperty> {
+        self.0.mapped().find(|&property| Column::of(property).name().eq_ignore_ascii_case(column))
+    }
+}
+
+/// The name of a table, without quotes. It is shown as `name` or `schema.name`.
+#[derive(Clone, Debug)]
+pub(crate) struct TableName {
+    pub schema: Option<Cow<'static, str>>,
+    pub name: Cow<'static, str>,
+}
+
+impl TableName {
+    /// Reads `name` or `schema.name`.
+    pub fn parse(text: &str) -> Self {
+        match text.split_once('.') {
+            Some((schema, name)) => Self { schema: Some(schema.to_owned().into()), name: name.to_owned().into() },
+            None => Self { schema: None, name: text.to_owned().into() },
+        }
+    }
+}
+
+impl fmt::Display for TableName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.schema {
+            Some(schema) => write!(f, "{schema}.{}", self.name),
+            None => f.write_str(&self.name),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::TableName;
+
+    #[test]
+    fn a_schema_ends_at_the_first_dot() {
+        for (text, schema, name) in
+            [("saves", None, "saves"), ("app.saves", Some("app"), "saves"), ("a.b.c", Some("a"), "b.c")]
+        {
+            let table = TableName::parse(text);
+            assert_eq!((table.schema.as_deref(), &*table.name), (schema, name));
+            assert_eq!(table.to_string(), text);
+        }
+    }
+}

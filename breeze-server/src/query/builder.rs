@@ -1,0 +1,132 @@
+//! What the parts of one query share: its aliases, the joins that its paths need, and the policies of its tables.
+
+use breeze_core::__internal::{NavigationExt as _, Step};
+use breeze_core::{EntityType, Navigation, Result};
+
+use super::picked::Origin;
+use crate::access::{Guard, When};
+use crate::database::Dialect;
+use crate::sql::{Alias, Expr, Join, Rows, Select};
+
+/// Builds the tree of one statement. The other files of this module give it a method for each kind of filter.
+pub(super) struct QueryBuilder<'a> {
+    pub dialect: &'static dyn Dialect,
+    /// The alias of rows that come from a user's SQL or from memory, and so are in no index.
+    pub unindexed_rows: Option<Alias>,
+    /// How many subqueries have been confined to what is reached from the picked rows.
+    pub confined_subqueries: usize,
+    guard: &'a Guard,
+    last_id: usize,
+}
+
+/// A table that paths start from, and the tables that they have joined to it.
+pub(super) struct Scope {
+    pub alias: Alias,
+    pub joins: Vec<Join>,
+    /// Whether all text compares exactly.
+    pub exact_text: bool,
+    /// A policy sees every row, since otherwise two policies could each depend on the other.
+    pub is_policy: bool,
+    /// Whether the statement can come to one of its rows many times, as it does to a parent or along a many-to-many.
+    pub is_repeated: bool,
+    /// How its rows are reached from those that the query picks, if it picks some.
+    pub origin: Option<Origin>,
+    followed: Vec<FollowedReference>,
+}
+
+/// What one of a scope's joins is for.
+struct FollowedReference {
+    source: Alias,
+    navigation: &'static Navigation,
+    target: Alias,
+}
+
+impl Scope {
+    pub fn new(alias: Alias, exact_text: bool) -> Self {
+        Self {
+            alias,
+            joins: Vec::new(),
+            exact_text,
+            is_policy: false,
+            is_repeated: false,
+            origin: None,
+            followed: Vec::new(),
+        }
+    }
+
+    /// Selects from the scope's rows and its joins.
+    pub fn into_select(self, columns: Vec<Expr>, rows: Rows) -> Select {
+        Select { joins: self.joins, ..Select::new(columns, rows, Some(self.alias)) }
+    }
+}
+
+impl<'a> QueryBuilder<'a> {
+    pub fn new(dialect: &'static dyn Dialect, guard: &'a Guard) -> Self {
+        Self { dialect, unindexed_rows: None, confined_subqueries: 0, guard, last_id: 0 }
+    }
+
+    /// A number, from 1, that nothing else in the statement has.
+    pub fn new_id(&mut self) -> usize {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    pub fn new_alias(&mut self) -> Alias {
+        Alias(self.new_id())
+    }
+
+    /// The alias of the table at the end of some references. Where a row is missing or hidden, its columns are null.
+    pub fn follow(&mut self, links: &[&'static Navigation], scope: &mut Scope) -> Result<Alias> {
+        let mut source = scope.alias;
+        for &navigation in links {
+            let known = scope.followed.iter().find(|known| known.source == source && known.navigation == navigation);
+            if let Some(known) = known {
+                source = known.target;
+                continue;
+            }
+            let target = self.new_alias();
+            let condition = self.join_condition(source, navigation.first_step(), target, scope)?;
+            scope.joins.push(Join { rows: Rows::of_type(navigation.target()), alias: target, condition });
+            scope.followed.push(FollowedReference { source, navigation, target });
+            source = target;
+        }
+        Ok(source)
+    }
+
+    /// The condition that the row of `target` is at the end of a step from that of `source`, and may be read.
+    pub fn join_condition(&mut self, source: Alias, step: Step, target: Alias, scope: &Scope) -> Result<Expr> {
+        let mut conditions = Vec::new();
+        for (to, from) in step.target_properties().iter().zip(step.source_properties()) {
+            conditions.push(Expr::property(target, to).equals(Expr::property(source, from)));
+        }
+        conditions.extend(self.visibility(target, step, scope)?);
+        Ok(Expr::all_of(conditions))
+    }
+
+    /// The condition, if there is one, that paths from a scope may reach the row of an alias by a step.
+    pub fn visibility(&mut self, alias: Alias, step: Step, scope: &Scope) -> Result<Option<Expr>> {
+        if scope.is_policy {
+            return Ok(None);
+        }
+        self.policy_in(Scope { is_repeated: step.is_up, ..Scope::new(alias, true) }, step.target(), When::Read)
+    }
+
+    /// The condition that the row of an alias passes its type's policy, if there is one.
+    pub fn policy(&mut self, alias: Alias, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
+        self.policy_in(Scope::new(alias, true), entity_type, when)
+    }
+
+    fn policy_in(&mut self, mut scope: Scope, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
+        let Some(filter) = self.guard.policy(entity_type, when)? else { return Ok(None) };
+        scope.is_policy = true;
+        let condition = self.condition(&filter, &mut scope)?;
+        if scope.joins.is_empty() {
+            return Ok(Some(condition));
+        }
+        // The condition may stand in the `ON` of a join, so it brings its own joins along.
+        let single_row = Rows::Select(Box::new(Select { columns: vec![Expr::Integer(1)], ..Select::default() }));
+        let select =
+            Select { joins: scope.joins, ..Select::new(vec![Expr::Integer(1)], single_row, Some(self.new_alias())) };
+        Ok(Some(Expr::Exists(Box::new(select.filter(condition)))))
+    }
+}

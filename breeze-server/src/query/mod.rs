@@ -1,0 +1,13 @@
+//! Makes [`Select`](crate::sql::Select) trees of plans and look-ups, with the read policy of each table that they reach.
+
+mod builder;
+mod collections;
+mod condition;
+mod lookup;
+mod picked;
+mod records;
+mod selection;
+
+pub(crate) use self::lookup::{Lookup, stored_spellings};
+pub(crate) use self::records::records;
+pub(crate) use self::selection::{RowSource, Selection};

@@ -1,0 +1,212 @@
+//! The text of expressions.
+//!
+//! [`SqlWriter::expr`] is on the stack once for each level of a filter, so it only chooses, and other functions write.
+
+use std::sync::Arc;
+
+use breeze_core::{DataType, EnumType};
+
+use super::statement::SqlWriter;
+use super::{Unsupported, alias_name, column_name, quote_text};
+use crate::mapping::Column;
+use crate::sql::{Alias, Comparison, Expr, FunctionCall, IndexHint, Name, Parameter, Search, Select, Sign, Test};
+
+impl SqlWriter<'_> {
+    pub fn expr(&mut self, expr: Expr) -> Result<String, Unsupported> {
+        match expr {
+            Expr::Column(alias, name) => Ok(qualified(alias, name)),
+            Expr::Read(alias, column) => Ok(self.read(alias, column)),
+            Expr::Parameter(parameter, data_type) => Ok(self.parameter(parameter, data_type)),
+            Expr::Integer(number) => Ok(number.to_string()),
+            Expr::Row(values) => self.row(values),
+            Expr::And(conditions) => self.chain(conditions, "AND", "(1 = 1)"),
+            Expr::Or(conditions) => self.chain(conditions, "OR", "(1 = 0)"),
+            Expr::Not(condition) => self.not(*condition),
+            Expr::Is(value, test) => self.test(*value, test),
+            Expr::Compare(left, sign, right) => self.compare(*left, sign, *right),
+            Expr::Exists(select) => self.exists(select),
+            Expr::In(value, select) => self.among(*value, select),
+            Expr::InGathered(value, select) => self.among_gathered(*value, select),
+            Expr::Comparable(value, comparison) => self.comparable(*value, &comparison),
+            Expr::Rank(label, enumeration) => self.rank(*label, enumeration),
+            Expr::Widen { number, from, to } => self.widen(*number, from, to),
+            Expr::Call(call) => self.call(call),
+            Expr::Hinted(condition, hint) => self.hinted(*condition, &hint),
+            Expr::Remembered { id, key, condition } => self.remembered(id, key, *condition),
+            Expr::Shared(expr) => self.shared(expr),
+            Expr::AllColumns => Ok("*".to_owned()),
+            Expr::Named(value, name) => self.named(*value, name),
+            Expr::RowNumber => Ok("row_number() OVER ()".to_owned()),
+            Expr::CountRows => Ok("count(*)".to_owned()),
+            Expr::Sum(number, data_type) => self.sum(*number, data_type),
+        }
+    }
+
+    /// Expressions with commas between them.
+    pub fn list(&mut self, exprs: Vec<Expr>) -> Result<String, Unsupported> {
+        Ok(self.texts(exprs)?.join(", "))
+    }
+
+    fn texts(&mut self, exprs: Vec<Expr>) -> Result<Vec<String>, Unsupported> {
+        let mut texts = Vec::with_capacity(exprs.len());
+        for expr in exprs {
+            texts.push(self.expr(expr)?);
+        }
+        Ok(texts)
+    }
+
+    fn read(&self, alias: Option<Alias>, column: Column) -> String {
+        self.renderer.read(qualified(alias, Name::Column(column)), column, alias.map(alias_name).as_deref())
+    }
+
+    fn parameter(&mut self, parameter: Parameter, data_type: Option<DataType>) -> String {
+        let number = match parameter {
+            Parameter::Value(value) => self.parameters.add(value),
+            Parameter::OfRun(position) => position + 1,
+        };
+        self.renderer.placeholder(number, data_type)
+    }
+
+    fn row(&mut self, values: Vec<Expr>) -> Result<String, Unsupported> {
+        Ok(format!("({})", self.list(values)?))
+    }
+
+    fn chain(&mut self, conditions: Vec<Expr>, operator: &str, if_empty: &str) -> Result<String, Unsupported> {
+        if conditions.is_empty() {
+            return Ok(if_empty.to_owned());
+        }
+        Ok(join_by_halves(&self.texts(conditions)?, operator))
+    }
+
+    fn not(&mut self, condition: Expr) -> Result<String, Unsupported> {
+        Ok(format!("(NOT {})", self.expr(condition)?))
+    }
+
+    fn test(&mut self, value: Expr, test: Test) -> Result<String, Unsupported> {
+        let test = match test {
+            Test::Null => "IS NULL",
+            Test::NotNull => "IS NOT NULL",
+            Test::True => "IS TRUE",
+            Test::NotTrue => "IS NOT TRUE",
+        };
+        Ok(format!("({} {test})", self.expr(value)?))
+    }
+
+    fn compare(&mut self, left: Expr, sign: Sign, right: Expr) -> Result<String, Unsupported> {
+        let sign = match sign {
+            Sign::Equal => "=",
+            Sign::NotDistinct => "IS NOT DISTINCT FROM",
+            Sign::Distinct => "IS DISTINCT FROM",
+            Sign::Less => "<",
+            Sign::LessOrEqual => "<=",
+            Sign::Greater => ">",
+            Sign::GreaterOrEqual => ">=",
+        };
+        Ok(format!("({} {sign} {})", self.expr(left)?, self.expr(right)?))
+    }
+
+    fn exists(&mut self, select: Box<Select>) -> Result<String, Unsupported> {
+        Ok(format!("EXISTS ({})", self.select(*select)?))
+    }
+
+    fn among(&mut self, value: Expr, select: Box<Select>) -> Result<String, Unsupported> {
+        Ok(format!("({} IN ({}))", self.expr(value)?, self.select(*select)?))
+    }
+
+    fn among_gathered(&mut self, value: Expr, select: Box<Select>) -> Result<String, Unsupported> {
+        let value = self.expr(value)?;
+        let columns = select.columns.len();
+        let select = self.select(*select)?;
+        Ok(format!("({value} IN ({}))", self.renderer.gathered(select, columns)))
+    }
+
+    fn comparable(&mut self, value: Expr, comparison: &Comparison) -> Result<String, Unsupported> {
+        Ok(self.renderer.comparable(self.expr(value)?, comparison))
+    }
+
+    fn rank(&mut self, label: Expr, enumeration: &EnumType) -> Result<String, Unsupported> {
+        let mut text = format!("CASE {}", self.expr(label)?);
+        for (label, rank) in enumeration.variants() {
+            text += &format!(" WHEN {} THEN {rank}", quote_text(label));
+        }
+        Ok(text + " END")
+    }
+
+    fn widen(&mut self, number: Expr, from: DataType, to: DataType) -> Result<String, Unsupported> {
+        Ok(self.renderer.widen(self.expr(number)?, from, to))
+    }
+
+    fn call(&mut self, call: FunctionCall) -> Result<String, Unsupported> {
+        let arguments = self.texts(call.arguments)?;
+        Ok(self.renderer.call(call.function, &arguments, call.subject, call.is_exact))
+    }
+
+    fn hinted(&mut self, condition: Expr, hint: &IndexHint) -> Result<String, Unsupported> {
+        let condition = self.expr(condition)?;
+        let Some(search) = Search::of(&hint.filter, hint.exact_text) else { return Ok(condition) };
+        let column = qualified(Some(hint.alias), Name::Column(Column::of(search.property)));
+        match self.renderer.index_condition(&column, &search, &mut self.parameters) {
+            Some(index_condition) => Ok(format!("({index_condition} AND {condition})")),
+            None => Ok(condition),
+        }
+    }
+
+    fn remembered(&mut self, id: usize, key: Vec<Expr>, condition: Expr) -> Result<String, Unsupported> {
+        let key = self.list(key)?;
+        Ok(self.renderer.remembered(id, &key, self.expr(condition)?))
+    }
+
+    fn shared(&mut self, expr: Arc<Expr>) -> Result<String, Unsupported> {
+        if let Some((_, text)) = self.shared.iter().rfind(|(written, _)| Arc::ptr_eq(written, &expr)) {
+            return Ok(text.clone());
+        }
+        let text = self.expr(Expr::clone(&expr))?;
+        self.shared.push((expr, text.clone()));
+        Ok(text)
+    }
+
+    fn named(&mut self, value: Expr, name: Name) -> Result<String, Unsupported> {
+        Ok(format!("{} AS {}", self.expr(value)?, name_text(name)))
+    }
+
+    fn sum(&mut self, number: Expr, data_type: DataType) -> Result<String, Unsupported> {
+        Ok(self.renderer.sum(&self.expr(number)?, data_type))
+    }
+}
+
+pub(super) fn name_text(name: Name) -> String {
+    match name {
+        Name::Column(column) => column_name(column),
+        Name::Position(position) => format!("c{position}"),
+        Name::RowOrder => "breeze_place".to_owned(),
+    }
+}
+
+fn qualified(alias: Option<Alias>, name: Name) -> String {
+    match alias {
+        Some(alias) => format!("{}.{}", alias_name(alias), name_text(name)),
+        None => name_text(name),
+    }
+}
+
+/// Joins one or more conditions. A database would nest a plain chain one level for each operator, and limits the depth.
+fn join_by_halves(conditions: &[String], operator: &str) -> String {
+    if let [condition] = conditions {
+        return condition.clone();
+    }
+    let (first, second) = conditions.split_at(conditions.len() / 2);
+    format!("({} {operator} {})", join_by_halves(first, operator), join_by_halves(second, operator))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::join_by_halves;
+
+    #[test]
+    fn a_chain_nests_by_halves() {
+        for (letters, expected) in [("a", "a"), ("ab", "(a OR b)"), ("abcde", "((a OR b) OR (c OR (d OR e)))")] {
+            let conditions: Vec<String> = letters.chars().map(String::from).collect();
+            assert_eq!(join_by_halves(&conditions, "OR"), expected);
+        }
+    }
+}
