@@ -44,8 +44,14 @@ impl BitOr for Access {
 
 impl fmt::Debug for Access {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let all = [(Self::Read, "Read"), (Self::Insert, "Insert"), (Self::Update, "Update"), (Self::Delete, "Delete")];
-        let names: Vec<_> = all.into_iter().filter(|(one, _)| self.includes(*one)).map(|(_, name)| name).collect();
+        let mut names = Vec::new();
+        for (access, name) in
+            [(Self::Read, "Read"), (Self::Insert, "Insert"), (Self::Update, "Update"), (Self::Delete, "Delete")]
+        {
+            if self.includes(access) {
+                names.push(name);
+            }
+        }
         f.write_str(&names.join(" | "))
     }
 }
@@ -85,7 +91,7 @@ pub(crate) struct Exposure {
 
 impl Exposure {
     pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
-        self.types.get(entity_type).is_some_and(|own| own.includes(access))
+        self.types.get(entity_type).is_some_and(|allowed| allowed.includes(access))
     }
 }
 
@@ -137,7 +143,10 @@ impl Guard {
 
     /// What the caller may know of the model.
     pub fn view<'a>(&'a self, model: &'a MetadataStore) -> &'a dyn View {
-        self.exposure.as_deref().map_or(model, |exposure| exposure)
+        match &self.exposure {
+            Some(exposure) => &**exposure,
+            None => model,
+        }
     }
 
     pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
@@ -146,8 +155,8 @@ impl Guard {
 
     /// Whether the caller's value for a property is taken.
     pub fn may_set(&self, property: &'static DataProperty) -> bool {
-        let is_closed = |own: &Arc<Exposure>| own.hidden.contains(&property) || own.read_only.contains(&property);
-        !self.exposure.as_ref().is_some_and(is_closed)
+        let Some(exposure) = &self.exposure else { return true };
+        !exposure.hidden.contains(&property) && !exposure.read_only.contains(&property)
     }
 
     pub fn has_policy(&self, entity_type: &'static EntityType, when: When) -> bool {
@@ -161,15 +170,16 @@ impl Guard {
     }
 
     fn policies(&self, entity_type: &'static EntityType, when: When) -> impl Iterator<Item = &Policy> {
-        let all = self.exposure.as_ref().and_then(|exposure| exposure.policies.get(entity_type)).into_iter().flatten();
-        all.filter(move |(own, _)| [when, When::Always].contains(own)).map(|(_, policy)| policy)
+        let of_type = self.exposure.as_ref().and_then(|exposure| exposure.policies.get(entity_type));
+        let applies = move |(time, _): &&(When, Policy)| *time == when || *time == When::Always;
+        of_type.into_iter().flatten().filter(applies).map(|(_, policy)| policy)
     }
 
     /// Gives each hidden property its default, before a struct goes to the caller.
     pub fn conceal(&self, mut record: Arc<dyn Record>) -> Result<Arc<dyn Record>> {
+        let Some(exposure) = &self.exposure else { return Ok(record) };
         let entity_type = record.record_type();
-        let hidden = self.exposure.iter().flat_map(|exposure| &exposure.hidden);
-        for property in hidden.filter(|property| property.owner() == entity_type) {
+        for property in exposure.hidden.iter().filter(|property| property.owner() == entity_type) {
             property.write(<dyn Record>::make_mut(&mut record), property.default_value())?;
         }
         Ok(record)

@@ -21,8 +21,8 @@ impl DataService for Store {
                 _ => return Err(needs_a_service(plan.resource())),
             }
             let selection = Selection { source: &RowSource::Table, plan, guard: &Guard::trusted() };
-            self.attempt(Mode::Read, |own| async move {
-                read::answer(&own, selection, usize::MAX, read::Destination::Manager).await
+            self.attempt(Mode::Read, |transaction| async move {
+                read::answer(&transaction, selection, usize::MAX, read::Destination::Manager).await
             })
             .await
         })

@@ -38,9 +38,9 @@ const ATTEMPTS: usize = 5;
 /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
 /// ```
 #[derive(Clone)]
-pub struct Store(Arc<Shared>);
+pub struct Store(Arc<StoreState>);
 
-struct Shared {
+struct StoreState {
     database: Box<dyn Database>,
     model: MetadataStore,
     ledger: Option<Ledger>,
@@ -122,8 +122,11 @@ impl Store {
                 begun => begun?,
             };
             let mut result = work(transaction.share()).await;
-            if mode == Mode::Write && result.is_ok() {
-                result = transaction.commit().await.and(result);
+            if mode == Mode::Write
+                && result.is_ok()
+                && let Err(error) = transaction.commit().await
+            {
+                result = Err(error);
             }
             transaction.roll_back().await;
             if result.is_ok() || !transaction.may_retry() || attempts == ATTEMPTS {
@@ -190,7 +193,7 @@ impl StoreBuilder {
     /// # Errors
     /// As for [`Store::open`].
     pub async fn open(self) -> Result<Store> {
-        Ok(Store(Arc::new(Shared {
+        Ok(Store(Arc::new(StoreState {
             database: database::open(&self.url, self.settings).await?,
             model: self.model.unwrap_or_else(|| MetadataStore::global().clone()),
             ledger: self.save_table.map(|table| Ledger::new(&table, self.save_id_lifetime)),

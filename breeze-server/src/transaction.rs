@@ -24,9 +24,9 @@ use crate::sql::{Action, Command, FromRow, Sql, Statement};
 ///
 /// It is subject to no policy. If one of its statements fails, all that it has done is rolled back, and every later
 /// call fails too.
-pub struct Transaction(Arc<Shared>);
+pub struct Transaction(Arc<TransactionState>);
 
-struct Shared {
+struct TransactionState {
     connection: Mutex<Option<Box<dyn Connection>>>,
     dialect: &'static dyn Dialect,
     model: MetadataStore,
@@ -83,7 +83,7 @@ impl Transaction {
                 return Err(fault);
             }
         };
-        Ok(Self(Arc::new(Shared {
+        Ok(Self(Arc::new(TransactionState {
             connection: Mutex::new(Some(connection)),
             dialect: database.dialect(),
             model: model.clone(),
@@ -158,11 +158,15 @@ impl Transaction {
             return Ok(HashMap::default());
         }
         let found = self.run(query::stored_spellings(columns, keys)).await?.values;
-        let pair = |row: &[Value]| match row.split_first()? {
-            (Value::Int(position), parts) => Some((keys.get(*position as usize)?.clone(), Key::new(parts.to_vec()))),
-            _ => None,
-        };
-        Ok(found.chunks(columns.len() + 1).filter_map(pair).collect())
+        let mut spellings = HashMap::default();
+        for row in found.chunks(columns.len() + 1) {
+            if let [Value::Int(position), parts @ ..] = row
+                && let Some(key) = keys.get(*position as usize)
+            {
+                spellings.insert(key.clone(), Key::new(parts.to_vec()));
+            }
+        }
+        Ok(spellings)
     }
 
     /// Asks for the work to be tried again in a new transaction, after this long, if it now fails.

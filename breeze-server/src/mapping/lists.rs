@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use breeze_core::__internal::ValueExt as _;
-use breeze_core::{DataProperty, DataType, Shape, Value};
+use breeze_core::{DataType, Shape, Value};
 use serde_json::value::RawValue;
 
 pub(super) fn write(shape: Shape, value: &Value) -> String {
@@ -37,13 +37,35 @@ pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
         }
         Shape::Complex(complex) => {
             let members: HashMap<String, &RawValue> = serde_json::from_str(json).map_err(unreadable)?;
-            let member = |field: &'static DataProperty| {
-                let value = read(field.shape(), members.get(field.column())?.get());
-                Some(value.map(|value| (field.name().into(), value)))
-            };
-            complex().fields().iter().filter_map(member).collect::<Result<_, _>>().map(Value::Record)
+            let mut record = Vec::new();
+            for field in complex().fields() {
+                if let Some(member) = members.get(field.column()) {
+                    record.push((field.name().into(), read(field.shape(), member.get())?));
+                }
+            }
+            Ok(Value::Record(record))
         }
         _ if json.starts_with('"') => serde_json::from_str::<String>(json).map(Value::from).map_err(unreadable),
         _ => Ok(json.into()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{DataType, Shape, Value};
+
+    use super::{read, write};
+
+    const TEXTS: Shape = Shape::List(&Shape::Scalar(DataType::Text));
+    const DECIMALS: Shape = Shape::List(&Shape::Scalar(DataType::Decimal));
+
+    #[test]
+    fn text_is_quoted_and_numbers_keep_their_digits() {
+        assert_eq!(write(TEXTS, &Value::List(vec!["a\"b".into(), Value::Null])), r#"["a\"b",null]"#);
+        assert_eq!(write(DECIMALS, &Value::List(vec![Value::Decimal("1.50".parse().unwrap())])), "[1.50]");
+        assert_eq!(
+            read(DECIMALS, r#"[1.50, "2", null]"#),
+            Ok(Value::List(vec!["1.50".into(), "2".into(), Value::Null]))
+        );
     }
 }

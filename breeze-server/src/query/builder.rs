@@ -99,7 +99,9 @@ impl<'a> QueryBuilder<'a> {
         for (to, from) in step.target_properties().iter().zip(step.source_properties()) {
             conditions.push(Expr::property(target, to).equals(Expr::property(source, from)));
         }
-        conditions.extend(self.visibility(target, step, scope)?);
+        if let Some(is_visible) = self.visibility(target, step, scope)? {
+            conditions.push(is_visible);
+        }
         Ok(Expr::all_of(conditions))
     }
 

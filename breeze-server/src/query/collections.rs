@@ -58,7 +58,10 @@ impl QueryBuilder<'_> {
         let foreign_key = Expr::properties(alias, first.target_properties());
         let mut select = Box::<Select>::default();
         select.from.push((Rows::of_type(first.target()), Some(alias)));
-        let mut conditions = Vec::from_iter(self.visibility(alias, first, outer)?);
+        let mut conditions = Vec::new();
+        if let Some(is_visible) = self.visibility(alias, first, outer)? {
+            conditions.push(is_visible);
+        }
         if let Some(second) = collection.second_step() {
             let junction = alias;
             alias = self.new_alias();

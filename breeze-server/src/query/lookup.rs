@@ -55,7 +55,9 @@ impl<'a> Lookup<'a> {
         let mut builder = QueryBuilder::new(dialect, guard);
         let alias = builder.new_alias();
         let mut conditions = vec![builder.has_key(alias, self.properties, self.keys.iter())];
-        conditions.extend(builder.policy(alias, self.entity_type, when)?);
+        if let Some(policy) = builder.policy(alias, self.entity_type, when)? {
+            conditions.push(policy);
+        }
         let values = columns.iter().map(|&column| Expr::Read(Some(alias), column)).collect();
         let select = Select {
             filter: Some(Expr::all_of(conditions)),

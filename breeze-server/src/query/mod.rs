@@ -1,4 +1,4 @@
-//! Makes [`Select`](crate::sql::Select) trees of plans and look-ups, with the read policy of each table that they reach.
+//! Makes [trees](crate::sql) of plans and look-ups, with the read policy of each table that they reach.
 
 mod builder;
 mod collections;

@@ -58,8 +58,7 @@ impl Origin {
     pub fn along(&self, links: &[&'static Navigation]) -> Option<Self> {
         let mut further = self.clone();
         for link in links {
-            further.steps.push(link.first_step());
-            further.steps.extend(link.second_step());
+            further.steps.extend(link.steps());
         }
         (further.steps.len() <= MOST_REPEATS).then_some(further)
     }

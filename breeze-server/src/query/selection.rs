@@ -100,7 +100,10 @@ impl Selection<'_> {
             RowSource::Sql(_) | RowSource::Memory(_) => Some(Origin::whole(&rows)),
         };
 
-        let mut conditions = Vec::from_iter(builder.policy(scope.alias, root, When::Read)?);
+        let mut conditions = Vec::new();
+        if let Some(policy) = builder.policy(scope.alias, root, When::Read)? {
+            conditions.push(policy);
+        }
         if let RowSource::Plan(source_plan) = self.source {
             conditions.push(self.is_given_by(source_plan, builder, &mut scope)?);
         }

@@ -13,6 +13,8 @@ mod ddl;
 mod expr;
 mod parameters;
 mod renderer;
+#[cfg(all(test, any(feature = "sqlite", feature = "postgres")))]
+pub(crate) mod samples;
 mod statement;
 
 pub(crate) use self::ddl::ddl;

@@ -40,14 +40,17 @@ impl Parameters {
 
 #[cfg(test)]
 mod tests {
-    use breeze_core::Value::Int;
+    use breeze_core::Value;
 
     use super::Parameters;
 
     #[test]
     fn the_values_in_the_tree_follow_those_of_each_run() {
         let mut parameters = Parameters::new(1);
-        assert_eq!(parameters.add(Int(9)), 2);
-        assert_eq!(parameters.complete(vec![vec![Int(1)], vec![Int(2)]]), [[Int(1), Int(9)], [Int(2), Int(9)]]);
+        assert_eq!(parameters.add(Value::Int(9)), 2);
+        assert_eq!(
+            parameters.complete(vec![vec![Value::Int(1)], vec![Value::Int(2)]]),
+            [[Value::Int(1), Value::Int(9)], [Value::Int(2), Value::Int(9)]]
+        );
     }
 }

@@ -80,7 +80,7 @@ pub(crate) trait Renderer: Send + Sync {
     /// What to index for filters on a property, where its plain column would not serve them.
     fn index_expression(&self, property: &'static DataProperty) -> Option<String>;
 
-    /// The parts of an index that is in the order of a query which sorts on a property. `key` is what is indexed for it.
+    /// The parts of an index that is in the order of a query which sorts on a property. `key` is what it indexes.
     fn index_order(&self, key: String, property: &'static DataProperty) -> Vec<String>;
 }
 

@@ -12,9 +12,9 @@ use breeze_core::__internal::{EntityTypeExt as _, Key, Record, Relation};
 use breeze_core::{DataProperty, EntityState, EntityType, OnDelete, Result, ValidationError, Value};
 use foldhash::{HashMap, HashSet};
 
-use super::permissions::Reached;
-use super::set::grouped;
-use super::{Hooks, Pending, Save, hooks, stored};
+use super::groups::grouped;
+use super::permissions::ReachedRows;
+use super::{Hooks, PendingEntity, Save, hooks, stored};
 use crate::access::Access;
 use crate::query::Lookup;
 use crate::read::key_of;
@@ -27,7 +27,7 @@ struct Child {
 }
 
 /// An entity as it was before a delete reached it.
-struct Before {
+struct Snapshot {
     state: EntityState,
     record: Arc<dyn Record>,
     written: Vec<&'static DataProperty>,
@@ -41,12 +41,12 @@ pub(super) struct Cascade<'a> {
     relations: Vec<&'static Relation>,
     /// The children of each row whose children have been read.
     children: HashMap<usize, Vec<Child>>,
-    before: HashMap<usize, Before>,
+    before: HashMap<usize, Snapshot>,
 }
 
 impl<'a> Cascade<'a> {
-    pub fn new(all: &[&'a Hooks]) -> Self {
-        let hooks = all.iter().copied().filter(|hooks| hooks.sees_cascades()).collect();
+    pub fn new(hooks: &[&'a Hooks]) -> Self {
+        let hooks = hooks.iter().copied().filter(|hooks| hooks.sees_cascades()).collect();
         Self { hooks, relations: Vec::new(), children: HashMap::default(), before: HashMap::default() }
     }
 
@@ -56,8 +56,9 @@ impl<'a> Cascade<'a> {
 
     /// Makes the save hold what its deletes now lead to, and gives the rows that the caller's deletes reach. It can be
     /// called again after hooks have run: no row is read twice, and what no longer follows is taken back.
-    pub async fn follow(&mut self, save: &mut Save) -> Result<Reached> {
-        let (mut by_caller, mut by_server) = (Vec::new(), Vec::new());
+    pub async fn follow(&mut self, save: &mut Save) -> Result<ReachedRows> {
+        let mut by_caller = Vec::new();
+        let mut by_server = Vec::new();
         for (place, pending) in save.pending.iter().enumerate() {
             if self.spreads(pending) && !pending.is_reached {
                 let roots = if pending.asked == Some(EntityState::Deleted) { &mut by_caller } else { &mut by_server };
@@ -72,20 +73,23 @@ impl<'a> Cascade<'a> {
         let for_server = self.spread(save, by_server, &mut followed).await?;
         let for_caller = self.spread(save, by_caller, &mut followed).await?;
 
-        let all = [&for_server, &for_caller].into_iter().flat_map(|rows| rows.deleted.iter().chain(&rows.unlinked));
-        let standing: HashSet<usize> = all.copied().collect();
-        for (place, before) in self.before.extract_if(|place, _| !standing.contains(place)) {
+        let mut still_reached = HashSet::<usize>::default();
+        for rows in [&for_server, &for_caller] {
+            still_reached.extend(&rows.deleted);
+            still_reached.extend(&rows.unlinked);
+        }
+        for (place, before) in self.before.extract_if(|place, _| !still_reached.contains(place)) {
             take_back(&mut save.pending[place], before);
         }
         Ok(for_caller)
     }
 
     /// Whether a row's children must be looked at.
-    fn spreads(&self, pending: &Pending) -> bool {
+    fn spreads(&self, pending: &PendingEntity) -> bool {
         pending.deleted_row().is_some() || self.is_kept(pending)
     }
 
-    fn is_kept(&self, pending: &Pending) -> bool {
+    fn is_kept(&self, pending: &PendingEntity) -> bool {
         self.is_seen_by_hooks() && pending.is_restored && pending.state.is_modified()
     }
 
@@ -95,15 +99,19 @@ impl<'a> Cascade<'a> {
         save: &mut Save,
         mut parents: Vec<usize>,
         followed: &mut HashSet<usize>,
-    ) -> Result<Reached> {
-        let mut reached = Reached::default();
+    ) -> Result<ReachedRows> {
+        let mut reached = ReachedRows::default();
         while !parents.is_empty() {
             self.read_children(save, &parents).await?;
             let mut links = Vec::new();
             for parent in parents.drain(..) {
                 let is_deleted = save.pending[parent].state.is_deleted();
                 let children = self.children[&parent].iter().filter(|child| !followed.contains(&child.place));
-                links.extend(children.filter(|child| is_deleted || cascades(child)).map(|&child| (is_deleted, child)));
+                for &child in children {
+                    if is_deleted || cascades(&child) {
+                        links.push((is_deleted, child));
+                    }
+                }
             }
 
             let mut changed = Vec::new();
@@ -116,7 +124,9 @@ impl<'a> Cascade<'a> {
             changed.dedup();
             hooks::run_for_entities(&self.hooks, save, &changed).await?;
             if self.is_seen_by_hooks() {
-                changed.into_iter().try_for_each(|place| save.pending[place].note_edits())?;
+                for place in changed {
+                    save.pending[place].note_edits()?;
+                }
             }
 
             for (is_parent_deleted, child) in links {
@@ -139,12 +149,12 @@ impl<'a> Cascade<'a> {
 
     /// Deletes or unlinks a child, unless that is done, the child has moved, or a hook has decided otherwise. It says
     /// whether it did.
-    fn reach(&mut self, pending: &mut Pending, child: Child) -> Result<bool> {
+    fn reach(&mut self, pending: &mut PendingEntity, child: Child) -> Result<bool> {
         let is_left_out = pending.state.is_detached() && pending.is_reached;
         if has_left(pending, child.relation) || self.is_kept(pending) || is_left_out {
             return Ok(false);
         }
-        self.before.entry(child.place).or_insert_with(|| Before {
+        self.before.entry(child.place).or_insert_with(|| Snapshot {
             state: pending.state,
             record: Arc::clone(&pending.record),
             written: pending.written.clone(),
@@ -187,8 +197,10 @@ impl<'a> Cascade<'a> {
         let mut blocked = Vec::new();
         for (&parent, children) in &self.children {
             let stays = |child: &&Child| !has_left(&save.pending[child.place], child.relation);
-            if save.pending[parent].state.is_deleted() {
-                blocked.extend(children.iter().find(stays).map(|child| (parent, child.relation)));
+            if save.pending[parent].state.is_deleted()
+                && let Some(child) = children.iter().find(stays)
+            {
+                blocked.push((parent, child.relation));
             }
         }
         let deleted = save.by_type(|pending| pending.deleted_row().is_some());
@@ -216,14 +228,15 @@ impl<'a> Cascade<'a> {
     }
 }
 
-/// The place of a child. One that is not in the save, or that a hook has left out, joins as Detached until it is reached.
+/// The place of a child. One that is not in the save, or that a hook has left out, joins as Detached until it is
+/// reached.
 fn join(save: &mut Save, row: Arc<dyn Record>) -> usize {
     if let Some(&place) = save.stored.get(&key_of(&*row))
         && (save.pending[place].is_cascaded || !save.pending[place].state.is_detached())
     {
         return place;
     }
-    save.push(Pending { is_cascaded: true, state: EntityState::Detached, ..Pending::existing(row) })
+    save.push(PendingEntity { is_cascaded: true, state: EntityState::Detached, ..PendingEntity::existing(row) })
 }
 
 fn cascades(child: &Child) -> bool {
@@ -231,14 +244,18 @@ fn cascades(child: &Child) -> bool {
 }
 
 /// Whether the save deletes a stored child, or points it elsewhere.
-fn has_left(child: &Pending, relation: &Relation) -> bool {
+fn has_left(child: &PendingEntity, relation: &Relation) -> bool {
     let stored = child.stored.as_deref().and_then(|row| relation.parent_key(row));
     child.state.is_deleted() || (!child.state.is_detached() && relation.parent_key(&*child.record) != stored)
 }
 
-fn take_back(pending: &mut Pending, Before { state, record, written, errors }: Before) {
-    (pending.state, pending.record, pending.written, pending.errors) = (state, record, written, errors);
-    (pending.is_reached, pending.is_restored) = (false, false);
+fn take_back(pending: &mut PendingEntity, before: Snapshot) {
+    pending.state = before.state;
+    pending.record = before.record;
+    pending.written = before.written;
+    pending.errors = before.errors;
+    pending.is_reached = false;
+    pending.is_restored = false;
 }
 
 /// The rows that a look-up by foreign key finds, each with the place of its parent, which is among `parents`.
@@ -250,8 +267,9 @@ async fn children_of(
 ) -> Result<Vec<(usize, Arc<dyn Record>)>> {
     let rows = save.transaction().load(lookup).await?;
     let places: HashMap<Key, usize> = save.real_keys(parents).into_iter().zip(parents.iter().copied()).collect();
-    let strangers = rows.iter().filter_map(|row| relation.parent_key(&**row)).filter(|key| !places.contains_key(key));
-    let respelt = stored::real_keys(save, relation.parent(), strangers.collect()).await?;
+    let unmatched_keys =
+        rows.iter().filter_map(|row| relation.parent_key(&**row)).filter(|key| !places.contains_key(key));
+    let respelt = stored::real_keys(save, relation.parent(), unmatched_keys.collect()).await?;
     let with_parent = |row: Arc<dyn Record>| {
         let key = relation.parent_key(&*row)?;
         Some((*places.get(respelt.get(&key).unwrap_or(&key))?, row))

@@ -1,5 +1,7 @@
 //! What a save must pass: the model's rules, and its foreign keys.
 
+use std::sync::Arc;
+
 use breeze_core::__internal::{
     DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Relation,
     ValidationErrorExt as _, entity_key,
@@ -7,35 +9,40 @@ use breeze_core::__internal::{
 use breeze_core::{DataProperty, EntityState, Result, ValidationError};
 use foldhash::HashSet;
 
-use super::set::grouped;
-use super::{Pending, Save, stored};
+use super::groups::grouped;
+use super::{PendingEntity, Save, stored};
 use crate::access::When;
 use crate::query::Lookup;
 use crate::read::key_of;
 
 /// Runs the rules on each row as it is to be stored.
 pub(super) fn rules(save: &mut Save) {
-    let model = save.setting.transaction.model();
-    for pending in save.pending.iter_mut().filter(|own| own.state.is_added_or_modified()) {
+    let model = save.common.transaction.model();
+    for pending in save.pending.iter_mut().filter(|pending| pending.state.is_added_or_modified()) {
         // Of a row that only a cascade has brought in, only what hooks have changed is judged.
-        let is_hooks = |property: &&DataProperty| !property.is_foreign_key() && !property.is_concurrency();
-        if pending.is_cascaded && !pending.written.iter().any(is_hooks) {
+        let is_set_by_hooks = |property: &&DataProperty| !property.is_foreign_key() && !property.is_concurrency();
+        if pending.is_cascaded && !pending.written.iter().any(is_set_by_hooks) {
             continue;
         }
-        let (entity_type, nulls) = (pending.entity_type(), &pending.nulls);
+        let entity_type = pending.entity_type();
+        let nulls = &pending.nulls;
         let required = nulls.iter().map(|property| {
             ValidationError::new("required", format!("'{}' is required", property.display_name())).on(property.name())
         });
         // For these the record has only a default, which the client did not send.
-        let is_unknown =
-            |name: &str| entity_type.property(name).is_ok_and(|own| own.is_unmapped() || nulls.contains(&own));
-        let (record, stored) = (&*pending.record, pending.stored.as_deref());
+        let is_unknown = |name: &str| {
+            entity_type.property(name).is_ok_and(|property| property.is_unmapped() || nulls.contains(&property))
+        };
+        let record = &*pending.record;
+        let stored = pending.stored.as_deref();
         let is_as_stored =
             |property: &DataProperty| stored.is_some_and(|row| property.read(row) == property.read(record));
         let mut broken = model.validate(record);
         broken.retain(|error| {
             let is_excused = if pending.is_cascaded {
-                error.property_in(entity_type).is_none_or(|property| !is_hooks(&property) || is_as_stored(property))
+                error
+                    .property_in(entity_type)
+                    .is_none_or(|property| !is_set_by_hooks(&property) || is_as_stored(property))
             } else {
                 error.property_with_nan(record).is_some_and(is_as_stored)
             };
@@ -48,8 +55,8 @@ pub(super) fn rules(save: &mut Save) {
 /// Links each new foreign key to a new entity, or else checks that its row exists, stays, and can be seen.
 pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
     // A hook may have given a new entity another key, and pointed others at that.
-    for (place, pending) in save.pending.iter().enumerate().filter(|(_, own)| own.state.is_added()) {
-        if !std::sync::Arc::ptr_eq(&pending.record, &pending.received) {
+    for (place, pending) in save.pending.iter().enumerate().filter(|(_, pending)| pending.state.is_added()) {
+        if !Arc::ptr_eq(&pending.record, &pending.received) {
             save.added.entry(key_of(&*pending.record)).or_insert(place);
         }
     }
@@ -59,7 +66,8 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
             let Some(key) = new_parent_key(&save.pending[place], relation) else { continue };
             let parent = entity_key(relation.parent(), key.clone());
             let state_of = |place: &usize| save.pending[*place].state;
-            let (added, stored) = (save.added.get(&parent).copied(), save.stored.get(&parent).map(state_of));
+            let added = save.added.get(&parent).copied();
+            let stored = save.stored.get(&parent).map(state_of);
             let is_new = added.as_ref().map(state_of) == Some(EntityState::Added);
             let is_dropped = added.is_some() && relation.parent().generated_key().is_some();
             let pending = &mut save.pending[place];
@@ -67,33 +75,34 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
                 Some(parent) if is_new => link(pending, relation, parent),
                 _ if is_dropped || stored == Some(EntityState::Deleted) => refuse_missing(pending, relation),
                 _ => {
-                    let is_callers =
+                    let is_chosen_by_caller =
                         pending.asked.is_some() && relation.parent_key(&*pending.received).as_ref() == Some(&key);
-                    wanted.push(((relation, is_callers), (place, key)));
+                    wanted.push(((relation, is_chosen_by_caller), (place, key)));
                 }
             }
         }
     }
-    for ((relation, is_callers), children) in grouped(wanted) {
-        check_stored_parents(save, relation, is_callers, children).await?;
+    for ((relation, is_chosen_by_caller), children) in grouped(wanted) {
+        check_stored_parents(save, relation, is_chosen_by_caller, children).await?;
     }
     Ok(())
 }
 
-/// `children` has the place of each, with the key that it is to point at. `is_callers` says who chose those keys.
+/// `children` has the place of each, with the key that it is to point at.
 async fn check_stored_parents(
     save: &mut Save,
     relation: &'static Relation,
-    is_callers: bool,
+    is_chosen_by_caller: bool,
     mut children: Vec<(usize, Key)>,
 ) -> Result<()> {
-    let found = visible_parents(save, relation, is_callers, children.iter().map(|(_, key)| key).collect()).await?;
+    let found =
+        visible_parents(save, relation, is_chosen_by_caller, children.iter().map(|(_, key)| key).collect()).await?;
     children.retain(|(_, key)| !found.contains(key));
 
     // A foreign key takes its parent's spelling, or the child would be lost to every cache.
     let missed = children.iter().map(|(_, key)| key.clone()).collect();
     let real_keys = stored::real_keys(save, relation.parent(), missed).await?;
-    let found = visible_parents(save, relation, is_callers, real_keys.values().collect()).await?;
+    let found = visible_parents(save, relation, is_chosen_by_caller, real_keys.values().collect()).await?;
     for (place, key) in children {
         let is_deleted = |real: &Key| {
             let parent = save.stored.get(&entity_key(relation.parent(), real.clone()));
@@ -116,12 +125,14 @@ async fn check_stored_parents(
 async fn visible_parents(
     save: &Save,
     relation: &Relation,
-    is_callers: bool,
+    is_chosen_by_caller: bool,
     keys: HashSet<&Key>,
 ) -> Result<HashSet<Key>> {
     let keys: Vec<Key> = keys.into_iter().cloned().collect();
     let lookup = Lookup::by_key(relation.parent(), &keys);
-    save.transaction().load_keys(if is_callers { lookup.passing(save.guard(), When::Read) } else { lookup }).await
+    save.transaction()
+        .load_keys(if is_chosen_by_caller { lookup.passing(save.guard(), When::Read) } else { lookup })
+        .await
 }
 
 /// Refuses to bring a row back while it is still there, as it is when a policy hides it from the caller.
@@ -138,20 +149,26 @@ pub(super) async fn restored_rows(save: &mut Save, places: Vec<usize>) -> Result
 }
 
 /// The key that a row is to point at, unless it does so already.
-fn new_parent_key(pending: &Pending, relation: &Relation) -> Option<Key> {
+fn new_parent_key(pending: &PendingEntity, relation: &Relation) -> Option<Key> {
     let is_null = relation.foreign_key().iter().any(|part| pending.nulls.contains(part));
-    let key = relation.parent_key(&*pending.record).filter(|_| pending.state.is_added_or_modified() && !is_null)?;
-    (pending.stored.as_deref().and_then(|row| relation.parent_key(row)).as_ref() != Some(&key)).then_some(key)
+    if is_null || !pending.state.is_added_or_modified() {
+        return None;
+    }
+    let key = relation.parent_key(&*pending.record)?;
+    let stored_key = pending.stored.as_deref().and_then(|row| relation.parent_key(row));
+    if stored_key.as_ref() == Some(&key) { None } else { Some(key) }
 }
 
-fn link(pending: &mut Pending, relation: &'static Relation, parent: usize) {
+fn link(pending: &mut PendingEntity, relation: &'static Relation, parent: usize) {
     pending.parents.push((relation, parent));
     if pending.stored.is_some() {
-        relation.foreign_key().iter().for_each(|part| pending.mark(part));
+        for part in relation.foreign_key() {
+            pending.mark(part);
+        }
     }
 }
 
-fn refuse_missing(pending: &mut Pending, relation: &Relation) {
+fn refuse_missing(pending: &mut PendingEntity, relation: &Relation) {
     let error = ValidationError::new("foreignKey", format!("The {} that it refers to does not exist", relation.name()));
     let part = relation.foreign_key().last().map_or("", |part| part.name());
     pending.errors.push(error.on(part));

@@ -15,8 +15,9 @@ use super::{Save, stored};
 use crate::mapping::Column;
 
 pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
-    change.entity_type().mapped().filter(|own| own.is_concurrency()).all(|property| {
-        let (read, stored) = (change.value_read(property), property.read(row));
+    change.entity_type().mapped().filter(|property| property.is_concurrency()).all(|property| {
+        let read = change.value_read(property);
+        let stored = property.read(row);
         // A time that something else wrote may have digits which the client has cut off.
         read == stored
             || stored.as_instant().is_some_and(|stored| read.as_instant() == Some(whole_milliseconds(stored)))
@@ -25,8 +26,10 @@ pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
 
 /// Gives each row that is written a new value, unless a hook or the database does. A new row keeps its number.
 pub(super) fn advance(save: &mut Save) -> Result<()> {
-    for pending in save.pending.iter_mut().filter(|own| own.state.is_added_or_modified()) {
-        for property in pending.entity_type().mapped().filter(|own| own.is_concurrency() && !own.is_computed()) {
+    for pending in save.pending.iter_mut().filter(|pending| pending.state.is_added_or_modified()) {
+        for property in
+            pending.entity_type().mapped().filter(|property| property.is_concurrency() && !property.is_computed())
+        {
             let data_type = Column::of(property).data_type();
             let next = match &pending.stored {
                 _ if pending.is_edited(property) => continue,
@@ -45,20 +48,26 @@ pub(super) fn advance(save: &mut Save) -> Result<()> {
 pub(super) fn check_advanced(save: &Save, has_waited: &AtomicBool) -> Result<()> {
     for (place, pending) in save.pending.iter().enumerate() {
         let is_updated = pending.state.is_modified() && !pending.written.is_empty();
-        let Some(before) = pending.stored.as_deref().filter(|_| is_updated) else { continue };
+        if !is_updated {
+            continue;
+        }
+        let Some(before) = pending.stored.as_deref() else { continue };
         let tokens = || pending.entity_type().mapped().filter(|property| property.is_concurrency());
-        let stands = |token: &DataProperty| {
-            let (old, new) = (token.read(before), token.read(&*pending.record));
+        let is_unchanged = |token: &DataProperty| {
+            let old = token.read(before);
+            let new = token.read(&*pending.record);
             old == new
                 || old
                     .as_instant()
                     .is_some_and(|old| Some(whole_milliseconds(old)) == new.as_instant().map(whole_milliseconds))
         };
-        if tokens().next().is_none() || !tokens().all(stands) {
+        if tokens().next().is_none() || !tokens().all(is_unchanged) {
             continue;
         }
         let pause = tokens().find_map(|token| until_next_tick(token.read(before).as_instant()?));
-        if let Some(pause) = pause.filter(|_| !has_waited.swap(true, Ordering::Relaxed)) {
+        if let Some(pause) = pause
+            && !has_waited.swap(true, Ordering::Relaxed)
+        {
             save.transaction().retry_after(pause);
         } else if tokens().all(DataProperty::is_computed) {
             // Whatever maintains it may mean to pass over this change.
@@ -104,4 +113,25 @@ fn next(data_type: DataType, old: &ValueRef<'_>) -> Value {
 
 fn whole_milliseconds(instant: Timestamp) -> Timestamp {
     Timestamp::from_millisecond(instant.as_millisecond()).unwrap_or(instant)
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{DataType, Timestamp, Value};
+
+    use super::{next, next_tick};
+
+    #[test]
+    fn a_counter_goes_up_until_it_is_full() {
+        for (old, expected) in [(Value::Null, 1), (Value::Int(7), 8), (Value::Int(255), 1)] {
+            assert_eq!(next(DataType::U8, &old), Value::Int(expected));
+        }
+    }
+
+    #[test]
+    fn a_tick_is_as_coarse_as_the_time_looks() {
+        for (old, expected) in [(5000, 6001), (5100, 5201), (5110, 5121), (5111, 5112)] {
+            assert_eq!(next_tick(Timestamp::from_millisecond(old).unwrap()).unwrap().as_millisecond(), expected);
+        }
+    }
 }

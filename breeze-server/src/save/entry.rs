@@ -8,8 +8,8 @@ use std::ops::{Deref, DerefMut};
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Record};
 use breeze_core::{Entity, EntityKey, EntityState, Result, ValidationError};
 
-use super::Pending;
-use super::set::Setting;
+use super::PendingEntity;
+use super::set::SaveContext;
 use crate::context::Context;
 use crate::transaction::Transaction;
 
@@ -18,30 +18,30 @@ use crate::transaction::Transaction;
 /// That holds for hidden, read-only and server-filled fields too. A hook that changes the generated key of a new
 /// entity decides its real key.
 pub struct Entry<'a, E> {
-    pending: &'a mut Pending,
-    setting: &'a Setting,
+    pending: &'a mut PendingEntity,
+    common: &'a SaveContext,
     entity: PhantomData<fn() -> E>,
 }
 
 impl<'a, E: Entity> Entry<'a, E> {
     /// `pending` must be an `E`.
-    pub(super) fn new(pending: &'a mut Pending, setting: &'a Setting) -> Self {
-        Self { pending, setting, entity: PhantomData }
+    pub(super) fn new(pending: &'a mut PendingEntity, common: &'a SaveContext) -> Self {
+        Self { pending, common, entity: PhantomData }
     }
 
     /// Who is calling.
     pub fn context(&self) -> &'a Context {
-        self.setting.guard.context()
+        self.common.guard.context()
     }
 
     /// What the client sent along in its save options.
     pub fn tag(&self) -> Option<&'a serde_json::Value> {
-        self.setting.tag.as_ref()
+        self.common.tag.as_ref()
     }
 
     /// The save's transaction. The save's own changes are not yet in it.
     pub fn transaction(&self) -> &'a Transaction {
-        &self.setting.transaction
+        &self.common.transaction
     }
 
     /// Added, Modified or Deleted; Unchanged if the client sent it so, or a hook brought it in.
@@ -80,14 +80,22 @@ impl<'a, E: Entity> Entry<'a, E> {
     /// [`Error::UnknownName`](breeze_core::Error::UnknownName) if there is no such property.
     pub fn force(&mut self, property: &str) -> Result<()> {
         let leaves = E::entity_type().property(property)?.leaves();
-        leaves.into_iter().filter(|leaf| !leaf.is_unmapped()).for_each(|leaf| self.pending.mark(leaf));
+        for leaf in leaves {
+            if !leaf.is_unmapped() {
+                self.pending.mark(leaf);
+            }
+        }
         Ok(())
     }
 
     /// Has the update write every property that the database does not fill.
     #[doc(alias = "forceUpdate")]
     pub fn force_all(&mut self) {
-        E::entity_type().mapped().filter(|own| !own.is_filled_by_server()).for_each(|own| self.pending.mark(own));
+        for property in E::entity_type().mapped() {
+            if !property.is_filled_by_server() {
+                self.pending.mark(property);
+            }
+        }
     }
 
     /// Deletes the row instead, or does not insert a new one. The reply lists its key as deleted.
@@ -114,19 +122,19 @@ impl<'a, E: Entity> Entry<'a, E> {
     }
 }
 
-const OWN_TYPE: &str = "an entry is made only for a record of its type";
+const HAS_ITS_TYPE: &str = "an entry is made only for a record of its type";
 
 impl<E: Entity> Deref for Entry<'_, E> {
     type Target = E;
 
     fn deref(&self) -> &E {
-        self.pending.record.downcast().expect(OWN_TYPE)
+        self.pending.record.downcast().expect(HAS_ITS_TYPE)
     }
 }
 
 impl<E: Entity> DerefMut for Entry<'_, E> {
     fn deref_mut(&mut self) -> &mut E {
-        (<dyn Record>::make_mut(&mut self.pending.record) as &mut dyn Any).downcast_mut().expect(OWN_TYPE)
+        (<dyn Record>::make_mut(&mut self.pending.record) as &mut dyn Any).downcast_mut().expect(HAS_ITS_TYPE)
     }
 }
 

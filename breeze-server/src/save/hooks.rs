@@ -76,7 +76,7 @@ impl Hooks {
                 for &place in places {
                     let pending = &mut save.pending[place];
                     if pending.entity_type() == E::entity_type() && !pending.state.is_detached() {
-                        hook(Entry::new(pending, &save.setting)).await?;
+                        hook(Entry::new(pending, &save.common)).await?;
                     }
                 }
                 Ok(())
@@ -109,11 +109,12 @@ impl Hooks {
         self.keys.push(Arc::new(move |save| {
             let generate = Arc::clone(&generate);
             Box::pin(async move {
-                let mut new = save.by_type(|own| own.state.is_added());
+                let mut new = save.by_type(|pending| pending.state.is_added());
                 let Some(places) = new.swap_remove(E::entity_type()) else { return Ok(()) };
                 let keys = generate(save, places.len()).await?;
                 if keys.len() != places.len() || E::entity_type().generated_key().is_none() {
-                    let (name, wanted) = (E::entity_type(), places.len());
+                    let name = E::entity_type();
+                    let wanted = places.len();
                     return Err(Error::Model(format!(
                         "{name} needs a generated key, and its generator {wanted} key(s)"
                     )));
@@ -139,8 +140,8 @@ impl Hooks {
 }
 
 /// Runs the hooks for single entities, on those at some places.
-pub(super) async fn run_for_entities(all: &[&Hooks], save: &mut Save, places: &[usize]) -> Result<()> {
-    for hooks in all {
+pub(super) async fn run_for_entities(all_hooks: &[&Hooks], save: &mut Save, places: &[usize]) -> Result<()> {
+    for hooks in all_hooks {
         for hook in &hooks.entities {
             hook(save, places).await?;
         }
@@ -149,14 +150,14 @@ pub(super) async fn run_for_entities(all: &[&Hooks], save: &mut Save, places: &[
 }
 
 /// Runs the hooks for the whole set, and then the key generators.
-pub(super) async fn run_for_set(all: &[&Hooks], save: &mut Save) -> Result<()> {
-    for hooks in all {
+pub(super) async fn run_for_set(all_hooks: &[&Hooks], save: &mut Save) -> Result<()> {
+    for hooks in all_hooks {
         save.shows_cascades = hooks.sees_cascades;
         for hook in &hooks.sets {
             hook(save).await?;
         }
     }
-    for hooks in all {
+    for hooks in all_hooks {
         save.shows_cascades = hooks.sees_cascades;
         for hook in &hooks.keys {
             hook(save).await?;
@@ -165,8 +166,8 @@ pub(super) async fn run_for_set(all: &[&Hooks], save: &mut Save) -> Result<()> {
     Ok(())
 }
 
-pub(super) async fn run_after(all: &[&Hooks], saved: &mut Saved) -> Result<()> {
-    let hooks: Vec<_> = all.iter().flat_map(|own| &own.after).collect();
+pub(super) async fn run_after(all_hooks: &[&Hooks], saved: &mut Saved) -> Result<()> {
+    let hooks: Vec<_> = all_hooks.iter().flat_map(|hooks| &hooks.after).collect();
     for hook in hooks {
         hook(saved).await?;
     }

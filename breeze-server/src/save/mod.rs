@@ -1,12 +1,14 @@
 //! Stores a bundle: all of it or none, and once however often it arrives.
 //!
-//! Nothing in a bundle is trusted. [`apply`] lists the steps, each of which has a file here.
+//! Nothing in a bundle is trusted. [`apply`] lists the steps, each of which has a file here. They refer to an
+//! entity by its place, which is its index in [`Save::pending`] and never changes.
 
 mod cascade;
 mod checks;
 mod claim;
 mod concurrency;
 mod entry;
+mod groups;
 mod hooks;
 mod keys;
 mod order;
@@ -14,9 +16,9 @@ mod pending;
 mod permissions;
 mod receive;
 mod reply;
+mod schedule;
 mod set;
 mod spare;
-mod statements;
 mod stored;
 mod write;
 
@@ -34,8 +36,8 @@ pub(crate) use self::claim::close_unread;
 pub(crate) use self::claim::settle;
 pub use self::entry::Entry;
 pub use self::hooks::Hooks;
-use self::pending::Pending;
-use self::permissions::Reached;
+use self::pending::PendingEntity;
+use self::permissions::ReachedRows;
 pub use self::reply::Saved;
 pub use self::set::Save;
 use crate::access::Guard;
@@ -99,7 +101,7 @@ async fn apply(
 }
 
 /// Runs the hooks and follows the deletes, and gives the rows that the caller's deletes reach.
-async fn decide_writes(save: &mut Save, hooks: &[&Hooks]) -> Result<Reached> {
+async fn decide_writes(save: &mut Save, hooks: &[&Hooks]) -> Result<ReachedRows> {
     let mut cascade = Cascade::new(hooks);
     let in_bundle: Vec<usize> = (0..save.pending.len()).collect();
     hooks::run_for_entities(hooks, save, &in_bundle).await?;
@@ -113,8 +115,10 @@ async fn decide_writes(save: &mut Save, hooks: &[&Hooks]) -> Result<Reached> {
     Ok(reached)
 }
 
-async fn follow_deletes(save: &mut Save, cascade: &mut Cascade<'_>) -> Result<Reached> {
-    save.pending.iter_mut().try_for_each(Pending::note_edits)?;
+async fn follow_deletes(save: &mut Save, cascade: &mut Cascade<'_>) -> Result<ReachedRows> {
+    for pending in &mut save.pending {
+        pending.note_edits()?;
+    }
     permissions::check_unchanged(save).await?;
     cascade.follow(save).await
 }
@@ -137,8 +141,10 @@ async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Res
     let mut save = Save::new(transaction.share(), Guard::trusted(), &SaveRequest::default());
     for record in records {
         transaction.model().admit(record.record_type())?;
-        let mut new = Pending::new(record);
-        new.real_key = (!keys::is_blank(&*new.record)).then(|| new.key.parts().clone());
+        let mut new = PendingEntity::new(record);
+        if !keys::is_blank(&*new.record) {
+            new.real_key = Some(new.key.parts().clone());
+        }
         save.push(new);
     }
     write_checked(&mut save).await?;
@@ -152,6 +158,6 @@ async fn write_checked(save: &mut Save) -> Result<()> {
     reply::note_visible_deletions(save).await?;
     keys::generate(save).await?;
     keys::skip_used(save).await?;
-    write::all(save).await?;
+    schedule::write_in_order(save).await?;
     stored::read_back(save).await
 }

@@ -7,7 +7,7 @@ use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Error, Resul
 
 use crate::read::key_of;
 
-pub(super) struct Pending {
+pub(super) struct PendingEntity {
     /// What is to be done with it. Detached means that it is left out.
     pub state: EntityState,
     pub is_in_bundle: bool,
@@ -41,7 +41,7 @@ pub(super) struct Pending {
     pub was_visible: bool,
 }
 
-impl Pending {
+impl PendingEntity {
     /// A row to insert.
     pub fn new(record: Arc<dyn Record>) -> Self {
         Self {
@@ -77,7 +77,7 @@ impl Pending {
 
     /// The row that is to be deleted, if one is. An entity that was added and then deleted by a hook has none.
     pub fn deleted_row(&self) -> Option<&dyn Record> {
-        self.stored.as_deref().filter(|_| self.state.is_deleted())
+        if self.state.is_deleted() { self.stored.as_deref() } else { None }
     }
 
     /// Has an update write a property.
@@ -117,14 +117,14 @@ impl Pending {
             if !self.is_edited(property) {
                 continue;
             }
-            self.nulls.retain(|own| *own != property);
-            match (self.stored.is_some(), property.is_key()) {
-                (true, true) => return Err(Error::Model(format!("a hook changed the key of the stored {}", self.key))),
-                (true, false) => self.mark(property),
-                (false, true) if property.is_generated() => {
-                    self.real_key = Some(self.entity_type().key_of(&*self.record))
+            self.nulls.retain(|null| *null != property);
+            if self.stored.is_some() {
+                if property.is_key() {
+                    return Err(Error::Model(format!("a hook changed the key of the stored {}", self.key)));
                 }
-                (false, _) => {}
+                self.mark(property);
+            } else if property.is_key() && property.is_generated() {
+                self.real_key = Some(self.entity_type().key_of(&*self.record));
             }
         }
         Ok(())

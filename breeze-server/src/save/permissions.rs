@@ -9,13 +9,13 @@ use breeze_core::service::Change;
 use breeze_core::{EntityState, EntityType, Error, Result};
 
 use super::Save;
-use super::set::grouped;
+use super::groups::grouped;
 use crate::access::{Access, Guard, When};
 use crate::query::Lookup;
 
 /// The rows that the caller's deletes reach.
 #[derive(Default)]
-pub(super) struct Reached {
+pub(super) struct ReachedRows {
     pub deleted: Vec<usize>,
     pub unlinked: Vec<usize>,
 }
@@ -52,7 +52,7 @@ pub(super) async fn check_unchanged(save: &mut Save) -> Result<()> {
     let mut written = Vec::new();
     for (place, pending) in save.pending.iter_mut().enumerate() {
         if pending.asked == Some(EntityState::Unchanged) && pending.state.is_pending() && !pending.is_reached {
-            check_access(pending.entity_type(), pending.state, &save.setting.guard)?;
+            check_access(pending.entity_type(), pending.state, &save.common.guard)?;
             pending.asked = Some(pending.state);
             written.push(place);
         }
@@ -61,16 +61,16 @@ pub(super) async fn check_unchanged(save: &mut Save) -> Result<()> {
 }
 
 /// Checks what the caller's deletes are about to do to other rows.
-pub(super) async fn check_reached(save: &Save, reached: &Reached) -> Result<()> {
+pub(super) async fn check_reached(save: &Save, reached: &ReachedRows) -> Result<()> {
     check_others(save, &reached.deleted, Access::Delete, When::Delete).await?;
     check_others(save, &reached.unlinked, Access::Update, When::BeforeUpdate).await
 }
 
 /// Checks the rows that the caller has inserted or updated, as they are now stored.
-pub(super) async fn check_after(save: &Save, reached: &Reached) -> Result<()> {
-    let all: Vec<usize> = (0..save.pending.len()).collect();
-    enforce(save, &all, EntityState::Added, When::Insert, "inserted with these values").await?;
-    enforce(save, &all, EntityState::Modified, When::AfterUpdate, "given these values").await?;
+pub(super) async fn check_after(save: &Save, reached: &ReachedRows) -> Result<()> {
+    let places: Vec<usize> = (0..save.pending.len()).collect();
+    enforce(save, &places, EntityState::Added, When::Insert, "inserted with these values").await?;
+    enforce(save, &places, EntityState::Modified, When::AfterUpdate, "given these values").await?;
     let mut updated = reached.unlinked.clone();
     updated.retain(|&place| save.pending[place].state.is_modified());
     check_others(save, &updated, Access::Update, When::AfterUpdate).await
@@ -99,8 +99,11 @@ async fn check_others(save: &Save, places: &[usize], access: Access, when: When)
 
 /// Those of some places, all of one type, whose rows do not pass a policy.
 pub(super) async fn failing(save: &Save, places: &[usize], when: When) -> Result<Vec<usize>> {
-    let entity_type = places.first().map(|&place| save.pending[place].entity_type());
-    let Some(entity_type) = entity_type.filter(|own| save.guard().has_policy(own, when)) else { return Ok(Vec::new()) };
+    let Some(&first) = places.first() else { return Ok(Vec::new()) };
+    let entity_type = save.pending[first].entity_type();
+    if !save.guard().has_policy(entity_type, when) {
+        return Ok(Vec::new());
+    }
     let keys = save.real_keys(places);
     let passing = save.transaction().load_keys(Lookup::by_key(entity_type, &keys).passing(save.guard(), when)).await?;
     let passes = |place: usize| save.pending[place].real_key.as_ref().is_some_and(|key| passing.contains(key));

@@ -3,20 +3,19 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use breeze_core::__internal::Current;
 use breeze_core::__internal::{
-    ChangeExt as _, DataPropertyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record, entity_key,
+    ChangeExt as _, Current, DataPropertyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record, entity_key,
 };
 use breeze_core::service::{Change, SaveRequest};
 use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result, Value};
 
-use super::set::grouped;
-use super::{Pending, Save, checks, concurrency, keys, permissions, stored};
+use super::groups::grouped;
+use super::{PendingEntity, Save, checks, concurrency, keys, permissions, stored};
 use crate::access::{Access, Guard, When};
 use crate::query::Lookup;
 
 /// What the database has under a key of the bundle.
-enum Found {
+enum StoredRow {
     Locked(Arc<dyn Record>),
     /// The database shows the row, but lets no statement change it, as row security can.
     Protected(Arc<dyn Record>),
@@ -24,21 +23,27 @@ enum Found {
 
 pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()> {
     let rows = stored_rows(save, request).await?;
-    let (mut conflicts, mut restored) = (Vec::new(), Vec::new());
+    let mut conflicts = Vec::new();
+    let mut restored = Vec::new();
     for change in request.changes() {
         let key = change.key();
         let pending = match rows.get(&key) {
             _ if change.state().is_added() => added(change, save.guard())?,
-            Some(Found::Locked(row)) if change.state().is_unchanged() || concurrency::is_current(change, &**row) => {
+            Some(StoredRow::Locked(row))
+                if change.state().is_unchanged() || concurrency::is_current(change, &**row) =>
+            {
                 existing(change, Arc::clone(row), save.guard())?
             }
-            Some(Found::Locked(row)) => {
+            Some(StoredRow::Locked(row)) => {
                 conflicts.push(conflict(key, Some(row), save.guard())?);
                 continue;
             }
-            Some(Found::Protected(row)) => {
-                let errors = Vec::from_iter(change.state().is_pending().then(stored::not_written_error));
-                Pending { errors, ..existing(change, Arc::clone(row), save.guard())? }
+            Some(StoredRow::Protected(row)) => {
+                let mut pending = existing(change, Arc::clone(row), save.guard())?;
+                if change.state().is_pending() {
+                    pending.errors.push(stored::not_written_error());
+                }
+                pending
             }
             None => {
                 conflicts.push(conflict(key, None, save.guard())?);
@@ -54,10 +59,18 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
         if is_repeat {
             return Err(Error::Malformed(format!("the bundle has {key} twice")));
         }
-        let (received, unmapped) = (Arc::clone(&pending.record), change.unmapped().cloned());
+        let received = Arc::clone(&pending.record);
+        let unmapped = change.unmapped().cloned();
         let asked = Some(change.state());
-        let place =
-            save.push(Pending { is_in_bundle: true, asked, key, received, unmapped, was_visible: true, ..pending });
+        let place = save.push(PendingEntity {
+            is_in_bundle: true,
+            asked,
+            key,
+            received,
+            unmapped,
+            was_visible: true,
+            ..pending
+        });
         if change.is_restored() && change.state().is_added() && is_temporary {
             restored.push(place);
         }
@@ -65,13 +78,13 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
     if !conflicts.is_empty() {
         return Err(Error::conflict(conflicts));
     }
-    let all: Vec<usize> = (0..save.pending.len()).collect();
-    permissions::check_before(save, &all).await?;
+    let places: Vec<usize> = (0..save.pending.len()).collect();
+    permissions::check_before(save, &places).await?;
     checks::restored_rows(save, restored).await
 }
 
 /// Checks that the caller may ask for each change, and locks the rows that it names and may see.
-async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<EntityKey, Found>> {
+async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<EntityKey, StoredRow>> {
     let mut rows = HashMap::new();
     let mut groups = grouped(request.changes().iter().map(|change| (change.entity_type(), change)));
     // Two saves that lock their tables in one order cannot deadlock over them.
@@ -91,10 +104,11 @@ async fn stored_rows(save: &Save, request: &SaveRequest) -> Result<HashMap<Entit
 }
 
 /// The rows that the caller may see under some keys, as the bundle spells them.
-async fn find(save: &Save, entity_type: &'static EntityType, mut keys: Vec<Key>) -> Result<HashMap<Key, Found>> {
-    let mut found: HashMap<Key, Found> = HashMap::new();
-    found
-        .extend(visible(save, entity_type, &keys, true).await?.into_iter().map(|(key, row)| (key, Found::Locked(row))));
+async fn find(save: &Save, entity_type: &'static EntityType, mut keys: Vec<Key>) -> Result<HashMap<Key, StoredRow>> {
+    let mut found: HashMap<Key, StoredRow> = HashMap::new();
+    for (key, row) in visible(save, entity_type, &keys, true).await? {
+        found.insert(key, StoredRow::Locked(row));
+    }
     keys.retain(|key| !found.contains_key(key));
 
     let respelt = stored::real_keys(save, entity_type, keys.clone()).await?;
@@ -103,9 +117,9 @@ async fn find(save: &Save, entity_type: &'static EntityType, mut keys: Vec<Key>)
     let locked = visible(save, entity_type, &Vec::from_iter(shown.keys().cloned()), true).await?;
     for (key, real) in keys.into_iter().zip(real_keys) {
         if let Some(row) = locked.get(&real) {
-            found.insert(key, Found::Locked(Arc::clone(row)));
+            found.insert(key, StoredRow::Locked(Arc::clone(row)));
         } else if let Some(row) = shown.get(&real) {
-            found.insert(key, Found::Protected(Arc::clone(row)));
+            found.insert(key, StoredRow::Protected(Arc::clone(row)));
         }
     }
     Ok(found)
@@ -123,7 +137,8 @@ async fn visible(
 }
 
 fn check_key_unchanged(change: &Change) -> Result<()> {
-    let is_edited_key = |(own, old): (&DataProperty, &Value)| own.is_key() && own.read(&**change.record()) != *old;
+    let is_edited_key =
+        |(property, old): (&DataProperty, &Value)| property.is_key() && property.read(&**change.record()) != *old;
     if !change.state().is_added() && change.original_values().any(is_edited_key) {
         return Err(Error::InvalidOperation(format!("the key of a stored entity cannot change: {}", change.key())));
     }
@@ -135,25 +150,32 @@ fn is_taken(property: &'static DataProperty, guard: &Guard) -> bool {
     !property.is_filled_by_server() && guard.may_set(property)
 }
 
-fn added(change: &Change, guard: &Guard) -> Result<Pending> {
-    let mut pending = Pending::new(Arc::clone(change.record()));
+fn added(change: &Change, guard: &Guard) -> Result<PendingEntity> {
+    let mut pending = PendingEntity::new(Arc::clone(change.record()));
     let temporary = change.entity_type().generated_key();
-    for property in change.entity_type().mapped().filter(|&own| !is_taken(own, guard) && Some(own) != temporary) {
+    for property in
+        change.entity_type().mapped().filter(|&property| !is_taken(property, guard) && Some(property) != temporary)
+    {
         if property.read(&*pending.record) != property.default_value() {
             pending.set(property, property.default_value())?;
         }
     }
-    pending.nulls =
-        change.nulls().iter().copied().filter(|own| is_taken(own, guard) && !own.is_concurrency()).collect();
+    pending.nulls = change
+        .nulls()
+        .iter()
+        .copied()
+        .filter(|property| is_taken(property, guard) && !property.is_concurrency())
+        .collect();
     Ok(pending)
 }
 
-fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pending> {
-    let mut pending = Pending { state: change.state(), ..Pending::existing(row) };
+fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<PendingEntity> {
+    let mut pending = PendingEntity { state: change.state(), ..PendingEntity::existing(row) };
     if !change.state().is_modified() {
         return Ok(pending);
     }
-    let named: Vec<_> = change.original_values().map(|(own, _)| own).filter(|own| !own.is_concurrency()).collect();
+    let named: Vec<_> =
+        change.original_values().map(|(property, _)| property).filter(|property| !property.is_concurrency()).collect();
     let changed =
         if named.is_empty() && !change.names_unknown() { change.entity_type().mapped().collect() } else { named };
     for property in changed {

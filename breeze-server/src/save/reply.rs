@@ -10,7 +10,7 @@ use breeze_core::service::SaveReply;
 use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
 use foldhash::HashSet;
 
-use super::{Pending, Save, permissions, stored};
+use super::{PendingEntity, Save, permissions, stored};
 use crate::access::{Access, When};
 use crate::context::Context;
 use crate::transaction::Transaction;
@@ -50,15 +50,18 @@ impl Saved {
 
     /// Each entity of one type as it is stored, or was if it is deleted, with what the save did to it.
     pub fn entities<E: Entity>(&self) -> Vec<(EntityState, &E)> {
-        let kept = self.save.pending.iter().filter(|own| !own.state.is_detached());
-        kept.filter_map(|own| Some((own.state, own.record.downcast()?))).collect()
+        let kept = self.save.pending.iter().filter(|pending| !pending.state.is_detached());
+        kept.filter_map(|pending| Some((pending.state, pending.record.downcast()?))).collect()
     }
 
     /// Each temporary key that the client sent, with the key that took its place, and then each other key that the
     /// database spells in another way than the client did.
     pub fn key_mappings(&self) -> Vec<KeyMapping> {
-        let (mut generated, mut respelt) = (Vec::new(), Vec::new());
-        for pending in self.save.pending.iter().filter(|own| own.is_in_bundle && !own.state.is_deleted_or_detached()) {
+        let mut generated = Vec::new();
+        let mut respelt = Vec::new();
+        for pending in
+            self.save.pending.iter().filter(|pending| pending.is_in_bundle && !pending.state.is_deleted_or_detached())
+        {
             let Some(real) = &pending.real_key else { continue };
             let is_generated = pending.state.is_added() && pending.entity_type().generated_key().is_some();
             if is_generated || real != pending.key.parts() {
@@ -77,7 +80,7 @@ impl Saved {
 
     /// Adds a stored entity to the reply, if the caller may see it.
     pub fn report(&mut self, entity: impl Entity) {
-        let reported = Pending::existing(Arc::new(entity));
+        let reported = PendingEntity::existing(Arc::new(entity));
         let is_known = self.save.place_of(&*reported.record).is_some();
         if !is_known {
             self.save.push(reported);
@@ -97,26 +100,36 @@ impl Saved {
             }
         }
         let mut unseen = HashSet::default();
-        for places in self.save.by_type(|own| !own.state.is_deleted_or_detached()).into_values() {
+        for places in self.save.by_type(|pending| !pending.state.is_deleted_or_detached()).into_values() {
             unseen.extend(permissions::failing(&self.save, &places, When::Read).await?);
         }
 
-        let (mut rows, key_mappings, mut deleted_keys) = (Vec::new(), self.key_mappings(), Vec::new());
+        let key_mappings = self.key_mappings();
+        let mut rows = Vec::new();
+        let mut deleted_keys = Vec::new();
         let guard = self.save.guard();
-        for (place, own) in self.save.pending.iter().enumerate().filter(|(_, own)| !own.state.is_detached()) {
-            let is_readable = guard.allows(own.entity_type(), Access::Read);
-            let key = || own.real_key.clone().map_or_else(|| own.key.clone(), |key| entity_key(own.entity_type(), key));
-            if !own.state.is_deleted() && is_readable && !unseen.contains(&place) {
-                rows.push(Row::new(guard.conceal(Arc::clone(&own.record))?));
-            } else if own.was_visible && !self.is_replaced(own) {
+        for (place, pending) in self.save.pending.iter().enumerate().filter(|(_, pending)| !pending.state.is_detached())
+        {
+            let is_readable = guard.allows(pending.entity_type(), Access::Read);
+            let key = || match &pending.real_key {
+                Some(real) => entity_key(pending.entity_type(), real.clone()),
+                None => pending.key.clone(),
+            };
+            if !pending.state.is_deleted() && is_readable && !unseen.contains(&place) {
+                rows.push(Row::new(guard.conceal(Arc::clone(&pending.record))?));
+            } else if pending.was_visible && !self.is_replaced(pending) {
                 // For the caller, a row that it can no longer see is as good as deleted.
                 deleted_keys.push(key());
-                if own.stored.is_some() && key() != own.key {
-                    deleted_keys.push(own.key.clone());
+                if pending.stored.is_some() && key() != pending.key {
+                    deleted_keys.push(pending.key.clone());
                 }
                 // As .NET does, whether the client deleted it or a hook did.
-                let is_listed = own.asked == Some(EntityState::Deleted) || (own.state.is_deleted() && !own.is_cascaded);
-                if let Some(row) = own.stored.as_ref().filter(|_| is_listed && is_readable) {
+                let is_listed =
+                    pending.asked == Some(EntityState::Deleted) || (pending.state.is_deleted() && !pending.is_cascaded);
+                if is_listed
+                    && is_readable
+                    && let Some(row) = &pending.stored
+                {
                     rows.push(Row::new(guard.conceal(Arc::clone(row))?));
                 }
             }
@@ -127,19 +140,24 @@ impl Saved {
     }
 
     /// Whether the save deleted a row and added another with the same key.
-    fn is_replaced(&self, own: &Pending) -> bool {
-        let added = self.save.added.get(&own.key).map(|&place| &self.save.pending[place]);
-        own.stored.is_some() && added.is_some_and(|added| added.state.is_added() && added.real_key == own.real_key)
+    fn is_replaced(&self, pending: &PendingEntity) -> bool {
+        let added = self.save.added.get(&pending.key).map(|&place| &self.save.pending[place]);
+        pending.stored.is_some()
+            && added.is_some_and(|added| added.state.is_added() && added.real_key == pending.real_key)
     }
 }
 
 /// Notes which of the rows that the server chose to delete the caller can see, while they are still there to ask.
 pub(super) async fn note_visible_deletions(save: &mut Save) -> Result<()> {
-    for (entity_type, places) in save.by_type(|own| own.asked.is_none() && own.deleted_row().is_some()) {
+    for (entity_type, places) in save.by_type(|pending| pending.asked.is_none() && pending.deleted_row().is_some()) {
         let is_readable = save.guard().allows(entity_type, Access::Read);
         let unseen = permissions::failing(save, &places, When::Read).await?;
-        places.into_iter().for_each(|place| save.pending[place].was_visible = is_readable);
-        unseen.into_iter().for_each(|place| save.pending[place].was_visible = false);
+        for place in places {
+            save.pending[place].was_visible = is_readable;
+        }
+        for place in unseen {
+            save.pending[place].was_visible = false;
+        }
     }
     Ok(())
 }

@@ -8,12 +8,12 @@ use breeze_core::__internal::{
 };
 use breeze_core::service::SaveRequest;
 use breeze_core::typed::IntoKey;
-use breeze_core::{Entity, EntityError, EntityKey, EntityType, Error, Result, ValidationError};
+use breeze_core::{Entity, EntityError, EntityKey, EntityState, EntityType, Error, Result, ValidationError};
 use foldhash::{HashMap, HashMapExt as _};
-use indexmap::IndexMap;
 
-use super::{Entry, Pending, keys};
-use crate::access::Guard;
+use super::groups::{Groups, grouped};
+use super::{Entry, PendingEntity, keys};
+use crate::access::{Guard, When};
 use crate::context::Context;
 use crate::query::Lookup;
 use crate::read::key_of;
@@ -24,8 +24,8 @@ use crate::transaction::Transaction;
 /// Each entity is its stored row with the client's permitted changes applied. What a hook adds or deletes is the
 /// server's own doing, and needs no access or policy, unless the client sent that row as Unchanged.
 pub struct Save {
-    pub(super) setting: Setting,
-    pub(super) pending: Vec<Pending>,
+    pub(super) common: SaveContext,
+    pub(super) pending: Vec<PendingEntity>,
     /// The place of each stored row, by its key and by the client's spelling of that.
     pub(super) stored: HashMap<EntityKey, usize>,
     /// The place of each new entity, by the key that it came with.
@@ -35,7 +35,7 @@ pub struct Save {
 }
 
 /// What all the entities of a save share.
-pub(super) struct Setting {
+pub(super) struct SaveContext {
     pub transaction: Transaction,
     pub guard: Guard,
     pub name: String,
@@ -45,34 +45,40 @@ pub(super) struct Setting {
 impl Save {
     /// Who is calling.
     pub fn context(&self) -> &Context {
-        self.setting.guard.context()
+        self.common.guard.context()
     }
 
     /// The name that the save was sent to: `SaveChanges`, or that of a named save.
     pub fn resource(&self) -> &str {
-        &self.setting.name
+        &self.common.name
     }
 
     /// What the client sent along in its save options.
     pub fn tag(&self) -> Option<&serde_json::Value> {
-        self.setting.tag.as_ref()
+        self.common.tag.as_ref()
     }
 
     /// The save's transaction. The save's own changes are not yet in it.
     pub fn transaction(&self) -> &Transaction {
-        &self.setting.transaction
+        &self.common.transaction
     }
 
     /// The key of every entity in the save, whatever its type, in the order of the bundle.
     pub fn keys(&self) -> Vec<EntityKey> {
-        self.pending.iter().filter(|own| is_shown(own, self.shows_cascades)).map(|own| own.key.clone()).collect()
+        self.pending
+            .iter()
+            .filter(|pending| is_shown(pending, self.shows_cascades))
+            .map(|pending| pending.key.clone())
+            .collect()
     }
 
     /// The entities of one type, in the order of the bundle.
     pub fn entries<E: Entity>(&mut self) -> Vec<Entry<'_, E>> {
         let shows_cascades = self.shows_cascades;
-        let is_wanted = |own: &&mut Pending| own.entity_type() == E::entity_type() && is_shown(own, shows_cascades);
-        self.pending.iter_mut().filter(is_wanted).map(|own| Entry::new(own, &self.setting)).collect()
+        let is_wanted = |pending: &&mut PendingEntity| {
+            pending.entity_type() == E::entity_type() && is_shown(pending, shows_cascades)
+        };
+        self.pending.iter_mut().filter(is_wanted).map(|pending| Entry::new(pending, &self.common)).collect()
     }
 
     /// The entity with this key. A stored row that is not in the save joins it as Unchanged, ready to be changed or
@@ -82,20 +88,24 @@ impl Save {
     /// If the database fails.
     pub async fn entry<E: Entity>(&mut self, key: impl IntoKey<E::Key>) -> Result<Option<Entry<'_, E>>> {
         let key = EntityKey::of::<E>(key);
-        let known = [&self.added, &self.stored].map(|places| places.get(&key).copied());
-        let mut place = known.into_iter().flatten().find(|&place| !self.pending[place].state.is_detached());
-        if place.is_none() {
-            let keys = [key.parts().clone()];
-            let row = self.transaction().load(Lookup::by_key(E::entity_type(), &keys).locking()).await?.pop();
-            place = row.map(|row| self.place_of(&*row).unwrap_or_else(|| self.push(Pending::existing(row))));
-        }
-        let Some(place) = place else { return Ok(None) };
+        let place = match self.place_by_key(&key) {
+            Some(place) => place,
+            None => {
+                let keys = [key.parts().clone()];
+                let mut rows = self.transaction().load(Lookup::by_key(E::entity_type(), &keys).locking()).await?;
+                let Some(row) = rows.pop() else { return Ok(None) };
+                match self.place_of(&*row) {
+                    Some(place) => place,
+                    None => self.push(PendingEntity::existing(row)),
+                }
+            }
+        };
         let pending = &mut self.pending[place];
         if pending.is_untouched() {
             // The hook would have brought it in, had the client not sent it.
             pending.asked = None;
         }
-        Ok(Some(Entry::new(pending, &self.setting)))
+        Ok(Some(Entry::new(pending, &self.common)))
     }
 
     /// Adds an entity to insert. If its key is generated, it gets a temporary one, which other entities of the save
@@ -113,20 +123,27 @@ impl Save {
                 property.write(<dyn Record>::make_mut(&mut record), value)?;
             }
         }
-        let place = self.push(Pending::new(record));
-        Ok(Entry::new(&mut self.pending[place], &self.setting))
+        let place = self.push(PendingEntity::new(record));
+        Ok(Entry::new(&mut self.pending[place], &self.common))
     }
 
     /// Leaves every entity out, so that the save succeeds and stores none of them.
     pub fn clear(&mut self) {
-        self.pending.iter_mut().for_each(|own| own.state = breeze_core::EntityState::Detached);
+        for pending in &mut self.pending {
+            pending.state = EntityState::Detached;
+        }
     }
 }
 
 impl Save {
     pub(super) fn new(transaction: Transaction, guard: Guard, request: &SaveRequest) -> Self {
         Self {
-            setting: Setting { transaction, guard, name: request.resource().to_owned(), tag: request.tag().cloned() },
+            common: SaveContext {
+                transaction,
+                guard,
+                name: request.resource().to_owned(),
+                tag: request.tag().cloned(),
+            },
             pending: Vec::with_capacity(request.changes().len()),
             stored: HashMap::new(),
             added: HashMap::new(),
@@ -135,11 +152,11 @@ impl Save {
     }
 
     pub(super) fn guard(&self) -> &Guard {
-        &self.setting.guard
+        &self.common.guard
     }
 
     /// Gives the entity's place.
-    pub(super) fn push(&mut self, pending: Pending) -> usize {
+    pub(super) fn push(&mut self, pending: PendingEntity) -> usize {
         let place = self.pending.len();
         if let Some(row) = &pending.stored {
             self.stored.insert(pending.key.clone(), place);
@@ -153,15 +170,22 @@ impl Save {
         place
     }
 
+    /// The place of a new entity or else of a stored row, unless it is not in the save or has been left out.
+    fn place_by_key(&self, key: &EntityKey) -> Option<usize> {
+        let is_kept = |place: &usize| !self.pending[*place].state.is_detached();
+        let added = self.added.get(key).copied().filter(is_kept);
+        added.or_else(|| self.stored.get(key).copied().filter(is_kept))
+    }
+
     /// The place of a stored row, unless it is not in the save or has been left out.
     pub(super) fn place_of(&self, row: &dyn Record) -> Option<usize> {
         self.stored.get(&key_of(row)).copied().filter(|&place| !self.pending[place].state.is_detached())
     }
 
     /// The places of the entities that pass a test.
-    pub(super) fn by_type(&self, test: impl Fn(&Pending) -> bool) -> Groups<&'static EntityType, usize> {
-        let places = self.pending.iter().enumerate().filter(|(_, own)| test(own));
-        grouped(places.map(|(place, own)| (own.entity_type(), place)))
+    pub(super) fn by_type(&self, test: impl Fn(&PendingEntity) -> bool) -> Groups<&'static EntityType, usize> {
+        let places = self.pending.iter().enumerate().filter(|(_, pending)| test(pending));
+        grouped(places.map(|(place, pending)| (pending.entity_type(), place)))
     }
 
     /// The keys of the rows at some places.
@@ -170,46 +194,44 @@ impl Save {
     }
 
     pub(super) fn fail_if_refused(&self) -> Result<()> {
-        let errors = self.pending.iter().flat_map(|own| own.errors.iter().map(move |error| (own, error)));
+        let errors = self.pending.iter().flat_map(|pending| pending.errors.iter().map(move |error| (pending, error)));
         let mut errors = errors.peekable();
         if errors.peek().is_some() { Err(self.refusal(errors)) } else { Ok(()) }
     }
 
     /// Says no more about an entity or a property than the caller may know.
-    pub(super) fn refusal<'a>(&self, errors: impl Iterator<Item = (&'a Pending, &'a ValidationError)>) -> Error {
+    pub(super) fn refusal<'a>(&self, errors: impl Iterator<Item = (&'a PendingEntity, &'a ValidationError)>) -> Error {
         let view = self.guard().view(self.transaction().model());
-        let shown = errors.filter_map(|(own, error)| {
-            let property = error.property_name().and_then(|name| own.entity_type().property(field_in(name)).ok());
-            let may_be_unseen =
-                own.asked.is_none() && self.guard().has_policy(own.entity_type(), crate::access::When::Read);
-            let hides_entity = !view.shows_type(own.entity_type()) || may_be_unseen;
+        let mut shown = Vec::new();
+        for (pending, error) in errors {
+            let property = error.property_name().and_then(|name| pending.entity_type().property(field_in(name)).ok());
+            let may_be_unseen = pending.asked.is_none() && self.guard().has_policy(pending.entity_type(), When::Read);
+            let hides_entity = !view.shows_type(pending.entity_type()) || may_be_unseen;
             if !hides_entity && property.is_none_or(|property| view.shows_property(property)) {
-                return Some(EntityError::new(own.key.clone(), error.clone()));
+                shown.push(EntityError::new(pending.key.clone(), error.clone()));
+                continue;
             }
-            tracing::warn!(entity = %own.key, %error, "a save was refused for something that its caller cannot see");
-            let vague = ValidationError::new("invalid", "The server cannot store this entity");
-            (!hides_entity).then(|| EntityError::new(own.key.clone(), vague))
-        });
+            tracing::warn!(
+                entity = %pending.key,
+                %error,
+                "a save was refused for something that its caller cannot see"
+            );
+            if !hides_entity {
+                let vague = ValidationError::new("invalid", "The server cannot store this entity");
+                shown.push(EntityError::new(pending.key.clone(), vague));
+            }
+        }
         Error::validation("the server refused the save", shown)
     }
 }
 
-fn is_shown(pending: &Pending, shows_cascades: bool) -> bool {
+fn is_shown(pending: &PendingEntity, shows_cascades: bool) -> bool {
     !pending.state.is_detached() && (shows_cascades || !pending.is_cascaded)
 }
 
 /// The path of the property itself, in an error's path such as `phones[1].number`.
 fn field_in(path: &str) -> &str {
     path.split_once('[').map_or(path, |(field, _)| field)
-}
-
-type Groups<K, V> = IndexMap<K, Vec<V>, foldhash::fast::RandomState>;
-
-/// Gathers values under their keys, in the order in which each key first appears.
-pub(super) fn grouped<K: Eq + std::hash::Hash, V>(pairs: impl IntoIterator<Item = (K, V)>) -> Groups<K, V> {
-    let mut groups = Groups::<K, V>::default();
-    pairs.into_iter().for_each(|(key, value)| groups.entry(key).or_default().push(value));
-    groups
 }
 
 impl fmt::Debug for Save {

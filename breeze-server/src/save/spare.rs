@@ -110,3 +110,18 @@ fn random() -> impl Iterator<Item = u8> {
     // The first six bytes of such a UUID are all random.
     std::iter::repeat_with(Uuid::new_v4).flat_map(|id| id.into_bytes().into_iter().take(6))
 }
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{DataType, Value};
+
+    use super::near;
+
+    #[test]
+    fn numbers_are_tried_upwards_and_then_downwards() {
+        for (attempt, expected) in [(0, 11), (3, 18), (32, 9), (34, 6)] {
+            assert_eq!(near(DataType::I64, &Value::Int(10), &Value::Null, attempt), Some(Value::Int(expected)));
+        }
+        assert_eq!(near(DataType::I64, &Value::Int(i64::MAX), &Value::Null, 0), None);
+    }
+}

@@ -10,8 +10,8 @@ use breeze_core::__internal::{EntityTypeExt as _, Key, Record};
 use breeze_core::{DataProperty, DataType, EntityState, EntityType, Error, Result, ValidationError};
 use foldhash::HashMap;
 
-use super::statements::Write;
-use super::{Pending, Save};
+use super::Save;
+use super::write::Write;
 use crate::mapping::Column;
 use crate::query::Lookup;
 
@@ -73,14 +73,14 @@ fn holds(row: &dyn Record, write: &Write, save: &Save) -> bool {
 
 /// Reads each row as it is stored, with what defaults and triggers did, and fails if one that was written is missing.
 pub(super) async fn read_back(save: &mut Save) -> Result<()> {
-    let is_written = |pending: &Pending| pending.state.is_added() || !pending.written.is_empty();
-    let mut missing = read_again(save).await?;
-    missing.retain(|&place| {
+    let mut missing = Vec::new();
+    for place in read_again(save).await? {
         let pending = &mut save.pending[place];
-        let is_lost = is_written(pending);
+        if pending.state.is_added() || !pending.written.is_empty() {
+            missing.push(place);
+        }
         pending.state = EntityState::Deleted;
-        is_lost
-    });
+    }
     if missing.is_empty() {
         return Ok(());
     }

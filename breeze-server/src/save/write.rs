@@ -1,189 +1,197 @@
-//! Decides the order of a save's writes.
+//! Runs writes that do not depend on each other: one statement for all that have the same shape.
 //!
-//! A parent is inserted before its children and deleted after them, and a key or unique value is freed before it is
-//! taken. Where those needs form a cycle, a nullable column is null for a while: either it is cleared before all
-//! other writes, or it gets its value after them. Failing that, a unique column holds a spare value for a while.
+//! Temporary keys are replaced here, as the values are read, so no record is copied for that.
 
-use std::collections::HashMap;
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key};
+use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, ValidationError, Value};
 
-use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key};
-use breeze_core::{DataProperty, EntityState, EntityType, Result, ValidationError, Value};
+use super::groups::grouped;
+use super::{PendingEntity, Save, stored};
+use crate::database::{Fault, FaultKind};
+use crate::mapping::{self, Column, Mapping};
+use crate::sql::{Action, Delete, Expr, Insert, Statement, Update};
 
-use super::order::{self, Edge};
-use super::set::grouped;
-use super::statements::{self, StandIns, Write};
-use super::{Pending, Save, spare};
-
-/// Why one write must come before another.
-enum Reason {
-    /// The later row points at the earlier, which is new.
-    Parent(&'static Relation),
-    /// The earlier row points, with these columns, at the later, which is deleted.
-    Child(Vec<&'static DataProperty>),
-    /// The later row takes the values that the earlier has in these columns.
-    Unique(Vec<&'static DataProperty>),
+pub(super) struct Write {
+    pub place: usize,
+    /// Added for an insert, Modified for an update and Deleted for a delete.
+    pub kind: EntityState,
+    pub columns: Vec<&'static DataProperty>,
+    /// What some of the columns get for now, in place of their own values.
+    stand_ins: StandIns,
 }
 
-#[derive(Default)]
-struct Dependencies {
-    edges: Vec<Edge>,
-    reasons: Vec<Reason>,
-}
+pub(super) type StandIns = Vec<(&'static DataProperty, Value)>;
 
-pub(super) async fn all(save: &mut Save) -> Result<()> {
-    let mut needs = Dependencies::default();
-    needs.add_parents(save);
-    needs.add_children(save);
-    needs.add_unique_values(save);
-    let mut waves = order::waves(save.pending.len(), &needs.edges);
-    let has_swaps = needs.allow_spare_values(&waves);
-    if has_swaps {
-        waves = order::waves(save.pending.len(), &needs.edges);
-    }
-
-    let (mut early, mut late) = (Vec::new(), Vec::new());
-    let mut deferred = HashMap::<usize, StandIns>::new();
-    let (mut kept, mut parked) = (Vec::new(), Vec::new());
-    for (edge, reason) in needs.edges.into_iter().zip(needs.reasons) {
-        match reason {
-            _ if waves[edge.before] < waves[edge.after] => kept.push(edge),
-            Reason::Parent(relation) if edge.can_be_cut => {
-                deferred.entry(edge.after).or_default().extend(relation.clearable().map(|part| (part, Value::Null)));
-                let parts = relation.foreign_key().iter().copied().filter(|part| !part.is_key());
-                late.push(Write::update(edge.after, parts.collect()));
+impl Write {
+    /// What an entity needs, if anything.
+    pub fn of(place: usize, pending: &PendingEntity, stand_ins: StandIns) -> Option<Self> {
+        let mapped = pending.entity_type().mapped();
+        let columns = match pending.state {
+            EntityState::Added => mapped.filter(|property| is_inserted(property, pending)).collect(),
+            EntityState::Modified if !pending.written.is_empty() => {
+                mapped.filter(|property| pending.written.contains(property)).collect()
             }
-            Reason::Parent(relation) if lacks_key(&save.pending[edge.before]) => {
-                let message = format!("Its {} cannot be stored before it, nor after it", relation.name());
-                let error = ValidationError::new("cycle", message).on(relation.foreign_key()[0].name());
-                return Err(save.refusal([(&save.pending[edge.after], &error)].into_iter()));
-            }
-            Reason::Child(columns) | Reason::Unique(columns) if columns.iter().any(|column| column.is_nullable()) => {
-                let nullable = columns.into_iter().filter(|column| column.is_nullable());
-                early.push(stand_in(save, edge.before, nullable.map(|column| (column, Value::Null)).collect()));
-            }
-            Reason::Unique(columns) if edge.can_be_cut => {
-                parked.extend(movable(&columns).map(|column| ((column.owner(), column.index()), edge.before)));
-            }
-            // The database decides. It may check the constraint only at the commit.
-            _ => {}
-        }
-    }
-    for ((entity_type, index), places) in grouped(parked) {
-        let column = entity_type.properties()[index];
-        for (place, value) in spare::values(save, column, places).await? {
-            early.push(stand_in(save, place, vec![(column, value)]));
-        }
-    }
-    if has_swaps {
-        // Cycles are broken one after another. With all of them broken, far fewer waves are needed.
-        waves = order::waves(save.pending.len(), &kept);
-    }
-
-    let mut places: Vec<Vec<usize>> = vec![Vec::new(); waves.iter().max().map_or(0, |last| last + 1)];
-    waves.into_iter().enumerate().for_each(|(place, wave)| places[wave].push(place));
-    statements::run(save, early).await?;
-    for wave in places {
-        let write = |place| Write::of(place, &save.pending[place], deferred.remove(&place).unwrap_or_default());
-        let writes = wave.into_iter().filter_map(write).collect();
-        statements::run(save, writes).await?;
-    }
-    statements::run(save, late).await
-}
-
-/// A write that takes values out of a row for now. The row's own write puts its own in.
-fn stand_in(save: &mut Save, place: usize, stand_ins: StandIns) -> Write {
-    for (column, _) in &stand_ins {
-        save.pending[place].mark(column);
-    }
-    Write::stand_in(place, stand_ins)
-}
-
-/// The one of some unique columns that could hold a spare value.
-fn movable(columns: &[&'static DataProperty]) -> Option<&'static DataProperty> {
-    columns.iter().copied().rfind(|column| !column.is_key() && column.formula().is_none())
-}
-
-/// Whether its key is known only once the database has inserted it.
-fn lacks_key(pending: &Pending) -> bool {
-    pending.real_key.is_none() && pending.entity_type().generated_key().is_some()
-}
-
-impl Dependencies {
-    fn add(&mut self, before: usize, after: usize, reason: Reason) {
-        let can_be_cut = match &reason {
-            Reason::Parent(relation) => relation.is_optional(),
-            Reason::Child(columns) | Reason::Unique(columns) => columns.iter().any(|column| column.is_nullable()),
+            _ if pending.deleted_row().is_some() => Vec::new(),
+            _ => return None,
         };
-        self.edges.push(Edge { before, after, can_be_cut });
-        self.reasons.push(reason);
+        Some(Self { place, kind: pending.state, columns, stand_ins })
     }
 
-    /// If the waves break an order that a spare value could make needless, lets all such be cut, and says so.
-    fn allow_spare_values(&mut self, waves: &[usize]) -> bool {
-        let can_be_spared = |edge: &Edge, reason: &Reason| {
-            !edge.can_be_cut && matches!(reason, Reason::Unique(columns) if movable(columns).is_some())
-        };
-        let mut all = self.edges.iter().zip(&self.reasons);
-        if !all.any(|(edge, reason)| can_be_spared(edge, reason) && waves[edge.before] >= waves[edge.after]) {
-            return false;
-        }
-        for (edge, reason) in self.edges.iter_mut().zip(&self.reasons) {
-            edge.can_be_cut |= can_be_spared(edge, reason);
-        }
-        true
+    /// Gives some columns their own values.
+    pub fn update(place: usize, columns: Vec<&'static DataProperty>) -> Self {
+        Self { place, kind: EntityState::Modified, columns, stand_ins: Vec::new() }
     }
 
-    fn add_parents(&mut self, save: &Save) {
-        for (place, pending) in save.pending.iter().enumerate() {
-            for &(relation, parent) in &pending.parents {
-                if parent != place || lacks_key(pending) {
-                    self.add(parent, place, Reason::Parent(relation));
-                }
-            }
+    /// Gives some columns other values than their own.
+    pub fn stand_in(place: usize, stand_ins: StandIns) -> Self {
+        let columns = stand_ins.iter().map(|(column, _)| *column).collect();
+        Self { place, kind: EntityState::Modified, columns, stand_ins }
+    }
+
+    /// What it gives one of its columns.
+    pub fn value(&self, column: &'static DataProperty, save: &Save) -> Value {
+        match self.stand_ins.iter().find(|(replaced, _)| *replaced == column) {
+            Some((_, value)) => Column::of(column).stored_value(value.clone()),
+            None => value_of(column, &save.pending[self.place], save),
         }
     }
 
-    fn add_children(&mut self, save: &Save) {
-        for (place, pending) in save.pending.iter().enumerate().filter(|(_, own)| own.state.is_pending()) {
-            let Some(row) = pending.stored.as_deref() else { continue };
-            for relation in pending.entity_type().relations() {
-                let key = relation.parent_key(row).map(|key| entity_key(relation.parent(), key));
-                if let Some(&parent) = key.and_then(|key| save.stored.get(&key))
-                    && parent != place
-                    && save.pending[parent].state.is_deleted()
-                {
-                    self.add(place, parent, Reason::Child(relation.foreign_key().to_vec()));
-                }
-            }
+    /// The values for its run of [`action`]: those of its columns and then, unless it inserts, those of its key.
+    fn run_values(&self, save: &Save) -> Vec<Value> {
+        let pending = &save.pending[self.place];
+        let key_parts = pending.entity_type().key();
+        let mut values = Vec::with_capacity(self.columns.len() + key_parts.len());
+        values.extend(self.columns.iter().map(|column| self.value(column, save)));
+        if !self.kind.is_added()
+            && let Some(key) = &pending.real_key
+        {
+            values.extend(mapping::stored_key(key_parts, key));
         }
-    }
-
-    fn add_unique_values(&mut self, save: &Save) {
-        for (entity_type, places) in save.by_type(|own| own.state.is_pending()) {
-            for columns in unique_sets(entity_type) {
-                let value = |record: &dyn Record| Key::new(columns.iter().map(|column| column.read(record)));
-                let before = |place: usize| save.pending[place].stored.as_deref().map(value);
-                let after = |place: usize| {
-                    let pending = &save.pending[place];
-                    (pending.state != EntityState::Deleted).then(|| value(&*pending.record))
-                };
-                let is_freed = |(old, place): &(Key, usize)| !old.has_null() && after(*place).as_ref() != Some(old);
-                let olds = places.iter().filter_map(|&place| Some((before(place)?, place)));
-                let freed: HashMap<Key, usize> = olds.filter(is_freed).collect();
-                for &place in places.iter().filter(|_| !freed.is_empty()) {
-                    if let Some(&owner) = after(place).and_then(|new| freed.get(&new)) {
-                        self.add(owner, place, Reason::Unique(columns.clone()));
-                    }
-                }
-            }
-        }
+        values
     }
 }
 
-/// The sets of columns in which no two rows may agree, and whose values a save chooses.
-fn unique_sets(entity_type: &'static EntityType) -> Vec<Vec<&'static DataProperty>> {
-    let key = entity_type.generated_key().is_none().then(|| entity_type.key().to_vec());
-    let single = entity_type.mapped().filter(|own| own.is_unique()).map(|own| vec![own]);
-    let one_to_one = entity_type.relations().iter().filter(|own| own.is_one_to_one());
-    key.into_iter().chain(single).chain(one_to_one.map(|own| own.foreign_key().to_vec())).collect()
+/// What the database fills is left to it, unless the server's code has given a value.
+fn is_inserted(property: &DataProperty, pending: &PendingEntity) -> bool {
+    if !property.is_filled_by_server() {
+        return true;
+    }
+    if property.is_key() {
+        return pending.real_key.is_some();
+    }
+    property.formula().is_none() && property.read(&*pending.record) != property.default_value()
+}
+
+fn value_of(property: &'static DataProperty, pending: &PendingEntity, save: &Save) -> Value {
+    let part_of = |parts: &[&DataProperty], key: &Option<Key>| {
+        let position = parts.iter().position(|part| *part == property)?;
+        key.as_ref()?.values().into_iter().nth(position)
+    };
+    let mut parents = pending.parents.iter();
+    let real = parents
+        .find_map(|(relation, parent)| part_of(relation.foreign_key(), &save.pending[*parent].real_key))
+        .or_else(|| part_of(pending.entity_type().key(), &pending.real_key));
+    Column::of(property).stored_value(real.unwrap_or_else(|| property.read(&*pending.record).into_owned()))
+}
+
+pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
+    let shape = |write: &Write| {
+        let columns: Vec<usize> = write.columns.iter().map(|column| column.index()).collect();
+        (save.pending[write.place].entity_type(), write.kind, columns)
+    };
+    let mut groups = grouped(writes.into_iter().map(|write| (shape(&write), write)));
+    // Deletes go first, which also frees the values of constraints that the model does not know of.
+    groups.sort_by_cached_key(|(_, kind, _), _| (!kind.is_deleted(), kind.is_added()));
+    for ((entity_type, kind, _), writes) in groups {
+        let returns_key = kind.is_added() && is_key_returned(entity_type, &writes[0]);
+        let returned = if returns_key { Mapping::of(entity_type).key() } else { Vec::new() };
+        let statement = Statement {
+            action: action(entity_type, &writes[0], &returned),
+            runs: writes.iter().map(|write| write.run_values(save)).collect(),
+            result_types: Column::data_types(&returned),
+        };
+        let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, &writes, save))?;
+        if kind.is_added() {
+            take_keys(save, &writes, returned.len(), outcome.values, &outcome.counts)?;
+        }
+        stored::confirm(save, &writes, &outcome.counts).await?;
+    }
+    Ok(())
+}
+
+/// Whether only the database knows the key of a new row: it makes it, or it may respell it.
+fn is_key_returned(entity_type: &'static EntityType, insert: &Write) -> bool {
+    entity_type.key().iter().any(|part| !insert.columns.contains(part) || stored::may_be_respelt(part))
+}
+
+/// Notes the key of each new row. `returned` has `parts` values for each insert that gave its key.
+fn take_keys(save: &mut Save, inserts: &[Write], parts: usize, returned: Vec<Value>, counts: &[u64]) -> Result<()> {
+    // An insert into a view gives a key without being counted. One that a trigger passes over gives neither.
+    let has_all = returned.len() == inserts.len() * parts;
+    let mut returned = returned.into_iter();
+    for (insert, &count) in inserts.iter().zip(counts) {
+        let key = save.pending[insert.place].entity_type().key();
+        let real = if parts > 0 && (has_all || count > 0) && returned.len() >= parts {
+            Key::new(returned.by_ref().take(parts))
+        } else if key.iter().all(|part| insert.columns.contains(part)) {
+            Key::new(key.iter().map(|part| insert.value(part, save)))
+        } else {
+            return Err(stored::not_written(save, &[insert.place]));
+        };
+        if real.has_null() {
+            return Err(stored::refuse(save, &[insert.place], "The database does not say what key it has given it"));
+        }
+        save.pending[insert.place].real_key = Some(real);
+    }
+    Ok(())
+}
+
+/// The statement for all writes of the same shape as this one. An insert gives the columns in `returned`.
+fn action(entity_type: &'static EntityType, write: &Write, returned: &[Column]) -> Action {
+    let mapping = Mapping::of(entity_type);
+    let table = mapping.table();
+    let columns = write.columns.iter().enumerate();
+    let values = columns.map(|(position, property)| (Column::of(property), Expr::run_value(position))).collect();
+    let has_key = Expr::equal_to_run(&mapping.key(), write.columns.len());
+    match write.kind {
+        EntityState::Added => Action::Insert(Insert {
+            table,
+            values,
+            overrides_generated_key: entity_type.generated_key().is_some_and(|key| write.columns.contains(&key)),
+            ignores_conflict: false,
+            returning: returned.to_vec(),
+        }),
+        EntityState::Modified => Action::Update(Update { table, values, filter: has_key }),
+        _ => Action::Delete(Delete { table, filter: has_key }),
+    }
+}
+
+/// Puts a broken constraint on its entity and property, without the database's words.
+fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
+    let Some(write) = writes.get(fault.run) else { return fault.into() };
+    let pending = &save.pending[write.place];
+    // The last of several columns is the one that tells rows apart, as in (tenant, name).
+    let property_of = |columns: &[String]| Mapping::of(pending.entity_type()).property_in(columns.last()?);
+    let (name, message, property) = match &fault.kind {
+        FaultKind::Unique(columns) => match property_of(columns) {
+            Some(property) if property.is_key() => {
+                ("duplicateKey", "Another row has this key".to_owned(), Some(property))
+            }
+            Some(property) => ("unique", format!("Another row has this '{}'", property.display_name()), Some(property)),
+            None => ("unique", "Another row has these values".to_owned(), None),
+        },
+        FaultKind::ForeignKey if write.kind.is_deleted() => {
+            ("foreignKey", "It cannot be deleted while other rows refer to it".to_owned(), None)
+        }
+        FaultKind::ForeignKey => ("foreignKey", "A row that it refers to does not exist".to_owned(), None),
+        FaultKind::Refused(columns) => ("constraint", "The database refuses this".to_owned(), property_of(columns)),
+        FaultKind::Unfit(reason) => ("constraint", (*reason).to_owned(), None),
+        _ => return fault.into(),
+    };
+    let error = ValidationError::new(name, message);
+    let error = match property {
+        Some(property) => error.on(property.name()),
+        None => error,
+    };
+    save.refusal([(pending, &error)].into_iter())
 }

@@ -189,3 +189,16 @@ fn index_name(table: &str, columns: &[&str], suffix: &str) -> String {
     let start = (0..LONGEST_NAME - hash.len()).rev().find_map(|end| name.get(..end)).unwrap_or_default();
     format!("{start}.{hash}")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::index_name;
+
+    #[test]
+    fn a_long_name_is_cut_and_still_differs() {
+        assert_eq!(index_name("lines", &["order_id", "id"], "idx"), "lines.order_id.id.idx");
+        let table = "t".repeat(70);
+        assert_eq!(index_name(&table, &["a"], "idx").len(), 63);
+        assert_ne!(index_name(&table, &["a"], "idx"), index_name(&table, &["b"], "idx"));
+    }
+}

@@ -33,18 +33,18 @@ pub trait Answer: Send + 'static {
     fn root() -> Option<&'static EntityType>;
 
     #[doc(hidden)]
-    fn found(self) -> Result<Found>;
+    fn into_query_answer(self) -> Result<QueryAnswer>;
 }
 
 /// Answers a named query with the first result alone, or null, and not with a list.
 #[derive(Clone, Debug)]
 pub struct Single<A>(pub A);
 
-/// No other crate can name this, which seals [`Answer`].
-pub enum Found {
+/// An [`Answer`] without its Rust type. No other crate can name this, which seals [`Answer`].
+pub enum QueryAnswer {
     Rows(RowSource),
     Data(Data),
-    First(Box<Found>),
+    First(Box<QueryAnswer>),
 }
 
 impl<E: Entity, Out: 'static> Answer for Query<E, Out> {
@@ -52,8 +52,8 @@ impl<E: Entity, Out: 'static> Answer for Query<E, Out> {
         Some(E::entity_type())
     }
 
-    fn found(self) -> Result<Found> {
-        Ok(Found::Rows(RowSource::Plan(Box::new(read::table_plan(&self)?))))
+    fn into_query_answer(self) -> Result<QueryAnswer> {
+        Ok(QueryAnswer::Rows(RowSource::Plan(Box::new(read::table_plan(&self)?))))
     }
 }
 
@@ -62,8 +62,8 @@ impl<T: Queryable> Answer for SqlRows<T> {
         Some(T::describe())
     }
 
-    fn found(self) -> Result<Found> {
-        Ok(Found::Rows(RowSource::Sql(self.sql)))
+    fn into_query_answer(self) -> Result<QueryAnswer> {
+        Ok(QueryAnswer::Rows(RowSource::Sql(self.sql)))
     }
 }
 
@@ -72,8 +72,8 @@ impl<T: Queryable> Answer for Vec<T> {
         Some(T::describe())
     }
 
-    fn found(self) -> Result<Found> {
-        Ok(Found::Rows(RowSource::Memory(self.into_iter().map(|row| Arc::new(row) as Arc<dyn Record>).collect())))
+    fn into_query_answer(self) -> Result<QueryAnswer> {
+        Ok(QueryAnswer::Rows(RowSource::Memory(self.into_iter().map(|row| Arc::new(row) as Arc<dyn Record>).collect())))
     }
 }
 
@@ -82,8 +82,8 @@ impl Answer for Data {
         None
     }
 
-    fn found(self) -> Result<Found> {
-        Ok(Found::Data(self))
+    fn into_query_answer(self) -> Result<QueryAnswer> {
+        Ok(QueryAnswer::Data(self))
     }
 }
 
@@ -92,12 +92,12 @@ impl<A: Answer> Answer for Single<A> {
         A::root()
     }
 
-    fn found(self) -> Result<Found> {
-        Ok(Found::First(Box::new(self.0.found()?)))
+    fn into_query_answer(self) -> Result<QueryAnswer> {
+        Ok(QueryAnswer::First(Box::new(self.0.into_query_answer()?)))
     }
 }
 
-impl Found {
+impl QueryAnswer {
     /// Applies the client's plan. It fails if the reply would hold more than `most` entities.
     pub(super) async fn reply(
         mut self,
@@ -107,7 +107,8 @@ impl Found {
         most: usize,
         destination: Destination,
     ) -> Result<QueryReply> {
-        let (mut plan, mut is_single) = (plan.clone(), false);
+        let mut plan = plan.clone();
+        let mut is_single = false;
         let mut reply = loop {
             match self {
                 Self::First(inner) => {
@@ -117,8 +118,8 @@ impl Found {
                 }
                 Self::Data(data) => break data.reply(transaction, guard, &plan, most).await?,
                 Self::Rows(source) => {
-                    if let RowSource::Plan(own) = &source {
-                        inherit(&mut plan, own, transaction, guard)?;
+                    if let RowSource::Plan(server_plan) = &source {
+                        inherit(&mut plan, server_plan, transaction, guard)?;
                     }
                     let selection = Selection { source: &source, plan: &plan, guard };
                     break read::answer(transaction, selection, most, destination).await?;
@@ -133,19 +134,21 @@ impl Found {
 }
 
 /// Gives the client's plan the expand of the server's own, and its select if the client has none.
-fn inherit(plan: &mut Plan, own: &Plan, transaction: &Transaction, guard: &Guard) -> Result<()> {
-    own.check_mapped().map_err(|error| Error::Model(error.to_string()))?;
+fn inherit(plan: &mut Plan, server_plan: &Plan, transaction: &Transaction, guard: &Guard) -> Result<()> {
+    server_plan.check_mapped().map_err(|error| Error::Model(error.to_string()))?;
     let view = guard.view(transaction.model());
-    let expanded = own.output.expand().paths();
-    for path in own.output.paths().iter().chain(&expanded) {
+    let expanded = server_plan.output.expand().paths();
+    for path in server_plan.output.paths().iter().chain(&expanded) {
         let is_shown = path.links.iter().all(|link| view.shows_navigation(link));
         if !is_shown || path.property.is_some_and(|property| !view.shows_property(property)) {
             return Err(Error::Model(format!("a named query brings `{}`, which is not exposed", path.name("."))));
         }
     }
-    expanded.iter().for_each(|path| plan.output.expand_along(&path.links));
+    for path in &expanded {
+        plan.output.expand_along(&path.links);
+    }
     if plan.output.paths().is_empty() {
-        plan.output.select(own.output.paths().to_vec());
+        plan.output.select(server_plan.output.paths().to_vec());
     }
     Ok(())
 }

@@ -9,7 +9,7 @@ use breeze_core::__internal::{DataPropertyExt as _, MetadataStoreExt as _, Predi
 use breeze_core::typed::PathOf;
 use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
 
-use super::{Answer, Call, Handler, Limits, Resource, Service, Shared};
+use super::{Answer, Call, Handler, Limits, Resource, Service, ServiceState};
 use crate::access::{Access, Exposure, When};
 use crate::context::Context;
 use crate::save::Hooks;
@@ -55,7 +55,9 @@ impl ServiceBuilder {
 
     /// Exposes every type that is now in the store's model.
     pub fn expose_all(mut self, access: Access) -> Self {
-        self.exposure.types.extend(self.store.model().entity_types().into_iter().map(|own| (own, access)));
+        self.exposure
+            .types
+            .extend(self.store.model().entity_types().into_iter().map(|entity_type| (entity_type, access)));
         self
     }
 
@@ -97,12 +99,18 @@ impl ServiceBuilder {
     ) -> Self {
         let filter = move |context: &Context| {
             let mut failure = None;
-            let predicate = Predicate::<E>::new(|path| {
-                condition(context, path).map_err(|error| failure = Some(error)).unwrap_or_else(|()| Predicate::never())
+            let predicate = Predicate::<E>::new(|path| match condition(context, path) {
+                Ok(predicate) => predicate,
+                Err(error) => {
+                    failure = Some(error);
+                    Predicate::never()
+                }
             });
+            if let Some(error) = failure {
+                return Err(error);
+            }
             // A mistake in a policy is the server's, and its message could name what is hidden.
-            let filter = || predicate.into_filter().map_err(|error| Error::Model(format!("in a policy: {error}")));
-            failure.map_or_else(filter, Err)
+            predicate.into_filter().map_err(|error| Error::Model(format!("in a policy: {error}")))
         };
         self.exposure.policies.entry(E::entity_type()).or_default().push((when, Box::new(filter)));
         self
@@ -130,7 +138,7 @@ impl ServiceBuilder {
     {
         let handler: Handler = Box::new(move |call| {
             let work = handler(call);
-            Box::pin(async move { work.await?.found() })
+            Box::pin(async move { work.await?.into_query_answer() })
         });
         self.queries.push((name.to_owned(), Resource { root: A::root(), handler: Some(handler) }));
         self
@@ -169,18 +177,16 @@ impl ServiceBuilder {
         }
         self.exposure.hidden = leaves(&self.hidden)?;
         self.exposure.read_only = leaves(&self.read_only)?;
-        self.exposure.hidden.iter().try_for_each(|property| check_can_hide(property))?;
+        for property in &self.exposure.hidden {
+            check_can_hide(property)?;
+        }
 
         let queries = resources(&self.exposure, self.queries)?;
         let saves = by_name(self.saves)?;
-        let mut others = saves.keys().cloned().chain([METADATA, SETTLE_SAVE].map(str::to_lowercase));
-        let is_reserved = |name: &&String| [METADATA, SETTLE_SAVE].iter().any(|own| own.eq_ignore_ascii_case(name));
-        if let Some(name) = others.find(|name| queries.contains_key(name)).as_ref().or(saves.keys().find(is_reserved)) {
-            return Err(taken(name));
-        }
+        check_names_differ(&queries, &saves)?;
 
         let types: Vec<_> = self.exposure.types.keys().copied().collect();
-        Ok(Service(Arc::new(Shared {
+        Ok(Service(Arc::new(ServiceState {
             metadata: protocol::write_metadata(&types, self.store.model(), &self.exposure),
             store: self.store,
             exposure: Arc::new(self.exposure),
@@ -208,37 +214,58 @@ fn check_can_hide(property: &DataProperty) -> Result<()> {
         (property.is_concurrency(), "a concurrency value"),
         (property.rules().iter().any(|rule| rule.name() == "required"), "required"),
     ];
-    needs.into_iter().find(|(applies, _)| *applies).map_or(Ok(()), |(_, role)| {
-        Err(Error::Model(format!("{property} is {role}, so a client needs it and it cannot be hidden")))
-    })
+    for (applies, role) in needs {
+        if applies {
+            return Err(Error::Model(format!("{property} is {role}, so a client needs it and it cannot be hidden")));
+        }
+    }
+    Ok(())
+}
+
+/// Queries, saves and the protocol's own resources share one set of names.
+fn check_names_differ(queries: &HashMap<String, Resource>, saves: &HashMap<String, Hooks>) -> Result<()> {
+    let reserved = [METADATA.to_lowercase(), SETTLE_SAVE.to_lowercase()];
+    if let Some(name) = saves.keys().chain(&reserved).find(|name| queries.contains_key(*name)) {
+        return Err(taken(name));
+    }
+    if let Some(name) = saves.keys().find(|name| reserved.contains(name)) {
+        return Err(taken(name));
+    }
+    Ok(())
 }
 
 /// The whole set of each readable type, and the named queries.
 fn resources(exposure: &Exposure, named: Vec<(String, Resource)>) -> Result<HashMap<String, Resource>> {
-    let is_closed = |root: &&'static EntityType| !root.is_complex() && !exposure.allows(root, Access::Read);
-    if let Some((name, root)) = named.iter().find_map(|(name, own)| Some((name, own.root.filter(is_closed)?))) {
-        return Err(Error::Model(format!(
-            "the query `{name}` gives {root}, which must be exposed with `Access::Read`"
-        )));
+    for (name, resource) in &named {
+        if let Some(root) = resource.root
+            && !root.is_complex()
+            && !exposure.allows(root, Access::Read)
+        {
+            return Err(Error::Model(format!(
+                "the query `{name}` gives {root}, which must be exposed with `Access::Read`"
+            )));
+        }
     }
-    let readable = exposure.types.keys().filter(|own| exposure.allows(own, Access::Read));
-    let mut all =
-        by_name(readable.map(|&own| (own.resource().to_owned(), Resource { root: Some(own), handler: None })))?;
-    all.extend(by_name(named)?);
-    Ok(all)
+    let readable = exposure.types.keys().filter(|entity_type| exposure.allows(entity_type, Access::Read));
+    let mut resources =
+        by_name(readable.map(|&entity_type| {
+            (entity_type.resource().to_owned(), Resource { root: Some(entity_type), handler: None })
+        }))?;
+    resources.extend(by_name(named)?);
+    Ok(resources)
 }
 
 fn by_name<T>(items: impl IntoIterator<Item = (String, T)>) -> Result<HashMap<String, T>> {
-    let mut all = HashMap::new();
+    let mut resources = HashMap::new();
     for (name, item) in items {
         if name.is_empty() || name.contains('/') {
             return Err(Error::Model(format!("`{name}` cannot name a resource: it must be one segment of a path")));
         }
-        if all.insert(name.to_lowercase(), item).is_some() {
+        if resources.insert(name.to_lowercase(), item).is_some() {
             return Err(taken(&name));
         }
     }
-    Ok(all)
+    Ok(resources)
 }
 
 fn taken(name: &str) -> Error {

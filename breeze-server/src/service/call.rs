@@ -1,5 +1,6 @@
 //! What the handler of a named query is given.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use breeze_core::__internal::{MetadataStoreExt as _, Plan};
@@ -13,8 +14,8 @@ use crate::read;
 use crate::sql::SqlRows;
 use crate::transaction::Transaction;
 
-/// One call of a [named query](crate::ServiceBuilder::named_query): its caller, its parameters, and the database as that
-/// caller may read it. All that it reads comes from the same snapshot as the reply.
+/// One call of a [named query](crate::ServiceBuilder::named_query): its caller, its parameters, and the database as
+/// that caller may read it. All that it reads comes from the same snapshot as the reply.
 pub struct Call {
     transaction: Transaction,
     guard: Guard,
@@ -37,14 +38,17 @@ impl Call {
     /// [`Error::InvalidQuery`] if it is missing, or is not a `T`.
     pub fn parameter<T: FieldType>(&self, name: &str) -> Result<T> {
         let (shape, is_nullable) = T::SHAPE;
-        let given = self.parameters.iter().find(|(own, _)| own.eq_ignore_ascii_case(name));
-        let value = match (given.map(|(_, value)| fitted(value, shape, is_nullable)).unwrap_or_default(), shape) {
-            (Value::Null, Shape::List(_)) => Value::List(Vec::new()),
-            (Value::Null, _) if !is_nullable => {
-                return Err(Error::InvalidQuery(format!("the parameter `{name}` is missing")));
-            }
-            (value, _) => value,
+        let given = self.parameters.iter().find(|(given_name, _)| given_name.eq_ignore_ascii_case(name));
+        let mut value = match given {
+            Some((_, value)) => fitted(value, shape, is_nullable),
+            None => Value::Null,
         };
+        if value.is_null() && matches!(shape, Shape::List(_)) {
+            value = Value::List(Vec::new());
+        }
+        if value.is_null() && !is_nullable {
+            return Err(Error::InvalidQuery(format!("the parameter `{name}` is missing")));
+        }
         value.to().map_err(|error| Error::InvalidQuery(format!("the parameter `{name}`: {error}")))
     }
 
@@ -103,8 +107,11 @@ fn fitted(value: &Value, shape: Shape, is_nullable: bool) -> Value {
         }
         (single, Shape::List(element)) => Value::List(vec![fitted(single, *element, false)]),
         (Value::Record(members), Shape::Complex(complex)) => {
-            let member = |(name, value): &(std::borrow::Cow<'static, str>, Value)| {
-                let field: &DataProperty = complex().property(name).ok().filter(|_| !name.contains('.'))?;
+            let member = |(name, value): &(Cow<'static, str>, Value)| {
+                if name.contains('.') {
+                    return None;
+                }
+                let field: &DataProperty = complex().property(name).ok()?;
                 let value = fitted(value, field.shape(), field.is_nullable());
                 (field.is_nullable() || !value.is_null()).then(|| (name.clone(), value))
             };
@@ -117,5 +124,26 @@ fn fitted(value: &Value, shape: Shape, is_nullable: bool) -> Value {
 impl fmt::Debug for Call {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Call").field("parameters", &self.parameters).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{DataType, Shape, Value};
+
+    use super::fitted;
+
+    #[test]
+    fn a_parameter_is_fitted_to_its_shape() {
+        const TEXT: Shape = Shape::Scalar(DataType::Text);
+        const NUMBER: Shape = Shape::Scalar(DataType::I32);
+        for (given, shape, is_nullable, expected) in [
+            (Value::Null, TEXT, false, "".into()),
+            (Value::Null, TEXT, true, Value::Null),
+            ("".into(), NUMBER, true, Value::Null),
+            (Value::Int(3), Shape::List(&NUMBER), false, Value::List(vec![Value::Int(3)])),
+        ] {
+            assert_eq!(fitted(&given, shape, is_nullable), expected);
+        }
     }
 }

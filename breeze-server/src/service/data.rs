@@ -85,8 +85,8 @@ impl Data {
         let is_single = !matches!(shown, Item::List(_));
         let items = if let Item::List(items) = shown { items } else { vec![shown] };
         let count = plan.inline_count.then_some(items.len() as u64);
-        let [skip, take] =
-            [plan.page.skip, plan.page.take.unwrap_or(u64::MAX)].map(|n| usize::try_from(n).unwrap_or(usize::MAX));
+        let skip = usize::try_from(plan.page.skip).unwrap_or(usize::MAX);
+        let take = usize::try_from(plan.page.take.unwrap_or(u64::MAX)).unwrap_or(usize::MAX);
         let mut keys = indexmap::IndexSet::new();
         let mut number = |key| Some(Item::Entity(keys.insert_full(key).0));
         let items: Vec<_> =

@@ -136,7 +136,8 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
         return Err(Error::server(405, "the service takes only GET and POST").into());
     }
     let session = service.as_caller(Context { extensions, headers });
-    let (headers, view) = (session.guard.context().headers(), &*service.0.exposure);
+    let headers = session.guard.context().headers();
+    let view = &*service.0.exposure;
     if name.eq_ignore_ascii_case(protocol::METADATA) {
         return Ok(service.0.metadata.clone().into_bytes());
     }
@@ -184,7 +185,8 @@ async fn save(session: &Session, name: &str, body: Vec<u8>) -> Result<Vec<u8>, F
     match session.run_save(&request).await {
         Ok(reply) => Ok(protocol::write_save_reply(&reply, &*service.0.exposure)),
         Err(Refusal { error, is_closed }) => {
-            Err(Failure { error, closed_save: request.id().filter(|_| is_closed).map(str::to_owned) })
+            let closed_save = if is_closed { request.id().map(str::to_owned) } else { None };
+            Err(Failure { error, closed_save })
         }
     }
 }

@@ -21,7 +21,7 @@ use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, Set
 use breeze_core::{BoxFuture, DataService, EntityType, Error, Result};
 use tracing::Instrument as _;
 
-use self::answer::Found;
+use self::answer::QueryAnswer;
 pub use self::answer::{Answer, Single};
 pub use self::builder::ServiceBuilder;
 pub use self::call::Call;
@@ -34,6 +34,7 @@ use crate::query::RowSource;
 use crate::read::Destination;
 use crate::save::{self, Hooks, Refusal};
 use crate::store::Store;
+use crate::transaction::Transaction;
 
 /// What clients may do with a [`Store`]: its exposed types, policies, hooks and named queries. Clones share it.
 ///
@@ -48,9 +49,9 @@ use crate::store::Store;
 /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
 /// ```
 #[derive(Clone)]
-pub struct Service(Arc<Shared>);
+pub struct Service(Arc<ServiceState>);
 
-struct Shared {
+struct ServiceState {
     store: Store,
     exposure: Arc<Exposure>,
     metadata: String,
@@ -74,7 +75,7 @@ struct Resource {
     handler: Option<Handler>,
 }
 
-type Handler = Box<dyn Fn(Call) -> BoxFuture<'static, Result<Found>> + Send + Sync>;
+type Handler = Box<dyn Fn(Call) -> BoxFuture<'static, Result<QueryAnswer>> + Send + Sync>;
 
 impl Service {
     /// Starts a service that exposes nothing.
@@ -104,7 +105,7 @@ impl Service {
 
     /// Likewise for every save, which was sent to `name`.
     fn read_bundle(&self, name: &str, body: &[u8]) -> Result<SaveRequest> {
-        let Shared { exposure, limits, .. } = &*self.0;
+        let ServiceState { exposure, limits, .. } = &*self.0;
         let mut request = protocol::read_bundle(body, &**exposure, limits.bundle_entities, limits.most_values())?;
         request.set_resource(name);
         Ok(request)
@@ -136,21 +137,21 @@ impl Session {
         plan: &Plan,
         destination: Destination,
     ) -> Result<QueryReply> {
-        let Shared { store, limits, .. } = &*self.service.0;
-        let attempt = |transaction: crate::transaction::Transaction| async move {
-            let found = match &resource.handler {
+        let ServiceState { store, limits, .. } = &*self.service.0;
+        let attempt = |transaction: Transaction| async move {
+            let answer = match &resource.handler {
                 Some(handler) => handler(Call::new(transaction.share(), self.guard.clone(), plan)).await?,
-                None => Found::Rows(RowSource::Table),
+                None => QueryAnswer::Rows(RowSource::Table),
             };
-            found.reply(&transaction, &self.guard, plan, limits.reply_entities, destination).await
+            answer.reply(&transaction, &self.guard, plan, limits.reply_entities, destination).await
         };
         store.attempt(Mode::Read, attempt).instrument(tracing::info_span!("query", resource = name)).await
     }
 
     async fn run_save(&self, request: &SaveRequest) -> Result<SaveReply, Refusal> {
-        let Shared { store, saves, hooks, .. } = &*self.service.0;
-        let own = saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))?;
-        let hooks: Vec<&Hooks> = hooks.iter().chain([own]).collect();
+        let ServiceState { store, saves, hooks, .. } = &*self.service.0;
+        let named_hooks = saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))?;
+        let hooks: Vec<&Hooks> = hooks.iter().chain([named_hooks]).collect();
         let span = tracing::info_span!("save", name = request.resource(), entities = request.changes().len());
         save::run(store, &self.guard, &hooks, request).instrument(span).await
     }

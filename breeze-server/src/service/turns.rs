@@ -47,3 +47,15 @@ fn weight(body: &[u8]) -> usize {
     }
     values.max(body.len() / BYTES_FOR_A_VALUE)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{OBJECT_WEIGHT, VALUE_WEIGHT, weight};
+
+    #[test]
+    fn a_body_weighs_by_its_values_or_by_its_length() {
+        assert_eq!(weight(b""), 0);
+        assert_eq!(weight(b"[1,{}]"), 2 * VALUE_WEIGHT + OBJECT_WEIGHT);
+        assert_eq!(weight(&[b'a'; 400]), 100);
+    }
+}

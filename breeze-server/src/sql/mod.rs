@@ -2,6 +2,11 @@
 //!
 //! A name in a tree comes from the [mapping](crate::mapping), and a value is a bound parameter.
 
+#![cfg_attr(
+    not(any(feature = "sqlite", feature = "postgres")),
+    allow(dead_code, unused_imports, reason = "some parts of a tree are read only by the renderer of a driver")
+)]
+
 mod ddl;
 mod expr;
 mod search;

@@ -38,14 +38,14 @@ const COLUMNS: &str = with_wanted!(
     SELECT w.nspname, w.relname, pg_table_is_visible(w.oid), w.relkind NOT IN ('r', 'p'), a.attname,
         format_type(a.atttypid, a.atttypmod), format_type(base.type, base.modifier), base.is_array,
         (SELECT json_agg(enumlabel ORDER BY enumsortorder) FROM pg_enum WHERE enumtypid = base.type),
-        NOT base.is_required, coalesce(pg_get_expr(d.adbin, d.adrelid), own.typdefault),
+        NOT base.is_required, coalesce(pg_get_expr(d.adbin, d.adrelid), declared.typdefault),
         CASE WHEN a.attgenerated <> '' THEN 'computed'
             WHEN a.attidentity = 'a' THEN 'always'
             WHEN a.attidentity = 'd' OR pg_get_expr(d.adbin, d.adrelid) LIKE 'nextval(%' THEN 'identity' END
     FROM (SELECT DISTINCT ON (relation, number) * FROM layers ORDER BY relation, number, depth DESC) AS base
     JOIN wanted w ON w.oid = base.relation
     JOIN pg_attribute a ON a.attrelid = base.relation AND a.attnum = base.number
-    JOIN pg_type own ON own.oid = a.atttypid
+    JOIN pg_type declared ON declared.oid = a.atttypid
     LEFT JOIN pg_attrdef d ON d.adrelid = a.attrelid AND d.adnum = a.attnum
     ORDER BY w.nspname, w.relname, a.attnum"
 );
@@ -94,4 +94,24 @@ pub(super) fn data_type(declared: &str) -> Option<DataType> {
         "json" | "jsonb" => T::Json,
         _ => return None,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::DataType;
+
+    use super::data_type;
+
+    #[test]
+    fn a_type_goes_by_its_first_word() {
+        for (declared, expected) in [
+            ("character varying(40)", Some(DataType::Text)),
+            ("public.citext", Some(DataType::Text)),
+            ("time without time zone", Some(DataType::Time)),
+            ("time with time zone", None),
+            ("point", None),
+        ] {
+            assert_eq!(data_type(declared), expected, "{declared}");
+        }
+    }
 }

@@ -19,22 +19,28 @@ const EPOCH_MICROSECONDS: i64 = 946_684_800_000_000;
 /// Adds the row's values to `found`.
 pub(super) fn row(row: &Row, types: &[DataType], found: &mut Vec<Value>) -> Result<(), Fault> {
     let read = |(position, (column, &data_type)): (usize, (&Column, &DataType))| {
-        let stored = row.try_get(position).map_err(|error| error.into_source().map(|cause| cause.to_string()));
-        let value = stored.map_err(Option::unwrap_or_default).and_then(|Stored(value)| match (value, data_type) {
-            (Value::Json(text) | Value::Text(text), DataType::Json) => Ok(Value::Json(text)),
-            (Value::Int(number), DataType::Bool) => Ok(Value::Bool(number != 0)),
-            (value, _) => data_type.convert(value),
-        });
-        value.map_err(|cause| format!("column `{}`: {cause}", column.name()))
+        value_at(row, position, data_type).map_err(|cause| format!("column `{}`: {cause}", column.name()))
     };
     add_row(row.columns().iter().zip(types).enumerate().map(read), found)
 }
 
-struct Stored(Value);
+fn value_at(row: &Row, position: usize, data_type: DataType) -> Result<Value, String> {
+    let value = match row.try_get(position) {
+        Ok(StoredValue(value)) => value,
+        Err(error) => return Err(error.into_source().map(|cause| cause.to_string()).unwrap_or_default()),
+    };
+    match (value, data_type) {
+        (Value::Json(text) | Value::Text(text), DataType::Json) => Ok(Value::Json(text)),
+        (Value::Int(number), DataType::Bool) => Ok(Value::Bool(number != 0)),
+        (value, _) => data_type.convert(value),
+    }
+}
 
-impl FromSql<'_> for Stored {
-    fn from_sql(own: &Type, raw: &[u8]) -> Result<Self, Failure> {
-        value(own, raw).map(Self)
+struct StoredValue(Value);
+
+impl FromSql<'_> for StoredValue {
+    fn from_sql(sql_type: &Type, raw: &[u8]) -> Result<Self, Failure> {
+        value(sql_type, raw).map(Self)
     }
 
     fn from_sql_null(_: &Type) -> Result<Self, Failure> {
@@ -46,16 +52,16 @@ impl FromSql<'_> for Stored {
     }
 }
 
-fn value(own: &Type, raw: &[u8]) -> Result<Value, Failure> {
+fn value(sql_type: &Type, raw: &[u8]) -> Result<Value, Failure> {
     let text = |raw| std::str::from_utf8(raw).map(str::to_owned);
-    Ok(match *own {
-        Type::BOOL => bool::from_sql(own, raw)?.into(),
-        Type::INT2 => i16::from_sql(own, raw)?.into(),
-        Type::INT4 => i32::from_sql(own, raw)?.into(),
-        Type::INT8 => i64::from_sql(own, raw)?.into(),
-        Type::OID => u32::from_sql(own, raw)?.into(),
-        Type::FLOAT4 => f32::from_sql(own, raw)?.into(),
-        Type::FLOAT8 => f64::from_sql(own, raw)?.into(),
+    Ok(match *sql_type {
+        Type::BOOL => bool::from_sql(sql_type, raw)?.into(),
+        Type::INT2 => i16::from_sql(sql_type, raw)?.into(),
+        Type::INT4 => i32::from_sql(sql_type, raw)?.into(),
+        Type::INT8 => i64::from_sql(sql_type, raw)?.into(),
+        Type::OID => u32::from_sql(sql_type, raw)?.into(),
+        Type::FLOAT4 => f32::from_sql(sql_type, raw)?.into(),
+        Type::FLOAT8 => f64::from_sql(sql_type, raw)?.into(),
         Type::NUMERIC => numeric(raw)?,
         Type::TEXT | Type::VARCHAR | Type::BPCHAR | Type::NAME | Type::CHAR | Type::XML => text(raw)?.into(),
         Type::UUID => Uuid::from_slice(raw).map_err(|error| error.to_string())?.into(),
@@ -63,17 +69,19 @@ fn value(own: &Type, raw: &[u8]) -> Result<Value, Failure> {
         Type::JSON => Value::Json(text(raw)?.into()),
         // The first byte is the version of the format.
         Type::JSONB => Value::Json(text(raw.get(1..).unwrap_or_default())?.into()),
-        Type::TIMESTAMP | Type::TIMESTAMPTZ => instant(i64::from_sql(own, raw)?)?.into(),
-        Type::DATE => date(i32::from_sql(own, raw)?)?.into(),
-        Type::TIME => Time::midnight().saturating_add(SignedDuration::from_micros(i64::from_sql(own, raw)?)).into(),
+        Type::TIMESTAMP | Type::TIMESTAMPTZ => instant(i64::from_sql(sql_type, raw)?)?.into(),
+        Type::DATE => date(i32::from_sql(sql_type, raw)?)?.into(),
+        Type::TIME => {
+            Time::midnight().saturating_add(SignedDuration::from_micros(i64::from_sql(sql_type, raw)?)).into()
+        }
         Type::INTERVAL => interval(raw).ok_or("the interval is cut short")?.into(),
         Type::VOID => Value::Null,
-        _ => match own.kind() {
+        _ => match sql_type.kind() {
             Kind::Domain(base) => value(base, raw)?,
-            Kind::Array(_) => Value::Json(json_list(&Vec::from_sql(own, raw)?).into()),
+            Kind::Array(_) => Value::Json(json_list(&Vec::from_sql(sql_type, raw)?).into()),
             Kind::Enum(_) => text(raw)?.into(),
-            _ if own.name() == "citext" => text(raw)?.into(),
-            _ => return Err(format!("values of the type `{own}` cannot be read; cast it to text").into()),
+            _ if sql_type.name() == "citext" => text(raw)?.into(),
+            _ => return Err(format!("values of the type `{sql_type}` cannot be read; cast it to text").into()),
         },
     })
 }
@@ -113,27 +121,47 @@ fn numeric(raw: &[u8]) -> Result<Value, Failure> {
         0x4000 => "-0",
         _ => return Err("the number is infinite or NaN".into()),
     });
-    let (weight, scale) = (i32::from(weight.cast_signed()), usize::from(*scale).min(32));
+    let weight = i32::from(weight.cast_signed());
+    let scale = usize::from(*scale).min(32);
     let too_large = "the number has more than 28 digits";
     if weight > 7 {
         return Err(too_large.into());
     }
-    let digit = |power: i32| usize::try_from(weight - power).ok().and_then(|at| digits.get(at)).unwrap_or(&0);
-    (0..=weight).rev().try_for_each(|power| write!(text, "{:04}", digit(power)))?;
+    let digit = |power: i32| usize::try_from(weight - power).ok().and_then(|index| digits.get(index)).unwrap_or(&0);
+    for power in (0..=weight).rev() {
+        write!(text, "{:04}", digit(power))?;
+    }
     if scale > 0 {
         text.push('.');
         let end = text.len() + scale;
-        (1..=8).take(scale.div_ceil(4)).try_for_each(|place| write!(text, "{:04}", digit(-place)))?;
+        for place in (1..=8).take(scale.div_ceil(4)) {
+            write!(text, "{:04}", digit(-place))?;
+        }
         text.truncate(end);
     }
     Ok(text.parse::<Decimal>().map_err(|_| too_large)?.into())
 }
 
 /// An array as the JSON that a list property is stored as.
-fn json_list(items: &[Stored]) -> String {
-    let element = |Stored(value): &Stored| match value {
+fn json_list(items: &[StoredValue]) -> String {
+    let element = |StoredValue(value): &StoredValue| match value {
         Value::Null | Value::Bool(_) | Value::Json(_) => value.to_string(),
         _ => serde_json::Value::from(value.to_string()).to_string(),
     };
     format!("[{}]", items.iter().map(element).collect::<Vec<_>>().join(","))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::numeric;
+
+    #[test]
+    fn a_number_keeps_its_sign_and_its_scale() {
+        let cases: [(&[u16], &str); 3] =
+            [(&[0, 0, 0, 0], "0"), (&[3, 1, 0, 2, 1, 2345, 6000], "12345.60"), (&[1, 0xFFFF, 0x4000, 3, 50], "-0.005")];
+        for (words, expected) in cases {
+            let raw: Vec<u8> = words.iter().flat_map(|word| word.to_be_bytes()).collect();
+            assert_eq!(numeric(&raw).unwrap().to_string(), expected);
+        }
+    }
 }

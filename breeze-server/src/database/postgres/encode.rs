@@ -43,13 +43,17 @@ pub(super) fn write(value: &Value, out: &mut dyn Write) -> fmt::Result {
     match cut.as_ref().unwrap_or(value) {
         Value::Bytes(bytes) => {
             out.write_str("\\x")?;
-            bytes.iter().try_for_each(|byte| write!(out, "{byte:02x}"))
+            for byte in bytes.iter() {
+                write!(out, "{byte:02x}")?;
+            }
+            Ok(())
         }
         Value::Timestamp(instant) => write_instant(*instant, out),
         Value::OffsetTimestamp(instant) => write_instant(instant.timestamp(), out),
         Value::Date(date) => write_date(*date, "", out),
         Value::Duration(duration) => {
-            let (sign, length) = (if duration.is_negative() { "-" } else { "" }, duration.unsigned_abs());
+            let sign = if duration.is_negative() { "-" } else { "" };
+            let length = duration.unsigned_abs();
             write!(out, "{sign}{}.{:06} seconds", length.as_secs(), length.subsec_micros())
         }
         Value::List(items) => write_array(items, out),
@@ -102,7 +106,9 @@ fn write_date(date: Date, time: impl fmt::Display, out: &mut dyn Write) -> fmt::
 fn write_array(items: &[Value], out: &mut dyn Write) -> fmt::Result {
     out.write_char('{')?;
     for (position, item) in items.iter().enumerate() {
-        out.write_str(if position == 0 { "" } else { "," })?;
+        if position > 0 {
+            out.write_char(',')?;
+        }
         if item.is_null() {
             out.write_str("NULL")?;
         } else {
@@ -134,4 +140,25 @@ fn elements(json: &str) -> serde_json::Result<Value> {
         text => Ok(text.into()),
     };
     serde_json::from_str::<Vec<&RawValue>>(json)?.into_iter().map(element).collect::<Result<_, _>>().map(Value::List)
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{Date, SignedDuration, Value};
+
+    use super::write;
+
+    #[test]
+    fn values_are_written_as_postgres_reads_them() {
+        for (value, expected) in [
+            (vec![1_u8, 255].into(), r"\x01ff"),
+            (Value::Date(Date::constant(0, 2, 3)), "0001-02-03 BC"),
+            (Value::Duration(SignedDuration::from_millis(-1500)), "-1.500000 seconds"),
+            (Value::List(vec![Value::Null, r#"a"b"#.into()]), r#"{NULL,"a\"b"}"#),
+        ] {
+            let mut text = String::new();
+            write(&value, &mut text).unwrap();
+            assert_eq!(text, expected);
+        }
+    }
 }

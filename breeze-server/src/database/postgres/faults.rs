@@ -59,6 +59,18 @@ pub(super) fn describe(error: &Error) -> String {
 
 /// The columns in a detail such as `Key (order_id, "Product")=(1, 2) already exists.`
 fn columns_in(detail: &str) -> Vec<String> {
-    let names = detail.split_once(")=(").and_then(|(start, _)| start.split_once('(')).map(|(_, names)| names);
-    names.into_iter().flat_map(|names| names.split(", ")).map(|name| name.trim_matches('"').to_owned()).collect()
+    let Some((before_values, _)) = detail.split_once(")=(") else { return Vec::new() };
+    let Some((_, names)) = before_values.split_once('(') else { return Vec::new() };
+    names.split(", ").map(|name| name.trim_matches('"').to_owned()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::columns_in;
+
+    #[test]
+    fn the_columns_are_found_in_a_detail() {
+        assert_eq!(columns_in(r#"Key (order_id, "Product")=(1, 2) already exists."#), ["order_id", "Product"]);
+        assert!(columns_in("Key already exists.").is_empty());
+    }
 }

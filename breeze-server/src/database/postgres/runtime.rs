@@ -16,11 +16,11 @@ use super::faults;
 
 /// The caller's runtime if it has one, and otherwise the driver's own.
 pub(super) fn handle() -> Handle {
-    static OWN: LazyLock<Runtime> = LazyLock::new(|| {
+    static DRIVER_RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
         let runtime = Builder::new_multi_thread().worker_threads(1).thread_name("breeze-postgres").enable_all().build();
         runtime.expect("the operating system starts a thread")
     });
-    Handle::try_current().unwrap_or_else(|_| OWN.handle().clone())
+    Handle::try_current().unwrap_or_else(|_| DRIVER_RUNTIME.handle().clone())
 }
 
 /// What `work` gives, unless that takes longer than `limit`.
@@ -40,9 +40,11 @@ pub(super) struct Connector(pub MakeRustlsConnect);
 
 impl Connect for Connector {
     fn connect(&self, config: &Config) -> BoxFuture<'_, Result<(Client, JoinHandle<()>), Error>> {
-        let (config, tls) = (config.clone(), self.0.clone());
+        let config = config.clone();
+        let tls = self.0.clone();
         Box::pin(async move {
-            let (runtime, mut connecting) = (handle(), pin!(config.connect(tls)));
+            let runtime = handle();
+            let mut connecting = pin!(config.connect(tls));
             let (client, socket) = future::poll_fn(|context| {
                 let _inside = runtime.enter();
                 connecting.as_mut().poll(context)

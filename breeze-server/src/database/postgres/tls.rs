@@ -14,14 +14,14 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 
 /// What a URL says about TLS.
 #[derive(Default)]
-pub(super) struct Tls {
+pub(super) struct TlsOptions {
     mode: Option<String>,
     roots: Option<String>,
     certificate: Option<String>,
     key: Option<String>,
 }
 
-impl Tls {
+impl TlsOptions {
     /// Where the value of a URL's parameter goes, if it is one of these.
     pub fn parameter(&mut self, name: &str) -> Option<&mut Option<String>> {
         Some(match name {
@@ -101,17 +101,17 @@ struct Verifier {
 impl ServerCertVerifier for Verifier {
     fn verify_server_cert(
         &self,
-        own: &CertificateDer<'_>,
+        certificate: &CertificateDer<'_>,
         chain: &[CertificateDer<'_>],
         name: &ServerName<'_>,
         _ocsp: &[u8],
         now: UnixTime,
     ) -> Result<ServerCertVerified, rustls::Error> {
         let Some(trusted) = &self.trusted else { return Ok(ServerCertVerified::assertion()) };
-        let parsed = ParsedCertificate::try_from(own)?;
+        let parsed = ParsedCertificate::try_from(certificate)?;
         match verify_server_cert_signed_by_trust_anchor(&parsed, &self.roots, chain, now, self.algorithms.all) {
             // A self-signed certificate is its own authority, which rustls refuses only after it has checked the dates.
-            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_))) if trusted.contains(own) => {}
+            Err(rustls::Error::InvalidCertificate(CertificateError::Other(_))) if trusted.contains(certificate) => {}
             result => result?,
         }
         if self.checks_name {

@@ -7,17 +7,16 @@ use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::tls::Tls;
+use super::tls::TlsOptions;
 use super::{CONNECT_TIMEOUT, LONGEST_WAIT, faults};
 
 /// How long a connection is silent before the operating system asks whether the other end is still there.
 const KEEPALIVE: Duration = Duration::from_secs(15);
 
 pub(super) fn parse(url: &str, statement_timeout: Duration) -> Result<(Config, MakeRustlsConnect)> {
-    // A password may hold a question mark.
-    let host = url.find('@').unwrap_or(0);
-    let (start, query) = url[host..].find('?').map_or((url, ""), |at| (&url[..host + at], &url[host + at + 1..]));
-    let (mut tls, mut others) = (Tls::default(), Vec::new());
+    let (start, query) = split_off_query(url);
+    let mut tls = TlsOptions::default();
+    let mut others = Vec::new();
     for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
         let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
         match tls.parameter(name) {
@@ -52,6 +51,45 @@ pub(super) fn parse(url: &str, statement_timeout: Duration) -> Result<(Config, M
     Ok((config, connector))
 }
 
+/// What comes before the query, and the query. A password may hold a question mark too.
+fn split_off_query(url: &str) -> (&str, &str) {
+    let host = url.find('@').unwrap_or(0);
+    match url[host..].find('?') {
+        Some(mark) => (&url[..host + mark], &url[host + mark + 1..]),
+        None => (url, ""),
+    }
+}
+
 fn unreadable(cause: &str) -> Error {
     Error::Model(format!("the PostgreSQL URL cannot be used: {cause}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use tokio_postgres::config::SslMode;
+
+    use super::{parse, split_off_query};
+
+    #[test]
+    fn the_query_starts_after_the_host() {
+        for (url, expected) in [
+            ("postgres://localhost/shop", ("postgres://localhost/shop", "")),
+            ("postgres://localhost?a=1", ("postgres://localhost", "a=1")),
+            ("postgres://ann:a?b@localhost?a=1", ("postgres://ann:a?b@localhost", "a=1")),
+        ] {
+            assert_eq!(split_off_query(url), expected);
+        }
+    }
+
+    #[test]
+    fn defaults_fill_only_what_the_url_leaves_out() {
+        let (config, _) =
+            parse("postgres://localhost/shop?sslmode=disable&connect_timeout=3", Duration::from_secs(5)).unwrap();
+        assert_eq!(config.get_ssl_mode(), SslMode::Disable);
+        assert_eq!(config.get_connect_timeout(), Some(&Duration::from_secs(3)));
+        assert_eq!(config.get_application_name(), Some("breeze"));
+        assert_eq!(config.get_tcp_user_timeout(), Some(&Duration::from_secs(20)));
+    }
 }

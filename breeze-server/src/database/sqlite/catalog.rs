@@ -68,3 +68,23 @@ pub(super) fn data_type(declared: &str) -> Option<DataType> {
     let declared = declared.to_ascii_uppercase();
     WORDS.iter().find(|(words, _)| words.iter().any(|word| declared.contains(word))).map(|(_, data_type)| *data_type)
 }
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::DataType;
+
+    use super::data_type;
+
+    #[test]
+    fn a_type_goes_by_the_first_word_that_it_holds() {
+        for (declared, expected) in [
+            ("varchar(40)", Some(DataType::Text)),
+            ("BIGINT", Some(DataType::I64)),
+            ("INTERVAL", Some(DataType::Duration)),
+            ("datetime", Some(DataType::Timestamp)),
+            ("", None),
+        ] {
+            assert_eq!(data_type(declared), expected, "{declared}");
+        }
+    }
+}

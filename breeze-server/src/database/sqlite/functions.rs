@@ -49,7 +49,8 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     connection.create_scalar_function("breeze_key", 2, flags, |call| Ok(sort_key(&typed_argument(call)?)))?;
     connection.create_scalar_function("breeze_real", 2, flags, |call| Ok(typed_argument(call)?.as_f64()))?;
     connection.create_scalar_function("breeze_parse", 2, flags, |call| {
-        let (data_type, text) = (named_type(call)?, argument(call, 1, DataType::Text)?);
+        let data_type = named_type(call)?;
+        let text = argument(call, 1, DataType::Text)?;
         Ok(to_stored(&text.as_str().and_then(|text| data_type.parse(text)).unwrap_or_default()))
     })?;
     connection.create_scalar_function("breeze_rescale", 2, flags, |call| rescale(call))?;

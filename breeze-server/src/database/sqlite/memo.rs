@@ -1,6 +1,7 @@
 //! Two SQL functions by which a statement remembers the answers of a subquery, which SQLite would run for every row.
 //!
-//! `breeze_recall(key...)` gives the answer for a key, or null. `breeze_remember(answer, key...)` keeps it and gives it.
+//! `breeze_recall(key...)` gives the answer for a key, or null. `breeze_remember(answer, key...)` keeps it and
+//! gives it.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 

@@ -62,3 +62,23 @@ pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value
     };
     if data_type == DataType::Json && matches!(value, Value::Json(_)) { Ok(value) } else { data_type.convert(value) }
 }
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::DataType;
+    use rusqlite::types::ValueRef as StoredRef;
+
+    use super::decode;
+
+    #[test]
+    fn what_other_programs_write_is_read() {
+        for (stored, data_type, expected) in [
+            (StoredRef::Integer(2), DataType::Bool, "true"),
+            (StoredRef::Integer(60), DataType::Timestamp, "1970-01-01T00:01:00Z"),
+            (StoredRef::Real(0.1), DataType::Decimal, "0.1"),
+            (StoredRef::Text(b"1.50"), DataType::Decimal, "1.50"),
+        ] {
+            assert_eq!(decode(stored, data_type).unwrap().to_string(), expected);
+        }
+    }
+}

@@ -19,7 +19,8 @@ pub(super) fn command(command: Command, parameters: &mut Parameters) -> String {
             skip_used_keys(&table, key, &largest_given, &inserts)
         }
         Command::ListDeferrableConstraints { table, column } => format!(
-            "SELECT contype::text FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey) \
+            "SELECT contype::text FROM pg_constraint \
+             JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey) \
              WHERE conrelid = {}::regclass AND attname = {}::name AND condeferrable",
             quote_text(&PostgresRenderer.table(&table)),
             quote_text(column.name()),

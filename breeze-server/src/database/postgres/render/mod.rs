@@ -247,3 +247,25 @@ fn lower(text: &str) -> String {
 fn by_code_point(text: &str) -> String {
     format!("({text} COLLATE \"C\")")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::PostgresRenderer;
+    use crate::render::samples;
+
+    #[test]
+    fn each_kind_of_statement_is_spelt() {
+        assert_eq!(
+            samples::texts(&PostgresRenderer),
+            [
+                concat!(
+                    r#"SELECT t1."name"::text FROM "app"."tags" AS t1 WHERE (t1."name"::text = $1::text) "#,
+                    "LIMIT $2::bigint FOR UPDATE OF t1"
+                ),
+                r#"INSERT INTO "app"."tags" ("id") OVERRIDING SYSTEM VALUE VALUES ($1) RETURNING "name"::text"#,
+                r#"UPDATE "app"."tags" SET "name" = $2 WHERE ("id" = $1)"#,
+                r#"DELETE FROM "app"."tags" WHERE (("id" IS NULL) OR ("id" IS NULL))"#
+            ]
+        );
+    }
+}

@@ -77,7 +77,8 @@ impl Figure {
 
     /// The text that a column holds for it. The power in front of the fraction keeps that one's leading zeros.
     pub fn text(&self) -> String {
-        let (units, power) = (&self.units, power_of_ten(&self.scale));
+        let units = &self.units;
+        let power = power_of_ten(&self.scale);
         let sign = format!("CASE WHEN {units} < 0 THEN '-' ELSE '' END");
         format!("rtrim({sign} || (abs({units}) / {power}) || '.' || substr({power} + abs({units}) % {power}, 2), '.')")
     }
@@ -109,5 +110,37 @@ fn power_of_ten(exponent: &str) -> String {
     match exponent.parse::<usize>() {
         Ok(zeros) => LARGEST_POWER.get(..=zeros).unwrap_or(LARGEST_POWER).to_owned(),
         Err(_) => format!("(substr('{LARGEST_POWER}', 1, {exponent} + 1) + 0)"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Figure;
+
+    fn figure(text: &str) -> Figure {
+        Figure::decimal_column(&format!("'{text}'"))
+    }
+
+    fn evaluate<T: rusqlite::types::FromSql>(sql: &str) -> T {
+        let connection = rusqlite::Connection::open_in_memory().unwrap();
+        connection.query_row(&format!("SELECT {sql}"), [], |row| row.get(0)).unwrap()
+    }
+
+    #[test]
+    fn arithmetic_is_exact_and_keeps_the_scale() {
+        for (result, expected) in [
+            (figure("0.1").plus(figure("0.20")), "0.30"),
+            (figure("1.5").times(figure("-0.05")), "-0.075"),
+            (figure("2.345").negated().rounded(2), "-2.35"),
+            (figure("-7").absolute(), "7"),
+        ] {
+            assert_eq!(evaluate::<String>(&result.text()), expected);
+        }
+    }
+
+    #[test]
+    fn an_overflow_is_noticed() {
+        assert!(evaluate::<bool>(&figure("999999999").times(figure("999999999")).is_exact()));
+        assert!(!evaluate::<bool>(&figure("9999999999").times(figure("9999999999")).is_exact()));
     }
 }

@@ -189,3 +189,42 @@ fn reciprocal(number: Decimal) -> Option<Decimal> {
     let reciprocal = Decimal::ONE.checked_div(number)?.normalize();
     (reciprocal.scale() <= 9 && reciprocal.checked_mul(number)? == Decimal::ONE).then_some(reciprocal)
 }
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{DataProperty, Decimal, Entity};
+
+    use super::{exact_figure, with_float_operands};
+
+    #[derive(Entity, Clone)]
+    struct Line {
+        #[entity(key)]
+        id: i32,
+        price: Decimal,
+        total: Decimal,
+    }
+
+    fn total() -> &'static DataProperty {
+        Line::entity_type().property("total").unwrap()
+    }
+
+    #[test]
+    fn only_plain_arithmetic_is_exact() {
+        for (formula, scale) in [
+            ("id * 1.50", Some("2")),
+            ("round(price / 8, 1)", Some("1")),
+            ("price / 3", None),
+            ("id / 2", None),
+            ("sqrt(price)", None),
+            ("price price", None),
+        ] {
+            assert_eq!(exact_figure(total(), formula, "").map(|figure| figure.scale).as_deref(), scale, "{formula}");
+        }
+    }
+
+    #[test]
+    fn any_other_formula_casts_its_decimal_operands() {
+        assert_eq!(with_float_operands(total(), "price / id"), "CAST(price AS REAL) / id");
+        assert_eq!(with_float_operands(total(), "price || '0'"), "price || '0'");
+    }
+}

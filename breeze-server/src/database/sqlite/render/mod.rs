@@ -203,3 +203,22 @@ fn is_compared_as_stored(column: &DataProperty) -> bool {
     let has_index = column.is_indexed() || column.is_key() || column.is_foreign_key() || column.is_unique();
     has_index && !column.is_filled_by_server()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::SqliteRenderer;
+    use crate::render::samples;
+
+    #[test]
+    fn each_kind_of_statement_is_spelt() {
+        assert_eq!(
+            samples::texts(&SqliteRenderer),
+            [
+                r#"SELECT t1."name" FROM "tags" AS t1 WHERE (t1."name" = ?1) LIMIT ?2"#,
+                r#"INSERT INTO "tags" ("id") VALUES (?1) RETURNING "name""#,
+                r#"UPDATE "tags" SET "name" = ?2 WHERE ("id" = ?1)"#,
+                r#"DELETE FROM "tags" WHERE (("id" IS NULL) OR ("id" IS NULL))"#
+            ]
+        );
+    }
+}

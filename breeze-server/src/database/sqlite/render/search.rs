@@ -195,3 +195,15 @@ static CAPITALS: LazyLock<HashMap<String, Vec<char>>> = LazyLock::new(|| {
     }
     capitals
 });
+
+#[cfg(test)]
+mod tests {
+    use super::text_ranges;
+
+    #[test]
+    fn each_spelling_outside_ascii_has_a_range() {
+        let range = |start: &str, end: &str| (Some(start.into()), Some(end.into()));
+        assert_eq!(text_ranges("AB", false), Some(vec![range("ab", "ac")]));
+        assert_eq!(text_ranges("é", true), Some(vec![range("é", "é!"), range("É", "É!")]));
+    }
+}

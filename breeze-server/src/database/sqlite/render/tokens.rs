@@ -52,7 +52,7 @@ impl<'a> Tokens<'a> {
 
     /// The token before a position, or an empty one at the start.
     pub fn before(&self, position: usize) -> Token<'a> {
-        position.checked_sub(1).map_or_else(Token::default, |earlier| self.at(earlier))
+        if position == 0 { Token::default() } else { self.at(position - 1) }
     }
 }
 
@@ -96,4 +96,30 @@ fn quoted_length(bytes: &[u8], quote: u8) -> usize {
         position += 1;
     }
     position
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Tokens;
+
+    #[test]
+    fn strings_and_comments_are_not_split() {
+        let cases: [(&str, &[&str]); 5] = [
+            ("a<=$1||1.5", &["a", "<=", "$1", "||", "1.5"]),
+            ("'it''s $1' x", &["'it''s $1'", "x"]),
+            ("a -- $1\n/* $2 */ b", &["a", "b"]),
+            ("[a b](`c`)", &["[a b]", "(", "`c`", ")"]),
+            ("'open", &["'open"]),
+        ];
+        for (sql, expected) in cases {
+            assert_eq!(Tokens::of(sql).0.iter().map(|token| token.text).collect::<Vec<_>>(), expected);
+        }
+    }
+
+    #[test]
+    fn a_name_is_known_in_any_quotes_and_case() {
+        for (sql, expected) in [("PRICE", true), ("\"price\"", true), ("[Price]", true), ("'price'", false)] {
+            assert_eq!(Tokens::of(sql).at(0).is_name("price"), expected, "{sql}");
+        }
+    }
 }

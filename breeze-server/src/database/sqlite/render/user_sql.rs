@@ -93,7 +93,8 @@ impl<'a> Rewrite<'a> {
             while self.is_in_bare_parentheses(first, last) {
                 (first, last) = (first - 1, last + 1);
             }
-            let (before, after) = (self.tokens.before(first), self.tokens.at(last + 1));
+            let before = self.tokens.before(first);
+            let after = self.tokens.at(last + 1);
             let is_item = before.is_any(&BEFORE_ITEM) && after.is_any(&AFTER_ITEM);
             if !is_item {
                 return Ok(());
@@ -142,5 +143,23 @@ impl<'a> Rewrite<'a> {
     fn wrap(&mut self, first: usize, start: &str, last: usize, end: &str) {
         self.texts[first].insert_str(0, start);
         self.texts[last] += end;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use breeze_core::{Decimal, Value};
+
+    use super::with_numeric_decimals;
+
+    #[test]
+    fn only_decimal_parameters_are_marked() {
+        for (sql, expected) in [
+            ("a > $2 AND b = '$1'", "a > $2 AND b = '$1'"),
+            ("a > $1", "a > (CAST($1 AS TEXT) COLLATE breeze_decimal)"),
+            ("a / $1", "a / (CAST($1 AS REAL) COLLATE breeze_decimal)"),
+        ] {
+            assert_eq!(with_numeric_decimals(sql, &[Value::Decimal(Decimal::ONE), Value::Int(1)]).unwrap(), expected);
+        }
     }
 }

@@ -1,21 +1,23 @@
 //! Answers a plan: one statement for its rows, one for each relation that it expands, and one for its count.
 
+mod expand;
+
 use std::any::Any;
 use std::sync::Arc;
 
 use breeze_core::__internal::{
-    Answer, EntityTypeExt as _, Expand, ItemExt as _, Key, NavigationExt as _, Plan, QueryExt as _, Record, Row,
-    RowSet, Step, Sum, entity_key, protocol, query_reply,
+    Answer, EntityTypeExt as _, Expand, ItemExt as _, Plan, QueryExt as _, Record, Row, RowSet, Sum, entity_key,
+    protocol, query_reply,
 };
 use breeze_core::service::QueryReply;
 use breeze_core::typed::{IntoKey, Queryable};
 use breeze_core::{DataType, Entity, EntityKey, Error, Item, Query, Result, Value};
-use foldhash::fast::RandomState;
-use foldhash::{HashMap, HashMapExt as _, HashSet};
+
+use foldhash::HashSet;
 use indexmap::IndexSet;
 
-use crate::access::{Guard, When};
-use crate::query::{self, Lookup, RowSource, Selection};
+use crate::access::Guard;
+use crate::query::{self, RowSource, Selection};
 use crate::sql::SqlRows;
 use crate::transaction::Transaction;
 
@@ -69,7 +71,8 @@ impl Transaction {
 /// The plan of a query that the server's own code runs. That reads the type's table, so it cannot be a named query.
 pub(crate) fn table_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> {
     let plan = query.to_plan()?;
-    let (name, entity_type) = (plan.resource(), E::entity_type());
+    let name = plan.resource();
+    let entity_type = E::entity_type();
     if !name.eq_ignore_ascii_case(entity_type.resource()) {
         return Err(Error::InvalidQuery(format!(
             "the named query `{name}` can only be run by a client of its service; \
@@ -91,19 +94,18 @@ pub(crate) async fn answer(
     let count = if plan.inline_count { Some(count(transaction, selection).await? as u64) } else { None };
     if let Some(term) = plan.output.sum() {
         let total = transaction.run(selection.sum(transaction.dialect(), term)?).await?.values.pop();
-        let total = total.filter(|total| !total.is_null()).ok_or_else(|| {
+        let Some(total) = total.filter(|total| !total.is_null()) else {
             let data_type = Sum::type_for(term.data_type().unwrap_or(DataType::I64));
-            Error::InvalidQuery(format!("the sum is too large for {data_type}"))
-        })?;
+            return Err(Error::InvalidQuery(format!("the sum is too large for {data_type}")));
+        };
         return Ok(query_reply(Answer::total(total, count), Vec::new(), Expand::default()));
     }
 
     let roots = page(transaction, selection, most.saturating_add(1)).await?;
     check_size(roots.len(), most)?;
     let results = roots.len();
-    let mut graph = Graph { transaction, guard, most, records: roots, places: HashMap::new(), reached: HashMap::new() };
-    graph.expand(&plan.output.related()).await?;
-    let rows = graph.records.into_iter().map(|record| guard.conceal(record).map(Row::new));
+    let records = expand::with_related(transaction, guard, roots, &plan.output.related(), most).await?;
+    let rows = records.into_iter().map(|record| guard.conceal(record).map(Row::new));
     let rows: Vec<Row> = rows.collect::<Result<_>>()?;
     let (items, rows) = if plan.output.paths().is_empty() && !plan.root()?.is_complex() {
         ((0..results).map(Item::Entity).collect(), rows)
@@ -144,9 +146,11 @@ pub(crate) async fn page(
 
 /// The structs behind records that are all `T`.
 pub(crate) fn downcast<T: Record + Clone>(records: Vec<Arc<dyn Record>>) -> Vec<T> {
-    let own =
-        |record: Arc<dyn Record>| (record as Arc<dyn Any + Send + Sync>).downcast().ok().map(Arc::unwrap_or_clone);
-    records.into_iter().filter_map(own).collect()
+    let into_struct = |record: Arc<dyn Record>| {
+        let shared = (record as Arc<dyn Any + Send + Sync>).downcast::<T>().ok()?;
+        Some(Arc::unwrap_or_clone(shared))
+    };
+    records.into_iter().filter_map(into_struct).collect()
 }
 
 pub(crate) fn check_size(entities: usize, most: usize) -> Result<()> {
@@ -176,7 +180,9 @@ fn project(
         plan.output.select(distinct);
     }
     let set = RowSet::new(rows);
-    let (mut items, mut kept, mut listed) = (Vec::new(), IndexSet::new(), 0);
+    let mut items = Vec::new();
+    let mut kept = IndexSet::new();
+    let mut listed = 0;
     for row in 0..results {
         let mut item = set.project(&plan, row);
         // Many results can each list the same many rows, as every order does its customer's orders.
@@ -187,64 +193,12 @@ fn project(
         if destination == Destination::Json {
             protocol::compact_result(&mut item);
         }
-        items.extend(item.filter_map(&mut |row| Some(Item::Entity(kept.insert_full(row).0))));
+        if let Some(item) = item.filter_map(&mut |row| Some(Item::Entity(kept.insert_full(row).0))) {
+            items.push(item);
+        }
     }
     set.walk(kept.iter().copied().collect(), plan.output.expand(), &mut |_, _, _, reached| kept.extend(reached));
     Ok((items, kept.into_iter().map(|row| rows[row].clone()).collect()))
-}
-
-/// The rows of a reply, each once, as they are gathered.
-struct Graph<'a> {
-    transaction: &'a Transaction,
-    guard: &'a Guard,
-    most: usize,
-    records: Vec<Arc<dyn Record>>,
-    places: HashMap<EntityKey, usize>,
-    /// The rows at the end of each step that has been taken, so that paths which meet again do not read them again.
-    reached: HashMap<Step, HashMap<Key, Vec<usize>>>,
-}
-
-impl Graph<'_> {
-    async fn expand(&mut self, expand: &Expand) -> Result<()> {
-        if expand.0.is_empty() {
-            return Ok(());
-        }
-        self.places = self.records.iter().enumerate().map(|(place, record)| (key_of(&**record), place)).collect();
-        let mut waiting = vec![(expand, (0..self.records.len()).collect::<Vec<_>>())];
-        while let Some((level, sources)) = waiting.pop() {
-            for (navigation, deeper) in &level.0 {
-                let mut targets = self.follow(navigation.first_step(), &sources).await?;
-                if let Some(second) = navigation.second_step() {
-                    targets = self.follow(second, &targets).await?;
-                }
-                waiting.push((deeper, targets));
-            }
-        }
-        Ok(())
-    }
-
-    /// Loads the rows at the end of a step from some rows, and gives their places.
-    async fn follow(&mut self, step: Step, sources: &[usize]) -> Result<Vec<usize>> {
-        let keys: IndexSet<Key, RandomState> =
-            sources.iter().filter_map(|&place| step.key_in(&*self.records[place])).collect();
-        let reached = self.reached.entry(step).or_default();
-        let new: Vec<Key> = keys.iter().filter(|key| !reached.contains_key(key)).cloned().collect();
-        let lookup = Lookup::by(step.target(), step.target_properties(), &new).passing(self.guard, When::Read);
-        let found = self.transaction.load(lookup.at_most(self.most.saturating_add(1))).await?;
-        reached.extend(new.into_iter().map(|key| (key, Vec::new())));
-        for record in found {
-            let from = step.reversed().key_in(&*record);
-            let place = *self.places.entry(key_of(&*record)).or_insert_with(|| {
-                self.records.push(record);
-                self.records.len() - 1
-            });
-            if let Some(from) = from {
-                reached.entry(from).or_default().push(place);
-            }
-        }
-        check_size(self.records.len(), self.most)?;
-        Ok(keys.iter().filter_map(|key| reached.get(key)).flatten().copied().collect())
-    }
 }
 
 pub(crate) fn key_of(record: &dyn Record) -> EntityKey {
