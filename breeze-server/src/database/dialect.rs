@@ -9,7 +9,7 @@ pub(crate) trait Dialect: Send + Sync {
     /// What spells its statements.
     fn renderer(&self) -> &'static dyn Renderer;
 
-    /// Whether it works out an [`Expr::Remembered`](crate::sql::Expr::Remembered) only once for each key.
+    /// Whether it works out a [`RememberedExists`](crate::sql::Expr::RememberedExists) only once for each key.
     fn remembers_answers(&self) -> bool;
 
     /// The value just before this one that a column can hold, if this one is too fine for that.

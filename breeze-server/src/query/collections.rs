@@ -29,15 +29,15 @@ impl QueryBuilder<'_> {
         let members = self.passing_members(collection, body, origin, scope)?;
 
         if references.is_empty() && !scope.is_repeated {
-            return Ok(members.exist_for(owner_key));
+            return Ok(Expr::Exists(members.of_owner(owner_key)));
         }
         if self.dialect.remembers_answers() {
-            let condition = Box::new(members.exist_for(owner_key.clone()));
-            return Ok(Expr::Remembered { id: self.new_id(), key: owner_key, condition });
+            let select = members.of_owner(owner_key.clone());
+            return Ok(Expr::RememberedExists { id: self.new_id(), key: owner_key, select });
         }
         // A policy is also asked of single rows, and an index serves those better.
         if scope.is_policy {
-            return Ok(members.exist_for(owner_key));
+            return Ok(Expr::Exists(members.of_owner(owner_key)));
         }
         let owners = scope.origin.as_ref().and_then(|origin| origin.along(references));
         let passing_owners = self.passing_owners(members, owners, step)?;
@@ -95,10 +95,10 @@ impl QueryBuilder<'_> {
 }
 
 impl PassingMembers {
-    /// The condition that one of them has the owner with this key.
-    fn exist_for(self, owner_key: Vec<Expr>) -> Expr {
+    /// Selects those that have the owner with this key.
+    fn of_owner(self, owner_key: Vec<Expr>) -> Box<Select> {
         let mut select = self.select.filter(Expr::Row(self.foreign_key).equals(Expr::Row(owner_key)));
         select.columns = vec![Expr::Integer(1)];
-        Expr::Exists(Box::new(select))
+        Box::new(select)
     }
 }

@@ -32,7 +32,7 @@ impl SqlWriter<'_> {
             Expr::Widen { number, from, to } => self.widen(*number, from, to),
             Expr::Call(call) => self.call(call),
             Expr::Hinted(condition, hint) => self.hinted(*condition, &hint),
-            Expr::Remembered { id, key, condition } => self.remembered(id, key, *condition),
+            Expr::RememberedExists { id, key, select } => self.remembered(id, key, select),
             Expr::Shared(expr) => self.shared(expr),
             Expr::AllColumns => Ok("*".to_owned()),
             Expr::Named(value, name) => self.named(*value, name),
@@ -106,17 +106,17 @@ impl SqlWriter<'_> {
     }
 
     fn exists(&mut self, select: Box<Select>) -> Result<String, Unsupported> {
-        Ok(format!("EXISTS ({})", self.select(*select)?))
+        Ok(format!("EXISTS ({})", self.select(select)?))
     }
 
     fn among(&mut self, value: Expr, select: Box<Select>) -> Result<String, Unsupported> {
-        Ok(format!("({} IN ({}))", self.expr(value)?, self.select(*select)?))
+        Ok(format!("({} IN ({}))", self.expr(value)?, self.select(select)?))
     }
 
     fn among_gathered(&mut self, value: Expr, select: Box<Select>) -> Result<String, Unsupported> {
         let value = self.expr(value)?;
         let columns = select.columns.len();
-        let select = self.select(*select)?;
+        let select = self.select(select)?;
         Ok(format!("({value} IN ({}))", self.renderer.gathered(select, columns)))
     }
 
@@ -151,9 +151,9 @@ impl SqlWriter<'_> {
         }
     }
 
-    fn remembered(&mut self, id: usize, key: Vec<Expr>, condition: Expr) -> Result<String, Unsupported> {
+    fn remembered(&mut self, id: usize, key: Vec<Expr>, select: Box<Select>) -> Result<String, Unsupported> {
         let key = self.list(key)?;
-        Ok(self.renderer.remembered(id, &key, self.expr(condition)?))
+        Ok(self.renderer.remembered(id, &key, self.exists(select)?))
     }
 
     fn shared(&mut self, expr: Arc<Expr>) -> Result<String, Unsupported> {

@@ -35,7 +35,7 @@ pub(crate) trait Renderer: Send + Sync {
     /// For [`Expr::Sum`](crate::sql::Expr::Sum).
     fn sum(&self, number: &str, data_type: DataType) -> String;
 
-    /// For [`Expr::Remembered`](crate::sql::Expr::Remembered). `key` has commas between its parts.
+    /// For [`RememberedExists`](crate::sql::Expr::RememberedExists). `key` has commas between its parts.
     fn remembered(&self, id: usize, key: &str, condition: String) -> String;
 
     /// The subquery of [`Expr::InGathered`](crate::sql::Expr::InGathered), for a `SELECT` of so many columns.

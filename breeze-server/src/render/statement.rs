@@ -1,5 +1,6 @@
 //! The text of whole statements and of subqueries.
 
+use std::mem;
 use std::sync::Arc;
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _};
@@ -35,7 +36,7 @@ pub(crate) fn statement(renderer: &dyn Renderer, statement: Statement) -> Result
     let parameters = Parameters::new(runs.first().map_or(0, Vec::len));
     let mut writer = SqlWriter { renderer, parameters, shared: Vec::new(), returned_key: None };
     let text = match action {
-        Action::Select(select) => writer.select(*select)?,
+        Action::Select(select) => writer.select(select)?,
         Action::Insert(insert) => writer.insert(insert)?,
         Action::Update(update) => writer.update(update)?,
         Action::Delete(delete) => writer.delete(delete)?,
@@ -59,23 +60,35 @@ pub(super) struct SqlWriter<'a> {
 }
 
 impl SqlWriter<'_> {
-    pub fn select(&mut self, select: Select) -> Result<String, Unsupported> {
-        let mut text = match select.with {
+    /// Subqueries nest in the filter, so the other clauses have functions of their own, and this takes little stack.
+    pub fn select(&mut self, mut select: Box<Select>) -> Result<String, Unsupported> {
+        let mut text = self.before_filter(&mut select)?;
+        text += &self.clause(" WHERE ", select.filter.take())?;
+        text += &self.after_filter(select)?;
+        Ok(text)
+    }
+
+    fn before_filter(&mut self, select: &mut Select) -> Result<String, Unsupported> {
+        let mut text = match select.with.take() {
             Some(table) => self.with(*table)?,
             None => String::new(),
         };
         text += if select.is_distinct { "SELECT DISTINCT " } else { "SELECT " };
-        text += &self.list(select.columns)?;
-        for (position, (rows, alias)) in select.from.into_iter().enumerate() {
+        text += &self.list(mem::take(&mut select.columns))?;
+        for (position, (rows, alias)) in select.from.drain(..).enumerate() {
             text += if position == 0 { " FROM " } else { ", " };
             text += &self.aliased(rows, alias)?;
         }
-        for join in select.joins {
+        for join in select.joins.drain(..) {
             text += " LEFT JOIN ";
             text += &self.aliased(join.rows, Some(join.alias))?;
             text += &self.clause(" ON ", Some(join.condition))?;
         }
-        text += &self.clause(" WHERE ", select.filter)?;
+        Ok(text)
+    }
+
+    fn after_filter(&mut self, select: Box<Select>) -> Result<String, Unsupported> {
+        let mut text = String::new();
         for (position, key) in select.order.into_iter().enumerate() {
             text += if position == 0 { " ORDER BY " } else { ", " };
             text += &self.sort_key(key)?;
@@ -119,7 +132,7 @@ impl SqlWriter<'_> {
         Ok(match rows {
             Rows::Table(table) => self.renderer.table(&table),
             Rows::Common(name) => name.to_owned(),
-            Rows::Select(select) => format!("({})", self.select(*select)?),
+            Rows::Select(select) => format!("({})", self.select(select)?),
             Rows::Values(values) => format!("({})", self.renderer.value_rows(values, &mut self.parameters)),
             // The new line ends a comment.
             Rows::User(sql) => format!("({}\n)", self.user_sql(sql)?.trim_end().trim_end_matches(';')),

@@ -62,12 +62,12 @@ pub(crate) enum Expr {
 
     /// A condition, with a hint that changes no answer but may lead the database to an index.
     Hinted(Box<Expr>, Box<IndexHint>),
-    /// A condition that is worked out only once for each value of `key`, where the database can remember answers. It
-    /// must depend on nothing else and never be null. `id` tells it from the others of its statement.
-    Remembered {
+    /// `Exists`, worked out only once for each value of `key`, where the database can remember answers. It must depend
+    /// on nothing else. `id` tells it from the others of its statement.
+    RememberedExists {
         id: usize,
         key: Vec<Expr>,
-        condition: Box<Expr>,
+        select: Box<Select>,
     },
     /// An expression that stands in several places, and whose parameters are bound only once.
     Shared(Arc<Expr>),
