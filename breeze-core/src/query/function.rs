@@ -6,8 +6,8 @@
 //!    write it by that name.
 //! 2. Give it an arm in `parameters`, `result_type` and [`Function::apply`]. Without the last it gives null.
 //! 3. Give it a method in `typed/expr.rs`. If it can make a text longer, add it to `growth` in `term.rs`.
-//! 4. Spell it in `call` of the PostgreSQL dialect in `breeze-server`. SQLite runs [`Function::apply`] itself, so its
-//!    answers cannot differ from the cache's.
+//! 4. Spell it in `call`, in `database/postgres/render/mod.rs` of `breeze-server`. SQLite runs [`Function::apply`]
+//!    itself, so its answers cannot differ from the cache's.
 
 use std::borrow::Cow;
 use std::fmt;

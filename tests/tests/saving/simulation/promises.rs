@@ -73,7 +73,8 @@ pub fn wishes_after(cache: &Cache, save: &Stored) -> Wishes {
             (Some((State::Deleted, _)), Some(_)) => Some(Wish::Delete),
             (Some((_, row)), _) if sent.state == State::Deleted => Some(Wish::Add(row)),
             (Some((_, row)), _) => edit(&row, |column| {
-                row.get(column) != sent_row.get(column) && stored.is_none_or(|stored| stored.get(column) != row.get(column))
+                row.get(column) != sent_row.get(column)
+                    && stored.is_none_or(|stored| stored.get(column) != row.get(column))
             }),
         };
         wishes.extend(wish.map(|wish| (sent_row.key, wish)));

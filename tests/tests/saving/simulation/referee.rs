@@ -71,7 +71,10 @@ impl<'a> Referee<'a> {
                 log.step(author.user, IN_CONFLICT, id[..4].to_owned());
                 for key in stale {
                     let is_gone = self.reference.tables.visible(key, author.tenant).is_none();
-                    if !conflicts.iter().any(|conflict| read_key(conflict.key()) == key && conflict.is_deleted() == is_gone) {
+                    if !conflicts
+                        .iter()
+                        .any(|conflict| read_key(conflict.key()) == key && conflict.is_deleted() == is_gone)
+                    {
                         return Err(format!("a conflict was not reported as it is: {key:?} in {conflicts:?}"));
                     }
                 }
