@@ -30,7 +30,9 @@ pub(crate) type StoredRows = foldhash::HashMap<EntityKey, Option<Arc<dyn Record>
 /// What the database has under a key.
 #[derive(Clone, Debug)]
 pub enum Current {
+    /// This row.
     Row(Arc<dyn Record>),
+    /// Nothing, or nothing that the caller may see.
     Deleted,
     /// The service did not say, so the manager fetches it.
     Unknown,

@@ -71,7 +71,7 @@ impl EntityManager {
 
     /// For the manager's own use, which no view should follow.
     pub(super) fn cached(&self, key: &EntityKey) -> Option<AnyEntity> {
-        self.tracker.cache().rows.find(&key).cloned()
+        self.tracker.cache().rows.find(key).cloned()
     }
 
     /// The entities of one type.

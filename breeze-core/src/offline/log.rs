@@ -47,7 +47,7 @@ impl Unwritten {
         if keys.is_empty() && saves.is_none() {
             return None;
         }
-        let cached = |key: &EntityKey| cache.rows.find(&key);
+        let cached = |key: &EntityKey| cache.rows.find(key);
         let removed = keys.iter().filter(|key| cached(key).is_none()).cloned().collect();
         Some(Export { saves, removed, ..of_entities(cache, keys.iter().filter_map(cached)) })
     }

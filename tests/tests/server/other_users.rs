@@ -202,7 +202,7 @@ on_each_database! {
         users.their_step(2).await.set_project_id(2).unwrap();
         users.theirs.save_changes().await.unwrap();
         let first = whole_projects().filter(|project| project.id().eq(1));
-        assert_eq!(users.mine.refresh_query(&first).await.unwrap().to_vec(), [users.project.clone()]);
+        assert_eq!(users.mine.refresh_query(&first).await.unwrap().to_vec(), std::slice::from_ref(&users.project));
         assert_eq!((users.project.steps().len(), moved.project_id()), (0, 2));
         assert_in_step(&users.mine, &users.store).await;
 

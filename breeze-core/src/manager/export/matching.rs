@@ -153,7 +153,7 @@ impl<'a, 'o> KeysInUse<'a, 'o> {
 
     /// Whether an entity has the key, in the cache or in one of its open saves.
     fn has_entity(&self, key: &EntityKey) -> bool {
-        self.operation.cache.rows.find(&key).is_some() || self.sent.contains(key)
+        self.operation.cache.rows.find(key).is_some() || self.sent.contains(key)
     }
 
     /// The same, or whether a foreign key holds it.

@@ -179,7 +179,7 @@ pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a 
             }
         }));
     }
-    let is_dangling = |key: &&EntityKey| cache.rows.find(&key).is_none() && cache.rows.is_referenced(key);
+    let is_dangling = |key: &&EntityKey| cache.rows.find(key).is_none() && cache.rows.is_referenced(key);
     export.abandoned = cache.temporary_keys.abandoned().iter().filter(is_dangling).cloned().collect();
     export.abandoned.sort_by_key(|key| (key.entity_type.qualified_name(), key.key.clone()));
     export
