@@ -52,6 +52,15 @@ impl Delta {
         }
     }
 
+    /// Takes the real keys that a save has given.
+    pub fn learn_of_save(&mut self, keys: &RealKeys) {
+        // The entity has a row by now. If an undo adds it again, its save must say which row it brings back.
+        if self.before.state().is_added() && self.after.state().is_detached() && !self.entity.state().is_live() {
+            self.before.status.is_restored |= keys.mapped(&self.before.key()).is_some();
+        }
+        self.replace_keys(keys);
+    }
+
     pub fn replace_keys(&mut self, keys: &RealKeys) {
         // A key that an entity has held fits the properties that refer to it.
         _ = self.before.replace_keys(keys);

@@ -46,9 +46,7 @@ impl Layer for Mutex<Stacks> {
     fn committed(&self, changes: &ChangeSet<'_>, _: &Cache, outbox: &mut Outbox) {
         let mut stacks = lock(self);
         if !changes.cause().is_edit() {
-            let keys = changes.new_keys();
-            stacks.replace_keys(Side::Undo, &keys);
-            stacks.replace_keys(Side::Redo, &keys);
+            stacks.learn_of_save(&changes.new_keys());
         } else if changes.cause() != undo_cause(self) {
             stacks.record(deltas(changes));
         }
@@ -118,12 +116,12 @@ impl Stacks {
         self.newest = Some((round(), side));
     }
 
-    fn replace_keys(&mut self, side: Side, keys: &RealKeys) {
+    fn learn_of_save(&mut self, keys: &RealKeys) {
         if keys.is_empty() {
             return;
         }
-        for delta in self.side(side).iter_mut().flatten().flatten() {
-            delta.replace_keys(keys);
+        for delta in self.undo.iter_mut().chain(&mut self.redo).flatten().flatten() {
+            delta.learn_of_save(keys);
         }
     }
 
@@ -150,7 +148,9 @@ impl Stacks {
         let replaced = revert(operation, self.side(side).range(kept..).flatten().cloned().collect())?;
         self.side(side).truncate(kept);
         for keys in &replaced {
-            self.replace_keys(side, keys);
+            for delta in self.side(side).iter_mut().flatten().flatten() {
+                delta.replace_keys(keys);
+            }
         }
         self.close_step();
         Ok(())

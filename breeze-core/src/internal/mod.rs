@@ -22,7 +22,7 @@ pub use crate::metadata::{KeyGeneration, RealKeys, Relation, Step, View};
 /// Answering a query from rows in memory, and the rules for text and sums that a database must match.
 pub use crate::query::{Answer, Collation, Row, RowSet, Sum, fold, lower};
 /// The query tree.
-pub use crate::query::{Expand, Filter, Function, MAX_DEPTH, Operator, Output, Page, Path, Plan, Term};
+pub use crate::query::{Expand, Filter, Function, Operator, Output, Page, Path, Plan, Term};
 /// The values of a key, and the value of an enum.
 pub use crate::value::{Key, Label};
 
@@ -32,8 +32,8 @@ pub mod protocol {
     pub use crate::protocol::{
         MAX_SAVE_ID, METADATA, PropertyOrder, QueryLimits, READS_QUERY_BODIES, SETTLE_SAVE, compact_result, is_save_id,
         read_bundle, read_bundle_id, read_named_query, read_query, read_save_reply, read_settle_request, write_error,
-        write_essence, write_json_query, write_metadata, write_odata_query, write_parameters, write_results,
-        write_save_reply, write_settlement,
+        write_essence, write_json_query, write_metadata, write_odata_query, write_results, write_save_reply,
+        write_settlement,
     };
     pub use crate::service::save::SAVE_CHANGES;
 }
@@ -42,6 +42,6 @@ pub mod protocol {
 pub mod description {
     pub use crate::description::{
         Description, EnumDescription, NavigationDescription, PropertyDescription, PropertyType, RuleDescription,
-        SourceKind, TypeDescription, decode_text,
+        SourceKind, TypeDescription,
     };
 }

@@ -69,6 +69,13 @@ on_each_database! {
         assert!([200, 400].contains(&api.post("Employees", &nested_any(60)).await.status));
     }
 
+    async fn the_deepest_filter_that_the_limits_can_allow_is_no_failure(database: Database) {
+        let api = Api::of(open(&stocked(&database).await).limits(Limits::default().predicate_depth(100))).await;
+        for levels in [49, 99] {
+            assert!([200, 400].contains(&api.post("Employees", &nested_any(levels)).await.status));
+        }
+    }
+
     async fn a_statement_that_runs_too_long_is_stopped(database: Database) {
         stocked(&database).await;
         let store =

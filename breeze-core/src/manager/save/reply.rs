@@ -69,6 +69,12 @@ struct Written<'a> {
     row: Row,
 }
 
+impl Written<'_> {
+    fn is_restored_under_new_key(&self) -> bool {
+        self.sent.state.is_added() && self.sent.entity.status().is_restored && self.sent.key() != self.key
+    }
+}
+
 impl<'a> Outcome<'a> {
     fn of(save: &'a SentSave, rows: Vec<Row>, deleted_keys: &[EntityKey], real: &RealKeys) -> Result<Self> {
         let mut deletions: HashSet<EntityKey> = deleted_keys.iter().map(|key| real.key(key.clone())).collect();
@@ -125,6 +131,9 @@ impl Application<'_, '_> {
         for sent in &outcome.deleted {
             self.apply_deletion(sent)?;
         }
+        // A late query may have brought children of a row that has now come back under another key. They went with it.
+        let restored = outcome.written.iter().filter(|written| written.is_restored_under_new_key());
+        self.operation.follow_deletions(restored.map(|written| written.sent.key()).collect())?;
         // Before the keys are replaced, which is no edit.
         let edited: Vec<_> = outcome.written.iter().map(|written| edited_since(written.sent)).collect();
         let twins = real_keys::replace(self.operation, save, mappings, self.real)?;
@@ -176,10 +185,15 @@ impl Application<'_, '_> {
             // The application has added another entity with its key.
             Some(holder) if holder.state().is_added() => self.rebase(&holder, &written.row, |_| true),
             Some(holder) => {
-                holder.become_stand_in_for(entity);
-                self.operation.delete(&holder)
+                self.operation.delete(&holder)?;
+                self.make_stand_in(holder, entity, edited)
             }
-            None => self.add_stand_in(entity, &written.row, edited),
+            None => {
+                let row = Incoming::with_key(AnyEntity::detached(written.row.record.clone()));
+                let deleted =
+                    self.operation.attach(row, EntityState::Deleted, MergeStrategy::Disallowed, Edits::new())?;
+                self.make_stand_in(deleted, entity, edited)
+            }
         }
     }
 
@@ -197,11 +211,13 @@ impl Application<'_, '_> {
         Ok(())
     }
 
-    /// Has the next save delete the row of an entity that was withdrawn.
-    fn add_stand_in(&mut self, withdrawn: &AnyEntity, row: &Row, edited: &[&'static DataProperty]) -> Result<()> {
-        let stand_in = Incoming::with_key(AnyEntity::detached(row.record.clone()));
-        let stand_in =
-            self.operation.attach(stand_in, EntityState::Deleted, MergeStrategy::Disallowed, Edits::new())?;
+    /// Has a Deleted entity take the place of one that was withdrawn after its row had been stored, with its later edits.
+    fn make_stand_in(
+        &mut self,
+        stand_in: AnyEntity,
+        withdrawn: &AnyEntity,
+        edited: &[&'static DataProperty],
+    ) -> Result<()> {
         let mut edits = Edits::new();
         for &property in edited.iter().filter(|property| !property.is_key() && !property.is_kept_by_server()) {
             edits.push((property, self.real.value(property, withdrawn.value(property))));
