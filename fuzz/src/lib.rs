@@ -5,8 +5,8 @@ pub mod model;
 
 use std::sync::LazyLock;
 
-use breeze_core::__internal::{Plan, query_from_plan};
 use breeze_core::__internal::protocol::{QueryLimits, read_query, write_json_query, write_odata_query};
+use breeze_core::__internal::{Plan, query_from_plan};
 use breeze_core::prelude::*;
 use breeze_core::{AnyQuery, MetadataStore, Result};
 

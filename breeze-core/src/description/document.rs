@@ -30,7 +30,7 @@ impl Element {
 }
 
 /// The text of UTF-8 or UTF-16, with or without a byte-order mark.
-pub fn decode_text(bytes: &[u8]) -> Result<String> {
+pub(crate) fn decode_text(bytes: &[u8]) -> Result<String> {
     match bytes {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => decode_utf16(bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => decode_utf16(bytes, u16::from_be_bytes),

@@ -18,7 +18,8 @@ use std::fmt;
 use indexmap::IndexMap;
 use rust_decimal::Decimal;
 
-pub use self::document::decode_text;
+#[cfg(feature = "http")]
+pub(crate) use self::document::decode_text;
 pub use self::drift::{Difference, Drift};
 #[cfg(feature = "odata")]
 pub(crate) use self::element::Element;

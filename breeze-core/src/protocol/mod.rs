@@ -18,9 +18,9 @@ pub use self::errors::write_error;
 pub(crate) use self::errors::{Refusal, read_error};
 pub use self::essence::{PropertyOrder, write_essence};
 pub use self::metadata::write_metadata;
-pub use self::query::{
-    QueryLimits, read_named_query, read_query, write_json_query, write_odata_query, write_parameters,
-};
+#[cfg(feature = "http")]
+pub(crate) use self::query::write_parameters;
+pub use self::query::{QueryLimits, read_named_query, read_query, write_json_query, write_odata_query};
 pub use self::save_reply::{read_save_reply, read_settle_request, write_save_reply, write_settlement};
 pub use self::write_results::{compact_result, write_results};
 use crate::error::{Error, Result};

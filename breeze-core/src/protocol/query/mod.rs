@@ -17,7 +17,8 @@ pub use self::json::write_json_query;
 pub use self::odata::write_odata_query;
 #[cfg(feature = "odata")]
 pub(crate) use self::odata::{Spelling, Version3, write_options};
-pub use self::parameters::write_parameters;
+#[cfg(feature = "http")]
+pub(crate) use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
 use self::reader::{QueryReader, excerpt, invalid_query};
 use crate::error::Result;

@@ -11,7 +11,8 @@ use crate::query::Plan;
 use crate::value::Value;
 
 /// The plan's parameters as percent-encoded pairs. Null is an empty value.
-pub fn write_parameters(plan: &Plan) -> String {
+#[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only the HTTP client writes a URL"))]
+pub(crate) fn write_parameters(plan: &Plan) -> String {
     let mut pairs = Vec::new();
     for (name, value) in &plan.source.parameters {
         write_pairs(name, value, &mut pairs);
