@@ -153,6 +153,10 @@ impl Guard {
         self.exposure.as_ref().is_none_or(|exposure| exposure.allows(entity_type, access))
     }
 
+    pub fn hides(&self, property: &'static DataProperty) -> bool {
+        self.exposure.as_ref().is_some_and(|exposure| exposure.hidden.contains(&property))
+    }
+
     /// Whether the caller's value for a property is taken.
     pub fn may_set(&self, property: &'static DataProperty) -> bool {
         let Some(exposure) = &self.exposure else { return true };

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use breeze_core::__internal::protocol::{QueryLimits, read_query, write_json_query, write_odata_query};
 use breeze_core::__internal::{Plan, query_from_plan};
 use breeze_core::prelude::*;
-use breeze_core::{AnyQuery, MetadataStore, Result};
+use breeze_core::{MetadataStore, Result};
 
 use self::model::{Article, Data};
 

@@ -7,7 +7,7 @@ use super::{EntityManager, Job, Results};
 use crate::entity::{Entity, EntityRef, Fetched};
 use crate::error::Result;
 use crate::metadata::EntityKey;
-use crate::query::{Expand, Item, Plan, Query, QueryOptions, Row, RowSource, Tracking};
+use crate::query::{Expand, Filter, Item, Plan, Query, QueryOptions, Row, RowSource, Term, Tracking};
 use crate::tracking::{AnyEntity, Cause, OpenQuery, Operation, Rows, in_order};
 
 /// Refreshing. An entity with pending changes never leaves the cache this way, nor does a parent that it needs: if its
@@ -73,19 +73,25 @@ impl EntityManager {
         Ok((results, missing))
     }
 
-    /// The cached entities that pass a query's filter and would be on the page that has these results.
+    /// The cached entities that may pass a query's filter, and may have been on the page that has these results.
     fn on_same_page(&self, job: &Job, results: &IndexSet<AnyEntity>, is_full: bool) -> Result<Vec<AnyEntity>> {
-        let Plan { source, filter, order, exact_text, .. } = job.plan.clone();
-        let plan = Plan { filter, order, exact_text, ..Plan::new(source.entity_type) };
+        let Plan { source, filter, order, page, exact_text, .. } = job.plan.clone();
+        // What goes through a navigation says nothing here, since its entities need not be cached.
+        let is_order_known = !order.iter().any(|sort| navigates(&sort.term));
+        let plan = Plan { filter: without_navigations(filter), order, exact_text, ..Plan::new(source.entity_type) };
         let matching = self.run_locally(Job { plan, options: QueryOptions::default(), tracking: Tracking::Cached })?;
         let mut matching: Vec<AnyEntity> = matching.items.iter().filter_map(Item::entity).cloned().collect();
-        // The place of an edited entity here says nothing of its place on the server.
-        let is_result = |entity: &AnyEntity| results.contains(entity) && entity.state().is_unchanged();
-        if let Some(last) = matching.iter().rposition(is_result).filter(|_| is_full) {
+        // Nor does the place of an edited entity say anything of its place on the server.
+        let is_result =
+            |entity: &AnyEntity| is_order_known && results.contains(entity) && entity.state().is_unchanged();
+        if is_full && let Some(last) = matching.iter().rposition(is_result) {
             matching.truncate(last);
         }
-        if let Some(first) = matching.iter().position(is_result).filter(|_| job.plan.page.skip > 0) {
-            matching.drain(..first);
+        // The page may have begun as much as its length earlier.
+        if let Some(take) = page.take
+            && let Some(first) = matching.iter().position(is_result).filter(|_| page.skip > 0)
+        {
+            matching.drain(..first.saturating_sub(usize::try_from(take).unwrap_or(usize::MAX)));
         }
         Ok(matching)
     }
@@ -109,6 +115,32 @@ impl EntityManager {
             evict_missing(operation, missing, &open).map(drop)
         })
     }
+}
+
+/// A filter that passes whatever this one does, and reads only the row itself.
+fn without_navigations(filter: Filter) -> Filter {
+    match filter {
+        Filter::And(parts) => Filter::And(parts.into_iter().map(without_navigations).collect()),
+        other if reads_other_rows(&other) => Filter::TRUE,
+        other => other,
+    }
+}
+
+fn reads_other_rows(filter: &Filter) -> bool {
+    match filter {
+        Filter::And(parts) | Filter::Or(parts) => parts.iter().any(reads_other_rows),
+        Filter::Not(inner) => reads_other_rows(inner),
+        Filter::Compare(left, _, right) => navigates(left) || navigates(right),
+        Filter::In(term, _) => navigates(term),
+        Filter::Keys(..) => false,
+        Filter::Any(..) => true,
+    }
+}
+
+fn navigates(term: &Term) -> bool {
+    let mut has_links = false;
+    term.visit(&mut |links, _| has_links |= !links.is_empty());
+    has_links
 }
 
 /// Evicts the entities that a query did not find, but for those that were saved after it began.

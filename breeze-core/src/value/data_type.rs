@@ -7,8 +7,9 @@
 //! 3. Give it a text form in `value/text.rs`, and add it to `holds` in `value/convert.rs` and to `compare` in
 //!    `value/compare.rs`. The compiler does not ask for the last two.
 //! 4. If it can have a `range`, add it to `Ordered` in `entity/assertions.rs` and `is_within` in `validation/stock.rs`.
-//! 5. Spell it in the `protocol`, `odata` and `description` modules, in each database of `breeze-server`, and in the
-//!    scaffold of `breeze-cli`. A search for `::Duration` finds the places.
+//! 5. Spell it in the `protocol`, `odata` and `description` modules, in each database of `breeze-server`, in its
+//!    `save/spare.rs`, and in the scaffold of `breeze-cli`. A search for `SignedDuration` and `DataType::Duration` finds
+//!    the places.
 
 use std::borrow::Cow;
 use std::fmt;

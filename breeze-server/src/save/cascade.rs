@@ -90,7 +90,7 @@ impl<'a> Cascade<'a> {
     }
 
     fn is_kept(&self, pending: &PendingEntity) -> bool {
-        self.is_seen_by_hooks() && pending.is_restored && pending.state.is_modified()
+        self.is_seen_by_hooks() && pending.is_kept_by_hook && pending.state.is_modified()
     }
 
     /// Goes down from some rows, a generation at a time. `followed` has every row that has been a parent.
@@ -255,7 +255,7 @@ fn take_back(pending: &mut PendingEntity, before: Snapshot) {
     pending.written = before.written;
     pending.errors = before.errors;
     pending.is_reached = false;
-    pending.is_restored = false;
+    pending.is_kept_by_hook = false;
 }
 
 /// The rows that a look-up by foreign key finds, each with the place of its parent, which is among `parents`.

@@ -6,8 +6,8 @@ use breeze_core::__internal::{
     DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Relation,
     ValidationErrorExt as _, entity_key,
 };
-use breeze_core::{DataProperty, EntityState, Result, ValidationError};
-use foldhash::HashSet;
+use breeze_core::{DataProperty, EntityState, Result, ValidationError, Value};
+use foldhash::{HashMap, HashSet};
 
 use super::groups::grouped;
 use super::{PendingEntity, Save, stored};
@@ -52,8 +52,17 @@ pub(super) fn rules(save: &mut Save) {
     }
 }
 
+/// A foreign key that differs from the key of a new entity in case alone. Only once that row is there can the database
+/// say whether it takes the two for one.
+pub(super) struct LikelyLink {
+    relation: &'static Relation,
+    child: usize,
+    parent: usize,
+    key: Key,
+}
+
 /// Links each new foreign key to a new entity, or else checks that its row exists, stays, and can be seen.
-pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
+pub(super) async fn foreign_keys(save: &mut Save) -> Result<Vec<LikelyLink>> {
     // A hook may have given a new entity another key, and pointed others at that.
     for (place, pending) in save.pending.iter().enumerate().filter(|(_, pending)| pending.state.is_added()) {
         if !Arc::ptr_eq(&pending.record, &pending.received) {
@@ -82,19 +91,63 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<()> {
             }
         }
     }
+    let mut likely = Vec::new();
     for ((relation, is_chosen_by_caller), children) in grouped(wanted) {
-        check_stored_parents(save, relation, is_chosen_by_caller, children).await?;
+        let orphans = without_stored_parent(save, relation, is_chosen_by_caller, children).await?;
+        likely.extend(link_ignoring_case(save, relation, orphans));
     }
-    Ok(())
+    Ok(likely)
 }
 
-/// `children` has the place of each, with the key that it is to point at.
-async fn check_stored_parents(
+/// Links each of some children to a new entity whose key is the one it names but for case, or else refuses it.
+fn link_ignoring_case(save: &mut Save, relation: &'static Relation, orphans: Vec<(usize, Key)>) -> Vec<LikelyLink> {
+    let mut links = Vec::new();
+    if orphans.is_empty() {
+        return links;
+    }
+    let mut new_parents = HashMap::default();
+    for (key, &place) in save.added.iter().filter(|(key, _)| key.entity_type() == relation.parent()) {
+        if save.pending[place].state.is_added() {
+            new_parents.insert(in_lower_case(key.parts()), place);
+        }
+    }
+    for (child, key) in orphans {
+        if let Some(&parent) = new_parents.get(&in_lower_case(&key)) {
+            link(&mut save.pending[child], relation, parent);
+            links.push(LikelyLink { relation, child, parent, key });
+        } else {
+            refuse_missing(&mut save.pending[child], relation);
+        }
+    }
+    links
+}
+
+fn in_lower_case(key: &Key) -> Key {
+    let lower = |part: Value| if let Value::Text(text) = &part { text.to_lowercase().into() } else { part };
+    Key::new(key.values().into_iter().map(lower))
+}
+
+/// Once the rows are written, refuses each link that the database does not make too.
+pub(super) async fn confirm_links(save: &mut Save, links: Vec<LikelyLink>) -> Result<()> {
+    for (relation, links) in grouped(links.into_iter().map(|link| (link.relation, link))) {
+        let keys = links.iter().map(|link| link.key.clone()).collect();
+        let real_keys = stored::real_keys(save, relation.parent(), keys).await?;
+        for link in links {
+            if real_keys.get(&link.key) != save.pending[link.parent].real_key.as_ref() {
+                refuse_missing(&mut save.pending[link.child], relation);
+            }
+        }
+    }
+    save.fail_if_refused()
+}
+
+/// Those of some children whose parent is not stored, or not to stay. Each is a place, and the key to point at.
+async fn without_stored_parent(
     save: &mut Save,
     relation: &'static Relation,
     is_chosen_by_caller: bool,
     mut children: Vec<(usize, Key)>,
-) -> Result<()> {
+) -> Result<Vec<(usize, Key)>> {
     let found =
         visible_parents(save, relation, is_chosen_by_caller, children.iter().map(|(_, key)| key).collect()).await?;
     children.retain(|(_, key)| !found.contains(key));
@@ -103,6 +156,7 @@ async fn check_stored_parents(
     let missed = children.iter().map(|(_, key)| key.clone()).collect();
     let real_keys = stored::real_keys(save, relation.parent(), missed).await?;
     let found = visible_parents(save, relation, is_chosen_by_caller, real_keys.values().collect()).await?;
+    let mut orphans = Vec::new();
     for (place, key) in children {
         let is_deleted = |real: &Key| {
             let parent = save.stored.get(&entity_key(relation.parent(), real.clone()));
@@ -116,10 +170,10 @@ async fn check_stored_parents(
                     }
                 }
             }
-            None => refuse_missing(&mut save.pending[place], relation),
+            None => orphans.push((place, key)),
         }
     }
-    Ok(())
+    Ok(orphans)
 }
 
 async fn visible_parents(

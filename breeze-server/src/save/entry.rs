@@ -106,7 +106,7 @@ impl<'a, E: Entity> Entry<'a, E> {
     /// Keeps a row that was to be deleted, as a soft delete does. The fields that hooks change are written.
     pub fn restore(&mut self) {
         if self.state().is_deleted() {
-            self.pending.is_restored = true;
+            self.pending.is_kept_by_hook = true;
             self.pending.state = if self.stored().is_some() { EntityState::Modified } else { EntityState::Added };
         }
     }

@@ -11,6 +11,7 @@ mod entry;
 mod groups;
 mod hooks;
 mod keys;
+mod moved;
 mod order;
 mod pending;
 mod permissions;
@@ -111,6 +112,7 @@ async fn decide_writes(save: &mut Save, hooks: &[&Hooks]) -> Result<ReachedRows>
     hooks::run_for_set(hooks, save).await?;
     let reached = follow_deletes(save, &mut cascade).await?;
     permissions::check_reached(save, &reached).await?;
+    moved::check(save)?;
     cascade.refuse_orphans(save).await?;
     Ok(reached)
 }
@@ -153,11 +155,12 @@ async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Res
 
 /// Fails with every error that has been found, or else writes the rows and reads them back.
 async fn write_checked(save: &mut Save) -> Result<()> {
-    checks::foreign_keys(save).await?;
+    let likely_links = checks::foreign_keys(save).await?;
     save.fail_if_refused()?;
     reply::note_visible_deletions(save).await?;
     keys::generate(save).await?;
     keys::skip_used(save).await?;
     schedule::write_in_order(save).await?;
+    checks::confirm_links(save, likely_links).await?;
     stored::read_back(save).await
 }

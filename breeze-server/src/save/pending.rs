@@ -7,6 +7,9 @@ use breeze_core::{DataProperty, EntityKey, EntityState, EntityType, Error, Resul
 
 use crate::read::key_of;
 
+/// What some columns hold for a moment, in place of their own values.
+pub(super) type InterimValues = Vec<(&'static DataProperty, Value)>;
+
 pub(super) struct PendingEntity {
     /// What is to be done with it. Detached means that it is left out.
     pub state: EntityState,
@@ -27,16 +30,20 @@ pub(super) struct PendingEntity {
     pub written: Vec<&'static DataProperty>,
     /// Those for which the client sent a null that the struct cannot hold.
     pub nulls: Vec<&'static DataProperty>,
+    /// What has been written to break a cycle, and must not stay.
+    pub interim_values: InterimValues,
     pub unmapped: Option<serde_json::Value>,
     /// Each foreign key that points at a new entity, with that entity's place in the save.
     pub parents: Vec<(&'static Relation, usize)>,
+    /// Each foreign key that someone else has changed since the client read it, with what the client read.
+    pub outdated_parents: Vec<(&'static Relation, Option<Key>)>,
     pub errors: Vec<ValidationError>,
     /// Whether it is here only because its parent is deleted.
     pub is_cascaded: bool,
     /// Whether a parent's delete has deleted or unlinked it.
     pub is_reached: bool,
     /// Whether a hook has kept its row from being deleted.
-    pub is_restored: bool,
+    pub is_kept_by_hook: bool,
     /// Whether the reply may say that it was deleted.
     pub was_visible: bool,
 }
@@ -55,12 +62,14 @@ impl PendingEntity {
             stored: None,
             written: Vec::new(),
             nulls: Vec::new(),
+            interim_values: Vec::new(),
             unmapped: None,
             parents: Vec::new(),
+            outdated_parents: Vec::new(),
             errors: Vec::new(),
             is_cascaded: false,
             is_reached: false,
-            is_restored: false,
+            is_kept_by_hook: false,
             was_visible: false,
         }
     }

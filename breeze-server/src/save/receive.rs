@@ -10,7 +10,7 @@ use breeze_core::service::{Change, SaveRequest};
 use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result, Value};
 
 use super::groups::grouped;
-use super::{PendingEntity, Save, checks, concurrency, keys, permissions, stored};
+use super::{PendingEntity, Save, checks, concurrency, keys, moved, permissions, stored};
 use crate::access::{Access, Guard, When};
 use crate::query::Lookup;
 
@@ -170,7 +170,8 @@ fn added(change: &Change, guard: &Guard) -> Result<PendingEntity> {
 }
 
 fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<PendingEntity> {
-    let mut pending = PendingEntity { state: change.state(), ..PendingEntity::existing(row) };
+    let outdated_parents = moved::outdated_parents(change, &*row, guard);
+    let mut pending = PendingEntity { state: change.state(), outdated_parents, ..PendingEntity::existing(row) };
     if !change.state().is_modified() {
         return Ok(pending);
     }
@@ -191,7 +192,7 @@ fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pend
     Ok(pending)
 }
 
-fn conflict(key: EntityKey, row: Option<&Arc<dyn Record>>, guard: &Guard) -> Result<Conflict> {
+pub(super) fn conflict(key: EntityKey, row: Option<&Arc<dyn Record>>, guard: &Guard) -> Result<Conflict> {
     let current = match row {
         Some(row) if guard.allows(key.entity_type(), Access::Read) => Current::Row(guard.conceal(Arc::clone(row))?),
         Some(_) => Current::Unknown,

@@ -7,12 +7,13 @@
 use std::collections::HashMap;
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key};
-use breeze_core::{DataProperty, EntityState, EntityType, Result, ValidationError, Value};
+use breeze_core::{DataProperty, EntityType, Result, ValidationError, Value};
 
 use super::groups::grouped;
 use super::order::{self, Edge};
-use super::write::{self, StandIns, Write};
-use super::{PendingEntity, Save, spare};
+use super::pending::InterimValues;
+use super::write::{self, Write};
+use super::{PendingEntity, Save, spare, stored};
 
 /// Why one write must come before another.
 enum Reason {
@@ -33,8 +34,8 @@ struct Dependencies {
 pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
     let mut dependencies = Dependencies::default();
     dependencies.add_parents(save);
-    dependencies.add_children(save);
-    dependencies.add_unique_values(save);
+    dependencies.add_children(save).await?;
+    dependencies.add_unique_values(save).await?;
     let mut waves = order::waves(save.pending.len(), &dependencies.edges);
     let has_swaps = dependencies.allow_spare_values(&waves);
     if has_swaps {
@@ -44,7 +45,7 @@ pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
     // The writes that come before and after all others, to break cycles.
     let mut early = Vec::new();
     let mut late = Vec::new();
-    let mut deferred = HashMap::<usize, StandIns>::new();
+    let mut deferred = HashMap::<usize, InterimValues>::new();
     let mut kept = Vec::new();
     let mut needing_spares = Vec::new();
     for (edge, reason) in dependencies.edges.into_iter().zip(dependencies.reasons) {
@@ -62,7 +63,7 @@ pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
             }
             Reason::Child(columns) | Reason::Unique(columns) if columns.iter().any(|column| column.is_nullable()) => {
                 let nullable = columns.into_iter().filter(|column| column.is_nullable());
-                early.push(stand_in(save, edge.before, nullable.map(|column| (column, Value::Null)).collect()));
+                early.push(interim(save, edge.before, nullable.map(|column| (column, Value::Null)).collect()));
             }
             Reason::Unique(columns) if edge.can_be_cut => {
                 if let Some(column) = movable(&columns) {
@@ -76,7 +77,7 @@ pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
     for ((entity_type, index), places) in grouped(needing_spares) {
         let column = entity_type.properties()[index];
         for (place, value) in spare::values(save, column, places).await? {
-            early.push(stand_in(save, place, vec![(column, value)]));
+            early.push(interim(save, place, vec![(column, value)]));
         }
     }
     if has_swaps {
@@ -92,8 +93,8 @@ pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
     for wave in places {
         let mut writes = Vec::with_capacity(wave.len());
         for place in wave {
-            let stand_ins = deferred.remove(&place).unwrap_or_default();
-            if let Some(write) = Write::of(place, &save.pending[place], stand_ins) {
+            let interim_values = deferred.remove(&place).unwrap_or_default();
+            if let Some(write) = Write::of(place, &save.pending[place], interim_values) {
                 writes.push(write);
             }
         }
@@ -103,11 +104,11 @@ pub(super) async fn write_in_order(save: &mut Save) -> Result<()> {
 }
 
 /// A write that takes values out of a row for now. The row's own write puts its own in.
-fn stand_in(save: &mut Save, place: usize, stand_ins: StandIns) -> Write {
-    for (column, _) in &stand_ins {
+fn interim(save: &mut Save, place: usize, interim_values: InterimValues) -> Write {
+    for (column, _) in &interim_values {
         save.pending[place].mark(column);
     }
-    Write::stand_in(place, stand_ins)
+    Write::interim(place, interim_values)
 }
 
 /// The one of some unique columns that could hold a spare value.
@@ -155,44 +156,68 @@ impl Dependencies {
         }
     }
 
-    fn add_children(&mut self, save: &Save) {
-        for (place, pending) in save.pending.iter().enumerate().filter(|(_, pending)| pending.state.is_pending()) {
-            let Some(row) = pending.stored.as_deref() else { continue };
-            for relation in pending.entity_type().relations() {
-                let key = relation.parent_key(row).map(|key| entity_key(relation.parent(), key));
-                if let Some(&parent) = key.and_then(|key| save.stored.get(&key))
-                    && parent != place
-                    && save.pending[parent].state.is_deleted()
-                {
-                    self.add(place, parent, Reason::Child(relation.foreign_key().to_vec()));
+    async fn add_children(&mut self, save: &Save) -> Result<()> {
+        let deleted = save.by_type(|pending| pending.deleted_row().is_some());
+        if deleted.is_empty() {
+            return Ok(());
+        }
+        for (entity_type, places) in save.by_type(|pending| pending.state.is_pending()) {
+            for relation in entity_type.relations().iter().filter(|relation| deleted.contains_key(relation.parent())) {
+                let place_of = |key: &Key| save.stored.get(&entity_key(relation.parent(), key.clone())).copied();
+                let link = |&place: &usize| Some((place, relation.parent_key(save.pending[place].stored.as_deref()?)?));
+                let links: Vec<(usize, Key)> = places.iter().filter_map(link).collect();
+                let unmatched = links.iter().map(|(_, key)| key).filter(|key| place_of(key).is_none());
+                let respelt = stored::real_keys(save, relation.parent(), unmatched.cloned().collect()).await?;
+                for (place, key) in links {
+                    if let Some(parent) = place_of(respelt.get(&key).unwrap_or(&key))
+                        && parent != place
+                        && save.pending[parent].state.is_deleted()
+                    {
+                        self.add(place, parent, Reason::Child(relation.foreign_key().to_vec()));
+                    }
                 }
             }
         }
+        Ok(())
     }
 
-    fn add_unique_values(&mut self, save: &Save) {
+    async fn add_unique_values(&mut self, save: &Save) -> Result<()> {
         for (entity_type, places) in save.by_type(|pending| pending.state.is_pending()) {
             for columns in unique_sets(entity_type) {
-                let value = |record: &dyn Record| Key::new(columns.iter().map(|column| column.read(record)));
-                let before = |place: usize| save.pending[place].stored.as_deref().map(value);
-                let after = |place: usize| {
-                    let pending = &save.pending[place];
-                    (pending.state != EntityState::Deleted).then(|| value(&*pending.record))
-                };
-                let is_freed = |(old, place): &(Key, usize)| !old.has_null() && after(*place).as_ref() != Some(old);
-                let olds = places.iter().filter_map(|&place| Some((before(place)?, place)));
-                let freed: HashMap<Key, usize> = olds.filter(is_freed).collect();
+                let (freed, taken) = changes_of(save, &places, &columns);
                 if freed.is_empty() {
                     continue;
                 }
-                for &place in &places {
-                    if let Some(&owner) = after(place).and_then(|new| freed.get(&new)) {
+                let unmatched = taken.iter().map(|(new, _)| new).filter(|new| !freed.contains_key(new));
+                let respelt = stored::real_values(save, &columns, unmatched.cloned().collect()).await?;
+                for (new, place) in taken {
+                    if let Some(&owner) = freed.get(respelt.get(&new).unwrap_or(&new))
+                        && owner != place
+                    {
                         self.add(owner, place, Reason::Unique(columns.clone()));
                     }
                 }
             }
         }
+        Ok(())
     }
+}
+
+/// The values of some columns that the rows at some places give up, and those that they take, each with its place.
+fn changes_of(save: &Save, places: &[usize], columns: &[&DataProperty]) -> (HashMap<Key, usize>, Vec<(Key, usize)>) {
+    let value = |record: &dyn Record| Key::new(columns.iter().map(|column| column.read(record)));
+    let mut freed = HashMap::new();
+    let mut taken = Vec::new();
+    for &place in places {
+        let pending = &save.pending[place];
+        let before = pending.stored.as_deref().map(value);
+        let after = if pending.state.is_deleted() { None } else { Some(value(&*pending.record)) };
+        if before != after {
+            freed.extend(before.filter(|old| !old.has_null()).map(|old| (old, place)));
+            taken.extend(after.filter(|new| !new.has_null()).map(|new| (new, place)));
+        }
+    }
+    (freed, taken)
 }
 
 /// The sets of columns in which no two rows may agree, and whose values a save chooses.

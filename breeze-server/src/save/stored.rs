@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__internal::{EntityTypeExt as _, Key, Record};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record};
 use breeze_core::{DataProperty, DataType, EntityState, EntityType, Error, Result, ValidationError};
 use foldhash::HashMap;
 
@@ -25,14 +25,23 @@ pub(super) fn may_be_respelt(part: &'static DataProperty) -> bool {
 pub(super) async fn real_keys(
     save: &Save,
     entity_type: &'static EntityType,
-    mut keys: Vec<Key>,
+    keys: Vec<Key>,
 ) -> Result<HashMap<Key, Key>> {
-    if !entity_type.key().iter().any(|part| may_be_respelt(part)) {
+    real_values(save, entity_type.key(), keys).await
+}
+
+/// The same for the values of any unique columns.
+pub(super) async fn real_values(
+    save: &Save,
+    columns: &[&'static DataProperty],
+    mut values: Vec<Key>,
+) -> Result<HashMap<Key, Key>> {
+    if !columns.iter().any(|column| may_be_respelt(column)) {
         return Ok(HashMap::default());
     }
-    keys.sort_unstable();
-    keys.dedup();
-    save.transaction().as_stored(entity_type.key(), &keys).await
+    values.sort_unstable();
+    values.dedup();
+    save.transaction().as_stored(columns, &values).await
 }
 
 /// Checks that each of some writes of one shape reached one row. `counts` is what the database said of each.
@@ -71,8 +80,13 @@ fn holds(row: &dyn Record, write: &Write, save: &Save) -> bool {
     })
 }
 
-/// Reads each row as it is stored, with what defaults and triggers did, and fails if one that was written is missing.
+/// Reads each row as it is stored, with what defaults and triggers did. It fails if one that was written is missing,
+/// one that was deleted is there, or one still has an interim value.
 pub(super) async fn read_back(save: &mut Save) -> Result<()> {
+    let mut unwritten = undeleted(save).await?;
+    for pending in &mut save.pending {
+        pending.interim_values.retain(|(column, value)| column.read(&*pending.record) != *value);
+    }
     let mut missing = Vec::new();
     for place in read_again(save).await? {
         let pending = &mut save.pending[place];
@@ -81,10 +95,30 @@ pub(super) async fn read_back(save: &mut Save) -> Result<()> {
         }
         pending.state = EntityState::Deleted;
     }
-    if missing.is_empty() {
-        return Ok(());
+    if !missing.is_empty() {
+        return Err(refuse(save, &missing, "Its row cannot be found after it was written"));
     }
-    Err(refuse(save, &missing, "Its row cannot be found after it was written"))
+    for (place, pending) in save.pending.iter().enumerate() {
+        if pending.interim_values.iter().any(|(column, value)| column.read(&*pending.record) == *value) {
+            unwritten.push(place);
+        }
+    }
+    if unwritten.is_empty() { Ok(()) } else { Err(not_written(save, &unwritten)) }
+}
+
+/// The places of the deleted rows that are there again, other than as new rows of the save.
+async fn undeleted(save: &Save) -> Result<Vec<usize>> {
+    let added = save.by_type(|pending| pending.state.is_added());
+    let mut undeleted = Vec::new();
+    for (entity_type, places) in save.by_type(|pending| pending.deleted_row().is_some()) {
+        let keys = save.real_keys(&places);
+        let mut found = save.transaction().load_keys(Lookup::by_key(entity_type, &keys)).await?;
+        for key in added.get(entity_type).map_or_else(Vec::new, |places| save.real_keys(places)) {
+            found.remove(&key);
+        }
+        undeleted.extend(places.into_iter().zip(keys).filter(|(_, key)| found.contains(key)).map(|(place, _)| place));
+    }
+    Ok(undeleted)
 }
 
 /// Reads each row as it is stored, and gives the places of those that are not there.

@@ -6,6 +6,7 @@ use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key};
 use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, ValidationError, Value};
 
 use super::groups::grouped;
+use super::pending::InterimValues;
 use super::{PendingEntity, Save, stored};
 use crate::database::{Fault, FaultKind};
 use crate::mapping::{self, Column, Mapping};
@@ -17,14 +18,12 @@ pub(super) struct Write {
     pub kind: EntityState,
     pub columns: Vec<&'static DataProperty>,
     /// What some of the columns get for now, in place of their own values.
-    stand_ins: StandIns,
+    interim_values: InterimValues,
 }
-
-pub(super) type StandIns = Vec<(&'static DataProperty, Value)>;
 
 impl Write {
     /// What an entity needs, if anything.
-    pub fn of(place: usize, pending: &PendingEntity, stand_ins: StandIns) -> Option<Self> {
+    pub fn of(place: usize, pending: &PendingEntity, interim_values: InterimValues) -> Option<Self> {
         let mapped = pending.entity_type().mapped();
         let columns = match pending.state {
             EntityState::Added => mapped.filter(|property| is_inserted(property, pending)).collect(),
@@ -34,23 +33,23 @@ impl Write {
             _ if pending.deleted_row().is_some() => Vec::new(),
             _ => return None,
         };
-        Some(Self { place, kind: pending.state, columns, stand_ins })
+        Some(Self { place, kind: pending.state, columns, interim_values })
     }
 
     /// Gives some columns their own values.
     pub fn update(place: usize, columns: Vec<&'static DataProperty>) -> Self {
-        Self { place, kind: EntityState::Modified, columns, stand_ins: Vec::new() }
+        Self { place, kind: EntityState::Modified, columns, interim_values: Vec::new() }
     }
 
     /// Gives some columns other values than their own.
-    pub fn stand_in(place: usize, stand_ins: StandIns) -> Self {
-        let columns = stand_ins.iter().map(|(column, _)| *column).collect();
-        Self { place, kind: EntityState::Modified, columns, stand_ins }
+    pub fn interim(place: usize, interim_values: InterimValues) -> Self {
+        let columns = interim_values.iter().map(|(column, _)| *column).collect();
+        Self { place, kind: EntityState::Modified, columns, interim_values }
     }
 
     /// What it gives one of its columns.
     pub fn value(&self, column: &'static DataProperty, save: &Save) -> Value {
-        match self.stand_ins.iter().find(|(replaced, _)| *replaced == column) {
+        match self.interim_values.iter().find(|(replaced, _)| *replaced == column) {
             Some((_, value)) => Column::of(column).stored_value(value.clone()),
             None => value_of(column, &save.pending[self.place], save),
         }
@@ -115,6 +114,9 @@ pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
             take_keys(save, &writes, returned.len(), outcome.values, &outcome.counts)?;
         }
         stored::confirm(save, &writes, &outcome.counts).await?;
+        for write in writes {
+            save.pending[write.place].interim_values.extend(write.interim_values);
+        }
     }
     Ok(())
 }

@@ -159,6 +159,40 @@ async fn the_second_writer_meets_a_conflict(store: &Store, rounds: usize) {
 }
 
 on_each_database! {
+    async fn a_new_child_can_name_its_new_parent_in_another_case(database: Database) {
+        let store = codes_without_case(&database).await;
+        let manager = EntityManager::new(store.clone());
+        let usage = manager.add(Usage { code: "XYZ".into(), ..Usage::default() }).unwrap();
+        let code = manager.add(Code { code: "xyz".into(), ..Code::default() }).unwrap();
+        manager.save_changes().await.unwrap();
+        assert_eq!((usage.parent(), &*all::<Usage>(&store).await[1].code), (Some(code), "xyz"));
+    }
+
+    async fn but_not_where_case_matters(database: Database) {
+        let store = database.store(&model![Code]).await;
+        let manager = EntityManager::new(store.clone());
+        manager.add(Usage { code: "XYZ".into(), ..Usage::default() }).unwrap();
+        manager.add(Code { code: "xyz".into(), ..Code::default() }).unwrap();
+        assert!(matches!(&entity_errors(manager.save_changes().await)[..], [only] if only.ends_with("foreignKey code")));
+        assert_eq!(all::<Code>(&store).await, []);
+    }
+
+    async fn a_row_that_a_trigger_puts_back_is_not_deleted(database: Database) {
+        let put_back = "INSERT INTO memos VALUES (old.id, old.text)";
+        let trigger = if database.is_sqlite() {
+            format!("CREATE TRIGGER back AFTER DELETE ON memos BEGIN {put_back}; END")
+        } else {
+            format!(
+                "CREATE FUNCTION back() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {put_back}; RETURN old; END $$;
+                 CREATE TRIGGER back AFTER DELETE ON memos FOR EACH ROW EXECUTE FUNCTION back()"
+            )
+        };
+        let store = made_by(&database, &model![Memo], &(memos(&database, "memos") + &trigger)).await;
+        let manager = EntityManager::new(store.clone());
+        manager.fetch::<Memo>(1).await.unwrap().unwrap().aspect().set_deleted().unwrap();
+        assert_eq!(entity_errors(manager.save_changes().await), ["Memo 1 notWritten -"]);
+    }
+
     async fn an_update_that_a_trigger_passes_over_is_an_error(database: Database) {
         let script = memos(&database, "memos") + &veto(&database, "UPDATE", "memos", "SELECT 1");
         let store = made_by(&database, &model![Memo], &script).await;
@@ -348,4 +382,19 @@ async fn a_row_that_row_security_keeps_from_a_statement_is_an_error() {
     both[0].aspect().set_deleted().unwrap();
     assert_eq!(entity_errors(manager.save_changes().await), ["Memo 1 notWritten -"]);
     assert_eq!(texts(&owner).await, ["a", "b"]);
+}
+
+#[tokio::test]
+async fn on_sqlite_a_child_that_spells_its_parent_otherwise_is_deleted_before_it() {
+    let database = Database::sqlite();
+    let store = codes_without_case(&database).await;
+    let script = "DROP TABLE usages;
+        CREATE TABLE usages (code text COLLATE NOCASE REFERENCES codes, number integer, text text,
+            PRIMARY KEY (code, number));
+        INSERT INTO usages VALUES ('ABC', 1, '')";
+    run(&store, script).await;
+    let manager = EntityManager::new(store.clone());
+    manager.fetch::<Code>("abc").await.unwrap().unwrap().aspect().set_deleted().unwrap();
+    manager.save_changes().await.unwrap();
+    assert_eq!(all::<Usage>(&store).await, []);
 }

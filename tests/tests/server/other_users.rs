@@ -186,13 +186,84 @@ on_each_database! {
 
     async fn a_deleted_key_in_a_reply_does_not_drop_an_unsaved_edit(database: Database) {
         let users = Users::of(&database).await;
-        users.mine.find::<Step>(1).unwrap().aspect().detach().unwrap();
-        let remark = users.mine.find::<Remark>((1, 1)).unwrap();
+        users.their_step(3).await.set_project_id(1).unwrap();
+        users.theirs.save_changes().await.unwrap();
+        let remark = users.mine.find::<Remark>((3, 1)).unwrap();
         remark.set_is_gone(true);
         users.project.aspect().set_deleted().unwrap();
         users.mine.save_entities([&users.project]).await.unwrap();
         assert_eq!(remark.aspect().state(), EntityState::Modified);
-        users.settle(&users.conflicts().await, Resolution::TakeTheirs).await;
+        users.conflicts().await[0].resolve(Resolution::TakeTheirs).unwrap();
+        users.mine.refresh_query(&whole_projects()).await.unwrap();
+        assert_in_step(&users.mine, &users.store).await;
+    }
+
+    async fn a_partial_save_spares_an_edited_grandchild_whose_parent_is_not_cached(database: Database) {
+        let users = Users::of(&database).await;
+        for id in [1, 3] {
+            users.mine.find::<Step>(id).unwrap().aspect().detach().unwrap();
+            users.mine.find::<Remark>((id, 1)).unwrap().set_is_gone(true);
+        }
+        users.project.aspect().set_deleted().unwrap();
+        let refusal = users.mine.save_entities([&users.project]).await.unwrap_err().to_string();
+        assert!(refusal.starts_with("cannot delete Project 1 without saving Remark (1, 1)"), "{refusal}");
+        assert_eq!(users.counts().await, [2, 3, 3]);
+
+        users.mine.find::<Remark>((1, 1)).unwrap().aspect().reject_changes().unwrap();
+        users.mine.save_entities([&users.project]).await.unwrap();
+        assert_eq!((users.counts().await, users.mine.changes().len()), ([1, 1, 1], 1));
+    }
+
+    async fn a_child_that_they_moved_away_does_not_go_with_its_old_parent(database: Database) {
+        let users = Users::of(&database).await;
+        users.their_step(1).await.set_project_id(2).unwrap();
+        users.theirs.save_changes().await.unwrap();
+        users.project.aspect().set_deleted().unwrap();
+        let conflicts = users.conflicts().await;
+        assert!(matches!(&conflicts[..], [only] if only.theirs::<Step>().unwrap().project_id == 2));
+        users.settle(&conflicts, Resolution::TakeTheirs).await;
+        assert_eq!(users.counts().await, [1, 2, 2]);
+    }
+
+    async fn unless_i_keep_my_deletion_of_it(database: Database) {
+        let users = Users::of(&database).await;
+        users.their_step(1).await.set_project_id(2).unwrap();
+        users.theirs.save_changes().await.unwrap();
+        users.project.aspect().set_deleted().unwrap();
+        users.settle(&users.conflicts().await, Resolution::KeepMine).await;
+        assert_eq!(users.counts().await, [1, 1, 1]);
+    }
+
+    async fn my_edit_of_a_child_that_they_moved_to_a_parent_that_i_delete_is_a_conflict(database: Database) {
+        let users = Users::of(&database).await;
+        users.their_step(3).await.set_project_id(1).unwrap();
+        users.theirs.save_changes().await.unwrap();
+        let step = users.mine.find::<Step>(3).unwrap();
+        step.set_name("Mine");
+        users.project.aspect().set_deleted().unwrap();
+        let conflicts = users.conflicts().await;
+        assert!(matches!(&conflicts[..], [only] if *only.key() == step.aspect().key()));
+        assert_eq!((users.counts().await, &*step.name()), ([2, 3, 3], "Mine"));
+        users.settle(&conflicts, Resolution::KeepMine).await;
+    }
+
+    async fn refreshing_a_page_drops_the_deleted_row_that_it_began_with(database: Database) {
+        let users = Users::of(&database).await;
+        users.their_step(2).await.aspect().set_deleted().unwrap();
+        users.theirs.save_changes().await.unwrap();
+        let second = Step::query().order_by(|step| step.id()).skip(1).take(1).expand(|step| step.remarks());
+        assert_eq!(users.mine.refresh_query(&second).await.unwrap()[0].id(), 3);
+        assert_in_step(&users.mine, &users.store).await;
+    }
+
+    async fn refreshing_needs_none_of_the_entities_that_the_filter_goes_through(database: Database) {
+        let users = Users::of(&database).await;
+        let manager = users.mine.empty_copy();
+        let steps = Step::query().filter(|step| step.project().name().eq("") & step.id().lt(3));
+        assert_eq!(manager.execute_query(&steps).await.unwrap().len(), 2);
+        users.their_step(2).await.aspect().set_deleted().unwrap();
+        users.theirs.save_changes().await.unwrap();
+        assert_eq!(manager.refresh_query(&steps).await.unwrap().to_vec(), manager.entities::<Step>());
     }
 
     async fn refreshing_a_query_brings_all_that_it_expands_up_to_date(database: Database) {

@@ -97,6 +97,54 @@ on_each_database! {
         move_seats(&store, &[2, 1, 4, 3, 6, 5]).await;
     }
 
+    async fn a_value_in_between_never_stays(database: Database) {
+        let store = database.store(&model![Seat]).await;
+        fill(&store).await;
+        let condition = "new.id <= 2 AND new.rank = 3 - new.id";
+        let script = if database.is_sqlite() {
+            format!(
+                "CREATE TRIGGER keep BEFORE UPDATE ON seats WHEN {condition} AND old.rank <> old.id
+                 BEGIN SELECT RAISE(IGNORE); END"
+            )
+        } else {
+            format!(
+                "CREATE FUNCTION keep() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN old; END $$;
+                 CREATE TRIGGER keep BEFORE UPDATE ON seats FOR EACH ROW WHEN ({condition} AND old.rank <> old.id)
+                 EXECUTE FUNCTION keep()"
+            )
+        };
+        store.transaction(async |transaction| transaction.execute_script(&script).await).await.unwrap();
+        let manager = EntityManager::new(store.clone());
+        let seats = manager.execute_query(&Seat::query()).await.unwrap();
+        seats[0].set_rank(2_i16);
+        seats[1].set_rank(1_i16);
+        assert!(matches!(&entity_errors(manager.save_changes().await)[..], [only] if only.ends_with("notWritten -")));
+        assert_eq!(all::<Seat>(&store).await, Vec::from_iter((1..=6).map(|id| seat(id, id))));
+    }
+
+    async fn values_can_be_traded_in_another_case_where_the_column_ignores_it(database: Database) {
+        database.store(&model![]).await;
+        let store = database.builder(&model![Seat]).open().await.unwrap();
+        let (setup, letter, day, badge) = if database.is_sqlite() {
+            ("", "text COLLATE NOCASE", "text", "text")
+        } else {
+            ("CREATE EXTENSION citext;", "citext", "date", "uuid")
+        };
+        let script = format!(
+            "{setup} CREATE TABLE seats (id integer PRIMARY KEY, rank smallint, letter {letter} NOT NULL UNIQUE,
+                 day {day}, badge {badge})"
+        );
+        store.transaction(async |transaction| transaction.execute_script(&script).await).await.unwrap();
+        fill(&store).await;
+        let manager = EntityManager::new(store.clone());
+        let seats = manager.execute_query(&Seat::query()).await.unwrap();
+        for (seat, letter) in seats.iter().zip(["c", "b", "d"]) {
+            seat.set_letter(letter);
+        }
+        manager.save_changes().await.unwrap();
+        assert_eq!(all::<Seat>(&store).await.into_iter().map(|seat| seat.letter).collect::<String>(), "cbdEFG");
+    }
+
     async fn two_children_can_trade_the_parents_that_they_must_have(database: Database) {
         let store = database.store(&model![Pupil]).await;
         let fill = store.transaction(async |transaction| {

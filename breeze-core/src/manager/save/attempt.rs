@@ -58,6 +58,11 @@ impl EntityManager {
     ) -> Result<SaveResult> {
         let options = options.unwrap_or_else(|| self.tracker.cache().settings.save.clone());
         let selection = Selection { listed: listed.as_ref(), omits_cascades: false };
+        if listed.as_ref().is_some_and(|listed| listed.iter().any(|entity| entity.state().is_deleted())) {
+            self.settle_saves().await?;
+            let saved = selection.entities(&self.tracker.cache())?;
+            self.check_distant_descendants(&saved).await?;
+        }
         match self.send_save(selection, &options).await {
             Err(error) if error.is_too_large() && self.has_cascades(selection) => {
                 self.send_save(Selection { omits_cascades: true, ..selection }, &options).await

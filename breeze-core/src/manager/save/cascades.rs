@@ -44,12 +44,16 @@ pub(super) fn complete(cache: &Cache, entities: &mut Vec<AnyEntity>) -> Result<(
         }
     }
     match touched.into_iter().find(|(child, _)| !included.contains(*child)) {
-        Some((child, parent)) => Err(Error::InvalidOperation(format!(
-            "cannot delete {parent} without saving {}, whose row still refers to it; save them together",
-            child.key()
-        ))),
+        Some((child, parent)) => Err(left_out_error(&parent, child)),
         None => Ok(()),
     }
+}
+
+pub(super) fn left_out_error(parent: &EntityKey, child: &AnyEntity) -> Error {
+    Error::InvalidOperation(format!(
+        "cannot delete {parent} without saving {}, whose row still refers to it; save them together",
+        child.key()
+    ))
 }
 
 /// Those of a save's entities that a server need not be told of, since it follows its relations' `on_delete` itself.
@@ -82,12 +86,12 @@ fn sole_causes(deleted_parents: &DeletedParents<'_>, child: &AnyEntity) -> Vec<E
 }
 
 /// The row that a child's row points at.
-fn stored_parent(child: &AnyEntity, relation: &Relation) -> Option<EntityKey> {
+pub(super) fn stored_parent(child: &AnyEntity, relation: &Relation) -> Option<EntityKey> {
     let tracked = child.lock();
     let key = Key::new(relation.foreign_key().iter().map(|part| tracked.value_read(part)));
     (!tracked.status.state.is_added() && !key.has_null()).then(|| EntityKey::from_parts(relation.parent(), key))
 }
 
-fn has_concurrency_value(entity: &AnyEntity) -> bool {
+pub(super) fn has_concurrency_value(entity: &AnyEntity) -> bool {
     entity.entity_type().mapped().any(|property| property.is_concurrency())
 }

@@ -3,6 +3,7 @@
 //! A save that has been sent is on the cache's list of open saves until its outcome is known. Nothing is ever sent
 //! twice: the manager asks what became of the first attempt, and the next save starts from the answer.
 
+mod ancestors;
 mod attempt;
 mod cascades;
 mod checks;

@@ -40,6 +40,8 @@ struct User {
     manager: EntityManager,
     orders: Vec<OrderRef>,
     lines: Vec<LineRef>,
+    /// The products of the lines that have gone with their orders.
+    cascaded: HashSet<i32>,
     calls: Vec<Call<'static, Result<()>>>,
     /// What the user's own edits left, and nothing else may change.
     seen: Vec<String>,
@@ -135,7 +137,15 @@ impl User {
     fn new(network: &Network) -> Self {
         let manager = network.manager();
         network.run(manager.execute_query(&Counter::query())).unwrap();
-        Self { manager, orders: Vec::new(), lines: Vec::new(), calls: Vec::new(), seen: Vec::new(), added: 0 }
+        Self {
+            manager,
+            orders: Vec::new(),
+            lines: Vec::new(),
+            cascaded: HashSet::new(),
+            calls: Vec::new(),
+            seen: Vec::new(),
+            added: 0,
+        }
     }
 
     fn look(&self) -> Vec<String> {
@@ -159,8 +169,21 @@ impl User {
                 self.lines.push(any_order.lines().add(line(step, 1)).unwrap())
             }
             (4, Some(any_order), _) if is_live(&any_order) => any_order.set_freight(step),
-            (5, Some(any_order), _) => drop(any_order.aspect().set_deleted()),
-            (6, Some(any_order), _) => drop(any_order.aspect().reject_changes()),
+            (5, Some(any_order), _) => {
+                let products: Vec<i32> = any_order.lines().iter().map(|line| line.product()).collect();
+                if any_order.aspect().set_deleted().is_ok() {
+                    self.cascaded.extend(products);
+                }
+            }
+            (6, Some(any_order), _) => {
+                drop(any_order.aspect().reject_changes());
+                // A new line that was stored after all comes back as another entity, which has its row.
+                for line in any_order.lines().iter() {
+                    if self.cascaded.remove(&line.product()) && !self.lines.contains(&line) {
+                        self.lines.push(line);
+                    }
+                }
+            }
             (7, _, Some(line)) => line.set_quantity(step),
             (8, _, Some(line)) => {
                 drop(if rng.bool() { line.aspect().set_deleted() } else { line.aspect().reject_changes() })

@@ -55,7 +55,8 @@ fn on_sqlite() {
     simulate("sqlite::memory:", 3000);
 }
 
-#[tokio::test]
+// The simulation blocks its thread, so the connections need another.
+#[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
 async fn on_postgres() {
     simulate(Database::postgres().await.url(), 1000);
