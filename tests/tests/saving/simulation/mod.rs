@@ -55,11 +55,11 @@ fn on_sqlite() {
     simulate("sqlite::memory:", 3000);
 }
 
-// The simulation blocks its thread, so the connections need another.
-#[tokio::test(flavor = "multi_thread")]
+#[tokio::test]
 #[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
 async fn on_postgres() {
-    simulate(Database::postgres().await.url(), 1000);
+    let database = Database::postgres().await;
+    tokio::task::spawn_blocking(move || simulate(database.url(), 1000)).await.unwrap();
 }
 
 fn setting(name: &str, default: u64) -> u64 {
