@@ -2,7 +2,6 @@
 
 #![no_main]
 
-use breeze_core::__internal::EntityKeyExt as _;
 use breeze_core::prelude::*;
 use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest};
 use breeze_core::{AnyQuery, BoxFuture, DataService, Error, Result};
