@@ -20,7 +20,7 @@ impl EntityAspect {
     /// Runs the rules of one property or navigation, and leaves the other errors alone.
     ///
     /// # Errors
-    /// [`Error::UnknownName`] if the type has nothing of that name.
+    /// [`Error::UnknownName`](crate::Error::UnknownName) if the type has nothing of that name.
     pub fn validate_property(&self, name: &str) -> Result<bool> {
         self.validate_property_with(name, std::iter::empty::<(&str, Value)>())
     }
@@ -28,7 +28,7 @@ impl EntityAspect {
     /// Like [`validate_property`](Self::validate_property), with more context for the rules and their messages.
     ///
     /// # Errors
-    /// [`Error::UnknownName`] if the type has nothing of that name.
+    /// [`Error::UnknownName`](crate::Error::UnknownName) if the type has nothing of that name.
     pub fn validate_property_with(
         &self,
         name: &str,
