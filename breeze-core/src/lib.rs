@@ -107,6 +107,7 @@ pub use uuid::Uuid;
 pub use self::description::{Difference, Drift};
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
 pub use self::error::{Conflict, EntityError, Error, Result};
+pub use self::export::Unrestored;
 pub use self::history::{Checkpoint, History, HistoryChanged};
 pub use self::json::read_entities;
 pub use self::live::{LiveQuery, ResultsChanged};
@@ -128,7 +129,7 @@ pub use self::service::save::KeyMapping;
 pub use self::service::{BoxFuture, DataService, SaveOptions};
 pub use self::tracking::{
     AnyEntity, Collection, CollectionChanged, EntityAction, EntityAspect, EntityChanged, ErrorsChanged, Handler,
-    OriginalValues, PropertyChanged, Subscription, ValidationOptions,
+    IgnoredEdit, OriginalValues, PropertyChanged, Subscription, ValidationOptions,
 };
 pub use self::validation::{Rule, Subject, ValidationError, Violation};
 pub use self::value::{DataType, EnumType, Json, OffsetTimestamp, Property, Value, ValueRef};

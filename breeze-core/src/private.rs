@@ -17,7 +17,9 @@ pub use crate::entity::support::{
 // The traits that it implements or calls.
 pub use crate::entity::{AsReference, FieldType, IntoField, Queryable, Record, Trackable};
 // The description of a type.
-pub use crate::metadata::{FieldSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec};
+pub use crate::metadata::{
+    FieldSpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
+};
 // What a path type holds.
 pub use crate::query::PathBuilder;
 // The accessors of a handle.

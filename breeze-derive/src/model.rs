@@ -15,6 +15,10 @@ pub struct Model {
     /// False for a tuple struct, an enum or a union, which has been refused and is expanded as a stub.
     pub has_named_fields: bool,
     pub name: Name,
+    /// Its earlier Rust names, oldest first.
+    pub was: Vec<Name>,
+    /// What it is called on the wire: its `rename`, or else its oldest name.
+    pub wire_name: String,
     pub namespace: Option<Name>,
     pub resource: Option<Name>,
     pub table: Option<Name>,
@@ -26,6 +30,7 @@ pub struct Model {
     pub skipped: Vec<Skipped>,
     /// Every `belongs_to` comes first, so that it has one position as a relation and as a navigation.
     pub navigations: Vec<Navigation>,
+    pub indexes: Vec<Index>,
     pub rules: Vec<Rule>,
 }
 
@@ -79,6 +84,43 @@ impl Name {
     }
 }
 
+/// An earlier Rust name, and what that made it on the wire.
+pub struct EarlierName {
+    pub rust: Name,
+    pub wire: String,
+}
+
+/// What a field, a navigation or a variant is called outside Rust.
+pub struct WireNames {
+    /// The one that is written: its `rename`, or else that of its oldest name.
+    pub written: Name,
+    /// The one that follows from its Rust name now.
+    pub derived: String,
+    /// Oldest first.
+    pub was: Vec<EarlierName>,
+}
+
+impl WireNames {
+    /// The further names by which it is read, since it has had others.
+    pub fn aliases(&self) -> Vec<&str> {
+        let mut aliases = Vec::new();
+        for earlier in &self.was {
+            for name in [&earlier.rust.text, &earlier.wire, &self.derived] {
+                if *name != self.written.text && !aliases.contains(&name.as_str()) {
+                    aliases.push(name.as_str());
+                }
+            }
+        }
+        aliases
+    }
+}
+
+/// `unique(a, b)` or `index(a, b)` on a struct.
+pub struct Index {
+    pub word: Ident,
+    pub fields: Vec<Ident>,
+}
+
 /// A tracked field. A flag is the word that set it.
 pub struct Field {
     pub ident: Ident,
@@ -87,7 +129,7 @@ pub struct Field {
     pub ty: Type,
     pub docs: Vec<Attribute>,
     pub accessor: Ident,
-    pub wire_name: Name,
+    pub wire: WireNames,
     pub column: Option<Name>,
     pub key: Option<Ident>,
     pub generated: Option<Ident>,
@@ -147,7 +189,7 @@ pub struct Number {
 pub struct Navigation {
     pub ident: Ident,
     pub vis: Visibility,
-    pub wire_name: Name,
+    pub wire: WireNames,
     pub target: Type,
     pub link: Link,
 }
@@ -228,6 +270,8 @@ pub enum PropertyForm {
     Enum {
         name: Name,
         variants: Vec<Variant>,
+        /// The variant with `other`, which is not among `variants`.
+        other: Option<Ident>,
     },
     Newtype {
         member: syn::Member,
@@ -239,6 +283,8 @@ pub enum PropertyForm {
 
 pub struct Variant {
     pub ident: Ident,
-    pub label: Name,
+    pub label: WireNames,
+    /// An expression for its discriminant, which a cast cannot give where a variant has a field.
+    pub number: TokenStream,
     pub is_default: bool,
 }

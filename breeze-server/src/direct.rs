@@ -1,6 +1,6 @@
 //! A store as the service of a manager in the same program, with no policies, hooks or limits.
 
-use breeze_core::__internal::{MetadataStoreExt as _, QueryRequestExt as _, protocol};
+use breeze_core::__internal::{EntityTypeExt as _, MetadataStoreExt as _, QueryRequestExt as _, protocol};
 use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
 use breeze_core::{BoxFuture, DataService, Error, Result};
 
@@ -15,7 +15,7 @@ impl DataService for Store {
         Box::pin(async move {
             let plan = request.plan();
             match plan.source.entity_type {
-                Some(root) if !root.is_complex() && plan.resource().eq_ignore_ascii_case(root.resource()) => {
+                Some(root) if !root.is_complex() && root.has_resource(plan.resource()) => {
                     self.model().admit(root)?;
                 }
                 _ => return Err(needs_a_service(plan.resource())),

@@ -61,7 +61,7 @@ mod service;
 pub use self::access::{Access, When};
 pub use self::context::{Caller, Context};
 pub use self::save::{Entry, Hooks, Save, Saved};
-pub use self::schema::SchemaDifference;
+pub use self::schema::{MigrationOptions, MigrationPlan, MigrationStep, SchemaDifference};
 pub use self::service::{Answer, Call, Data, Limits, Service, ServiceBuilder, Session, Single};
 pub use self::sql::{FromRow, Sql, SqlRows};
 pub use self::store::{Store, StoreBuilder};

@@ -122,7 +122,7 @@ impl Store {
                 begun => begun?,
             };
             let mut result = work(transaction.share()).await;
-            if mode == Mode::Write
+            if mode != Mode::Read
                 && result.is_ok()
                 && let Err(error) = transaction.commit().await
             {

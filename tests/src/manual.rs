@@ -20,6 +20,7 @@ pages! {
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
     databases: "../../docs/databases.md",
+    changing_the_model: "../../docs/changing-the-model.md",
     deploying: "../../docs/deploying.md",
     server: "../../docs/server.md",
     browser_and_desktop: "../../docs/browser-and-desktop.md",

@@ -127,7 +127,8 @@ impl HttpService {
             );
             return Err(Error::server(404, message));
         }
-        request.read_reply(&body_if_success(response, &request.model)?)
+        let notes_unknown = may_write_every_column(&response);
+        request.read_reply_noting(&body_if_success(response, &request.model)?, notes_unknown)
     }
 
     fn url_of(&self, plan: &Plan) -> Result<Url> {
@@ -166,7 +167,9 @@ impl HttpService {
     async fn send_save(&self, request: SaveRequest) -> Result<SaveReply> {
         let url = self.transport.url_of(request.resource(), &[]);
         let response = match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await {
-            Ok(response) if response.is_success() => return request.read_reply(&response.body),
+            Ok(response) if response.is_success() => {
+                return request.read_reply_noting(&response.body, may_write_every_column(&response));
+            }
             Ok(response) => response,
             Err(failure) if failure.may_have_arrived => return Err(Error::OutcomeUnknown(failure.cause)),
             Err(failure) => return Err(failure.into()),
@@ -184,6 +187,11 @@ impl HttpService {
         request.is_refusal_in_doubt.store(true, Ordering::Relaxed);
         Err(error)
     }
+}
+
+/// Whether a reply is from another server than ours. The one for .NET Core wipes each column that a save leaves out.
+fn may_write_every_column(response: &Response) -> bool {
+    response.header(protocol::READS_QUERY_BODIES).is_none()
 }
 
 /// The body of a response, unless it reports a failure.

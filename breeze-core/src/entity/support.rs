@@ -31,8 +31,10 @@ pub const fn enum_type(
     labels: &'static [&'static str],
     numbers: &'static [i64],
     default: usize,
+    aliases: &'static [(&'static str, &'static str)],
+    is_open: bool,
 ) -> EnumType {
-    EnumType::new(name, labels, numbers, default)
+    EnumType::new(name, labels, numbers, default).reading(aliases, is_open)
 }
 
 /// Takes one field's value out of those given to a type's `build`.

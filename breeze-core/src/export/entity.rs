@@ -73,13 +73,14 @@ impl<'a> Visitor<'a> for EntityReader<'_> {
 struct ExportedDraft<'r> {
     draft: RecordDraft,
     originals: Originals,
+    lost_edits: Vec<String>,
     skipped: &'r mut BTreeSet<String>,
 }
 
 impl<'r> ExportedDraft<'r> {
     #[inline]
     fn new(entity_type: &'static EntityType, skipped: &'r mut BTreeSet<String>) -> Self {
-        Self { draft: RecordDraft::new(entity_type), originals: Vec::new(), skipped }
+        Self { draft: RecordDraft::new(entity_type), originals: Vec::new(), lost_edits: Vec::new(), skipped }
     }
 
     /// The field with a client name, which is looked for from `next` on, as most writers keep the model's order.
@@ -173,7 +174,10 @@ impl<'r> ExportedDraft<'r> {
     fn read_originals(&mut self, fields: &'static [DataProperty], aspect: &RawObject<'_>) -> Result<()> {
         for map in ["originalValuesMap", "originalListsMap"].into_iter().filter_map(|name| aspect.get(name)) {
             for (name, raw) in RawObject::of(map)?.0 {
-                let Some(field) = self.find_field(fields, 0, &name) else { continue };
+                let Some(field) = self.find_field(fields, 0, &name) else {
+                    self.lost_edits.push(name.into_owned());
+                    continue;
+                };
                 let value = self.or_default(field, read_property(raw, field)?);
                 field.split(value, &mut |leaf, value| {
                     self.originals.retain(|(changed, _)| *changed != leaf);
@@ -192,7 +196,9 @@ impl<'r> ExportedDraft<'r> {
         if let Some(part) = entity_type.key().iter().find(|part| self.draft.values[part.index()].is_none()) {
             return Err(lacks(&client_name(part.wire_name())));
         }
+        let lacking = self.draft.lacking();
         let mut entity = Exported::new(self.draft.build()?, EntityState::Unchanged, Vec::new());
+        entity.gaps.lacking = lacking;
         if aspect.get() != UNCHANGED {
             self.read_aspect(&mut entity, aspect)
                 .map_err(|error| Error::Malformed(format!("the aspect of {}: {error}", entity.key())))?;
@@ -214,6 +220,17 @@ impl<'r> ExportedDraft<'r> {
             _ => !property.is_key(),
         };
         entity.originals = self.originals.drain(..).filter(is_kept).collect();
+        if entity.state.is_modified() && !self.lost_edits.is_empty() {
+            entity.lost_edits = std::mem::take(&mut self.lost_edits);
+            // With no original values it would have all its properties saved.
+            if !entity.is_forced && entity.originals.iter().all(|(property, _)| property.is_unmapped()) {
+                entity.state = EntityState::Unchanged;
+            }
+        }
+        if let Some(unknown) = aspect.get("unknownValues") {
+            entity.gaps.unknown =
+                RawObject::of(unknown)?.0.into_iter().map(|(name, raw)| (name.into(), raw.get().into())).collect();
+        }
         if !entity.originals.is_empty() {
             // A value that the field's own type refuses must be found now, not by a reject.
             let mut copy = entity.record.clone();

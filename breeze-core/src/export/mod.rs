@@ -4,7 +4,10 @@
 //! describes the format.
 
 mod entity;
+mod fit;
 mod read;
+mod unrestored;
+mod upgrade;
 mod write;
 
 use std::collections::BTreeSet;
@@ -13,10 +16,13 @@ use std::sync::Arc;
 use jiff::Timestamp;
 use uuid::Uuid;
 
-pub(crate) use self::read::read_export;
+pub(crate) use self::fit::{Fitting, read_export};
+pub use self::unrestored::Unrestored;
+pub(crate) use self::upgrade::Upgrade;
 pub(crate) use self::write::write_export;
 use crate::entity::{EntityState, Record};
 use crate::metadata::{DataProperty, EntityKey, Relation};
+use crate::query::Gaps;
 use crate::value::{Key, Value};
 
 const FORMAT_VERSION: &str = "1";
@@ -39,6 +45,8 @@ pub(crate) struct Export {
     pub removed: Vec<EntityKey>,
     /// The properties, such as `Order.shipVia`, that the model no longer has or that cannot hold their null.
     pub skipped: BTreeSet<String>,
+    /// The unsaved work that does not fit the model.
+    pub unrestored: Vec<Unrestored>,
 }
 
 /// One entity of an export.
@@ -53,6 +61,9 @@ pub(crate) struct Exported {
     pub originals: Vec<(&'static DataProperty, Value)>,
     /// The Deleted parents whose deletion deleted this entity or cleared its foreign key.
     pub deleted_parents: Vec<(&'static Relation, Key)>,
+    pub gaps: Gaps,
+    /// The edited properties that the model no longer has.
+    pub lost_edits: Vec<String>,
 }
 
 impl Exported {
@@ -66,6 +77,8 @@ impl Exported {
             identity: None,
             originals,
             deleted_parents: Vec::new(),
+            gaps: Gaps::default(),
+            lost_edits: Vec::new(),
         }
     }
 

@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use uuid::Uuid;
 
 use super::entity::{EntityReader, read_flag};
-use super::{Export, Exported, FORMAT_VERSION, OpenSave, Whereabouts};
+use super::{Export, Exported, FORMAT_VERSION, OpenSave, Unrestored, Whereabouts};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::json::parse::{MemberName, RawObject, excerpt, parse, unquoted};
@@ -18,7 +18,8 @@ use crate::json::values::read_key_parts;
 use crate::metadata::{EntityKey, EntityType, MetadataStore};
 use crate::protocol::bundle::read_save_id;
 
-pub(crate) fn read_export(text: &str, model: &MetadataStore) -> Result<Export> {
+/// Reads an export whose entities all fit the model, but for properties that it has gained or lost.
+pub(super) fn read_fitting(text: &str, model: &MetadataStore) -> Result<Export> {
     // Not trimmed, so that an error gives the line that an editor shows.
     read_document(text.trim_start_matches('\u{feff}'), model).map_err(|error| match error {
         Error::UnknownName { name, message } => {
@@ -85,7 +86,14 @@ impl ExportReader<'_> {
         rest.require("tempKeys")?;
         let temporary: HashSet<EntityKey> = self.read_keys(rest, "tempKeys")?.into_iter().collect();
         let is_npm = rest.get("formatVersion").is_none();
-        for entity in self.export.entities.iter_mut().filter(|entity| entity.state.is_pending()) {
+        for entity in &mut self.export.entities {
+            // The npm client leaves out every null.
+            if is_npm {
+                entity.gaps.lacking.clear();
+            }
+            if !entity.state.is_pending() {
+                continue;
+            }
             entity.has_temporary_key = entity.state.is_added()
                 && entity.record.record_type().generated_key().is_some()
                 && temporary.contains(&entity.key());
@@ -95,6 +103,7 @@ impl ExportReader<'_> {
                 && entity.originals.iter().all(|(property, _)| property.is_unmapped());
         }
         self.read_identities(rest)?;
+        self.export.unrestored = read_objects(rest, "unrestored", read_unrestored)?;
         self.export.abandoned = self.read_keys(rest, "abandonedKeys")?;
         self.export.removed = self.read_keys(rest, "removedKeys")?;
         if rest.get("openSaves").is_some() {
@@ -154,6 +163,17 @@ impl ExportReader<'_> {
             .deserialize(entry.require("sent")?);
         Ok((sent.map_err(|error| Error::Malformed(error.to_string()))?, whereabouts))
     }
+}
+
+fn read_unrestored(item: &RawObject<'_>) -> Result<Unrestored> {
+    let text = |name: &str| Ok::<_, Error>(unquoted(item.require(name)?)?.into_owned());
+    Ok(Unrestored {
+        type_name: text("entityType")?,
+        cause: text("cause")?,
+        text: text("text")?,
+        key: None,
+        abandons_key: false,
+    })
 }
 
 /// Reads each object in a list, which may be missing, and says in an error which one it was.

@@ -5,7 +5,9 @@ use foldhash::{HashMap, HashSet};
 use super::{Export, Exported, FORMAT_VERSION, METADATA_VERSION, OpenSave, Whereabouts, client_name};
 use crate::entity::EntityState;
 use crate::json::parse::into_text;
-use crate::json::values::{write_list, write_name, write_object, write_text, write_text_member, write_value};
+use crate::json::values::{
+    write_json_member, write_list, write_name, write_object, write_text, write_text_member, write_value,
+};
 use crate::metadata::{DataProperty, EntityKey, EntityType, Shape};
 use crate::value::{Key, Value, ValueRef};
 
@@ -31,6 +33,16 @@ pub(crate) fn write_export(export: &Export) -> String {
         write_keys(&mut out, "removedKeys", &export.removed);
     }
     write_identities(&mut out, export);
+    if !export.unrestored.is_empty() {
+        write_name(&mut out, "unrestored");
+        write_list(&mut out, &export.unrestored, |out, unrestored| {
+            out.push(b'{');
+            write_text_member(out, "entityType", &unrestored.type_name);
+            write_text_member(out, "cause", &unrestored.cause);
+            write_text_member(out, "text", &unrestored.text);
+            out.push(b'}');
+        });
+    }
     out.push(b'}');
     into_text(out)
 }
@@ -72,7 +84,13 @@ impl ExportWriter {
         let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields()));
         out.push(b'{');
         for member in &*members {
-            write_member(out, member, entity.record.read_field(member.field.position()), &entity.originals);
+            write_member(
+                out,
+                member,
+                entity.record.read_field(member.field.position()),
+                &entity.originals,
+                &entity.gaps.lacking,
+            );
         }
         out.extend(br#""entityAspect":{"entityState":""#);
         out.extend(entity.state.name().as_bytes());
@@ -82,6 +100,10 @@ impl ExportWriter {
         }
         write_flag(out, "isForced", entity.is_forced);
         write_flag(out, "isRestored", entity.is_restored);
+        if !entity.gaps.unknown.is_empty() {
+            write_name(out, "unknownValues");
+            write_object(out, &entity.gaps.unknown, |out, (name, json)| write_json_member(out, name, json));
+        }
         if !entity.deleted_parents.is_empty() {
             write_name(out, "deletedParents");
             write_object(out, &entity.deleted_parents, |out, (relation, key)| {
@@ -135,13 +157,27 @@ impl ExportWriter {
 /// Writes a member and a comma, as an aspect always follows. A null is written too: a later model may give
 /// the field a default, which a missing member would get.
 #[inline]
-fn write_member(out: &mut Vec<u8>, member: &FieldLayout, value: ValueRef<'_>, originals: &Originals) {
+fn write_member(
+    out: &mut Vec<u8>,
+    member: &FieldLayout,
+    value: ValueRef<'_>,
+    originals: &Originals,
+    lacking: &[&DataProperty],
+) {
+    if lacking.contains(&member.field) && !is_null_when_missing(member.field) {
+        return;
+    }
     out.extend(&member.lead);
     match (member.field.shape(), value) {
-        (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals),
+        (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals, lacking),
         (shape, value) => write_plain(out, shape, value),
     }
     out.push(b',');
+}
+
+/// Whether a missing member says no more than null does. The first writers of this format left out every null.
+fn is_null_when_missing(field: &DataProperty) -> bool {
+    field.is_nullable() && !field.has_default() && field.rules().iter().all(|rule| rule.name() != "required")
 }
 
 /// Writes a value that has no original values inside it.
@@ -151,16 +187,22 @@ fn write_plain(out: &mut Vec<u8>, shape: Shape, value: ValueRef<'_>) {
         (Shape::List(element), ValueRef::List(items)) => {
             write_list(out, items, |out, item| write_plain(out, *element, item));
         }
-        (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields()), value, &[]),
+        (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields()), value, &[], &[]),
         (_, value) => write_value(out, &value),
     }
 }
 
-fn write_complex(out: &mut Vec<u8>, members: &[FieldLayout], value: ValueRef<'_>, originals: &Originals) {
+fn write_complex(
+    out: &mut Vec<u8>,
+    members: &[FieldLayout],
+    value: ValueRef<'_>,
+    originals: &Originals,
+    lacking: &[&DataProperty],
+) {
     let ValueRef::Record(values) = value else { return write_value(out, &value) };
     out.push(b'{');
     for (member, (_, value)) in members.iter().zip(values) {
-        write_member(out, member, value, originals);
+        write_member(out, member, value, originals, lacking);
     }
     out.extend(br#""complexAspect":{"#);
     if originals.iter().any(|(property, _)| members.iter().any(|member| member.field == *property)) {
@@ -200,10 +242,16 @@ fn write_key(out: &mut Vec<u8>, key: &Key) {
 
 fn write_keys(out: &mut Vec<u8>, name: &str, keys: &[EntityKey]) {
     write_name(out, name);
-    write_list(out, keys, |out, key| {
+    out.extend(write_key_list(keys).as_bytes());
+}
+
+pub(super) fn write_key_list<'a>(keys: impl IntoIterator<Item = &'a EntityKey>) -> String {
+    let mut out = Vec::new();
+    write_list(&mut out, keys, |out, key| {
         open_key(out, key);
         out.push(b'}');
     });
+    into_text(out)
 }
 
 fn write_identities(out: &mut Vec<u8>, export: &Export) {

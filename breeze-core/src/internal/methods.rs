@@ -43,6 +43,16 @@ pass_on! {
     EntityTypeExt for EntityType {
         /// The qualified name with the Rust module, for a message that must tell two types of one name apart.
         fn located(self: &Self) -> String;
+        /// Each short name that it has or has had, in its short, qualified and dotted forms.
+        fn names(self: &'static Self) -> &'static [String];
+        /// The resources that follow from its names, if it has had several.
+        fn resource_aliases(self: &Self) -> &'static [&'static str];
+        /// Whether this is its resource, or was, in any letter case.
+        fn has_resource(self: &Self, name: &str) -> bool;
+        /// The names that its table had in earlier releases, oldest first.
+        fn earlier_tables(self: &Self) -> &'static [&'static str];
+        /// The properties of each `unique(a, b)` or, if not `is_unique`, each `index(a, b)`.
+        fn indexes(self: &'static Self, is_unique: bool) -> Vec<Vec<&'static DataProperty>>;
         /// The type's own foreign keys.
         fn relations(self: &'static Self) -> &'static [Relation];
         /// Who makes the keys of new entities.
@@ -68,6 +78,10 @@ pass_on! {
         fn owner(self: &Self) -> &'static EntityType;
         /// Its position in [`EntityType::properties`].
         fn index(self: &Self) -> usize;
+        /// The names that its column had in earlier releases, oldest first.
+        fn earlier_columns(self: &Self) -> &[String];
+        /// Whether it is `unique`, alone or together with others.
+        fn is_in_unique(self: &Self) -> bool;
         /// Whether it is marked `index`.
         fn is_indexed(self: &Self) -> bool;
         /// The SQL expression that a computed column is created with.
@@ -164,6 +178,10 @@ pass_on! {
 pass_on! {
     /// More of an [`EnumType`].
     EnumTypeExt for EnumType {
+        /// Each further label that is read, with the one that is written for it.
+        fn aliases(self: &Self) -> &'static [(&'static str, &'static str)];
+        /// Whether it has a variant for any other label.
+        fn is_open(self: &Self) -> bool;
         /// The discriminant of the variant with this label.
         fn number(self: &Self, label: &str) -> Option<i64>;
     }

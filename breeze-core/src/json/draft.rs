@@ -62,6 +62,17 @@ impl RecordDraft {
         }
     }
 
+    /// The mapped properties that have been given no value, not even null.
+    #[inline]
+    pub fn lacking(&self) -> Vec<&'static DataProperty> {
+        if self.values.iter().all(Option::is_some) {
+            return Vec::new();
+        }
+        let is_lacking =
+            |property: &&DataProperty| self.values[property.index()].is_none() && !self.nulls.contains(property);
+        self.entity_type.mapped().filter(is_lacking).collect()
+    }
+
     /// The struct, with defaults for what was missing or wrongly null.
     pub fn build(&mut self) -> Result<Arc<dyn Record>> {
         self.entity_type.build(&mut self.values)
@@ -78,7 +89,7 @@ impl RecordDraft {
         }
         let is_mentioned = |property: &&DataProperty| property.is_unmapped() && self.values[property.index()].is_some();
         let mentioned = self.entity_type.properties().iter().copied().filter(is_mentioned).collect();
-        Ok(Row { record: self.build()?, mentioned })
+        Ok(Row { record: self.build()?, mentioned, gaps: None })
     }
 }
 

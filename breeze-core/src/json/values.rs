@@ -106,6 +106,12 @@ pub(crate) fn write_text_member(out: &mut Vec<u8>, name: &str, text: &str) {
     write_text(out, text);
 }
 
+/// Writes a member whose value is JSON already.
+pub(crate) fn write_json_member(out: &mut Vec<u8>, name: &str, json: &str) {
+    write_name(out, name);
+    out.extend(json.as_bytes());
+}
+
 pub(crate) fn write_list<T>(
     out: &mut Vec<u8>,
     items: impl IntoIterator<Item = T>,

@@ -26,8 +26,7 @@ impl EntityManager {
             answer => return answer,
         };
         // What a named query does by itself, such as its order, could not be done again here.
-        let is_plain =
-            plan.source.entity_type.is_some_and(|root| plan.resource().eq_ignore_ascii_case(root.resource()));
+        let is_plain = plan.source.entity_type.is_some_and(|root| root.has_resource(plan.resource()));
         let Some((parts, keys)) = keys_of(&plan.filter).filter(|(_, keys)| is_plain && keys.len() > 1) else {
             return Err(refusal);
         };

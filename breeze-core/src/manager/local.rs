@@ -36,7 +36,7 @@ impl EntityManager {
         if plan.source.name.is_some() && !plan.source.parameters.is_empty() {
             return Err(Error::InvalidQuery(format!("`{resource}` is given parameters, so only a server can answer")));
         }
-        let named = || self.model().find(resource, |entity_type| entity_type.resource().eq_ignore_ascii_case(resource));
+        let named = || self.model().find(resource, |entity_type| entity_type.has_resource(resource));
         plan.source.entity_type.map_or_else(named, |root| Ok(Some(root)))?.filter(|root| !root.is_complex()).ok_or_else(
             || {
                 Error::InvalidQuery(format!(

@@ -4,7 +4,9 @@ use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::{DataProperty, KeyGeneration, Navigation, Relation, TypeSpec, find_named, identified_by_address};
+use super::{
+    DataProperty, IndexSpec, KeyGeneration, Navigation, Relation, TypeSpec, find_named, identified_by_address,
+};
 use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::validation::Rule;
@@ -38,6 +40,7 @@ struct Layout {
     number: usize,
     qualified_name: String,
     dotted_name: String,
+    names: Vec<String>,
     fields: &'static [DataProperty],
     properties: Vec<&'static DataProperty>,
     key: Vec<&'static DataProperty>,
@@ -61,10 +64,18 @@ impl EntityType {
             let rules = spec.rules.map_or_else(Vec::new, |rules| rules());
             let fields: &'static [DataProperty] = DataProperty::fields_of(self, &rules).leak();
             let properties: Vec<_> = fields.iter().flat_map(DataProperty::leaves).collect();
+            let mut names = Vec::new();
+            for name in spec.aliases.iter().chain([&spec.name]) {
+                if !names.iter().any(|known| known == name) {
+                    let namespace = spec.namespace;
+                    names.extend([format!("{namespace}.{name}"), format!("{name}:#{namespace}"), (*name).to_owned()]);
+                }
+            }
             Layout {
+                names,
                 number: TYPES.fetch_add(1, Ordering::Relaxed),
-                qualified_name: format!("{}:#{}", spec.name, spec.namespace),
-                dotted_name: format!("{}.{}", spec.namespace, spec.name),
+                qualified_name: format!("{}:#{}", spec.wire_name, spec.namespace),
+                dotted_name: format!("{}.{}", spec.namespace, spec.wire_name),
                 key: properties.iter().copied().filter(|property| property.is_key()).collect(),
                 optional_documents: fields.iter().filter(|field| field.spec.can_hold_null_document()).collect(),
                 relations: (0..spec.relations.len()).map(|index| Relation::new(self, index, fields)).collect(),
@@ -99,7 +110,7 @@ impl EntityType {
         self.spec.namespace
     }
 
-    /// The name that Breeze uses, such as `Order:#Model`.
+    /// The name that Breeze uses, such as `Order:#Model`. With `was`, that is the oldest.
     pub fn qualified_name(&'static self) -> &'static str {
         &self.layout().qualified_name
     }
@@ -185,12 +196,45 @@ impl EntityType {
     }
 
     pub(crate) fn find_navigation(&'static self, name: &str) -> Option<&'static Navigation> {
-        find_named(self.navigations().iter(), name, |navigation| [navigation.name(), navigation.wire_name()])
+        find_named(self.navigations().iter(), name, |navigation| navigation.names())
     }
 
-    /// Whether this is the type's short, qualified or dotted name.
+    /// The short name that is written: the oldest, if it has had several.
+    pub(crate) fn wire_name(&self) -> &'static str {
+        self.spec.wire_name
+    }
+
+    /// Each short name that it has or has had, in its short, qualified and dotted forms.
+    pub(crate) fn names(&'static self) -> &'static [String] {
+        &self.layout().names
+    }
+
     pub(crate) fn is_named(&'static self, name: &str) -> bool {
-        name == self.dotted_name() || name == self.qualified_name() || name == self.name()
+        self.names().iter().any(|known| known == name)
+    }
+
+    /// The resources that follow from its names, if it has had several.
+    pub(crate) fn resource_aliases(&self) -> &'static [&'static str] {
+        self.spec.resource_aliases
+    }
+
+    /// Whether this is its resource, or was, in any letter case.
+    pub(crate) fn has_resource(&self, name: &str) -> bool {
+        self.resource_aliases().iter().chain([&self.resource()]).any(|known| known.eq_ignore_ascii_case(name))
+    }
+
+    /// The names that its table had in earlier releases, oldest first.
+    pub(crate) fn earlier_tables(&self) -> &'static [&'static str] {
+        self.spec.earlier_tables
+    }
+
+    /// The mapped properties of each `unique(a, b)` that the struct declares or, if not `is_unique`, each `index(a, b)`.
+    pub(crate) fn indexes(&'static self, is_unique: bool) -> Vec<Vec<&'static DataProperty>> {
+        let properties = |index: &IndexSpec| {
+            let leaves = index.fields.iter().flat_map(|&position| self.fields()[position].leaves());
+            leaves.filter(|leaf| !leaf.is_unmapped()).collect()
+        };
+        self.spec.indexes.iter().filter(|index| index.is_unique == is_unique).map(properties).collect()
     }
 
     /// The name that OData uses, such as `Model.Order`.

@@ -24,10 +24,11 @@ pub use self::property::DataProperty;
 pub use self::real_keys::RealKeys;
 pub use self::relation::{OnDelete, Relation, Step};
 pub use self::shape::Shape;
-pub use self::spec::{FieldSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec};
+pub use self::spec::{FieldSpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec};
 pub use self::store::MetadataStore;
 pub(crate) use self::validate::{Rules, Scope};
 pub use self::view::View;
+pub(crate) use self::view::Without;
 
 /// Implements `Eq` and `Hash` by address, for metadata that is made once and never freed.
 macro_rules! identified_by_address {
@@ -49,12 +50,19 @@ macro_rules! identified_by_address {
 }
 use identified_by_address;
 
-/// Finds the item that has this Rust or wire name; failing that, the one whose name differs only in case.
-fn find_named<T>(mut items: impl Iterator<Item = T> + Clone, name: &str, names: fn(&T) -> [&str; 2]) -> Option<T> {
-    if let Some(exact) = items.clone().find(|item| names(item).contains(&name)) {
+/// The Rust and wire names of something, and its aliases.
+type Names = ([&'static str; 2], &'static [&'static str]);
+
+/// Finds the item that has this among its names; failing that, the one whose name differs only in case.
+fn find_named<T>(mut items: impl Iterator<Item = T> + Clone, name: &str, names: fn(&T) -> Names) -> Option<T> {
+    let names_of = |item: &T| {
+        let (present, aliases) = names(item);
+        present.into_iter().chain(aliases.iter().copied())
+    };
+    if let Some(exact) = items.clone().find(|item| names_of(item).any(|candidate| candidate == name)) {
         return Some(exact);
     }
-    items.find(|item| names(item).iter().any(|candidate| equals_ignoring_case(candidate, name)))
+    items.find(|item| names_of(item).any(|candidate| equals_ignoring_case(candidate, name)))
 }
 
 fn equals_ignoring_case(left: &str, right: &str) -> bool {
@@ -69,7 +77,7 @@ mod tests {
     fn an_exact_name_wins_over_one_in_another_case() {
         let items = [["år", "Year"], ["year", "Other"]];
         for (name, expected) in [("year", Some("year")), ("Year", Some("år")), ("ÅR", Some("år")), ("day", None)] {
-            let found = find_named(items.into_iter(), name, |names| *names);
+            let found = find_named(items.into_iter(), name, |names| (*names, &[]));
             assert_eq!(found.map(|names| names[0]), expected, "{name}");
         }
     }

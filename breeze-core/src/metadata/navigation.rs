@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use super::{DataProperty, EntityType, Link, NavigationSpec, OnDelete, Step, identified_by_address};
+use super::{DataProperty, EntityType, Link, Names, NavigationSpec, OnDelete, Step, identified_by_address};
 use crate::error::{Error, Result};
 
 /// The metadata of a `belongs_to`, `has_one` or `has_many`.
@@ -25,9 +25,13 @@ impl Navigation {
         self.spec.name
     }
 
-    /// The name that a server uses.
+    /// The name that a server uses. With `was`, that is the oldest.
     pub fn wire_name(&self) -> &'static str {
         self.spec.wire_name
+    }
+
+    pub(super) fn names(&self) -> Names {
+        ([self.spec.name, self.spec.wire_name], self.spec.aliases)
     }
 
     /// The type that it leads to.

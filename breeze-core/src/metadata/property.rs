@@ -21,6 +21,7 @@ pub struct DataProperty {
     wire_name: String,
     json_lead: String,
     column: String,
+    earlier_columns: Vec<String>,
     unmapped: bool,
     exact: bool,
     foreign_key: bool,
@@ -83,6 +84,7 @@ impl DataProperty {
             wire_name: spec.wire_name.to_owned(),
             json_lead: format!("{}:", serde_json::Value::from(spec.wire_name)),
             column: spec.column.to_owned(),
+            earlier_columns: spec.earlier_columns.iter().map(|&column| column.to_owned()).collect(),
             unmapped: spec.unmapped,
             exact: spec.exact || spec.key || foreign_key,
             foreign_key,
@@ -91,12 +93,17 @@ impl DataProperty {
             rules: rules_of(spec),
         };
         let Some(outer) = outer else { return field };
+        let mut columns = Vec::new();
+        for prefix in outer.earlier_columns.iter().chain([&outer.column]) {
+            columns.extend(field.earlier_columns.iter().chain([&field.column]).map(|name| format!("{prefix}_{name}")));
+        }
         Self {
             field: outer.field,
             path: outer.path.iter().copied().chain([position]).collect(),
             name: format!("{}.{}", outer.name, spec.name),
             wire_name: format!("{}.{}", outer.wire_name, spec.wire_name),
-            column: format!("{}_{}", outer.column, spec.column),
+            column: columns.pop().unwrap_or_default(),
+            earlier_columns: columns,
             unmapped: spec.unmapped || outer.unmapped,
             checked: true,
             ..field
@@ -108,7 +115,7 @@ impl DataProperty {
         &self.name
     }
 
-    /// The name that a server uses, such as `CompanyName` or `Location.City`.
+    /// The name that a server uses, such as `CompanyName` or `Location.City`. With `was`, that is the oldest.
     pub fn wire_name(&self) -> &str {
         &self.wire_name
     }
@@ -209,7 +216,9 @@ impl DataProperty {
 
     /// The property with this Rust or wire name, in any letter case.
     pub(crate) fn find<'a>(among: &'a [Self], name: &str) -> Option<&'a Self> {
-        find_named(among.iter(), name, |property| [property.spec.name, property.spec.wire_name])
+        find_named(among.iter(), name, |property| {
+            ([property.spec.name, property.spec.wire_name], property.spec.aliases)
+        })
     }
 
     /// The field's Rust name, without the path to it.
@@ -260,6 +269,17 @@ impl DataProperty {
     #[inline]
     pub(crate) fn index(&self) -> usize {
         self.index
+    }
+
+    /// The names that its column had in earlier releases, oldest first.
+    pub(crate) fn earlier_columns(&self) -> &[String] {
+        &self.earlier_columns
+    }
+
+    /// Whether it is `unique`, alone or together with others.
+    pub(crate) fn is_in_unique(&self) -> bool {
+        self.spec.unique
+            || self.owner.spec.indexes.iter().any(|index| index.is_unique && index.fields.contains(&self.field))
     }
 
     pub(crate) fn is_indexed(&self) -> bool {

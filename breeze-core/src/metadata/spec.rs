@@ -17,14 +17,22 @@ pub type Build = fn(&mut [Option<Value>]) -> Result<Arc<dyn Record>, (usize, Str
 pub struct TypeSpec {
     /// The short name.
     pub name: &'static str,
+    /// The short name that is written: the oldest, if it has had several.
+    pub wire_name: &'static str,
+    /// Every name that the struct has had, if it has had several.
+    pub aliases: &'static [&'static str],
     /// The namespace, which is `Model` unless the struct gives one.
     pub namespace: &'static str,
     /// The Rust module, for messages.
     pub module: &'static str,
     /// The name under which a server offers the whole set.
     pub resource: &'static str,
+    /// The resource that follows from each alias.
+    pub resource_aliases: &'static [&'static str],
     /// The table's name.
     pub table: &'static str,
+    /// The table that follows from each earlier name, oldest first.
+    pub earlier_tables: &'static [&'static str],
     /// The database schema that holds the table.
     pub schema: Option<&'static str>,
     /// Whether the derive is `Complex` rather than `Entity`.
@@ -37,12 +45,22 @@ pub struct TypeSpec {
     pub relations: &'static [RelationSpec],
     /// Every navigation. Each `belongs_to` has the position here that it has in `relations`.
     pub navigations: &'static [NavigationSpec],
+    /// Each `unique(a, b)` and `index(a, b)`.
+    pub indexes: &'static [IndexSpec],
     /// Makes the rules for the struct as a whole.
     pub rules: Option<fn() -> Vec<Rule>>,
     /// Makes the struct.
     pub build: Build,
     /// Runs the function of `init`.
     pub init: Option<fn(&mut dyn Record)>,
+}
+
+/// An index that a struct declares.
+pub struct IndexSpec {
+    /// Positions in [`TypeSpec::fields`].
+    pub fields: &'static [usize],
+    /// Whether no two rows may agree in all of them.
+    pub is_unique: bool,
 }
 
 /// Who makes the key of a new entity.
@@ -62,8 +80,12 @@ pub struct FieldSpec {
     pub name: &'static str,
     /// The name that a server uses.
     pub wire_name: &'static str,
+    /// The further names by which it is read, if it has had several.
+    pub aliases: &'static [&'static str],
     /// The column's name or, for a complex field, the prefix of its columns.
     pub column: &'static str,
+    /// The column that follows from each earlier name, oldest first.
+    pub earlier_columns: &'static [&'static str],
     /// What the field holds.
     pub shape: Shape,
     /// Whether it is an `Option`.
@@ -107,7 +129,9 @@ impl FieldSpec {
         Self {
             name,
             wire_name,
+            aliases: &[],
             column,
+            earlier_columns: &[],
             shape,
             nullable,
             key: false,
@@ -145,6 +169,8 @@ pub struct NavigationSpec {
     pub name: &'static str,
     /// The name that a server uses.
     pub wire_name: &'static str,
+    /// The further names by which it is read, if it has had several.
+    pub aliases: &'static [&'static str],
     /// The type that it leads to.
     pub target: TypeRef,
     /// The relations that it follows.

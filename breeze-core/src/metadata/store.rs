@@ -88,7 +88,7 @@ impl MetadataStore {
         while let Some(next) = waiting.pop() {
             let mut types = lock(&self.0.types);
             if !types.contains(&next) {
-                let place = types.partition_point(|ty| (ty.name(), ty.namespace()) < (next.name(), next.namespace()));
+                let place = types.partition_point(|ty| full_name(ty) < full_name(next));
                 types.insert(place, next);
                 drop(types); // Laying a type out runs the user's `default` expressions.
                 waiting.extend(next.neighbours());
@@ -96,7 +96,7 @@ impl MetadataStore {
         }
     }
 
-    /// The types, sorted by name.
+    /// The types, sorted by their names on the wire.
     pub fn entity_types(&self) -> Vec<&'static EntityType> {
         lock(&self.0.types).clone()
     }
@@ -119,7 +119,7 @@ impl MetadataStore {
     /// The types in which to look up the names of a reply that is about these. Where two types have one name, the
     /// one that is not among these, or related to them, is left out.
     pub(crate) fn favouring(&self, used: impl Iterator<Item = &'static EntityType>) -> Self {
-        let are_namesakes = |a: &EntityType, b: &EntityType| (a.name(), a.namespace()) == (b.name(), b.namespace());
+        let are_namesakes = |a: &EntityType, b: &EntityType| full_name(a) == full_name(b);
         if !lock(&self.0.types).windows(2).any(|pair| are_namesakes(pair[0], pair[1])) {
             return self.clone();
         }
@@ -219,6 +219,10 @@ impl MetadataStore {
         let added = if has_rules { lock(&self.0.rules).get(entity_type).cloned() } else { None };
         Rules { entity_type, added }
     }
+}
+
+fn full_name(entity_type: &EntityType) -> (&str, &str) {
+    (entity_type.wire_name(), entity_type.namespace())
 }
 
 impl fmt::Debug for MetadataStore {

@@ -24,6 +24,19 @@ pub trait View: Send + Sync {
     }
 }
 
+/// A view without some properties of the one entity that is being written.
+pub(crate) struct Without<'a>(pub &'a dyn View, pub &'a [&'static DataProperty]);
+
+impl View for Without<'_> {
+    fn entity_type(&self, name: &str) -> Result<&'static EntityType> {
+        self.0.entity_type(name)
+    }
+
+    fn shows_property(&self, property: &'static DataProperty) -> bool {
+        !self.1.contains(&property) && self.0.shows_property(property)
+    }
+}
+
 /// A client sees the whole of its model.
 impl View for MetadataStore {
     fn entity_type(&self, name: &str) -> Result<&'static EntityType> {

@@ -63,7 +63,7 @@ impl Schema {
         types
             .get(entity_type.dotted_name())
             .or_else(|| self.sets.get(entity_type.resource()).map(|position| &types[*position]))
-            .or_else(|| types.values().find(|described| described.name == entity_type.name()))
+            .or_else(|| types.values().find(|described| described.name == entity_type.wire_name()))
             .ok_or_else(|| {
                 Error::Model(format!("the service has no type {entity_type} and no set `{}`", entity_type.resource()))
             })

@@ -33,7 +33,7 @@ pub(crate) struct CollectionLink {
 pub(crate) fn read_page(body: &[u8], plan: &Plan, model: &MetadataStore) -> Result<ResultPage> {
     let mut writer = BreezeJsonWriter::default();
     let page = respell_page(&mut writer, body, plan).map_err(in_document("the reply"))?;
-    let reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model)? };
+    let reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model, false)? };
     Ok(ResultPage { reply, collection_links: writer.collection_links, ..page })
 }
 
@@ -81,7 +81,7 @@ pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, mode
         writer.write_members(&entity, entity_type, &Expand::default())?;
     }
     writer.out.push(b'}');
-    let mut rows = read_results(&writer.out, &Plan::new(Some(entity_type)), model)?.rows;
+    let mut rows = read_results(&writer.out, &Plan::new(Some(entity_type)), model, false)?.rows;
     rows.pop().ok_or_else(|| Error::Malformed("the reply has no entity".into()))
 }
 

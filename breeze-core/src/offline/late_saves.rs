@@ -12,7 +12,7 @@ use futures_channel::{mpsc, oneshot};
 use super::Storage;
 use super::log::{Unwritten, add_up, as_line};
 use crate::error::{Error, Result};
-use crate::export::Export;
+use crate::export::{Export, Unrestored};
 use crate::lock::lock;
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::MetadataStore;
@@ -37,12 +37,17 @@ pub(super) fn start(
     cache: &mut Cache,
     owner: &str,
     was_dropped: bool,
+    unrestored: Vec<Unrestored>,
 ) -> Option<Box<LateSaveWriter>> {
     let unsaved = ids(unsaved(cache));
     if unsaved.is_empty() {
         return None;
     }
-    let left = Export { saves: Some(open_saves(tracker, cache)), ..of_entities(cache, cache.rows.pending().iter()) };
+    let left = Export {
+        saves: Some(open_saves(tracker, cache)),
+        unrestored,
+        ..of_entities(cache, cache.rows.pending().iter())
+    };
     let (requests, inbox) = mpsc::unbounded();
     let state = Mutex::new(State { unsaved, is_saving: cache.saves.in_flight().next().is_some() });
     let watch = Arc::new(LateSaveWatch { tracker: Arc::downgrade(tracker), state, requests });
@@ -202,6 +207,7 @@ impl LateSaveWriter {
             tracing::warn!(%error, "a save could not be recorded in the durable cache that its manager had");
         }
         let HeldStorage::Open(storage) = &mut self.hold else { return Ok(()) };
+        record.unrestored.clone_from(&self.left.unrestored);
         let written = storage.replace(as_line(&record)).await;
         written.inspect_err(|error| tracing::error!(%error, "the durable cache could not be written"))?;
         record.entities.retain(|entity| entity.state.is_pending());
@@ -226,7 +232,7 @@ impl LateSaveWriter {
 
 /// The text of each pending entity in some records, and the id of each open save.
 fn unsaved_work(records: Vec<String>, model: &MetadataStore) -> Result<BTreeSet<String>> {
-    let export = add_up(records, model)?;
+    let export = add_up(records, model, None)?;
     let mut work: BTreeSet<String> = export.saves.into_iter().flatten().map(|save| save.id).collect();
     for entity in export.entities.into_iter().filter(|entity| entity.state.is_pending()) {
         work.insert(as_line(&Export { entities: vec![entity], ..Export::default() }));

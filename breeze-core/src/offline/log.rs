@@ -8,7 +8,7 @@ use std::collections::hash_map::Entry;
 use foldhash::{HashMap, HashSet};
 
 use crate::error::{Error, Result};
-use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export, write_export};
+use crate::export::{Export, Exported, Fitting, OpenSave, Upgrade, Whereabouts, read_export, write_export};
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::tracking::{Cache, ChangeSet, Tracker};
@@ -69,16 +69,23 @@ pub(super) fn as_line(record: &Export) -> String {
     if text.bytes().any(|byte| matches!(byte, b'\n' | b'\r')) { text.replace(['\n', '\r'], " ") } else { text }
 }
 
-/// The export that some records add up to.
-pub(super) fn add_up(records: Vec<String>, model: &MetadataStore) -> Result<Export> {
+/// The export that some records add up to. An entity that cannot be read does not keep the others from it.
+pub(super) fn add_up(records: Vec<String>, model: &MetadataStore, upgrade: Option<&Upgrade<'_>>) -> Result<Export> {
     let mut total = Export::default();
     let mut entities: Vec<Option<Exported>> = Vec::new();
     let mut places: HashMap<EntityKey, usize> = HashMap::default();
     for (number, text) in (1..).zip(records) {
-        let record = read_export(&text, model).map_err(|error| match error {
-            Error::Malformed(cause) => Error::Malformed(format!("record {number} of the stored cache: {cause}")),
-            other => other,
-        })?;
+        let record =
+            read_export(&text, model, Fitting { upgrade, skips_unreadable: true }).map_err(|error| match error {
+                Error::Malformed(cause) => Error::Malformed(format!("record {number} of the stored cache: {cause}")),
+                other => other,
+            })?;
+        if total.unrestored.iter().any(|unrestored| unrestored.key.is_some()) {
+            let newer: HashSet<EntityKey> =
+                record.entities.iter().map(Exported::key).chain(record.removed.clone()).collect();
+            total.unrestored.retain(|unrestored| unrestored.key.as_ref().is_none_or(|key| !newer.contains(key)));
+        }
+        total.unrestored.extend(record.unrestored);
         for key in &record.removed {
             if let Some(place) = places.remove(key) {
                 entities[place] = None;

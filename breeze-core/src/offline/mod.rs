@@ -23,6 +23,7 @@ use self::late_saves::LateSaveWriter;
 pub use self::storage::{Spawner, Storage};
 use self::writer::{Record, Recorder, Request};
 use crate::error::{Error, Result};
+use crate::export::{Unrestored, Upgrade};
 use crate::lock::lock;
 use crate::manager::export::{import, initialise};
 use crate::manager::{EntityManager, ImportOptions};
@@ -37,14 +38,41 @@ impl EntityManager {
     /// A save is written before it is sent. If its outcome was not written too, it is [settled](Self::settle_saves)
     /// before the next save or query.
     ///
+    /// An entity that no longer fits the model does not keep the others from being restored. If it has no changes it
+    /// is dropped, and otherwise it is among the [`unrestored`](DurableCache::unrestored).
+    ///
     /// # Errors
     /// The cache and what is stored are then as they were.
     /// - [`Error::Storage`] if the storage is in use, damaged or out of reach.
     /// - [`Error::InvalidOperation`] if there is something to restore and the manager has pending changes already.
-    /// - As for [`import`](Self::import), if what is stored no longer fits the model.
+    /// - [`Error::Malformed`] if a record is no export, or one of a later format.
     pub async fn persist(&self, storage: impl Storage, owner: &str) -> Result<DurableCache> {
-        let (recorder, records) = Recorder::start(&self.tracker, Box::new(storage), owner).await?;
-        let mut export = log::add_up(records, self.model())?;
+        self.restore(Box::new(storage), owner, None).await
+    }
+
+    /// Like [`persist`](Self::persist), for a storage that an earlier release may have written. `upgrade` is as for
+    /// [`import_upgrading`](Self::import_upgrading).
+    ///
+    /// # Errors
+    /// As for [`persist`](Self::persist).
+    pub async fn persist_upgrading(
+        &self,
+        storage: impl Storage,
+        owner: &str,
+        upgrade: impl Fn(&str, &mut serde_json::Value) + Sync,
+    ) -> Result<DurableCache> {
+        self.restore(Box::new(storage), owner, Some(&upgrade)).await
+    }
+
+    async fn restore(
+        &self,
+        storage: Box<dyn Storage>,
+        owner: &str,
+        upgrade: Option<&Upgrade<'_>>,
+    ) -> Result<DurableCache> {
+        let (recorder, records) = Recorder::start(&self.tracker, storage, owner).await?;
+        let mut export = log::add_up(records, self.model(), upgrade)?;
+        lock(&recorder.state).unrestored.clone_from(&export.unrestored);
         initialise(self, &mut export)?;
         // One operation, so that no handler can start a save between the two.
         self.tracker.run(Cause::Import, |operation| {
@@ -92,6 +120,21 @@ impl DurableCache {
         &self.skipped_properties
     }
 
+    /// The unsaved work in the storage that the model cannot take. It stays there, and is listed on every start, until
+    /// it is [discarded](Self::discard_unrestored).
+    pub fn unrestored(&self) -> Vec<Unrestored> {
+        lock(&self.recorder.state).unrestored.clone()
+    }
+
+    /// Erases what is [`unrestored`](Self::unrestored), once the application has dealt with it.
+    ///
+    /// # Errors
+    /// As for [`flush`](Self::flush).
+    pub async fn discard_unrestored(&self) -> Result<()> {
+        lock(&self.recorder.state).discard_unrestored();
+        self.flush().await
+    }
+
     /// Writes what is left, and lets go of the storage. The manager goes on without it.
     ///
     /// # Errors
@@ -122,7 +165,8 @@ impl DurableCache {
         if std::mem::replace(&mut state.is_closed, true) || ending == Ending::Purged {
             return (record, None);
         }
-        (record, late_saves::start(&self.recorder.tracker, &mut cache, &self.owner, ending == Ending::Dropped))
+        let (was_dropped, unrestored) = (ending == Ending::Dropped, state.unrestored.clone());
+        (record, late_saves::start(&self.recorder.tracker, &mut cache, &self.owner, was_dropped, unrestored))
     }
 }
 

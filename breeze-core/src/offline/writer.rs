@@ -11,7 +11,7 @@ use super::Storage;
 use super::late_saves::{self, LateSaveWriter};
 use super::log::{Unwritten, as_line};
 use crate::error::{Error, Result};
-use crate::export::Export;
+use crate::export::{Export, Unrestored};
 use crate::lock::lock;
 use crate::service::BoxFuture;
 use crate::tracking::{Cache, ChangeSet, Layer, Listeners, Outbox, Tracker};
@@ -47,10 +47,18 @@ pub(super) struct State {
     /// Whether a write has been asked for that has not yet taken its record.
     is_due: bool,
     pub is_closed: bool,
+    /// What the storage holds besides the cache. Each record of the whole cache carries it on.
+    pub unrestored: Vec<Unrestored>,
     pub listeners: Listeners<Error>,
 }
 
 impl State {
+    /// Has the next record take the place of all, without what could not be restored.
+    pub fn discard_unrestored(&mut self) {
+        self.unrestored.clear();
+        self.can_append = false;
+    }
+
     pub fn take_record(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Record> {
         self.is_due = false;
         let is_whole = !std::mem::replace(&mut self.can_append, true);
@@ -58,7 +66,7 @@ impl State {
             return None;
         }
         let export = if is_whole {
-            self.unwritten.take_all(tracker, cache)
+            Export { unrestored: self.unrestored.clone(), ..self.unwritten.take_all(tracker, cache) }
         } else {
             self.unwritten.take_changes(tracker, cache)?
         };

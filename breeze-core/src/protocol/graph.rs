@@ -17,7 +17,7 @@ use crate::json::parse::{MemberName, RawObject, ReplyLabel, elements, unquoted};
 use crate::json::stream::StreamedJson;
 use crate::json::values::{read_untyped, without_assembly};
 use crate::metadata::{DataProperty, EntityType, View};
-use crate::query::{Item, Row};
+use crate::query::{Gaps, Item, Row};
 use crate::value::Value;
 
 /// Follows the name of a many-to-many, to name the member that holds its join entities.
@@ -43,11 +43,26 @@ pub(super) struct GraphReader<'a> {
     /// Each `$type` met so far, and the entity type that it names.
     types: HashMap<Cow<'a, str>, Option<&'static EntityType>, foldhash::fast::RandomState>,
     depth: usize,
+    noted: Noted,
+}
+
+/// Which [`Gaps`] the rows are given.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Noted {
+    pub lacking: bool,
+    pub unknown: bool,
+    /// Otherwise a value that cannot be read is an error, as that of a key always is.
+    pub unreadable: bool,
 }
 
 impl<'a> GraphReader<'a> {
     pub fn new(view: &'a dyn View) -> Self {
+        Self::noting(view, Noted::default())
+    }
+
+    pub fn noting(view: &'a dyn View, noted: Noted) -> Self {
         Self {
+            noted,
             view,
             json: StreamedJson::default(),
             rows: Vec::new(),
@@ -129,20 +144,28 @@ impl<'a> GraphReader<'a> {
     ) -> Result<ResultEntity<'a>, A::Error> {
         let mut draft = None;
         let mut reference = None;
+        let mut gaps = Gaps::default();
         while let Some(MemberName(name)) = map.next_key()? {
             match &*name {
                 "$id" => id = Some(map.next_value::<ReplyLabel<'_>>()?.0),
                 "$ref" => reference = Some(map.next_value::<ReplyLabel<'_>>()?.0),
                 "$type" => {
                     let ReplyLabel(name) = map.next_value()?;
-                    if let Some(other) = self.type_named(name).filter(|named| named.name() != entity_type.name()) {
+                    if let Some(other) =
+                        self.type_named(name).filter(|named| named.wire_name() != entity_type.wire_name())
+                    {
                         return Err(de::Error::custom(format!(
                             "expected an entity of type {entity_type}, found {other}"
                         )));
                     }
                 }
                 // Half of a reply's objects can be references, which need no draft.
-                name => self.read_member(&mut map, name, draft.get_or_insert_with(|| RecordDraft::new(entity_type)))?,
+                name => self.read_member(
+                    &mut map,
+                    name,
+                    draft.get_or_insert_with(|| RecordDraft::new(entity_type)),
+                    &mut gaps,
+                )?,
             }
         }
         if let Some(reference) = reference {
@@ -150,7 +173,15 @@ impl<'a> GraphReader<'a> {
         }
         let draft = draft.get_or_insert_with(|| RecordDraft::new(entity_type));
         let position = self.rows.len();
-        self.rows.push(draft.take_row().map_err(de::Error::custom)?);
+        if self.noted.unreadable {
+            for property in draft.nulls.extract_if(.., |property| !property.is_key()) {
+                gaps.unreadable.push((property, property.invalid("expected a value, found null").to_string()));
+            }
+        }
+        if self.noted.lacking {
+            gaps.lacking = draft.lacking();
+        }
+        self.rows.push(Row { gaps: gaps.boxed(), ..draft.take_row().map_err(de::Error::custom)? });
         if let Some(id) = id {
             self.ids.push((id, position));
         }
@@ -163,14 +194,28 @@ impl<'a> GraphReader<'a> {
         map: &mut A,
         name: &str,
         draft: &mut RecordDraft,
+        gaps: &mut Gaps,
     ) -> Result<(), A::Error> {
         match classify_member(draft, name) {
+            EntityMember::Field(field) if self.noted.unreadable && !field.is_key() => {
+                if let Err(error) = draft.set(field, map.next_value()?) {
+                    let unread = field.leaves().into_iter().filter(|leaf| draft.values[leaf.index()].is_none());
+                    gaps.unreadable.extend(unread.map(|leaf| (leaf, error.to_string())));
+                }
+            }
             EntityMember::Field(field) if field.members().is_empty() => {
                 draft.put(field, self.json.read_value(map, name, field)?)
             }
             EntityMember::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
             EntityMember::Related(entity_type) => {
                 map.next_value_seed(EntitiesVisitor { graph: self, entity_type, are_results: false })?;
+            }
+            EntityMember::Unknown if self.noted.unknown && !name.starts_with(['$', '@']) => {
+                // An object or a list may be a navigation, which a server would take for more entities to store.
+                let raw: &RawValue = map.next_value()?;
+                if !raw.get().starts_with(['{', '[', 'n']) {
+                    gaps.unknown.push((name.into(), raw.get().into()));
+                }
             }
             EntityMember::Unknown => _ = map.next_value::<IgnoredAny>()?,
         }

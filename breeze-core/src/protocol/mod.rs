@@ -48,7 +48,12 @@ impl QueryRequest {
     /// # Errors
     /// [`Error::Malformed`](crate::Error::Malformed), which says what is wrong and where.
     pub fn read_reply(&self, body: &[u8]) -> Result<QueryReply> {
-        read_results::read_results(body, &self.plan, &self.model)
+        self.read_reply_noting(body, false)
+    }
+
+    /// If `notes_unknown`, the rows keep the members that the model lacks, for a save to send back.
+    pub(crate) fn read_reply_noting(&self, body: &[u8], notes_unknown: bool) -> Result<QueryReply> {
+        read_results::read_results(body, &self.plan, &self.model, notes_unknown)
     }
 }
 
@@ -65,7 +70,12 @@ impl SaveRequest {
     /// [`Error::Validation`](crate::Error::Validation) if the reply lists errors, and
     /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown) if it cannot be read.
     pub fn read_reply(&self, body: &[u8]) -> Result<SaveReply> {
-        read_save_reply(body, &self.model).map_err(|error| match error {
+        self.read_reply_noting(body, false)
+    }
+
+    /// If `notes_unknown`, the rows keep the members that the model lacks, for the next save to send back.
+    pub(crate) fn read_reply_noting(&self, body: &[u8], notes_unknown: bool) -> Result<SaveReply> {
+        save_reply::read_save_reply_noting(body, &self.model, notes_unknown).map_err(|error| match error {
             Error::Malformed(cause) => Error::OutcomeUnknown(cause),
             refusal => refusal,
         })

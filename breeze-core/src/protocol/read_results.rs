@@ -2,7 +2,7 @@
 
 use serde_json::value::RawValue;
 
-use super::graph::{GraphReader, ResultEntity};
+use super::graph::{GraphReader, Noted, ResultEntity};
 use crate::error::{Error, Result};
 use crate::json::parse::{RawObject, body_text, elements, in_document, is_null, parse, unquoted};
 use crate::json::values::{read_complex, read_property, read_scalar};
@@ -12,13 +12,13 @@ use crate::service::QueryReply;
 use crate::value::{DataType, Value};
 
 /// Reads the body of the reply to a query.
-pub(crate) fn read_results(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryReply> {
-    read_reply(body, plan, view).map_err(in_document("the reply"))
+pub(crate) fn read_results(body: &[u8], plan: &Plan, view: &dyn View, notes_unknown: bool) -> Result<QueryReply> {
+    read_reply(body, plan, view, notes_unknown).map_err(in_document("the reply"))
 }
 
-fn read_reply(body: &[u8], plan: &Plan, view: &dyn View) -> Result<QueryReply> {
+fn read_reply(body: &[u8], plan: &Plan, view: &dyn View, notes_unknown: bool) -> Result<QueryReply> {
     let (json, mut count) = open_envelope(body_text(body)?)?;
-    let mut graph = GraphReader::new(view);
+    let mut graph = GraphReader::noting(view, Noted { unknown: notes_unknown, ..Noted::default() });
     let mut items = match plan.source.entity_type {
         Some(root) if !root.is_complex() && plan.output.paths().is_empty() && plan.output.sum().is_none() => {
             match graph.read_entities(json, root)? {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::bundle::read_save_id;
 use super::errors::read_error;
-use super::graph::GraphReader;
+use super::graph::{GraphReader, Noted};
 use super::write_results::write_row;
 use crate::error::{Error, Result};
 use crate::json::budget::Budget;
@@ -14,7 +14,7 @@ use crate::json::values::{
     open_numbered, read_key, read_key_parts, read_property, read_type_name, write_key, write_list, write_name,
     write_text_member, write_value,
 };
-use crate::metadata::{EntityKey, EntityType, MetadataStore, View};
+use crate::metadata::{EntityKey, EntityType, MetadataStore, View, Without};
 use crate::service::{KeyMapping, SaveReply, SettleRequest, Settlement};
 
 /// The body of the reply to a save that was stored.
@@ -22,7 +22,7 @@ pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
     let mut out = br#"{"Entities":"#.to_vec();
     write_list(&mut out, reply.rows.iter().zip(1..), |out, (row, id)| {
         open_numbered(out, "$id", id);
-        write_row(out, row, view);
+        write_row(out, row, &Without(view, row.lacking()));
         out.push(b'}');
     });
     // Breeze's own mappings have one value each.
@@ -62,10 +62,21 @@ pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
 ///
 /// A reply that lists errors gives those, whatever its status was. One that cannot be read is [`Error::Malformed`].
 pub fn read_save_reply(body: &[u8], view: &dyn View) -> Result<SaveReply> {
+    read_save_reply_noting(body, view, false)
+}
+
+/// The same, whose rows may keep the members that the model lacks.
+pub(super) fn read_save_reply_noting(body: &[u8], view: &dyn View, notes_unknown: bool) -> Result<SaveReply> {
     let text = body_text(body).map_err(in_document("the reply"))?;
-    let mut graph = GraphReader::new(view);
+    let mut graph = GraphReader::noting(view, Noted { lacking: true, unknown: notes_unknown, unreadable: false });
+    let mut entities = graph.read_mixed_list_in(text, "Entities");
+    if entities.is_err() {
+        // The save is stored all the same if a value is one that only a later release can read.
+        graph = GraphReader::noting(view, Noted { lacking: true, unknown: notes_unknown, unreadable: true });
+        entities = graph.read_mixed_list_in(text, "Entities");
+    }
     // A refusal may have no entities, or some that cannot be read.
-    let (reply, entities_error) = match graph.read_mixed_list_in(text, "Entities") {
+    let (reply, entities_error) = match entities {
         Ok(reply) => (reply, None),
         Err(error) => (parse(text).map_err(in_document("the reply"))?, Some(error)),
     };

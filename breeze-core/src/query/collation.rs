@@ -26,7 +26,7 @@ pub enum Collation {
     Plain,
     /// Text compares by its [`fold`].
     Folded,
-    /// Labels compare by their variants' discriminants.
+    /// Labels compare by their variants' discriminants. Unknown ones come last, by their text.
     Ranked(&'static EnumType),
 }
 
@@ -48,7 +48,7 @@ impl Collation {
             (Self::Folded, ValueRef::Text(Cow::Borrowed(text))) => ValueRef::Text(fold(text)),
             (Self::Folded, ValueRef::Text(text)) => ValueRef::Text(fold(&text).into_owned().into()),
             (Self::Ranked(variants), ValueRef::Text(label)) => {
-                variants.number(&label).map_or(ValueRef::Null, ValueRef::Int)
+                variants.number(&label).map_or(ValueRef::Text(label), ValueRef::Int)
             }
             (_, value) => value,
         }
@@ -67,7 +67,11 @@ impl Collation {
                 left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase))
             }
             (Self::Ranked(variants), ValueRef::Text(left), ValueRef::Text(right)) => {
-                variants.number(left).cmp(&variants.number(right))
+                match (variants.number(left), variants.number(right)) {
+                    (Some(left), Some(right)) => left.cmp(&right),
+                    (None, None) => left.cmp(right),
+                    (left, right) => right.cmp(&left),
+                }
             }
             _ => left.compare(right),
         }

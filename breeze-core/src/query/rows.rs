@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-use super::{Evaluator, Expand, Item, Plan, RowSource};
+use super::{Evaluator, Expand, Gaps, Item, Plan, RowSource};
 use crate::entity::Record;
 use crate::error::Result;
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
@@ -19,12 +19,18 @@ pub struct Row {
     pub record: Arc<dyn Record>,
     /// The unmapped properties that the sender gave a value. A merge keeps the others as they are.
     pub mentioned: Vec<&'static DataProperty>,
+    pub(crate) gaps: Option<Box<Gaps>>,
 }
 
 impl Row {
     /// A row that mentions no unmapped property.
     pub fn new(record: Arc<dyn Record>) -> Self {
-        Self { record, mentioned: Vec::new() }
+        Self { record, mentioned: Vec::new(), gaps: None }
+    }
+
+    /// The properties that the sender gave no value, if its reader has noted that.
+    pub(crate) fn lacking(&self) -> &[&'static DataProperty] {
+        self.gaps.as_ref().map_or(&[], |gaps| &gaps.lacking)
     }
 
     /// The entity's type.

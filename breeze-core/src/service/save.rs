@@ -56,10 +56,12 @@ pub struct Change {
     pub(crate) record: Arc<dyn Record>,
     /// The original values of mapped properties. That of a concurrency property is compared with the stored row.
     pub(crate) originals: Vec<(&'static DataProperty, Value)>,
-    /// The mapped properties that a bundle left out. The record has their defaults.
+    /// The mapped properties that the sender has no value for. The record has their defaults.
     pub(crate) absent: Vec<&'static DataProperty>,
     /// The properties for which a bundle had null although they are no `Option`. The record has their defaults.
     pub(crate) nulls: Vec<&'static DataProperty>,
+    /// The members that the server sent and the model lacks, each with its JSON. They go back as they came.
+    pub(crate) unknown: Vec<(Box<str>, Box<str>)>,
     /// The `__unmapped` member of a bundle's entity.
     pub(crate) unmapped: Option<serde_json::Value>,
     /// Whether a bundle's original values also named something that is no mapped property here.
@@ -76,6 +78,7 @@ impl Change {
             originals: Vec::new(),
             absent: Vec::new(),
             nulls: Vec::new(),
+            unknown: Vec::new(),
             unmapped: None,
             names_unknown: false,
             is_restored: false,

@@ -19,8 +19,10 @@ mod collection;
 mod entity;
 mod errors;
 mod events;
+mod gaps;
 mod identity;
 mod layers;
+mod mismatches;
 mod operation;
 mod reads;
 mod settings;
@@ -41,6 +43,8 @@ pub use self::events::{
 };
 pub(crate) use self::events::{Listeners, ManagerListeners, Outbox, Round, hold_events, round};
 pub(crate) use self::layers::{Attached, Layer};
+pub use self::mismatches::IgnoredEdit;
+pub(crate) use self::mismatches::Mismatches;
 pub(crate) use self::operation::{EditsByEntity, Incoming, KeyMove, Operation, Relative, pointing_at};
 #[cfg(feature = "reactive")]
 pub(crate) use self::reads::OnChange;

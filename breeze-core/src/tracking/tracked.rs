@@ -9,6 +9,7 @@ use super::Tracker;
 use super::events::EntityListeners;
 use crate::entity::{EntityState, Record};
 use crate::metadata::{DataProperty, Navigation};
+use crate::query::Gaps;
 use crate::validation::ValidationError;
 use crate::value::{Key, Value};
 
@@ -79,6 +80,8 @@ pub(crate) struct Extras {
     pub listeners: EntityListeners,
     /// See [`AnyEntity::identity`](super::AnyEntity::identity).
     pub identity: Option<Uuid>,
+    /// See [`AnyEntity::gaps`](super::AnyEntity::gaps).
+    pub(super) gaps: Option<Box<Gaps>>,
     /// The positions of the loaded navigations that have no bit.
     loaded: Vec<usize>,
 }

@@ -20,6 +20,9 @@ impl ValueRef<'_> {
             (V::Decimal(a), V::Decimal(b)) => a.cmp(b),
             (V::Decimal(a), V::Int(b)) => a.cmp(&Decimal::from(*b)),
             (V::Int(a), V::Decimal(b)) => Decimal::from(*a).cmp(b),
+            // The rank of an enum's known label, beside an unknown one.
+            (V::Int(_), V::Text(_)) => Ordering::Less,
+            (V::Text(_), V::Int(_)) => Ordering::Greater,
             (V::Bool(a), V::Bool(b)) => a.cmp(b),
             (V::Uuid(a), V::Uuid(b)) => a.cmp(b),
             (V::Bytes(a), V::Bytes(b)) => a.cmp(b),

@@ -154,6 +154,9 @@ pub struct EnumType {
     labels: &'static [&'static str],
     numbers: &'static [i64],
     default: usize,
+    /// Each further label that is read, with the one that is written for it.
+    aliases: &'static [(&'static str, &'static str)],
+    is_open: bool,
 }
 
 impl EnumType {
@@ -163,7 +166,21 @@ impl EnumType {
         numbers: &'static [i64],
         default: usize,
     ) -> Self {
-        Self { name, labels, numbers, default }
+        Self { name, labels, numbers, default, aliases: &[], is_open: false }
+    }
+
+    pub(crate) const fn reading(self, aliases: &'static [(&'static str, &'static str)], is_open: bool) -> Self {
+        Self { aliases, is_open, ..self }
+    }
+
+    /// Each further label that is read, with the one that is written for it.
+    pub(crate) fn aliases(&self) -> &'static [(&'static str, &'static str)] {
+        self.aliases
+    }
+
+    /// Whether it has a variant for any other label.
+    pub(crate) fn is_open(&self) -> bool {
+        self.is_open
     }
 
     /// The enum's name.

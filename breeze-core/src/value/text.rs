@@ -94,7 +94,11 @@ impl DataType {
             Self::Duration => Value::Duration(parse_duration(text)?),
             // Written again, so that equal documents have equal text.
             Self::Json => Value::Json(serde_json::from_str::<serde_json::Value>(text).ok()?.to_string().into()),
-            Self::Enum(enumeration) => Value::Text(Cow::Borrowed(parse_label(enumeration, text)?)),
+            Self::Enum(enumeration) => match parse_label(enumeration, text) {
+                Some(label) => Value::Text(Cow::Borrowed(label)),
+                None if enumeration.is_open() => text.into(),
+                None => return None,
+            },
         })
     }
 }
@@ -166,9 +170,13 @@ fn parse_days_and_clock(text: &str) -> Option<SignedDuration> {
     whole_days.checked_add(if days.starts_with('-') { -rest } else { rest })
 }
 
-/// The label that is spelt exactly so; failing that, the first that differs only in case or has this discriminant.
+/// The label that is or was spelt exactly so; failing that, the first that differs only in case or has this
+/// discriminant.
 fn parse_label(enumeration: &EnumType, text: &str) -> Option<&'static str> {
     if let Some((label, _)) = enumeration.variants().find(|(label, _)| *label == text) {
+        return Some(label);
+    }
+    if let Some((_, label)) = enumeration.aliases().iter().find(|(alias, _)| *alias == text) {
         return Some(label);
     }
     let (label, _) = enumeration

@@ -26,6 +26,7 @@ pub fn model(model: &Model, errors: &Errors) {
     }
     check_rules(model, &model.rules, None, errors);
     check_foreign_keys(model, errors);
+    check_indexes(model, errors);
     naming::model(model, errors);
 }
 
@@ -96,6 +97,20 @@ fn check_foreign_keys(model: &Model, errors: &Errors) {
             for word in [&field.unmapped, &field.computed].into_iter().flatten() {
                 let help = format!("a relation is changed by saving its foreign key; remove `{word}`");
                 errors.report(word, format!("`{part}` is a foreign key, so it cannot be `{word}`"), help);
+            }
+        }
+    }
+}
+
+fn check_indexes(model: &Model, errors: &Errors) {
+    for index in &model.indexes {
+        let mut seen = HashSet::new();
+        for part in &index.fields {
+            let Some(field) = require_tracked(model, part, errors) else { continue };
+            if !seen.insert(&field.name) {
+                errors.report(part, format!("`{part}` is in this `{}` twice", index.word), "remove one");
+            } else if field.unmapped.is_some() {
+                errors.report(part, format!("`{part}` is `unmapped`, so it has no column"), "leave it out");
             }
         }
     }

@@ -6,7 +6,7 @@ use quote::ToTokens;
 use syn::Ident;
 
 use crate::errors::Errors;
-use crate::model::{Kind, Model, Name, Property, PropertyForm};
+use crate::model::{EarlierName, Field, Kind, Model, Name, Property, PropertyForm, WireNames};
 use crate::names::plain;
 
 pub fn model(model: &Model, errors: &Errors) {
@@ -21,19 +21,54 @@ pub fn model(model: &Model, errors: &Errors) {
     for name in columns.chain(&model.table).chain(&model.schema) {
         check_printable(name, errors);
     }
+    for earlier in &model.was {
+        check_wire_name(earlier, &[], errors);
+        if earlier.text == plain(&model.ident) {
+            errors.report(&earlier.source, format!("`{}` is still its name", earlier.text), "remove this `was`");
+        }
+    }
     check_distinct_members(model, errors);
     check_distinct_columns(model, errors);
 }
 
 pub fn property(property: &Property, errors: &Errors) {
-    let PropertyForm::Enum { name, variants } = &property.form else { return };
+    let PropertyForm::Enum { name, variants, .. } = &property.form else { return };
     check_wire_name(name, &[], errors);
     let mut labels = Owners::default();
     for variant in variants {
-        check_printable(&variant.label, errors);
-        if let Some(first) = labels.claim(&variant.label.text, &variant.ident) {
-            let problem = format!("`{first}` and `{}` are both stored as `{}`", variant.ident, variant.label.text);
-            errors.report(&variant.label.source, problem, "give one another label with `rename = \"...\"`");
+        let label = &variant.label.written;
+        check_printable(label, errors);
+        // A label that follows from `was` is judged with the other earlier names.
+        if variant.label.was.is_empty()
+            && let Some(first) = labels.claim(&label.text, &variant.ident)
+        {
+            let problem = format!("`{first}` and `{}` are both stored as `{}`", variant.ident, label.text);
+            errors.report(&label.source, problem, "give one another label with `rename = \"...\"`");
+        }
+    }
+    let named: Vec<_> = variants.iter().map(|variant| (&variant.ident, &variant.label)).collect();
+    check_earlier_names(&named, errors);
+}
+
+/// Nothing else may have a name that something has had, or what was stored under it would be read as the other's.
+fn check_earlier_names(named: &[(&Ident, &WireNames)], errors: &Errors) {
+    for (position, (ident, wire)) in named.iter().enumerate() {
+        for (age, EarlierName { rust, wire: earlier }) in wire.was.iter().enumerate() {
+            let claimed = [&rust.text, earlier, &wire.written.text, &wire.derived];
+            let claimed = if age == 0 { &claimed[..] } else { &claimed[..2] };
+            let is_claimed = |name: &str| claimed.iter().any(|claimed| claimed.eq_ignore_ascii_case(name));
+            let clashes = |&(place, (other, names)): &(usize, &(&Ident, &WireNames))| {
+                // Of two that have had one name, the later is reported.
+                let is_alias = place < position && names.aliases().into_iter().any(is_claimed);
+                let is_written = (place < position || names.was.is_empty()) && is_claimed(&names.written.text);
+                place != position && (is_claimed(&plain(other)) || is_written || is_alias)
+            };
+            if rust.text == plain(ident) {
+                errors.report(&rust.source, format!("`{ident}` is still its name"), "remove this `was`");
+            } else if let Some((_, (other, _))) = named.iter().enumerate().find(clashes) {
+                let problem = format!("`{ident}` was called `{}`, so `{other}` cannot share a name with it", rust.text);
+                errors.report(&rust.source, problem, "an earlier name stays taken; give the other a new one");
+            }
         }
     }
 }
@@ -42,7 +77,7 @@ pub fn property(property: &Property, errors: &Errors) {
 struct Member<'a> {
     ident: &'a Ident,
     accessor: &'a Ident,
-    wire: &'a Name,
+    wire: &'a WireNames,
     has_setter: bool,
     /// What to do if its methods clash with another's.
     help: &'static str,
@@ -53,14 +88,14 @@ fn check_distinct_members(model: &Model, errors: &Errors) {
     let fields = model.fields.iter().map(|field| Member {
         ident: &field.ident,
         accessor: &field.accessor,
-        wire: &field.wire_name,
+        wire: &field.wire,
         has_setter: model.kind == Kind::Entity,
         help: "rename the field's accessors with `#[entity(accessor = other_name)]`",
     });
     let navigations = model.navigations.iter().map(|navigation| Member {
         ident: &navigation.ident,
         accessor: &navigation.ident,
-        wire: &navigation.wire_name,
+        wire: &navigation.wire,
         has_setter: !navigation.is_collection(),
         help: "give the navigation another name",
     });
@@ -68,7 +103,11 @@ fn check_distinct_members(model: &Model, errors: &Errors) {
     let mut methods = Owners::default();
     // A look-up takes either kind of name, so Rust names and wire names must not meet either.
     let mut names = Owners::default();
-    for Member { ident, accessor, wire, has_setter, help } in fields.chain(navigations) {
+    let members: Vec<Member<'_>> = fields.chain(navigations).collect();
+    check_earlier_names(&Vec::from_iter(members.iter().map(|member| (member.ident, member.wire))), errors);
+    for Member { ident, accessor, wire, has_setter, help } in members {
+        let has_earlier_name = !wire.was.is_empty();
+        let wire = &wire.written;
         check_wire_name(wire, &[], errors);
         let rust_name = plain(ident);
         let getter = plain(accessor);
@@ -81,7 +120,8 @@ fn check_distinct_members(model: &Model, errors: &Errors) {
             clash = Some((first, getter));
         }
         let shared_name = names.claim(&rust_name, ident);
-        let shared_wire_name = if wire.text == rust_name { None } else { names.claim(&wire.text, ident) };
+        let shared_wire_name =
+            if wire.text == rust_name || has_earlier_name { None } else { names.claim(&wire.text, ident) };
         if shared_name.is_some() {
             errors.report(
                 ident,
@@ -109,6 +149,19 @@ fn check_distinct_columns(model: &Model, errors: &Errors) {
                 field.column.as_ref().map_or_else(|| field.ident.to_token_stream(), |column| column.source.clone());
             let problem = format!("`{first}` and `{}` both have the column `{}`", field.name, field.column_name());
             errors.report(source, problem, "give one another with `column = \"...\"`");
+        }
+    }
+    for field in &model.fields {
+        for EarlierName { rust, .. } in &field.wire.was {
+            let has_column = |other: &&Field| {
+                other.name != field.name
+                    && other.name != rust.text
+                    && other.column.as_ref().is_some_and(|column| column.text.eq_ignore_ascii_case(&rust.text))
+            };
+            if let Some(other) = model.fields.iter().find(has_column) {
+                let problem = format!("`{}` had the column `{}`, which `{}` has", field.name, rust.text, other.name);
+                errors.report(&rust.source, problem, "an earlier name stays taken; give the other a new one");
+            }
         }
     }
 }

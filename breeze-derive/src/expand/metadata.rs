@@ -14,9 +14,21 @@ pub fn entity_type(model: &Model) -> TokenStream {
     let ident = &model.ident;
     let given = |name: &Option<Name>| name.as_ref().map(|name| name.text.clone());
     let name = &model.name.text;
+    let wire_name = &model.wire_name;
     let namespace = given(&model.namespace).unwrap_or_else(|| "Model".to_owned());
-    let resource = given(&model.resource).unwrap_or_else(|| plural(name));
+    let resource = given(&model.resource).unwrap_or_else(|| plural(wire_name));
     let table = given(&model.table).unwrap_or_else(|| plural(&plain(ident).to_snake_case()));
+    let mut aliases: Vec<String> = model.was.iter().map(|name| name.text.clone()).collect();
+    let earlier_tables: Vec<String> = aliases.iter().map(|name| plural(&name.to_snake_case())).collect();
+    if !aliases.is_empty() {
+        aliases.push(plain(ident));
+    }
+    let resource_aliases = aliases.iter().map(|name| plural(name));
+    let indexes = model.indexes.iter().map(|index| {
+        let fields = index.fields.iter().filter_map(|field| model.position(field));
+        let is_unique = index.word == "unique";
+        quote!(__private::IndexSpec { fields: &[#(#fields),*], is_unique: #is_unique })
+    });
     let schema = option(given(&model.schema));
     let is_complex = model.kind == Kind::Complex;
     let key_generation = match model.key().next() {
@@ -38,16 +50,21 @@ pub fn entity_type(model: &Model) -> TokenStream {
     quote! {
         static __TYPE: __breeze::EntityType = __private::entity_type(__private::TypeSpec {
             name: #name,
+            wire_name: #wire_name,
+            aliases: &[#(#aliases),*],
             namespace: #namespace,
             module: ::core::module_path!(),
             resource: #resource,
+            resource_aliases: &[#(#resource_aliases),*],
             table: #table,
+            earlier_tables: &[#(#earlier_tables),*],
             schema: #schema,
             is_complex: #is_complex,
             key_generation: __private::KeyGeneration::#key_generation,
             fields: &[#(#fields),*],
             relations: &[#(#relations),*],
             navigations: &[#(#navigations),*],
+            indexes: &[#(#indexes),*],
             rules: #rules,
             build: |__values| __private::into_shared_record(__build(__values)),
             init: #init,
@@ -72,7 +89,7 @@ fn registration(ident: &Ident) -> TokenStream {
 }
 
 fn field_spec(model: &Model, field: &Field) -> TokenStream {
-    let (name, wire_name, column) = (&field.name, &field.wire_name.text, field.column_name());
+    let (name, wire_name, column) = (&field.name, &field.wire.written.text, field.column_name());
     let field_type = field.field_type();
     let plain = quote!(__private::FieldSpec::new(#name, #wire_name, #column, #field_type::SHAPE));
 
@@ -80,6 +97,12 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
     let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, .. } = field;
     let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact].into_iter().flatten();
     let mut members: Vec<_> = flags.map(|flag| quote!(#flag: true)).collect();
+    if !field.wire.was.is_empty() {
+        let aliases = field.wire.aliases();
+        let earlier_columns = field.wire.was.iter().map(|earlier| earlier.rust.text.trim_start_matches("r#"));
+        members.push(quote!(aliases: &[#(#aliases),*]));
+        members.push(quote!(earlier_columns: &[#(#earlier_columns),*]));
+    }
     if let Some(display_name) = &field.display_name {
         members.push(quote!(display_name: ::core::option::Option::Some(#display_name)));
     }
@@ -114,7 +137,7 @@ fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
 }
 
 fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> TokenStream {
-    let (name, wire_name, target) = (plain(&navigation.ident), &navigation.wire_name.text, &navigation.target);
+    let (name, wire_name, target) = (plain(&navigation.ident), &navigation.wire.written.text, &navigation.target);
     let link = match &navigation.link {
         Link::BelongsTo(_) => quote!(BelongsTo(#position)),
         Link::HasOne { via } | Link::HasMany { via } => {
@@ -132,9 +155,11 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
             })
         }
     };
+    let aliases = navigation.wire.aliases();
     quote!(__private::NavigationSpec {
         name: #name,
         wire_name: #wire_name,
+        aliases: &[#(#aliases),*],
         target: <#target as __private::RelatedEntity>::TYPE,
         link: __private::Link::#link,
     })

@@ -2,7 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
-use syn::{Member, Type};
+use syn::{Ident, Member, Type};
 
 use super::{assuming, scope};
 use crate::model::{Name, Property, PropertyForm, Variant};
@@ -10,7 +10,7 @@ use crate::model::{Name, Property, PropertyForm, Variant};
 pub fn property(property: &Property) -> TokenStream {
     let ident = &property.ident;
     let items = match &property.form {
-        PropertyForm::Enum { name, variants } => enumeration(name, variants),
+        PropertyForm::Enum { name, variants, other } => enumeration(name, variants, other.as_ref()),
         PropertyForm::Newtype { member, inner } => newtype(member, inner),
         PropertyForm::Refused => stub(),
     };
@@ -35,32 +35,49 @@ pub fn property(property: &Property) -> TokenStream {
     scope(&property.krate, &impls)
 }
 
-fn enumeration(name: &Name, variants: &[Variant]) -> TokenStream {
+fn enumeration(name: &Name, variants: &[Variant], other: Option<&Ident>) -> TokenStream {
     let name = &name.text;
     let idents: Vec<_> = variants.iter().map(|variant| &variant.ident).collect();
-    let labels: Vec<_> = variants.iter().map(|variant| &variant.label.text).collect();
+    let labels: Vec<_> = variants.iter().map(|variant| &variant.label.written.text).collect();
     let default = variants.iter().position(|variant| variant.is_default).unwrap_or(0);
+    let mut numbers = Vec::new();
+    let mut aliases = Vec::new();
+    for (Variant { ident, label, number, .. }, written) in variants.iter().zip(&labels) {
+        numbers.push(if other.is_some() { number.clone() } else { quote!(Self::#ident as ::core::primitive::i64) });
+        aliases.extend(label.aliases().into_iter().map(|alias| quote!((#alias, #written))));
+    }
+    let is_open = other.is_some();
+    let to_unknown = other.map(|other| {
+        quote!(Self::#other(__label) => ::std::borrow::Cow::Owned(<::std::string::String as ::core::clone::Clone>::clone(__label)),)
+    });
+    let from_unknown = match other {
+        Some(other) => quote!(::core::result::Result::Ok(Self::#other(::core::convert::From::from(__other)))),
+        None => quote!(__private::unknown_label(__other)),
+    };
     quote! {
         type Stored = __private::Label;
 
         const DATA_TYPE: __breeze::DataType = __breeze::DataType::Enum(&__private::enum_type(
             #name,
             &[#(#labels),*],
-            &[#(Self::#idents as ::core::primitive::i64),*],
+            &[#(#numbers),*],
             #default,
+            &[#(#aliases),*],
+            #is_open,
         ));
 
         #[inline]
         fn to_stored(&self) -> __private::Label {
-            __private::Label(::std::borrow::Cow::Borrowed(match self {
-                #(Self::#idents => #labels,)*
-            }))
+            __private::Label(match self {
+                #(Self::#idents => ::std::borrow::Cow::Borrowed(#labels),)*
+                #to_unknown
+            })
         }
 
         fn from_stored(__label: __private::Label) -> __private::LoadResult<Self> {
             match &*__label.0 {
                 #(#labels => ::core::result::Result::Ok(Self::#idents),)*
-                __other => __private::unknown_label(__other),
+                __other => #from_unknown,
             }
         }
     }

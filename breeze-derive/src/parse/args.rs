@@ -10,7 +10,8 @@ use syn::{Attribute, Expr, Ident, LitStr, Meta, Token};
 use super::places::{Place, example};
 use super::value::Value;
 use crate::errors::{Errors, nearest};
-use crate::model::Name;
+use crate::model::{EarlierName, Name, WireNames};
+use crate::names::Case;
 
 /// The words in one place, all of which are valid there.
 pub struct Args<'a> {
@@ -141,6 +142,20 @@ impl<'a> Args<'a> {
         self.text(word).map(Name::given)
     }
 
+    /// Each `was = "name"`, in the order written.
+    pub fn earlier_names(&mut self) -> Vec<Name> {
+        self.take_all(&["was"]).iter().filter_map(|arg| arg.value()?.text()).map(Name::given).collect()
+    }
+
+    /// What `rename` and `was` make of the name of a field, a navigation or a variant.
+    pub fn wire_names(&mut self, ident: &Ident, case: Case) -> WireNames {
+        let derived = Name::derived(ident, case);
+        let earlier = |rust: Name| EarlierName { wire: case(rust.text.trim_start_matches("r#")), rust };
+        let was: Vec<EarlierName> = self.earlier_names().into_iter().map(earlier).collect();
+        let oldest = was.first().map(|oldest| Name { text: oldest.wire.clone(), source: oldest.rust.source.clone() });
+        WireNames { derived: derived.text.clone(), written: self.name("rename").or(oldest).unwrap_or(derived), was }
+    }
+
     /// `word = name`
     pub fn ident(&mut self, word: &str) -> Option<Ident> {
         self.take(word)?.value()?.ident()
@@ -148,17 +163,7 @@ impl<'a> Args<'a> {
 
     /// `word(first, second)`
     pub fn idents(&mut self, word: &str) -> Option<Vec<Ident>> {
-        let arg = self.take(word)?;
-        let list = |input: ParseStream<'_>| input.parse_terminated(|input| input.parse::<Ident>(), Token![,]);
-        if let Form::List(tokens) = &arg.form
-            && let Ok(idents) = list.parse2(tokens.clone())
-            && !idents.is_empty()
-        {
-            return Some(idents.into_iter().collect());
-        }
-        arg.report_malformed();
-        // The word was given, so it is not also reported as missing.
-        Some(Vec::new())
+        Some(self.take(word)?.idents())
     }
 }
 
@@ -189,6 +194,19 @@ impl<'a> Arg<'a> {
     pub fn value(&self) -> Option<Value<'a>> {
         let Form::Value(expr) = &self.form else { return self.malformed() };
         Some(Value::new(self, (**expr).clone()))
+    }
+
+    /// `word(first, second)`. If that is malformed there are none, so that the word is not also reported as missing.
+    pub fn idents(&self) -> Vec<Ident> {
+        let list = |input: ParseStream<'_>| input.parse_terminated(|input| input.parse::<Ident>(), Token![,]);
+        if let Form::List(tokens) = &self.form
+            && let Ok(idents) = list.parse2(tokens.clone())
+            && !idents.is_empty()
+        {
+            return idents.into_iter().collect();
+        }
+        self.report_malformed();
+        Vec::new()
     }
 
     /// `word` or `word(options)`

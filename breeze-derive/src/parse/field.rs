@@ -5,7 +5,7 @@ use syn::{Ident, Type};
 use super::args::{Arg, Args};
 use super::{places, relation, rule};
 use crate::errors::Errors;
-use crate::model::{Field, Kind, Model, Name, Skipped, With};
+use crate::model::{Field, Kind, Model, Skipped, With};
 use crate::names::{Case, plain};
 
 /// Adds a field, and the relations that it declares, to the model.
@@ -54,7 +54,7 @@ fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: 
         ty: declared.ty.clone(),
         docs: declared.attrs.iter().filter(|attribute| attribute.path().is_ident("doc")).cloned().collect(),
         accessor: args.ident("accessor").unwrap_or_else(|| ident.clone()),
-        wire_name: args.name("rename").unwrap_or_else(|| Name::derived(&ident, case)),
+        wire: args.wire_names(&ident, case),
         column: args.name("column"),
         key,
         generated: generated.map(|arg| arg.word),

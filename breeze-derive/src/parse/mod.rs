@@ -12,11 +12,11 @@ use heck::ToUpperCamelCase;
 use proc_macro2::{Group, TokenStream, TokenTree};
 use syn::{Data, DeriveInput, Fields, Ident, Path, parse_quote};
 
-use self::args::Args;
+use self::args::{Arg, Args};
 pub use self::property::property;
 use crate::errors::Errors;
-use crate::model::{Kind, Link, Model, Name};
-use crate::names::{CASES, Case, affixed};
+use crate::model::{Index, Kind, Link, Model, Name};
+use crate::names::{CASES, Case, affixed, plain};
 
 pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
     let input = item(input, errors)?;
@@ -24,11 +24,16 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
     let mut args = Args::of(&input.attrs, place, errors);
     let case = rename_all(&mut args).unwrap_or(str::to_upper_camel_case);
     let declared = named_fields(&input, kind, errors);
+    let renamed = args.name("rename");
+    let was = args.earlier_names();
+    let wire_name = renamed.as_ref().or(was.first()).map_or_else(|| plain(&input.ident), |name| name.text.clone());
     let mut model = Model {
         kind,
         krate: krate(&mut args),
         has_named_fields: declared.is_some(),
-        name: args.name("rename").unwrap_or_else(|| Name::derived(&input.ident, str::to_owned)),
+        name: renamed.unwrap_or_else(|| Name::derived(&input.ident, str::to_owned)),
+        was,
+        wire_name,
         namespace: args.name("namespace"),
         resource: args.name("resource"),
         table: args.name("table"),
@@ -39,6 +44,7 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
         fields: Vec::new(),
         skipped: Vec::new(),
         navigations: Vec::new(),
+        indexes: args.take_all(&["unique", "index"]).iter().filter_map(index).collect(),
         rules: rule::rules(&mut args),
         ident: input.ident.clone(),
         vis: input.vis.clone(),
@@ -52,6 +58,15 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
     model.navigations.extend(navigations.iter().filter_map(|arg| relation::on_struct(arg, &input.vis, case)));
     model.navigations.sort_by_key(|navigation| !matches!(navigation.link, Link::BelongsTo(_)));
     Some(model)
+}
+
+fn index(arg: &Arg<'_>) -> Option<Index> {
+    if arg.is_alone() {
+        let help = format!("name the fields, as in `{}(shelf, title)`, or put it on one field", arg.word);
+        arg.errors.report(&arg.word, format!("`{}` on a struct needs fields", arg.word), help);
+        return None;
+    }
+    Some(Index { word: arg.word.clone(), fields: arg.idents() })
 }
 
 /// The item, unless it is generic. `Self` is spelt out, because most generated code is not in an impl of the item.

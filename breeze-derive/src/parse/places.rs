@@ -26,26 +26,26 @@ pub const RULES: &[&str] = &[
     "compare",
     "validate",
 ];
-const TYPE: &[&str] = &["rename", "rename_all", "crate"];
+const TYPE: &[&str] = &["rename", "rename_all", "was", "crate"];
 const STRUCT: &[&str] = &["namespace", "validate", "path_type"];
 const ENTITY_ONLY: &[&str] = &["table", "schema", "resource", "init", "ref_type", "belongs_to", "has_one", "has_many"];
 const STORAGE: &[&str] = &["generated", "computed", "default", "unmapped", "unique", "index", "exact", "with"];
-const NAMING: &[&str] = &["rename", "column", "accessor", "display_name", "format"];
+const NAMING: &[&str] = &["rename", "was", "column", "accessor", "display_name", "format"];
 const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "skip"];
 
-pub const ENTITY: Place = place("on a struct", &[TYPE, STRUCT, ENTITY_ONLY]);
+pub const ENTITY: Place = place("on a struct", &[TYPE, STRUCT, ENTITY_ONLY, &["unique", "index"]]);
 pub const COMPLEX: Place = place("on a complex type", &[TYPE, STRUCT]);
 pub const FIELD: Place = place("on a field", &[ENTITY_FIELD_ONLY, STORAGE, NAMING, RULES]);
 pub const MEMBER: Place = place("on a field of a complex type", &[STORAGE, NAMING, RULES]);
 pub const ENUM: Place = place("on an enum", &[TYPE]);
-pub const VARIANT: Place = place("on a variant", &[&["rename"]]);
+pub const VARIANT: Place = place("on a variant", &[&["rename", "was", "other"]]);
 pub const NEWTYPE: Place = place("on a newtype", &[&["crate"]]);
 pub const INNER: Place = place("inside a newtype", &[]);
 
-pub const FIELD_RELATION: Place = place("in a field's `belongs_to`", &[&["on_delete", "rename"]]);
-pub const STRUCT_RELATION: Place = place("in `belongs_to`", &[&["foreign_key", "on_delete", "rename"]]);
-pub const HAS_ONE: Place = place("in `has_one`", &[&["via", "rename"]]);
-pub const HAS_MANY: Place = place("in `has_many`", &[&["via", "through", "to", "rename"]]);
+pub const FIELD_RELATION: Place = place("in a field's `belongs_to`", &[&["on_delete", "rename", "was"]]);
+pub const STRUCT_RELATION: Place = place("in `belongs_to`", &[&["foreign_key", "on_delete", "rename", "was"]]);
+pub const HAS_ONE: Place = place("in `has_one`", &[&["via", "rename", "was"]]);
+pub const HAS_MANY: Place = place("in `has_many`", &[&["via", "through", "to", "rename", "was"]]);
 
 pub const PLAIN_RULE: Place = place("in this rule", &[&["message"]]);
 pub const REQUIRED: Place = place("in `required`", &[&["allow_empty", "message"]]);
@@ -72,6 +72,7 @@ impl Place {
             "depends_on" => "it goes in `validate`, as in `validate(function, depends_on(first, second))`",
             "message" => "it goes in a rule, as in `max_length(40, message = \"Too long\")`",
             "min" | "max" => "it goes in `range` or `length`, as in `range(min = 1, max = 9)`",
+            "other" => "it goes on a variant of an enum, as in `#[entity(other)] Other(String)`",
             "skip" if is_complex => "a complex value is tracked member by member; use `unmapped` to keep one unsaved",
             _ if is_complex && (ENTITY_ONLY.contains(&word) || ENTITY_FIELD_ONLY.contains(&word)) => {
                 "a complex value is part of the entity that holds it; say this there, or use `#[derive(Entity)]`"
@@ -96,6 +97,7 @@ impl Place {
             "column_name" => "column",
             "table_name" => "table",
             "label" | "name" => "rename",
+            "alias" | "renamed_from" => "was",
             "ignore" => "skip",
             "not_mapped" | "transient" => "unmapped",
             "version" => "concurrency",
@@ -113,6 +115,7 @@ pub fn example(word: &str) -> String {
     let rest = match word {
         "rename" => " = \"OrderID\"",
         "rename_all" => " = \"camelCase\"",
+        "was" => " = \"earlier_name\"",
         "crate" => " = my_library::breeze",
         "namespace" => " = \"Sales\"",
         "resource" => " = \"People\"",
@@ -145,6 +148,9 @@ pub fn example(word: &str) -> String {
             return format!("write `{word}` alone, or `{word}(message = \"...\")`");
         }
         "computed" => return "write `computed` alone, or `computed = \"price * quantity\"`".to_owned(),
+        "unique" | "index" => {
+            return format!("write `{word}` alone on a field, or `{word}(first, second)` on the struct");
+        }
         "generated" => return "write `generated` alone, or `generated = server`".to_owned(),
         _ => return format!("write `{word}` alone"),
     };

@@ -1,12 +1,13 @@
 //! Reads an enum or a newtype with `#[derive(Property)]`.
 
 use proc_macro2::TokenStream;
+use quote::quote;
 use syn::{Data, DataEnum, Fields, Ident};
 
 use super::args::Args;
 use super::{item, krate, places, rename_all};
 use crate::errors::Errors;
-use crate::model::{Name, Property, PropertyForm, Variant};
+use crate::model::{Property, PropertyForm, Variant};
 
 pub fn property(input: TokenStream, errors: &Errors) -> Option<Property> {
     let input = item(input, errors)?;
@@ -31,25 +32,58 @@ fn newtype(fields: &Fields, errors: &Errors) -> Option<PropertyForm> {
 }
 
 fn enumeration(ident: &Ident, data: &DataEnum, args: &mut Args<'_>, errors: &Errors) -> Option<PropertyForm> {
-    let name = args.name("rename").unwrap_or_else(|| Name::derived(ident, str::to_owned));
+    let name = args.wire_names(ident, str::to_owned).written;
     let case = rename_all(args).unwrap_or(str::to_owned);
-    let variant = |variant: &syn::Variant| {
-        let label = Args::of(&variant.attrs, &places::VARIANT, errors).name("rename");
-        if !matches!(variant.fields, Fields::Unit) {
+    let mut variants = Vec::new();
+    let mut other = None;
+    let mut is_refused = false;
+    let mut start = quote!(0);
+    let mut offset = 0_i64;
+    for variant in &data.variants {
+        if let Some((_, given)) = &variant.discriminant {
+            start = quote!((#given) as ::core::primitive::i64);
+            offset = 0;
+        }
+        let number = quote!(#start + #offset);
+        offset += 1;
+        let mut args = Args::of(&variant.attrs, &places::VARIANT, errors);
+        if let Some(word) = args.flag("other") {
+            is_refused |= !is_fit_for_other(variant, &word, other.is_some(), args, errors);
+            other = Some(variant.ident.clone());
+        } else if matches!(variant.fields, Fields::Unit) {
+            variants.push(Variant {
+                ident: variant.ident.clone(),
+                label: args.wire_names(&variant.ident, case),
+                number,
+                is_default: variant.attrs.iter().any(|attribute| attribute.path().is_ident("default")),
+            });
+        } else {
             let problem = format!("`{}` has fields, so it cannot be stored as a label", variant.ident);
             errors.report(&variant.fields, problem, "remove them, or keep the enum in a `Json<T>` field");
-            return None;
+            is_refused = true;
         }
-        Some(Variant {
-            ident: variant.ident.clone(),
-            label: label.unwrap_or_else(|| Name::derived(&variant.ident, case)),
-            is_default: variant.attrs.iter().any(|attribute| attribute.path().is_ident("default")),
-        })
-    };
-    let variants: Vec<_> = data.variants.iter().map(variant).collect();
+    }
+    if is_refused {
+        return None;
+    }
     if variants.is_empty() {
         errors.report(ident, format!("`{ident}` has no variants, so no field could hold one"), "add a variant");
         return None;
     }
-    Some(PropertyForm::Enum { name, variants: variants.into_iter().collect::<Option<_>>()? })
+    Some(PropertyForm::Enum { name, variants, other })
+}
+
+/// Checks the variant that is to hold every unknown label. `rest` has its other words.
+fn is_fit_for_other(variant: &syn::Variant, word: &Ident, is_second: bool, rest: Args<'_>, errors: &Errors) -> bool {
+    let name = &variant.ident;
+    if is_second {
+        errors.report(word, "only one variant can be `other`", "remove one");
+    } else if !matches!(&variant.fields, Fields::Unnamed(fields) if fields.unnamed.len() == 1) {
+        errors.report(name, format!("`{name}` is `other`, so it holds the label"), format!("write `{name}(String)`"));
+    } else if let Some(extra) = rest.rest().next() {
+        errors.report(&extra, format!("`{name}` is `other`, so it has no label of its own"), "remove one");
+    } else {
+        return true;
+    }
+    false
 }

@@ -6,7 +6,7 @@ use syn::{Ident, Token, Type, Visibility};
 
 use super::args::{Arg, Args};
 use super::places::{self, Place};
-use crate::model::{Link, Name, Navigation, Relation};
+use crate::model::{Link, Navigation, Relation};
 use crate::names::{Case, generated_at};
 
 pub fn on_field(arg: &Arg<'_>, field: &Ident, vis: &Visibility, case: Case) -> Option<Navigation> {
@@ -33,7 +33,7 @@ fn navigation(
     let ((ident, target), mut options) = arg.head_and_options(name_and_target, place)?;
     Some(Navigation {
         vis: vis.clone(),
-        wire_name: options.name("rename").unwrap_or_else(|| Name::derived(&ident, case)),
+        wire: options.wire_names(&ident, case),
         target: without_wrapper(target, arg),
         link: link(&mut options),
         ident,

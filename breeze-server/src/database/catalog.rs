@@ -77,6 +77,8 @@ pub enum Filling {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ForeignKey {
+    /// The name of its constraint. SQLite gives none.
+    pub name: String,
     /// The table's own columns.
     pub columns: Vec<String>,
     /// The schema of the table that they point to, if the database has those.
@@ -103,7 +105,7 @@ pub struct Index {
 
 /// The `SELECT`s that read a catalog. Lists of names are JSON arrays.
 ///
-/// The last two take one parameter: a list of the tables that are wanted, which is empty for all.
+/// `columns` and `constraints` take one parameter: a list of the tables that are wanted, which is empty for all.
 pub(crate) struct CatalogQueries {
     /// Gives each schema's name.
     pub schemas: Option<&'static str>,
@@ -114,4 +116,7 @@ pub(crate) struct CatalogQueries {
     /// Gives: schema, table, `key`, `unique`, `index` or `foreign`, name, columns, and for a foreign key the parent's
     /// schema, table and columns, and the action on delete in capitals.
     pub constraints: &'static str,
+    /// For a database that rebuilds tables. It takes a table's name, and gives a row for the table and for each of its
+    /// indexes and triggers: the name, whether it is the table, the SQL, and whether a foreign key points at the table.
+    pub source: Option<&'static str>,
 }

@@ -1,8 +1,9 @@
-//! What the layers above a driver may ask about its database. None of it is SQL text but the catalog's fixed queries.
+//! What the layers above a driver may ask about its database. The only SQL text in it is that which
+//! reads the catalog or alters a table.
 
 use breeze_core::{DataType, Value};
 
-use super::CatalogQueries;
+use super::{AlteredTable, CatalogQueries};
 use crate::render::Renderer;
 
 pub(crate) trait Dialect: Send + Sync {
@@ -19,6 +20,12 @@ pub(crate) trait Dialect: Send + Sync {
     fn adds_foreign_keys(&self) -> bool;
 
     fn catalog(&self) -> CatalogQueries;
+
+    /// The statements that make these changes to a table.
+    fn alter(&self, table: &AlteredTable<'_>) -> Vec<String>;
+
+    /// What a program other than the store must run before and after statements that [alter](Self::alter) tables.
+    fn around_alterations(&self) -> (&'static str, &'static str);
 
     /// Whether what the catalog calls `found` is what a quoted name refers to.
     fn is_named(&self, found: &str, name: &str) -> bool;

@@ -15,6 +15,7 @@
     )
 )]
 
+mod alteration;
 mod catalog;
 mod dialect;
 #[cfg(feature = "postgres")]
@@ -27,6 +28,7 @@ use std::time::Duration;
 
 use breeze_core::{BoxFuture, Error, Result, Value};
 
+pub(crate) use self::alteration::{Alteration, AlteredTable, TableSource};
 pub(crate) use self::catalog::CatalogQueries;
 pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
 pub(crate) use self::dialect::Dialect;
@@ -64,6 +66,8 @@ impl Default for Settings {
 pub(crate) enum Mode {
     Read,
     Write,
+    /// Writing with no limit on a statement's time, and with leave to rebuild a table that others refer to.
+    Migrate,
 }
 
 /// A pool of connections.

@@ -50,6 +50,12 @@ impl Column {
         }
     }
 
+    /// The names that it had in earlier releases.
+    pub fn earlier_names(self) -> Vec<&'static str> {
+        let names = self.property().map_or(&[][..], |property| property.earlier_columns());
+        names.iter().map(String::as_str).filter(|name| *name != self.name()).collect()
+    }
+
     /// The type of what it holds. A list is stored as JSON.
     pub fn data_type(self) -> DataType {
         match self {
@@ -71,7 +77,7 @@ impl Column {
         match value {
             Value::List(_) => Value::Json(lists::write(property.shape(), &value).into()),
             // Where decimals are text, 1.5 and 1.50 would be two keys.
-            Value::Decimal(number) if property.is_key() || property.is_foreign_key() || property.is_unique() => {
+            Value::Decimal(number) if property.is_key() || property.is_foreign_key() || property.is_in_unique() => {
                 Value::Decimal(number.normalize())
             }
             other => other,

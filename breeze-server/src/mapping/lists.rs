@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__internal::ValueExt as _;
-use breeze_core::{DataType, Shape, Value};
+use breeze_core::__internal::{DataPropertyExt as _, ValueExt as _};
+use breeze_core::{DataProperty, DataType, Shape, Value};
 use serde_json::value::RawValue;
 
 pub(super) fn write(shape: Shape, value: &Value) -> String {
@@ -15,14 +15,19 @@ pub(super) fn write(shape: Shape, value: &Value) -> String {
         }
         (Shape::Complex(complex), Value::Record(members)) => {
             let mapped = complex().fields().iter().zip(members).filter(|(field, _)| !field.is_unmapped());
-            let members =
-                mapped.map(|(field, (_, value))| format!("{}:{}", string(field.column()), write(field.shape(), value)));
+            let members = mapped
+                .map(|(field, (_, value))| format!("{}:{}", string(oldest_name(field)), write(field.shape(), value)));
             format!("{{{}}}", members.collect::<Vec<_>>().join(","))
         }
         (_, Value::Null | Value::Bool(_) | Value::Json(_)) => value.to_string(),
         _ if value.as_f64().is_some_and(f64::is_finite) => value.to_string(),
         _ => string(&value.to_string()),
     }
+}
+
+/// No migration reaches into a list, so a renamed member keeps the name under which every release finds it.
+fn oldest_name(field: &DataProperty) -> &str {
+    field.earlier_columns().first().map_or(field.column(), String::as_str)
 }
 
 /// A member that the JSON lacks is left out, and so gets its default.
@@ -39,7 +44,8 @@ pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
             let members: HashMap<String, &RawValue> = serde_json::from_str(json).map_err(unreadable)?;
             let mut record = Vec::new();
             for field in complex().fields() {
-                if let Some(member) = members.get(field.column()) {
+                let mut names = field.earlier_columns().iter().map(String::as_str).chain([field.column()]);
+                if let Some(member) = names.find_map(|name| members.get(name)) {
                     record.push((field.name().into(), read(field.shape(), member.get())?));
                 }
             }

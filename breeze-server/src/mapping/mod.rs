@@ -26,6 +26,12 @@ impl Mapping {
         TableName { schema: self.0.schema().map(Cow::Borrowed), name: Cow::Borrowed(self.0.table()) }
     }
 
+    /// The names that the table had in earlier releases.
+    pub fn earlier_tables(self) -> Vec<TableName> {
+        let names = self.0.earlier_tables().iter().filter(|name| **name != self.0.table());
+        names.map(|&name| TableName { name: Cow::Borrowed(name), ..self.table() }).collect()
+    }
+
     /// A column for each mapped property, in the order of the properties.
     pub fn columns(self) -> Vec<Column> {
         self.0.mapped().map(Column::of).collect()

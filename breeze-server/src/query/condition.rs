@@ -3,6 +3,7 @@
 //! A query's logic has two values and SQL's has three. A condition here may be null where the filter is false, which
 //! `AND`, `OR` and `WHERE` all treat as false. Only negation must take care, so it is `IS NOT TRUE`.
 
+use breeze_core::__internal::EnumTypeExt as _;
 use breeze_core::__internal::{Collation, DataTypeExt as _, Filter, Key, Operator, Term};
 use breeze_core::{DataProperty, DataType, Result, Value};
 
@@ -193,14 +194,15 @@ fn widened(value: Expr, from: DataType, to: DataType) -> Expr {
 }
 
 fn comparable(value: Expr, comparison: Comparison, purpose: Purpose) -> Expr {
-    let value = Box::new(value);
-    match comparison.data_type {
-        DataType::Enum(enumeration) if purpose == Purpose::Order => Expr::Rank(value, enumeration),
-        DataType::Enum(_) => {
-            Expr::Comparable(value, Comparison { data_type: DataType::Text, collation: Collation::Plain, ..comparison })
-        }
-        _ => Expr::Comparable(value, comparison),
+    let DataType::Enum(enumeration) = comparison.data_type else {
+        return Expr::Comparable(Box::new(value), comparison);
+    };
+    let as_text = Comparison { data_type: DataType::Text, collation: Collation::Plain, ..comparison };
+    if purpose != Purpose::Order {
+        return Expr::Comparable(Box::new(value), as_text);
     }
+    let rank = Expr::Rank(Box::new(value), enumeration);
+    if enumeration.is_open() { Expr::Comparable(Box::new(rank), as_text) } else { rank }
 }
 
 /// The only literals that stand where no other term gives them a type are a function's text.

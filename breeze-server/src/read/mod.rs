@@ -73,7 +73,7 @@ pub(crate) fn table_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> 
     let plan = query.to_plan()?;
     let name = plan.resource();
     let entity_type = E::entity_type();
-    if !name.eq_ignore_ascii_case(entity_type.resource()) {
+    if !entity_type.has_resource(name) {
         return Err(Error::InvalidQuery(format!(
             "the named query `{name}` can only be run by a client of its service; \
              on the server, start from `{entity_type}::query()`, or call the function that builds it"

@@ -1,8 +1,8 @@
-//! The text of the statements that add tables and their parts.
+//! The text of the statements that add, rename and drop tables and their parts.
 
-use breeze_core::{DataProperty, DataType, OnDelete};
+use breeze_core::{DataProperty, DataType, EnumType, OnDelete};
 
-use super::{Renderer, Storage, column_name, column_names, quote};
+use super::{Renderer, Storage, column_name, column_names, quote, quote_text};
 use crate::mapping::Column;
 use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey};
 
@@ -37,25 +37,36 @@ pub(crate) fn ddl(renderer: &dyn Renderer, ddl: Ddl<'_>) -> String {
                 index_key(renderer, index)
             )
         }
+        Ddl::RenameTable { table, to } => format!("ALTER TABLE {} RENAME TO {}", renderer.table(table), quote(to)),
+        Ddl::RenameColumn { table, column, to } => {
+            format!("ALTER TABLE {} RENAME COLUMN {} TO {}", renderer.table(table), quote(column), quote(to))
+        }
+        Ddl::Relabel { table, column, aliases, to } => {
+            let column = quote(column);
+            let aliases: Vec<String> = aliases.iter().map(|alias| quote_text(alias)).collect();
+            let filter = format!("CAST({column} AS text) IN ({})", aliases.join(", "));
+            format!("UPDATE {} SET {column} = {} WHERE {filter}", renderer.table(table), quote_text(to))
+        }
+        Ddl::AddLabel { enum_type, label } => {
+            format!("ALTER TYPE {enum_type} ADD VALUE IF NOT EXISTS {}", quote_text(label))
+        }
+        Ddl::DropIndex(index) => format!("DROP INDEX IF EXISTS {}", renderer.table(index)),
+        Ddl::DropColumn { table, column } => {
+            format!("ALTER TABLE {} DROP COLUMN {}", renderer.table(table), quote(column))
+        }
+        Ddl::DropTable(table) => format!("DROP TABLE {}", renderer.table(table)),
     }
 }
 
-fn column_definition(renderer: &dyn Renderer, definition: &ColumnDefinition, storage: Storage) -> String {
+pub(crate) fn column_definition(renderer: &dyn Renderer, definition: &ColumnDefinition, storage: Storage) -> String {
     let column = definition.column;
     let data_type = column.data_type();
     let fill = match &definition.fill {
         ColumnFill::Identity => return format!("{} {}", column_name(column), renderer.identity(data_type)),
         ColumnFill::Computed(formula) => Some(renderer.computed(column, formula, storage)),
-        ColumnFill::Fresh => renderer.fresh_value(data_type).map(|value| format!("DEFAULT {value}")),
-        ColumnFill::Constant(value) => Some(format!("DEFAULT {}", renderer.literal(value))),
-        ColumnFill::Nothing => None,
+        _ => default_of(renderer, definition).map(|value| format!("DEFAULT {value}")),
     };
-    let mut text = format!("{} {}", column_name(column), renderer.column_type(data_type));
-    if holds_exact_text(column)
-        && let Some(collation) = renderer.exact_collation()
-    {
-        text += &format!(" {collation}");
-    }
+    let mut text = format!("{} {}", column_name(column), type_of(renderer, column));
     if !column.is_nullable() {
         text += " NOT NULL";
     }
@@ -63,6 +74,30 @@ fn column_definition(renderer: &dyn Renderer, definition: &ColumnDefinition, sto
         text += &format!(" {fill}");
     }
     text
+}
+
+/// The expression that is a column's default, if it has one.
+pub(crate) fn default_of(renderer: &dyn Renderer, definition: &ColumnDefinition) -> Option<String> {
+    match &definition.fill {
+        ColumnFill::Fresh => renderer.fresh_value(definition.column.data_type()).map(str::to_owned),
+        ColumnFill::Constant(value) => Some(renderer.literal(value)),
+        _ => None,
+    }
+}
+
+/// A column's type, with its collation if it needs one.
+pub(crate) fn type_of(renderer: &dyn Renderer, column: Column) -> String {
+    let name = renderer.column_type(column.data_type());
+    match renderer.exact_collation() {
+        Some(collation) if holds_exact_text(column) => format!("{name} {collation}"),
+        _ => name.to_owned(),
+    }
+}
+
+/// An enum's label for each discriminant in a column of integers.
+pub(crate) fn label_of_number(column: &str, enumeration: &EnumType) -> String {
+    let cases = enumeration.variants().map(|(label, number)| format!(" WHEN {number} THEN {}", quote_text(label)));
+    format!("CASE {column}{} ELSE CAST({column} AS text) END", cases.collect::<String>())
 }
 
 fn holds_exact_text(column: Column) -> bool {
@@ -77,7 +112,7 @@ fn constraint(renderer: &dyn Renderer, foreign_key: &ForeignKeyDefinition) -> St
     format!("FOREIGN KEY ({}) {}", column_names(&foreign_key.columns), reference(renderer, foreign_key))
 }
 
-fn reference(renderer: &dyn Renderer, foreign_key: &ForeignKeyDefinition) -> String {
+pub(crate) fn reference(renderer: &dyn Renderer, foreign_key: &ForeignKeyDefinition) -> String {
     let parent = renderer.table(&foreign_key.parent);
     let mut text = format!("REFERENCES {parent} ({})", column_names(&foreign_key.parent_key));
     text += match foreign_key.on_delete {

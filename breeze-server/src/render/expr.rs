@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use breeze_core::__internal::EnumTypeExt as _;
 use breeze_core::{DataType, EnumType};
 
 use super::statement::SqlWriter;
@@ -125,7 +126,17 @@ impl SqlWriter<'_> {
     }
 
     fn rank(&mut self, label: Expr, enumeration: &EnumType) -> Result<String, Unsupported> {
-        let mut text = format!("CASE {}", self.expr(label)?);
+        let label = self.expr(label)?;
+        let mut text = format!("CASE {label}");
+        if enumeration.is_open() {
+            // Ranks are text here, so that an unknown label can follow them all and still sort by itself.
+            let mut variants: Vec<_> = enumeration.variants().collect();
+            variants.sort_by_key(|(_, rank)| *rank);
+            for (place, (known, _)) in variants.into_iter().enumerate() {
+                text += &format!(" WHEN {} THEN '0{place:05}'", quote_text(known));
+            }
+            return Ok(format!("{text} ELSE '1' || {label} END"));
+        }
         for (label, rank) in enumeration.variants() {
             text += &format!(" WHEN {} THEN {rank}", quote_text(label));
         }

@@ -6,20 +6,22 @@
 
 #![cfg_attr(
     not(any(feature = "sqlite", feature = "postgres")),
-    allow(dead_code, reason = "a crate of hooks and policies can leave the driver to its user")
+    allow(dead_code, unused_imports, reason = "a crate of hooks and policies can leave the driver to its user")
 )]
 
 mod ddl;
 mod expr;
 mod parameters;
 mod renderer;
+mod row_search;
 #[cfg(all(test, any(feature = "sqlite", feature = "postgres")))]
 pub(crate) mod samples;
 mod statement;
 
-pub(crate) use self::ddl::ddl;
+pub(crate) use self::ddl::{column_definition, ddl, default_of, label_of_number, reference, type_of};
 pub(crate) use self::parameters::Parameters;
 pub(crate) use self::renderer::{Renderer, Storage};
+pub(crate) use self::row_search::row_search;
 pub(crate) use self::statement::{Rendered, statement};
 use crate::mapping::Column;
 use crate::sql::Alias;

@@ -74,6 +74,9 @@ pub(crate) trait Renderer: Send + Sync {
     /// A constant of the model, for a column's default, where there can be no parameter.
     fn literal(&self, value: &Value) -> String;
 
+    /// The text of a literal that stands for the value of an expression.
+    fn as_literal(&self, value: &str) -> String;
+
     /// The clause that ends a foreign key whose check can be put off.
     fn deferrable(&self) -> Option<&'static str>;
 

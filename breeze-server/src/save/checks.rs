@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use breeze_core::__internal::{
-    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Relation,
-    ValidationErrorExt as _, entity_key,
+    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, EnumTypeExt as _, Key, MetadataStoreExt as _, Record,
+    Relation, ValidationErrorExt as _, ValueExt as _, entity_key,
 };
-use breeze_core::{DataProperty, EntityState, Result, ValidationError, Value};
+use breeze_core::{DataProperty, DataType, EntityState, Result, Shape, ValidationError, Value, ValueRef};
 use foldhash::{HashMap, HashSet};
 
 use super::groups::grouped;
@@ -44,11 +44,47 @@ pub(super) fn rules(save: &mut Save) {
                     .property_in(entity_type)
                     .is_none_or(|property| !is_set_by_hooks(&property) || is_as_stored(property))
             } else {
-                error.property_with_nan(record).is_some_and(is_as_stored)
+                // A client cannot be asked to mend what it has never had.
+                let absent = error.property_in(entity_type).filter(|property| pending.absent.contains(property));
+                error.property_with_nan(record).or(absent).is_some_and(is_as_stored)
             };
             !is_excused && !error.property_name().is_some_and(is_unknown)
         });
-        pending.errors.extend(required.chain(broken));
+        let errors: Vec<ValidationError> = required.chain(broken).chain(new_unknown_labels(pending)).collect();
+        pending.errors.extend(errors);
+    }
+}
+
+/// An error for each property that gets a label which this release does not know. One that is stored can stay.
+fn new_unknown_labels(pending: &PendingEntity) -> Vec<ValidationError> {
+    let mut errors = Vec::new();
+    for property in pending.entity_type().mapped() {
+        if property.data_type().is_some_and(|data_type| !matches!(data_type, DataType::Enum(_))) {
+            continue;
+        }
+        let labels_in = |record: &dyn Record| unknown_labels(property.shape(), property.read(record));
+        let stored = pending.stored.as_deref().map(labels_in).unwrap_or_default();
+        if let Some(label) = labels_in(&*pending.record).into_iter().find(|label| !stored.contains(label)) {
+            let message = format!("'{}' cannot be {}", property.display_name(), label.excerpt());
+            errors.push(ValidationError::new("unknownLabel", message).on(property.name()));
+        }
+    }
+    errors
+}
+
+fn unknown_labels(shape: Shape, value: ValueRef<'_>) -> HashSet<Value> {
+    match (shape, value) {
+        (Shape::Scalar(DataType::Enum(variants)), ValueRef::Text(label)) if variants.number(&label).is_none() => {
+            HashSet::from_iter([Value::from(&*label)])
+        }
+        (Shape::List(element), ValueRef::List(items)) => {
+            items.into_iter().flat_map(|item| unknown_labels(*element, item)).collect()
+        }
+        (Shape::Complex(complex), ValueRef::Record(members)) => {
+            let members = complex().fields().iter().zip(members);
+            members.flat_map(|(field, (_, value))| unknown_labels(field.shape(), value)).collect()
+        }
+        _ => HashSet::default(),
     }
 }
 

@@ -4,9 +4,7 @@
 //! the two differ, the save would delete or unlink another parent's child, or drop an edit. That is a conflict, whether
 //! or not the row has a concurrency value.
 
-use breeze_core::__internal::{
-    ChangeExt as _, DataPropertyExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key,
-};
+use breeze_core::__internal::{ChangeExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key};
 use breeze_core::service::Change;
 use breeze_core::{DataProperty, EntityState, Error, OnDelete, Result};
 
@@ -19,10 +17,7 @@ pub(super) fn outdated_parents(
     row: &dyn Record,
     guard: &Guard,
 ) -> Vec<(&'static Relation, Option<Key>)> {
-    let as_read = |part: &&'static DataProperty| {
-        let original = change.original_values().find(|(property, _)| property == part);
-        original.map_or_else(|| part.read(&**change.record()).into_owned(), |(_, value)| value.clone())
-    };
+    let as_read = |part: &&'static DataProperty| change.value_read(part);
     let is_known = |part: &&'static DataProperty| !guard.hides(part) && !change.lacks(part);
     let mut outdated = Vec::new();
     for relation in change.entity_type().relations() {

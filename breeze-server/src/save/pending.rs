@@ -30,6 +30,8 @@ pub(super) struct PendingEntity {
     pub written: Vec<&'static DataProperty>,
     /// Those for which the client sent a null that the struct cannot hold.
     pub nulls: Vec<&'static DataProperty>,
+    /// Those of a stored row that the client left out, though it may see them.
+    pub absent: Vec<&'static DataProperty>,
     /// What has been written to break a cycle, and must not stay.
     pub interim_values: InterimValues,
     pub unmapped: Option<serde_json::Value>,
@@ -62,6 +64,7 @@ impl PendingEntity {
             stored: None,
             written: Vec::new(),
             nulls: Vec::new(),
+            absent: Vec::new(),
             interim_values: Vec::new(),
             unmapped: None,
             parents: Vec::new(),

@@ -175,6 +175,8 @@ fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pend
     if !change.state().is_modified() {
         return Ok(pending);
     }
+    pending.absent =
+        change.entity_type().mapped().filter(|property| change.lacks(property) && !guard.hides(property)).collect();
     let named: Vec<_> =
         change.original_values().map(|(property, _)| property).filter(|property| !property.is_concurrency()).collect();
     let changed =

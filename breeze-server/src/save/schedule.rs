@@ -113,7 +113,8 @@ fn interim(save: &mut Save, place: usize, interim_values: InterimValues) -> Writ
 
 /// The one of some unique columns that could hold a spare value.
 fn movable(columns: &[&'static DataProperty]) -> Option<&'static DataProperty> {
-    columns.iter().copied().rfind(|column| !column.is_key() && column.formula().is_none())
+    let free = columns.iter().copied().filter(|column| !column.is_key() && column.formula().is_none());
+    free.max_by_key(|column| !column.is_foreign_key())
 }
 
 /// Whether its key is known only once the database has inserted it.
@@ -222,7 +223,7 @@ fn changes_of(save: &Save, places: &[usize], columns: &[&DataProperty]) -> (Hash
 
 /// The sets of columns in which no two rows may agree, and whose values a save chooses.
 fn unique_sets(entity_type: &'static EntityType) -> Vec<Vec<&'static DataProperty>> {
-    let mut sets = Vec::new();
+    let mut sets = entity_type.indexes(true);
     if entity_type.generated_key().is_none() {
         sets.push(entity_type.key().to_vec());
     }

@@ -168,10 +168,25 @@ fn action(entity_type: &'static EntityType, write: &Write, returned: &[Column]) 
     }
 }
 
+/// An error on each property of the `unique(a, b)` that has these columns, if the type declares one.
+fn declared_unique(entity_type: &'static EntityType, columns: &[String]) -> Option<Vec<ValidationError>> {
+    let mapping = Mapping::of(entity_type);
+    let broken: Vec<_> = columns.iter().map(|column| mapping.property_in(column)).collect::<Option<_>>()?;
+    let is_broken = |set: &Vec<_>| set.len() == broken.len() && broken.iter().all(|property| set.contains(property));
+    let set = entity_type.indexes(true).into_iter().find(is_broken)?;
+    let error = ValidationError::new("unique", "Another row has this combination of values");
+    Some(set.into_iter().map(|property| error.clone().on(property.name())).collect())
+}
+
 /// Puts a broken constraint on its entity and property, without the database's words.
 fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
     let Some(write) = writes.get(fault.run) else { return fault.into() };
     let pending = &save.pending[write.place];
+    if let FaultKind::Unique(columns) = &fault.kind
+        && let Some(errors) = declared_unique(pending.entity_type(), columns)
+    {
+        return save.refusal(errors.iter().map(|error| (pending, error)));
+    }
     // The last of several columns is the one that tells rows apart, as in (tenant, name).
     let property_of = |columns: &[String]| Mapping::of(pending.entity_type()).property_in(columns.last()?);
     let (name, message, property) = match &fault.kind {

@@ -1,5 +1,7 @@
 //! What each table should be like, be it an entity type's or that of the save ids.
 
+use std::collections::HashMap;
+
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, KeyGeneration, Relation};
 use breeze_core::{DataProperty, DataType, EntityType, Error, OnDelete, Result};
 use sha2::{Digest, Sha256};
@@ -14,6 +16,7 @@ const LONGEST_NAME: usize = 63;
 
 pub(super) struct Blueprint {
     pub table: TableName,
+    pub earlier_tables: Vec<TableName>,
     pub columns: Vec<ColumnDefinition>,
     pub key: Vec<Column>,
     pub foreign_keys: Vec<WantedForeignKey>,
@@ -46,16 +49,20 @@ pub(super) fn for_store(
 }
 
 fn check_tables_differ(renderer: &dyn Renderer, types: &[&'static EntityType]) -> Result<()> {
-    let tables: Vec<String> =
-        types.iter().map(|entity_type| renderer.table(&Mapping::of(entity_type).table())).collect();
-    for (position, table) in tables.iter().enumerate() {
-        if let Some(earlier) = tables[..position].iter().position(|other| other.eq_ignore_ascii_case(table)) {
-            let first = types[earlier].located();
-            let second = types[position].located();
-            return Err(Error::Model(format!(
-                "{first} and {second} both have the table {table}; give one another `table`, or give the store \
-                 a model with only one of them"
-            )));
+    let mut owners = HashMap::<String, &'static EntityType>::new();
+    for &entity_type in types {
+        let mapping = Mapping::of(entity_type);
+        for table in mapping.earlier_tables().into_iter().chain([mapping.table()]) {
+            let table = renderer.table(&table);
+            if let Some(other) = owners.insert(table.to_ascii_lowercase(), entity_type)
+                && other != entity_type
+            {
+                let (first, second) = (other.located(), entity_type.located());
+                return Err(Error::Model(format!(
+                    "{first} and {second} both have the table {table}; give one another `table`, or give the store \
+                     a model with only one of them"
+                )));
+            }
         }
     }
     Ok(())
@@ -66,6 +73,7 @@ fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Bluepri
     let definition = |property| ColumnDefinition { column: Column::of(property), fill: fill(renderer, property) };
     Blueprint {
         table: mapping.table(),
+        earlier_tables: mapping.earlier_tables(),
         columns: entity_type.mapped().map(definition).collect(),
         key: mapping.key(),
         foreign_keys: entity_type.relations().iter().map(foreign_key).collect(),
@@ -77,6 +85,7 @@ fn of_ledger(ledger: &Ledger) -> Blueprint {
     let definition = |column| ColumnDefinition { column, fill: ColumnFill::Nothing };
     Blueprint {
         table: ledger.table.clone(),
+        earlier_tables: Vec::new(),
         columns: Ledger::COLUMNS.into_iter().map(definition).collect(),
         key: Ledger::KEY.to_vec(),
         foreign_keys: Vec::new(),
@@ -129,6 +138,11 @@ fn indexes(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Vec<Wan
     for property in entity_type.mapped().filter(|property| property.is_unique()) {
         candidates.push(plain_index(&table, vec![Column::of(property)], true));
     }
+    for is_unique in [true, false] {
+        for properties in entity_type.indexes(is_unique) {
+            candidates.push(plain_index(&table, Column::of_each(&properties), is_unique));
+        }
+    }
     for relation in entity_type.relations() {
         candidates.push(plain_index(&table, Column::of_each(relation.foreign_key()), relation.is_one_to_one()));
     }
@@ -177,6 +191,13 @@ fn index_for_queries(renderer: &dyn Renderer, table: &TableName, property: &'sta
         definition: IndexDefinition { name, key: IndexKey::ForQueries(property), is_unique: false },
         is_plain,
     }
+}
+
+/// Whether the store has made an index, to judge by its name.
+pub(super) fn is_own_index(name: &str) -> bool {
+    let suffix = name.rsplit_once('.').map_or("", |(_, suffix)| suffix);
+    let is_hash = suffix.len() == 8 && suffix.bytes().all(|digit| digit.is_ascii_hexdigit());
+    is_hash || ["key", "idx", "find"].contains(&suffix)
 }
 
 /// A name that would be cut short ends in a hash of the whole, so that it still differs from the others.

@@ -3,6 +3,7 @@
 use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, EnumTypeExt as _, ValueExt as _};
 use breeze_core::{DataProperty, DataType, Shape, Value};
 
+use super::difference::Aspect;
 use crate::database::{Column, Dialect, Filling};
 use crate::sql::{ColumnDefinition, ColumnFill};
 
@@ -10,11 +11,16 @@ use crate::sql::{ColumnDefinition, ColumnFill};
 pub(super) struct Finding {
     pub message: String,
     pub is_breaking: bool,
+    pub aspect: Aspect,
 }
 
 impl Finding {
     pub fn new(message: impl Into<String>, is_breaking: bool) -> Self {
-        Self { message: message.into(), is_breaking }
+        Self { message: message.into(), is_breaking, aspect: Aspect::Other }
+    }
+
+    pub fn about(self, aspect: Aspect) -> Self {
+        Self { aspect, ..self }
     }
 
     pub fn breaking(message: impl Into<String>) -> Self {
@@ -33,10 +39,10 @@ pub(super) fn compare(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &
     if is_view {
         return findings;
     }
-    findings.extend(nullability(wanted, found));
+    findings.extend(nullability(wanted, found).map(|finding| finding.about(Aspect::Nullability)));
     if let Some(property) = wanted.column.property() {
         findings.extend(length(property, found));
-        findings.extend(filling(property, wanted, found));
+        findings.extend(filling(property, wanted, found).map(|finding| finding.about(Aspect::Filling)));
     }
     findings
 }
@@ -72,7 +78,10 @@ fn data_type(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &Column) -
         _ => ("", !found.is_array || is_list),
     };
     let declared = &found.declared_type;
-    Some(Finding::new(format!("the column is `{declared}` where the model has `{usual}`{remark}"), is_breaking))
+    let finding =
+        Finding::new(format!("the column is `{declared}` where the model has `{usual}`{remark}"), is_breaking);
+    let can_be_converted = found.data_type.is_some() && !found.is_array;
+    Some(if can_be_converted { finding.about(Aspect::Type) } else { finding })
 }
 
 /// Orders the types of number by how many digits they keep.
@@ -92,11 +101,13 @@ fn labels(wanted: &ColumnDefinition, found: &Column) -> Vec<Finding> {
     let mut findings = Vec::new();
     for (label, _) in enumeration.variants() {
         if !found.labels.iter().any(|known| known == label) {
-            findings.push(Finding::breaking(format!("the type `{}` has no label `{label}`", found.declared_type)));
+            let finding = Finding::breaking(format!("the type `{}` has no label `{label}`", found.declared_type));
+            findings.push(finding.about(Aspect::MissingLabel(label)));
         }
     }
     for label in &found.labels {
-        if enumeration.number(label).is_none() {
+        let is_alias = enumeration.aliases().iter().any(|(alias, _)| alias == label);
+        if enumeration.number(label).is_none() && !is_alias && !enumeration.is_open() {
             findings
                 .push(Finding::breaking(format!("`{}` has no variant for the label `{label}`", enumeration.name())));
         }

@@ -4,7 +4,7 @@ use breeze_core::OnDelete;
 
 use super::blueprint::{Blueprint, WantedForeignKey, WantedIndex};
 use super::columns::{self, Finding};
-use super::difference::{Repair, SchemaDifference};
+use super::difference::{Aspect, Repair, SchemaDifference};
 use crate::database::{Catalog, Dialect, ForeignKey, Index, Table};
 use crate::mapping::{Column, TableName};
 use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition};
@@ -16,27 +16,41 @@ pub(super) fn differences(
     catalog: &Catalog,
 ) -> Vec<SchemaDifference> {
     let mut schemas = catalog.schemas.clone();
-    let mut differences = Vec::new();
-    for blueprint in blueprints {
-        let mut comparer = TableComparer { dialect, blueprint, catalog, differences: &mut differences };
-        match comparer.find(&blueprint.table) {
-            Some(table) => comparer.compare(table),
-            None => comparer.missing_table(&mut schemas),
-        }
-    }
-    differences
+    let of_table = |blueprint| TableComparer::new(dialect, blueprint, catalog).differences(&mut schemas);
+    blueprints.iter().flat_map(of_table).collect()
+}
+
+/// The position of a table in a catalog.
+pub(super) fn position(dialect: &dyn Dialect, catalog: &Catalog, name: &TableName) -> Option<usize> {
+    let is_there = |table: &Table| match (&name.schema, &table.schema) {
+        (Some(wanted), Some(found)) => dialect.is_named(found, wanted),
+        _ => table.is_on_search_path,
+    };
+    catalog.tables.iter().position(|table| dialect.is_named(&table.name, &name.name) && is_there(table))
 }
 
 /// Compares one table with its blueprint.
-struct TableComparer<'a> {
+pub(super) struct TableComparer<'a> {
     dialect: &'static dyn Dialect,
     blueprint: &'a Blueprint,
     catalog: &'a Catalog,
-    differences: &'a mut Vec<SchemaDifference>,
+    differences: Vec<SchemaDifference>,
 }
 
 impl<'a> TableComparer<'a> {
+    pub fn new(dialect: &'static dyn Dialect, blueprint: &'a Blueprint, catalog: &'a Catalog) -> Self {
+        Self { dialect, blueprint, catalog, differences: Vec::new() }
+    }
+
     /// `schemas` are those that exist or are to be created.
+    pub fn differences(mut self, schemas: &mut Vec<String>) -> Vec<SchemaDifference> {
+        match self.find(&self.blueprint.table) {
+            Some(table) => self.compare(table),
+            None => self.missing_table(schemas),
+        }
+        self.differences
+    }
+
     fn missing_table(&mut self, schemas: &mut Vec<String>) {
         let Blueprint { table, columns, key, indexes, .. } = self.blueprint;
         let foreign_keys: Vec<_> = self.enforceable().into_iter().map(|wanted| &wanted.definition).collect();
@@ -58,7 +72,11 @@ impl<'a> TableComparer<'a> {
             schemas.push(schema.to_owned());
             statements.push(Ddl::CreateSchema(schema));
         }
-        self.note(None, Finding::breaking("the table is missing"), self.repair(&statements));
+        self.note(
+            None,
+            Finding::breaking("the table is missing").about(Aspect::MissingTable),
+            self.repair(&statements),
+        );
     }
 
     fn compare(&mut self, table: &Table) {
@@ -74,7 +92,7 @@ impl<'a> TableComparer<'a> {
         }
         for found in &table.columns {
             if !self.blueprint.columns.iter().any(|wanted| self.dialect.is_named(&found.name, wanted.column.name())) {
-                self.note(Some(&found.name), columns::unknown(found), Repair::Leave);
+                self.note(Some(&found.name), columns::unknown(found).about(Aspect::UnknownColumn), Repair::Leave);
             }
         }
         if !table.is_view {
@@ -87,7 +105,7 @@ impl<'a> TableComparer<'a> {
     fn missing_column(&mut self, table: &Table, wanted: &ColumnDefinition) {
         let name = wanted.column.name();
         let repair = if table.is_view || Column::names(&self.blueprint.key).contains(&name) {
-            Repair::Impossible("only a migration can add one to a view or a key")
+            Repair::Impossible("only SQL of your own can add one to a view or a key")
         } else if !wanted.column.is_nullable() && wanted.fill == ColumnFill::Nothing {
             Repair::Impossible(
                 "the rows that are there would have no value for it; make it an `Option`, or give it a `default`",
@@ -99,7 +117,7 @@ impl<'a> TableComparer<'a> {
                 foreign_key: self.foreign_key_added_with(name),
             }])
         };
-        self.note(Some(name), Finding::breaking("the column is missing"), repair);
+        self.note(Some(name), Finding::breaking("the column is missing").about(Aspect::MissingColumn), repair);
     }
 
     /// The foreign key that has this column alone, if the database cannot add that afterwards.
@@ -116,12 +134,15 @@ impl<'a> TableComparer<'a> {
         if !self.are_same(&table.key, key) {
             let found = if table.key.is_empty() { "missing".to_owned() } else { format!("({})", table.key.join(", ")) };
             let message = format!("the model's key is ({}), but the primary key is {found}", key.join(", "));
-            self.note(None, Finding::new(message, !self.is_unique(table, key)), Repair::Leave);
+            self.note(None, Finding::new(message, !self.is_unique(table, key)).about(Aspect::Key), Repair::Leave);
         }
     }
 
     fn compare_foreign_keys(&mut self, table: &Table) {
-        for wanted in self.enforceable() {
+        for (position, wanted) in self.blueprint.foreign_keys.iter().enumerate() {
+            if self.is_view(&wanted.definition.parent) {
+                continue;
+            }
             let foreign_key = &wanted.definition;
             let columns = Column::names(&foreign_key.columns).join(", ");
             match table.foreign_keys.iter().find(|found| self.is_same_foreign_key(found, foreign_key)) {
@@ -141,7 +162,7 @@ impl<'a> TableComparer<'a> {
                         Repair::Leave
                     };
                     let message = format!("the foreign key ({columns}) to {} is missing", foreign_key.parent.name);
-                    self.note(None, Finding::harmless(message), repair);
+                    self.note(None, Finding::harmless(message).about(Aspect::MissingForeignKey(position)), repair);
                 }
             }
         }
@@ -156,7 +177,7 @@ impl<'a> TableComparer<'a> {
 
     fn compare_indexes(&mut self, table: &Table) {
         let mut unique_in_model = vec![Column::names(&self.blueprint.key)];
-        for wanted in &self.blueprint.indexes {
+        for (position, wanted) in self.blueprint.indexes.iter().enumerate() {
             let index = &wanted.definition;
             if index.is_unique {
                 unique_in_model.push(wanted.column_names());
@@ -165,7 +186,7 @@ impl<'a> TableComparer<'a> {
                 let kind = if index.is_unique { "unique index" } else { "index" };
                 let message = format!("the {kind} on ({}) is missing", wanted.column_names().join(", "));
                 let repair = self.repair(&[Ddl::CreateIndex { table: &self.blueprint.table, index }]);
-                self.note(None, Finding::new(message, index.is_unique), repair);
+                self.note(None, Finding::new(message, index.is_unique).about(Aspect::MissingIndex(position)), repair);
             }
         }
         // Any other index that the model lacks changes no answer and refuses no save.
@@ -195,7 +216,7 @@ impl<'a> TableComparer<'a> {
         unique.chain([&table.key]).any(|found| self.are_same(found, columns))
     }
 
-    fn is_same_foreign_key(&self, found: &ForeignKey, wanted: &ForeignKeyDefinition) -> bool {
+    pub fn is_same_foreign_key(&self, found: &ForeignKey, wanted: &ForeignKeyDefinition) -> bool {
         let has_same_parent = match self.find(&wanted.parent) {
             Some(parent) => parent.schema == found.parent_schema && self.dialect.is_named(&parent.name, &found.parent),
             None => self.dialect.is_named(&found.parent, &wanted.parent.name),
@@ -212,35 +233,35 @@ impl<'a> TableComparer<'a> {
 
     /// The foreign keys that a database can hold to: none can point into a view.
     fn enforceable(&self) -> Vec<&'a WantedForeignKey> {
-        let is_view = |table: &TableName| self.find(table).is_some_and(|found| found.is_view);
-        self.blueprint.foreign_keys.iter().filter(|wanted| !is_view(&wanted.definition.parent)).collect()
+        self.blueprint.foreign_keys.iter().filter(|wanted| !self.is_view(&wanted.definition.parent)).collect()
+    }
+
+    fn is_view(&self, table: &TableName) -> bool {
+        self.find(table).is_some_and(|found| found.is_view)
     }
 
     /// Whether these are the same columns, in any order.
-    fn are_same(&self, found: &[String], wanted: &[&str]) -> bool {
+    pub fn are_same(&self, found: &[String], wanted: &[&str]) -> bool {
         let is_found = |name: &&str| found.iter().any(|found_name| self.dialect.is_named(found_name, name));
         found.len() == wanted.len() && wanted.iter().all(is_found)
     }
 
     fn find(&self, name: &TableName) -> Option<&'a Table> {
-        let is_there = |table: &Table| match (&name.schema, &table.schema) {
-            (Some(wanted), Some(found)) => self.dialect.is_named(found, wanted),
-            _ => table.is_on_search_path,
-        };
-        self.catalog.tables.iter().find(|table| self.dialect.is_named(&table.name, &name.name) && is_there(table))
+        position(self.dialect, self.catalog, name).map(|position| &self.catalog.tables[position])
     }
 
     fn repair(&self, statements: &[Ddl<'_>]) -> Repair {
         Repair::running(self.dialect.renderer(), statements)
     }
 
-    fn note(&mut self, column: Option<&str>, Finding { message, is_breaking }: Finding, repair: Repair) {
+    fn note(&mut self, column: Option<&str>, Finding { message, is_breaking, aspect }: Finding, repair: Repair) {
         self.differences.push(SchemaDifference {
             table: self.blueprint.table.to_string(),
             column: column.map(str::to_owned),
             message,
             is_breaking,
             repair,
+            aspect,
         });
     }
 }

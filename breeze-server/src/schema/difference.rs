@@ -17,6 +17,24 @@ pub struct SchemaDifference {
     pub(super) message: String,
     pub(super) is_breaking: bool,
     pub(super) repair: Repair,
+    pub(super) aspect: Aspect,
+}
+
+/// What differs, for a migration to act on. A number is a position in the blueprint's list of such things.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Aspect {
+    /// Nothing that a migration changes.
+    Other,
+    MissingTable,
+    MissingColumn,
+    UnknownColumn,
+    Type,
+    Nullability,
+    Filling,
+    MissingLabel(&'static str),
+    Key,
+    MissingForeignKey(usize),
+    MissingIndex(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -31,10 +49,22 @@ pub(super) enum Repair {
 /// When a statement runs, so that what it refers to is there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stage {
+    /// The rows are checked for what must convert or be there. Until `RenameTable`, all has its earlier name.
+    CheckValues,
+    DropIndex,
+    DropForeignKey,
+    Alter,
+    RenameTable,
+    RenameColumn,
+    DropColumn,
+    DropTable,
     Schema,
     Table,
     Column,
     ComputedColumn,
+    Relabel,
+    /// The rows are checked against the constraints that are to be added.
+    CheckConstraints,
     Index,
     ForeignKey,
 }
@@ -47,7 +77,7 @@ impl Repair {
 }
 
 impl Stage {
-    fn of(ddl: Ddl<'_>) -> Self {
+    pub fn of(ddl: Ddl<'_>) -> Self {
         match ddl {
             Ddl::CreateSchema(_) => Self::Schema,
             Ddl::CreateTable { .. } => Self::Table,
@@ -55,6 +85,13 @@ impl Stage {
             Ddl::AddColumn { .. } => Self::Column,
             Ddl::CreateIndex { .. } => Self::Index,
             Ddl::AddForeignKey { .. } => Self::ForeignKey,
+            Ddl::RenameTable { .. } => Self::RenameTable,
+            Ddl::RenameColumn { .. } => Self::RenameColumn,
+            Ddl::Relabel { .. } => Self::Relabel,
+            Ddl::AddLabel { .. } => Self::Alter,
+            Ddl::DropIndex(_) => Self::DropIndex,
+            Ddl::DropColumn { .. } => Self::DropColumn,
+            Ddl::DropTable(_) => Self::DropTable,
         }
     }
 }

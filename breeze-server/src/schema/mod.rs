@@ -1,34 +1,41 @@
 //! The tables that a model needs, and how a database differs from them.
 //!
 //! There is one comparison. The check reports what it finds, `create_tables` runs the repairs that come with that, and
-//! the printed DDL is the repairs for a database that is empty.
+//! the printed DDL is the repairs for a database that is empty. A migration also acts on the differences that have no
+//! such repair.
 
 mod blueprint;
 mod columns;
 mod compare;
-
 mod difference;
+mod migration;
 mod read;
+mod renames;
 
 use breeze_core::{Error, Result};
 
 use self::blueprint::Blueprint;
 pub use self::difference::SchemaDifference;
+pub use self::migration::{MigrationOptions, MigrationPlan, MigrationStep};
 pub use self::read::describe;
+use self::renames::Renames;
 use crate::database::{Catalog, Mode};
 use crate::store::Store;
 use crate::transaction::Transaction;
+
+/// The name at which servers take turns to change the schema.
+const TURN: &str = "breeze schema";
 
 impl Store {
     /// Creates what the database lacks: schemas, tables, foreign keys, indexes, the table of save ids, and columns that
     /// are nullable or have a default. It changes and drops nothing, and any number of servers can call it at once.
     ///
     /// # Errors
-    /// [`Error::Model`] if two types have one table or a missing column has no value for the rows that are there, and
-    /// [`Error::Database`] if the database refuses. Then nothing is created.
+    /// [`Error::Model`] if two types have one table, a missing column has no value for the rows that are there, or a
+    /// table or column has an earlier name, and [`Error::Database`] if the database refuses. Then nothing is created.
     pub async fn create_tables(&self) -> Result<()> {
         let create = |transaction: Transaction| async move {
-            transaction.take_turn("breeze schema").await?;
+            transaction.take_turn(TURN).await?;
             let differences = self.differences(&transaction).await?;
             for (difference, statement) in difference::repairs(&differences)? {
                 transaction.execute_script(statement).await.map_err(|error| match error {
@@ -85,13 +92,22 @@ impl Store {
 
     async fn differences(&self, transaction: &Transaction) -> Result<Vec<SchemaDifference>> {
         let blueprints = self.blueprints()?;
-        let names: Vec<&str> = blueprints.iter().map(|blueprint| &*blueprint.table.name).collect();
-        Ok(compare::differences(self.dialect(), &blueprints, &read::catalog(transaction, &names).await?))
+        let catalog = read::catalog(transaction, &table_names(&blueprints)).await?;
+        let renames = Renames::find(self.dialect(), &blueprints, &catalog);
+        let mut differences = renames.differences();
+        differences.extend(compare::differences(self.dialect(), &blueprints, &renames.catalog));
+        Ok(differences)
     }
 
     fn blueprints(&self) -> Result<Vec<Blueprint>> {
         blueprint::for_store(self.dialect().renderer(), &self.model().entity_types(), self.ledger())
     }
+}
+
+/// Every name under which a table of the model may be found.
+fn table_names(blueprints: &[Blueprint]) -> Vec<&str> {
+    let tables = blueprints.iter().flat_map(|blueprint| blueprint.earlier_tables.iter().chain([&blueprint.table]));
+    tables.map(|table| &*table.name).collect()
 }
 
 fn script(differences: &[SchemaDifference]) -> Result<String> {

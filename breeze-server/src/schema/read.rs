@@ -43,7 +43,7 @@ pub(super) async fn catalog(transaction: &Transaction, names: &[&str]) -> Result
             (_, Some(parent)) => {
                 let parent_columns = parse_names(parent_columns)?;
                 let on_delete = on_delete(action.as_deref());
-                table.foreign_keys.push(ForeignKey { columns, parent_schema, parent, parent_columns, on_delete });
+                table.foreign_keys.push(ForeignKey { name, columns, parent_schema, parent, parent_columns, on_delete });
             }
         }
     }

@@ -5,7 +5,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use breeze_core::__internal::protocol::{METADATA, SAVE_CHANGES, SETTLE_SAVE};
-use breeze_core::__internal::{DataPropertyExt as _, MetadataStoreExt as _, PredicateExt as _, protocol};
+use breeze_core::__internal::{
+    DataPropertyExt as _, EntityTypeExt as _, MetadataStoreExt as _, PredicateExt as _, protocol,
+};
 use breeze_core::typed::PathOf;
 use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
 
@@ -136,7 +138,7 @@ impl ServiceBuilder {
         A: Answer,
         Work: Future<Output = Result<A>> + Send + 'static,
     {
-        let handler: Handler = Box::new(move |call| {
+        let handler: Handler = Arc::new(move |call| {
             let work = handler(call);
             Box::pin(async move { work.await?.into_query_answer() })
         });
@@ -170,9 +172,8 @@ impl ServiceBuilder {
     pub fn build(mut self) -> Result<Service> {
         for &entity_type in self.exposure.types.keys() {
             self.store.model().admit(entity_type)?;
-            let dotted = format!("{}.{}", entity_type.namespace(), entity_type.name());
-            for name in [entity_type.name(), entity_type.qualified_name(), &dotted] {
-                self.exposure.names.entry(name.to_owned()).or_default().push(entity_type);
+            for name in entity_type.names() {
+                self.exposure.names.entry(name.clone()).or_default().push(entity_type);
             }
         }
         self.exposure.hidden = leaves(&self.hidden)?;
@@ -246,12 +247,19 @@ fn resources(exposure: &Exposure, named: Vec<(String, Resource)>) -> Result<Hash
             )));
         }
     }
-    let readable = exposure.types.keys().filter(|entity_type| exposure.allows(entity_type, Access::Read));
-    let mut resources =
-        by_name(readable.map(|&entity_type| {
-            (entity_type.resource().to_owned(), Resource { root: Some(entity_type), handler: None })
-        }))?;
-    resources.extend(by_name(named)?);
+    let named = by_name(named)?;
+    let mut plain = Vec::new();
+    for &entity_type in exposure.types.keys().filter(|entity_type| exposure.allows(entity_type, Access::Read)) {
+        let mut names: Vec<String> = entity_type.resource_aliases().iter().map(|name| name.to_lowercase()).collect();
+        names.retain(|name| !name.eq_ignore_ascii_case(entity_type.resource()));
+        names.push(entity_type.resource().to_owned());
+        // A query that takes the place of the resource does so under each of its names, or another would lead past it.
+        let replacement = names.iter().rev().find_map(|name| named.get(&name.to_lowercase()));
+        let resource = replacement.cloned().unwrap_or(Resource { root: Some(entity_type), handler: None });
+        plain.extend(names.into_iter().map(|name| (name, resource.clone())));
+    }
+    let mut resources = by_name(plain)?;
+    resources.extend(named);
     Ok(resources)
 }
 

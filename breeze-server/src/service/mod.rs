@@ -68,6 +68,7 @@ struct ServiceState {
 }
 
 /// Something that can be queried.
+#[derive(Clone)]
 struct Resource {
     /// The type that a client's clauses are about.
     root: Option<&'static EntityType>,
@@ -75,7 +76,7 @@ struct Resource {
     handler: Option<Handler>,
 }
 
-type Handler = Box<dyn Fn(Call) -> BoxFuture<'static, Result<QueryAnswer>> + Send + Sync>;
+type Handler = Arc<dyn Fn(Call) -> BoxFuture<'static, Result<QueryAnswer>> + Send + Sync>;
 
 impl Service {
     /// Starts a service that exposes nothing.

@@ -1,4 +1,4 @@
-//! The statements that add tables and their parts.
+//! The statements that add, rename and drop tables and their parts.
 
 use breeze_core::{DataProperty, OnDelete, Value};
 
@@ -26,6 +26,62 @@ pub(crate) enum Ddl<'a> {
     CreateIndex {
         table: &'a TableName,
         index: &'a IndexDefinition,
+    },
+    RenameTable {
+        table: &'a TableName,
+        to: &'a str,
+    },
+    RenameColumn {
+        table: &'a TableName,
+        column: &'a str,
+        to: &'a str,
+    },
+    /// Puts a label in the place of its aliases, in every row.
+    Relabel {
+        table: &'a TableName,
+        column: &'a str,
+        aliases: &'a [&'a str],
+        to: &'a str,
+    },
+    /// Adds a label to an enum of the database's own, whose name is SQL.
+    AddLabel {
+        enum_type: &'a str,
+        label: &'a str,
+    },
+    DropIndex(&'a TableName),
+    DropColumn {
+        table: &'a TableName,
+        column: &'a str,
+    },
+    DropTable(&'a TableName),
+}
+
+/// A search for the rows that stand in the way of a migration. It gives the key of each as literals.
+#[derive(Clone, Debug)]
+pub(crate) struct RowSearch {
+    pub table: TableName,
+    pub key: Vec<String>,
+    pub test: RowTest,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum RowTest {
+    Any,
+    IsNull(String),
+    /// The column has one of these labels.
+    HasLabel(String, Vec<&'static str>),
+    /// Another row has the same values in these columns.
+    IsDuplicate(Vec<&'static str>),
+    /// These columns point at no row of the parent.
+    IsOrphan {
+        columns: Vec<&'static str>,
+        parent: TableName,
+        parent_key: Vec<&'static str>,
+    },
+    /// It has a value in this column, which is given after its key. `after` has the literals of the last key so far.
+    HasValue {
+        column: String,
+        after: Vec<String>,
     },
 }
 

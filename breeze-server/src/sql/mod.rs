@@ -14,7 +14,9 @@ mod select;
 mod statement;
 mod user;
 
-pub(crate) use self::ddl::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey};
+pub(crate) use self::ddl::{
+    ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey, RowSearch, RowTest,
+};
 pub(crate) use self::expr::{Alias, Comparison, Expr, FunctionCall, Name, Parameter, Sign, Test};
 pub(crate) use self::search::{IndexHint, Search, Sought, first_text_after};
 pub(crate) use self::select::{CommonTable, Join, Lock, Rows, Select, SortKey, ValueRows};

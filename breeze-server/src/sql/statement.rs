@@ -66,6 +66,8 @@ pub(crate) struct Delete {
 pub(crate) enum Command {
     /// Waits for each other transaction that has taken its turn at this name.
     TakeTurn(String),
+    /// Keeps everyone else from a table until the transaction ends.
+    LockTable(TableName),
     /// Keeps the keys that the database makes for `inserts` rows from meeting any that were chosen by hand.
     /// `largest_given` is the largest that is about to be chosen.
     SkipUsedKeys { table: TableName, key: Column, largest_given: i64, inserts: usize },

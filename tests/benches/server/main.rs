@@ -4,7 +4,7 @@
 //! BREEZE_REFERENCE=DIR .ci/postgres cargo bench -p breeze-tests --bench server [-- PART...]
 //! ```
 //!
-//! The parts are `by_key`, `expand`, `sqlite`, `postgres` and `growth`; with none named, all run. Northwind's rows are
+//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth` and `rebuild`; with none named, all run. Northwind's rows are
 //! read from `DIR/northwind/data`.
 
 mod growth;
@@ -12,6 +12,7 @@ mod handler;
 mod inserts;
 mod measure;
 mod queries;
+mod rebuild;
 mod saves;
 
 use std::path::PathBuf;
@@ -23,7 +24,7 @@ use northwind::Failure;
 
 type Result<T = ()> = std::result::Result<T, Failure>;
 
-const PARTS: [&str; 5] = ["by_key", "expand", "sqlite", "postgres", "growth"];
+const PARTS: [&str; 6] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild"];
 
 fn main() -> Result {
     // Cargo adds `--bench`.
@@ -42,6 +43,7 @@ async fn run(part: &str) -> Result {
     match part {
         "by_key" => queries::by_key().await,
         "expand" => queries::expanded().await,
+        "rebuild" => rebuild::compare().await,
         "sqlite" => saves::compare(Kind::Sqlite).await,
         "postgres" if !has_postgres() => {
             println!("PostgreSQL is not measured: BREEZE_POSTGRES is not set");

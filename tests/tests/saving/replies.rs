@@ -164,6 +164,21 @@ fn a_refused_save_leaves_everything_as_it_was() {
 }
 
 #[test]
+fn a_reply_with_a_value_that_cannot_be_read_still_counts_as_stored() {
+    let network = Network::new();
+    let manager = network.manager();
+    let added = manager.add(order("a")).unwrap();
+    let mapping = json!({"EntityTypeName": "Shop.Order", "TempValue": -1, "RealValue": 5});
+    let reply = json!({"Entities": [{"$type": "Shop.Order", "Id": 5, "Label": null}], "KeyMappings": [mapping]});
+
+    let result = answer(&network, &manager, reply).unwrap();
+
+    assert_eq!((added.id(), added.label(), added.aspect().state()), (5, "a".to_owned(), EntityState::Unchanged));
+    assert_eq!(result.unreadable_values().len(), 1);
+    assert!(!manager.has_unsettled_saves());
+}
+
+#[test]
 fn a_reply_that_cannot_be_used_changes_nothing_and_names_the_cause() {
     let mapping = |temporary: i32| json!({"EntityTypeName": "Shop.Order", "TempValue": temporary, "RealValue": 5});
     for (reply, cause) in [
@@ -173,7 +188,7 @@ fn a_reply_that_cannot_be_used_changes_nothing_and_names_the_cause() {
             json!({"Entities": [{"$type": "Shop.Order", "Id": "five"}]}),
             "Order.id: expected an integer (i32), found \"five\"",
         ),
-        (json!({"Entities": [{"$type": "Shop.Order", "Id": 5, "Label": null}]}), "Order.label: found null"),
+        (json!({"Entities": [{"$type": "Shop.Order", "Id": null, "Label": "a"}]}), "Order.id: found null"),
         (json!({"Entities": [order_row(5, "")], "KeyMappings": [mapping(-1), mapping(-2)]}), "already has Order 5"),
     ] {
         let network = Network::new();

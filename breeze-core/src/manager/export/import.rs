@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::matching::Matches;
 use crate::entity::Record;
 use crate::error::{Error, Result};
-use crate::export::{Export, Exported, OpenSave, Whereabouts, read_export};
+use crate::export::{Export, Exported, Fitting, OpenSave, Unrestored, Upgrade, Whereabouts, read_export};
 use crate::manager::EntityManager;
 use crate::metadata::EntityKey;
 use crate::query::MergeStrategy;
@@ -17,6 +17,7 @@ use crate::tracking::{AnyEntity, Cause, Operation, SaveStatus, SentEntity, SentS
 pub struct ImportOptions {
     merge_strategy: Option<MergeStrategy>,
     merge_adds: bool,
+    skips_unreadable: bool,
 }
 
 impl ImportOptions {
@@ -35,6 +36,13 @@ impl ImportOptions {
     pub fn merge_adds(self, merge_adds: bool) -> Self {
         Self { merge_adds, ..self }
     }
+
+    /// Sets whether an entity that no longer fits the model is left out, and [reported](ImportResult::unrestored) if it
+    /// is pending. By default nothing is imported then.
+    #[must_use]
+    pub fn skip_unreadable(self, skips_unreadable: bool) -> Self {
+        Self { skips_unreadable, ..self }
+    }
 }
 
 /// What an import brought.
@@ -43,6 +51,7 @@ pub struct ImportResult {
     entities: Vec<AnyEntity>,
     key_mappings: Vec<KeyMapping>,
     skipped_properties: Vec<String>,
+    unrestored: Vec<Unrestored>,
 }
 
 impl ImportResult {
@@ -61,6 +70,11 @@ impl ImportResult {
     /// a null although they are no `Option`, and took their default.
     pub fn skipped_properties(&self) -> &[String] {
         &self.skipped_properties
+    }
+
+    /// The unsaved work in the export that the model cannot take.
+    pub fn unrestored(&self) -> &[Unrestored] {
+        &self.unrestored
     }
 }
 
@@ -85,7 +99,44 @@ impl EntityManager {
     /// # Errors
     /// As for [`import`](Self::import).
     pub fn import_with(&self, text: &str, options: ImportOptions) -> Result<ImportResult> {
-        let mut export = read_export(text, self.model())?;
+        self.import_fitted(text, options, None)
+    }
+
+    /// Like [`import_with`](Self::import_with), for an export of a release whose entities had another shape.
+    ///
+    /// `upgrade` gets the name of each entity's type and its values as a JSON object, and changes them to today's shape.
+    /// It gets an edited entity a second time with its original values. It must leave alone what is in shape already.
+    ///
+    /// ```
+    /// # use breeze_core::{ImportOptions, prelude::*};
+    /// # #[derive(Entity, Clone)] struct Guest { #[entity(key)] id: i32, first: String, last: String }
+    /// let earlier = r#"{"formatVersion":1,"tempKeys":[],"entityGroupMap":{"Guest:#Model":{"entities":[
+    ///     {"id":1,"name":"A B","entityAspect":{"entityState":"Modified","originalValuesMap":{"name":"A C"}}}]}}}"#;
+    /// let manager = EntityManager::offline();
+    /// manager.import_upgrading(earlier, ImportOptions::default(), |_type_name, guest| {
+    ///     let Some(name) = guest.as_object_mut().and_then(|members| members.remove("name")) else { return };
+    ///     let (first, last) = name.as_str().and_then(|name| name.split_once(' ')).unwrap_or_default();
+    ///     (guest["first"], guest["last"]) = (first.into(), last.into());
+    /// })?;
+    /// let guest = manager.find::<Guest>(1).unwrap();
+    /// assert_eq!((guest.last(), guest.original().last), ("B".into(), "C".into()));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`import`](Self::import).
+    pub fn import_upgrading(
+        &self,
+        text: &str,
+        options: ImportOptions,
+        upgrade: impl Fn(&str, &mut serde_json::Value) + Sync,
+    ) -> Result<ImportResult> {
+        self.import_fitted(text, options, Some(&upgrade))
+    }
+
+    fn import_fitted(&self, text: &str, options: ImportOptions, upgrade: Option<&Upgrade<'_>>) -> Result<ImportResult> {
+        let mut export =
+            read_export(text, self.model(), Fitting { upgrade, skips_unreadable: options.skips_unreadable })?;
         initialise(self, &mut export)?;
         self.tracker.run(Cause::Import, |operation| import(operation, export, options))
     }
@@ -121,9 +172,11 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
     let (mut cascades, mut new_identities) = (Vec::new(), Vec::new());
     for mut exported in export.entities {
         let (identity, deleted_parents) = (exported.identity, std::mem::take(&mut exported.deleted_parents));
+        let gaps = std::mem::take(&mut exported.gaps).boxed();
         let snapshot = matches.snapshot_of(operation, exported)?;
         let (entity, is_taken) = operation.import(snapshot, strategy)?;
         if is_taken {
+            entity.set_gaps(gaps);
             cascades.extend(deleted_parents.into_iter().map(|(relation, key)| (entity.clone(), relation, key)));
         }
         // A second copy of an entity is another entity, and will get an identity of its own.
@@ -138,7 +191,13 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
     for mapping in &matches.key_mappings {
         operation.skip_temporary_key(&mapping.real);
     }
-    for key in export.abandoned.into_iter().chain(std::mem::take(&mut matches.unknown_parents)) {
+    let lost_parents = export
+        .unrestored
+        .iter()
+        .filter(|unrestored| unrestored.abandons_key)
+        .filter_map(|unrestored| unrestored.key.clone());
+    let lost_parents: Vec<EntityKey> = lost_parents.filter(|key| operation.cache.rows.find(key).is_none()).collect();
+    for key in export.abandoned.into_iter().chain(std::mem::take(&mut matches.unknown_parents)).chain(lost_parents) {
         operation.abandon_temporary_key(key);
     }
     for save in export.saves.into_iter().flatten() {
@@ -149,7 +208,7 @@ pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: Imp
         entity.adopt_identity(identity);
     }
     let skipped_properties = export.skipped.into_iter().collect();
-    Ok(ImportResult { entities, key_mappings: matches.key_mappings, skipped_properties })
+    Ok(ImportResult { entities, key_mappings: matches.key_mappings, skipped_properties, unrestored: export.unrestored })
 }
 
 /// Puts a save on the list of those to settle. What it sent keeps the old temporary keys, because its reply has those.

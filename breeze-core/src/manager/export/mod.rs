@@ -175,6 +175,7 @@ pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a 
                 has_temporary_key: status.has_temporary_key,
                 identity: entity.exported_identity(),
                 deleted_parents: deleted_parents.of(entity),
+                gaps: entity.gaps(),
                 ..Exported::new(record, status.state, originals)
             }
         }));

@@ -63,12 +63,14 @@ impl EntityManager {
             let saved = selection.entities(&self.tracker.cache())?;
             self.check_distant_descendants(&saved).await?;
         }
-        match self.send_save(selection, &options).await {
+        let mut result = match self.send_save(selection, &options).await {
             Err(error) if error.is_too_large() && self.has_cascades(selection) => {
                 self.send_save(Selection { omits_cascades: true, ..selection }, &options).await
             }
             outcome => outcome,
-        }
+        }?;
+        result.mismatches.append(std::mem::take(&mut self.tracker.cache().unreported));
+        Ok(result)
     }
 
     fn has_cascades(&self, selection: Selection<'_>) -> bool {

@@ -84,6 +84,17 @@ impl EntityManager {
             state.is_modified() && originals.iter().all(|(edited, _)| !property.covers(edited))
         };
         errors.retain(|error| !error.property_with_nan(&**record).is_some_and(is_as_stored));
+        if !errors.is_empty() {
+            let lacking = entity.gaps().lacking;
+            let is_about_lacking = |error: &ValidationError| {
+                error.rule().is_some()
+                    && error.property_in(entity.entity_type()).is_some_and(|property| lacking.contains(&property))
+            };
+            errors.retain(|error| !is_about_lacking(error));
+            if !lacking.is_empty() {
+                entity.change_errors(Some(&self.tracker), |_, kept| kept.retain(|error| !is_about_lacking(error)));
+            }
+        }
         if !state.is_deleted() {
             let tracked = entity.lock();
             errors.extend(tracked.errors().iter().filter(|error| matches!(error.origin, Origin::Application)).cloned());

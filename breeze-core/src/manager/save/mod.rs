@@ -22,7 +22,7 @@ use crate::entity::AsEntity;
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::service::{DataService, KeyMapping, SaveOptions, SettleRequest, Settlement};
-use crate::tracking::{AnyEntity, Cause, OpenQuery, SaveStatus, SentSave};
+use crate::tracking::{AnyEntity, Cause, IgnoredEdit, Mismatches, OpenQuery, SaveStatus, SentSave};
 
 /// What a save stored.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +30,7 @@ pub struct SaveResult {
     entities: Vec<AnyEntity>,
     key_mappings: Vec<KeyMapping>,
     deleted_keys: Vec<EntityKey>,
+    mismatches: Mismatches,
 }
 
 impl SaveResult {
@@ -46,6 +47,18 @@ impl SaveResult {
     /// The keys of the rows that the server reports as deleted.
     pub fn deleted_keys(&self) -> &[EntityKey] {
         &self.deleted_keys
+    }
+
+    /// The edits that the server did not take, as when it no longer has a property or keeps it read-only. They are
+    /// pending no more. Those of a save that was [settled](EntityManager::settle_saves) come with the next result.
+    pub fn ignored_edits(&self) -> &[IgnoredEdit] {
+        &self.mismatches.ignored_edits
+    }
+
+    /// A message for each value in the reply that this model cannot read, such as an enum's new label. The entity
+    /// keeps the value that it had.
+    pub fn unreadable_values(&self) -> &[String] {
+        &self.mismatches.unreadable
     }
 }
 
@@ -154,7 +167,11 @@ impl EntityManager {
             Err(Error::OutcomeUnknown(format!("{reason}; check the data, and call `abandon_saves` to go on")))
         };
         match self.service_of(save)?.settle(request).await? {
-            Settlement::Saved(reply) => return self.apply_reply(save, reply, &open).map(drop),
+            Settlement::Saved(reply) => {
+                let mismatches = self.apply_reply(save, reply, &open)?.mismatches;
+                self.tracker.cache().unreported.append(mismatches);
+                return Ok(());
+            }
             Settlement::Closed => {}
             // The refusal that came back is then the best that is known.
             Settlement::Expired | Settlement::Unsupported if status == SaveStatus::Refused => {}

@@ -18,7 +18,9 @@ use crate::manager::EntityManager;
 use crate::metadata::{DataProperty, EntityKey, RealKeys};
 use crate::query::{MergeStrategy, Row};
 use crate::service::{KeyMapping, SaveReply};
-use crate::tracking::{AnyEntity, Cause, Edits, Incoming, OpenQuery, Operation, SentEntity, SentSave, in_order};
+use crate::tracking::{
+    AnyEntity, Cause, Edits, Incoming, Mismatches, OpenQuery, Operation, SentEntity, SentSave, in_order,
+};
 
 impl EntityManager {
     /// Applies the reply and closes the save, unless another task has done so first.
@@ -32,10 +34,12 @@ impl EntityManager {
         let mappings = real_keys::mappings_of(save, &key_mappings);
         let real = RealKeys::new(mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
         let mut outcome = Outcome::of(save, rows, &deleted_keys, &real).map_err(does_not_fit)?;
+        let mut mismatches = outcome.mismatches().map_err(does_not_fit)?;
         self.initialise_new(&mut outcome.other_rows);
 
         let applied = self.tracker.run(Cause::Save, |operation| {
             if !operation.cache.saves.contains(save) {
+                mismatches = Mismatches::default();
                 return Ok(Vec::new());
             }
             operation.close_save(save);
@@ -44,7 +48,7 @@ impl EntityManager {
             application.apply(save, outcome, &mappings, request)?;
             Ok(application.saved.into_iter().collect())
         });
-        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys })
+        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys, mismatches })
     }
 }
 
@@ -107,6 +111,20 @@ impl<'a> Outcome<'a> {
         }
         let other_rows = rows.into_values().filter(|row| !deletions.contains(&row.key())).collect();
         Ok(Self { deleted, written, other_rows, other_deletions: deletions })
+    }
+
+    /// Finds what the server did not take, and what cannot be read. A row that was not sent is dropped if any of it
+    /// cannot.
+    fn mismatches(&mut self) -> Result<Mismatches> {
+        let mut mismatches = Mismatches::default();
+        for Written { sent, row, .. } in &mut self.written {
+            mismatches.compare(sent, row)?;
+        }
+        self.other_rows.retain(|row| !mismatches.note_unreadable(row));
+        for gaps in self.other_rows.iter_mut().filter_map(|row| row.gaps.as_mut()) {
+            gaps.lacking.clear();
+        }
+        Ok(mismatches)
     }
 }
 
@@ -199,6 +217,13 @@ impl Application<'_, '_> {
 
     fn rebase(&mut self, entity: &AnyEntity, row: &Row, is_mine: impl Fn(&DataProperty) -> bool) -> Result<()> {
         let operation = &mut *self.operation;
+        // What a server leaves out of every reply, such as a hidden property, does not become lacking.
+        let mut gaps = row.gaps.as_deref().cloned().unwrap_or_default();
+        if !gaps.lacking.is_empty() {
+            let lacking = entity.gaps().lacking;
+            gaps.lacking.retain(|property| lacking.contains(property));
+        }
+        entity.set_gaps(gaps.boxed());
         operation.rebase(entity, &*row.record, &is_mine, |_| true)?;
         if !row.mentioned.is_empty() {
             let is_given = |property: &DataProperty| row.mentioned.contains(&property) && !is_mine(property);

@@ -15,12 +15,18 @@ pub(super) fn change(sent: &SentEntity) -> Result<Change> {
     let mut change = Change::new(sent.state, sent.record.clone());
     change.originals.clone_from(&sent.originals);
     change.is_restored = sent.entity.status().is_restored;
+    let gaps = sent.entity.gaps();
+    change.unknown = gaps.unknown;
+    change.absent = gaps.lacking.into_iter().filter(|property| !property.is_concurrency()).collect();
     if sent.state != EntityState::Modified {
         return Ok(change);
     }
     let is_forced = sent.entity.status().is_forced;
     for property in change.entity_type().mapped() {
-        if sent.original(property).is_some() || !(is_forced || property.is_concurrency()) {
+        if sent.original(property).is_some()
+            || change.absent.contains(&property)
+            || !(is_forced || property.is_concurrency())
+        {
             continue;
         }
         let value = property.read(&*sent.record).into_owned();

@@ -69,9 +69,7 @@ fn read_change(raw: &RawValue, view: &dyn View, budget: &mut Budget) -> Result<C
                 .map_err(|error| Error::Malformed(format!("{error} in `{}`", field.own_wire_name())))?;
         }
     }
-    let is_absent =
-        |property: &&DataProperty| draft.values[property.index()].is_none() && !draft.nulls.contains(property);
-    let absent: Vec<_> = entity_type.mapped().filter(is_absent).collect();
+    let absent = draft.lacking();
     check_key(&draft, state, &absent)?;
 
     let mut change = Change::new(state, draft.build()?);

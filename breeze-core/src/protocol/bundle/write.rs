@@ -1,7 +1,9 @@
 //! Writes a save as a bundle, for a client to send.
 
-use crate::json::values::{write_field, write_fields, write_list, write_name, write_object, write_text_member};
-use crate::metadata::{DataProperty, EntityType, KeyGeneration, View};
+use crate::json::values::{
+    write_field, write_fields, write_json_member, write_list, write_name, write_object, write_text_member,
+};
+use crate::metadata::{DataProperty, EntityType, KeyGeneration, View, Without};
 use crate::service::{Change, SaveRequest};
 
 pub(in crate::protocol) fn write_bundle(request: &SaveRequest) -> Vec<u8> {
@@ -26,7 +28,10 @@ pub(in crate::protocol) fn write_bundle(request: &SaveRequest) -> Vec<u8> {
 fn write_change(out: &mut Vec<u8>, change: &Change, aspect: &[u8], view: &dyn View) {
     let entity_type = change.entity_type();
     out.push(b'{');
-    write_fields(out, &*change.record, view);
+    write_fields(out, &*change.record, &Without(view, &change.absent));
+    for (name, json) in &change.unknown {
+        write_json_member(out, name, json);
+    }
     if entity_type.fields().iter().any(DataProperty::is_unmapped) {
         write_name(out, "__unmapped");
         write_object(out, entity_type.fields().iter().filter(|field| field.is_unmapped()), |out, field| {

@@ -19,9 +19,9 @@ pub(crate) use self::open_saves::{SaveStatus, SentEntity, SentSave};
 pub(super) use self::rows::Indexes;
 pub(crate) use self::rows::Rows;
 use self::temporary_keys::TemporaryKeys;
-use super::Settings;
 use super::events::Subscribers;
 use super::layers::Layers;
+use super::{Mismatches, Settings};
 
 #[derive(Default)]
 pub(crate) struct Cache {
@@ -33,6 +33,8 @@ pub(crate) struct Cache {
     pub subscribers: Subscribers,
     pub layers: Layers,
     pub settings: Settings,
+    /// Of the saves that have been settled since the last result was given.
+    pub unreported: Mismatches,
     /// How many operations have merged.
     merges: u32,
 }

@@ -19,6 +19,9 @@ impl Operation<'_> {
         }
         let Some(entity) = cached else {
             let entity = self.create(Snapshot::new(row.record, EntityState::Unchanged.into()))?;
+            if row.gaps.is_some() {
+                entity.set_gaps(row.gaps);
+            }
             self.validate_if_queried(&entity);
             return Ok(Some(entity));
         };
@@ -36,6 +39,7 @@ impl Operation<'_> {
                 if !state.is_unchanged() {
                     self.revive(&entity, EntityState::Unchanged.into())?;
                 }
+                entity.set_gaps(row.gaps);
                 self.note_merged(&entity);
                 self.validate_if_queried(&entity);
             }

@@ -4,8 +4,12 @@ use breeze_core::DataType;
 
 use crate::database::CatalogQueries;
 
-pub(super) const QUERIES: CatalogQueries =
-    CatalogQueries { schemas: Some("SELECT nspname FROM pg_namespace"), columns: COLUMNS, constraints: CONSTRAINTS };
+pub(super) const QUERIES: CatalogQueries = CatalogQueries {
+    schemas: Some("SELECT nspname FROM pg_namespace"),
+    columns: COLUMNS,
+    constraints: CONSTRAINTS,
+    source: None,
+};
 
 /// Starts a query with the tables that are wanted, as `wanted`. What belongs to an extension is not the user's.
 macro_rules! with_wanted {

@@ -52,7 +52,7 @@ impl PostgresTransaction {
         let script = format!(
             "BEGIN ISOLATION LEVEL {isolation}; SET LOCAL TimeZone = 'UTC'; SET LOCAL jit = off; \
              SET LOCAL standard_conforming_strings = on; SET LOCAL statement_timeout = {}",
-            self.timeout.as_millis()
+            if mode == Mode::Migrate { 0 } else { self.timeout.as_millis() }
         );
         self.script(&script).await
     }

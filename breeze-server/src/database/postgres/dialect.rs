@@ -2,9 +2,9 @@
 
 use breeze_core::{DataType, Value};
 
-use super::render::PostgresRenderer;
+use super::render::{self, PostgresRenderer};
 use super::{catalog, encode};
-use crate::database::{CatalogQueries, Dialect};
+use crate::database::{AlteredTable, CatalogQueries, Dialect};
 use crate::render::Renderer;
 
 pub(super) struct PostgresDialect;
@@ -28,6 +28,15 @@ impl Dialect for PostgresDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn alter(&self, table: &AlteredTable<'_>) -> Vec<String> {
+        render::alter(table)
+    }
+
+    /// A conversion between instants and dates or text goes by the session's time zone.
+    fn around_alterations(&self) -> (&'static str, &'static str) {
+        ("SET TimeZone = 'UTC';\n", "RESET TimeZone;\n")
     }
 
     /// PostgreSQL keeps the first 63 bytes of a name.

@@ -4,7 +4,8 @@ use breeze_core::DataType;
 
 use crate::database::CatalogQueries;
 
-pub(super) const QUERIES: CatalogQueries = CatalogQueries { schemas: None, columns: COLUMNS, constraints: CONSTRAINTS };
+pub(super) const QUERIES: CatalogQueries =
+    CatalogQueries { schemas: None, columns: COLUMNS, constraints: CONSTRAINTS, source: Some(SOURCE) };
 
 /// Starts a query with the tables that are wanted, as `wanted`. Any other may be a view that no longer works.
 macro_rules! with_wanted {
@@ -47,6 +48,11 @@ const CONSTRAINTS: &str = with_wanted!(
     FROM wanted w, pragma_foreign_key_list(w.name) k GROUP BY w.name, k.id
     ORDER BY 2, 3, 4, 5"
 );
+
+const SOURCE: &str = "SELECT name, type = 'table', sql, EXISTS (
+        SELECT 1 FROM sqlite_schema child, pragma_foreign_key_list(child.name) k
+        WHERE child.type = 'table' AND k.\"table\" = ?1 COLLATE NOCASE)
+    FROM sqlite_schema WHERE tbl_name = ?1 COLLATE NOCASE AND sql IS NOT NULL ORDER BY rowid";
 
 /// SQLite takes any words as a type, so this goes by those that people and their tools write.
 pub(super) fn data_type(declared: &str) -> Option<DataType> {

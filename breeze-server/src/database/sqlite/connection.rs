@@ -58,12 +58,21 @@ impl BlockingConnection {
     }
 
     /// Begins the transaction, or checks that it is still open: outside one, each statement would commit by itself.
-    pub fn enter(&self, begin: Option<&str>) -> Result<(), Fault> {
+    pub fn enter(&self, begin: Option<Mode>) -> Result<(), Fault> {
         match begin {
-            Some(begin) => self.control(begin).map_err(|error| self.fault(error)),
+            Some(mode) => self.begin(mode).map_err(|error| self.fault(error)),
             None if self.connection.is_autocommit() => Err(Fault::new(FaultKind::Other, "SQL ended the transaction")),
             None => Ok(()),
         }
+    }
+
+    fn begin(&self, mode: Mode) -> rusqlite::Result<()> {
+        if mode == Mode::Migrate {
+            self.watch.set_migrating(true);
+            // It cannot be changed inside a transaction.
+            self.connection.execute_batch("PRAGMA foreign_keys = OFF")?;
+        }
+        self.control(if mode == Mode::Read { "BEGIN" } else { "BEGIN IMMEDIATE" })
     }
 
     pub fn roll_back(&self) {
@@ -72,6 +81,12 @@ impl BlockingConnection {
             && let Err(error) = self.control("ROLLBACK")
         {
             tracing::error!(%error, "a transaction could not be rolled back");
+        }
+        if self.watch.set_migrating(false)
+            && let Err(error) =
+                self.connection.execute_batch("PRAGMA foreign_keys = ON; PRAGMA legacy_alter_table = OFF")
+        {
+            tracing::error!(%error, "foreign keys could not be turned on after a migration");
         }
     }
 

@@ -3,8 +3,8 @@
 use breeze_core::{DataType, Value};
 
 use super::catalog;
-use super::render::SqliteRenderer;
-use crate::database::{CatalogQueries, Dialect};
+use super::render::{self, SqliteRenderer};
+use crate::database::{AlteredTable, CatalogQueries, Dialect};
 use crate::render::Renderer;
 
 pub(super) struct SqliteDialect;
@@ -28,6 +28,14 @@ impl Dialect for SqliteDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn alter(&self, table: &AlteredTable<'_>) -> Vec<String> {
+        render::rebuild(table)
+    }
+
+    fn around_alterations(&self) -> (&'static str, &'static str) {
+        ("PRAGMA foreign_keys = OFF;\nSAVEPOINT migration;\n", "RELEASE migration;\nPRAGMA foreign_keys = ON;\n")
     }
 
     fn is_named(&self, found: &str, name: &str) -> bool {

@@ -61,11 +61,8 @@ impl Database for Sqlite {
 
     fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>> {
         Box::pin(async move {
-            let (pool, begin) = match mode {
-                Mode::Read => (&self.readers, "BEGIN"),
-                Mode::Write => (&self.writer, "BEGIN IMMEDIATE"),
-            };
-            Ok(Box::new(SqliteTransaction { lease: Some(pool.lend().await?), begin: Some(begin) })
+            let pool = if mode == Mode::Read { &self.readers } else { &self.writer };
+            Ok(Box::new(SqliteTransaction { lease: Some(pool.lend().await?), begin: Some(mode) })
                 as Box<dyn Connection>)
         })
     }
@@ -115,8 +112,8 @@ impl Drop for Lease {
 
 struct SqliteTransaction {
     lease: Option<Lease>,
-    /// Sent with the first statement, which saves a trip to another thread.
-    begin: Option<&'static str>,
+    /// It begins with its first statement, which saves a trip to another thread.
+    begin: Option<Mode>,
 }
 
 impl SqliteTransaction {

@@ -18,6 +18,8 @@ struct CurrentWork {
     started: Instant,
     /// None for work that must run to its end, as a commit and a rollback must.
     is_abandoned: Option<AbandonFlag>,
+    /// A migration takes as long as its tables need.
+    is_migrating: bool,
 }
 
 pub(super) type AbandonFlag = Arc<AtomicBool>;
@@ -34,7 +36,14 @@ impl Drop for Waiter {
 
 impl Watch {
     pub fn new(timeout: Duration) -> Self {
-        Self { timeout, current: Arc::new(Mutex::new(CurrentWork { started: Instant::now(), is_abandoned: None })) }
+        Self {
+            timeout,
+            current: Arc::new(Mutex::new(CurrentWork {
+                started: Instant::now(),
+                is_abandoned: None,
+                is_migrating: false,
+            })),
+        }
     }
 
     pub fn start_clock(&self) {
@@ -51,7 +60,13 @@ impl Watch {
     }
 
     pub fn must_stop(&self) -> bool {
-        self.is_abandoned() || self.current().started.elapsed() > self.timeout
+        let is_overdue = |work: &CurrentWork| !work.is_migrating && work.started.elapsed() > self.timeout;
+        self.is_abandoned() || is_overdue(&self.current())
+    }
+
+    /// Says whether it was migrating until now.
+    pub fn set_migrating(&self, is_migrating: bool) -> bool {
+        std::mem::replace(&mut self.current().is_migrating, is_migrating)
     }
 
     fn current(&self) -> MutexGuard<'_, CurrentWork> {

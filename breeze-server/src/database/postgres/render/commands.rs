@@ -13,6 +13,7 @@ pub(super) fn command(command: Command, parameters: &mut Parameters) -> String {
             let name = format!("${}::text", parameters.add(name.into()));
             format!("SELECT {}", advisory_lock(&name))
         }
+        Command::LockTable(table) => format!("LOCK TABLE {}", PostgresRenderer.table(&table)),
         Command::SkipUsedKeys { table, key, largest_given, inserts } => {
             let largest_given = format!("${}::bigint", parameters.add(Value::Int(largest_given)));
             let inserts = format!("${}::bigint", parameters.add(Value::Int(inserts as i64)));

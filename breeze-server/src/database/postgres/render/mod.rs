@@ -3,12 +3,14 @@
 //! Text never depends on the database's locale: ICU's root locale changes its case, and `"C"` orders it by code point.
 //! A function's argument is written once, or nested calls would double in length at each level.
 
+mod alter;
 mod commands;
 mod search;
 
 use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
 use breeze_core::{DataProperty, DataType, Decimal, Value};
 
+pub(super) use self::alter::alter;
 use super::encode;
 use crate::mapping::{Column, Mapping, TableName};
 use crate::render::{Parameters, Renderer, Storage, Unsupported, alias_name, column_name, quote, quote_text};
@@ -217,6 +219,10 @@ impl Renderer for PostgresRenderer {
             _ if !value.is_null() && encode::write(value, &mut text).is_ok() => quote_text(&text),
             _ => "NULL".to_owned(),
         }
+    }
+
+    fn as_literal(&self, value: &str) -> String {
+        format!("quote_nullable({value})")
     }
 
     fn deferrable(&self) -> Option<&'static str> {

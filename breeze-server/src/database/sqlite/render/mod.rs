@@ -2,7 +2,9 @@
 
 mod figure;
 mod formula;
+mod rebuild;
 mod search;
+mod table_text;
 mod tokens;
 mod user_sql;
 
@@ -11,6 +13,7 @@ use breeze_core::{DataProperty, DataType, Value};
 use rusqlite::types::Value as Stored;
 
 pub(super) use self::formula::{EXACTNESS_CHECK, TOO_MANY_DIGITS};
+pub(super) use self::rebuild::rebuild;
 use super::functions::type_literal;
 use super::values::to_stored;
 use crate::mapping::{Column, TableName};
@@ -123,7 +126,7 @@ impl Renderer for SqliteRenderer {
     fn command(&self, command: Command, _parameters: &mut Parameters) -> Option<String> {
         match command {
             // Writers take turns anyway, and a new key is always past the largest in its table.
-            Command::TakeTurn(_) | Command::SkipUsedKeys { .. } => None,
+            Command::TakeTurn(_) | Command::LockTable(_) | Command::SkipUsedKeys { .. } => None,
             Command::ListDeferrableConstraints { .. } => Some("SELECT 'f'".to_owned()),
             Command::DeferConstraints => Some("PRAGMA defer_foreign_keys = ON".to_owned()),
         }
@@ -181,6 +184,10 @@ impl Renderer for SqliteRenderer {
             Stored::Blob(bytes) => format!("X'{}'", bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>()),
             _ => "NULL".to_owned(),
         }
+    }
+
+    fn as_literal(&self, value: &str) -> String {
+        format!("quote({value})")
     }
 
     /// A transaction can put off the check of any foreign key.

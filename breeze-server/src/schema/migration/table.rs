@@ -1,0 +1,332 @@
+//! Plans the steps for one table that exists.
+
+use breeze_core::__internal::EnumTypeExt as _;
+use breeze_core::{DataType, Error, Result};
+
+use super::checks::{self, Check};
+use super::drops::Drops;
+use super::plan::{Impact, MigrationPlan};
+use crate::database::{self, Alteration, AlteredTable, Filling, Table, TableSource};
+use crate::mapping::{Column, TableName};
+use crate::render;
+use crate::schema::SchemaDifference;
+use crate::schema::blueprint::Blueprint;
+use crate::schema::difference::{Aspect, Stage};
+use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, RowSearch, RowTest, Sql};
+use crate::transaction::Transaction;
+
+pub(super) struct TablePlanner<'a> {
+    plan: &'a mut MigrationPlan,
+    transaction: &'a Transaction,
+    blueprint: &'a Blueprint,
+    /// The table as it is now.
+    before: &'a Table,
+    /// The same with its new names. Its columns are in the same order.
+    after: &'a Table,
+    earlier_name: TableName,
+    drops_leftovers: bool,
+    alterations: Vec<Alteration<'a>>,
+}
+
+impl<'a> TablePlanner<'a> {
+    pub fn new(
+        plan: &'a mut MigrationPlan,
+        transaction: &'a Transaction,
+        blueprint: &'a Blueprint,
+        (before, after): (&'a Table, &'a Table),
+        drops_leftovers: bool,
+    ) -> Self {
+        let earlier_name = TableName { schema: blueprint.table.schema.clone(), name: before.name.clone().into() };
+        Self { plan, transaction, blueprint, before, after, earlier_name, drops_leftovers, alterations: Vec::new() }
+    }
+
+    /// `differences` are those that are left after the renames and the drops.
+    pub async fn plan(mut self, drops: &Drops, differences: &[SchemaDifference]) -> Result<()> {
+        if self.before.is_view {
+            let missing = differences.iter().find(|difference| difference.aspect == Aspect::MissingColumn);
+            return missing.map_or(Ok(()), |missing| Err(by_hand(missing)));
+        }
+        self.drop(drops);
+        for difference in differences {
+            self.act_on(difference, differences)?;
+        }
+        for wanted in &self.blueprint.columns {
+            self.relabel(wanted).await?;
+        }
+        if !self.alterations.is_empty() {
+            let source = self.source(drops).await?;
+            self.alter(Stage::Alter, &source);
+        }
+        Ok(())
+    }
+
+    fn drop(&mut self, drops: &Drops) {
+        for index in drops.indexes.iter().map(|&position| &self.before.indexes[position]) {
+            let name =
+                TableName { schema: self.before.schema.clone().map(Into::into), name: index.name.clone().into() };
+            self.plan.step(Impact::Harmless, format!("drop the index {}", index.name)).run(Ddl::DropIndex(&name));
+        }
+        for found in drops.foreign_keys.iter().map(|&position| &self.before.foreign_keys[position]) {
+            let text = format!("drop the foreign key {} ({})", self.blueprint.table, found.columns.join(", "));
+            self.plan.step(Impact::Harmless, text);
+            self.alterations.push(Alteration::DropForeignKey(found));
+        }
+        // Where that needs no rebuild, it comes before the parent's key can change.
+        if self.transaction.dialect().adds_foreign_keys() {
+            self.alter(Stage::DropForeignKey, &TableSource::default());
+        }
+    }
+
+    /// `all` are the differences of the table, among them this one.
+    fn act_on(&mut self, difference: &SchemaDifference, all: &[SchemaDifference]) -> Result<()> {
+        let name = difference.column().unwrap_or_default();
+        let has = |aspect: Aspect| all.iter().any(|other| other.aspect == aspect && other.column == difference.column);
+        let wanted = self.blueprint.columns.iter().find(|wanted| wanted.column.name() == name);
+        let is_formula = wanted.is_some_and(|wanted| matches!(wanted.fill, ColumnFill::Computed(_)));
+        match (&difference.aspect, self.found(name), wanted) {
+            (Aspect::Key, ..) if difference.is_breaking => return Err(by_hand(difference)),
+            (Aspect::MissingColumn, _, Some(wanted)) => self.add_column(wanted, difference)?,
+            (Aspect::UnknownColumn, Some(found), _) => self.leave_behind(found),
+            // A conversion gives the column its filling too.
+            (Aspect::Filling, ..) if has(Aspect::Type) => {}
+            (Aspect::Type | Aspect::Filling, Some(found), Some(wanted)) if is_formula => self.recompute(found, wanted),
+            (Aspect::Nullability, ..) if is_formula && (has(Aspect::Type) || has(Aspect::Filling)) => {}
+            (Aspect::Type, Some(found), Some(wanted)) => self.convert(found, wanted),
+            (Aspect::Filling, Some(found), Some(wanted)) => self.refill(found, wanted),
+            (Aspect::Nullability, Some(found), Some(wanted)) if found.is_nullable => self.require(found, wanted),
+            (Aspect::Nullability, Some(found), Some(_)) => self.allow_null(found, name),
+            (Aspect::MissingLabel(label), Some(found), _) => {
+                let enum_type = found.declared_type.trim_end_matches("[]");
+                let text = format!("add the label {label} to the type {enum_type}");
+                self.plan.step(Impact::Harmless, text).run(Ddl::AddLabel { enum_type, label });
+            }
+            (Aspect::MissingForeignKey(position), ..) => {
+                self.add_foreign_key(&self.blueprint.foreign_keys[*position].definition, difference);
+            }
+            (Aspect::MissingIndex(position), ..) => self.add_index(*position, difference),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_column(&mut self, wanted: &'a ColumnDefinition, difference: &SchemaDifference) -> Result<()> {
+        let table = &self.blueprint.table;
+        let name = wanted.column.name();
+        if Column::names(&self.blueprint.key).contains(&name) {
+            return Err(by_hand(difference));
+        }
+        let text = format!("add the column {table}.{name}");
+        if lacks_value(wanted) {
+            let problem = "would have no value for it; make the field an `Option`, or give it a `default`";
+            let check = Check::FindsNothing(self.search_before(RowTest::Any), problem);
+            self.plan.step(Impact::BreaksServers, text).check(Stage::CheckValues, check);
+        } else {
+            self.plan.step(Impact::Harmless, text);
+        }
+        if self.needs_rebuild(wanted) {
+            self.alterations.push(Alteration::AddColumn(wanted));
+        } else {
+            let foreign_key = self.foreign_keys().find(|foreign_key| self.comes_with_column(foreign_key, name));
+            self.plan.run(Ddl::AddColumn { table, column: wanted, foreign_key });
+        }
+        Ok(())
+    }
+
+    /// Whether a missing column is one that a database which rebuilds tables cannot add otherwise.
+    fn needs_rebuild(&self, wanted: &ColumnDefinition) -> bool {
+        let name = wanted.column.name();
+        let foreign_keys: Vec<_> =
+            self.foreign_keys().filter(|key| Column::names(&key.columns).contains(&name)).collect();
+        let has_plain_reference = match foreign_keys[..] {
+            [] => true,
+            [only] => only.columns.len() == 1 && wanted.fill == ColumnFill::Nothing,
+            _ => false,
+        };
+        let is_plain = has_plain_reference && !lacks_value(wanted) && wanted.fill != ColumnFill::Fresh;
+        !is_plain && !self.transaction.dialect().adds_foreign_keys()
+    }
+
+    /// Whether a foreign key is added as a clause of this missing column.
+    fn comes_with_column(&self, foreign_key: &ForeignKeyDefinition, name: &str) -> bool {
+        let wanted = self.blueprint.columns.iter().find(|wanted| wanted.column.name() == name);
+        Column::names(&foreign_key.columns) == [name]
+            && self.found(name).is_none()
+            && wanted.is_some_and(|wanted| !self.needs_rebuild(wanted))
+            && !self.transaction.dialect().adds_foreign_keys()
+    }
+
+    fn leave_behind(&mut self, found: &'a database::Column) {
+        let table = &self.blueprint.table;
+        if self.before.key.contains(&found.name) {
+            return;
+        }
+        if self.drops_leftovers {
+            let text = format!("drop the column {table}.{}", found.name);
+            self.plan.step(Impact::LosesData, text).run(Ddl::DropColumn { table, column: &found.name });
+        } else if !found.is_nullable && found.filling == Filling::Nothing {
+            self.allow_null(found, &found.name);
+        }
+    }
+
+    /// No database can give a formula to a column that exists.
+    fn recompute(&mut self, found: &database::Column, wanted: &ColumnDefinition) {
+        let table = &self.blueprint.table;
+        let column = wanted.column.name();
+        let impact = if found.filling == Filling::Computed { Impact::BreaksServers } else { Impact::LosesData };
+        self.plan
+            .step(impact, format!("replace the column {table}.{column} with a computed one"))
+            .run(Ddl::DropColumn { table, column })
+            .run(Ddl::AddColumn { table, column: wanted, foreign_key: None });
+    }
+
+    fn convert(&mut self, found: &'a database::Column, wanted: &'a ColumnDefinition) {
+        let new_type = self.transaction.dialect().renderer().column_type(wanted.column.data_type());
+        let column = format!("{}.{}", self.blueprint.table, wanted.column.name());
+        let search = self.search_before(RowTest::HasValue { column: found.name.clone(), after: Vec::new() });
+        self.plan
+            .step(
+                Impact::BreaksServers,
+                format!("convert the column {column} from {} to {new_type}", found.declared_type),
+            )
+            .check(
+                Stage::CheckValues,
+                Check::Converts(search, found.data_type.unwrap_or(DataType::Text), wanted.column),
+            );
+        self.alterations.push(Alteration::Convert { found, wanted });
+    }
+
+    fn refill(&mut self, found: &'a database::Column, wanted: &'a ColumnDefinition) {
+        let is_default = matches!(found.filling, Filling::Nothing | Filling::Default(_));
+        let impact = if is_default { Impact::Harmless } else { Impact::BreaksServers };
+        let text = format!("change what the database puts in {}.{}", self.blueprint.table, wanted.column.name());
+        self.plan.step(impact, text);
+        self.alterations.push(Alteration::Refill { found, wanted });
+    }
+
+    fn require(&mut self, found: &'a database::Column, wanted: &'a ColumnDefinition) {
+        let text = format!("require a value in {}.{}", self.blueprint.table, wanted.column.name());
+        if let Some(default) = render::default_of(self.transaction.dialect().renderer(), wanted) {
+            self.plan.step(Impact::BreaksServers, format!("{text}, with {default} for null"));
+        } else {
+            let search = self.search_before(RowTest::IsNull(found.name.clone()));
+            let check = Check::FindsNothing(search, "has null there; fill it in, or give the field a `default`");
+            self.plan.step(Impact::BreaksServers, text).check(Stage::CheckValues, check);
+        }
+        self.alterations.push(Alteration::Require { found, wanted });
+    }
+
+    /// An older server cannot read the nulls that a newer one then writes.
+    fn allow_null(&mut self, found: &'a database::Column, name: &str) {
+        self.plan.step(Impact::BreaksServers, format!("allow null in {}.{name}", self.blueprint.table));
+        self.alterations.push(Alteration::AllowNull(found));
+    }
+
+    fn add_foreign_key(&mut self, wanted: &'a ForeignKeyDefinition, difference: &SchemaDifference) {
+        let columns = Column::names(&wanted.columns);
+        let text =
+            format!("add the foreign key {} ({}) to {}", self.blueprint.table, columns.join(", "), wanted.parent);
+        let parent_key = Column::names(&wanted.parent_key);
+        let search = self.search_after(RowTest::IsOrphan {
+            columns: columns.clone(),
+            parent: wanted.parent.clone(),
+            parent_key,
+        });
+        let check = Check::FindsNothing(search, "refers to a row that does not exist");
+        self.plan.step(Impact::Harmless, text).check(Stage::CheckConstraints, check).repair(&difference.repair);
+        if !self.transaction.dialect().adds_foreign_keys() && !self.comes_with_column(wanted, columns[0]) {
+            let columns = columns.into_iter().map(|name| self.earlier_column(name)).collect();
+            self.alterations.push(Alteration::AddForeignKey { columns, wanted });
+        }
+    }
+
+    fn add_index(&mut self, position: usize, difference: &SchemaDifference) {
+        let wanted = &self.blueprint.indexes[position];
+        let columns = wanted.column_names();
+        let kind = if wanted.definition.is_unique { "a unique index" } else { "an index" };
+        let text = format!("add {kind} on {} ({})", self.blueprint.table, columns.join(", "));
+        let check =
+            Check::FindsNothing(self.search_after(RowTest::IsDuplicate(columns)), "has the same values as another");
+        self.plan.step(Impact::Harmless, text).repair(&difference.repair);
+        if wanted.definition.is_unique {
+            self.plan.check(Stage::CheckConstraints, check);
+        }
+    }
+
+    /// A filter finds only the label that is written, so rows with one of its aliases are given that.
+    async fn relabel(&mut self, wanted: &ColumnDefinition) -> Result<()> {
+        let table = &self.blueprint.table;
+        let column = wanted.column.name();
+        let (DataType::Enum(enumeration), Some(found)) = (wanted.column.data_type(), self.found(column)) else {
+            return Ok(());
+        };
+        for group in enumeration.aliases().chunk_by(|first, second| first.1 == second.1) {
+            let to = group[0].1;
+            let aliases: Vec<&str> = group.iter().map(|(alias, _)| *alias).collect();
+            let search = self.search_before(RowTest::HasLabel(found.name.clone(), aliases.clone()));
+            if checks::finds_any(self.transaction, &search).await? {
+                let text = format!("write {to} in place of {} in {table}.{column}", aliases.join(" or "));
+                self.plan.step(Impact::Harmless, text).run(Ddl::Relabel { table, column, aliases: &aliases, to });
+            }
+        }
+        Ok(())
+    }
+
+    /// Plans the alterations so far.
+    fn alter(&mut self, stage: Stage, source: &TableSource) {
+        let alterations = &std::mem::take(&mut self.alterations);
+        let altered = AlteredTable { name: &self.earlier_name, found: self.before, source, alterations };
+        let purpose = format!("alter the table {}", self.blueprint.table);
+        self.plan.share(stage, &purpose, self.transaction.dialect().alter(&altered));
+    }
+
+    async fn source(&self, drops: &Drops) -> Result<TableSource> {
+        let mut source = TableSource::default();
+        let Some(query) = self.transaction.dialect().catalog().source else { return Ok(source) };
+        let rows: Vec<(String, bool, String, bool)> =
+            self.transaction.rows(Sql::new(query).bind(&self.before.name)).await?;
+        for (name, is_table, sql, is_parent) in rows {
+            source.is_parent = is_parent;
+            if is_table {
+                source.definition = sql;
+            } else if drops.indexes.iter().all(|&position| self.before.indexes[position].name != name) {
+                source.dependents.push(sql);
+            }
+        }
+        Ok(source)
+    }
+
+    /// The column that is to have this name, as it is now.
+    fn found(&self, name: &str) -> Option<&'a database::Column> {
+        let dialect = self.transaction.dialect();
+        let position = self.after.columns.iter().position(|column| dialect.is_named(&column.name, name))?;
+        Some(&self.before.columns[position])
+    }
+
+    fn earlier_column(&self, name: &str) -> String {
+        self.found(name).map_or(name, |found| &found.name).to_owned()
+    }
+
+    fn foreign_keys(&self) -> impl Iterator<Item = &'a ForeignKeyDefinition> + use<'a> {
+        self.blueprint.foreign_keys.iter().map(|wanted| &wanted.definition)
+    }
+
+    /// A search that runs before the renames.
+    fn search_before(&self, test: RowTest) -> RowSearch {
+        let key = self.blueprint.key.iter().map(|part| self.earlier_column(part.name())).collect();
+        RowSearch { table: self.earlier_name.clone(), key, test }
+    }
+
+    fn search_after(&self, test: RowTest) -> RowSearch {
+        let key = self.blueprint.key.iter().map(|part| part.name().to_owned()).collect();
+        RowSearch { table: self.blueprint.table.clone(), key, test }
+    }
+}
+
+/// Whether the rows that are there would have no value for a new column.
+fn lacks_value(wanted: &ColumnDefinition) -> bool {
+    !wanted.column.is_nullable() && wanted.fill == ColumnFill::Nothing
+}
+
+fn by_hand(difference: &SchemaDifference) -> Error {
+    Error::Model(format!("{difference}, and only SQL of your own can change a key or a view"))
+}
