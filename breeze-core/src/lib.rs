@@ -150,7 +150,7 @@ pub mod prelude {
 /// This crate and its derives implement the traits. Apart from [`ListElement`](typed::ListElement) and
 /// [`Violations`](typed::Violations), none is for you to implement: any release may add to them.
 pub mod typed {
-    pub use crate::entity::{AsReference, FieldType, IntoField, PathOf, Queryable, Scalar, Trackable};
+    pub use crate::entity::{AsReference, FieldType, IntoField, Is, PathOf, Queryable, Scalar, Trackable};
     pub use crate::query::{
         Expansion, Expr, Many, Nested, Operand, Origin, Selection, SortKey, TypePath, Untyped, Via,
     };

@@ -5,20 +5,20 @@ pub use inventory;
 
 // Checks of a model that run while it is compiled.
 pub use crate::entity::assertions::{
-    FieldShape, Parents, PointsAt, RelatedEntity, Requirement, SameAs, SpannedType, UnknownKey, find_relations_to,
-    meets_requirement, require,
+    FieldShape, PointsAt, RelatedEntity, Requirement, SameAs, SpannedType, UnknownKey, meets_requirement, require,
 };
+pub use crate::entity::outline::Outline;
 // Building a struct from values, and giving it rules and defaults.
 pub use crate::entity::support::{
-    BuildResult, LoadResult, RuleResult, Untracked, assign_field, entity_row, entity_type, enum_type,
-    into_shared_record, load_complex, no_such_field, parse_number_literal, pattern_rule, rule_list, run_initialiser,
-    take_field_value, unknown_label, value_row, with_field_position,
+    BuildResult, BuildStruct, LoadResult, RuleResult, Untracked, assign_field, entity_row, entity_type, enum_type,
+    into_shared_record, load_complex, never_built, no_subtype, no_such_field, parse_number_literal, pattern_rule,
+    rule_list, run_initialiser, take_field_value, unknown_label, value_row, with_field_position,
 };
 // The traits that it implements or calls.
-pub use crate::entity::{AsReference, FieldType, IntoField, Queryable, Record, Trackable};
+pub use crate::entity::{AsReference, Below, FieldType, IntoField, Queryable, Record, Trackable};
 // The description of a type.
 pub use crate::metadata::{
-    FieldSpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
+    FieldSpec, HierarchySpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
 };
 // What a path type holds.
 pub use crate::query::PathBuilder;

@@ -26,6 +26,7 @@ pub struct Model {
     pub ref_type: Ident,
     pub path_type: Ident,
     pub init: Option<ExprPath>,
+    pub hierarchy: Hierarchy,
     pub fields: Vec<Field>,
     pub skipped: Vec<Skipped>,
     /// Every `belongs_to` comes first, so that it has one position as a relation and as a navigation.
@@ -40,7 +41,46 @@ pub enum Kind {
     Complex,
 }
 
+/// A struct's place among the types that inherit from each other.
+#[derive(Default)]
+pub struct Hierarchy {
+    pub base: Option<Base>,
+    pub subtypes: Vec<Path>,
+    pub is_abstract: Option<Ident>,
+    pub kind_type: Option<Ident>,
+    pub type_column: Option<Name>,
+    pub type_label: Option<Name>,
+}
+
+/// The field with `base`.
+pub struct Base {
+    pub word: Ident,
+    pub ident: Ident,
+    pub ty: Type,
+}
+
 impl Model {
+    pub fn base(&self) -> Option<&Base> {
+        self.hierarchy.base.as_ref()
+    }
+
+    /// The column that tells the types of a hierarchy apart, if this is the one at the top.
+    pub fn type_column(&self) -> Option<&str> {
+        let Hierarchy { base, subtypes, type_column, .. } = &self.hierarchy;
+        let column = type_column.as_ref().map_or("discriminator", |column| &column.text);
+        (base.is_none() && !subtypes.is_empty()).then_some(column)
+    }
+
+    /// The fields that have a column.
+    pub fn mapped(&self) -> impl Iterator<Item = &Field> {
+        self.fields.iter().filter(|field| field.unmapped.is_none())
+    }
+
+    /// The name of the enum of its subtypes.
+    pub fn kind_type(&self) -> Ident {
+        self.hierarchy.kind_type.as_ref().map_or_else(|| names::affixed("", &self.ident, "Kind"), names::generated)
+    }
+
     pub fn key(&self) -> impl Iterator<Item = &Field> {
         self.fields.iter().filter(|field| field.key.is_some())
     }
@@ -251,9 +291,7 @@ impl Rule {
     pub fn identity(&self) -> String {
         match (&self.name, &self.test) {
             (Some(name), _) => name.value(),
-            (None, Test::Function(function)) => {
-                function.path.segments.last().map_or_else(String::new, |last| plain(&last.ident))
-            }
+            (None, Test::Function(function)) => names::last_name(&function.path),
             _ => self.word.to_string(),
         }
     }

@@ -2,8 +2,8 @@
 
 use heck::{ToKebabCase, ToLowerCamelCase, ToShoutySnakeCase, ToSnakeCase, ToUpperCamelCase};
 use proc_macro2::Span;
-use syn::Ident;
 use syn::ext::IdentExt;
+use syn::{Ident, Path};
 
 /// Respells a name.
 pub type Case = fn(&str) -> String;
@@ -22,6 +22,11 @@ pub const CASES: &[(&str, Case)] = &[
 /// An identifier without its `r#`.
 pub fn plain(ident: &Ident) -> String {
     ident.unraw().to_string()
+}
+
+/// The name at the end of a path.
+pub fn last_name(path: &Path) -> String {
+    path.segments.last().map_or_else(String::new, |last| plain(&last.ident))
 }
 
 /// The regular English plural. An irregular one is spelt out with `resource` and `table`.

@@ -7,7 +7,9 @@ use std::fmt;
 use std::ops::BitOr;
 use std::sync::{Arc, LazyLock};
 
-use breeze_core::__internal::{DataPropertyExt as _, Filter, NavigationExt as _, Record, View, unknown_name};
+use breeze_core::__internal::{
+    DataPropertyExt as _, EntityTypeExt as _, Filter, NavigationExt as _, Record, View, unknown_name,
+};
 use breeze_core::{DataProperty, EntityType, Error, MetadataStore, Navigation, Result};
 
 use crate::context::Context;
@@ -163,11 +165,21 @@ impl Guard {
         !exposure.hidden.contains(&property) && !exposure.read_only.contains(&property)
     }
 
+    /// Whether a row of exactly this type has a policy to pass, its own or that of a base.
     pub fn has_policy(&self, entity_type: &'static EntityType, when: When) -> bool {
-        self.policies(entity_type, when).next().is_some()
+        entity_type.lineage().any(|declaring| self.policies(declaring, when).next().is_some())
     }
 
-    /// What a row must pass, if anything.
+    /// The types below an exposed one whose rows count as missing, since the caller may not read them.
+    pub fn hidden_subtypes(&self, entity_type: &'static EntityType) -> Vec<&'static EntityType> {
+        let Some(exposure) = self.exposure.as_ref().filter(|exposure| exposure.shows_type(entity_type)) else {
+            return Vec::new();
+        };
+        let below = entity_type.subtypes().into_iter().flat_map(EntityType::family);
+        below.filter(|subtype| !subtype.is_abstract() && !exposure.allows(subtype, Access::Read)).collect()
+    }
+
+    /// What the policies that are declared for this very type ask of a row, if anything.
     pub fn policy(&self, entity_type: &'static EntityType, when: When) -> Result<Option<Filter>> {
         let filters = self.policies(entity_type, when).map(|policy| policy(&self.context));
         Ok(filters.collect::<Result<Vec<_>>>()?.into_iter().reduce(Filter::and))
@@ -183,7 +195,7 @@ impl Guard {
     pub fn conceal(&self, mut record: Arc<dyn Record>) -> Result<Arc<dyn Record>> {
         let Some(exposure) = &self.exposure else { return Ok(record) };
         let entity_type = record.record_type();
-        for property in exposure.hidden.iter().filter(|property| property.owner() == entity_type) {
+        for property in exposure.hidden.iter().filter(|property| entity_type.is_a(property.owner())) {
             property.write(<dyn Record>::make_mut(&mut record), property.default_value())?;
         }
         Ok(record)

@@ -19,6 +19,7 @@ pages! {
     validation: "../../docs/validation.md",
     saving: "../../docs/saving.md",
     model: "../../docs/model.md",
+    inheritance: "../../docs/inheritance.md",
     databases: "../../docs/databases.md",
     changing_the_model: "../../docs/changing-the-model.md",
     deploying: "../../docs/deploying.md",

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use breeze_core::__internal::description::{Description, TypeDescription};
 use heck::{ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
 
+use super::hierarchy::subtypes;
 use crate::names::{self, NameScope};
 
 /// A value of `rename_all`.
@@ -33,10 +34,12 @@ pub struct Identifiers<'a> {
 /// The Rust names of one struct.
 pub struct StructNames<'a> {
     pub name: String,
-    /// `ref_type` or `path_type`, with the name to take because another type has the usual one.
+    /// `ref_type`, `path_type` or `kind_type`, with the name to take because another type has the usual one.
     pub companions: Vec<(&'static str, String)>,
     /// Fields and navigations by their names on the wire, without any `r#`.
     pub fields: HashMap<&'a str, String>,
+    /// The field that holds the base, in a subtype.
+    pub base_field: Option<String>,
     /// The one that needs the fewest `rename`s.
     pub case: Case,
 }
@@ -53,31 +56,36 @@ impl<'a> Identifiers<'a> {
         for (dotted_name, described) in &description.enums {
             enums.insert(dotted_name.as_str(), scope.claim(&names::type_name(&described.name)));
         }
-        let mut structs = HashMap::new();
-        for ((dotted_name, described_type), name) in description.types.iter().zip(struct_names) {
-            structs.insert(dotted_name.as_str(), StructNames::new(described_type, name, &mut scope));
+        let mut structs: HashMap<&str, StructNames<'_>> = HashMap::new();
+        let mut named: Vec<_> = description.types.iter().zip(struct_names).collect();
+        named.sort_by_cached_key(|((_, described_type), _)| description.lineage(described_type).count());
+        for ((dotted_name, described_type), name) in named {
+            let bases = description.lineage(described_type).skip(1);
+            let inherited: Vec<&StructNames<'_>> = bases.map(|base| &structs[base.dotted_name().as_str()]).collect();
+            let mut names = StructNames::new(described_type, name, &inherited, &mut scope);
+            if subtypes(description, dotted_name).next().is_some() {
+                names.claim_companion("kind_type", "Kind", &mut scope);
+            }
+            structs.insert(dotted_name.as_str(), names);
         }
         Self { enums, structs }
     }
 }
 
 impl<'a> StructNames<'a> {
-    fn new(described_type: &'a TypeDescription, name: String, types: &mut NameScope) -> Self {
-        let mut companions = Vec::new();
-        let mut claim_companion = |word: &'static str, usual: String| {
-            let free = types.claim(&usual);
-            if free != usual {
-                companions.push((word, free));
-            }
-        };
-        claim_companion("path_type", format!("{name}Path"));
-        if !described_type.is_complex {
-            claim_companion("ref_type", format!("{name}Ref"));
-        }
+    /// `inherited` has the names of its bases, the nearest first.
+    fn new(described_type: &'a TypeDescription, name: String, inherited: &[&Self], types: &mut NameScope) -> Self {
         let properties = described_type.properties.iter().map(|property| property.name.as_str());
         let on_wire: Vec<&str> =
             properties.chain(described_type.navigations.iter().map(|navigation| navigation.name.as_str())).collect();
         let mut methods = NameScope::default();
+        for (wire_name, field) in inherited.iter().flat_map(|base| &base.fields) {
+            for taken in [(*wire_name).to_owned(), field.clone(), format!("set_{field}")] {
+                if !methods.has(&taken) {
+                    methods.claim(&taken);
+                }
+            }
+        }
         let mut fields = HashMap::new();
         for &wire_name in &on_wire {
             // A look-up takes either kind of name, so no Rust name may be another's name on the wire.
@@ -89,7 +97,22 @@ impl<'a> StructNames<'a> {
         }
         let matches =
             |case: &Case| fields.iter().filter(|(wire_name, field)| (case.apply)(field) == **wire_name).count();
-        Self { case: CASES.into_iter().max_by_key(matches).unwrap_or(DEFAULT_CASE), name, companions, fields }
+        let case = CASES.into_iter().max_by_key(matches).unwrap_or(DEFAULT_CASE);
+        let base_field = inherited.first().map(|base| methods.claim(&names::field(&base.name)));
+        let mut names = Self { case, name, companions: Vec::new(), fields, base_field };
+        names.claim_companion("path_type", "Path", types);
+        if !described_type.is_complex {
+            names.claim_companion("ref_type", "Ref", types);
+        }
+        names
+    }
+
+    fn claim_companion(&mut self, word: &'static str, suffix: &str, types: &mut NameScope) {
+        let usual = format!("{}{suffix}", self.name);
+        let free = types.claim(&usual);
+        if free != usual {
+            self.companions.push((word, free));
+        }
     }
 }
 

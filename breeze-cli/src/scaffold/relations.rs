@@ -27,7 +27,8 @@ pub fn keep_expressible(description: &mut Description, warnings: &mut Vec<String
 fn drop_unusable(description: &mut Description, position: usize, warnings: &mut Vec<String>) {
     let navigations = std::mem::take(&mut description.types[position].navigations);
     let owner = &description.types[position];
-    let mut names: HashSet<String> = owner.properties.iter().map(|property| property.name.clone()).collect();
+    let properties = description.lineage(owner).flat_map(|declaring| &declaring.properties);
+    let mut names: HashSet<String> = properties.map(|property| property.name.clone()).collect();
     let mut kept = Vec::new();
     for navigation in navigations {
         let is_named = is_wire_name(&navigation.name) && names.insert(navigation.name.clone());
@@ -46,17 +47,23 @@ fn add_missing_inverses(description: &mut Description, position: usize, warnings
     let parent = description.types[position].dotted_name();
     let parent_name = description.types[position].name.clone();
     for to_children in description.types[position].navigations.clone() {
-        let child = &mut description.types[&to_children.target];
+        let child = &description.types[&to_children.target];
         if to_children.is_to_parent || inverse(child, &parent, &to_children).is_some() {
             continue;
         }
-        let is_free = |name: &str| child.property(name).is_none() && child.navigation(name).is_none();
+        let is_related = |other: &&TypeDescription| {
+            description.lineage(other).any(|base| std::ptr::eq(base, child))
+                || description.lineage(child).any(|base| std::ptr::eq(base, *other))
+        };
+        let related: Vec<_> = description.types.values().filter(is_related).collect();
+        let is_free =
+            |name: &str| related.iter().all(|other| other.property(name).is_none() && other.navigation(name).is_none());
         let name = NameScope::default().claim_where(&parent_name, |_, name| is_free(name));
         warnings.push(format!(
             "`{}.{name}` is added as the other end of `{parent_name}.{}`; the source lacks it, so no query can use it",
             child.name, to_children.name
         ));
-        child.navigations.push(NavigationDescription {
+        description.types[&to_children.target.clone()].navigations.push(NavigationDescription {
             name,
             target: parent.clone(),
             is_to_parent: true,
@@ -88,7 +95,11 @@ fn problem(description: &Description, owner: &TypeDescription, navigation: &Navi
     if navigation.foreign_key.is_empty() {
         return Some("the source gives it no foreign key that points at the parent's key".into());
     }
-    let fits = |(part, key): (&String, &String)| match (child.property(part), parent.property(key)) {
+    if child.base.is_some() && navigation.foreign_key.iter().any(|part| child.property(part).is_none()) {
+        return Some(format!("its foreign key is one that `{}` inherits", child.name));
+    }
+    let root = description.lineage(parent).last().unwrap_or(parent);
+    let fits = |(part, key): (&String, &String)| match (child.property(part), root.property(key)) {
         (Some(part), Some(key)) => can_point_at(part, key),
         _ => false,
     };

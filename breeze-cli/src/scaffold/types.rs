@@ -1,6 +1,6 @@
 //! Decides which types the module has.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use breeze_core::__internal::DataTypeExt as _;
 use breeze_core::__internal::description::{Description, PropertyDescription, PropertyType, TypeDescription};
@@ -19,41 +19,18 @@ fn shown(described_type: &TypeDescription) -> String {
     }
 }
 
-/// Drops the types whose names the derive refuses, and those that only inheritance could express.
+/// Drops the types whose names the derive refuses.
 pub fn keep_expressible(description: &mut Description, warnings: &mut Vec<String>) {
-    let resources: HashMap<_, _> = description
-        .types
-        .iter()
-        .map(|(name, described_type)| (name.clone(), described_type.resource.clone()))
-        .collect();
-    let bases: HashSet<_> =
-        description.types.values().filter_map(|described_type| described_type.base.clone()).collect();
-    description.types.retain(|name, described_type| {
+    description.types.retain(|_, described_type| {
         let shown = shown(described_type);
         if !has_usable_names(described_type) {
             warnings.push(format!("{shown} is left out: its name, namespace or resource cannot be used on the wire"));
             return false;
         }
-        let has_own_set = described_type.resource.is_some()
-            && described_type.base.as_ref().and_then(|base| resources.get(base)) != Some(&described_type.resource);
-        let is_kept =
-            described_type.is_complex || has_own_set || (described_type.base.is_none() && !bases.contains(name));
-        let unsupported = "and inheritance is not supported";
-        match &described_type.base {
-            Some(base) if is_kept => {
-                warnings
-                    .push(format!("{shown} inherits from `{base}`, {unsupported}: it repeats that type's properties"));
-            }
-            Some(base) => warnings.push(format!("{shown} is left out: it inherits from `{base}`, {unsupported}")),
-            None if !is_kept => {
-                warnings.push(format!("{shown} is left out: it is only a base of other types, {unsupported}"));
-            }
-            None if !described_type.is_complex && !has_own_set => {
-                warnings.push(format!("{shown} has no resource, so it may only be reached by an expand"));
-            }
-            None => {}
+        if !described_type.is_complex && described_type.resource.is_none() {
+            warnings.push(format!("{shown} has no resource, so it may only be reached by an expand"));
         }
-        is_kept
+        true
     });
 }
 
@@ -80,7 +57,7 @@ pub fn keep_keyed(description: &mut Description, warnings: &mut Vec<String>) {
 }
 
 fn key_problem(described_type: &TypeDescription) -> Option<String> {
-    if described_type.is_complex {
+    if described_type.is_complex || described_type.base.is_some() {
         return None;
     }
     if described_type.key.is_empty() {

@@ -9,6 +9,7 @@ use breeze_core::__internal::description::{
 use breeze_core::{DataType, OnDelete};
 use heck::ToSnakeCase;
 
+use super::hierarchy::subtypes;
 use super::identifiers::{DEFAULT_CASE, Identifiers, StructNames};
 use super::layout::{Code, INDENT};
 use super::relations::inverse;
@@ -83,6 +84,10 @@ impl StructWriter<'_> {
             }
         }
         code.line(&format!("pub struct {} {{", self.struct_names.name));
+        if let (Some(field), Some(base)) = (&self.struct_names.base_field, &self.described_type.base) {
+            code.attributes(INDENT, &["base".to_owned()]);
+            code.field(&raw(field), &self.identifiers.structs[base.as_str()].name);
+        }
         for property in &self.described_type.properties {
             code.attributes(INDENT, &self.field_arguments(property));
             code.field(&raw(self.field(&property.name)), &self.rust_type(property));
@@ -102,15 +107,29 @@ impl StructWriter<'_> {
         let TypeDescription { name, namespace, resource, table, schema, .. } = self.described_type;
         let struct_names = self.struct_names;
         let given = |word, text: &Option<String>, default: String| unless_default(word, text.as_ref()?, &default);
+        let inherited = self.description.base_of(self.described_type).map(|base| base.namespace.trim_matches('.'));
         let settings = [
             unless_default("rename", name, &struct_names.name),
-            unless_default("namespace", namespace.trim_matches('.'), "Model"),
+            unless_default(
+                "namespace",
+                namespace.trim_matches('.'),
+                inherited.filter(|name| !name.is_empty()).unwrap_or("Model"),
+            ),
             given("resource", resource, regular_plural(name)).filter(|_| !self.described_type.is_complex),
             given("table", table, regular_plural(&struct_names.name.to_snake_case())),
             given("schema", schema, String::new()),
             unless_default("rename_all", struct_names.case.name, DEFAULT_CASE.name),
         ];
         let mut arguments: Vec<String> = settings.into_iter().flatten().collect();
+        let subtypes: Vec<&str> = subtypes(self.description, self.dotted_name)
+            .map(|name| self.identifiers.structs[name.as_str()].name.as_str())
+            .collect();
+        if !subtypes.is_empty() {
+            if self.described_type.is_abstract {
+                arguments.push("abstract".to_owned());
+            }
+            arguments.push(format!("subtypes({})", subtypes.join(", ")));
+        }
         for (word, name) in &struct_names.companions {
             arguments.push(format!("{word} = {name}"));
         }
@@ -176,11 +195,10 @@ impl StructWriter<'_> {
                 _ => {}
             }
         } else {
-            let ways_back = target
-                .navigations
-                .iter()
-                .filter(|other| other.is_to_parent && other.target == self.dotted_name)
-                .count();
+            let owners: Vec<String> =
+                self.description.lineage(self.described_type).map(TypeDescription::dotted_name).collect();
+            let from_target = self.description.lineage(target).flat_map(|declaring| &declaring.navigations);
+            let ways_back = from_target.filter(|other| other.is_to_parent && owners.contains(&other.target)).count();
             if ways_back > 1
                 && let Some(to_parent) = inverse(target, self.dotted_name, navigation)
             {

@@ -13,7 +13,7 @@ use crate::description::decode_text;
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
 use crate::protocol::{self, Refusal};
-use crate::query::{Page, Plan, Source};
+use crate::query::{Filter, Page, Plan, Source};
 use crate::service::{
     BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement,
 };
@@ -109,6 +109,7 @@ impl HttpService {
 
     async fn send_query(&self, request: QueryRequest) -> Result<QueryReply> {
         let plan = &request.plan;
+        check_has_resource(plan)?;
         let url = self.url_of(plan)?;
         let sent = if url.as_str().len() > MAX_URL && self.reads_bodies(plan).await? {
             // The body has the parameters too, but .NET looks for them in the URL.
@@ -235,4 +236,14 @@ impl fmt::Debug for HttpService {
         let url = &self.transport.url;
         write!(f, "HttpService({}{})", url.origin().ascii_serialization(), url.path())
     }
+}
+
+/// A Breeze server cannot be asked for one subtype among the entities of a resource, unless it is by key.
+fn check_has_resource(plan: &Plan) -> Result<()> {
+    let Some(root) = plan.source.entity_type.filter(|_| plan.source.name.is_none()) else { return Ok(()) };
+    let base = root.resource_owner();
+    if base == root || matches!(plan.filter, Filter::Keys(parts, _) if parts == root.key()) {
+        return Ok(());
+    }
+    Err(Error::InvalidQuery(format!("{root} has no resource of its own; query {base}, or name one with `resource`")))
 }

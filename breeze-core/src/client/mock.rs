@@ -132,7 +132,7 @@ impl MockState {
         }
         let key = Row::new(record.clone()).key();
         if let [Value::Int(number)] = key.values()[..] {
-            let highest = self.highest.entry(key.entity_type).or_default();
+            let highest = self.highest.entry(key.entity_type.root()).or_default();
             *highest = number.max(*highest);
         }
         self.rows.insert(key, record);

@@ -78,8 +78,19 @@ impl Comparison<'_> {
             }
         }
         for (_, new) in unmatched.filter(|(name, _)| !matched.contains(*name)) {
-            self.report(&new.name, Effect::Compatible, "the type is new");
+            match self.new.lineage(new).find(|base| self.has_subtypes_in_old(base)) {
+                Some(base) if !new.is_complex && !new.is_abstract => {
+                    let message = format!("the type is new, and a query on {} can give it", quoted(&base.name));
+                    self.report(&new.name, Effect::Breaking, message);
+                }
+                _ => self.report(&new.name, Effect::Compatible, "the type is new"),
+            }
         }
+    }
+
+    /// A client that knows of no subtypes reads each as its base.
+    fn has_subtypes_in_old(&self, base: &TypeDescription) -> bool {
+        self.old.types.values().any(|old| self.old.base_of(old).is_some_and(|known| known.name == base.name))
     }
 
     fn compare_type(&mut self, old: &TypeDescription, new: &TypeDescription) {
@@ -93,6 +104,14 @@ impl Comparison<'_> {
         }
         if let (Some(before), Some(now)) = (&old.table, &new.table) {
             self.report_change(path, Effect::Breaking, "the table", quoted(before), quoted(now));
+        }
+        if let Some(base) = self.old.base_of(old).filter(|_| !old.is_complex)
+            && !self.new.lineage(new).any(|now| now.name == base.name)
+        {
+            self.report(path, Effect::Breaking, format!("it no longer inherits from {}", quoted(&base.name)));
+        }
+        if new.is_abstract && !old.is_abstract && !new.is_complex {
+            self.report(path, Effect::Breaking, "the type is now abstract, so none can be added");
         }
         self.compare_keys(path, "the key", &old.key, &new.key);
         // Many OData services do not say that they make keys.

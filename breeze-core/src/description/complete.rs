@@ -5,9 +5,6 @@ use super::{Description, NavigationDescription, PropertyDescription, PropertyTyp
 use crate::error::Result;
 use crate::value::DataType;
 
-/// No real model has more levels of inheritance, and a cycle must end.
-const MAX_BASES: usize = 32;
-
 impl Description {
     pub(super) fn add(&mut self, described_type: TypeDescription, declared: &Element) -> Result<()> {
         let name = described_type.dotted_name();
@@ -26,8 +23,13 @@ impl Description {
         for (described_type, whole) in self.types.values_mut().zip(with_inherited) {
             *described_type = whole;
         }
-        let navigations_of = |owner: &TypeDescription| {
-            owner.navigations.iter().map(|navigation| self.with_other_end(owner, navigation)).collect()
+        let navigations_of = |described_type: &TypeDescription| {
+            let mut navigations = Vec::new();
+            for owner in self.lineage(described_type) {
+                navigations
+                    .splice(..0, owner.navigations.iter().map(|navigation| self.with_other_end(owner, navigation)));
+            }
+            navigations
         };
         let navigations: Vec<Vec<NavigationDescription>> = self.types.values().map(navigations_of).collect();
         for (described_type, navigations) in self.types.values_mut().zip(navigations) {
@@ -42,13 +44,12 @@ impl Description {
         self
     }
 
+    /// Navigations are inherited later, once each has been paired with its other end.
     fn with_inherited(&self, described_type: &TypeDescription) -> TypeDescription {
-        let base_of = |derived: &TypeDescription| self.types.get(derived.base.as_ref()?);
         let mut whole = described_type.clone();
-        let bases = std::iter::successors(base_of(described_type), |base| base_of(base)).take(MAX_BASES);
-        for base in bases.take_while(|base| !std::ptr::eq(*base, described_type)) {
+        for base in self.lineage(described_type).skip(1) {
             whole.properties.splice(..0, base.properties.iter().cloned());
-            whole.navigations.splice(..0, base.navigations.iter().cloned());
+            whole.resource = whole.resource.or_else(|| base.resource.clone());
             whole.has_etag |= base.has_etag;
             if whole.key.is_empty() {
                 whole.key = base.key.clone();

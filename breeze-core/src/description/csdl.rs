@@ -130,6 +130,7 @@ impl<'a> CsdlReader<'a> {
             namespace: namespace.to_owned(),
             is_complex: element.is("ComplexType"),
             base: element.get("BaseType").map(|base| self.names.class(base)),
+            is_abstract: element.flag("Abstract") == Some(true),
             key: element.child("Key").map(property_names).transpose()?.unwrap_or_default(),
             has_etag: self.annotations.of(element, path).find("OptimisticConcurrency").is_some(),
             navigations: element

@@ -26,6 +26,9 @@ pub(crate) use self::element::Element;
 use crate::metadata::{KeyGeneration, MetadataStore, OnDelete};
 use crate::value::DataType;
 
+/// No real model has more levels of inheritance.
+const MAX_BASES: usize = 32;
+
 /// The types and enums of one model.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Description {
@@ -62,7 +65,9 @@ pub struct TypeDescription {
     pub is_complex: bool,
     /// The dotted name of the type that it inherits from.
     pub base: Option<String>,
-    /// The name of the set of all its entities.
+    /// Whether every entity of it is of a type that inherits from it.
+    pub is_abstract: bool,
+    /// The name of the set that has all its entities, which may be its base's.
     pub resource: Option<String>,
     /// Its table, if the source is a database.
     pub table: Option<String>,
@@ -180,6 +185,23 @@ impl Description {
     /// The description that a server of this whole model would give.
     pub fn of(model: &MetadataStore) -> crate::error::Result<Self> {
         Self::read(crate::protocol::write_metadata(&model.entity_types(), model, model).as_bytes())
+    }
+
+    /// The type that one inherits from.
+    pub fn base_of(&self, described: &TypeDescription) -> Option<&TypeDescription> {
+        self.types.get(described.base.as_ref()?)
+    }
+
+    /// A type, and then each base above it. It ends even if they are in a circle.
+    pub fn lineage<'a>(&'a self, described: &'a TypeDescription) -> impl Iterator<Item = &'a TypeDescription> {
+        let bases = std::iter::successors(self.base_of(described), |base| self.base_of(base)).take(MAX_BASES);
+        std::iter::once(described).chain(bases.take_while(move |base| !std::ptr::eq(*base, described)))
+    }
+
+    /// The set of a type, unless it only shares that of its base.
+    pub fn own_resource<'a>(&self, described: &'a TypeDescription) -> Option<&'a str> {
+        let is_shared = self.base_of(described).is_some_and(|base| base.resource == described.resource);
+        described.resource.as_deref().filter(|_| !is_shared)
     }
 
     /// The version of the protocol, if the source is an OData service.

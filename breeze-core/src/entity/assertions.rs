@@ -1,5 +1,7 @@
 //! What generated code calls while it is compiled: the checks of a model that need its types.
 
+use super::outline::Outline;
+use super::support::BuildStruct;
 use crate::metadata::{EntityType, Shape};
 use crate::value::{DataType, IntoKey, Key};
 
@@ -67,14 +69,14 @@ pub const fn meets_requirement((shape, nullable): FieldShape, requirement: Requi
     }
 }
 
-/// What one entity's generated code needs to know of another. It has no supertrait, so that a type without it gets one
+/// What one entity's generated code needs to know of another. It has no supertrait of ours, so that a type without it gets one
 /// error however often it is asked.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an entity",
     label = "expected an entity",
     note = "put `#[derive(Entity)]` on `{Self}`"
 )]
-pub trait RelatedEntity {
+pub trait RelatedEntity: Sized {
     /// The type of the key's field, or a tuple of those of its fields.
     type Key;
 
@@ -84,49 +86,10 @@ pub trait RelatedEntity {
     /// Tells this type from others while the program is compiled, when its metadata has no address yet.
     const IDENTITY: &'static str;
 
-    /// The type's `belongs_to` relations.
-    const PARENTS: Parents;
-}
-
-/// The name of each `belongs_to` of a type, with the identity of its parent. They are unknown if the derive has
-/// reported errors, and then satisfy every search, so that other types add no errors of their own.
-pub type Parents = Option<&'static [(&'static str, &'static str)]>;
-
-/// How many `belongs_to` a search found, and the position of the first.
-pub struct RelationMatches {
-    /// How many there are.
-    pub count: usize,
-    /// The position of the first among the child's relations.
-    pub first: usize,
-}
-
-/// Searches for the `belongs_to` that point at `parent`, under this name if one is given.
-pub const fn find_relations_to(parents: Parents, parent: &str, name: Option<&str>) -> RelationMatches {
-    let Some(parents) = parents else { return RelationMatches { count: 1, first: 0 } };
-    let mut found = RelationMatches { count: 0, first: 0 };
-    let mut position = parents.len();
-    while position > 0 {
-        position -= 1;
-        let (relation_name, relation_parent) = parents[position];
-        let has_name = match name {
-            Some(name) => is_same_text(relation_name, name),
-            None => true,
-        };
-        if has_name && is_same_text(relation_parent, parent) {
-            found = RelationMatches { count: found.count + 1, first: position };
-        }
-    }
-    found
-}
-
-/// `==` on text, which a `const fn` cannot call.
-const fn is_same_text(left: &str, right: &str) -> bool {
-    let (left, right) = (left.as_bytes(), right.as_bytes());
-    let mut position = 0;
-    while position < left.len() && position < right.len() && left[position] == right[position] {
-        position += 1;
-    }
-    position == left.len() && position == right.len()
+    /// What can be known of it while the program is compiled.
+    const OUTLINE: &'static Outline;
+    /// Makes the struct, which a subtype's struct holds.
+    const BUILD: BuildStruct<Self>;
 }
 
 /// A type under a spelling whose ends the derive can place, so that an error about it shows where the derive wants.

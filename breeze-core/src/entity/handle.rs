@@ -34,7 +34,8 @@ pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'stati
         self.as_entity().aspect()
     }
 
-    /// The current values, as the plain struct. It copies nothing, and later edits do not reach it.
+    /// The current values, as the plain struct. Later edits do not reach it, and it copies nothing unless the entity is
+    /// of a subtype.
     fn snapshot(&self) -> Arc<Self::Entity> {
         self.as_entity().note_read(Part::Values);
         self.as_entity().typed_snapshot()
@@ -88,6 +89,20 @@ impl<T: AsEntity + ?Sized> AsEntity for &T {
         (**self).as_entity()
     }
 }
+
+/// Holds for the handle `H` itself, and for the handle of each type that inherits from `H`'s. Only the derive
+/// implements this.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is neither `{H}` nor the handle of one of its subtypes",
+    label = "expected this type, or one that inherits from it"
+)]
+pub trait Is<H> {}
+
+#[diagnostic::do_not_recommend]
+impl<H> Is<H> for H {}
+
+/// [`Is`], without `H` itself.
+pub trait Below<H>: Into<AnyEntity> {}
 
 /// What the setter of a navigation to `H` takes: a handle, a reference to one, or `None`.
 #[diagnostic::on_unimplemented(

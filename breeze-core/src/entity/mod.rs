@@ -3,6 +3,7 @@
 pub(crate) mod assertions;
 mod field;
 mod handle;
+pub(crate) mod outline;
 mod state;
 pub(crate) mod support;
 
@@ -10,7 +11,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 pub use self::field::{FieldType, IntoField, Scalar};
-pub use self::handle::{AsEntity, AsReference, EntityRef, Trackable};
+pub use self::handle::{AsEntity, AsReference, Below, EntityRef, Is, Trackable};
 pub use self::state::EntityState;
 pub use self::support::PathOf;
 use crate::error::Result;
@@ -94,6 +95,16 @@ pub trait Record: Any + Send + Sync {
 
     /// A copy of the struct, behind a new pointer.
     fn clone_record(&self) -> Arc<dyn Record>;
+
+    /// The field with `base`, in a subtype.
+    fn base_record(&self) -> Option<&dyn Record> {
+        None
+    }
+
+    /// The same, to write to.
+    fn base_record_mut(&mut self) -> Option<&mut dyn Record> {
+        None
+    }
 }
 
 impl dyn Record {
@@ -108,10 +119,38 @@ impl dyn Record {
         self.record_type().to_wire_value(self.to_value())
     }
 
-    /// The struct itself, if it is a `T`.
+    /// The struct itself or one of its bases, if that is a `T`.
     #[inline]
     pub fn downcast<T: Any>(&self) -> Option<&T> {
-        (self as &dyn Any).downcast_ref()
+        let mut record = self;
+        loop {
+            if let Some(found) = (record as &dyn Any).downcast_ref() {
+                return Some(found);
+            }
+            record = record.base_record()?;
+        }
+    }
+
+    /// The same, to write to.
+    pub fn downcast_mut<T: Any>(&mut self) -> Option<&mut T> {
+        if (self as &dyn Any).is::<T>() {
+            (self as &mut dyn Any).downcast_mut()
+        } else {
+            self.base_record_mut()?.downcast_mut()
+        }
+    }
+
+    /// The struct behind a pointer as a `T`. If that is one of its bases, it is a copy of that part.
+    pub fn into_shared<T: Record + Clone>(this: Arc<Self>) -> Option<Arc<T>> {
+        if (&*this as &dyn Any).is::<T>() {
+            return (this as Arc<dyn Any + Send + Sync>).downcast().ok();
+        }
+        this.downcast().cloned().map(Arc::new)
+    }
+
+    /// The part of it that is of this type, which is its own or one of its bases.
+    pub fn part(&self, entity_type: &EntityType) -> Option<&Self> {
+        std::iter::successors(Some(self), |record| record.base_record()).find(|part| part.record_type() == entity_type)
     }
 
     /// The struct behind a shared pointer, to write to. It is copied first if anyone else holds it.

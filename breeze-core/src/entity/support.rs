@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::assertions::FieldShape;
-use super::{Complex, Entity, EntityRef, Fetched, FieldType, Queryable, Record};
+use super::{AnyEntity, Complex, Entity, EntityRef, Fetched, FieldType, Queryable, Record};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityType, Shape, TypeSpec};
 use crate::query::Item;
@@ -19,6 +19,9 @@ pub type LoadResult<T> = Result<T, String>;
 
 /// A struct, or the position of the field that refused its value and why.
 pub type BuildResult<T> = Result<T, (usize, String)>;
+
+/// Makes a struct from one value for each field.
+pub type BuildStruct<T> = fn(&mut [Option<Value>]) -> BuildResult<T>;
 
 /// The metadata of a struct.
 pub const fn entity_type(spec: TypeSpec) -> EntityType {
@@ -68,8 +71,20 @@ pub fn no_such_field() -> ! {
     unreachable!("positions come from the struct's own metadata")
 }
 
+/// Stands for a value in a struct for which the derive has reported errors.
+pub fn never_built<T>() -> T {
+    unreachable!("a program with such a struct does not compile")
+}
+
+/// The end of the search for the subtype of an entity of an abstract type. No manager takes in one that has none.
+#[cold]
+#[track_caller]
+pub fn no_subtype(entity: &AnyEntity) -> ! {
+    panic!("{} is abstract, so one that was made by itself has no `kind`", entity.entity_type())
+}
+
 /// Makes a complex value from a record that has one member for each field, in order.
-pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) -> BuildResult<T>) -> LoadResult<T> {
+pub fn load_complex<T: Complex>(value: Value, build: BuildStruct<T>) -> LoadResult<T> {
     let fields = T::describe().fields();
     match value {
         Value::Record(members) if members.len() == fields.len() => {
@@ -83,7 +98,7 @@ pub fn load_complex<T: Complex>(value: Value, build: fn(&mut [Option<Value>]) ->
 /// Reads one result of a query as a handle to an `E`.
 pub fn entity_row<E: Entity>(item: Fetched) -> Result<E::Ref> {
     match item {
-        Item::Entity(entity) if entity.entity_type() == E::entity_type() => Ok(E::Ref::wrap(entity)),
+        Item::Entity(entity) if entity.entity_type().is_a(E::entity_type()) => Ok(E::Ref::wrap(entity)),
         other => Err(other.mismatch(E::entity_type().name())),
     }
 }
@@ -98,7 +113,7 @@ pub fn value_row<T: FieldType>(item: Fetched) -> Result<T> {
 
 /// Runs the function of an `init` on a record, if that is an `E`.
 pub fn run_initialiser<E: Any>(record: &mut dyn Record, initialiser: fn(&mut E)) {
-    if let Some(entity) = (record as &mut dyn Any).downcast_mut() {
+    if let Some(entity) = record.downcast_mut() {
         initialiser(entity);
     }
 }

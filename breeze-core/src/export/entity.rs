@@ -191,6 +191,7 @@ impl<'r> ExportedDraft<'r> {
     #[inline]
     fn into_entity(mut self, aspect: Option<&RawValue>) -> Result<Exported> {
         let entity_type = self.draft.entity_type;
+        entity_type.check_concrete()?;
         let lacks = |what: &str| Error::Malformed(format!("an entity of type {entity_type} has no `{what}`"));
         let aspect = aspect.ok_or_else(|| lacks("entityAspect"))?;
         if let Some(part) = entity_type.key().iter().find(|part| self.draft.values[part.index()].is_none()) {

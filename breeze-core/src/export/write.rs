@@ -107,7 +107,7 @@ impl ExportWriter {
         if !entity.deleted_parents.is_empty() {
             write_name(out, "deletedParents");
             write_object(out, &entity.deleted_parents, |out, (relation, key)| {
-                write_name(out, &client_name(entity_type.navigations()[relation.index()].wire_name()));
+                write_name(out, &client_name(relation.navigation().wire_name()));
                 write_key(out, key);
             });
         }
@@ -124,7 +124,7 @@ impl ExportWriter {
             let parent = relation.parent_key(&*entity.record);
             parent.is_some_and(|key| self.temporary.contains(&EntityKey::from_parts(relation.parent(), key)))
         });
-        let names: Vec<_> = relations.map(|relation| entity_type.navigations()[relation.index()].wire_name()).collect();
+        let names: Vec<_> = relations.map(|relation| relation.navigation().wire_name()).collect();
         if !names.is_empty() {
             write_name(out, "tempNavPropNames");
             write_list(out, names, |out, name| write_text(out, &client_name(name)));
@@ -177,7 +177,7 @@ fn write_member(
 
 /// Whether a missing member says no more than null does. The first writers of this format left out every null.
 fn is_null_when_missing(field: &DataProperty) -> bool {
-    field.is_nullable() && !field.has_default() && field.rules().iter().all(|rule| rule.name() != "required")
+    field.is_nullable() && !field.has_default() && !field.is_required()
 }
 
 /// Writes a value that has no original values inside it.

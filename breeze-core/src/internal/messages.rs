@@ -76,6 +76,9 @@ pub trait ChangeExt {
     /// Whether the bundle left a property out. The record then has its default.
     fn lacks(&self, property: &DataProperty) -> bool;
 
+    /// The members that the elements of a list of complex values all came without.
+    fn absent_members(&self, list: &DataProperty) -> Vec<&'static DataProperty>;
+
     /// The properties for which the bundle had null although they are no `Option`. The record has their defaults.
     fn nulls(&self) -> &[&'static DataProperty];
 
@@ -100,6 +103,10 @@ impl ChangeExt for Change {
 
     fn lacks(&self, property: &DataProperty) -> bool {
         self.absent.contains(&property)
+    }
+
+    fn absent_members(&self, list: &DataProperty) -> Vec<&'static DataProperty> {
+        self.absent_members.iter().filter(|(owner, _)| *owner == list).map(|(_, member)| *member).collect()
     }
 
     fn nulls(&self) -> &[&'static DataProperty] {

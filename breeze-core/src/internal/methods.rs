@@ -53,7 +53,19 @@ pass_on! {
         fn earlier_tables(self: &Self) -> &'static [&'static str];
         /// The properties of each `unique(a, b)` or, if not `is_unique`, each `index(a, b)`.
         fn indexes(self: &'static Self, is_unique: bool) -> Vec<Vec<&'static DataProperty>>;
-        /// The type's own foreign keys.
+        /// The type at the top of its hierarchy, or else itself.
+        fn root(self: &'static Self) -> &'static EntityType;
+        /// This type, and then each base above it.
+        fn lineage(self: &'static Self) -> impl Iterator<Item = &'static EntityType> + Clone;
+        /// This type and all that inherit from it, each after its base.
+        fn family(self: &'static Self) -> Vec<&'static EntityType>;
+        /// The column that tells the types of its hierarchy apart, if it is in one.
+        fn type_column(self: &'static Self) -> Option<&'static str>;
+        /// What its own rows can have in that column. The first is written.
+        fn type_labels(self: &Self) -> &'static [&'static str];
+        /// Checks that an entity can be of exactly this type.
+        fn check_concrete(self: &'static Self) -> Result<()>;
+        /// The foreign keys that the type has or inherits.
         fn relations(self: &'static Self) -> &'static [Relation];
         /// Who makes the keys of new entities.
         fn key_generation(self: &Self) -> KeyGeneration;
@@ -74,7 +86,7 @@ pass_on! {
 pass_on! {
     /// More of a [`DataProperty`].
     DataPropertyExt for DataProperty {
-        /// The type that has it.
+        /// The type that declares it.
         fn owner(self: &Self) -> &'static EntityType;
         /// Its position in [`EntityType::properties`].
         fn index(self: &Self) -> usize;

@@ -83,7 +83,7 @@ impl Reach {
 
     /// Whether a change is to something that the query reads.
     fn reads(&self, entity: &AnyEntity, change: &Change) -> bool {
-        let mut nodes = self.0.iter().filter(|node| node.entity_type == entity.entity_type());
+        let mut nodes = self.0.iter().filter(|node| entity.entity_type().is_a(node.entity_type));
         if let Change::Value { property, .. } = change {
             return nodes.any(|node| node.reads.contains(property));
         }
@@ -101,7 +101,7 @@ impl Reach {
         let mut reached = vec![IndexSet::default(); self.0.len()];
         for (position, node) in self.0.iter().enumerate().rev() {
             let mut keys = IndexSet::<Key, RandomState>::default();
-            for (entity, before) in changed.iter().filter(|(entity, _)| entity.entity_type() == node.entity_type) {
+            for (entity, before) in changed.iter().filter(|(entity, _)| entity.entity_type().is_a(node.entity_type)) {
                 let is_read = before.values.iter().any(|(property, _)| node.reads.contains(property));
                 if is_read || before.status.state != entity.state() {
                     reached[position].insert(*entity);
@@ -112,11 +112,13 @@ impl Reach {
             }
             let Some((from, step)) = node.from else { break };
             keys.extend(reached[position].iter().filter_map(|entity| step.reversed().key_in(&*entity.record())));
+            let source = self.0[from].entity_type;
             for key in &keys {
-                if step.is_up {
-                    reached[from].extend(rows.all_children(step.relation, key));
+                if step.is_up && !step.is_cast() {
+                    reached[from]
+                        .extend(rows.all_children(step.relation, key).filter(|child| child.entity_type().is_a(source)));
                 } else {
-                    reached[from].extend(rows.get(step.relation.parent(), key));
+                    reached[from].extend(rows.get(source, key));
                 }
             }
         }

@@ -54,7 +54,7 @@ impl EntityManager {
     ) -> Result<HashMap<EntityKey, Row>> {
         let mut by_type: IndexMap<_, HashSet<Key>> = IndexMap::new();
         for EntityKey { entity_type, key } in keys {
-            by_type.entry(entity_type).or_default().insert(key);
+            by_type.entry(entity_type.resource_owner()).or_default().insert(key);
         }
         let mut found = HashMap::default();
         for (entity_type, mut missing) in by_type {
@@ -64,7 +64,7 @@ impl EntityManager {
                 let plan = Plan { filter: Filter::keys(entity_type.key(), keys), ..Plan::new(Some(entity_type)) };
                 let before = missing.len();
                 for row in self.send(service, &plan).await?.rows {
-                    if row.entity_type() == entity_type && missing.remove(&row.key().key) {
+                    if row.entity_type().is_a(entity_type) && missing.remove(&row.key().key) {
                         found.insert(row.key(), row);
                     }
                 }
@@ -83,7 +83,7 @@ pub(super) fn check_reply(plan: &Plan, reply: &QueryReply) -> Result<()> {
     let Some((parts, keys)) = keys_of(&plan.filter) else { return Ok(()) };
     let mut loosely: Option<HashSet<Key>> = None;
     for row in reply.items.iter().filter_map(|item| reply.rows.get(*item.entity()?)) {
-        let is_asked = Some(row.entity_type()) == plan.source.entity_type && {
+        let is_asked = plan.source.entity_type.is_some_and(|root| row.entity_type().is_a(root)) && {
             let key = Key::new(parts.iter().map(|part| part.read(&*row.record)));
             keys.contains(&key)
                 || loosely.get_or_insert_with(|| keys.iter().map(loose).collect()).contains(&loose(&key))

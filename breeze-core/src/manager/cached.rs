@@ -66,7 +66,7 @@ impl EntityManager {
     /// The entity with this key, of whatever type.
     pub fn find_any(&self, key: &EntityKey) -> Option<AnyEntity> {
         Read::Found(&self.tracker, key.entity_type, &key.key).note();
-        self.cached(key)
+        self.tracker.cache().rows.get(key.entity_type, &key.key).cloned()
     }
 
     /// For the manager's own use, which no view should follow.
@@ -74,7 +74,7 @@ impl EntityManager {
         self.tracker.cache().rows.find(key).cloned()
     }
 
-    /// The entities of one type.
+    /// The entities of one type and its subtypes.
     #[doc(alias = "getEntities")]
     pub fn entities<E: Entity>(&self) -> Vec<E::Ref> {
         self.entities_where(&[E::entity_type()], &[]).into_iter().map(E::Ref::wrap).collect()
@@ -84,7 +84,7 @@ impl EntityManager {
     pub fn entities_where(&self, types: &[&'static EntityType], states: &[EntityState]) -> Vec<AnyEntity> {
         Read::Listed(&self.tracker, types, states).note();
         let is_wanted = |entity: &&AnyEntity| {
-            (types.is_empty() || types.contains(&entity.entity_type()))
+            (types.is_empty() || types.iter().any(|wanted| entity.entity_type().is_a(wanted)))
                 && (states.is_empty() || states.contains(&entity.state()))
         };
         let cache = self.tracker.cache();
@@ -118,7 +118,7 @@ impl EntityManager {
     /// Whether an entity of one type is Added, Modified or Deleted.
     pub fn has_changes_of<E: Entity>(&self) -> bool {
         Read::Listed(&self.tracker, &[E::entity_type()], PENDING).note();
-        self.tracker.cache().rows.pending().iter().any(|entity| entity.entity_type() == E::entity_type())
+        self.tracker.cache().rows.pending().iter().any(|entity| entity.entity_type().is_a(E::entity_type()))
     }
 }
 

@@ -21,10 +21,12 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// [`Error::UnknownName`](crate::Error::UnknownName) if the model has no such type.
+    /// [`Error::UnknownName`](crate::Error::UnknownName) if the model has no such type, and
+    /// [`Error::InvalidOperation`](crate::Error::InvalidOperation) if it is abstract.
     #[doc(alias = "createEntity")]
     pub fn create(&self, type_name: &str) -> Result<NewEntity> {
         let entity_type = self.model().entity_type(type_name)?;
+        entity_type.check_concrete()?;
         Ok(NewEntity {
             manager: self.clone(),
             entity_type,

@@ -46,7 +46,7 @@ fn as_record<S: RowSource>(source: &S, id: &S::Id, expand: &Expand) -> Fetched {
     let fields = record.record_type().fields().iter().filter(|field| !field.is_unmapped());
     let mut members: Vec<_> =
         fields.map(|field| (field.name().to_owned(), Item::Value(field.read(&*record).into_owned()))).collect();
-    for (link, deeper) in expand.0.iter().filter(|(link, _)| link.owner() == record.record_type()) {
+    for (link, deeper) in expand.of_type(record.record_type()) {
         let mut related = source.all_related(&*record, link).into_iter().map(|id| as_record(source, &id, deeper));
         let member = if link.is_collection() {
             Item::List(related.collect())

@@ -52,7 +52,7 @@ impl EntityManager {
         let options = self.tracker.cache().settings.query;
         let is_shown =
             |entity: &AnyEntity| entity.state() != EntityState::Deleted || options.include_deleted == Some(true);
-        match self.cached(&key) {
+        match self.cached(&key).filter(|entity| entity.entity_type().is_a(E::entity_type())) {
             Some(entity) if is_shown(&entity) => Ok(Fetch { entity: Some(E::Ref::wrap(entity)), from_cache: true }),
             Some(_) if options.merge_strategy != Some(MergeStrategy::OverwriteChanges) => {
                 Ok(Fetch { entity: None, from_cache: true })
@@ -70,7 +70,9 @@ impl EntityManager {
     pub async fn reload<E: Entity>(&self, query: &Query<E>) -> Result<Results<E::Ref>> {
         let job = self.job(query)?;
         let (mut reply, open) = self.ask(&job.plan, None).await?;
-        initialise(&mut reply.rows, |row| row.entity_type() == E::entity_type() && self.cached(&row.key()).is_some());
+        initialise(&mut reply.rows, |row| {
+            row.entity_type().is_a(E::entity_type()) && self.cached(&row.key()).is_some()
+        });
         query.read_all(self.merge(&job, reply, &open, |operation| {
             let mut old = in_order(operation.cache.rows.of_type(E::entity_type(), true));
             // What was saved meanwhile is newer than the reply, whose copy of it is not merged.
@@ -95,14 +97,20 @@ impl AnyEntity {
             let query = AnyQuery::of(step.target()).set(|plan| {
                 plan.restrict(Filter::keys(step.target_properties(), [key.clone()]));
                 if let Some(second) = navigation.second_step() {
-                    plan.output.expand_along(&[&step.target().navigations()[second.relation.index()]]);
+                    plan.output.expand_along(&[second.relation.navigation()]);
                 }
             });
             let children = || {
                 if step.is_up {
                     Vec::new()
                 } else {
-                    in_order(manager.tracker.cache().rows.children(step.relation, &key))
+                    let cache = manager.tracker.cache();
+                    in_order(
+                        cache
+                            .rows
+                            .children(step.relation, &key)
+                            .filter(|child| child.entity_type().is_a(step.target())),
+                    )
                 }
             };
             manager.replace(&manager.job(&query)?, children).await?;

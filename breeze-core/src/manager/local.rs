@@ -17,7 +17,8 @@ impl EntityManager {
         let with_deleted = job.options.include_deleted == Some(true);
         let narrowed = if with_deleted { None } else { evaluator.through_parents(&job.plan.filter) };
         let answer = match narrowed {
-            Some(candidates) => evaluator.run(&job.plan, candidates),
+            Some(candidates) => evaluator
+                .run(&job.plan, candidates.filter(|entity| root.base().is_none() || entity.entity_type().is_a(root))),
             None => evaluator.run(&job.plan, rows.of_type(root, with_deleted)),
         }?;
         if job.tracking != Tracking::Cached {
@@ -36,7 +37,11 @@ impl EntityManager {
         if plan.source.name.is_some() && !plan.source.parameters.is_empty() {
             return Err(Error::InvalidQuery(format!("`{resource}` is given parameters, so only a server can answer")));
         }
-        let named = || self.model().find(resource, |entity_type| entity_type.has_resource(resource));
+        let named = || {
+            self.model().find(resource, |entity_type| {
+                entity_type.has_resource(resource) && entity_type.resource_owner() == entity_type
+            })
+        };
         plan.source.entity_type.map_or_else(named, |root| Ok(Some(root)))?.filter(|root| !root.is_complex()).ok_or_else(
             || {
                 Error::InvalidQuery(format!(

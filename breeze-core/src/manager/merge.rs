@@ -46,7 +46,7 @@ impl EntityManager {
 
     /// Runs the initialiser of each row that will be a new entity.
     pub(super) fn initialise_new(&self, rows: &mut [Row]) {
-        initialise(rows, |row| self.cached(&row.key()).is_none());
+        initialise(rows, |row| self.cached(&row.key()).is_none_or(|entity| entity.entity_type() != row.entity_type()));
     }
 }
 
@@ -81,11 +81,8 @@ fn merge_rows(
 pub(super) fn initialise(rows: &mut [Row], test: impl Fn(&Row) -> bool) {
     let mut seen = HashSet::new();
     for row in rows {
-        if let Some(initialise) = row.entity_type().initialiser()
-            && test(row)
-            && seen.insert(row.key())
-        {
-            initialise(<dyn Record>::make_mut(&mut row.record));
+        if row.entity_type().has_initialiser() && test(row) && seen.insert(row.key()) {
+            row.entity_type().initialise(<dyn Record>::make_mut(&mut row.record));
         }
     }
 }
@@ -100,8 +97,10 @@ fn list_expanded(
     from.sort_unstable();
     from.dedup();
     for (navigation, deeper) in &expand.0 {
-        let owners = from.iter().copied().filter(|row| set.rows[*row].entity_type() == navigation.owner());
-        list.extend(owners.clone().map(|row| (row, *navigation)));
+        let owners = from.iter().copied().filter(|row| set.rows[*row].entity_type().is_a(navigation.owner()));
+        if !navigation.is_cast() {
+            list.extend(owners.clone().map(|row| (row, *navigation)));
+        }
         if !deeper.0.is_empty() {
             let reached = owners.flat_map(|row| set.related(&*set.rows[row].record, navigation)).collect();
             list_expanded(set, reached, deeper, list);

@@ -1,6 +1,7 @@
 //! The identity of an entity.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use super::EntityType;
 use crate::entity::Entity;
@@ -8,7 +9,9 @@ use crate::error::Result;
 use crate::value::{IntoKey, Key, Value};
 
 /// An entity's type and the values of its key. It identifies the entity in the cache and in the database.
-#[derive(Clone, PartialEq, Eq, Hash)]
+///
+/// The types of a hierarchy share their keys, so the key of a base equals that of a subtype with the same values.
+#[derive(Clone)]
 pub struct EntityKey {
     pub(crate) entity_type: &'static EntityType,
     pub(crate) key: Key,
@@ -45,6 +48,22 @@ impl EntityKey {
 
     pub(crate) fn parts(&self) -> &Key {
         &self.key
+    }
+}
+
+impl PartialEq for EntityKey {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key && self.entity_type.root() == other.entity_type.root()
+    }
+}
+
+impl Eq for EntityKey {}
+
+impl Hash for EntityKey {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.entity_type.root(), &self.key).hash(state);
     }
 }
 

@@ -4,9 +4,8 @@ use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use super::{
-    DataProperty, IndexSpec, KeyGeneration, Navigation, Relation, TypeSpec, find_named, identified_by_address,
-};
+use super::relation::Place;
+use super::{DataProperty, IndexSpec, KeyGeneration, Navigation, Relation, TypeSpec, find_named};
 use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::validation::Rule;
@@ -34,10 +33,11 @@ pub struct EntityType {
     layout: OnceLock<Layout>,
 }
 
-/// What is worked out from the spec. It never looks at another entity type's layout, so cycles do no harm.
+/// What is worked out from the spec. It looks at no other entity type's layout but its base's, so cycles do no harm.
 struct Layout {
     /// Counts the types that the process has used, from 0, so that a cache can keep its groups in a `Vec`.
     number: usize,
+    root_number: usize,
     qualified_name: String,
     dotted_name: String,
     names: Vec<String>,
@@ -49,6 +49,58 @@ struct Layout {
     relations: Vec<Relation>,
     navigations: Vec<Navigation>,
     rules: Vec<Rule>,
+    /// For a subtype, what leads a query from an entity of its hierarchy to the same entity as this type.
+    cast: Option<Navigation>,
+}
+
+impl Layout {
+    fn of(entity_type: &'static EntityType) -> Self {
+        static TYPES: AtomicUsize = AtomicUsize::new(0);
+        let number = TYPES.fetch_add(1, Ordering::Relaxed);
+        let spec = &entity_type.spec;
+        let base = entity_type.base().map(EntityType::layout);
+
+        let mut rules = base.map_or_else(Vec::new, |base| base.rules.clone());
+        rules.extend(spec.rules.map_or_else(Vec::new, |rules| rules()));
+        let fields: &'static [DataProperty] = DataProperty::fields_of(entity_type, &rules).leak();
+        let properties: Vec<_> = fields.iter().flat_map(DataProperty::leaves).collect();
+        let key: Vec<_> = properties.iter().copied().filter(|property| property.is_key()).collect();
+
+        let mut relations = base.map_or_else(Vec::new, |base| base.relations.clone());
+        let mut navigations: Vec<Navigation> =
+            base.iter().flat_map(|base| &base.navigations).map(Navigation::inherited).collect();
+        for (own, relation) in spec.relations.iter().enumerate() {
+            let place = Place { index: relations.len(), navigation: navigations.len() + own, child_number: number };
+            relations.push(Relation::new(entity_type, relation, fields, place));
+        }
+        for navigation in spec.navigations {
+            navigations.push(Navigation::new(entity_type, navigation, navigations.len()));
+        }
+
+        let mut names = Vec::new();
+        for name in spec.aliases.iter().chain([&spec.name]) {
+            if !names.iter().any(|known| known == name) {
+                let namespace = spec.namespace;
+                names.extend([format!("{namespace}.{name}"), format!("{name}:#{namespace}"), (*name).to_owned()]);
+            }
+        }
+        let dotted_name = format!("{}.{}", spec.namespace, spec.wire_name);
+        Self {
+            names,
+            number,
+            root_number: base.map_or(number, |base| base.root_number),
+            qualified_name: format!("{}:#{}", spec.wire_name, spec.namespace),
+            cast: base.map(|_| Navigation::cast(entity_type, dotted_name.clone().leak(), key.clone())),
+            dotted_name,
+            optional_documents: fields.iter().filter(|field| field.spec.can_hold_null_document()).collect(),
+            key,
+            relations,
+            navigations,
+            rules,
+            fields,
+            properties,
+        }
+    }
 }
 
 impl EntityType {
@@ -58,33 +110,7 @@ impl EntityType {
 
     #[inline]
     fn layout(&'static self) -> &'static Layout {
-        static TYPES: AtomicUsize = AtomicUsize::new(0);
-        self.layout.get_or_init(|| {
-            let spec = &self.spec;
-            let rules = spec.rules.map_or_else(Vec::new, |rules| rules());
-            let fields: &'static [DataProperty] = DataProperty::fields_of(self, &rules).leak();
-            let properties: Vec<_> = fields.iter().flat_map(DataProperty::leaves).collect();
-            let mut names = Vec::new();
-            for name in spec.aliases.iter().chain([&spec.name]) {
-                if !names.iter().any(|known| known == name) {
-                    let namespace = spec.namespace;
-                    names.extend([format!("{namespace}.{name}"), format!("{name}:#{namespace}"), (*name).to_owned()]);
-                }
-            }
-            Layout {
-                names,
-                number: TYPES.fetch_add(1, Ordering::Relaxed),
-                qualified_name: format!("{}:#{}", spec.wire_name, spec.namespace),
-                dotted_name: format!("{}.{}", spec.namespace, spec.wire_name),
-                key: properties.iter().copied().filter(|property| property.is_key()).collect(),
-                optional_documents: fields.iter().filter(|field| field.spec.can_hold_null_document()).collect(),
-                relations: (0..spec.relations.len()).map(|index| Relation::new(self, index, fields)).collect(),
-                navigations: (0..spec.navigations.len()).map(|index| Navigation::new(self, index)).collect(),
-                rules,
-                fields,
-                properties,
-            }
-        })
+        self.layout.get_or_init(|| Layout::of(self))
     }
 
     /// Puts `None` in the place of each `Some` of the document `null`, in a struct that the application has made.
@@ -125,14 +151,14 @@ impl EntityType {
         self.spec.resource
     }
 
-    /// The table's name.
+    /// The table's name. The types of a hierarchy share one.
     pub fn table(&self) -> &'static str {
-        self.spec.table
+        self.base().map_or(self.spec.table, Self::table)
     }
 
     /// The database schema that holds the table, if the struct names one.
     pub fn schema(&self) -> Option<&'static str> {
-        self.spec.schema
+        self.base().map_or(self.spec.schema, Self::schema)
     }
 
     /// Whether this describes a `#[derive(Complex)]` struct.
@@ -140,7 +166,7 @@ impl EntityType {
         self.spec.is_complex
     }
 
-    /// The struct's tracked fields, in order. A complex field is one item, which has
+    /// The struct's tracked fields, in order, after those that it inherits. A complex field is one item, which has
     /// [`members`](DataProperty::members).
     #[inline]
     pub fn fields(&'static self) -> &'static [DataProperty] {
@@ -165,7 +191,7 @@ impl EntityType {
         &self.layout().navigations
     }
 
-    /// The rules that the struct declares for itself as a whole.
+    /// The rules that the struct declares for itself as a whole, after those that it inherits.
     pub fn rules(&'static self) -> &'static [Rule] {
         &self.layout().rules
     }
@@ -225,7 +251,7 @@ impl EntityType {
 
     /// The names that its table had in earlier releases, oldest first.
     pub(crate) fn earlier_tables(&self) -> &'static [&'static str] {
-        self.spec.earlier_tables
+        self.base().map_or(self.spec.earlier_tables, Self::earlier_tables)
     }
 
     /// The mapped properties of each `unique(a, b)` that the struct declares or, if not `is_unique`, each `index(a, b)`.
@@ -234,7 +260,8 @@ impl EntityType {
             let leaves = index.fields.iter().flat_map(|&position| self.fields()[position].leaves());
             leaves.filter(|leaf| !leaf.is_unmapped()).collect()
         };
-        self.spec.indexes.iter().filter(|index| index.is_unique == is_unique).map(properties).collect()
+        let declared = self.lineage().flat_map(|entity_type| entity_type.spec.indexes);
+        declared.filter(|index| index.is_unique == is_unique).map(properties).collect()
     }
 
     /// The name that OData uses, such as `Model.Order`.
@@ -248,6 +275,17 @@ impl EntityType {
         self.layout().number
     }
 
+    /// The [`number`](Self::number) of its [`root`](Self::root).
+    #[inline]
+    pub(crate) fn root_number(&'static self) -> usize {
+        self.layout().root_number
+    }
+
+    /// For a subtype, what leads a query from an entity of its hierarchy to the same entity, if that is of this type.
+    pub(crate) fn cast(&'static self) -> Option<&'static Navigation> {
+        self.layout().cast.as_ref()
+    }
+
     /// See [`Shape::to_wire_value`](super::Shape::to_wire_value).
     pub(crate) fn to_wire_value(&'static self, value: ValueRef<'_>) -> Value {
         let ValueRef::Record(members) = value else { return value.into_owned() };
@@ -259,28 +297,40 @@ impl EntityType {
         )
     }
 
-    pub(crate) fn initialiser(&self) -> Option<fn(&mut dyn Record)> {
-        self.spec.init
+    #[inline]
+    pub(crate) fn has_initialiser(&'static self) -> bool {
+        self.lineage().any(|entity_type| entity_type.spec.init.is_some())
     }
 
-    /// The types that this one's navigations lead to or through.
+    /// Runs the initialisers of its bases, and then its own.
+    pub(crate) fn initialise(&self, record: &mut dyn Record) {
+        if let Some(base) = self.base() {
+            base.initialise(record);
+        }
+        if let Some(initialise) = self.spec.init {
+            initialise(record);
+        }
+    }
+
+    /// The types that this one's navigations lead to or through, its base, and its subtypes.
     pub(crate) fn neighbours(&'static self) -> impl Iterator<Item = &'static Self> {
-        self.navigations().iter().flat_map(Navigation::steps).map(|step| step.target())
+        let related = self.navigations().iter().flat_map(Navigation::steps).map(|step| step.target());
+        related.chain(self.base()).chain(self.subtypes())
     }
 
-    /// The type's own foreign keys.
+    /// The foreign keys that the type has or inherits.
     #[inline]
     pub(crate) fn relations(&'static self) -> &'static [Relation] {
         &self.layout().relations
     }
 
     pub(crate) fn key_generation(&self) -> KeyGeneration {
-        self.spec.key_generation
+        self.base().map_or(self.spec.key_generation, Self::key_generation)
     }
 
     /// The key property, if a new entity gets its value from the server.
     pub(crate) fn generated_key(&'static self) -> Option<&'static DataProperty> {
-        match self.spec.key_generation {
+        match self.key_generation() {
             KeyGeneration::Client => None,
             KeyGeneration::Store | KeyGeneration::Server => self.key().first().copied(),
         }
@@ -341,7 +391,21 @@ impl EntityType {
     }
 }
 
-identified_by_address!(EntityType);
+/// A type is made once and never freed, so its address tells it from others.
+impl PartialEq for EntityType {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for EntityType {}
+
+impl std::hash::Hash for EntityType {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
 
 impl fmt::Debug for EntityType {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

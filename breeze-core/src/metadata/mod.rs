@@ -6,6 +6,7 @@
 mod access;
 mod entity_key;
 mod entity_type;
+mod hierarchy;
 mod navigation;
 mod property;
 mod real_keys;
@@ -17,6 +18,8 @@ mod store;
 mod validate;
 mod view;
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 pub use self::entity_key::EntityKey;
 pub use self::entity_type::EntityType;
 pub use self::navigation::Navigation;
@@ -24,18 +27,32 @@ pub use self::property::DataProperty;
 pub use self::real_keys::RealKeys;
 pub use self::relation::{OnDelete, Relation, Step};
 pub use self::shape::Shape;
-pub use self::spec::{FieldSpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec};
+pub use self::spec::{
+    FieldSpec, HierarchySpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
+};
 pub use self::store::MetadataStore;
 pub(crate) use self::validate::{Rules, Scope};
 pub use self::view::View;
 pub(crate) use self::view::Without;
 
-/// Implements `Eq` and `Hash` by address, for metadata that is made once and never freed.
-macro_rules! identified_by_address {
+/// Tells a property, a navigation or a relation from all others. The copy that a subtype inherits keeps it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct MemberId(usize);
+
+impl MemberId {
+    fn new() -> Self {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        Self(NEXT.fetch_add(1, Ordering::Relaxed))
+    }
+}
+
+/// Implements `Eq` and `Hash` by the field `id`.
+macro_rules! identified_by_id {
     ($item:ident) => {
         impl PartialEq for $item {
+            #[inline]
             fn eq(&self, other: &Self) -> bool {
-                std::ptr::eq(self, other)
+                self.id == other.id
             }
         }
 
@@ -43,12 +60,12 @@ macro_rules! identified_by_address {
 
         impl std::hash::Hash for $item {
             fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-                std::ptr::hash(self, state);
+                self.id.hash(state);
             }
         }
     };
 }
-use identified_by_address;
+use identified_by_id;
 
 /// The Rust and wire names of something, and its aliases.
 type Names = ([&'static str; 2], &'static [&'static str]);

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::{EntityType, FieldSpec, Shape, find_named, identified_by_address};
+use super::{EntityType, FieldSpec, MemberId, Shape, find_named, identified_by_id};
 use crate::validation::Rule;
 use crate::value::{DataType, Value};
 
 /// The metadata of a field, or of a member of a complex field.
 pub struct DataProperty {
+    id: MemberId,
     owner: &'static EntityType,
     pub(super) spec: &'static FieldSpec,
     /// The first of `path`, which nearly every read needs alone.
@@ -33,13 +34,32 @@ pub struct DataProperty {
 
 impl DataProperty {
     pub(super) fn fields_of(owner: &'static EntityType, type_rules: &[Rule]) -> Vec<Self> {
-        let mut fields = Self::describe(owner, owner.spec.fields, None, &mut 0);
+        let mut fields: Vec<Self> =
+            owner.base().map_or(&[][..], EntityType::fields).iter().map(Self::inherited).collect();
+        let mut next_index = owner.base().map_or(0, |base| base.properties().len());
+        fields.extend(Self::describe(owner, owner.spec.fields, None, fields.len(), &mut next_index));
         let rules = fields.iter().flat_map(|field| &field.rules).chain(type_rules);
         let dependencies: Vec<String> = rules.flat_map(Rule::dependencies).cloned().collect();
         for field in &mut fields {
-            field.checked |= !field.rules.is_empty() || dependencies.contains(&field.name);
+            // A subtype's rules can depend on it too.
+            field.checked |= !field.rules.is_empty() || dependencies.contains(&field.name) || owner.has_subtypes();
         }
         fields
+    }
+
+    /// The copy for a subtype, which equals this one.
+    fn inherited(&self) -> Self {
+        Self {
+            path: self.path.clone(),
+            name: self.name.clone(),
+            wire_name: self.wire_name.clone(),
+            json_lead: self.json_lead.clone(),
+            column: self.column.clone(),
+            earlier_columns: self.earlier_columns.clone(),
+            members: self.members.iter().map(Self::inherited).collect(),
+            rules: self.rules.clone(),
+            ..*self
+        }
     }
 
     /// Describes the fields of a struct, or the members of the complex field `outer`.
@@ -48,14 +68,15 @@ impl DataProperty {
         owner: &'static EntityType,
         specs: &'static [FieldSpec],
         outer: Option<&Self>,
+        first_position: usize,
         next_index: &mut usize,
     ) -> Vec<Self> {
         let mut properties = Vec::with_capacity(specs.len());
-        for (position, spec) in specs.iter().enumerate() {
+        for (spec, position) in specs.iter().zip(first_position..) {
             let mut property = Self::new(owner, spec, position, outer, *next_index);
             match spec.shape {
                 Shape::Complex(complex) => {
-                    property.members = Self::describe(owner, complex().spec.fields, Some(&property), next_index);
+                    property.members = Self::describe(owner, complex().spec.fields, Some(&property), 0, next_index);
                 }
                 Shape::Scalar(_) | Shape::List(_) => *next_index += 1,
             }
@@ -75,6 +96,7 @@ impl DataProperty {
         let foreign_key =
             outer.is_none() && owner.spec.relations.iter().any(|relation| relation.foreign_key.contains(&position));
         let field = Self {
+            id: MemberId::new(),
             owner,
             spec,
             field: position,
@@ -261,6 +283,7 @@ impl DataProperty {
         other.path.starts_with(&self.path)
     }
 
+    /// The type that declares it, which is a base of those that inherit it.
     pub(crate) fn owner(&self) -> &'static EntityType {
         self.owner
     }
@@ -289,6 +312,10 @@ impl DataProperty {
     /// The SQL expression that a computed column is created with.
     pub(crate) fn formula(&self) -> Option<&'static str> {
         self.spec.formula
+    }
+
+    pub(crate) fn is_required(&self) -> bool {
+        self.rules.iter().any(|rule| rule.name() == "required")
     }
 
     pub(crate) fn has_default(&self) -> bool {
@@ -325,7 +352,7 @@ fn rules_of(spec: &FieldSpec) -> Vec<Rule> {
     rules
 }
 
-identified_by_address!(DataProperty);
+identified_by_id!(DataProperty);
 
 impl fmt::Display for DataProperty {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

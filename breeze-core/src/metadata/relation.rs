@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{DataProperty, EntityType, Link, NavigationSpec, identified_by_address};
+use super::{DataProperty, EntityType, Link, MemberId, Navigation, NavigationSpec, RelationSpec, identified_by_id};
 use crate::entity::Record;
 use crate::value::Key;
 
@@ -19,37 +19,77 @@ pub enum OnDelete {
 }
 
 /// A foreign key and the type that it points to.
+#[derive(Clone)]
 pub struct Relation {
+    id: MemberId,
+    name: &'static str,
     child: &'static EntityType,
-    index: usize,
+    parent: &'static EntityType,
     foreign_key: Vec<&'static DataProperty>,
+    on_delete: Option<OnDelete>,
+    place: Place,
+}
+
+/// Where a relation is found.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Place {
+    /// Among the child's relations.
+    pub index: usize,
+    /// Of its `belongs_to`, among the child's navigations.
+    pub navigation: usize,
+    pub child_number: usize,
 }
 
 impl Relation {
-    pub(super) fn new(child: &'static EntityType, index: usize, fields: &'static [DataProperty]) -> Self {
-        let foreign_key = child.spec.relations[index].foreign_key.iter().map(|&position| &fields[position]).collect();
-        Self { child, index, foreign_key }
+    pub(super) fn new(
+        child: &'static EntityType,
+        spec: &RelationSpec,
+        fields: &'static [DataProperty],
+        place: Place,
+    ) -> Self {
+        let foreign_key = spec.foreign_key.iter().map(|&position| &fields[position]).collect();
+        let RelationSpec { name, parent, on_delete, .. } = *spec;
+        Self { id: MemberId::new(), name, child, parent: parent(), foreign_key, on_delete, place }
+    }
+
+    /// The relation behind a cast, by which each entity of a subtype is its own parent. No type lists it.
+    pub(super) fn to_itself(subtype: &'static EntityType, key: Vec<&'static DataProperty>) -> Self {
+        let place = Place { index: usize::MAX, ..Place::default() };
+        let (id, name) = (MemberId::new(), subtype.name());
+        Self { id, name, child: subtype, parent: subtype, foreign_key: key, on_delete: None, place }
     }
 
     /// The name of the child's navigation.
     pub fn name(&self) -> &'static str {
-        self.child.spec.relations[self.index].name
+        self.name
     }
 
-    /// The position among the child's relations, and among its navigations too.
+    /// The child's navigation.
+    pub fn navigation(&self) -> &'static Navigation {
+        &self.child.navigations()[self.place.navigation]
+    }
+
+    /// The position among the child's relations.
+    #[inline]
     pub fn index(&self) -> usize {
-        self.index
+        self.place.index
     }
 
-    /// The type that holds the foreign key.
+    /// The type that declares the foreign key.
     pub fn child(&self) -> &'static EntityType {
         self.child
+    }
+
+    /// The number of that type.
+    #[inline]
+    pub(crate) fn child_number(&self) -> usize {
+        self.place.child_number
     }
 
     /// The type that the foreign key points to.
     #[inline]
     pub fn parent(&self) -> &'static EntityType {
-        (self.child.spec.relations[self.index].parent)()
+        self.parent
     }
 
     /// The child's properties, in the order of the parent's key.
@@ -70,13 +110,13 @@ impl Relation {
     /// What deleting the parent does. By default it clears an optional foreign key, and is refused otherwise.
     pub fn on_delete(&self) -> OnDelete {
         let default = if self.is_optional() { OnDelete::SetNull } else { OnDelete::Restrict };
-        self.child.spec.relations[self.index].on_delete.unwrap_or(default)
+        self.on_delete.unwrap_or(default)
     }
 
     /// Whether the parent declares a `has_one` for it.
     pub fn is_one_to_one(&self) -> bool {
         let is_inverse = |spec: &NavigationSpec| {
-            matches!(spec.link, Link::HasOne(index) if index == self.index) && (spec.target)() == self.child
+            matches!(spec.link, Link::HasOne(index) if index == self.index()) && (spec.target)() == self.child
         };
         self.parent().spec.navigations.iter().any(is_inverse)
     }
@@ -89,12 +129,12 @@ impl Relation {
 
     /// The step from a child to its parent.
     pub fn up(&'static self) -> Step {
-        Step { relation: self, is_up: true }
+        Step { relation: self, is_up: true, target: self.parent }
     }
 
     /// The step from a parent to its children.
     pub fn down(&'static self) -> Step {
-        Step { relation: self, is_up: false }
+        Step { relation: self, is_up: false, target: self.child }
     }
 }
 
@@ -116,17 +156,34 @@ pub struct Step {
     pub relation: &'static Relation,
     /// Whether it goes from the child to the parent.
     pub is_up: bool,
+    target: &'static EntityType,
 }
 
 impl Step {
     /// The type that it arrives at.
     pub fn target(self) -> &'static EntityType {
-        if self.is_up { self.relation.parent() } else { self.relation.child() }
+        self.target
+    }
+
+    /// The same step, for those of the entities at its end that are of one subtype.
+    pub(super) fn only_to(self, target: &'static EntityType) -> Self {
+        Self { target, ..self }
+    }
+
+    /// Whether it arrives at only some of the entities at the relation's end.
+    #[inline]
+    pub fn is_narrowed(self) -> bool {
+        self.target != if self.is_up { self.relation.parent } else { self.relation.child }
+    }
+
+    /// Whether it leads from an entity to itself.
+    pub fn is_cast(self) -> bool {
+        self.relation.index() == usize::MAX
     }
 
     /// The step back.
     pub fn reversed(self) -> Self {
-        Self { is_up: !self.is_up, ..self }
+        if self.is_up { self.relation.down() } else { self.relation.up() }
     }
 
     /// The properties of the source whose values those of [`target_properties`](Self::target_properties) must equal.
@@ -137,7 +194,7 @@ impl Step {
 
     /// The parent's key for a step up, and the foreign key for a step down.
     pub fn target_properties(self) -> &'static [&'static DataProperty] {
-        self.reversed().source_properties()
+        if self.is_up { self.relation.parent().key() } else { self.relation.foreign_key() }
     }
 
     /// The values that lead from `source` to the rows at the other end.
@@ -147,7 +204,7 @@ impl Step {
     }
 }
 
-identified_by_address!(Relation);
+identified_by_id!(Relation);
 
 /// Shows `Order.customer`.
 impl fmt::Display for Relation {

@@ -13,7 +13,7 @@ pub type TypeRef = fn() -> &'static EntityType;
 /// Makes a struct from one value for each field, or says which field refused its value and why.
 pub type Build = fn(&mut [Option<Value>]) -> Result<Arc<dyn Record>, (usize, String)>;
 
-/// What a struct and its attributes say.
+/// What a struct and its attributes say. Its lists leave out what it inherits, but positions count that too.
 pub struct TypeSpec {
     /// The short name.
     pub name: &'static str,
@@ -43,7 +43,7 @@ pub struct TypeSpec {
     pub fields: &'static [FieldSpec],
     /// Each `belongs_to`.
     pub relations: &'static [RelationSpec],
-    /// Every navigation. Each `belongs_to` has the position here that it has in `relations`.
+    /// Every navigation. Those of `relations` come first, in the same order.
     pub navigations: &'static [NavigationSpec],
     /// Each `unique(a, b)` and `index(a, b)`.
     pub indexes: &'static [IndexSpec],
@@ -53,11 +53,25 @@ pub struct TypeSpec {
     pub build: Build,
     /// Runs the function of `init`.
     pub init: Option<fn(&mut dyn Record)>,
+    /// Its place in a hierarchy, if it is in one.
+    pub hierarchy: Option<&'static HierarchySpec>,
+}
+
+/// What a base or a subtype says about inheritance.
+pub struct HierarchySpec {
+    /// The type that it inherits from.
+    pub base: Option<TypeRef>,
+    /// The types that inherit from it directly.
+    pub subtypes: &'static [TypeRef],
+    /// For the type at the top, the column that tells the types apart.
+    pub type_column: &'static str,
+    /// What its rows can have in that column. The first is written. An abstract type has none.
+    pub labels: &'static [&'static str],
 }
 
 /// An index that a struct declares.
 pub struct IndexSpec {
-    /// Positions in [`TypeSpec::fields`].
+    /// Positions in [`EntityType::fields`].
     pub fields: &'static [usize],
     /// Whether no two rows may agree in all of them.
     pub is_unique: bool,
@@ -157,7 +171,7 @@ pub struct RelationSpec {
     pub name: &'static str,
     /// The type that it points to.
     pub parent: TypeRef,
-    /// Positions in [`TypeSpec::fields`].
+    /// Positions in [`EntityType::fields`].
     pub foreign_key: &'static [usize],
     /// The `on_delete`, if one is given.
     pub on_delete: Option<OnDelete>,
@@ -177,7 +191,7 @@ pub struct NavigationSpec {
     pub link: Link,
 }
 
-/// How a navigation reaches its target. Each number is a position in the child type's [`TypeSpec::relations`].
+/// How a navigation reaches its target. Each number is a position among the child type's relations.
 #[derive(Clone, Copy)]
 pub enum Link {
     /// Up one of the owner's relations.

@@ -216,8 +216,16 @@ impl MetadataStore {
     #[inline]
     pub(crate) fn rules(&self, entity_type: &'static EntityType) -> Rules {
         let has_rules = self.0.has_rules.load(Ordering::Acquire);
-        let added = if has_rules { lock(&self.0.rules).get(entity_type).cloned() } else { None };
-        Rules { entity_type, added }
+        Rules { entity_type, added: if has_rules { self.added_rules(entity_type) } else { None } }
+    }
+
+    /// The rules that were added to a type and to its bases.
+    fn added_rules(&self, entity_type: &'static EntityType) -> Option<Arc<Vec<AddedRule>>> {
+        let own = lock(&self.0.rules).get(entity_type).cloned();
+        match (entity_type.base().and_then(|base| self.added_rules(base)), own) {
+            (Some(inherited), Some(own)) => Some(Arc::new([&inherited[..], &own[..]].concat())),
+            (inherited, own) => inherited.or(own),
+        }
     }
 }
 

@@ -73,16 +73,16 @@ impl RuleTarget {
     pub fn index(self) -> Option<usize> {
         match self {
             Self::Property(property) if property.members().is_empty() => Some(property.index()),
-            Self::Navigation(navigation) => Some(navigation.owner().properties().len() + navigation.index()),
+            Self::Navigation(navigation) => Some(usize::MAX - navigation.index()),
             Self::Property(_) | Self::Entity => None,
         }
     }
 
     /// The reverse of [`index`](Self::index).
     fn from_index(entity_type: &'static EntityType, index: usize) -> Self {
-        match index.checked_sub(entity_type.properties().len()) {
-            Some(navigation) => Self::Navigation(&entity_type.navigations()[navigation]),
-            None => Self::Property(entity_type.properties()[index]),
+        match entity_type.properties().get(index) {
+            Some(property) => Self::Property(property),
+            None => Self::Navigation(&entity_type.navigations()[usize::MAX - index]),
         }
     }
 }

@@ -11,7 +11,8 @@ use super::{Schema, etag_field};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
 use crate::json::values::write_value;
-use crate::metadata::{DataProperty, EntityKey, Navigation, Relation, Step};
+use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Relation, Step};
+use crate::protocol::query::Spelling as _;
 use crate::service::Change;
 use crate::value::Value;
 
@@ -217,7 +218,7 @@ impl ChangesetWriter<'_> {
                 return format!("${id}/{}", in_path(navigation));
             }
         }
-        in_path(change.entity_type().resource())
+        in_path(self.schema.set_of(change.entity_type()).0)
     }
 
     /// The name of a navigation that takes this step, and that the service has too.
@@ -227,6 +228,16 @@ impl ChangesetWriter<'_> {
             navigation.first_step() == step && self.schema.check_navigation(navigation).is_ok()
         };
         navigations.iter().find(is_usable).map(|navigation| navigation.wire_name())
+    }
+
+    /// The member of a body that says which type of a hierarchy its entity is of.
+    fn type_member(&self, entity_type: &'static EntityType) -> Option<(Cow<'static, str>, Value)> {
+        entity_type.type_column()?;
+        let name = self.schema.type_name(entity_type);
+        if self.schema.version == 4 {
+            return Some(("@odata.type".into(), format!("#{name}").into()));
+        }
+        Some(("__metadata".into(), Value::Record(vec![("type".into(), name.into())])))
     }
 
     /// All the values of a new entity, or the changed ones of another. A complex value goes whole.
@@ -242,7 +253,7 @@ impl ChangesetWriter<'_> {
             let is_given = if change.state.is_added() { !field.is_generated() } else { is_changed };
             is_given && !(is_temporary || field.is_unmapped() || field.is_computed())
         };
-        let mut members = Vec::new();
+        let mut members = Vec::from_iter(self.type_member(change.entity_type()));
         for field in change.entity_type().fields().iter().filter(is_sent) {
             let described = self.schema.property(field)?;
             if !described.is_computed {

@@ -36,8 +36,8 @@ impl Schema {
         let version = version.ok_or_else(|| Error::Malformed("the metadata is Breeze's, and not OData's".into()))?;
         let mut sets = HashMap::new();
         for (position, described) in description.types.values().enumerate() {
-            if let Some(resource) = &described.resource {
-                sets.insert(resource.clone(), position);
+            if let Some(resource) = description.own_resource(described) {
+                sets.insert(resource.to_owned(), position);
             }
         }
         Ok(Self { version, description, sets })
@@ -62,11 +62,20 @@ impl Schema {
         let types = &self.description.types;
         types
             .get(entity_type.dotted_name())
-            .or_else(|| self.sets.get(entity_type.resource()).map(|position| &types[*position]))
+            .or_else(|| Some(&types[*self.sets.get(entity_type.resource()).filter(|_| entity_type.base().is_none())?]))
             .or_else(|| types.values().find(|described| described.name == entity_type.wire_name()))
             .ok_or_else(|| {
                 Error::Model(format!("the service has no type {entity_type} and no set `{}`", entity_type.resource()))
             })
+    }
+
+    /// The set that holds the entities of a type, and whether it holds those of other types too.
+    fn set_of(&self, entity_type: &'static EntityType) -> (&'static str, bool) {
+        let has_set = |candidate: &&'static EntityType| {
+            candidate.resource_owner() == *candidate && self.sets.contains_key(candidate.resource())
+        };
+        let holder = entity_type.lineage().find(has_set).unwrap_or(entity_type);
+        (holder.resource(), holder != entity_type)
     }
 
     /// The service's description of a property, which may be inside a complex value.
@@ -86,6 +95,9 @@ impl Schema {
 
     /// Checks that the service has a navigation. It has no many-to-many.
     fn check_navigation(&self, navigation: &Navigation) -> Result<()> {
+        if navigation.is_cast() {
+            return self.described_type(navigation.target()).map(drop);
+        }
         let owner = self.described_type(navigation.owner())?;
         if owner.navigation(navigation.wire_name()).is_none() || navigation.through().is_some() {
             return Err(lacks(navigation.owner(), "navigation", navigation.wire_name()));

@@ -3,9 +3,9 @@
 use super::Schema;
 use super::nulls::with_null_tests;
 use super::values::in_path;
-use crate::description::PropertyType;
+use crate::description::{PropertyType, TypeDescription};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, Navigation};
+use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::protocol::query::{Spelling, Version3, encode_pair, write_options};
 use crate::query::{Expand, Filter, Function, Output, Path, Plan, Term};
 use crate::value::{DataType, Value};
@@ -28,6 +28,14 @@ impl Schema {
             }
         }
         let mut path = plan.resource().split('/').map(in_path).collect::<Vec<_>>().join("/");
+        if let Some(root) = plan.source.entity_type.filter(|_| plan.source.name.is_none())
+            && let (set, true) = self.set_of(root)
+        {
+            if self.version == 2 {
+                return Err(Error::InvalidQuery(format!("OData 2 cannot be asked for {root} alone; query its base")));
+            }
+            path = format!("{}/{}", in_path(set), in_path(&self.type_name(root)));
+        }
         let is_call = self.version == 4 && self.description.functions.iter().any(|name| name == plan.resource());
         let mut pairs = vec![write_options(&sent, self)];
         for (name, value) in &plan.source.parameters {
@@ -80,6 +88,9 @@ impl Schema {
     /// The fields of the root that hold the selected values. Related entities come whole, by `$expand`.
     fn selection(&self, plan: &Plan) -> Vec<Path> {
         let Some(root) = plan.source.entity_type else { return Vec::new() };
+        if plan.output.paths().iter().any(|path| path.links.first().is_some_and(|first| first.is_cast())) {
+            return Vec::new();
+        }
         let mut selection = Vec::new();
         for path in plan.output.paths() {
             let first = match (path.links.first(), path.property) {
@@ -128,15 +139,30 @@ impl Spelling for Schema {
         true
     }
 
+    fn type_name(&self, subtype: &'static EntityType) -> String {
+        self.described_type(subtype).map_or_else(|_| subtype.dotted_name().to_owned(), TypeDescription::dotted_name)
+    }
+
     fn expand(&self, expand: &Expand) -> String {
-        if self.version < 4 {
-            return Version3.expand(expand);
+        if self.version < 4 { self.expanded_paths(expand) } else { self.nested_expands(expand).join(",") }
+    }
+}
+
+impl Schema {
+    /// The items of version 4's `$expand`.
+    fn nested_expands(&self, expand: &Expand) -> Vec<String> {
+        let mut items = Vec::new();
+        for (navigation, deeper) in &expand.0 {
+            let inner = self.nested_expands(deeper);
+            if navigation.is_cast() {
+                items.extend(inner.iter().map(|item| format!("{}/{item}", self.type_name(navigation.target()))));
+            } else if inner.is_empty() {
+                items.push(navigation.wire_name().to_owned());
+            } else {
+                items.push(format!("{}($expand={})", navigation.wire_name(), inner.join(",")));
+            }
         }
-        let nested = expand.0.iter().map(|(navigation, deeper)| match deeper.0.as_slice() {
-            [] => navigation.wire_name().to_owned(),
-            _ => format!("{}($expand={})", navigation.wire_name(), self.expand(deeper)),
-        });
-        nested.collect::<Vec<_>>().join(",")
+        items
     }
 }
 

@@ -87,7 +87,7 @@ pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, mode
 
 /// The ETag in a body that is one entity.
 pub(crate) fn etag_in(body: &str) -> Option<String> {
-    etag_of(&single_entity(body).ok()?)
+    described_by(&single_entity(body).ok()?, "etag")
 }
 
 /// The entity in a body that has just one, out of any envelope.
@@ -97,9 +97,10 @@ fn single_entity(body: &str) -> Result<RawObject<'_>> {
     Ok(inner.get_exact("results").and_then(|entity| RawObject::of(entity).ok()).unwrap_or(inner))
 }
 
-fn etag_of(entity: &RawObject<'_>) -> Option<String> {
-    let verbose = || Some(RawObject::of(entity.get("__metadata")?).ok()?.text("etag")?.into_owned());
-    control_info(entity, "", "etag").or_else(verbose)
+/// What a service says of an entity beside its values: its `etag` or its `type`.
+fn described_by(entity: &RawObject<'_>, name: &str) -> Option<String> {
+    let verbose = || Some(RawObject::of(entity.get("__metadata")?).ok()?.text(name)?.into_owned());
+    control_info(entity, "", name).or_else(verbose)
 }
 
 /// Control information about an object, or about one of its members, in the spelling of any version.
@@ -147,8 +148,16 @@ impl BreezeJsonWriter {
     }
 
     fn write_object(&mut self, raw: &RawValue, entity_type: &'static EntityType, expand: &Expand) -> Result<()> {
+        let object = RawObject::of(raw)?;
         self.out.push(b'{');
-        self.write_members(&RawObject::of(raw)?, entity_type, expand)?;
+        let mut entity_type = entity_type;
+        if entity_type.has_subtypes()
+            && let Some(name) = described_by(&object, "type")
+        {
+            entity_type = entity_type.family_member(name.rsplit('#').next().unwrap_or(&name))?;
+            write_text_member(&mut self.out, "$type", entity_type.dotted_name());
+        }
+        self.write_members(&object, entity_type, expand)?;
         self.out.push(b'}');
         Ok(())
     }
@@ -171,11 +180,11 @@ impl BreezeJsonWriter {
             }
         }
         if let Some(field) = etag_field(entity_type)
-            && let Some(etag) = etag_of(object)
+            && let Some(etag) = described_by(object, "etag")
         {
             write_text_member(&mut self.out, field.wire_name(), &etag);
         }
-        for (navigation, deeper) in &expand.0 {
+        for (navigation, deeper) in expand.of_type(entity_type) {
             self.write_expanded(object, navigation, deeper)?;
         }
         Ok(())

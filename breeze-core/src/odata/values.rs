@@ -30,7 +30,7 @@ impl Schema {
             let literal = in_path(&self.typed_literal(&value, Some(&self.property(part)?.property_type)));
             spelled.push(if parts.len() == 1 { literal } else { format!("{}={literal}", in_path(part.wire_name())) });
         }
-        Ok(format!("{}({})", in_path(key.entity_type.resource()), spelled.join(",")))
+        Ok(format!("{}({})", in_path(self.set_of(key.entity_type).0), spelled.join(",")))
     }
 
     /// A value in a URL. `property_type` is the service's type for it, if that is known.

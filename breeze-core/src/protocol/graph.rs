@@ -49,6 +49,7 @@ pub(super) struct GraphReader<'a> {
 /// Which [`Gaps`] the rows are given.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Noted {
+    /// Otherwise only a `required` property can be lacking, so that its rule does not stand in the way of other edits.
     pub lacking: bool,
     pub unknown: bool,
     /// Otherwise a value that cannot be read is an error, as that of a key always is.
@@ -136,6 +137,33 @@ impl<'a> GraphReader<'a> {
         *self.types.entry(name).or_insert_with_key(|name| self.view.entity_type(without_assembly(name)).ok())
     }
 
+    /// Reads an entity of a base or of any of its subtypes. Its `$type` can come after its values.
+    fn read_any_subtype<A: MapAccess<'a>>(
+        &mut self,
+        mut map: A,
+        base: &'static EntityType,
+    ) -> Result<ResultEntity<'a>, A::Error> {
+        let mut object = RawObject::default();
+        while let Some((MemberName(name), raw)) = map.next_entry()? {
+            object.0.push((name, raw));
+        }
+        let read = |graph: &mut Self| {
+            if let Some(id) = object.get("$ref") {
+                return Ok(ResultEntity::Ref(unquoted(id)?));
+            }
+            let entity_type = match object.text("$type") {
+                Some(name) => match graph.type_named(name.clone()).filter(|named| named.is_a(base)) {
+                    Some(named) => named,
+                    None => base.family_member(without_assembly(&name))?,
+                },
+                None => base,
+            };
+            let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
+            graph.read_entity(members, entity_type, None).map_err(malformed)
+        };
+        self.nested(read).map_err(de::Error::custom)
+    }
+
     fn read_entity<A: MapAccess<'a>>(
         &mut self,
         mut map: A,
@@ -151,9 +179,8 @@ impl<'a> GraphReader<'a> {
                 "$ref" => reference = Some(map.next_value::<ReplyLabel<'_>>()?.0),
                 "$type" => {
                     let ReplyLabel(name) = map.next_value()?;
-                    if let Some(other) =
-                        self.type_named(name).filter(|named| named.wire_name() != entity_type.wire_name())
-                    {
+                    let is_other = |named: &&EntityType| named.wire_name() != entity_type.wire_name();
+                    if let Some(other) = self.type_named(name).filter(is_other) {
                         return Err(de::Error::custom(format!(
                             "expected an entity of type {entity_type}, found {other}"
                         )));
@@ -172,14 +199,16 @@ impl<'a> GraphReader<'a> {
             return Ok(ResultEntity::Ref(reference));
         }
         let draft = draft.get_or_insert_with(|| RecordDraft::new(entity_type));
+        entity_type.check_concrete().map_err(de::Error::custom)?;
         let position = self.rows.len();
         if self.noted.unreadable {
             for property in draft.nulls.extract_if(.., |property| !property.is_key()) {
                 gaps.unreadable.push((property, property.invalid("expected a value, found null").to_string()));
             }
         }
-        if self.noted.lacking {
-            gaps.lacking = draft.lacking();
+        gaps.lacking = draft.lacking();
+        if !self.noted.lacking {
+            gaps.lacking.retain(|property| property.is_required());
         }
         self.rows.push(Row { gaps: gaps.boxed(), ..draft.take_row().map_err(de::Error::custom)? });
         if let Some(id) = id {
@@ -317,6 +346,9 @@ impl<'a> Visitor<'a> for EntitiesVisitor<'_, 'a> {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, map: A) -> Result<Self::Value, A::Error> {
+        if self.entity_type.has_subtypes() {
+            return self.graph.read_any_subtype(map, self.entity_type).map(Item::Entity);
+        }
         self.graph.read_entity(map, self.entity_type, None).map(Item::Entity)
     }
 }

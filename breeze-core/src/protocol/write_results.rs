@@ -97,7 +97,7 @@ impl<'a> ResultsWriter<'a> {
         RowSet::new(rows).walk(results, &reply.expand, &mut |row, navigation, deeper: &Expand, reached| {
             let placement = &mut placements[first_with_key[row]];
             placement.height = placement.height.max(deeper.depth() + 1);
-            if placement.related.iter().all(|(known, _)| *known != navigation) {
+            if !navigation.is_cast() && placement.related.iter().all(|(known, _)| *known != navigation) {
                 placement.related.push((navigation, reached.into()));
             }
         });
@@ -135,7 +135,7 @@ impl<'a> ResultsWriter<'a> {
         write_row(out, &rows[row], self.view);
         for (navigation, reached) in related {
             let of_type =
-                |wanted| reached.iter().copied().filter(move |position| rows[*position].entity_type() == wanted);
+                |wanted| reached.iter().copied().filter(move |position| rows[*position].entity_type().is_a(wanted));
             write_name(out, navigation.wire_name());
             if navigation.is_collection() {
                 write_list(out, of_type(navigation.target()), |out, member| self.write_entity(out, member, room - 1));

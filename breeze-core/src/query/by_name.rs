@@ -27,15 +27,16 @@ impl AnyQuery {
     /// A query for the entities with exactly these keys.
     ///
     /// # Errors
-    /// [`Error::InvalidQuery`] if there are none, or they are not all of one type.
+    /// [`Error::InvalidQuery`] if there are none, or they are not all of one type or hierarchy.
     pub fn from_entity_keys(keys: impl IntoIterator<Item = EntityKey>) -> Result<Self> {
         let keys: Vec<EntityKey> = keys.into_iter().collect();
         let Some(first) = keys.first() else {
             return Err(Error::InvalidQuery("there are no entities to query".into()));
         };
-        let root = first.entity_type;
-        if let Some(other) = keys.iter().find(|key| key.entity_type != root) {
-            return Err(Error::InvalidQuery(format!("one query cannot be for both {root} and {}", other.entity_type)));
+        let mut root = first.entity_type;
+        for other in keys.iter().map(EntityKey::entity_type) {
+            let unrelated = || Error::InvalidQuery(format!("one query cannot be for both {root} and {other}"));
+            root = root.common_base(other).ok_or_else(unrelated)?;
         }
         Ok(Self::of(root).matching_filter(Ok(Filter::keys(root.key(), keys.into_iter().map(|key| key.key)))))
     }
@@ -57,7 +58,7 @@ impl<E: Entity> Query<E> {
     pub fn from_entities(entities: impl IntoIterator<Item = impl AsEntity>) -> Result<Self> {
         let plan = AnyQuery::from_entity_keys(entities.into_iter().map(|entity| entity.as_entity().key()))?.plan?;
         let root = plan.root()?;
-        if root != E::entity_type() {
+        if !root.is_a(E::entity_type()) {
             return Err(Error::InvalidQuery(format!("expected entities of type {}, found {root}", E::entity_type())));
         }
         Ok(Self::with_reader(plan, E::row))

@@ -18,7 +18,7 @@ use indexmap::IndexSet;
 
 use super::{Collation, Function, Operator, Path, Term};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, Navigation, Relation};
+use crate::metadata::{DataProperty, EntityType, Navigation, Relation};
 use crate::value::{DataType, Key, Value, ValueRef};
 
 /// How deep any tree can be, whatever a server allows, so that walking one cannot overflow the stack.
@@ -200,6 +200,16 @@ impl Filter {
         if let Self::Not(condition) = &**body { Some((links, condition)) } else { None }
     }
 
+    /// The references that lead to an entity, a subtype, and whether this says that the entity is or is not of that.
+    pub fn as_type_test(&self) -> Option<(&[&'static Navigation], &'static EntityType, bool)> {
+        let Self::Compare(Term::Property(links, property), operator, Term::Literal(Value::Null)) = self else {
+            return None;
+        };
+        let (cast, references) = links.split_last()?;
+        let is_test = cast.is_cast() && property.is_key() && matches!(operator, Operator::Eq | Operator::Ne);
+        is_test.then_some((references, cast.target(), *operator == Operator::Ne))
+    }
+
     /// Comparisons that a row's parent must exist and pass for the row to pass, each as a filter on that parent.
     pub(crate) fn parent_conditions(&self) -> impl Iterator<Item = (&'static Relation, Self)> {
         let parts = if let Self::And(parts) = self { parts } else { std::slice::from_ref(self) };
@@ -213,7 +223,7 @@ impl Filter {
         let [link] = links.as_slice() else { return None };
         let step = link.first_step();
         let passes_without_parent = operator.test(&Value::Null, value, Collation::Plain);
-        if !step.is_up || passes_without_parent {
+        if !step.is_up || step.is_cast() || passes_without_parent {
             return None;
         }
         Some((step.relation, Self::Compare(Term::Property(Vec::new(), property), *operator, right.clone())))

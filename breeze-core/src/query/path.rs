@@ -3,6 +3,8 @@
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation, View};
 
+const SEPARATORS: [char; 2] = ['.', '/'];
+
 /// Some navigations, and then perhaps a property of the type that they end at.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Path {
@@ -13,7 +15,7 @@ pub struct Path {
 }
 
 impl Path {
-    /// Resolves Rust or wire names joined by `.` or `/`.
+    /// Resolves Rust or wire names joined by `.` or `/`. The name of a subtype leads to that subtype's members.
     pub fn parse(root: &'static EntityType, text: &str) -> Result<Self> {
         Self::parse_within(root, text, None, super::MAX_DEPTH)
     }
@@ -30,17 +32,30 @@ impl Path {
         };
         let shows_link = |link: &&'static Navigation| view.is_none_or(|view| view.shows_navigation(link));
         let mut path = Self::default();
-        for (step, name) in text.split(['.', '/']).enumerate() {
+        let mut rest = Some(text);
+        for step in 0.. {
+            let Some(text) = rest else { break };
+            let (name, after) = text.split_once(SEPARATORS).map_or((text, None), |(name, after)| (name, Some(after)));
+            rest = after;
             let owner = path.links.last().map_or(root, |link| link.target());
             let among = path.property.map_or(owner.fields(), DataProperty::members);
-            match (DataProperty::find(among, name).filter(shows_property), path.property) {
-                (Some(property), _) => path.property = Some(property),
-                (None, None) => {
-                    let link = owner.find_navigation(name).filter(shows_link);
-                    path.links.push(link.ok_or_else(|| Error::unknown_property(owner, name))?);
-                }
-                (None, Some(outer)) => {
-                    return Err(Error::unknown_property(owner, &format!("{}.{name}", outer.wire_name())));
+            let property = DataProperty::find(among, name).filter(shows_property);
+            if let Some(outer) = path.property {
+                let unknown = || Error::unknown_property(owner, &format!("{}.{name}", outer.wire_name()));
+                path.property = Some(property.ok_or_else(unknown)?);
+            } else {
+                let navigation = owner.find_navigation(name).filter(shows_link);
+                let is_member = property.is_some() || navigation.is_some();
+                // A namespace can be called as a property is, so a dotted name comes before a member.
+                let cast = cast_at(owner, text)
+                    .filter(|(cast, taken)| shows_link(cast) && (!is_member || *taken > name.len()));
+                if let Some((cast, taken)) = cast {
+                    path.links.push(cast);
+                    rest = text.get(taken + 1..);
+                } else if property.is_some() {
+                    path.property = property;
+                } else {
+                    path.links.push(navigation.ok_or_else(|| Error::unknown_property(owner, name))?);
                 }
             }
             if step >= max_steps {
@@ -91,6 +106,18 @@ impl Path {
     }
 }
 
+/// The cast to the type of this hierarchy whose name starts a text, and the length of that name.
+fn cast_at(owner: &'static EntityType, text: &str) -> Option<(&'static Navigation, usize)> {
+    owner.type_column()?;
+    let starts =
+        |name: &&String| text.strip_prefix(*name).is_some_and(|rest| rest.is_empty() || rest.starts_with(SEPARATORS));
+    owner
+        .root()
+        .family()
+        .into_iter()
+        .find_map(|subtype| Some((subtype.cast()?, subtype.names().iter().find(starts)?.len())))
+}
+
 /// The navigations whose entities come with a result, each with those that come with them.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expand(pub Vec<(&'static Navigation, Expand)>);
@@ -109,6 +136,19 @@ impl Expand {
             };
             level = &mut level.0[position].1;
         }
+    }
+
+    /// What it expands from an entity of this type, with the casts that the entity passes seen through.
+    pub fn of_type(&self, entity_type: &EntityType) -> Vec<(&'static Navigation, &Self)> {
+        let mut expanded = Vec::new();
+        for (link, deeper) in &self.0 {
+            if !link.is_cast() {
+                expanded.push((*link, deeper));
+            } else if entity_type.is_a(link.target()) {
+                expanded.extend(deeper.of_type(entity_type));
+            }
+        }
+        expanded
     }
 
     /// The number of navigations in the longest path.

@@ -89,7 +89,7 @@ impl<'a> RowSet<'a> {
         from.dedup();
         for (link, deeper) in &expand.0 {
             let mut next = Vec::new();
-            for &row in from.iter().filter(|row| self.rows[**row].entity_type() == link.owner()) {
+            for &row in from.iter().filter(|row| self.rows[**row].entity_type().is_a(link.owner())) {
                 let record = &*self.rows[row].record;
                 let mut reached = self.along(record, link.first_step());
                 if link.through().is_some() {
@@ -130,7 +130,7 @@ impl<'a> RowSet<'a> {
             return Arc::clone(index);
         }
         let mut index = StepIndex::default();
-        for (position, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type() == step.target()) {
+        for (position, row) in self.rows.iter().enumerate().filter(|(_, row)| row.entity_type().is_a(step.target())) {
             if let Some(key) = step.reversed().key_in(&*row.record) {
                 index.entry(key).or_default().push(position);
             }

@@ -53,7 +53,8 @@ pub(super) fn watch(read: Read<'_>, changed: OnChange) -> Watch {
                 move |state: EntityState| !state.is_detached() && (states.is_empty() || states.contains(&state));
             watch_operations(tracker, changed, move |changes| {
                 let before = changes.before(|entity, change| {
-                    change.old_status().is_some() && (types.is_empty() || types.contains(&entity.entity_type()))
+                    change.old_status().is_some()
+                        && (types.is_empty() || types.iter().any(|listed| entity.entity_type().is_a(listed)))
                 });
                 before.iter().any(|(entity, before)| is_listed(before.status.state) != is_listed(entity.state()))
             })
@@ -148,7 +149,7 @@ fn watch_index(tracker: &Arc<Tracker>, entity_type: &'static EntityType, look: O
     watch_operations(tracker, look, move |changes| {
         changes.iter().any(|(entity, change)| {
             matches!(change, Change::Arrived | Change::Status(_) | Change::Unindexed)
-                && entity.entity_type() == entity_type
+                && entity.entity_type().is_a(entity_type)
         })
     })
 }

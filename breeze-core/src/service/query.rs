@@ -81,7 +81,7 @@ impl QueryReply {
     /// Runs a plan over rows in memory, and keeps those of them that the results hold or expand to.
     pub(crate) fn answering(plan: &Plan, rows: &[Row]) -> Result<Self> {
         let root = plan.root()?;
-        let candidates = (0..rows.len()).filter(|&row| rows[row].entity_type() == root).collect();
+        let candidates = (0..rows.len()).filter(|&row| rows[row].entity_type().is_a(root)).collect();
         Self::answering_among(plan, rows, candidates)
     }
 

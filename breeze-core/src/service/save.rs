@@ -59,6 +59,8 @@ pub struct Change {
     /// The mapped properties that the sender has no value for. The record has their defaults.
     pub(crate) absent: Vec<&'static DataProperty>,
     /// The properties for which a bundle had null although they are no `Option`. The record has their defaults.
+    /// Each list of complex values with a member that its elements in a bundle did not have.
+    pub(crate) absent_members: Vec<(&'static DataProperty, &'static DataProperty)>,
     pub(crate) nulls: Vec<&'static DataProperty>,
     /// The members that the server sent and the model lacks, each with its JSON. They go back as they came.
     pub(crate) unknown: Vec<(Box<str>, Box<str>)>,
@@ -77,6 +79,7 @@ impl Change {
             record,
             originals: Vec::new(),
             absent: Vec::new(),
+            absent_members: Vec::new(),
             nulls: Vec::new(),
             unknown: Vec::new(),
             unmapped: None,

@@ -79,7 +79,7 @@ impl AnyEntity {
 
     pub(crate) fn related(&self, navigation: &'static Navigation) -> Vec<Self> {
         let members = |rows: &Rows, key: &Key| {
-            if navigation.is_collection() && navigation.through().is_none() {
+            if navigation.has_all_children() {
                 return rows.children(navigation.first_step().relation, key).cloned().collect();
             }
             rows.all_from(key, navigation).into_iter().cloned().collect()
@@ -88,14 +88,14 @@ impl AnyEntity {
     }
 
     pub(crate) fn typed_snapshot<E: Entity>(&self) -> Arc<E> {
-        (self.record() as Arc<dyn Any + Send + Sync>).downcast().expect(RIGHT_TYPE)
+        <dyn Record>::into_shared(self.record()).expect(RIGHT_TYPE)
     }
 
     pub(crate) fn typed_original<E: Entity>(&self) -> E {
         self.note_read(Part::ValuesAsRead);
         let tracked = self.lock();
         let mut original: E = tracked.record.downcast::<E>().expect(RIGHT_TYPE).clone();
-        for (property, value) in &tracked.originals {
+        for (property, value) in tracked.originals.iter().filter(|(edited, _)| E::entity_type().is_a(edited.owner())) {
             // The value came out of this field, so it goes back in.
             _ = property.write(&mut original, value.clone());
         }
@@ -119,8 +119,7 @@ impl AnyEntity {
             self.assign(&mut edits)?;
             if let Some(copy) = E::COPY_UNTRACKED {
                 let mut tracked = self.lock();
-                let record: &mut dyn Any = <dyn Record>::make_mut(&mut tracked.record);
-                copy(record.downcast_mut().expect(RIGHT_TYPE), &after);
+                copy(<dyn Record>::make_mut(&mut tracked.record).downcast_mut().expect(RIGHT_TYPE), &after);
             }
             Ok(outcome)
         })

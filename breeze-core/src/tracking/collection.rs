@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::{AnyEntity, CollectionChanged, Handler, Part, Subscription};
-use crate::entity::{AsEntity, Trackable};
+use crate::entity::{AsEntity, Is, Trackable};
 use crate::error::Result;
 use crate::metadata::Navigation;
 
@@ -29,7 +29,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     /// The number of members.
     pub fn len(&self) -> usize {
         self.owner.note_read(Part::Related(self.navigation));
-        if self.navigation.through().is_some() {
+        if !self.navigation.has_all_children() {
             return self.owner.related(self.navigation).len();
         }
         let step = self.navigation.first_step();
@@ -70,7 +70,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     /// # Errors
     /// If both are Detached, either is Deleted, they have different managers, or the member's key would be invalid.
     #[doc(alias = "push")]
-    pub fn add(&self, entity: impl Trackable<Ref = H>) -> Result<H> {
+    pub fn add(&self, entity: impl Trackable<Ref: Is<H>>) -> Result<H> {
         self.owner.link(self.navigation, &entity.into_entity()).map(H::wrap_entity)
     }
 

@@ -28,8 +28,8 @@ impl AnyEntity {
     /// A Detached entity whose initialiser has run.
     pub(crate) fn created(mut record: Arc<dyn Record>) -> Self {
         let entity_type = record.record_type();
-        if let Some(initialise) = entity_type.initialiser() {
-            initialise(<dyn Record>::make_mut(&mut record));
+        if entity_type.has_initialiser() {
+            entity_type.initialise(<dyn Record>::make_mut(&mut record));
         }
         entity_type.clear_null_documents(&mut record);
         Self::detached(record)
@@ -57,10 +57,10 @@ impl AnyEntity {
         self.0.entity_type
     }
 
-    /// The typed handle, if this is an `E`.
+    /// The typed handle, if this is an `E` or of one of its subtypes.
     #[inline]
     pub fn downcast<E: Entity>(&self) -> Option<E::Ref> {
-        (self.entity_type() == E::entity_type()).then(|| E::Ref::wrap(self.clone()))
+        self.entity_type().is_a(E::entity_type()).then(|| E::Ref::wrap(self.clone()))
     }
 
     #[inline]

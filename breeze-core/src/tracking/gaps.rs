@@ -1,10 +1,24 @@
 //! Remembers the properties that an entity's row came without, and the members that it had besides the model's.
 
 use super::AnyEntity;
+use super::tracked::Tracked;
+use crate::metadata::DataProperty;
 use crate::query::Gaps;
 
+impl Tracked {
+    /// A property stops being lacking when it is set, even to the default that stands in for it. A new entity lacks
+    /// nothing, since it has no row.
+    #[inline]
+    pub(super) fn lacks(&self, property: &DataProperty) -> bool {
+        let Some(gaps) = self.extras.as_ref().and_then(|extras| extras.gaps.as_deref()) else { return false };
+        gaps.lacking.contains(&property)
+            && self.original(property).is_none()
+            && !self.status.state.is_added()
+            && property.read(&*self.record) == property.default_value()
+    }
+}
+
 impl AnyEntity {
-    /// A property stops being lacking when it is given a value. A new entity lacks nothing, since it has no row.
     #[inline]
     pub(crate) fn gaps(&self) -> Gaps {
         let tracked = self.lock();
@@ -12,10 +26,7 @@ impl AnyEntity {
             return Gaps::default();
         };
         let mut gaps = gaps.clone();
-        gaps.lacking.retain(|property| {
-            let is_default = property.read(&*tracked.record) == property.default_value();
-            is_default && tracked.original(property).is_none() && !tracked.status.state.is_added()
-        });
+        gaps.lacking.retain(|property| tracked.lacks(property));
         gaps
     }
 

@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{ValidationError, Violation, Violations, message};
+use crate::entity::Record;
 use crate::value::{Value, ValueRef};
 
 type Test = dyn Fn(&Subject<'_>) -> Vec<Violation> + Send + Sync;
@@ -44,7 +45,7 @@ pub struct Subject<'a> {
     pub(crate) value: &'a ValueRef<'a>,
     /// Made only for a rule that asks for it. The stock rules borrow.
     pub(crate) copy: OnceCell<Value>,
-    pub(crate) owner: &'a dyn Any,
+    pub(crate) owner: &'a dyn Record,
     pub(crate) sibling: &'a dyn Fn(&str) -> Option<Value>,
     pub(crate) rule: &'a Rule,
     pub(crate) extra: &'a [(String, Value)],
@@ -58,9 +59,9 @@ impl<'a> Subject<'a> {
         self.copy.get_or_init(|| self.value.clone().into_owned())
     }
 
-    /// The entity or complex value that is being validated, if it is a `T`.
+    /// The entity or complex value that is being validated, if it is a `T` or inherits from one.
     pub fn owner<T: Any>(&self) -> Option<&'a T> {
-        self.owner.downcast_ref()
+        self.owner.downcast()
     }
 
     /// The value of another field of the same struct.

@@ -2,6 +2,7 @@
 //!
 //! A macro sees spellings and not types. Whatever depends on a type is checked by `expand::assertions`.
 
+mod hierarchy;
 mod naming;
 
 use std::collections::HashSet;
@@ -27,11 +28,12 @@ pub fn model(model: &Model, errors: &Errors) {
     check_rules(model, &model.rules, None, errors);
     check_foreign_keys(model, errors);
     check_indexes(model, errors);
+    hierarchy::model(model, errors);
     naming::model(model, errors);
 }
 
 fn check_key(model: &Model, errors: &Errors) {
-    if model.kind == Kind::Entity && model.has_named_fields && model.key().next().is_none() {
+    if model.kind == Kind::Entity && model.has_named_fields && model.key().next().is_none() && model.base().is_none() {
         let help = "put `#[entity(key)]` on the field or fields that identify it";
         errors.report(&model.ident, format!("`{}` has no key", model.ident), help);
     }
@@ -105,7 +107,7 @@ fn check_foreign_keys(model: &Model, errors: &Errors) {
 fn check_indexes(model: &Model, errors: &Errors) {
     for index in &model.indexes {
         let mut seen = HashSet::new();
-        for part in &index.fields {
+        for part in index.fields.iter().filter(|part| !may_be_inherited(model, part)) {
             let Some(field) = require_tracked(model, part, errors) else { continue };
             if !seen.insert(&field.name) {
                 errors.report(part, format!("`{part}` is in this `{}` twice", index.word), "remove one");
@@ -124,7 +126,7 @@ fn check_rules(model: &Model, rules: &[Rule], field: Option<&Field>, errors: &Er
             let help = if can_be_named { "tell their errors apart with `name = \"...\"`" } else { "remove one" };
             errors.report(&rule.word, format!("`{}` is given twice", rule.identity()), help);
         }
-        for dependency in &rule.depends_on {
+        for dependency in rule.depends_on.iter().filter(|name| !may_be_inherited(model, name)) {
             require_tracked(model, dependency, errors);
         }
         match &rule.test {
@@ -158,10 +160,18 @@ fn check_bounds(bounds: &Bounds, errors: &Errors) {
     }
 }
 
+/// A macro does not see the base, so generated code checks such a name.
+fn may_be_inherited(model: &Model, name: &Ident) -> bool {
+    model.base().is_some() && model.field(name).is_none()
+}
+
 /// The tracked field that an attribute names.
 fn require_tracked<'a>(model: &'a Model, name: &Ident, errors: &Errors) -> Option<&'a Field> {
     let field = model.field(name);
-    if field.is_none() && model.has_named_fields {
+    if may_be_inherited(model, name) {
+        let help = "name a field that this struct declares; an inherited one can be used so only on its own struct";
+        errors.report(name, format!("`{}` has no field `{name}` of its own", model.ident), help);
+    } else if field.is_none() && model.has_named_fields {
         let fields: Vec<_> = model.fields.iter().map(|field| field.name.as_str()).collect();
         errors.report(
             name,

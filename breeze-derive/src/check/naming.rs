@@ -18,7 +18,10 @@ pub fn model(model: &Model, errors: &Errors) {
         check_wire_name(namespace, &['.'], errors);
     }
     let columns = model.fields.iter().filter_map(|field| field.column.as_ref());
-    for name in columns.chain(&model.table).chain(&model.schema) {
+    let hierarchy = &model.hierarchy;
+    for name in columns
+        .chain([&model.table, &model.schema, &hierarchy.type_column, &hierarchy.type_label].into_iter().flatten())
+    {
         check_printable(name, errors);
     }
     for earlier in &model.was {
@@ -142,7 +145,13 @@ fn check_distinct_members(model: &Model, errors: &Errors) {
 
 fn check_distinct_columns(model: &Model, errors: &Errors) {
     let mut columns = Owners::default();
-    for field in model.fields.iter().filter(|field| field.unmapped.is_none()) {
+    if let Some(type_column) = model.type_column()
+        && let Some(field) = model.mapped().find(|field| field.column_name().eq_ignore_ascii_case(type_column))
+    {
+        let problem = format!("`{}` has the column `{type_column}`, which tells the subtypes apart", field.name);
+        errors.report(&field.ident, problem, "remove the field, or name another column with `type_column = \"...\"`");
+    }
+    for field in model.mapped() {
         // SQLite ignores the case of ASCII letters, even in a quoted name.
         if let Some(first) = columns.claim(&field.column_name().to_ascii_lowercase(), &field.ident) {
             let source =

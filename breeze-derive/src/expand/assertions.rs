@@ -116,7 +116,14 @@ impl Checks<'_> {
         let (owner, target) = (&self.model.ident, &navigation.target);
         match &navigation.link {
             Link::BelongsTo(relation) => self.foreign_key(navigation, relation),
-            Link::HasOne { via } | Link::HasMany { via } => self.one_relation(target, owner, "via", via.as_ref()),
+            Link::HasMany { via } => self.one_relation(target, owner, "via", via.as_ref()),
+            Link::HasOne { via } => {
+                self.one_relation(target, owner, "via", via.as_ref());
+                let found = relations_to(target, owner, via.as_ref());
+                let problem = "a `has_one` must be between the two types that its `belongs_to` is between";
+                let help = "move it to the type that the `belongs_to` names, and name the type that declares that";
+                self.require(target.span(), &quote!(#found.count != 1 || !#found.is_inherited), problem, help);
+            }
             Link::Through { join, via, to } => {
                 let is_to_itself = spelling(target) == spelling(owner);
                 if is_to_itself && (via.is_none() || to.is_none() || via == to) {
@@ -169,8 +176,7 @@ impl Checks<'_> {
     }
 
     fn require(&mut self, span: Span, condition: &TokenStream, problem: &str, help: &str) {
-        let message = wording(problem, help);
-        self.code.extend(quote_spanned!(generated_at(span)=> const _: () = __private::require(#condition, #message);));
+        self.code.extend(requirement(span, condition, problem, help));
     }
 
     /// A type must have a trait of `__private`, whose own message says what is wrong if it does not.
@@ -179,6 +185,12 @@ impl Checks<'_> {
         let ty = quote_spanned!(span=> __private::SpannedType<#ty>);
         self.code.extend(quote_spanned!(span=> const _: () = <#ty as __private::#bound>::HOLDS;));
     }
+}
+
+/// A constant that fails to compile unless the condition holds.
+pub fn requirement(span: Span, condition: &TokenStream, problem: &str, help: &str) -> TokenStream {
+    let message = wording(problem, help);
+    quote_spanned!(generated_at(span)=> const _: () = __private::require(#condition, #message);)
 }
 
 const HELP_FOR_SINGLE: &str = "remove it, or put it on a field of the complex type";

@@ -6,7 +6,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::Ident;
 use syn::spanned::Spanned;
 
-use super::{option, rules};
+use super::{hierarchy, option, rules};
 use crate::model::{Field, Kind, Link, Model, Name, Navigation};
 use crate::names::{generated_at, plain, plural};
 
@@ -15,7 +15,13 @@ pub fn entity_type(model: &Model) -> TokenStream {
     let given = |name: &Option<Name>| name.as_ref().map(|name| name.text.clone());
     let name = &model.name.text;
     let wire_name = &model.wire_name;
-    let namespace = given(&model.namespace).unwrap_or_else(|| "Model".to_owned());
+    let namespace = match model.base() {
+        Some(_) => {
+            let outline = hierarchy::outline_of(ident);
+            quote!(#outline.namespace)
+        }
+        None => given(&model.namespace).unwrap_or_else(|| "Model".to_owned()).to_token_stream(),
+    };
     let resource = given(&model.resource).unwrap_or_else(|| plural(wire_name));
     let table = given(&model.table).unwrap_or_else(|| plural(&plain(ident).to_snake_case()));
     let mut aliases: Vec<String> = model.was.iter().map(|name| name.text.clone()).collect();
@@ -25,7 +31,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
     }
     let resource_aliases = aliases.iter().map(|name| plural(name));
     let indexes = model.indexes.iter().map(|index| {
-        let fields = index.fields.iter().filter_map(|field| model.position(field));
+        let fields = index.fields.iter().filter_map(|field| hierarchy::field_position(model, field));
         let is_unique = index.word == "unique";
         quote!(__private::IndexSpec { fields: &[#(#fields),*], is_unique: #is_unique })
     });
@@ -45,6 +51,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
         let span = generated_at(init.span());
         quote_spanned!(span=> |__record| __private::run_initialiser::<#ident>(__record, #init))
     }));
+    let hierarchy = option(hierarchy::spec(model));
     let registration = (!is_complex).then(|| registration(ident));
 
     quote! {
@@ -68,6 +75,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
             rules: #rules,
             build: |__values| __private::into_shared_record(__build(__values)),
             init: #init,
+            hierarchy: #hierarchy,
         });
         #registration
     }
@@ -125,7 +133,7 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
 fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
     model.relations().map(|(navigation, relation)| {
         let (name, parent) = (plain(&navigation.ident), &navigation.target);
-        let foreign_key = relation.foreign_key.iter().filter_map(|part| model.position(part));
+        let foreign_key = relation.foreign_key.iter().filter_map(|part| hierarchy::field_position(model, part));
         let on_delete = option(relation.on_delete.as_ref().map(|variant| quote!(__breeze::OnDelete::#variant)));
         quote!(__private::RelationSpec {
             name: #name,
@@ -139,7 +147,10 @@ fn relation_specs(model: &Model) -> impl Iterator<Item = TokenStream> {
 fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> TokenStream {
     let (name, wire_name, target) = (plain(&navigation.ident), &navigation.wire.written.text, &navigation.target);
     let link = match &navigation.link {
-        Link::BelongsTo(_) => quote!(BelongsTo(#position)),
+        Link::BelongsTo(_) => {
+            let position = hierarchy::position(model, quote!(relations), position);
+            quote!(BelongsTo(#position))
+        }
         Link::HasOne { via } | Link::HasMany { via } => {
             let variant = if navigation.is_collection() { quote!(HasMany) } else { quote!(HasOne) };
             let found = relations_to(target, &model.ident, via.as_ref());
@@ -168,6 +179,6 @@ fn navigation_spec(model: &Model, navigation: &Navigation, position: usize) -> T
 /// Searches the `belongs_to` of a child for those that point at a parent, while the program is compiled.
 pub fn relations_to(child: &dyn ToTokens, parent: &dyn ToTokens, name: Option<&Ident>) -> TokenStream {
     let name = option(name.map(plain));
-    let (child, parent) = (quote!(<#child as __private::RelatedEntity>), quote!(<#parent as __private::RelatedEntity>));
-    quote!(__private::find_relations_to(#child::PARENTS, #parent::IDENTITY, #name))
+    let (child, parent) = (hierarchy::outline_of(child), hierarchy::outline_of(parent));
+    quote!(#child.relations_to(#parent, #name))
 }

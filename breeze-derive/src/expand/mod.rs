@@ -10,6 +10,7 @@ mod accessors;
 mod assertions;
 mod field;
 mod handle;
+mod hierarchy;
 mod metadata;
 mod path;
 mod property;
@@ -34,6 +35,8 @@ pub fn model(model: &Model, is_faulty: bool) -> TokenStream {
             types.extend(handle::definition(model));
             impls.extend(record::entity(model, is_faulty));
             impls.extend(handle::impls(model));
+            types.extend(hierarchy::kind_definition(model));
+            impls.extend(hierarchy::impls(model));
         }
         Kind::Complex => impls.extend(record::complex(model)),
     }

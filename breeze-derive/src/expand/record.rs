@@ -3,8 +3,8 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::{if_clone, option};
-use crate::model::{Kind, Model, Skipped};
+use super::{hierarchy, if_clone, option};
+use crate::model::{Base, Kind, Model, Skipped};
 use crate::names::plain;
 
 pub fn record(model: &Model) -> TokenStream {
@@ -20,6 +20,22 @@ pub fn record(model: &Model) -> TokenStream {
         quote!(#position => __private::assign_field(&mut self.#member, #loaded),)
     });
     let build = build(model);
+    let (mut read_inherited, mut write_inherited, mut base_methods) = (None, None, None);
+    if let Some(Base { ident: base, .. }) = model.base() {
+        let inherited = hierarchy::position(model, quote!(fields), 0);
+        let or_else = |call: TokenStream| quote!(let ::core::option::Option::Some(__position) = __position.checked_sub(#inherited) else { return #call };);
+        read_inherited = Some(or_else(quote!(__private::Record::read_field(&self.#base, __position))));
+        write_inherited = Some(or_else(quote!(__private::Record::write_field(&mut self.#base, __position, __value))));
+        base_methods = Some(quote! {
+            fn base_record(&self) -> ::core::option::Option<&dyn __private::Record> {
+                ::core::option::Option::Some(&self.#base)
+            }
+
+            fn base_record_mut(&mut self) -> ::core::option::Option<&mut dyn __private::Record> {
+                ::core::option::Option::Some(&mut self.#base)
+            }
+        });
+    }
     let if_clone = if_clone(model);
     let (row_type, row) = match model.kind {
         Kind::Entity => (quote!(#ref_type), quote!(entity_row)),
@@ -37,6 +53,7 @@ pub fn record(model: &Model) -> TokenStream {
             }
 
             fn read_field(&self, __position: ::core::primitive::usize) -> __breeze::ValueRef<'_> {
+                #read_inherited
                 match __position {
                     #(#reads)*
                     _ => __private::no_such_field(),
@@ -48,11 +65,14 @@ pub fn record(model: &Model) -> TokenStream {
                 __position: ::core::primitive::usize,
                 __value: __breeze::Value,
             ) -> __private::LoadResult<()> {
+                #write_inherited
                 match __position {
                     #(#writes)*
                     _ => __private::no_such_field(),
                 }
             }
+
+            #base_methods
 
             fn clone_record(&self) -> ::std::sync::Arc<dyn __private::Record> {
                 ::std::sync::Arc::new(<#ident as ::core::clone::Clone>::clone(self))
@@ -80,7 +100,7 @@ fn build(model: &Model) -> TokenStream {
         return quote!(__private::no_such_field());
     }
     let tracked = model.fields.iter().enumerate().map(|(position, field)| {
-        let member = &field.ident;
+        let (member, position) = (&field.ident, hierarchy::position(model, quote!(fields), position));
         let loaded = field.load(&quote!(__private::take_field_value(__values, #position)));
         quote!(#member: __private::with_field_position(#position, #loaded)?)
     });
@@ -89,26 +109,32 @@ fn build(model: &Model) -> TokenStream {
         None => quote!(#ident: <#ty as __private::Untracked>::initial()),
     });
     let ident = &model.ident;
-    quote!(::core::result::Result::Ok(#ident { #(#tracked,)* #(#skipped,)* }))
+    let base =
+        model.base().map(|Base { ident, ty, .. }| quote!(#ident: <#ty as __private::RelatedEntity>::BUILD(__values)?,));
+    quote!(::core::result::Result::Ok(#ident { #base #(#tracked,)* #(#skipped,)* }))
 }
 
 pub fn entity(model: &Model, is_faulty: bool) -> TokenStream {
     let Model { ident, ref_type, .. } = model;
     let name = plain(ident);
     let key_parts: Vec<_> = model.key().map(|part| part.stored_type()).collect();
-    let key = match key_parts.as_slice() {
+    let key = match (model.base(), key_parts.as_slice()) {
         _ if is_faulty => quote!(__private::UnknownKey),
-        [only] => only.clone(),
-        parts => quote!((#(#parts),*)),
+        (Some(Base { ty, .. }), _) => quote!(<#ty as __private::RelatedEntity>::Key),
+        (None, [only]) => only.clone(),
+        (None, parts) => quote!((#(#parts),*)),
     };
-    let parents = model.relations().map(|(navigation, _)| {
-        let (name, parent) = (plain(&navigation.ident), &navigation.target);
-        quote!((#name, <#parent as __private::RelatedEntity>::IDENTITY))
-    });
-    let parents = option((!is_faulty).then(|| quote!(&[#(#parents),*])));
-    let skipped = model.skipped.iter().map(|field| &field.ident);
-    let copy = quote!(|__to, __from| { #(::core::clone::Clone::clone_from(&mut __to.#skipped, &__from.#skipped);)* });
-    let copy = option((!model.skipped.is_empty()).then_some(copy));
+    let outline = hierarchy::outline(model, is_faulty);
+    let mut copies: Vec<TokenStream> = Vec::new();
+    for Skipped { ident, .. } in &model.skipped {
+        copies.push(quote!(::core::clone::Clone::clone_from(&mut __to.#ident, &__from.#ident);));
+    }
+    if let Some(Base { ident, ty, .. }) = model.base() {
+        copies.push(quote!(if let ::core::option::Option::Some(__copy) = <#ty as __breeze::Entity>::COPY_UNTRACKED {
+            __copy(&mut __to.#ident, &__from.#ident);
+        }));
+    }
+    let copy = option((!copies.is_empty()).then(|| quote!(|__to, __from| { #(#copies)* })));
     let if_clone = if_clone(model);
     quote! {
         #[automatically_derived]
@@ -123,7 +149,8 @@ pub fn entity(model: &Model, is_faulty: bool) -> TokenStream {
             type Key = #key;
             const TYPE: fn() -> &'static __breeze::EntityType = || &__TYPE;
             const IDENTITY: &'static ::core::primitive::str = ::core::concat!(::core::module_path!(), "::", #name);
-            const PARENTS: __private::Parents = #parents;
+            const OUTLINE: &'static __private::Outline = #outline;
+            const BUILD: __private::BuildStruct<Self> = __build;
         }
     }
 }

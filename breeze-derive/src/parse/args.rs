@@ -4,7 +4,7 @@
 
 use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 use syn::ext::IdentExt;
-use syn::parse::{ParseStream, Parser};
+use syn::parse::{Parse, ParseStream, Parser};
 use syn::{Attribute, Expr, Ident, LitStr, Meta, Token};
 
 use super::places::{Place, example};
@@ -163,7 +163,7 @@ impl<'a> Args<'a> {
 
     /// `word(first, second)`
     pub fn idents(&mut self, word: &str) -> Option<Vec<Ident>> {
-        Some(self.take(word)?.idents())
+        Some(self.take(word)?.list())
     }
 }
 
@@ -197,13 +197,13 @@ impl<'a> Arg<'a> {
     }
 
     /// `word(first, second)`. If that is malformed there are none, so that the word is not also reported as missing.
-    pub fn idents(&self) -> Vec<Ident> {
-        let list = |input: ParseStream<'_>| input.parse_terminated(|input| input.parse::<Ident>(), Token![,]);
+    pub fn list<T: Parse>(&self) -> Vec<T> {
+        let list = |input: ParseStream<'_>| input.parse_terminated(T::parse, Token![,]);
         if let Form::List(tokens) = &self.form
-            && let Ok(idents) = list.parse2(tokens.clone())
-            && !idents.is_empty()
+            && let Ok(items) = list.parse2(tokens.clone())
+            && !items.is_empty()
         {
-            return idents.into_iter().collect();
+            return items.into_iter().collect();
         }
         self.report_malformed();
         Vec::new()

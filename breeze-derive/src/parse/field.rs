@@ -5,7 +5,7 @@ use syn::{Ident, Type};
 use super::args::{Arg, Args};
 use super::{places, relation, rule};
 use crate::errors::Errors;
-use crate::model::{Field, Kind, Model, Skipped, With};
+use crate::model::{Base, Field, Kind, Model, Skipped, With};
 use crate::names::{Case, plain};
 
 /// Adds a field, and the relations that it declares, to the model.
@@ -13,6 +13,14 @@ pub fn add(model: &mut Model, declared: &syn::Field, case: Case, errors: &Errors
     let Some(ident) = declared.ident.clone() else { return };
     let place = if model.kind == Kind::Entity { &places::FIELD } else { &places::MEMBER };
     let mut args = Args::of(&declared.attrs, place, errors);
+    if let Some(word) = args.flag("base") {
+        for other in args.rest() {
+            let help = "remove it; the base's own struct says how its fields are stored";
+            errors.report(&other, format!("`{ident}` is the base, so `{other}` would do nothing"), help);
+        }
+        set_base(model, Base { word, ident, ty: declared.ty.clone() }, errors);
+        return;
+    }
     let default = args.take("default").and_then(|arg| arg.value());
     let key = args.flag("key");
 
@@ -34,6 +42,18 @@ pub fn add(model: &mut Model, declared: &syn::Field, case: Case, errors: &Errors
     model.navigations.extend(relations.iter().filter_map(|arg| relation::on_field(arg, &ident, &declared.vis, case)));
     let default = default.and_then(|value| value.constant());
     model.fields.push(Field { default, ..tracked_field(ident, declared, key, &mut args, case) });
+}
+
+fn set_base(model: &mut Model, base: Base, errors: &Errors) {
+    if model.base().is_none() {
+        model.hierarchy.base = Some(base);
+        return;
+    }
+    let help = "keep one; fields that several types share can be a `#[derive(Complex)]` struct";
+    errors.report(&base.word, format!("`{}` has two bases", model.ident), help);
+    let ty = &base.ty;
+    let default = Some(syn::parse_quote!(__private::never_built::<#ty>()));
+    model.skipped.push(Skipped { ident: base.ident, ty: base.ty, default });
 }
 
 fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: &mut Args<'_>, case: Case) -> Field {

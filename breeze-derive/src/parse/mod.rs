@@ -15,7 +15,7 @@ use syn::{Data, DeriveInput, Fields, Ident, Path, parse_quote};
 use self::args::{Arg, Args};
 pub use self::property::property;
 use crate::errors::Errors;
-use crate::model::{Index, Kind, Link, Model, Name};
+use crate::model::{Hierarchy, Index, Kind, Link, Model, Name};
 use crate::names::{CASES, Case, affixed, plain};
 
 pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
@@ -41,6 +41,14 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
         ref_type: args.ident("ref_type").unwrap_or_else(|| affixed("", &input.ident, "Ref")),
         path_type: args.ident("path_type").unwrap_or_else(|| affixed("", &input.ident, "Path")),
         init: args.take("init").and_then(|arg| arg.value()?.function()),
+        hierarchy: Hierarchy {
+            base: None,
+            subtypes: args.take("subtypes").map_or_else(Vec::new, |arg| arg.list()),
+            is_abstract: args.flag("abstract"),
+            kind_type: args.ident("kind_type"),
+            type_column: args.name("type_column"),
+            type_label: args.name("type_label"),
+        },
         fields: Vec::new(),
         skipped: Vec::new(),
         navigations: Vec::new(),
@@ -66,7 +74,7 @@ fn index(arg: &Arg<'_>) -> Option<Index> {
         arg.errors.report(&arg.word, format!("`{}` on a struct needs fields", arg.word), help);
         return None;
     }
-    Some(Index { word: arg.word.clone(), fields: arg.idents() })
+    Some(Index { word: arg.word.clone(), fields: arg.list() })
 }
 
 /// The item, unless it is generic. `Self` is spelt out, because most generated code is not in an impl of the item.

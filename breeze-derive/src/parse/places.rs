@@ -29,11 +29,12 @@ pub const RULES: &[&str] = &[
 const TYPE: &[&str] = &["rename", "rename_all", "was", "crate"];
 const STRUCT: &[&str] = &["namespace", "validate", "path_type"];
 const ENTITY_ONLY: &[&str] = &["table", "schema", "resource", "init", "ref_type", "belongs_to", "has_one", "has_many"];
+const HIERARCHY: &[&str] = &["abstract", "subtypes", "kind_type", "type_column", "type_label"];
 const STORAGE: &[&str] = &["generated", "computed", "default", "unmapped", "unique", "index", "exact", "with"];
 const NAMING: &[&str] = &["rename", "was", "column", "accessor", "display_name", "format"];
-const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "skip"];
+const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "skip", "base"];
 
-pub const ENTITY: Place = place("on a struct", &[TYPE, STRUCT, ENTITY_ONLY, &["unique", "index"]]);
+pub const ENTITY: Place = place("on a struct", &[TYPE, STRUCT, ENTITY_ONLY, &["unique", "index"], HIERARCHY]);
 pub const COMPLEX: Place = place("on a complex type", &[TYPE, STRUCT]);
 pub const FIELD: Place = place("on a field", &[ENTITY_FIELD_ONLY, STORAGE, NAMING, RULES]);
 pub const MEMBER: Place = place("on a field of a complex type", &[STORAGE, NAMING, RULES]);
@@ -73,8 +74,11 @@ impl Place {
             "message" => "it goes in a rule, as in `max_length(40, message = \"Too long\")`",
             "min" | "max" => "it goes in `range` or `length`, as in `range(min = 1, max = 9)`",
             "other" => "it goes on a variant of an enum, as in `#[entity(other)] Other(String)`",
+            "base" if !is_complex => {
+                "it goes on the field that holds the base, as in `#[entity(base)] payment: Payment`"
+            }
             "skip" if is_complex => "a complex value is tracked member by member; use `unmapped` to keep one unsaved",
-            _ if is_complex && (ENTITY_ONLY.contains(&word) || ENTITY_FIELD_ONLY.contains(&word)) => {
+            _ if is_complex && [ENTITY_ONLY, ENTITY_FIELD_ONLY, HIERARCHY].concat().contains(&word) => {
                 "a complex value is part of the entity that holds it; say this there, or use `#[derive(Entity)]`"
             }
             _ if is_in(&FIELD) => "it goes on a field of an entity",
@@ -104,6 +108,9 @@ impl Place {
             "regex" => "pattern",
             "custom" => "validate",
             "inverse" => "via",
+            "discriminator" | "inheritance_column" => "type_column",
+            "discriminator_value" => "type_label",
+            "extends" | "inherits" | "flatten" => "base",
             _ => return None,
         };
         self.words().find(|valid| *valid == ours)
@@ -129,6 +136,10 @@ pub fn example(word: &str) -> String {
         "pattern" => " = \"^[0-9]{5}$\"",
         "ref_type" => " = OrderHandle",
         "path_type" => " = OrderFields",
+        "kind_type" => " = PaymentMethod",
+        "type_column" => " = \"type\"",
+        "type_label" => " = \"card\"",
+        "subtypes" => "(Card, Transfer)",
         "accessor" => " = other_name",
         "init" | "validate" => " = function",
         "with" => " = module",

@@ -46,6 +46,9 @@ pub(crate) enum Alteration<'a> {
         wanted: &'a ColumnDefinition,
     },
     DropForeignKey(&'a ForeignKey),
+    /// For a database that cannot drop a column while a unique constraint has it.
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only a rebuild needs it"))]
+    DropUnique(&'a Column),
     /// For a database that cannot add this column to a table that exists.
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only a rebuild needs it"))]
     AddColumn(&'a ColumnDefinition),

@@ -1,6 +1,6 @@
 //! One column: its name, its type, and the form in which it holds a value of its property.
 
-use breeze_core::__internal::{DataPropertyExt as _, Key, Record};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record};
 use breeze_core::{DataProperty, DataType, Result, Value};
 
 use super::lists;
@@ -9,6 +9,8 @@ use super::lists;
 pub(crate) enum Column {
     /// The column of a mapped property.
     Property(&'static DataProperty),
+    /// The column that tells the types of a hierarchy apart, by its name.
+    TypeLabel(&'static str),
     /// A column of a table that the store keeps for itself.
     Internal(&'static InternalColumn),
 }
@@ -39,13 +41,14 @@ impl Column {
     pub fn property(self) -> Option<&'static DataProperty> {
         match self {
             Self::Property(property) => Some(property),
-            Self::Internal(_) => None,
+            Self::TypeLabel(_) | Self::Internal(_) => None,
         }
     }
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Property(property) => property.column(),
+            Self::TypeLabel(name) => name,
             Self::Internal(column) => column.name,
         }
     }
@@ -60,13 +63,20 @@ impl Column {
     pub fn data_type(self) -> DataType {
         match self {
             Self::Property(property) => property.data_type().unwrap_or(DataType::Json),
+            Self::TypeLabel(_) => DataType::Text,
             Self::Internal(column) => column.data_type,
         }
     }
 
+    /// Whether only the rows of some subtype have a value in it.
+    pub fn is_of_subtype(self) -> bool {
+        self.property().is_some_and(|property| property.owner().base().is_some())
+    }
+
     pub fn is_nullable(self) -> bool {
         match self {
-            Self::Property(property) => property.is_nullable(),
+            Self::Property(property) => property.is_nullable() || self.is_of_subtype(),
+            Self::TypeLabel(_) => false,
             Self::Internal(column) => column.is_nullable,
         }
     }
@@ -86,9 +96,13 @@ impl Column {
 
     /// What it holds for a struct.
     pub fn stored_for(self, record: &dyn Record) -> Value {
+        let entity_type = record.record_type();
         match self {
-            Self::Property(property) => self.stored_value(property.read(record).into_owned()),
-            Self::Internal(_) => Value::Null,
+            Self::Property(property) if entity_type.is_a(property.owner()) => {
+                self.stored_value(property.read(record).into_owned())
+            }
+            Self::TypeLabel(_) => entity_type.type_labels().first().map_or(Value::Null, |&label| label.into()),
+            Self::Property(_) | Self::Internal(_) => Value::Null,
         }
     }
 

@@ -8,8 +8,8 @@ mod lists;
 use std::borrow::Cow;
 use std::fmt;
 
-use breeze_core::__internal::{EntityTypeExt as _, KeyGeneration};
-use breeze_core::{DataProperty, EntityType};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, KeyGeneration};
+use breeze_core::{DataProperty, EntityType, Value};
 
 pub(crate) use self::column::{Column, InternalColumn, stored_key};
 
@@ -32,9 +32,45 @@ impl Mapping {
         names.map(|&name| TableName { name: Cow::Borrowed(name), ..self.table() }).collect()
     }
 
-    /// A column for each mapped property, in the order of the properties.
+    /// The mapped properties of the type, and then those that its subtypes add.
+    pub fn properties(self) -> Vec<&'static DataProperty> {
+        let mut properties: Vec<_> = self.0.mapped().collect();
+        for subtype in self.0.family().into_iter().skip(1) {
+            properties.extend(subtype.mapped().filter(|property| property.owner() == subtype));
+        }
+        properties
+    }
+
+    /// The columns of those properties, in order, and then the [`type_column`](Self::type_column). Subtypes can
+    /// share one, which is here once.
     pub fn columns(self) -> Vec<Column> {
-        self.0.mapped().map(Column::of).collect()
+        let mut columns: Vec<Column> = Vec::new();
+        for column in self.properties().into_iter().map(Column::of) {
+            if !column.is_of_subtype() || !columns.iter().any(|known| known.name().eq_ignore_ascii_case(column.name()))
+            {
+                columns.push(column);
+            }
+        }
+        columns.extend(self.type_column());
+        columns
+    }
+
+    /// The column that tells the types of a hierarchy apart.
+    pub fn type_column(self) -> Option<Column> {
+        self.0.type_column().map(Column::TypeLabel)
+    }
+
+    /// What rows of the type and of its subtypes can have in that column.
+    pub fn type_labels(self) -> Vec<&'static str> {
+        self.0.family().into_iter().flat_map(|member| member.type_labels()).copied().collect()
+    }
+
+    /// The type of a row with this label, among the type and its subtypes. Rails gives rows of the root no label.
+    pub fn type_labelled(self, label: &Value) -> Option<&'static EntityType> {
+        match label.as_str() {
+            None | Some("") => Some(self.0).filter(|root| root.base().is_none() && !root.is_abstract()),
+            Some(label) => self.0.family().into_iter().find(|member| member.type_labels().contains(&label)),
+        }
     }
 
     /// The columns of the primary key.

@@ -1,12 +1,13 @@
 //! What the parts of one query share: its aliases, the joins that its paths need, and the policies of its tables.
 
-use breeze_core::__internal::{NavigationExt as _, Step};
+use breeze_core::__internal::{EntityTypeExt as _, NavigationExt as _, Step};
 use breeze_core::{EntityType, Navigation, Result};
 
 use super::picked::Origin;
+use super::subtypes;
 use crate::access::{Guard, When};
 use crate::database::Dialect;
-use crate::sql::{Alias, Expr, Join, Rows, Select};
+use crate::sql::{Alias, Expr, Join, Rows, Select, Test};
 
 /// Builds the tree of one statement. The other files of this module give it a method for each kind of filter.
 pub(super) struct QueryBuilder<'a> {
@@ -108,17 +109,48 @@ impl<'a> QueryBuilder<'a> {
     /// The condition, if there is one, that paths from a scope may reach the row of an alias by a step.
     pub fn visibility(&mut self, alias: Alias, step: Step, scope: &Scope) -> Result<Option<Expr>> {
         if scope.is_policy {
-            return Ok(None);
+            return Ok(subtypes::is_of_subtype(alias, step.target()));
         }
-        self.policy_in(Scope { is_repeated: step.is_up, ..Scope::new(alias, true) }, step.target(), When::Read)
+        self.admission(alias, step.is_up, step.target(), When::Read)
     }
 
-    /// The condition that the row of an alias passes its type's policy, if there is one.
+    /// The condition, if there is one, that the row of an alias is of a type and passes the policies of its own.
     pub fn policy(&mut self, alias: Alias, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
-        self.policy_in(Scope::new(alias, true), entity_type, when)
+        self.admission(alias, false, entity_type, when)
     }
 
-    fn policy_in(&mut self, mut scope: Scope, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
+    fn admission(
+        &mut self,
+        alias: Alias,
+        is_repeated: bool,
+        entity_type: &'static EntityType,
+        when: When,
+    ) -> Result<Option<Expr>> {
+        let scope = || Scope { is_repeated, ..Scope::new(alias, true) };
+        let mut conditions = Vec::from_iter(subtypes::is_of_subtype(alias, entity_type));
+        for declaring in entity_type.lineage() {
+            conditions.extend(self.declared_policy(scope(), declaring, when)?);
+        }
+        let hidden = self.guard.hidden_subtypes(entity_type);
+        if !hidden.is_empty() {
+            conditions.push(subtypes::is_exactly(alias, entity_type, &hidden).is(Test::NotTrue));
+        }
+        for subtype in entity_type.subtypes().into_iter().flat_map(EntityType::family) {
+            if let Some(passes) = self.declared_policy(scope(), subtype, when)?
+                && let Some(applies) = subtypes::is_of_subtype(alias, subtype)
+            {
+                conditions.push(Expr::Or(vec![applies.is(Test::NotTrue), passes]));
+            }
+        }
+        Ok((!conditions.is_empty()).then(|| Expr::all_of(conditions)))
+    }
+
+    fn declared_policy(
+        &mut self,
+        mut scope: Scope,
+        entity_type: &'static EntityType,
+        when: When,
+    ) -> Result<Option<Expr>> {
         let Some(filter) = self.guard.policy(entity_type, when)? else { return Ok(None) };
         scope.is_policy = true;
         let condition = self.condition(&filter, &mut scope)?;

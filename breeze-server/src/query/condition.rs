@@ -8,6 +8,7 @@ use breeze_core::__internal::{Collation, DataTypeExt as _, Filter, Key, Operator
 use breeze_core::{DataProperty, DataType, Result, Value};
 
 use super::builder::{QueryBuilder, Scope};
+use super::subtypes;
 use crate::mapping::{self, Column};
 use crate::sql::{
     Alias, Comparison, Expr, FunctionCall, IndexHint, Name, Rows, Search, Select, Sign, SortKey, Test, ValueRows,
@@ -22,6 +23,10 @@ enum Purpose {
 
 impl QueryBuilder<'_> {
     pub fn condition(&mut self, filter: &Filter, scope: &mut Scope) -> Result<Expr> {
+        if let Some((references, subtype, is_wanted)) = filter.as_type_test() {
+            let is_of_subtype = subtypes::is_of_subtype(self.follow(references, scope)?, subtype).unwrap_or(Expr::TRUE);
+            return Ok(if is_wanted { is_of_subtype } else { negated(is_of_subtype) });
+        }
         match filter {
             Filter::And(parts) => self.conditions(parts, scope).map(Expr::all_of),
             Filter::Or(parts) => self.conditions(parts, scope).map(Expr::any_of),

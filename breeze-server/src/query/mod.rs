@@ -7,6 +7,7 @@ mod lookup;
 mod picked;
 mod records;
 mod selection;
+mod subtypes;
 
 pub(crate) use self::lookup::{Lookup, stored_spellings};
 pub(crate) use self::records::records;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record};
+use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, ValueExt as _};
 use breeze_core::{DataProperty, EntityType, Error, Result, Value};
 
 use crate::database::{Fault, FaultKind, Outcome};
@@ -13,9 +13,10 @@ pub(crate) fn records(
     entity_type: &'static EntityType,
     result: Result<Outcome, Fault>,
 ) -> Result<Vec<Arc<dyn Record>>> {
-    let mapped: Vec<_> = entity_type.mapped().collect();
+    let mapping = Mapping::of(entity_type);
+    let columns = mapping.columns();
     let key_in = |row: &[Value]| {
-        let parts = mapped.iter().zip(row).filter(|(property, _)| property.is_key());
+        let parts = columns.iter().zip(row).filter(|(column, _)| column.property().is_some_and(DataProperty::is_key));
         Key::new(parts.map(|(_, value)| value.clone()))
     };
     let mut values = match result {
@@ -25,21 +26,61 @@ pub(crate) fn records(
         }
         Err(fault) => return Err(fault.into()),
     };
-    let mut records = Vec::with_capacity(values.len().checked_div(mapped.len()).unwrap_or_default());
-    let mut slots = vec![None; entity_type.properties().len()];
-    for row in values.chunks_mut(mapped.len().max(1)) {
+
+    let mut records = Vec::with_capacity(values.len().checked_div(columns.len()).unwrap_or_default());
+    let type_column = mapping.type_column();
+    // One for each label that has been met, which without a hierarchy is none.
+    let mut readers: Vec<(Value, RowReader)> = Vec::new();
+    for row in values.chunks_mut(columns.len().max(1)) {
         let key = key_in(row);
-        let unfit = |property: &'static DataProperty, error: Error| {
-            unreadable(entity_type, &key, &format!("column `{}`: {error}", Column::of(property).name()))
-        };
-        for (property, stored) in mapped.iter().zip(row) {
-            let value = Column::of(property).property_value(std::mem::take(stored));
-            slots[property.index()] = Some(value.map_err(|error| unfit(property, error))?);
+        let label = if type_column.is_some() { std::mem::take(&mut row[columns.len() - 1]) } else { Value::Null };
+        let known = readers.iter().position(|(known, _)| *known == label);
+        if known.is_none() {
+            let stored_type = match type_column {
+                Some(column) => mapping.type_labelled(&label).ok_or_else(|| {
+                    let cause = format!("column `{}`: no subtype has the label {}", column.name(), label.excerpt());
+                    unreadable(entity_type, &key, &cause)
+                })?,
+                None => entity_type,
+            };
+            readers.push((label, RowReader::new(stored_type, &columns)));
         }
-        let record = entity_type.try_build(&mut slots);
-        records.push(record.map_err(|(field, message)| unfit(field, field.invalid(&message)))?);
+        let position = known.unwrap_or(readers.len() - 1);
+        let record = readers[position].1.read(row).map_err(|(property, error)| {
+            unreadable(entity_type, &key, &format!("column `{}`: {error}", Column::of(property).name()))
+        });
+        records.push(record?);
     }
     Ok(records)
+}
+
+/// Makes the structs of one type.
+struct RowReader {
+    entity_type: &'static EntityType,
+    /// Each mapped property, with the position of its column.
+    properties: Vec<(&'static DataProperty, usize)>,
+    slots: Vec<Option<Value>>,
+}
+
+impl RowReader {
+    fn new(entity_type: &'static EntityType, columns: &[Column]) -> Self {
+        let mut properties = Vec::with_capacity(columns.len());
+        for (usual, property) in entity_type.mapped().enumerate() {
+            let is_its = |column: &Column| column.name().eq_ignore_ascii_case(Column::of(property).name());
+            let position = if Column::of(property).is_of_subtype() { columns.iter().position(is_its) } else { None };
+            properties.push((property, position.unwrap_or(usual)));
+        }
+        Self { entity_type, properties, slots: vec![None; entity_type.properties().len()] }
+    }
+
+    #[inline]
+    fn read(&mut self, row: &mut [Value]) -> Result<Arc<dyn Record>, (&'static DataProperty, Error)> {
+        for &(property, position) in &self.properties {
+            let value = Column::of(property).property_value(std::mem::take(&mut row[position]));
+            self.slots[property.index()] = Some(value.map_err(|error| (property, error))?);
+        }
+        self.entity_type.try_build(&mut self.slots).map_err(|(field, message)| (field, field.invalid(&message)))
+    }
 }
 
 /// The fault is not the caller's, and the value may be one that the caller must not see.

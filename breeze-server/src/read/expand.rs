@@ -59,6 +59,13 @@ impl ReplyGraph<'_> {
 
     /// Loads the rows at the end of a step from some rows, and gives their places.
     async fn follow(&mut self, step: Step, sources: &[usize]) -> Result<Vec<usize>> {
+        if step.is_cast() {
+            return Ok(sources
+                .iter()
+                .copied()
+                .filter(|&place| self.records[place].record_type().is_a(step.target()))
+                .collect());
+        }
         let keys: IndexSet<Key, RandomState> =
             sources.iter().filter_map(|&place| step.key_in(&*self.records[place])).collect();
         let reached = self.reached.entry(step).or_default();

@@ -2,7 +2,6 @@
 
 mod expand;
 
-use std::any::Any;
 use std::sync::Arc;
 
 use breeze_core::__internal::{
@@ -144,13 +143,9 @@ pub(crate) async fn page(
     query::records(selection.plan.root()?, found)
 }
 
-/// The structs behind records that are all `T`.
+/// The structs behind records that are all `T`. Of a subtype's, that is the part which it inherits.
 pub(crate) fn downcast<T: Record + Clone>(records: Vec<Arc<dyn Record>>) -> Vec<T> {
-    let into_struct = |record: Arc<dyn Record>| {
-        let shared = (record as Arc<dyn Any + Send + Sync>).downcast::<T>().ok()?;
-        Some(Arc::unwrap_or_clone(shared))
-    };
-    records.into_iter().filter_map(into_struct).collect()
+    records.into_iter().filter_map(<dyn Record>::into_shared).map(Arc::unwrap_or_clone).collect()
 }
 
 pub(crate) fn check_size(entities: usize, most: usize) -> Result<()> {

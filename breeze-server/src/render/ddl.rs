@@ -50,6 +50,9 @@ pub(crate) fn ddl(renderer: &dyn Renderer, ddl: Ddl<'_>) -> String {
         Ddl::AddLabel { enum_type, label } => {
             format!("ALTER TYPE {enum_type} ADD VALUE IF NOT EXISTS {}", quote_text(label))
         }
+        Ddl::RenameLabel { enum_type, label, to } => {
+            format!("ALTER TYPE {enum_type} RENAME VALUE {} TO {}", quote_text(label), quote_text(to))
+        }
         Ddl::DropIndex(index) => format!("DROP INDEX IF EXISTS {}", renderer.table(index)),
         Ddl::DropColumn { table, column } => {
             format!("ALTER TABLE {} DROP COLUMN {}", renderer.table(table), quote(column))

@@ -77,6 +77,9 @@ pub(crate) trait Renderer: Send + Sync {
     /// The text of a literal that stands for the value of an expression.
     fn as_literal(&self, value: &str) -> String;
 
+    /// A quick condition that holds only where a column has a value of this type, and for most such values.
+    fn plainly_fits(&self, column: &str, data_type: DataType) -> Option<String>;
+
     /// The clause that ends a foreign key whose check can be put off.
     fn deferrable(&self) -> Option<&'static str>;
 

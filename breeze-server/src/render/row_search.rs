@@ -1,5 +1,7 @@
 //! The text of the searches for rows that stand in the way of a migration.
 
+use breeze_core::DataType;
+
 use super::{Renderer, quote, quote_text};
 use crate::sql::{RowSearch, RowTest};
 
@@ -27,10 +29,19 @@ pub(crate) fn row_search(renderer: &dyn Renderer, search: &RowSearch, limit: usi
             let pointer = listed(columns, of_row);
             format!("{present}NOT EXISTS (SELECT 1 FROM {parent} AS parent WHERE ({target}) = ({pointer}))")
         }
-        RowTest::HasValue { column, after } => {
+        RowTest::HasDoubtfulValue { column, data_type, after } => {
             values.push(of_row(column));
             let start = if after.is_empty() { String::new() } else { format!(" AND ({key}) > ({})", after.join(", ")) };
-            format!("{} IS NOT NULL{start}", of_row(column))
+            let column = of_row(column);
+            let plainly_fits = match data_type {
+                DataType::Enum(enumeration) => {
+                    let labels: Vec<&str> = enumeration.variants().map(|(label, _)| label).collect();
+                    Some(format!("CAST({column} AS text) IN ({})", listed(&labels, quote_text)))
+                }
+                _ => renderer.plainly_fits(&column, *data_type),
+            };
+            let doubt = plainly_fits.map(|fits| format!(" AND ({fits}) IS NOT TRUE")).unwrap_or_default();
+            format!("{column} IS NOT NULL{doubt}{start}")
         }
     };
     format!("SELECT {} FROM {table} AS found WHERE {filter} ORDER BY {key} LIMIT {limit}", values.join(", "))

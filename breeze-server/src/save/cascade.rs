@@ -9,7 +9,7 @@
 use std::sync::Arc;
 
 use breeze_core::__internal::{EntityTypeExt as _, Key, Record, Relation};
-use breeze_core::{DataProperty, EntityState, EntityType, OnDelete, Result, ValidationError, Value};
+use breeze_core::{DataProperty, EntityState, OnDelete, Result, ValidationError, Value};
 use foldhash::{HashMap, HashSet};
 
 use super::groups::grouped;
@@ -67,7 +67,9 @@ impl<'a> Cascade<'a> {
         }
         if self.relations.is_empty() && !(by_caller.is_empty() && by_server.is_empty()) {
             let model = save.transaction().model();
-            self.relations = model.entity_types().into_iter().flat_map(EntityType::relations).collect();
+            for child in model.entity_types() {
+                self.relations.extend(child.relations().iter().filter(|relation| relation.child() == child));
+            }
         }
         let mut followed: HashSet<usize> = by_caller.iter().chain(&by_server).copied().collect();
         let for_server = self.spread(save, by_server, &mut followed).await?;
@@ -176,9 +178,9 @@ impl<'a> Cascade<'a> {
     async fn read_children(&mut self, save: &mut Save, parents: &[usize]) -> Result<()> {
         let unread: Vec<usize> = parents.iter().copied().filter(|place| !self.children.contains_key(place)).collect();
         self.children.extend(unread.iter().map(|&place| (place, Vec::new())));
-        let by_type = grouped(unread.into_iter().map(|place| (save.pending[place].entity_type(), place)));
+        let by_type = grouped(unread.into_iter().map(|place| (save.pending[place].entity_type().root(), place)));
         for &relation in &self.relations {
-            let Some(places) = by_type.get(relation.parent()) else { continue };
+            let Some(places) = by_type.get(relation.parent().root()) else { continue };
             if relation.on_delete() == OnDelete::Restrict {
                 continue;
             }
@@ -203,9 +205,9 @@ impl<'a> Cascade<'a> {
                 blocked.push((parent, child.relation));
             }
         }
-        let deleted = save.by_type(|pending| pending.deleted_row().is_some());
+        let deleted = save.by_table(|pending| pending.deleted_row().is_some());
         for &relation in self.relations.iter().filter(|relation| relation.on_delete() == OnDelete::Restrict) {
-            let Some(places) = deleted.get(relation.parent()) else { continue };
+            let Some(places) = deleted.get(relation.parent().root()) else { continue };
             let keys = save.real_keys(places);
             // Any more children than the save has entities must include one that stays.
             let most = save.pending.len() * 2 + 100;

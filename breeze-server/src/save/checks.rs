@@ -113,7 +113,9 @@ pub(super) async fn foreign_keys(save: &mut Save) -> Result<Vec<LikelyLink>> {
             let state_of = |place: &usize| save.pending[*place].state;
             let added = save.added.get(&parent).copied();
             let stored = save.stored.get(&parent).map(state_of);
-            let is_new = added.as_ref().map(state_of) == Some(EntityState::Added);
+            let is_new = added.is_some_and(|place| {
+                state_of(&place).is_added() && save.pending[place].entity_type().is_a(relation.parent())
+            });
             let is_dropped = added.is_some() && relation.parent().generated_key().is_some();
             let pending = &mut save.pending[place];
             match added {
@@ -142,7 +144,7 @@ fn link_ignoring_case(save: &mut Save, relation: &'static Relation, orphans: Vec
         return links;
     }
     let mut new_parents = HashMap::default();
-    for (key, &place) in save.added.iter().filter(|(key, _)| key.entity_type() == relation.parent()) {
+    for (key, &place) in save.added.iter().filter(|(key, _)| key.entity_type().is_a(relation.parent())) {
         if save.pending[place].state.is_added() {
             new_parents.insert(in_lower_case(key.parts()), place);
         }
@@ -229,7 +231,7 @@ async fn visible_parents(
 pub(super) async fn restored_rows(save: &mut Save, places: Vec<usize>) -> Result<()> {
     for (entity_type, places) in grouped(places.into_iter().map(|place| (save.pending[place].entity_type(), place))) {
         let keys: Vec<Key> = places.iter().map(|&place| save.pending[place].key.parts().clone()).collect();
-        let found = save.transaction().load_keys(Lookup::by_key(entity_type, &keys)).await?;
+        let found = save.transaction().load_keys(Lookup::by_key(entity_type.root(), &keys)).await?;
         for (place, _) in places.into_iter().zip(&keys).filter(|(_, key)| found.contains(key)) {
             let error = ValidationError::new("duplicateKey", "Its row still exists, and is no longer yours to change");
             save.pending[place].errors.push(error.on(entity_type.key()[0].name()));

@@ -1,6 +1,5 @@
 //! One entity of a save, with its Rust type, as a hook gets it.
 
-use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -91,7 +90,7 @@ impl<'a, E: Entity> Entry<'a, E> {
     /// Has the update write every property that the database does not fill.
     #[doc(alias = "forceUpdate")]
     pub fn force_all(&mut self) {
-        for property in E::entity_type().mapped() {
+        for property in self.pending.entity_type().mapped() {
             if !property.is_filled_by_server() {
                 self.pending.mark(property);
             }
@@ -134,7 +133,7 @@ impl<E: Entity> Deref for Entry<'_, E> {
 
 impl<E: Entity> DerefMut for Entry<'_, E> {
     fn deref_mut(&mut self) -> &mut E {
-        (<dyn Record>::make_mut(&mut self.pending.record) as &mut dyn Any).downcast_mut().expect(HAS_ITS_TYPE)
+        <dyn Record>::make_mut(&mut self.pending.record).downcast_mut().expect(HAS_ITS_TYPE)
     }
 }
 

@@ -63,7 +63,7 @@ impl Hooks {
         self.sees_cascades
     }
 
-    /// Runs for each `E` in the bundle, whatever its state.
+    /// Runs for each `E` in the bundle, whatever its state or subtype.
     #[doc(alias = "BeforeSaveEntity")]
     pub fn before_entity<E: Entity>(
         mut self,
@@ -75,7 +75,7 @@ impl Hooks {
             Box::pin(async move {
                 for &place in places {
                     let pending = &mut save.pending[place];
-                    if pending.entity_type() == E::entity_type() && !pending.state.is_detached() {
+                    if pending.entity_type().is_a(E::entity_type()) && !pending.state.is_detached() {
                         hook(Entry::new(pending, &save.common)).await?;
                     }
                 }
@@ -109,8 +109,9 @@ impl Hooks {
         self.keys.push(Arc::new(move |save| {
             let generate = Arc::clone(&generate);
             Box::pin(async move {
-                let mut new = save.by_type(|pending| pending.state.is_added());
-                let Some(places) = new.swap_remove(E::entity_type()) else { return Ok(()) };
+                let mut new =
+                    save.by_table(|pending| pending.state.is_added() && pending.entity_type().is_a(E::entity_type()));
+                let Some((_, places)) = new.pop() else { return Ok(()) };
                 let keys = generate(save, places.len()).await?;
                 if keys.len() != places.len() || E::entity_type().generated_key().is_none() {
                     let name = E::entity_type();

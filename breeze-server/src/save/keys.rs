@@ -62,13 +62,13 @@ async fn largest(save: &Save, property: &'static DataProperty) -> Result<i64> {
     plan.sort(Term::Property(Vec::new(), property), true);
     let selection = Selection { source: &RowSource::Table, plan: &plan, guard: &Guard::trusted() };
     let stored = read::page(save.transaction(), selection, 1).await?.pop().map(|row| property.owner().key_of(&*row));
-    let given = save.pending.iter().filter(|pending| pending.entity_type() == property.owner());
+    let given = save.pending.iter().filter(|pending| pending.entity_type().is_a(property.owner()));
     Ok(largest_of(given.filter_map(|pending| pending.real_key.as_ref()).chain(&stored)))
 }
 
 /// Moves the database's counters past the keys that have been chosen by hand, in this save or outside the store.
 pub(super) async fn skip_used(save: &Save) -> Result<()> {
-    for (entity_type, places) in save.by_type(|pending| pending.state.is_added()) {
+    for (entity_type, places) in save.by_table(|pending| pending.state.is_added()) {
         let mapping = Mapping::of(entity_type);
         let Some(key) = mapping.counted_key() else { continue };
         let largest_given = largest_of(places.iter().filter_map(|&place| save.pending[place].real_key.as_ref()));

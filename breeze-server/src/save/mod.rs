@@ -11,6 +11,7 @@ mod entry;
 mod groups;
 mod hooks;
 mod keys;
+mod lists;
 mod moved;
 mod order;
 mod pending;
@@ -26,7 +27,7 @@ mod write;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use breeze_core::__internal::{EntityKeyExt as _, MetadataStoreExt as _, Record};
+use breeze_core::__internal::{EntityKeyExt as _, EntityTypeExt as _, MetadataStoreExt as _, Record};
 use breeze_core::service::{SaveReply, SaveRequest};
 use breeze_core::{Entity, Error, Result};
 
@@ -155,6 +156,9 @@ async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Res
 
 /// Fails with every error that has been found, or else writes the rows and reads them back.
 async fn write_checked(save: &mut Save) -> Result<()> {
+    for entity_type in save.by_type(|pending| pending.state.is_added()).into_keys() {
+        entity_type.check_concrete()?;
+    }
     let likely_links = checks::foreign_keys(save).await?;
     save.fail_if_refused()?;
     reply::note_visible_deletions(save).await?;

@@ -83,8 +83,9 @@ impl PendingEntity {
         Self { state: EntityState::Unchanged, real_key: Some(new.key.parts().clone()), stored: Some(stored), ..new }
     }
 
+    /// The type of its row, which may be a subtype of the one that the client named.
     pub fn entity_type(&self) -> &'static EntityType {
-        self.key.entity_type()
+        self.record.record_type()
     }
 
     /// The row that is to be deleted, if one is. An entity that was added and then deleted by a hook has none.
@@ -140,5 +141,13 @@ impl PendingEntity {
             }
         }
         Ok(())
+    }
+}
+
+/// The part of a row that is of the type which the client named, since it may know of no subtypes.
+pub(super) fn as_named(key: &EntityKey, row: &Arc<dyn Record>) -> Arc<dyn Record> {
+    match row.part(key.entity_type()) {
+        Some(part) if row.record_type() != key.entity_type() => part.clone_record(),
+        _ => Arc::clone(row),
     }
 }

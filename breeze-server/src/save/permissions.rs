@@ -28,7 +28,7 @@ pub(super) fn check_change(change: &Change, guard: &Guard) -> Result<()> {
     check_access(change.entity_type(), change.state(), guard)
 }
 
-fn check_access(entity_type: &'static EntityType, state: EntityState, guard: &Guard) -> Result<()> {
+pub(super) fn check_access(entity_type: &'static EntityType, state: EntityState, guard: &Guard) -> Result<()> {
     let (access, verb) = match state {
         EntityState::Added => (Access::Insert, "inserted"),
         EntityState::Modified => (Access::Update, "updated"),

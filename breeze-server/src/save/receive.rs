@@ -10,7 +10,8 @@ use breeze_core::service::{Change, SaveRequest};
 use breeze_core::{Conflict, DataProperty, EntityKey, EntityType, Error, Result, Value};
 
 use super::groups::grouped;
-use super::{PendingEntity, Save, checks, concurrency, keys, moved, permissions, stored};
+use super::pending::as_named;
+use super::{PendingEntity, Save, checks, concurrency, keys, lists, moved, permissions, stored};
 use crate::access::{Access, Guard, When};
 use crate::query::Lookup;
 
@@ -27,7 +28,11 @@ pub(super) async fn bundle(save: &mut Save, request: &SaveRequest) -> Result<()>
     let mut restored = Vec::new();
     for change in request.changes() {
         let key = change.key();
-        let pending = match rows.get(&key) {
+        // Another change of the bundle may have found the row, under another type.
+        let is_of_its_type = |(StoredRow::Locked(row) | StoredRow::Protected(row)): &&StoredRow| {
+            row.record_type().is_a(key.entity_type())
+        };
+        let pending = match rows.get(&key).filter(is_of_its_type) {
             _ if change.state().is_added() => added(change, save.guard())?,
             Some(StoredRow::Locked(row))
                 if change.state().is_unchanged() || concurrency::is_current(change, &**row) =>
@@ -170,6 +175,7 @@ fn added(change: &Change, guard: &Guard) -> Result<PendingEntity> {
 }
 
 fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<PendingEntity> {
+    permissions::check_access(row.record_type(), change.state(), guard)?;
     let outdated_parents = moved::outdated_parents(change, &*row, guard);
     let mut pending = PendingEntity { state: change.state(), outdated_parents, ..PendingEntity::existing(row) };
     if !change.state().is_modified() {
@@ -188,7 +194,12 @@ fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pend
         if change.nulls().contains(&property) {
             pending.nulls.push(property);
         } else if !change.lacks(property) {
-            pending.set(property, property.read(&**change.record()).into_owned())?;
+            let mut value = property.read(&**change.record()).into_owned();
+            let absent = change.absent_members(property);
+            if !absent.is_empty() {
+                value = lists::with_stored_members(value, property.read(&*pending.record).into_owned(), &absent);
+            }
+            pending.set(property, value)?;
         }
     }
     Ok(pending)
@@ -196,7 +207,7 @@ fn existing(change: &Change, row: Arc<dyn Record>, guard: &Guard) -> Result<Pend
 
 pub(super) fn conflict(key: EntityKey, row: Option<&Arc<dyn Record>>, guard: &Guard) -> Result<Conflict> {
     let current = match row {
-        Some(row) if guard.allows(key.entity_type(), Access::Read) => Current::Row(guard.conceal(Arc::clone(row))?),
+        Some(row) if guard.allows(key.entity_type(), Access::Read) => Current::Row(guard.conceal(as_named(&key, row))?),
         Some(_) => Current::Unknown,
         None => Current::Deleted,
     };

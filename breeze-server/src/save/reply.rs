@@ -10,6 +10,7 @@ use breeze_core::service::SaveReply;
 use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
 use foldhash::HashSet;
 
+use super::pending::as_named;
 use super::{PendingEntity, Save, permissions, stored};
 use crate::access::{Access, When};
 use crate::context::Context;
@@ -66,7 +67,7 @@ impl Saved {
             let is_generated = pending.state.is_added() && pending.entity_type().generated_key().is_some();
             if is_generated || real != pending.key.parts() {
                 let mappings = if is_generated { &mut generated } else { &mut respelt };
-                let real = entity_key(pending.entity_type(), real.clone());
+                let real = entity_key(pending.key.entity_type(), real.clone());
                 mappings.push(key_mapping(pending.key.clone(), real));
             }
         }
@@ -112,11 +113,11 @@ impl Saved {
         {
             let is_readable = guard.allows(pending.entity_type(), Access::Read);
             let key = || match &pending.real_key {
-                Some(real) => entity_key(pending.entity_type(), real.clone()),
+                Some(real) => entity_key(pending.key.entity_type(), real.clone()),
                 None => pending.key.clone(),
             };
             if !pending.state.is_deleted() && is_readable && !unseen.contains(&place) {
-                rows.push(Row::new(guard.conceal(Arc::clone(&pending.record))?));
+                rows.push(Row::new(guard.conceal(as_named(&pending.key, &pending.record))?));
             } else if pending.was_visible && !self.is_replaced(pending) {
                 // For the caller, a row that it can no longer see is as good as deleted.
                 deleted_keys.push(key());
@@ -130,7 +131,7 @@ impl Saved {
                     && is_readable
                     && let Some(row) = &pending.stored
                 {
-                    rows.push(Row::new(guard.conceal(Arc::clone(row))?));
+                    rows.push(Row::new(guard.conceal(as_named(&pending.key, row))?));
                 }
             }
         }

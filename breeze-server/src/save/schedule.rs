@@ -8,6 +8,7 @@ use std::collections::HashMap;
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, Relation, entity_key};
 use breeze_core::{DataProperty, EntityType, Result, ValidationError, Value};
+use indexmap::IndexSet;
 
 use super::groups::grouped;
 use super::order::{self, Edge};
@@ -158,12 +159,14 @@ impl Dependencies {
     }
 
     async fn add_children(&mut self, save: &Save) -> Result<()> {
-        let deleted = save.by_type(|pending| pending.deleted_row().is_some());
+        let deleted = save.by_table(|pending| pending.deleted_row().is_some());
         if deleted.is_empty() {
             return Ok(());
         }
         for (entity_type, places) in save.by_type(|pending| pending.state.is_pending()) {
-            for relation in entity_type.relations().iter().filter(|relation| deleted.contains_key(relation.parent())) {
+            for relation in
+                entity_type.relations().iter().filter(|relation| deleted.contains_key(relation.parent().root()))
+            {
                 let place_of = |key: &Key| save.stored.get(&entity_key(relation.parent(), key.clone())).copied();
                 let link = |&place: &usize| Some((place, relation.parent_key(save.pending[place].stored.as_deref()?)?));
                 let links: Vec<(usize, Key)> = places.iter().filter_map(link).collect();
@@ -183,8 +186,9 @@ impl Dependencies {
     }
 
     async fn add_unique_values(&mut self, save: &Save) -> Result<()> {
-        for (entity_type, places) in save.by_type(|pending| pending.state.is_pending()) {
-            for columns in unique_sets(entity_type) {
+        for (root, places) in save.by_table(|pending| pending.state.is_pending()) {
+            let sets: IndexSet<_> = root.family().into_iter().flat_map(unique_sets).collect();
+            for columns in sets {
                 let (freed, taken) = changes_of(save, &places, &columns);
                 if freed.is_empty() {
                     continue;
@@ -211,6 +215,9 @@ fn changes_of(save: &Save, places: &[usize], columns: &[&DataProperty]) -> (Hash
     let mut taken = Vec::new();
     for &place in places {
         let pending = &save.pending[place];
+        if !columns.iter().all(|column| pending.entity_type().is_a(column.owner())) {
+            continue;
+        }
         let before = pending.stored.as_deref().map(value);
         let after = if pending.state.is_deleted() { None } else { Some(value(&*pending.record)) };
         if before != after {

@@ -72,11 +72,11 @@ impl Save {
             .collect()
     }
 
-    /// The entities of one type, in the order of the bundle.
+    /// The entities of one type and its subtypes, in the order of the bundle.
     pub fn entries<E: Entity>(&mut self) -> Vec<Entry<'_, E>> {
         let shows_cascades = self.shows_cascades;
         let is_wanted = |pending: &&mut PendingEntity| {
-            pending.entity_type() == E::entity_type() && is_shown(pending, shows_cascades)
+            pending.entity_type().is_a(E::entity_type()) && is_shown(pending, shows_cascades)
         };
         self.pending.iter_mut().filter(is_wanted).map(|pending| Entry::new(pending, &self.common)).collect()
     }
@@ -101,6 +101,9 @@ impl Save {
             }
         };
         let pending = &mut self.pending[place];
+        if !pending.entity_type().is_a(E::entity_type()) {
+            return Ok(None);
+        }
         if pending.is_untouched() {
             // The hook would have brought it in, had the client not sent it.
             pending.asked = None;
@@ -186,6 +189,12 @@ impl Save {
     pub(super) fn by_type(&self, test: impl Fn(&PendingEntity) -> bool) -> Groups<&'static EntityType, usize> {
         let places = self.pending.iter().enumerate().filter(|(_, pending)| test(pending));
         grouped(places.map(|(place, pending)| (pending.entity_type(), place)))
+    }
+
+    /// The same, with all the types of a hierarchy under its root.
+    pub(super) fn by_table(&self, test: impl Fn(&PendingEntity) -> bool) -> Groups<&'static EntityType, usize> {
+        let places = self.pending.iter().enumerate().filter(|(_, pending)| test(pending));
+        grouped(places.map(|(place, pending)| (pending.entity_type().root(), place)))
     }
 
     /// The keys of the rows at some places.

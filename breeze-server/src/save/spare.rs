@@ -33,7 +33,7 @@ pub(super) async fn values(
         return Ok(Vec::new());
     }
 
-    let of_type = save.pending.iter().filter(|pending| pending.entity_type() == column.owner());
+    let of_type = save.pending.iter().filter(|pending| pending.entity_type().is_a(column.owner()));
     let mut used: HashSet<Value> = of_type.map(|pending| column.read(&*pending.record).into_owned()).collect();
     let mut spares = Vec::new();
     for attempt in 0..ATTEMPTS {

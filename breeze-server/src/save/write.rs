@@ -153,7 +153,13 @@ fn action(entity_type: &'static EntityType, write: &Write, returned: &[Column]) 
     let mapping = Mapping::of(entity_type);
     let table = mapping.table();
     let columns = write.columns.iter().enumerate();
-    let values = columns.map(|(position, property)| (Column::of(property), Expr::run_value(position))).collect();
+    let mut values: Vec<_> =
+        columns.map(|(position, property)| (Column::of(property), Expr::run_value(position))).collect();
+    if write.kind.is_added()
+        && let (Some(column), Some(&label)) = (mapping.type_column(), entity_type.type_labels().first())
+    {
+        values.push((column, Expr::column_value(label)));
+    }
     let has_key = Expr::equal_to_run(&mapping.key(), write.columns.len());
     match write.kind {
         EntityState::Added => Action::Insert(Insert {

@@ -40,8 +40,12 @@ pub(super) fn for_store(
     types: &[&'static EntityType],
     ledger: Option<&Ledger>,
 ) -> Result<Vec<Blueprint>> {
-    check_tables_differ(renderer, types)?;
-    let mut blueprints: Vec<Blueprint> = types.iter().map(|entity_type| of_type(renderer, entity_type)).collect();
+    let roots: Vec<_> = types.iter().copied().filter(|entity_type| entity_type.base().is_none()).collect();
+    check_tables_differ(renderer, &roots)?;
+    for root in &roots {
+        check_hierarchy(root)?;
+    }
+    let mut blueprints: Vec<Blueprint> = roots.iter().map(|entity_type| of_type(renderer, entity_type)).collect();
     if let Some(ledger) = ledger {
         blueprints.push(of_ledger(ledger));
     }
@@ -68,15 +72,65 @@ fn check_tables_differ(renderer: &dyn Renderer, types: &[&'static EntityType]) -
     Ok(())
 }
 
+/// The derive compares a type with its base and its siblings. Cousins meet only here.
+fn check_hierarchy(root: &'static EntityType) -> Result<()> {
+    let mapping = Mapping::of(root);
+    for member in root.family() {
+        for &label in member.type_labels() {
+            if let Some(other) = mapping.type_labelled(&label.into()).filter(|other| *other != member) {
+                return Err(Error::Model(format!(
+                    "{other} and {member} both have the label `{label}`; give one another `type_label`"
+                )));
+            }
+        }
+    }
+    let parents = |property: &'static DataProperty| -> Vec<_> {
+        let relations =
+            property.owner().relations().iter().filter(|relation| relation.foreign_key().contains(&property));
+        relations.map(|relation| (relation.parent().root(), relation.on_delete())).collect()
+    };
+    let stored =
+        |property| (Column::of(property).data_type(), property.is_unique(), property.formula(), parents(property));
+    let mut first_users = HashMap::new();
+    for property in mapping.properties().into_iter().filter(|&property| Column::of(property).is_of_subtype()) {
+        let name = Column::of(property).name();
+        let first = *first_users.entry(name.to_ascii_lowercase()).or_insert(property);
+        if stored(first) != stored(property) {
+            return Err(Error::Model(format!(
+                "{first} and {property} share the column `{name}`, but differ in what it must be; give one another `column`"
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// The foreign keys of a table. Subtypes that share their columns share one.
+fn relations(root: &'static EntityType) -> Vec<&'static Relation> {
+    let identity =
+        |relation: &Relation| (Column::names(&Column::of_each(relation.foreign_key())), relation.parent().root());
+    let mut relations: Vec<&'static Relation> = root.relations().iter().collect();
+    for relation in root.family().into_iter().skip(1).flat_map(EntityType::relations) {
+        if !relations.iter().any(|known| identity(known) == identity(relation)) {
+            relations.push(relation);
+        }
+    }
+    relations
+}
+
 fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Blueprint {
     let mapping = Mapping::of(entity_type);
-    let definition = |property| ColumnDefinition { column: Column::of(property), fill: fill(renderer, property) };
+    let definition = |column: Column| match (column.property(), entity_type.type_labels().first()) {
+        (Some(property), _) => ColumnDefinition { column, fill: fill(renderer, property) },
+        // The rows from before it was a base are of the root, and so are those that an older server inserts.
+        (None, Some(&label)) => ColumnDefinition { column, fill: ColumnFill::Constant(label.into()) },
+        (None, None) => ColumnDefinition { column, fill: ColumnFill::Nothing },
+    };
     Blueprint {
         table: mapping.table(),
         earlier_tables: mapping.earlier_tables(),
-        columns: entity_type.mapped().map(definition).collect(),
+        columns: mapping.columns().into_iter().map(definition).collect(),
         key: mapping.key(),
-        foreign_keys: entity_type.relations().iter().map(foreign_key).collect(),
+        foreign_keys: relations(entity_type).into_iter().map(foreign_key).collect(),
         indexes: indexes(renderer, entity_type),
     }
 }
@@ -101,6 +155,13 @@ fn fill(renderer: &dyn Renderer, property: &'static DataProperty) -> ColumnFill 
     }
     if let Some(formula) = property.formula() {
         return ColumnFill::Computed(formula);
+    }
+    // The rows of other types would get the default too, and must neither collide in it nor point at anything.
+    if column.is_of_subtype()
+        && !property.is_filled_by_server()
+        && (property.is_in_unique() || property.is_foreign_key())
+    {
+        return ColumnFill::Nothing;
     }
     let wants_fresh_value = property.is_generated() && (property.is_key() || data_type != DataType::Text);
     if wants_fresh_value && !property.has_default() && renderer.fresh_value(data_type).is_some() {
@@ -135,18 +196,18 @@ fn indexes(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Vec<Wan
     let mapping = Mapping::of(entity_type);
     let table = mapping.table();
     let mut candidates = Vec::new();
-    for property in entity_type.mapped().filter(|property| property.is_unique()) {
+    for property in mapping.properties().into_iter().filter(|property| property.is_unique()) {
         candidates.push(plain_index(&table, vec![Column::of(property)], true));
     }
     for is_unique in [true, false] {
-        for properties in entity_type.indexes(is_unique) {
+        for properties in entity_type.family().into_iter().flat_map(|member| member.indexes(is_unique)) {
             candidates.push(plain_index(&table, Column::of_each(&properties), is_unique));
         }
     }
-    for relation in entity_type.relations() {
+    for relation in relations(entity_type) {
         candidates.push(plain_index(&table, Column::of_each(relation.foreign_key()), relation.is_one_to_one()));
     }
-    for property in entity_type.mapped().filter(|property| property.is_indexed()) {
+    for property in mapping.properties().into_iter().filter(|property| property.is_indexed()) {
         candidates.push(index_for_queries(renderer, &table, property));
     }
 
@@ -161,6 +222,19 @@ fn indexes(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Vec<Wan
         }
     }
     needed
+}
+
+impl Blueprint {
+    /// The computed columns whose formula names a column.
+    pub fn formulas_using(&self, column: &str) -> Vec<&ColumnDefinition> {
+        let names_it = |formula: &str| {
+            formula.split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word.eq_ignore_ascii_case(column))
+        };
+        self.columns
+            .iter()
+            .filter(|wanted| matches!(wanted.fill, ColumnFill::Computed(formula) if names_it(formula)))
+            .collect()
+    }
 }
 
 impl WantedIndex {

@@ -5,6 +5,7 @@ use breeze_core::{DataProperty, DataType, Shape, Value};
 
 use super::difference::Aspect;
 use crate::database::{Column, Dialect, Filling};
+use crate::mapping;
 use crate::sql::{ColumnDefinition, ColumnFill};
 
 /// What is different, and whether that [breaks](super::SchemaDifference::is_breaking) anything.
@@ -61,6 +62,10 @@ fn data_type(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &Column) -
         Some(Shape::List(Shape::Scalar(element))) if found.is_array => (*element, true),
         _ => (wanted.column.data_type(), false),
     };
+    // Entity Framework can number the types.
+    if matches!(wanted.column, mapping::Column::TypeLabel(_)) && found.data_type.is_some_and(DataType::is_integer) {
+        return None;
+    }
     let usual = dialect.renderer().column_type(in_model);
     let (remark, is_breaking) = match (in_model, found.data_type) {
         _ if found.is_array && !is_list && in_model != T::Json => ("", true),
@@ -116,6 +121,14 @@ fn labels(wanted: &ColumnDefinition, found: &Column) -> Vec<Finding> {
 }
 
 fn nullability(wanted: &ColumnDefinition, found: &Column) -> Option<Finding> {
+    if matches!(wanted.column, mapping::Column::TypeLabel(_)) {
+        return None;
+    }
+    if wanted.column.is_of_subtype() {
+        let is_in_the_way = !found.is_nullable && found.filling == Filling::Nothing;
+        return is_in_the_way
+            .then(|| Finding::breaking("the column cannot be null, but only some subtypes have a value for it"));
+    }
     let is_required =
         wanted.column.property().is_some_and(|property| property.rules().iter().any(|rule| rule.name() == "required"));
     match (wanted.column.is_nullable(), found.is_nullable) {
@@ -136,10 +149,13 @@ fn length(property: &DataProperty, found: &Column) -> Option<Finding> {
     let most = found.max_length?;
     let allowed = match property.rules().iter().find_map(|rule| rule.parameter("maxLength")) {
         Some(Value::Int(allowed)) if *allowed == i64::from(most) => return None,
-        Some(Value::Int(allowed)) => allowed.to_string(),
-        _ => "any number".to_owned(),
+        Some(Value::Int(allowed)) => Some(*allowed),
+        _ => None,
     };
-    Some(Finding::harmless(format!("the column is for {most} characters, but the model allows {allowed}")))
+    let shown = allowed.map_or_else(|| "any number".to_owned(), |allowed| allowed.to_string());
+    let finding = Finding::harmless(format!("the column is for {most} characters, but the model allows {shown}"));
+    // A model that states no length has not asked for more.
+    Some(if allowed > Some(most.into()) { finding.about(Aspect::Type) } else { finding })
 }
 
 fn filling(property: &DataProperty, wanted: &ColumnDefinition, found: &Column) -> Option<Finding> {

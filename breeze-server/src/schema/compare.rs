@@ -106,6 +106,8 @@ impl<'a> TableComparer<'a> {
         let name = wanted.column.name();
         let repair = if table.is_view || Column::names(&self.blueprint.key).contains(&name) {
             Repair::Impossible("only SQL of your own can add one to a view or a key")
+        } else if matches!(wanted.column, Column::TypeLabel(_)) && wanted.fill == ColumnFill::Nothing {
+            Repair::Impossible("the rows that are there would have no type; add the column with SQL of your own")
         } else if !wanted.column.is_nullable() && wanted.fill == ColumnFill::Nothing {
             Repair::Impossible(
                 "the rows that are there would have no value for it; make it an `Option`, or give it a `default`",

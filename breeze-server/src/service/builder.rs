@@ -50,6 +50,8 @@ impl ServiceBuilder {
 
     /// Lets clients do these things with `E`, in place of what an earlier call allowed. To read it, they get a
     /// resource such as `Orders`.
+    ///
+    /// It says nothing of `E`'s subtypes. The rows of one that is not exposed itself count as missing.
     pub fn expose<E: Entity>(mut self, access: Access) -> Self {
         self.exposure.types.insert(E::entity_type(), access);
         self
@@ -204,8 +206,23 @@ impl ServiceBuilder {
 }
 
 fn leaves(names: &[(&'static EntityType, String)]) -> Result<Vec<&'static DataProperty>> {
-    let properties = names.iter().map(|(entity_type, name)| entity_type.property(name)).collect::<Result<Vec<_>>>()?;
-    Ok(properties.into_iter().flat_map(DataProperty::leaves).collect())
+    let mut leaves = Vec::new();
+    let mut inherited = Vec::new();
+    for (entity_type, name) in names {
+        let property = entity_type.property(name)?;
+        if property.owner() == *entity_type {
+            leaves.extend(property.leaves());
+        } else {
+            inherited.extend(property.leaves().into_iter().map(|leaf| (entity_type, leaf)));
+        }
+    }
+    if let Some((subtype, property)) = inherited.into_iter().find(|(_, leaf)| !leaves.contains(leaf)) {
+        let base = property.owner();
+        return Err(Error::Model(format!(
+            "{subtype} inherits {property}, which can be hidden or made read-only only on {base}, for all of its subtypes"
+        )));
+    }
+    Ok(leaves)
 }
 
 fn check_can_hide(property: &DataProperty) -> Result<()> {

@@ -1,6 +1,6 @@
 //! The statements that add, rename and drop tables and their parts.
 
-use breeze_core::{DataProperty, OnDelete, Value};
+use breeze_core::{DataProperty, DataType, OnDelete, Value};
 
 use crate::mapping::{Column, TableName};
 
@@ -48,6 +48,12 @@ pub(crate) enum Ddl<'a> {
         enum_type: &'a str,
         label: &'a str,
     },
+    /// Gives a label of such an enum another name.
+    RenameLabel {
+        enum_type: &'a str,
+        label: &'a str,
+        to: &'a str,
+    },
     DropIndex(&'a TableName),
     DropColumn {
         table: &'a TableName,
@@ -78,9 +84,11 @@ pub(crate) enum RowTest {
         parent: TableName,
         parent_key: Vec<&'static str>,
     },
-    /// It has a value in this column, which is given after its key. `after` has the literals of the last key so far.
-    HasValue {
+    /// It has a value in this column that is not plainly one of a type, which is given after its key. `after` has the
+    /// literals of the last key so far.
+    HasDoubtfulValue {
         column: String,
+        data_type: DataType,
         after: Vec<String>,
     },
 }

@@ -4,6 +4,7 @@ mod caches;
 mod crashes;
 mod indexes;
 mod labels;
+mod leftovers;
 mod migrations;
 mod names;
 mod other_servers;

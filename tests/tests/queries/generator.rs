@@ -147,6 +147,21 @@ impl Generator {
                 }
             }
         }
+        for id in 1..=24 {
+            let offer = Offer { id, earlier_id: self.pick(1..=id).filter(|_| !self.one_in(3)), price: None };
+            let sale = Sale {
+                offer: offer.clone(),
+                article_id: self.pick(1..=40).filter(|_| !self.one_in(3)),
+                ..Sale::default()
+            };
+            let sale_id = self.pick((1..id).filter(|earlier| earlier % 2 == 1));
+            match id % 4 {
+                0 => data.offers.push(self.filled(offer)),
+                1 => data.sales.push(self.filled(sale)),
+                2 => data.loans.push(self.filled(Loan { offer, sale_id, ..Loan::default() })),
+                _ => data.auctions.push(self.filled(Auction { sale, ..Auction::default() })),
+            }
+        }
         // So that no order comes from the order of storing.
         self.0.shuffle(&mut data.articles);
         self.0.shuffle(&mut data.labels);
@@ -155,7 +170,14 @@ impl Generator {
 
     pub fn plan(&mut self) -> Plan {
         let article = Article::entity_type();
-        let root = self.pick([article, article, article, Maker::entity_type(), Label::entity_type()]).unwrap();
+        let others = [
+            Maker::entity_type(),
+            Label::entity_type(),
+            Offer::entity_type(),
+            Offer::entity_type(),
+            Sale::entity_type(),
+        ];
+        let root = self.pick([article; 4].into_iter().chain(others)).unwrap();
         let mut plan = Plan::new(Some(root));
         plan.filter = if self.one_in(5) { Filter::TRUE } else { self.filter(root, 3) };
         for _ in 0..self.0.usize(..3) {
@@ -173,8 +195,15 @@ impl Generator {
 
     fn references(&mut self, root: &'static EntityType) -> (Vec<&'static Navigation>, &'static EntityType) {
         let (mut links, mut reached) = (Vec::new(), root);
-        while links.len() < 3 && self.one_in(4) {
-            let Some(link) = self.pick(reached.navigations().iter().filter(|link| !link.is_collection())) else {
+        while links.len() < 3 && self.one_in(if reached.subtypes().is_empty() { 4 } else { 2 }) {
+            let casts = reached
+                .family()
+                .into_iter()
+                .skip(1)
+                .map(|subtype| Path::parse(reached, subtype.name()).unwrap().links[0]);
+            let casts: Vec<_> = casts.filter(|link| link.target().is_a(reached)).collect();
+            let Some(link) = self.pick(reached.navigations().iter().filter(|link| !link.is_collection()).chain(casts))
+            else {
                 break;
             };
             links.push(link);

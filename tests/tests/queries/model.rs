@@ -77,6 +77,46 @@ pub struct Label {
     pub rank: u8,
 }
 
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[entity(namespace = "Shop", subtypes(Sale, Loan), has_many(later: Offer, via = earlier), has_many(sales: Sale, via = earlier))]
+pub struct Offer {
+    #[entity(key)]
+    pub id: i32,
+    #[entity(belongs_to(earlier: Offer))]
+    pub earlier_id: Option<i32>,
+    #[entity(index)]
+    pub price: Option<Decimal>,
+}
+
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[entity(subtypes(Auction), has_many(loans: Loan, via = sale))]
+pub struct Sale {
+    #[entity(base)]
+    pub offer: Offer,
+    #[entity(index, column = "terms")]
+    pub motto: String,
+    #[entity(belongs_to(article: Article))]
+    pub article_id: Option<i64>,
+}
+
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+pub struct Auction {
+    #[entity(base)]
+    pub sale: Sale,
+    pub bids: i32,
+    pub place: Place,
+}
+
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+pub struct Loan {
+    #[entity(base)]
+    pub offer: Offer,
+    pub terms: Option<String>,
+    pub grade: Grade,
+    #[entity(belongs_to(sale: Sale))]
+    pub sale_id: Option<i32>,
+}
+
 #[derive(Complex, Clone, Debug, Default, PartialEq)]
 #[entity(namespace = "Shop")]
 pub struct Place {
@@ -101,6 +141,10 @@ pub struct Data {
     pub articles: Vec<Article>,
     pub tags: Vec<Tag>,
     pub labels: Vec<Label>,
+    pub offers: Vec<Offer>,
+    pub sales: Vec<Sale>,
+    pub auctions: Vec<Auction>,
+    pub loans: Vec<Loan>,
 }
 
 impl Data {
@@ -140,6 +184,7 @@ impl Data {
             ],
             tags: vec![Tag { id: 1, name: "oak".into() }, Tag { id: 2, name: "sale".into() }],
             labels: [(1, 1), (1, 2), (3, 1)].map(|(article_id, tag_id)| Label { article_id, tag_id, rank: 0 }).into(),
+            ..Self::default()
         }
     }
 }

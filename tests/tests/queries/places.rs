@@ -62,7 +62,7 @@ pub async fn on_each_server(database: &Database, test: impl AsyncFn(EntityManage
 
 /// A store with these rows and no others.
 pub async fn stocked(database: &Database, data: &Data) -> Store {
-    let model = model![Article];
+    let model = model![Article, Offer];
     let store = database.store(&model).await;
     let manager = EntityManager::new(store.clone());
     for entity_type in model.entity_types() {
@@ -99,6 +99,10 @@ fn fill(manager: &EntityManager, data: &Data, state: EntityState) {
     attach(manager, &data.articles, state);
     attach(manager, &data.tags, state);
     attach(manager, &data.labels, state);
+    attach(manager, &data.offers, state);
+    attach(manager, &data.sales, state);
+    attach(manager, &data.auctions, state);
+    attach(manager, &data.loans, state);
 }
 
 pub fn ids(articles: &[ArticleRef]) -> Vec<i64> {

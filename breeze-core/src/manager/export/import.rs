@@ -146,7 +146,9 @@ impl EntityManager {
 pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result<()> {
     for Exported { record, state, .. } in &mut export.entities {
         let entity_type = record.record_type();
-        let Some(initialise) = entity_type.initialiser() else { continue };
+        if !entity_type.has_initialiser() {
+            continue;
+        }
         // A stored entity that is cached has had its turn. An Added one may yet come in under another key.
         if !state.is_added() && manager.tracker.cache().rows.get(entity_type, &entity_type.key_of(&**record)).is_some()
         {
@@ -154,7 +156,7 @@ pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result
         }
         let exported = Arc::clone(record);
         let record = <dyn Record>::make_mut(record);
-        initialise(record);
+        entity_type.initialise(record);
         for field in entity_type.fields() {
             field.write(record, field.read(&*exported).into_owned())?;
         }
@@ -163,7 +165,12 @@ pub(crate) fn initialise(manager: &EntityManager, export: &mut Export) -> Result
 }
 
 /// The operation's cause must be [`Cause::Import`].
-pub(crate) fn import(operation: &mut Operation<'_>, export: Export, options: ImportOptions) -> Result<ImportResult> {
+pub(crate) fn import(
+    operation: &mut Operation<'_>,
+    mut export: Export,
+    options: ImportOptions,
+) -> Result<ImportResult> {
+    export.set_aside_orphans();
     let strategy = options.merge_strategy.or(operation.cache.settings.query.merge_strategy).unwrap_or_default();
     let mut matches = Matches::find(operation, &export, options.merge_adds)?;
 
@@ -221,7 +228,8 @@ fn reopen(operation: &mut Operation<'_>, save: OpenSave, matches: &Matches) {
             // One that was kept because it is in a save of this manager's own is that save's to finish.
             let is_free =
                 |entity: &&AnyEntity| !entity.aspect().is_being_saved() && !matches.saved_meanwhile.contains(*entity);
-            cached = operation.cache.rows.find(&key).filter(is_free).cloned();
+            let same_type = operation.cache.rows.find(&key).filter(|entity| entity.entity_type() == key.entity_type);
+            cached = same_type.filter(is_free).cloned();
         }
         let entity = cached.unwrap_or_else(|| {
             let absent = AnyEntity::detached(record.clone());

@@ -37,7 +37,7 @@ impl Matches {
     pub fn find(operation: &mut Operation<'_>, export: &Export, merge_adds: bool) -> Result<Self> {
         let cached = by_identity(&operation.cache.rows, export);
         let copy_of = |key: &EntityKey, identity: Option<Uuid>| {
-            cached.get(&identity?).filter(|copy| copy.entity_type() == key.entity_type)
+            cached.get(&identity?).filter(|copy| copy.entity_type().is_a(key.entity_type))
         };
         let mut real_keys = Vec::new();
         for entity in &export.entities {
@@ -102,6 +102,9 @@ impl Matches {
         }
         let key = snapshot.key();
         let Some(cached) = operation.cache.rows.find(&key).cloned() else { return Ok(snapshot) };
+        if cached.entity_type() != key.entity_type {
+            return Ok(snapshot);
+        }
         let has_moved = exported_key.is_some_and(|exported_key| exported_key != key);
         let is_same = identity.is_some() && identity == cached.identity();
         match (state.is_added(), cached.state().is_added()) {

@@ -18,7 +18,7 @@ impl EntityManager {
     pub(super) async fn check_distant_descendants(&self, saved: &[AnyEntity]) -> Result<()> {
         let is_deleted = |entity: &&AnyEntity| entity.state().is_deleted();
         let deleted: HashSet<EntityKey> = saved.iter().filter(is_deleted).map(AnyEntity::key).collect();
-        let deleted_types: HashSet<&EntityType> = deleted.iter().map(EntityKey::entity_type).collect();
+        let deleted_types: HashSet<&EntityType> = deleted.iter().map(|key| key.entity_type.root()).collect();
         let mut generation = parents_of_left_out(&self.tracker.cache(), saved);
         let mut seen = deleted.clone();
         loop {
@@ -93,8 +93,9 @@ fn can_follow(entity_type: &'static EntityType, deleted: &HashSet<&EntityType>) 
     let mut above = vec![entity_type];
     let mut next = 0;
     while let Some(&child) = above.get(next) {
-        for relation in child.relations().iter().filter(|relation| relation.on_delete() == OnDelete::Cascade) {
-            if deleted.contains(relation.parent()) {
+        let relations = child.family().into_iter().flat_map(EntityType::relations);
+        for relation in relations.filter(|relation| relation.on_delete() == OnDelete::Cascade) {
+            if deleted.contains(relation.parent().root()) {
                 return true;
             }
             if !above.contains(&relation.parent()) {

@@ -23,7 +23,7 @@ pub(super) fn mappings_of(save: &SentSave, mappings: &[KeyMapping]) -> Vec<KeyMa
     }
     let sent: HashSet<EntityKey> = written(save).map(SentEntity::key).collect();
     let is_sent = |mapping: &&KeyMapping| {
-        sent.contains(&mapping.temporary) && mapping.temporary.entity_type == mapping.real.entity_type
+        sent.contains(&mapping.temporary) && mapping.temporary.entity_type.root() == mapping.real.entity_type.root()
     };
     mappings.iter().filter(is_sent).cloned().collect()
 }
@@ -93,7 +93,9 @@ fn remove_twins(operation: &mut Operation<'_>, batch: &EditsByEntity, real: &Rea
         };
         let keeps_its_key = batch.get(&holder).is_none_or(|edits| holder.key_after(edits) == key);
         if keeps_its_key {
-            twins.push(Twin { key, edits: edits_of(&holder, real), is_deleted: holder.state().is_deleted() });
+            let mut edits = edits_of(&holder, real);
+            edits.retain(|(property, _)| entity.entity_type().is_a(property.owner()));
+            twins.push(Twin { key, edits, is_deleted: holder.state().is_deleted() });
             operation.remove(&holder)?;
         }
     }

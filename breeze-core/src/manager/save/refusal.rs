@@ -39,6 +39,12 @@ impl EntityManager {
         for conflict in &mut conflicts {
             conflict.versions_read = sent.get(&conflict.key).map(|sent| versions_read(sent)).unwrap_or_default();
             conflict.entity = self.cached(&conflict.key);
+            // A row that has come to be of another type is not the one that was read.
+            if let (Some(entity), Current::Row(row)) = (&conflict.entity, &conflict.current)
+                && !row.record_type().is_a(entity.entity_type())
+            {
+                conflict.current = Current::Deleted;
+            }
             conflict.is_my_deletion = conflict.entity.as_ref().is_some_and(|entity| entity.state().is_deleted());
             conflict.children = Some(Arc::clone(&stored));
         }
@@ -83,7 +89,10 @@ impl EntityManager {
         keys.extend(conflicts.iter().filter(|conflict| is_unknown(conflict)).map(|conflict| conflict.key.clone()));
         let rows = self.rows_for(service, keys).await?;
 
-        let is_stale = |change: &&Change| rows.get(&change.key()).is_none_or(|row| !change.is_based_on(&*row.record));
+        let is_stale = |change: &&Change| {
+            let row = rows.get(&change.key()).filter(|row| row.entity_type().is_a(change.entity_type()));
+            row.is_none_or(|row| !change.is_based_on(&*row.record))
+        };
         conflicts.extend(suspects.iter().filter(is_stale).map(|change| Conflict::stale(change.key())));
         for conflict in conflicts.iter_mut().filter(|conflict| is_unknown(conflict)) {
             conflict.current = rows.get(&conflict.key).map_or(Current::Deleted, |row| Current::Row(row.record.clone()));

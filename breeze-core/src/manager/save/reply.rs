@@ -106,6 +106,9 @@ impl<'a> Outcome<'a> {
                 row = Some(row_as_sent(sent, &key, real)?);
             }
             if let Some(row) = row {
+                if !row.entity_type().is_a(sent.record.record_type()) {
+                    return Err(Error::Malformed(format!("it has {} in the place of {}", row.key(), sent.key())));
+                }
                 written.push(Written { sent, key, row });
             }
         }
@@ -244,7 +247,8 @@ impl Application<'_, '_> {
         edited: &[&'static DataProperty],
     ) -> Result<()> {
         let mut edits = Edits::new();
-        for &property in edited.iter().filter(|property| !property.is_key() && !property.is_kept_by_server()) {
+        let shared = edited.iter().filter(|property| stand_in.entity_type().is_a(property.owner()));
+        for &property in shared.filter(|property| !property.is_key() && !property.is_kept_by_server()) {
             edits.push((property, self.real.value(property, withdrawn.value(property))));
         }
         self.operation.assign(&stand_in, edits)?;
@@ -272,7 +276,7 @@ impl Application<'_, '_> {
 /// The values that were sent, with real keys.
 fn row_as_sent(sent: &SentEntity, key: &EntityKey, real: &RealKeys) -> Result<Row> {
     let mut record = sent.record.clone();
-    for property in key.entity_type.mapped().filter(|property| property.is_foreign_key()) {
+    for property in sent.record.record_type().mapped().filter(|property| property.is_foreign_key()) {
         let value = real.value(property, property.read(&*sent.record).into_owned());
         property.write(<dyn Record>::make_mut(&mut record), value)?;
     }

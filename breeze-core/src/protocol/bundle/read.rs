@@ -62,11 +62,15 @@ fn read_change(raw: &RawValue, view: &dyn View, budget: &mut Budget) -> Result<C
     let state = read_entity_state(&aspect)?;
 
     let mut draft = RecordDraft::new(entity_type);
+    let mut absent_members = Vec::new();
     for (name, raw) in entity.0.iter().filter(|(name, _)| name != "entityAspect") {
         if let Some(field) = draft.any_field(name) {
             weigh_field(field, raw, view, budget)?;
             read_leaves(field, raw, &|leaf| is_readable(leaf, view), &mut |leaf, value| draft.put(leaf, value))
                 .map_err(|error| Error::Malformed(format!("{error} in `{}`", field.own_wire_name())))?;
+            if state.is_modified() {
+                absent_members.extend(members_absent_from(field, raw).into_iter().map(|member| (field, member)));
+            }
         }
     }
     let absent = draft.lacking();
@@ -84,7 +88,23 @@ fn read_change(raw: &RawValue, view: &dyn View, budget: &mut Budget) -> Result<C
         change.unmapped = Some(parse(raw.get())?);
     }
     let is_restored = aspect.get("isRestored").is_some_and(|raw| raw.get() == "true");
-    Ok(Change { absent, nulls: draft.nulls, is_restored, ..change })
+    Ok(Change { absent, absent_members, nulls: draft.nulls, is_restored, ..change })
+}
+
+/// The members that no element has, if the field is a list of complex values. An earlier release does not know them.
+fn members_absent_from(field: &'static DataProperty, raw: &RawValue) -> Vec<&'static DataProperty> {
+    let Shape::List(Shape::Complex(complex)) = field.shape() else { return Vec::new() };
+    let mut absent: Vec<_> = complex().fields().iter().filter(|member| !member.is_unmapped()).collect();
+    for element in elements(raw).unwrap_or_default() {
+        for (name, _) in RawObject::of(element).unwrap_or_default().0 {
+            let given = DataProperty::find(complex().fields(), &name);
+            absent.retain(|member| Some(*member) != given);
+        }
+        if absent.is_empty() {
+            break;
+        }
+    }
+    absent
 }
 
 fn is_readable(property: &'static DataProperty, view: &dyn View) -> bool {

@@ -6,8 +6,10 @@ use super::paths::{NameKind, respelled};
 use crate::error::{Conflict, Current, EntityError, Error, Result};
 use crate::json::parse::{RawObject, body_text, is_null, parse, unquoted};
 use crate::json::values::{read_key, read_type_name};
+use crate::metadata::EntityType;
 use crate::metadata::View;
 use crate::protocol::graph::GraphReader;
+use crate::query::Row;
 use crate::validation::{Origin, ValidationError};
 
 /// A failure, as far as its reply tells.
@@ -103,15 +105,19 @@ fn read_conflict<'a>(raw: &'a RawValue, view: &'a dyn View) -> Result<Conflict> 
     let key = read_key(&item, view)?;
     let current = match item.get_exact("Current") {
         Some(row) if is_null(row) => Current::Deleted,
+        // That there is a conflict matters even if their row has a value that this model cannot hold.
         Some(row) => {
-            let mut graph = GraphReader::new(view);
-            graph.read_entities(row.get(), key.entity_type)?;
-            let (mut rows, _) = graph.finish(Vec::new())?;
-            rows.pop().map_or(Current::Unknown, |row| Current::Row(row.record))
+            read_row(row, key.entity_type, view).ok().flatten().map_or(Current::Unknown, |row| Current::Row(row.record))
         }
         None => Current::Unknown,
     };
     Ok(Conflict::new(key, current))
+}
+
+fn read_row<'a>(row: &'a RawValue, entity_type: &'static EntityType, view: &'a dyn View) -> Result<Option<Row>> {
+    let mut graph = GraphReader::new(view);
+    graph.read_entities(row.get(), entity_type)?;
+    Ok(graph.finish(Vec::new())?.0.pop())
 }
 
 #[cfg(test)]

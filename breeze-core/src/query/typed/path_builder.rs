@@ -6,7 +6,7 @@ use super::{Many, Predicate};
 use crate::entity::support::value_row;
 use crate::entity::{Entity, Fetched, FieldType, PathOf, Queryable};
 use crate::error::Result;
-use crate::metadata::EntityType;
+use crate::metadata::{EntityType, Navigation};
 use crate::query::{Filter, Item, Operator, Path, Term};
 use crate::value::Value;
 
@@ -127,8 +127,17 @@ impl PathBuilder {
         Many::from_builder(self.follow(navigation))
     }
 
+    /// Goes on to the same entity as a `T`, if it is one.
+    pub fn cast<R: Origin, T: Entity>(&self) -> T::Path<Via<R::Root>> {
+        let cast = T::entity_type().cast().filter(|_| !self.owner.is_a(T::entity_type()));
+        TypePath::from_builder(cast.map_or_else(|| self.clone(), |cast| self.along(cast)))
+    }
+
     fn follow(&self, navigation: usize) -> Self {
-        let link = &self.owner.navigations()[navigation];
+        self.along(&self.owner.navigations()[navigation])
+    }
+
+    fn along(&self, link: &'static Navigation) -> Self {
         let mut builder = Self { owner: link.target(), ..self.clone() };
         builder.path.links.push(link);
         builder

@@ -95,7 +95,7 @@ pub(crate) fn single_navigation<E: Entity, X: Expansion>(
     path: impl FnOnce(&PathOf<E>) -> X,
 ) -> Result<&'static Navigation> {
     match path(&PathBuilder::root::<E>(0)).links().as_slice() {
-        [only] => Ok(only),
+        [only] if !only.is_cast() => Ok(only),
         links => Err(Error::InvalidQuery(format!("expected one navigation, found a path of {}", links.len()))),
     }
 }

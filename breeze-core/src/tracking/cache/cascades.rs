@@ -142,7 +142,7 @@ impl DeletedParents<'_> {
             let key = parent.key();
             // A child has one state for all of its relations, so this may not be the one that the deletion came by.
             let is_by_another = is_cascade
-                && (key.entity_type != relation.parent()
+                && (!key.entity_type.is_a(relation.parent())
                     || relation.parent_key(&*child.record()).as_ref() != Some(&key.key));
             if !is_by_another {
                 parents.push((relation, key.key));

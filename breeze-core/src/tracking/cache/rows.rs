@@ -28,13 +28,13 @@ pub(crate) struct Rows {
     pending: IndexSet<AnyEntity, RandomState>,
 }
 
-/// The entities of one type.
+/// What is kept for one type. All the entities of a hierarchy are in the `by_key` of its root.
 #[derive(Default)]
 struct Table {
     /// Whether the type is known to be in the manager's model.
     is_admitted: bool,
     by_key: IndexMap<Key, Slot, RandomState>,
-    /// One for each of the type's relations.
+    /// One for each of the type's relations. Those that it inherits are kept by the base.
     by_parent: Vec<ForeignKeyIndex>,
     /// The relations that point at this type, from the types that have been in the cache.
     incoming: Vec<&'static Relation>,
@@ -44,6 +44,14 @@ struct Slot {
     entity: AnyEntity,
     /// Whether it is not Deleted.
     is_live: bool,
+}
+
+impl Slot {
+    /// It is in the table of that type's hierarchy.
+    #[inline]
+    fn is_of(&self, entity_type: &EntityType) -> bool {
+        entity_type.base().is_none() || self.entity.entity_type().is_a(entity_type)
+    }
 }
 
 /// The children in one relation, by the key that they point at.
@@ -70,30 +78,35 @@ pub(in crate::tracking) enum Indexes {
 
 /// Reading. A live entity is one that is not Deleted.
 impl Rows {
-    /// The entity with a key, even a Deleted one.
+    /// The entity of a type with a key, even a Deleted one.
     #[inline]
     pub fn get(&self, entity_type: &'static EntityType, key: &Key) -> Option<&AnyEntity> {
-        Some(&self.table(entity_type)?.by_key.get(key)?.entity)
+        Some(&self.slot(entity_type, key)?.entity)
     }
 
-    /// The same, for a key that has its type.
+    /// The entity that has taken a key, whichever type of the hierarchy it is of.
     #[inline]
     pub fn find(&self, key: &EntityKey) -> Option<&AnyEntity> {
-        self.get(key.entity_type, &key.key)
+        Some(&self.table(key.entity_type)?.by_key.get(&key.key)?.entity)
     }
 
     #[inline]
     pub fn live(&self, entity_type: &'static EntityType, key: &Key) -> Option<&AnyEntity> {
-        self.table(entity_type)?.by_key.get(key).filter(|slot| slot.is_live).map(|slot| &slot.entity)
+        self.slot(entity_type, key).filter(|slot| slot.is_live).map(|slot| &slot.entity)
+    }
+
+    #[inline]
+    fn slot(&self, entity_type: &'static EntityType, key: &Key) -> Option<&Slot> {
+        self.table(entity_type)?.by_key.get(key).filter(|slot| slot.is_of(entity_type))
     }
 
     /// The entities of a type, in no particular order.
     pub fn of_type(&self, entity_type: &'static EntityType, with_deleted: bool) -> impl Iterator<Item = &AnyEntity> {
         let slots = self.table(entity_type).into_iter().flat_map(|table| table.by_key.values());
-        slots.filter(move |slot| slot.is_live || with_deleted).map(|slot| &slot.entity)
+        slots.filter(move |slot| (slot.is_live || with_deleted) && slot.is_of(entity_type)).map(|slot| &slot.entity)
     }
 
-    /// How many entities of a type there are, with the Deleted ones.
+    /// How many entities of a type and its hierarchy there are, with the Deleted ones.
     pub fn count(&self, entity_type: &'static EntityType) -> usize {
         self.table(entity_type).map_or(0, |table| table.by_key.len())
     }
@@ -160,12 +173,14 @@ impl Rows {
         navigation: &'static Navigation,
         member: &AnyEntity,
     ) -> Vec<AnyEntity> {
-        if member.entity_type() != navigation.target() {
+        if !member.entity_type().is_a(navigation.target()) {
             return Vec::new();
         }
         let relation = navigation.first_step().relation;
         if let Some(second) = navigation.second_step() {
-            return self.joins([(relation, owner), (second.relation, member)]);
+            let mut joins = self.joins([(relation, owner), (second.relation, member)]);
+            joins.retain(|join| join.entity_type().is_a(navigation.first_step().target()));
+            return joins;
         }
         if self.parent(relation, &*member.record()) == Some(owner) { vec![member.clone()] } else { Vec::new() }
     }
@@ -181,12 +196,12 @@ impl Rows {
 
     #[inline]
     fn table(&self, entity_type: &'static EntityType) -> Option<&Table> {
-        self.tables.get(entity_type.number())
+        self.tables.get(entity_type.root_number())
     }
 
     #[inline]
     fn foreign_key_index(&self, relation: &'static Relation) -> Option<&ForeignKeyIndex> {
-        self.table(relation.child())?.by_parent.get(relation.index())
+        self.tables.get(relation.child_number())?.by_parent.get(relation.index())
     }
 }
 
@@ -199,15 +214,18 @@ impl Rows {
         entity_type: &'static EntityType,
         check: impl FnOnce() -> Result<()>,
     ) -> Result<()> {
-        if self.table(entity_type).is_some_and(|table| table.is_admitted) {
+        if self.tables.get(entity_type.number()).is_some_and(|table| table.is_admitted) {
             return Ok(());
         }
+        entity_type.check_concrete()?;
         check()?;
-        let table = self.table_mut(entity_type);
-        table.is_admitted = true;
-        table.by_parent.resize_with(entity_type.relations().len(), ForeignKeyIndex::default);
+        self.numbered(entity_type.number()).is_admitted = true;
         for relation in entity_type.relations() {
-            self.table_mut(relation.parent()).incoming.push(relation);
+            let by_parent = &mut self.numbered(relation.child_number()).by_parent;
+            if by_parent.len() <= relation.index() {
+                by_parent.resize_with(relation.index() + 1, ForeignKeyIndex::default);
+                self.table_mut(relation.parent()).incoming.push(relation);
+            }
         }
         Ok(())
     }
@@ -234,8 +252,10 @@ impl Rows {
                 }
             };
         }
-        for (relation, index) in entity_type.relations().iter().zip(&mut table.by_parent) {
-            if let Some(parent) = relation.parent_key(record) {
+        for relation in entity_type.relations() {
+            if let Some(parent) = relation.parent_key(record)
+                && let Some(index) = self.foreign_key_index_mut(relation)
+            {
                 index.for_state(state).entry(parent).or_default().insert(entity.clone());
             }
         }
@@ -256,8 +276,9 @@ impl Rows {
         {
             slot.swap_remove();
         }
-        for (relation, index) in entity_type.relations().iter().zip(&mut table.by_parent) {
+        for relation in entity_type.relations() {
             if let Some(parent) = relation.parent_key(record)
+                && let Some(index) = self.foreign_key_index_mut(relation)
                 && let hash_map::Entry::Occupied(mut siblings) = index.for_state(state).entry(parent)
             {
                 siblings.get_mut().remove(entity);
@@ -280,7 +301,16 @@ impl Rows {
 
     #[inline]
     fn table_mut(&mut self, entity_type: &'static EntityType) -> &mut Table {
-        let number = entity_type.number();
+        self.numbered(entity_type.root_number())
+    }
+
+    #[inline]
+    fn foreign_key_index_mut(&mut self, relation: &Relation) -> Option<&mut ForeignKeyIndex> {
+        self.tables.get_mut(relation.child_number())?.by_parent.get_mut(relation.index())
+    }
+
+    #[inline]
+    fn numbered(&mut self, number: usize) -> &mut Table {
         if self.tables.len() <= number {
             self.tables.resize_with(number + 1, Table::default);
         }
@@ -307,6 +337,9 @@ impl<'a> RowSource for &'a Rows {
             return self.live(step.target(), key).is_some_and(test);
         }
         let mut children = self.children(step.relation, key);
+        if step.is_narrowed() {
+            return children.filter(|child| child.entity_type().is_a(step.target())).any(test);
+        }
         // A query removes nothing, so a child that the server has replaced is still here, before the new one.
         if children.len() > 1 && step.relation.is_one_to_one() { children.rev().any(test) } else { children.any(test) }
     }

@@ -72,6 +72,9 @@ impl Operation<'_> {
             }
         }
         if let Some(existing) = existing {
+            if existing.entity_type() != entity_type {
+                return Err(Error::DuplicateKey(existing.key()));
+            }
             // The given entity only lends its values.
             self.cancel_hold(&entity, hold);
             self.merge_attached(&existing, values_with(&entity, links), status, strategy)?;

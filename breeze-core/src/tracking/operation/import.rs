@@ -13,6 +13,13 @@ impl Operation<'_> {
     pub fn import(&mut self, snapshot: Snapshot, strategy: MergeStrategy) -> Result<(AnyEntity, bool)> {
         let key = snapshot.key();
         let Some(entity) = self.cache.rows.find(&key).cloned() else { return Ok((self.create(snapshot)?, true)) };
+        if entity.entity_type() != key.entity_type {
+            return Ok(if self.make_way(&entity, strategy)? {
+                (self.create(snapshot)?, true)
+            } else {
+                (entity, false)
+            });
+        }
         let Some((state, saving)) = self.begin_merge(&entity) else {
             return Err(Error::Malformed(format!("the export has {key} twice")));
         };

@@ -68,7 +68,7 @@ impl Operation<'_> {
             return self.assign_keys(entity, edits);
         }
         for (property, value) in edits {
-            if property.read(&*tracked.record) != *value {
+            if property.read(&*tracked.record) != *value || tracked.lacks(property) {
                 let old = self.store_value(entity, &mut tracked, (property, std::mem::take(value)), WriteKind::Set)?;
                 self.track_edit(entity, &mut tracked, property, old);
             }

@@ -83,7 +83,7 @@ impl Operation<'_> {
         let first = navigation.first_step();
         if let (Some(second), Some(join)) = (navigation.second_step(), join) {
             let (owner, target) = (self.add_if_detached(owner)?, self.add_if_detached(entity)?);
-            if self.cache.rows.joins([(first.relation, &owner), (second.relation, &target)]).is_empty() {
+            if self.cache.rows.links_between(&owner, navigation, &target).is_empty() {
                 let mut links = pointing_at(first.relation, &owner);
                 links.extend(pointing_at(second.relation, &target));
                 self.attach(join, EntityState::Added, MergeStrategy::Disallowed, links)?;

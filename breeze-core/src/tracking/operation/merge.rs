@@ -3,7 +3,7 @@
 use super::Operation;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::metadata::DataProperty;
+use crate::metadata::{DataProperty, EntityType};
 use crate::query::{MergeStrategy, Row};
 use crate::tracking::{AnyEntity, Cause, Edits, OpenQuery, Recheck, Saving, Snapshot};
 
@@ -13,9 +13,14 @@ impl Operation<'_> {
     /// A row that was saved since the request began is stale. If that save deleted it, there is no entity to give.
     pub fn merge(&mut self, row: Row, strategy: MergeStrategy, request: &OpenQuery<'_>) -> Result<Option<AnyEntity>> {
         let key = row.key();
-        let cached = self.cache.rows.find(&key).cloned();
+        let mut cached = self.cache.rows.find(&key).cloned();
         if self.cache.queries.was_saved_since(&key, request.began) {
-            return Ok(cached);
+            return Ok(cached.filter(|entity| entity.entity_type().is_a(key.entity_type)));
+        }
+        if let Some(other) = cached.take_if(|entity| entity.entity_type() != key.entity_type)
+            && !self.make_way(&other, strategy)?
+        {
+            return Ok(other.entity_type().is_a(key.entity_type).then_some(other));
         }
         let Some(entity) = cached else {
             let entity = self.create(Snapshot::new(row.record, EntityState::Unchanged.into()))?;
@@ -47,6 +52,21 @@ impl Operation<'_> {
         Ok(Some(entity))
     }
 
+    /// Takes an entity out for one of another type with its key, if the strategy would overwrite it, and says whether
+    /// it has. A handle cannot change its type.
+    pub(super) fn make_way(&mut self, entity: &AnyEntity, strategy: MergeStrategy) -> Result<bool> {
+        let is_replaced = match strategy {
+            MergeStrategy::Disallowed => return Err(Error::DuplicateKey(entity.key())),
+            MergeStrategy::SkipMerge => false,
+            MergeStrategy::PreserveChanges => !entity.state().is_pending() && !entity.is_in_open_save(),
+            MergeStrategy::OverwriteChanges => !entity.is_in_open_save(),
+        };
+        if is_replaced {
+            self.remove(entity)?;
+        }
+        Ok(is_replaced)
+    }
+
     /// Gives an entity another struct's values, in the properties that pass the test. It is not an edit.
     pub fn overwrite(
         &mut self,
@@ -68,7 +88,9 @@ impl Operation<'_> {
         is_mine: impl Fn(&DataProperty) -> bool,
         is_rebased: impl Fn(&DataProperty) -> bool,
     ) -> Result<()> {
-        let is_rebased = |property: &DataProperty| !property.is_unmapped() && is_rebased(property);
+        let is_rebased = |property: &DataProperty| {
+            !property.is_unmapped() && row.record_type().is_a(property.owner()) && is_rebased(property)
+        };
         let is_mine = |property: &DataProperty| is_mine(property) && !property.is_kept_by_server();
         self.overwrite(entity, row, |property| is_rebased(property) && !is_mine(property))?;
         self.forget_originals(entity, is_rebased);
@@ -112,7 +134,8 @@ impl Operation<'_> {
 #[inline]
 pub(super) fn differences(old: &dyn Record, new: &dyn Record, test: impl Fn(&DataProperty) -> bool) -> Edits {
     let mut edits = Edits::new();
-    for &property in old.record_type().properties() {
+    let shared = old.record_type().common_base(new.record_type());
+    for &property in shared.map_or(&[][..], EntityType::properties) {
         let value = property.read(new);
         if !value.is_identical(&property.read(old)) && test(property) {
             edits.push((property, value.into_owned()));

@@ -77,7 +77,7 @@ impl Operation<'_> {
                     Some(second) => rows.parent(second.relation, &*record),
                     None => Some(link),
                 };
-                if let Some(member) = member
+                if let Some(member) = member.filter(|member| member.entity_type().is_a(navigation.target()))
                     && let Some(owner) = rows.parent(navigation.first_step().relation, &*record)
                     && owner.is_collection_watched(navigation)
                 {
@@ -98,17 +98,18 @@ fn links_with<'a>(
 ) -> Vec<&'a AnyEntity> {
     let (entity_type, first) = (entity.entity_type(), navigation.first_step());
     let mut links = Vec::new();
-    if entity_type == first.target() {
+    if entity_type.is_a(first.target()) {
         links.push(entity);
     }
     if indexes == Indexes::All {
-        if entity_type == navigation.owner() && entity.is_collection_watched(navigation) {
+        if entity_type.is_a(navigation.owner()) && entity.is_collection_watched(navigation) {
             links.extend(rows.children(first.relation, &entity.key().key));
         }
-        if let Some(second) = navigation.second_step().filter(|second| entity_type == second.target()) {
+        if let Some(second) = navigation.second_step().filter(|second| entity_type.is_a(second.target())) {
             links.extend(rows.children(second.relation, &entity.key().key));
         }
     }
+    links.retain(|link| link.entity_type().is_a(first.target()));
     links.sort_unstable_by_key(|link| link.id());
     links.dedup();
     links

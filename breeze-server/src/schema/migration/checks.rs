@@ -18,38 +18,53 @@ pub(super) enum Check {
     FindsNothing(RowSearch, &'static str),
     /// Each value that the search gives, which is of this type now, must become one for the column with nothing lost.
     Converts(RowSearch, DataType, Column),
+    /// Each value that the search gives must be one that can be read, in a column that no step changes.
+    Reads(RowSearch, Column),
 }
 
 impl Check {
     pub async fn run(&self, transaction: &Transaction) -> Result<()> {
-        let (Self::FindsNothing(search, _) | Self::Converts(search, ..)) = self;
-        transaction.run_command(Command::LockTable(search.table.clone())).await?;
+        if let Self::FindsNothing(search, _) | Self::Converts(search, ..) = self {
+            transaction.run_command(Command::LockTable(search.table.clone())).await?;
+        }
         match self {
-            Self::FindsNothing(_, problem) => match rows(transaction, search, 1).await?.first() {
+            Self::FindsNothing(search, problem) => match rows(transaction, search, None, 1).await?.first() {
                 Some(row) => Err(refusal(search, row, problem)),
                 None => Ok(()),
             },
-            Self::Converts(_, from, to) => check_conversions(transaction, search.clone(), *from, *to).await,
+            Self::Converts(search, from, to) => {
+                let converts =
+                    |value: &Value| convert(transaction.dialect(), value.as_str().unwrap_or_default(), *from, *to);
+                check_values(transaction, search.clone(), DataType::Text, converts).await
+            }
+            Self::Reads(search, column) => {
+                check_values(transaction, search.clone(), column.data_type(), |value| fit(value.clone(), *column)).await
+            }
         }
     }
 }
 
 /// Whether a search finds any row.
 pub(super) async fn finds_any(transaction: &Transaction, search: &RowSearch) -> Result<bool> {
-    Ok(!rows(transaction, search, 1).await?.is_empty())
+    Ok(!rows(transaction, search, None, 1).await?.is_empty())
 }
 
-async fn check_conversions(transaction: &Transaction, mut search: RowSearch, from: DataType, to: Column) -> Result<()> {
+/// Reads each value that a search gives as one of a type, and tests it.
+async fn check_values(
+    transaction: &Transaction,
+    mut search: RowSearch,
+    read_as: DataType,
+    test: impl Fn(&Value) -> Result<(), String>,
+) -> Result<()> {
     loop {
-        let page = rows(transaction, &search, PAGE).await?;
+        let page = rows(transaction, &search, Some(read_as), PAGE).await?;
         for row in &page {
-            let text = row.last().and_then(Value::as_str).unwrap_or_default();
-            if let Err(cause) = convert(transaction.dialect(), text, from, to) {
+            if let Some(Err(cause)) = row.last().map(&test) {
                 return Err(refusal(&search, row, &format!("has a value that does not convert: {cause}")));
             }
         }
         match (&mut search.test, page.get(PAGE - 1)) {
-            (RowTest::HasValue { after, .. }, Some(last)) => {
+            (RowTest::HasDoubtfulValue { after, .. }, Some(last)) => {
                 *after = last[..search.key.len()].iter().map(Value::to_string).collect();
             }
             _ => return Ok(()),
@@ -72,6 +87,11 @@ fn convert(dialect: &dyn Dialect, text: &str, from: DataType, to: Column) -> Res
     if dialect.truncated(&value).is_some() {
         return Err(format!("the column cannot hold all the digits of {}", value.excerpt()));
     }
+    fit(value, to)
+}
+
+/// Whether the column's property can have what the column holds.
+fn fit(value: Value, to: Column) -> Result<(), String> {
     let value = to.property_value(value).map_err(|error| error.to_string())?;
     match to.property() {
         Some(property) => property.convert(value).map(drop).map_err(|error| error.to_string()),
@@ -80,10 +100,17 @@ fn convert(dialect: &dyn Dialect, text: &str, from: DataType, to: Column) -> Res
 }
 
 /// Each row has the literals of its key, and then its value if the search is for values.
-async fn rows(transaction: &Transaction, search: &RowSearch, limit: usize) -> Result<Vec<Vec<Value>>> {
-    let width = search.key.len() + usize::from(matches!(search.test, RowTest::HasValue { .. }));
+async fn rows(
+    transaction: &Transaction,
+    search: &RowSearch,
+    value: Option<DataType>,
+    limit: usize,
+) -> Result<Vec<Vec<Value>>> {
+    let mut types = vec![DataType::Text; search.key.len()];
+    types.extend(value);
+    let width = types.len();
     let sql = Sql::new(render::row_search(transaction.dialect().renderer(), search, limit));
-    match transaction.run(Statement::new(Action::User(sql), vec![DataType::Text; width])).await {
+    match transaction.run(Statement::new(Action::User(sql), types)).await {
         Ok(outcome) => Ok(outcome.values.chunks(width).map(<[Value]>::to_vec).collect()),
         Err(Fault { kind: FaultKind::Unreadable(row), detail, .. }) => {
             Err(refusal(search, &row, &format!("has a value that does not convert: {detail}")))

@@ -4,6 +4,7 @@
 //! to be missing, and is made again in its new form.
 
 use crate::database::{Catalog, Dialect, ForeignKey, Index, Table};
+use crate::mapping::Column;
 use crate::schema::blueprint::{Blueprint, is_own_index};
 use crate::schema::compare::{self, TableComparer};
 use crate::schema::difference::Aspect;
@@ -45,7 +46,7 @@ impl DropFinder<'_> {
                 }
             }
             for (place, foreign_key) in table.foreign_keys.iter().enumerate() {
-                if self.drops_foreign_key(blueprint, foreign_key, &replaced) {
+                if self.drops_foreign_key(blueprint, table, foreign_key, &replaced) {
                     drops[position].foreign_keys.push(place);
                 } else {
                     left.foreign_keys.push(foreign_key.clone());
@@ -69,12 +70,21 @@ impl DropFinder<'_> {
                 replaced.push(column);
             }
         }
+        if self.dialect.adds_foreign_keys() {
+            let formulas = replaced.iter().flat_map(|column| blueprint.formulas_using(column));
+            replaced.extend(Vec::from_iter(formulas.map(|formula| formula.column.name().to_owned())));
+        }
         replaced
     }
 
     fn drops_index(&self, blueprint: &Blueprint, position: usize, index: &Index, replaced: &[String]) -> bool {
         if !is_own_index(&index.name) {
-            return false;
+            // PostgreSQL drops an index along with its column, and SQLite refuses to.
+            let is_left_over = |name: &String| {
+                !blueprint.columns.iter().any(|wanted| self.dialect.is_named(name, wanted.column.name()))
+            };
+            let is_in_the_way = !self.dialect.adds_foreign_keys() && !index.name.starts_with("sqlite_");
+            return self.drops_leftovers && is_in_the_way && index.columns.iter().any(is_left_over);
         }
         let (before, after) = (&self.before.tables[position], &self.renamed.tables[position]);
         let comparer = self.comparer(blueprint);
@@ -94,11 +104,17 @@ impl DropFinder<'_> {
         has_replaced_column || is_misnamed || (self.drops_leftovers && !is_wanted)
     }
 
-    fn drops_foreign_key(&self, blueprint: &Blueprint, found: &ForeignKey, replaced: &[String]) -> bool {
+    fn drops_foreign_key(&self, blueprint: &Blueprint, table: &Table, found: &ForeignKey, replaced: &[String]) -> bool {
         let comparer = self.comparer(blueprint);
         let mut wanted = blueprint.foreign_keys.iter().map(|wanted| &wanted.definition);
         let Some(wanted) = wanted.find(|wanted| comparer.is_same_foreign_key(found, wanted)) else {
-            return self.drops_leftovers;
+            // One that the store made for a relation that is gone would still cascade, or refuse what the model allows.
+            let is_own = table.indexes.iter().any(|index| is_own_index(&index.name) && index.columns == found.columns);
+            let is_replaced = blueprint
+                .foreign_keys
+                .iter()
+                .any(|wanted| comparer.are_same(&found.columns, &Column::names(&wanted.definition.columns)));
+            return self.drops_leftovers || is_own || is_replaced;
         };
         // The two ends must fit each other at every moment.
         let changes_type = self.dialect.adds_foreign_keys() && found.columns.iter().any(|name| replaced.contains(name));

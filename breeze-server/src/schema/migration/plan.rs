@@ -86,7 +86,11 @@ impl MigrationPlan {
     }
 
     pub(super) fn run(&mut self, ddl: Ddl<'_>) -> &mut Self {
-        self.add(Stage::of(ddl), Task::Run(render::ddl(self.dialect.renderer(), ddl)))
+        self.run_at(Stage::of(ddl), ddl)
+    }
+
+    pub(super) fn run_at(&mut self, stage: Stage, ddl: Ddl<'_>) -> &mut Self {
+        self.add(stage, Task::Run(render::ddl(self.dialect.renderer(), ddl)))
     }
 
     /// Runs what `create_tables` would.
@@ -101,6 +105,11 @@ impl MigrationPlan {
 
     pub(super) fn check(&mut self, stage: Stage, check: Check) -> &mut Self {
         self.add(stage, Task::Check(check))
+    }
+
+    /// Adds a check that belongs to no step.
+    pub(super) fn verify(&mut self, purpose: String, check: Check) {
+        self.tasks.push((Stage::CheckValues, purpose, Task::Check(check)));
     }
 
     /// Adds statements that serve several steps.

@@ -1,13 +1,13 @@
 //! Plans the steps for one table that exists.
 
-use breeze_core::__internal::EnumTypeExt as _;
+use breeze_core::__internal::{DataPropertyExt as _, EnumTypeExt as _};
 use breeze_core::{DataType, Error, Result};
 
 use super::checks::{self, Check};
 use super::drops::Drops;
 use super::plan::{Impact, MigrationPlan};
-use crate::database::{self, Alteration, AlteredTable, Filling, Table, TableSource};
-use crate::mapping::{Column, TableName};
+use crate::database::{self, Alteration, AlteredTable, Filling, Index, Table, TableSource};
+use crate::mapping::{Column, Mapping, TableName};
 use crate::render;
 use crate::schema::SchemaDifference;
 use crate::schema::blueprint::Blueprint;
@@ -26,6 +26,8 @@ pub(super) struct TablePlanner<'a> {
     earlier_name: TableName,
     drops_leftovers: bool,
     alterations: Vec<Alteration<'a>>,
+    /// The columns that a step makes anew or converts.
+    replaced: Vec<&'static str>,
 }
 
 impl<'a> TablePlanner<'a> {
@@ -37,7 +39,17 @@ impl<'a> TablePlanner<'a> {
         drops_leftovers: bool,
     ) -> Self {
         let earlier_name = TableName { schema: blueprint.table.schema.clone(), name: before.name.clone().into() };
-        Self { plan, transaction, blueprint, before, after, earlier_name, drops_leftovers, alterations: Vec::new() }
+        Self {
+            plan,
+            transaction,
+            blueprint,
+            before,
+            after,
+            earlier_name,
+            drops_leftovers,
+            alterations: Vec::new(),
+            replaced: Vec::new(),
+        }
     }
 
     /// `differences` are those that are left after the renames and the drops.
@@ -50,8 +62,10 @@ impl<'a> TablePlanner<'a> {
         for difference in differences {
             self.act_on(difference, differences)?;
         }
+        self.recompute_after_conversions();
         for wanted in &self.blueprint.columns {
             self.relabel(wanted).await?;
+            self.verify(wanted);
         }
         if !self.alterations.is_empty() {
             let source = self.source(drops).await?;
@@ -95,11 +109,7 @@ impl<'a> TablePlanner<'a> {
             (Aspect::Filling, Some(found), Some(wanted)) => self.refill(found, wanted),
             (Aspect::Nullability, Some(found), Some(wanted)) if found.is_nullable => self.require(found, wanted),
             (Aspect::Nullability, Some(found), Some(_)) => self.allow_null(found, name),
-            (Aspect::MissingLabel(label), Some(found), _) => {
-                let enum_type = found.declared_type.trim_end_matches("[]");
-                let text = format!("add the label {label} to the type {enum_type}");
-                self.plan.step(Impact::Harmless, text).run(Ddl::AddLabel { enum_type, label });
-            }
+            (Aspect::MissingLabel(label), Some(found), Some(wanted)) => self.add_label(label, found, wanted),
             (Aspect::MissingForeignKey(position), ..) => {
                 self.add_foreign_key(&self.blueprint.foreign_keys[*position].definition, difference);
             }
@@ -116,10 +126,9 @@ impl<'a> TablePlanner<'a> {
             return Err(by_hand(difference));
         }
         let text = format!("add the column {table}.{name}");
-        if lacks_value(wanted) {
-            let problem = "would have no value for it; make the field an `Option`, or give it a `default`";
-            let check = Check::FindsNothing(self.search_before(RowTest::Any), problem);
-            self.plan.step(Impact::BreaksServers, text).check(Stage::CheckValues, check);
+        if let Some(check) = self.check_for_rows_without_value(wanted) {
+            let impact = if lacks_value(wanted) { Impact::BreaksServers } else { Impact::Harmless };
+            self.plan.step(impact, text).check(Stage::CheckValues, check);
         } else {
             self.plan.step(Impact::Harmless, text);
         }
@@ -130,6 +139,29 @@ impl<'a> TablePlanner<'a> {
             self.plan.run(Ddl::AddColumn { table, column: wanted, foreign_key });
         }
         Ok(())
+    }
+
+    /// The check that no row needs a value in a new column that has none to give.
+    fn check_for_rows_without_value(&self, wanted: &ColumnDefinition) -> Option<Check> {
+        let problem = match wanted.column {
+            Column::TypeLabel(_) => {
+                "would have no type; add the column with SQL of your own, or make the base concrete"
+            }
+            _ => "would have no value for it; make the field an `Option`, or give it a `default`",
+        };
+        if lacks_value(wanted) {
+            return Some(Check::FindsNothing(self.search_before(RowTest::Any), problem));
+        }
+        let property = wanted
+            .column
+            .property()
+            .filter(|property| !property.is_nullable() && wanted.fill == ColumnFill::Nothing)?;
+        let subtype = Mapping::of(property.owner());
+        let type_column = self.found(subtype.type_column()?.name())?;
+        Some(Check::FindsNothing(
+            self.search_before(RowTest::HasLabel(type_column.name.clone(), subtype.type_labels())),
+            problem,
+        ))
     }
 
     /// Whether a missing column is one that a database which rebuilds tables cannot add otherwise.
@@ -162,27 +194,105 @@ impl<'a> TablePlanner<'a> {
         }
         if self.drops_leftovers {
             let text = format!("drop the column {table}.{}", found.name);
-            self.plan.step(Impact::LosesData, text).run(Ddl::DropColumn { table, column: &found.name });
+            self.plan.step(Impact::LosesData, text);
+            self.drop_column(found, &found.name);
         } else if !found.is_nullable && found.filling == Filling::Nothing {
             self.allow_null(found, &found.name);
         }
     }
 
+    /// `name` is the one that it has after the renames. A formula goes before the columns that it uses.
+    fn drop_column(&mut self, found: &'a database::Column, name: &str) {
+        let rebuilds = !self.transaction.dialect().adds_foreign_keys();
+        let (stage, table, column) = match found.filling {
+            Filling::Computed if rebuilds => (Stage::DropComputedColumn, &self.blueprint.table, name),
+            Filling::Computed => (Stage::DropComputedColumnEarly, &self.earlier_name, found.name.as_str()),
+            _ => (Stage::DropColumn, &self.blueprint.table, name),
+        };
+        self.plan.run_at(stage, Ddl::DropColumn { table, column });
+        let is_constraint = |index: &Index| index.name.starts_with("sqlite_") && index.columns.contains(&found.name);
+        if rebuilds && self.before.indexes.iter().any(is_constraint) {
+            self.alterations.push(Alteration::DropUnique(found));
+        }
+    }
+
+    /// PostgreSQL converts no column while a formula uses it.
+    fn recompute_after_conversions(&mut self) {
+        if !self.transaction.dialect().adds_foreign_keys() {
+            return;
+        }
+        let blueprint = self.blueprint;
+        for wanted in self.replaced.clone().into_iter().flat_map(|column| blueprint.formulas_using(column)) {
+            let name = wanted.column.name();
+            if let Some(found) = self.found(name).filter(|_| !self.replaced.contains(&name)) {
+                self.recompute(found, wanted);
+            }
+        }
+    }
+
+    /// A label that has only been renamed keeps its rows. A new one could not be used until the commit.
+    fn add_label(&mut self, label: &str, found: &database::Column, wanted: &ColumnDefinition) {
+        let enum_type = found.declared_type.trim_end_matches("[]");
+        let (text, impact, ddl) = match renamed_label(found, wanted, label) {
+            Some(earlier) => (
+                format!("rename the label {earlier} of the type {enum_type} to {label}"),
+                Impact::BreaksServers,
+                Ddl::RenameLabel { enum_type, label: earlier, to: label },
+            ),
+            None => (
+                format!("add the label {label} to the type {enum_type}"),
+                Impact::Harmless,
+                Ddl::AddLabel { enum_type, label },
+            ),
+        };
+        // Several columns can have the type.
+        if self.plan.steps().iter().all(|step| step.to_string() != text) {
+            self.plan.step(impact, text).run(ddl);
+        }
+    }
+
+    /// A field's type can change while its column's stays: an enum can lose a label, and SQLite has few types.
+    fn verify(&mut self, wanted: &ColumnDefinition) {
+        let (name, data_type) = (wanted.column.name(), wanted.column.data_type());
+        let Some(found) = self.found(name).filter(|found| found.filling != Filling::Computed && !found.is_array) else {
+            return;
+        };
+        let may_hold_others = match data_type {
+            DataType::Enum(enumeration) => !enumeration.is_open(),
+            DataType::Text | DataType::Bytes | DataType::Json => false,
+            _ => found.data_type != Some(data_type) && !self.transaction.dialect().adds_foreign_keys(),
+        };
+        if may_hold_others && wanted.column.property().is_some() && !self.replaced.contains(&name) {
+            let search = self.search_before(RowTest::HasDoubtfulValue {
+                column: found.name.clone(),
+                data_type,
+                after: Vec::new(),
+            });
+            self.plan.verify(
+                format!("read the column {}.{name}", self.blueprint.table),
+                Check::Reads(search, wanted.column),
+            );
+        }
+    }
+
     /// No database can give a formula to a column that exists.
-    fn recompute(&mut self, found: &database::Column, wanted: &ColumnDefinition) {
+    fn recompute(&mut self, found: &'a database::Column, wanted: &ColumnDefinition) {
         let table = &self.blueprint.table;
         let column = wanted.column.name();
         let impact = if found.filling == Filling::Computed { Impact::BreaksServers } else { Impact::LosesData };
-        self.plan
-            .step(impact, format!("replace the column {table}.{column} with a computed one"))
-            .run(Ddl::DropColumn { table, column })
-            .run(Ddl::AddColumn { table, column: wanted, foreign_key: None });
+        self.plan.step(impact, format!("replace the column {table}.{column} with a computed one"));
+        self.drop_column(found, column);
+        self.plan.run(Ddl::AddColumn { table, column: wanted, foreign_key: None });
+        self.replaced.push(column);
     }
 
     fn convert(&mut self, found: &'a database::Column, wanted: &'a ColumnDefinition) {
         let new_type = self.transaction.dialect().renderer().column_type(wanted.column.data_type());
         let column = format!("{}.{}", self.blueprint.table, wanted.column.name());
-        let search = self.search_before(RowTest::HasValue { column: found.name.clone(), after: Vec::new() });
+        let data_type = wanted.column.data_type();
+        let search =
+            self.search_before(RowTest::HasDoubtfulValue { column: found.name.clone(), data_type, after: Vec::new() });
+        self.replaced.push(wanted.column.name());
         self.plan
             .step(
                 Impact::BreaksServers,
@@ -261,9 +371,10 @@ impl<'a> TablePlanner<'a> {
         };
         for group in enumeration.aliases().chunk_by(|first, second| first.1 == second.1) {
             let to = group[0].1;
-            let aliases: Vec<&str> = group.iter().map(|(alias, _)| *alias).collect();
+            let mut aliases: Vec<&str> = group.iter().map(|(alias, _)| *alias).collect();
+            aliases.retain(|alias| renamed_label(found, wanted, to) != Some(alias));
             let search = self.search_before(RowTest::HasLabel(found.name.clone(), aliases.clone()));
-            if checks::finds_any(self.transaction, &search).await? {
+            if !aliases.is_empty() && checks::finds_any(self.transaction, &search).await? {
                 let text = format!("write {to} in place of {} in {table}.{column}", aliases.join(" or "));
                 self.plan.step(Impact::Harmless, text).run(Ddl::Relabel { table, column, aliases: &aliases, to });
             }
@@ -320,6 +431,14 @@ impl<'a> TablePlanner<'a> {
         let key = self.blueprint.key.iter().map(|part| part.name().to_owned()).collect();
         RowSearch { table: self.blueprint.table.clone(), key, test }
     }
+}
+
+/// The earlier name under which the column's own enum type has a label that it lacks.
+fn renamed_label(found: &database::Column, wanted: &ColumnDefinition, label: &str) -> Option<&'static str> {
+    let DataType::Enum(enumeration) = wanted.column.data_type() else { return None };
+    let has = |name: &str| found.labels.iter().any(|known| known == name);
+    let mut earlier = enumeration.aliases().iter().filter(|(_, written)| *written == label && !has(label));
+    earlier.find(|(alias, _)| has(alias)).map(|(alias, _)| *alias)
 }
 
 /// Whether the rows that are there would have no value for a new column.

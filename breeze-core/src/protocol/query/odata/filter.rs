@@ -5,16 +5,17 @@
 //! conjunction = negation ("and" negation)*
 //! negation    = "not" negation | comparison
 //! comparison  = operand [operator operand | "in" "(" literal, ... ")"]
-//! operand     = "(" disjunction ")" | path "/" ("any" | "all") "(" [variable ":" disjunction] ")" | term
+//! operand     = "(" disjunction ")" | "isof" "(" [path ","] type ")"
+//!             | path "/" ("any" | "all") "(" [variable ":" disjunction] ")" | term
 //! ```
 
 use super::read_literal;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::json::budget::{Budget, VALUE_WEIGHT};
 use crate::protocol::query::alternatives::Alternatives;
 use crate::protocol::query::cursor::Cursor;
 use crate::protocol::query::reader::{QueryReader, Scope, invalid_query, quantify};
-use crate::query::{Filter, Operator, Term};
+use crate::query::{Filter, Operator, Path, Term};
 use crate::value::Value;
 
 /// Parentheses can hold either, and only what follows them says which is needed.
@@ -125,6 +126,10 @@ impl QueryReader<'_> {
             return Ok(inner);
         }
         let mut ahead = *cursor;
+        if ahead.keyword("isof") && ahead.eat('(') {
+            *cursor = ahead;
+            return self.type_test(scope, cursor).map(TermOrFilter::Filter);
+        }
         if let Some((path, last)) = ahead.word().rsplit_once('/')
             && (last.eq_ignore_ascii_case("any") || last.eq_ignore_ascii_case("all"))
             && ahead.eat('(')
@@ -133,6 +138,25 @@ impl QueryReader<'_> {
             return self.lambda(scope, path, last.eq_ignore_ascii_case("all"), cursor).map(TermOrFilter::Filter);
         }
         self.term(scope, cursor).map(TermOrFilter::Term)
+    }
+
+    /// The rest of an `isof`, after its `(`: perhaps a path, and then the name of a type, with or without quotes.
+    fn type_test(&mut self, scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<Filter> {
+        let argument =
+            |cursor: &mut Cursor<'_>| Ok::<_, Error>(cursor.quoted()?.unwrap_or_else(|| cursor.word().to_owned()));
+        let mut text = argument(cursor)?;
+        if cursor.eat(',') {
+            text = format!("{text}/{}", argument(cursor)?);
+        } else if scope.outer.is_some() {
+            return Err(invalid_query("inside `any` or `all`, `isof` needs that entity before the type"));
+        }
+        cursor.expect(')')?;
+        let Path { links, property } = self.path(scope, &text)?;
+        let Some(cast) = links.last().filter(|last| last.is_cast() && property.is_none()) else {
+            return Err(invalid_query("`isof` needs the name of a subtype"));
+        };
+        let key = Term::property(Path { property: cast.target().key().first().copied(), links })?;
+        Filter::compare(key, Operator::Ne, Term::Literal(Value::Null))
     }
 
     /// The rest of an `any` or `all`, after its `(`.

@@ -1,6 +1,7 @@
 //! Everything in a written query that depends on the version of OData.
 
-use crate::query::{Expand, Function, Term};
+use crate::metadata::EntityType;
+use crate::query::{Expand, Function, Path, Term};
 use crate::value::{DataType, Value};
 
 /// How one version of OData writes the parts of a query.
@@ -24,8 +25,37 @@ pub(crate) trait Spelling {
         false
     }
 
+    /// The dotted name of a subtype.
+    fn type_name(&self, subtype: &'static EntityType) -> String {
+        subtype.dotted_name().to_owned()
+    }
+
+    /// The names in a path, joined by `/`.
+    fn path(&self, path: &Path) -> String {
+        let mut names = Vec::new();
+        for link in &path.links {
+            names.push(if link.is_cast() { self.type_name(link.target()) } else { link.wire_name().to_owned() });
+        }
+        names.extend(path.property.map(|property| property.wire_name().replace('.', "/")));
+        names.join("/")
+    }
+
     /// The value of `$expand`.
-    fn expand(&self, expand: &Expand) -> String;
+    fn expand(&self, expand: &Expand) -> String {
+        self.expanded_paths(expand)
+    }
+
+    /// That value as a list of whole paths. A cast at the end of one brings nothing, and is no navigation to a service.
+    fn expanded_paths(&self, expand: &Expand) -> String {
+        let mut paths = Vec::new();
+        for mut path in expand.paths() {
+            while path.links.pop_if(|link| link.is_cast()).is_some() {}
+            if !path.links.is_empty() {
+                paths.push(self.path(&path));
+            }
+        }
+        paths.join(",")
+    }
 }
 
 /// Versions 2 and 3, as Breeze's Web API servers read them.
@@ -61,10 +91,6 @@ impl Spelling for Version3 {
 
     fn call(&self, function: Function, arguments: &[String]) -> String {
         format!("{function}({})", arguments.join(","))
-    }
-
-    fn expand(&self, expand: &Expand) -> String {
-        expand.paths().iter().map(|path| path.wire_name("/")).collect::<Vec<_>>().join(",")
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::spelling::{Spelling, Version3};
 use crate::error::Result;
-use crate::metadata::{DataProperty, Navigation};
+use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::protocol::query::alternatives::spell_out;
 use crate::protocol::query::encode_pair;
 use crate::query::{Filter, Operator, Path, Plan, Sort, Term};
@@ -45,11 +45,12 @@ impl OptionsWriter<'_> {
         if let Some(take) = plan.page.take {
             add("$top", &take.to_string());
         }
-        if !plan.output.expand().0.is_empty() {
-            add("$expand", &self.spelling.expand(plan.output.expand()));
+        let expand = self.spelling.expand(plan.output.expand());
+        if !expand.is_empty() {
+            add("$expand", &expand);
         }
         if !plan.output.paths().is_empty() {
-            let paths: Vec<String> = plan.output.paths().iter().map(|path| path.wire_name("/")).collect();
+            let paths: Vec<String> = plan.output.paths().iter().map(|path| self.spelling.path(path)).collect();
             add("$select", &paths.join(","));
         }
         if plan.inline_count {
@@ -70,12 +71,17 @@ impl OptionsWriter<'_> {
     }
 
     fn filter(self, filter: &Filter) -> String {
+        if let Some((references, subtype, is_wanted)) = filter.as_type_test() {
+            let test = self.type_test(references, subtype);
+            return if is_wanted { test } else { format!("not ({test})") };
+        }
         match filter {
             Filter::And(parts) => joined(parts.iter().map(|part| self.part(part)), " and ", "true"),
             Filter::Or(parts) => joined(parts.iter().map(|part| self.part(part)), " or ", "false"),
-            Filter::Not(inner) => match inner.as_failure() {
-                Some((links, body)) => self.lambda(links, "all", body),
-                None => format!("not ({})", self.filter(inner)),
+            Filter::Not(inner) => match (inner.as_failure(), inner.as_type_test()) {
+                (Some((links, body)), _) => self.lambda(links, "all", body),
+                (_, Some((references, subtype, false))) => self.type_test(references, subtype),
+                _ => format!("not ({})", self.filter(inner)),
             },
             Filter::Any(links, body) if body.is_true() => format!("{}/any()", self.path(links, None)),
             Filter::Any(links, body) => self.lambda(links, "any", body),
@@ -93,6 +99,14 @@ impl OptionsWriter<'_> {
         match filter {
             Filter::Compare(..) | Filter::Not(_) | Filter::Any(..) => self.filter(filter),
             _ => format!("({})", self.filter(filter)),
+        }
+    }
+
+    fn type_test(self, references: &[&'static Navigation], subtype: &'static EntityType) -> String {
+        let name = self.spelling.type_name(subtype);
+        match self.path(references, None).trim_end_matches('/') {
+            "" => format!("isof('{name}')"),
+            path => format!("isof({path},'{name}')"),
         }
     }
 
@@ -125,7 +139,7 @@ impl OptionsWriter<'_> {
     }
 
     fn path(self, links: &[&'static Navigation], property: Option<&'static DataProperty>) -> String {
-        let path = Path { links: links.to_vec(), property }.wire_name("/");
+        let path = self.spelling.path(&Path { links: links.to_vec(), property });
         if self.lambda_depth == 0 { path } else { format!("x{}/{path}", self.lambda_depth) }
     }
 }

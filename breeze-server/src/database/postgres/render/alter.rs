@@ -22,7 +22,13 @@ pub(crate) fn alter(altered: &AlteredTable<'_>) -> Vec<String> {
                 }
                 let new_type = render::type_of(&PostgresRenderer, wanted.column);
                 statements.push(change(found, &format!("TYPE {new_type} USING {}", converted(found, wanted))));
-                if !stays_numbered {
+                if stays_numbered {
+                    statements.push(widen_sequence(
+                        &table,
+                        found,
+                        PostgresRenderer.column_type(wanted.column.data_type()),
+                    ));
+                } else {
                     statements.extend(fill(&table, found, wanted));
                 }
             }
@@ -41,11 +47,18 @@ pub(crate) fn alter(altered: &AlteredTable<'_>) -> Vec<String> {
             Alteration::DropForeignKey(found) => {
                 statements.push(format!("ALTER TABLE {table} DROP CONSTRAINT {}", quote(&found.name)));
             }
-            // PostgreSQL adds these to the table as it is, so no plan has them.
-            Alteration::AddColumn(_) | Alteration::AddForeignKey { .. } => {}
+            // PostgreSQL does these to the table as it is, so no plan has them.
+            Alteration::DropUnique(_) | Alteration::AddColumn(_) | Alteration::AddForeignKey { .. } => {}
         }
     }
     statements
+}
+
+/// The sequence of a `serial` has a type of its own, and would stop at the largest number of that.
+fn widen_sequence(table: &str, found: &Column, new_type: &str) -> String {
+    let sequence = format!("pg_get_serial_sequence({}, {})", quote_text(table), quote_text(&found.name));
+    let alter = format!("EXECUTE 'ALTER SEQUENCE ' || {sequence} || ' AS {new_type}'");
+    format!("DO {}", quote_text(&format!("BEGIN IF {sequence} IS NOT NULL THEN {alter}; END IF; END")))
 }
 
 /// The actions after which the database puts nothing in a column.

@@ -221,6 +221,10 @@ impl Renderer for PostgresRenderer {
         }
     }
 
+    fn plainly_fits(&self, _: &str, _: DataType) -> Option<String> {
+        None
+    }
+
     fn as_literal(&self, value: &str) -> String {
         format!("quote_nullable({value})")
     }

@@ -186,6 +186,33 @@ impl Renderer for SqliteRenderer {
         }
     }
 
+    fn plainly_fits(&self, column: &str, data_type: DataType) -> Option<String> {
+        if let Some((least, most)) = data_type.integer_range() {
+            let number = format!("CAST({column} AS INTEGER)");
+            // Text is compared with a number as the number that all of it spells.
+            return Some(format!(
+                "{column} = {number} AND {number} BETWEEN {least} AND {most} AND length({column}) < 16"
+            ));
+        }
+        Some(match data_type {
+            DataType::Bool => format!("{column} IN (0, 1)"),
+            DataType::F64 => format!("typeof({column}) = 'real'"),
+            DataType::Decimal => {
+                format!(
+                    "{column} GLOB '[0-9]*' AND {column} NOT GLOB '*[^0-9.]*' AND {column} NOT GLOB '*.*.*' AND length({column}) < 20"
+                )
+            }
+            DataType::Uuid => {
+                format!("{column} GLOB '????????-????-????-????-????????????' AND length(unhex({column}, '-')) = 16")
+            }
+            DataType::Date => format!("{column} = date({column})"),
+            DataType::Timestamp => {
+                format!("{column} GLOB '[0-8]???-??-??T[0-2]?:??:*Z' AND date({column}) = substr({column}, 1, 10)")
+            }
+            _ => return None,
+        })
+    }
+
     fn as_literal(&self, value: &str) -> String {
         format!("quote({value})")
     }

@@ -103,6 +103,14 @@ impl<'a> Rebuild<'a> {
                 self.copy(found, quote(&found.name));
             }
             Alteration::DropForeignKey(found) => self.text.remove_foreign_key(&found.columns, &found.parent),
+            Alteration::DropUnique(found) => {
+                self.edit(found, |column| column.remove(&["UNIQUE"]));
+                let has_column =
+                    |constraint: &str| Tokens::of(constraint).0.iter().any(|token| token.is_name(&found.name));
+                self.text
+                    .constraints
+                    .retain(|constraint| !(begins_with(constraint, &["UNIQUE"]) && has_column(constraint)));
+            }
             Alteration::AddColumn(wanted) => {
                 let definition = render::column_definition(&SqliteRenderer, wanted, Storage::Stored);
                 self.text.columns.push(ColumnText::parse(&definition));
