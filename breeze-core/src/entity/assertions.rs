@@ -137,24 +137,3 @@ pub trait SameAs<Other> {
 
 #[diagnostic::do_not_recommend]
 impl<T> SameAs<T> for T {}
-
-#[cfg(test)]
-mod tests {
-    use super::find_relations_to;
-
-    #[test]
-    fn relations_are_found_by_parent_and_name() {
-        let parents = Some(&[("shop", "Shop"), ("buyer", "User"), ("seller", "User")][..]);
-        let cases = [
-            ("Shop", None, (1, 0)),
-            ("User", None, (2, 1)),
-            ("User", Some("seller"), (1, 2)),
-            ("User", Some("shop"), (0, 0)),
-            ("Use", None, (0, 0)),
-        ];
-        for (parent, name, expected) in cases {
-            let found = find_relations_to(parents, parent, name);
-            assert_eq!((found.count, found.first), expected, "{parent} {name:?}");
-        }
-    }
-}

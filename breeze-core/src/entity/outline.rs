@@ -164,3 +164,41 @@ const fn is_same_text(left: &str, right: &str) -> bool {
     }
     position == left.len() && position == right.len()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Outline;
+
+    const fn named(identity: &'static str) -> Outline {
+        Outline {
+            identity,
+            is_faulty: false,
+            namespace: "",
+            label: None,
+            base: None,
+            subtypes: &[],
+            parents: &[],
+            field_names: &[],
+            navigation_count: 0,
+            names: &[],
+            columns: &[],
+        }
+    }
+
+    #[test]
+    fn relations_are_found_by_parent_and_name() {
+        const BASE: Outline = Outline { parents: &[("shop", "Shop")], ..named("Deal") };
+        let child = Outline { base: Some(&BASE), parents: &[("buyer", "User"), ("seller", "User")], ..named("Sale") };
+        let cases = [
+            ("Shop", None, (1, 0)),
+            ("User", None, (2, 1)),
+            ("User", Some("seller"), (1, 2)),
+            ("User", Some("shop"), (0, 0)),
+            ("Use", None, (0, 0)),
+        ];
+        for (parent, name, expected) in cases {
+            let found = child.relations_to(&named(parent), name);
+            assert_eq!((found.count, found.first), expected, "{parent} {name:?}");
+        }
+    }
+}

@@ -169,7 +169,7 @@ on_each_database! {
         let store = sql::after(&database, &model![Job], &script).await;
         let mut options = MigrationOptions::default().drop_leftovers(true);
         for column in ["code", "rate", "pay", "note"] {
-            options = options.allow(&format!("drop the column jobs.{column}"));
+            options = options.allow(format!("drop the column jobs.{column}"));
         }
         store.migrate_with(options).await.unwrap();
 

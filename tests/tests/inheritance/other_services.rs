@@ -62,7 +62,7 @@ async fn our_own_service_scaffolds_as_it_is_declared() {
 #[tokio::test]
 async fn odata_spells_subtypes_as_casts() {
     let server = Canned::start().await;
-    let manager = EntityManager::new(ODataService::new(&server.url()).unwrap());
+    let manager = EntityManager::new(ODataService::new(server.url()).unwrap());
     server.reply_with(200, &[("content-type", "application/xml")], METADATA);
     let boat = json!({"@odata.type": "#Fleet.Boat", "Id": 1, "PortId": 7, "Port": {"Id": 7}});
     server.reply(200, json!({"value": [boat, {"Id": 2, "@odata.type": "#Fleet.Glider"}]}));
@@ -98,7 +98,7 @@ async fn odata_spells_subtypes_as_casts() {
 #[tokio::test]
 async fn a_reply_must_say_which_subtype_each_entity_is() {
     let server = Canned::start().await;
-    let manager = EntityManager::new(HttpService::new(&server.url()).unwrap());
+    let manager = EntityManager::new(HttpService::new(server.url()).unwrap());
     server.reply(200, r#"[{"Id": 1, "PortId": 7, "$type": "Other.Space.Boat, Assembly"}]"#);
     assert_eq!(manager.execute_query(&Craft::query()).await.unwrap()[0].downcast::<Boat>().unwrap().port_id(), Some(7));
 

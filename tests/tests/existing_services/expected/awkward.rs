@@ -30,7 +30,7 @@ pub struct OptionType {
 }
 
 #[derive(Entity, Clone, Debug, Default, PartialEq)]
-#[entity(namespace = "Odd", ref_type = OrderRef2)]
+#[entity(namespace = "Odd", subtypes(RushOrder), ref_type = OrderRef2)]
 #[entity(has_many(parts: OrderRef))]
 pub struct Order {
     #[entity(key)]
@@ -79,6 +79,13 @@ pub struct Match {
 pub struct Order2 {
     #[entity(key)]
     pub at: Timestamp,
+}
+
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[entity(resource = "Orders")]
+pub struct RushOrder {
+    #[entity(base)]
+    pub order: Order,
 }
 
 #[derive(Complex, Clone, Debug, Default, PartialEq)]
