@@ -22,7 +22,7 @@ const typesOf = (entities) => entities.map((entity) => entity.entityType.shortNa
 test('a query on a base gives its subtypes, with their relations', async () => {
   const manager = await connect('PAYMENTS_URL');
   assert.ok(manager.metadataStore.getEntityType('Payment').isAbstract);
-  const payments = await results(manager, { from: 'Payments', expand: 'invoice' });
+  const payments = await results(manager, { from: 'Payments', expand: ['invoice'] });
   assert.deepEqual(typesOf(payments), ['Card', 'Transfer', 'GiftCard']);
   assert.deepEqual([payments[2].amount, payments[2].lastFour, payments[2].code], [30, '0001', 'G3']);
   assert.deepEqual(typesOf([...payments[0].invoice.payments]), ['Card', 'Transfer', 'GiftCard']);
