@@ -145,7 +145,8 @@ impl Reversal<'_, '_> {
             return Ok(());
         }
         // A query may have brought the same row again, as another entity.
-        let copy = || self.other_holder(&delta.before.key()).filter(|copy| copy.state().is_live());
+        let is_copy = |copy: &AnyEntity| copy.state().is_live() && copy.entity_type() == delta.entity.entity_type();
+        let copy = || self.other_holder(&delta.before.key()).filter(is_copy);
         let cached = if is_held { Some(delta.entity.clone()) } else { copy() };
         if let Some(entity) = cached {
             let now = Snapshot::of(&entity);
@@ -185,7 +186,9 @@ impl Reversal<'_, '_> {
             old_row.status.state = EntityState::Deleted;
             self.snapshots.push((AnyEntity::detached(old_row.record.clone()), old_row));
         }
-        if let Some(stand_in) = self.other_holder(&snapshot.key()).filter(|holder| holder.state().is_deleted()) {
+        let stands_in =
+            |holder: &AnyEntity| holder.state().is_deleted() && holder.entity_type() == entity.entity_type();
+        if let Some(stand_in) = self.other_holder(&snapshot.key()).filter(stands_in) {
             stored = Some(Snapshot::of(&stand_in));
             if stand_in != entity {
                 self.involved.insert(stand_in.clone());

@@ -27,17 +27,28 @@ impl EntityManager {
         list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &mut expanded);
         self.initialise_new(&mut reply.rows);
 
+        // A result need only be of the query's type. In a projection, an entity must be of its row's.
+        let result_type = job.plan.root().ok().filter(|_| job.plan.output.paths().is_empty());
+        let row_types: Vec<_> = reply.rows.iter().map(Row::entity_type).collect();
+        let fits = |entity: &AnyEntity, row: usize| {
+            let entity_type = entity.entity_type();
+            entity_type.is_a(row_types[row]) || result_type.is_some_and(|wanted| entity_type.is_a(wanted))
+        };
         let items = self.tracker.run(Cause::Merge, |operation| {
             first(operation)?;
             let entities = merge_rows(operation, reply.rows, job.options.merge_strategy.unwrap_or_default(), request)?;
             for (row, navigation) in expanded {
-                if let Some(entity) = &entities[row] {
+                if let Some(entity) = &entities[row]
+                    && entity.entity_type().is_a(navigation.owner())
+                {
                     entity.mark_loaded(navigation);
                 }
             }
             let is_shown =
                 |entity: &AnyEntity| job.options.include_deleted == Some(true) || !entity.state().is_deleted();
-            let mut entity_of = |row: usize| entities.get(row)?.clone().filter(is_shown).map(Item::Entity);
+            let mut entity_of = |row: usize| {
+                entities.get(row)?.clone().filter(|entity| is_shown(entity) && fits(entity, row)).map(Item::Entity)
+            };
             let items = reply.items.into_iter().filter_map(|item| item.filter_map(&mut entity_of));
             Ok(items.map(|item| job.named(item)).collect())
         })?;

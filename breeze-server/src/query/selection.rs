@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use breeze_core::__internal::{Plan, Record, Sum, Term};
-use breeze_core::{DataType, EntityType, Error, Result};
+use breeze_core::{DataType, EntityType, Result};
 
 use super::builder::{QueryBuilder, Scope};
 use super::condition::{key_order, row_count};
@@ -85,11 +85,6 @@ impl Selection<'_> {
         let with = match self.source {
             RowSource::Table | RowSource::Plan(_) => None,
             RowSource::Sql(sql) => Some(table_of_sql(sql)),
-            RowSource::Memory(_) if root.is_abstract() => {
-                return Err(Error::Model(format!(
-                    "{root} is abstract, so a named query cannot answer with its structs; give a `Query`"
-                )));
-            }
             RowSource::Memory(records) => Some(table_of_records(root, records)),
         };
         let mut scope = Scope::new(builder.new_alias(), self.plan.exact_text);

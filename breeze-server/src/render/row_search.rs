@@ -11,7 +11,22 @@ pub(crate) fn row_search(renderer: &dyn Renderer, search: &RowSearch, limit: usi
     let key: Vec<String> = search.key.iter().map(|part| of_row(part)).collect();
     let mut values: Vec<String> = key.iter().map(|part| renderer.as_literal(part)).collect();
     let key = key.join(", ");
-    let filter = match &search.test {
+    if let RowTest::HasDoubtfulValue { column, .. } = &search.test {
+        values.push(of_row(column));
+    }
+    let filter = condition(renderer, &search.test, &table, &key);
+    format!("SELECT {} FROM {table} AS found WHERE {filter} ORDER BY {key} LIMIT {limit}", values.join(", "))
+}
+
+fn condition(renderer: &dyn Renderer, test: &RowTest, table: &str, key: &str) -> String {
+    match test {
+        RowTest::All(tests) => {
+            tests.iter().map(|test| condition(renderer, test, table, key)).collect::<Vec<_>>().join(" AND ")
+        }
+        RowTest::IsNotNull(column) => format!("{} IS NOT NULL", of_row(column)),
+        RowTest::HasOtherLabel(column, labels) => {
+            format!("CAST({} AS text) NOT IN ({})", of_row(column), listed(labels, quote_text))
+        }
         RowTest::Any => "1 = 1".to_owned(),
         RowTest::IsNull(column) => format!("{} IS NULL", of_row(column)),
         RowTest::HasLabel(column, labels) => {
@@ -30,7 +45,6 @@ pub(crate) fn row_search(renderer: &dyn Renderer, search: &RowSearch, limit: usi
             format!("{present}NOT EXISTS (SELECT 1 FROM {parent} AS parent WHERE ({target}) = ({pointer}))")
         }
         RowTest::HasDoubtfulValue { column, data_type, after } => {
-            values.push(of_row(column));
             let start = if after.is_empty() { String::new() } else { format!(" AND ({key}) > ({})", after.join(", ")) };
             let column = of_row(column);
             let plainly_fits = match data_type {
@@ -43,8 +57,7 @@ pub(crate) fn row_search(renderer: &dyn Renderer, search: &RowSearch, limit: usi
             let doubt = plainly_fits.map(|fits| format!(" AND ({fits}) IS NOT TRUE")).unwrap_or_default();
             format!("{column} IS NOT NULL{doubt}{start}")
         }
-    };
-    format!("SELECT {} FROM {table} AS found WHERE {filter} ORDER BY {key} LIMIT {limit}", values.join(", "))
+    }
 }
 
 fn of_row(column: &str) -> String {

@@ -15,6 +15,8 @@ use crate::sql::{ColumnDefinition, ColumnFill, ForeignKeyDefinition, IndexDefini
 const LONGEST_NAME: usize = 63;
 
 pub(super) struct Blueprint {
+    /// None for the table of save ids.
+    pub entity_type: Option<&'static EntityType>,
     pub table: TableName,
     pub earlier_tables: Vec<TableName>,
     pub columns: Vec<ColumnDefinition>,
@@ -87,7 +89,7 @@ fn check_hierarchy(root: &'static EntityType) -> Result<()> {
     let parents = |property: &'static DataProperty| -> Vec<_> {
         let relations =
             property.owner().relations().iter().filter(|relation| relation.foreign_key().contains(&property));
-        relations.map(|relation| (relation.parent().root(), relation.on_delete())).collect()
+        relations.map(|relation| (relation.parent().root(), relation.on_delete(), relation.is_one_to_one())).collect()
     };
     let stored =
         |property| (Column::of(property).data_type(), property.is_unique(), property.formula(), parents(property));
@@ -99,6 +101,38 @@ fn check_hierarchy(root: &'static EntityType) -> Result<()> {
             return Err(Error::Model(format!(
                 "{first} and {property} share the column `{name}`, but differ in what it must be; give one another `column`"
             )));
+        }
+    }
+    for property in mapping.properties().into_iter().filter(|&property| Column::of(property).is_of_subtype()) {
+        for name in Column::of(property).earlier_names() {
+            if let Some(other) = first_users.get(&name.to_ascii_lowercase()) {
+                return Err(Error::Model(format!(
+                    "{property} had the column `{name}`, which {other} still has; keep it with `column = \"{name}\"`"
+                )));
+            }
+        }
+    }
+    check_unique_sets(root)
+}
+
+/// An index holds for the whole table, so every type that has values in its columns must ask for it.
+fn check_unique_sets(root: &'static EntityType) -> Result<()> {
+    let sets = |member: &'static EntityType| -> Vec<_> {
+        member.indexes(true).iter().map(|set| Column::names(&Column::of_each(set))).collect()
+    };
+    for declaring in root.family() {
+        for set in sets(declaring) {
+            let is_bound = |other: &&'static EntityType| {
+                let has_columns = set.iter().all(|name| Mapping::of(other).property_in(name).is_some());
+                has_columns && !other.is_abstract() && !sets(other).contains(&set)
+            };
+            if let Some(other) = root.family().into_iter().find(is_bound) {
+                return Err(Error::Model(format!(
+                    "`unique({})` of {declaring} would hold for {other} too, which has those columns; \
+                     declare it for both, or give one of the fields a `column` of its own",
+                    set.join(", ")
+                )));
+            }
         }
     }
     Ok(())
@@ -126,6 +160,7 @@ fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Bluepri
         (None, None) => ColumnDefinition { column, fill: ColumnFill::Nothing },
     };
     Blueprint {
+        entity_type: Some(entity_type),
         table: mapping.table(),
         earlier_tables: mapping.earlier_tables(),
         columns: mapping.columns().into_iter().map(definition).collect(),
@@ -138,6 +173,7 @@ fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Bluepri
 fn of_ledger(ledger: &Ledger) -> Blueprint {
     let definition = |column| ColumnDefinition { column, fill: ColumnFill::Nothing };
     Blueprint {
+        entity_type: None,
         table: ledger.table.clone(),
         earlier_tables: Vec::new(),
         columns: Ledger::COLUMNS.into_iter().map(definition).collect(),

@@ -4,7 +4,10 @@ use super::blueprint::Blueprint;
 use super::compare;
 use super::difference::{Aspect, Repair, SchemaDifference};
 use crate::database::{Catalog, Dialect, Table};
-use crate::mapping::TableName;
+use crate::mapping::{Column, TableName};
+
+/// What a hierarchy has until it is given a `type_column`.
+const USUAL_TYPE_COLUMN: &str = "discriminator";
 
 pub(super) struct Renames<'a> {
     /// The database as it will be once they are done. Everything has the position in it that it has now.
@@ -72,7 +75,13 @@ impl<'a> Renames<'a> {
     fn rename_columns(&mut self, dialect: &dyn Dialect, blueprint: &'a Blueprint, position: usize) {
         for wanted in &blueprint.columns {
             let name = wanted.column.name();
-            for earlier in wanted.column.earlier_names().into_iter().rev() {
+            let mut earlier_names = wanted.column.earlier_names();
+            let is_in_model =
+                |name: &str| blueprint.columns.iter().any(|other| dialect.is_named(name, other.column.name()));
+            if matches!(wanted.column, Column::TypeLabel(_)) && !is_in_model(USUAL_TYPE_COLUMN) {
+                earlier_names.push(USUAL_TYPE_COLUMN);
+            }
+            for earlier in earlier_names.into_iter().rev() {
                 let columns = &self.catalog.tables[position].columns;
                 let has = |name: &str| columns.iter().position(|found| dialect.is_named(&found.name, name));
                 let Some(found) = has(earlier).filter(|&found| has(name) != Some(found)) else { continue };

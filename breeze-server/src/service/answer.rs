@@ -7,7 +7,7 @@ use breeze_core::service::QueryReply;
 use breeze_core::typed::Queryable;
 use breeze_core::{Entity, EntityType, Error, Query, Result};
 
-use super::Data;
+use super::{Data, subtypes};
 use crate::access::Guard;
 use crate::query::{RowSource, Selection};
 use crate::read::{self, Destination};
@@ -117,7 +117,10 @@ impl QueryAnswer {
                     self = *inner;
                 }
                 Self::Data(data) => break data.reply(transaction, guard, &plan, most).await?,
-                Self::Rows(source) => {
+                Self::Rows(mut source) => {
+                    if let RowSource::Memory(records) = source {
+                        source = RowSource::Memory(subtypes::restore(transaction, plan.root()?, records).await?);
+                    }
                     if let RowSource::Plan(server_plan) = &source {
                         inherit(&mut plan, server_plan, transaction, guard)?;
                     }

@@ -8,6 +8,7 @@ use breeze_core::service::QueryReply;
 use breeze_core::{Entity, EntityKey, EntityType, Error, Item, Result, Value};
 use indexmap::IndexMap;
 
+use super::subtypes;
 use crate::access::{Access, Guard, When};
 use crate::query::{RowSource, Selection};
 use crate::read::{self, key_of};
@@ -112,9 +113,10 @@ async fn readable(
     if !guard.allows(entity_type, Access::Read) {
         return Err(Error::Model(format!("a named query gives {entity_type}, which is not exposed for reading")));
     }
-    if !guard.has_policy(entity_type, When::Read) {
+    if !guard.has_policy(entity_type, When::Read) && entity_type.subtypes().is_empty() {
         return Ok(records);
     }
+    let records = subtypes::restore(transaction, entity_type, records).await?;
     let selection = Selection { source: &RowSource::Memory(records), plan: &Plan::new(Some(entity_type)), guard };
     read::page(transaction, selection, usize::MAX).await
 }

@@ -7,6 +7,7 @@ mod data;
 #[cfg(feature = "http")]
 mod http;
 mod limits;
+mod subtypes;
 #[cfg(feature = "http")]
 mod turns;
 #[cfg(feature = "http")]

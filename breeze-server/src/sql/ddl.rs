@@ -76,6 +76,11 @@ pub(crate) enum RowTest {
     IsNull(String),
     /// The column has one of these labels.
     HasLabel(String, Vec<&'static str>),
+    /// The column has a label, and none of these.
+    HasOtherLabel(String, Vec<&'static str>),
+    /// Each of these holds.
+    All(Vec<RowTest>),
+    IsNotNull(String),
     /// Another row has the same values in these columns.
     IsDuplicate(Vec<&'static str>),
     /// These columns point at no row of the parent.

@@ -12,6 +12,30 @@ use crate::sql;
 use crate::support::*;
 
 on_each_database! {
+    async fn structs_of_a_base_reach_the_client_as_what_is_stored(database: Database) {
+        let store = stocked(&database).await;
+        let answering = |builder: breeze_server::ServiceBuilder| {
+            let (payments, cards) = ([payment(1, 11), payment(3, 33)], [card(1, 11), card(3, 33)]);
+            builder
+                .named_query("Structs", move |_| std::future::ready(Ok(cards.to_vec())))
+                .named_query("Lookups", move |_| std::future::ready(Ok(breeze_server::Data::entities(payments.clone()))))
+        };
+        let api = Api::of(answering(open(&store))).await;
+        let manager = api.manager();
+        assert_eq!(named(manager.execute_query(&Query::<Card>::named("Structs")).await.unwrap()), ["Card 1", "GiftCard 3"]);
+        assert_eq!(named(manager.execute_query(&Query::<Payment>::named("Lookups")).await.unwrap()), ["Card 1", "GiftCard 3"]);
+        let gift = manager.find::<GiftCard>(3).unwrap();
+        assert_eq!((gift.amount(), gift.code()), (33.into(), "G3".into()));
+
+        let without_gifts = Service::builder(store.clone()).expose::<Payment>(Access::Read).expose::<Card>(Access::Read);
+        let guarded = open(&store).policy::<GiftCard>(When::Read, |_, gift| Ok(gift.code().eq("other")));
+        for builder in [without_gifts, guarded] {
+            let api = Api::of(answering(builder)).await;
+            assert_eq!(api.get("Structs").await.each("Id"), json!([1]));
+            assert_eq!(api.get("Lookups").await.each("Id"), json!([1]));
+        }
+    }
+
     async fn subtypes_are_added_changed_and_deleted(database: Database) {
         let store = stocked(&database).await;
         let api = Api::of(open(&store)).await;

@@ -98,10 +98,93 @@ macro_rules! release {
 
 release!(second, [], {});
 release!(too_abstract, [abstract], {});
+release!(relabelled, [type_label = "Beast"], {});
+release!(other_column, [type_column = "kind"], {});
 release!(without_default, [], { pub age: i32 });
 release!(third, [], { #[entity(default = 3)] pub age: i32 });
 
+macro_rules! siblings {
+    ($name:ident, [$($on_dog:tt)*], {$($dog:tt)*}, {$($cat:tt)*}) => {
+        mod $name {
+            use super::*;
+
+            #[derive(Entity, Clone, Default)]
+            #[entity(namespace = "Pets", subtypes(Dog, Cat))]
+            pub struct Animal {
+                #[entity(key)]
+                pub id: i32,
+            }
+
+            #[derive(Entity, Clone, Default)]
+            #[entity($($on_dog)*)]
+            pub struct Dog {
+                #[entity(base)]
+                pub animal: Animal,
+                $($dog)*
+            }
+
+            #[derive(Entity, Clone, Default)]
+            pub struct Cat {
+                #[entity(base)]
+                pub animal: Animal,
+                $($cat)*
+            }
+        }
+    };
+}
+
+siblings!(apart, [], { pub breed: String }, { pub chip: String });
+siblings!(sharing, [], { pub breed: String }, { pub chip: String, #[entity(default = "Manx")] pub breed: String });
+siblings!(renamed, [], { #[entity(was = "breed")] pub race: String }, { pub breed: String });
+siblings!(one_sided, [unique(breed, chip)], { pub breed: String, pub chip: String }, { pub breed: String, pub chip: String });
+
 on_each_database! {
+    async fn a_migration_leaves_each_row_its_type(database: Database) {
+        let store = database.store(&model![second::Animal]).await;
+        sql::run(&store, "INSERT INTO animals (id, name, breed, discriminator) VALUES (1, 'Owl', NULL, 'Animal'), (2, 'Rex', 'Pug', 'Dog')").await;
+        let open_with = async |model| database.builder(&model).open().await.unwrap();
+        for model in [model![too_abstract::Animal], model![relabelled::Animal]] {
+            sql::assert_refused(&open_with(model).await, "id = 1 has a label that no type has").await;
+        }
+        let store = open_with(model![other_column::Animal]).await;
+        assert_eq!(sql::steps(&store.migrate().await.unwrap()), ["rename the column animals.discriminator to kind"]);
+        let animals = EntityManager::new(store).execute_query(&other_column::Animal::query()).await.unwrap();
+        assert_eq!(named(animals), ["Animal 1", "Dog 2"]);
+        sql::assert_refused(&open_with(model![second::Animal]).await, "id = 2 has a value of a subtype").await;
+    }
+
+    async fn siblings_share_a_column_only_on_the_same_terms(database: Database) {
+        let store = database.store(&model![apart::Animal]).await;
+        sql::run(&store, "INSERT INTO animals (id, chip, discriminator) VALUES (1, 'C', 'Cat')").await;
+        let open_with = async |model| database.builder(&model).open().await.unwrap();
+        sql::assert_refused(&open_with(model![sharing::Animal]).await, "id = 1 has null for a field of its subtype").await;
+        let refusal = async |model| open_with(model).await.migrate().await.unwrap_err().to_string();
+        assert!(refusal(model![renamed::Animal]).await.contains("which Cat.breed still has"));
+        assert!(refusal(model![one_sided::Animal]).await.contains("would hold for Cat too"));
+    }
+
+    async fn undo_passes_over_a_row_that_has_become_another_type(database: Database) {
+        let store = database.store(&model![apart::Animal]).await;
+        sql::run(&store, "INSERT INTO animals (id, breed, discriminator) VALUES (1, 'Pug', 'Dog')").await;
+        let manager = EntityManager::new(store.clone());
+        let history = manager.history();
+        manager.fetch::<apart::Dog>(1).await.unwrap().unwrap().set_breed("Lab");
+        manager.save_changes().await.unwrap();
+        sql::run(&store, "UPDATE animals SET discriminator = 'Cat', chip = 'C', breed = NULL").await;
+        manager.execute_query(&apart::Animal::query()).await.unwrap();
+        history.undo().unwrap();
+        assert_eq!((manager.find::<apart::Cat>(1).unwrap().chip().as_str(), manager.has_changes()), ("C", false));
+    }
+
+    async fn an_edited_entity_of_the_base_stays_in_the_results(database: Database) {
+        let store = database.store(&model![apart::Animal]).await;
+        sql::run(&store, "INSERT INTO animals (id, breed, discriminator) VALUES (1, 'Pug', 'Dog')").await;
+        let manager = EntityManager::new(store);
+        manager.attach(apart::Animal { id: 1 }).unwrap().aspect().set_modified().unwrap();
+        assert_eq!(named(manager.execute_query(&apart::Animal::query()).await.unwrap()), ["Animal 1"]);
+        assert!(manager.execute_query(&apart::Dog::query()).await.unwrap().is_empty());
+    }
+
     async fn a_hierarchy_has_one_table(database: Database) {
         let store = stocked(&database).await;
         assert!(sql::differences(&store).await.is_empty());

@@ -8,19 +8,20 @@ use crate::query::{MergeStrategy, Row};
 use crate::tracking::{AnyEntity, Cause, Edits, OpenQuery, Recheck, Saving, Snapshot};
 
 impl Operation<'_> {
-    /// Merges a row of the reply to a request, and gives the entity that is cached under its key.
+    /// Merges a row of the reply to a request, and gives the entity that is cached under its key. One with pending
+    /// changes may be of another type.
     ///
     /// A row that was saved since the request began is stale. If that save deleted it, there is no entity to give.
     pub fn merge(&mut self, row: Row, strategy: MergeStrategy, request: &OpenQuery<'_>) -> Result<Option<AnyEntity>> {
         let key = row.key();
         let mut cached = self.cache.rows.find(&key).cloned();
         if self.cache.queries.was_saved_since(&key, request.began) {
-            return Ok(cached.filter(|entity| entity.entity_type().is_a(key.entity_type)));
+            return Ok(cached);
         }
         if let Some(other) = cached.take_if(|entity| entity.entity_type() != key.entity_type)
             && !self.make_way(&other, strategy)?
         {
-            return Ok(other.entity_type().is_a(key.entity_type).then_some(other));
+            return Ok(Some(other));
         }
         let Some(entity) = cached else {
             let entity = self.create(Snapshot::new(row.record, EntityState::Unchanged.into()))?;

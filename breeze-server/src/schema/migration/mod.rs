@@ -5,6 +5,7 @@
 
 mod checks;
 mod drops;
+mod labels;
 mod plan;
 mod planner;
 mod table;

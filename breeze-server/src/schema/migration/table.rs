@@ -5,6 +5,7 @@ use breeze_core::{DataType, Error, Result};
 
 use super::checks::{self, Check};
 use super::drops::Drops;
+use super::labels;
 use super::plan::{Impact, MigrationPlan};
 use crate::database::{self, Alteration, AlteredTable, Filling, Index, Table, TableSource};
 use crate::mapping::{Column, Mapping, TableName};
@@ -66,6 +67,12 @@ impl<'a> TablePlanner<'a> {
         for wanted in &self.blueprint.columns {
             self.relabel(wanted).await?;
             self.verify(wanted);
+        }
+        if let Some(root) = self.blueprint.entity_type {
+            for (test, problem) in labels::tests(root, |column| Some(self.found(column.name())?.name.clone())) {
+                let check = Check::FindsNothing(self.search_before(test), problem);
+                self.plan.verify(format!("read the table {}", self.blueprint.table), check);
+            }
         }
         if !self.alterations.is_empty() {
             let source = self.source(drops).await?;
