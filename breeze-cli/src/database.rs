@@ -2,35 +2,50 @@
 
 use std::collections::HashMap;
 
-use breeze_core::__internal::KeyGeneration;
 use breeze_core::__internal::description::{
     Description, EnumDescription, NavigationDescription, PropertyDescription, PropertyType, SourceKind, TypeDescription,
 };
-use breeze_core::Result;
-use breeze_server::__internal::{Column, Filling, ForeignKey, Table, describe};
+use breeze_core::__internal::{DataTypeExt as _, KeyGeneration};
+use breeze_core::{DataType, Result, Value};
+use breeze_server::__internal::{Catalog, Column, Filling, ForeignKey, Inspector, Table};
 use heck::{ToSnakeCase, ToUpperCamelCase};
 
 use crate::names::{self, NameScope};
+use crate::survey::{self, Finding};
+use crate::{defaults, keys};
 
 const NAMESPACE: &str = "Model";
+/// The most foreign keys in a row that are each the key of their table.
+const LONGEST_CHAIN: usize = 4;
 
 /// Where a store of this project records its saves. That is no part of a model.
 const SAVES: &str = "breeze_saves";
 
-pub async fn read(url: &str) -> Result<Description> {
-    let mut tables = describe(url).await?.tables;
+/// Each of `keys` is a table's name and the columns of its key, as `name=first,second`.
+pub async fn read(url: &str, keys: &[String]) -> Result<Description> {
+    let inspector = Inspector::open(url).await?;
+    let Catalog { mut tables, broken_views, .. } = inspector.catalog().await?;
     tables.retain(|table| table.name != SAVES);
     // Of two tables with one name, the one that needs no schema keeps it.
     tables.sort_by_key(|table| !table.is_on_search_path);
+
     let mut builder = DescriptionBuilder::default();
     builder.description.source = SourceKind::Database;
-    for table in &tables {
-        builder.add_table(table);
+    for (name, cause) in broken_views {
+        builder.description.warnings.push(format!("the view `{name}` is left out: {cause}"));
+    }
+    keys::choose(&mut tables, keys, &mut builder.description.warnings)?;
+    for (table, findings) in tables.iter().zip(survey::findings(&inspector, &tables).await) {
+        builder.add_table(table, &findings);
     }
     for (child, table) in tables.iter().enumerate() {
         for foreign_key in &table.foreign_keys {
             builder.add_relation(child, table, foreign_key);
         }
+    }
+    // A key can be a foreign key too, and then passes on what it has taken.
+    for _ in 0..LONGEST_CHAIN {
+        builder.take_key_types();
     }
     Ok(builder.description.completed())
 }
@@ -46,13 +61,21 @@ struct DescriptionBuilder {
 }
 
 impl DescriptionBuilder {
-    fn add_table(&mut self, table: &Table) {
+    fn add_table(&mut self, table: &Table, findings: &[Finding]) {
         let singular = pluralizer::pluralize(&table.name.to_snake_case(), 1, false);
         let name = self.type_names.claim(&names::type_name(&singular));
         let mut scope = NameScope::default();
         let mut properties = Vec::new();
-        for column in &table.columns {
-            let mut property = self.describe_column(claim_wire_name(&mut scope, &column.name), column);
+        for (column, &finding) in table.columns.iter().zip(findings) {
+            if matches!(finding, Finding::Unfit) {
+                let values =
+                    if column.is_array { "a list with a null or a list in it" } else { "NaN, or too large a number" };
+                self.description
+                    .warnings
+                    .push(format!("`{}.{}` is left out: a row has {values}", table.name, column.name));
+                continue;
+            }
+            let mut property = self.describe_column(claim_wire_name(&mut scope, &column.name), column, finding);
             property.is_unique =
                 is_unique(table, std::slice::from_ref(&column.name)) && table.key != [column.name.as_str()];
             properties.push(property);
@@ -63,6 +86,7 @@ impl DescriptionBuilder {
             namespace: NAMESPACE.into(),
             table: Some(table.name.clone()),
             schema: table.schema.clone().filter(|_| !table.is_on_search_path),
+            is_read_only: table.is_view,
             properties,
             ..TypeDescription::default()
         };
@@ -82,9 +106,13 @@ impl DescriptionBuilder {
         self.description.types.insert(described_type.dotted_name(), described_type);
     }
 
-    fn describe_column(&mut self, name: String, column: &Column) -> PropertyDescription {
+    fn describe_column(&mut self, name: String, column: &Column, finding: Finding) -> PropertyDescription {
+        let (data_type, stored_as) = match finding {
+            Finding::Values(data_type, form) => (Some(data_type), form),
+            Finding::Unfit | Finding::Nothing => (column.data_type, None),
+        };
         let mut property_type =
-            column.data_type.map_or_else(|| PropertyType::Unknown(column.declared_type.clone()), PropertyType::Scalar);
+            data_type.map_or_else(|| PropertyType::Unknown(column.declared_type.clone()), PropertyType::Scalar);
         if !column.labels.is_empty() {
             let declared = column.declared_type.trim_end_matches("[]");
             let variants = column.labels.iter().cloned().zip(0..).collect();
@@ -94,8 +122,27 @@ impl DescriptionBuilder {
         }
         let is_generated = match &column.filling {
             Filling::Identity | Filling::IdentityAlways => true,
-            Filling::Default(sql) => is_call(sql),
+            Filling::Default(sql) => defaults::is_call(sql),
             _ => false,
+        };
+        let default = match (&column.filling, data_type) {
+            (Filling::Default(sql), Some(data_type)) if !is_generated => {
+                let value = match (
+                    column.is_array,
+                    defaults::constant(sql, if column.is_array { DataType::Text } else { data_type }),
+                ) {
+                    (true, text) => (text == Some("{}".into())).then(|| Value::List(Vec::new())),
+                    (false, value) => value,
+                };
+                if value.is_none() {
+                    let name = &column.name;
+                    self.description
+                        .warnings
+                        .push(format!("the default of `{name}`, {sql}, is not in the model; set the field yourself"));
+                }
+                value
+            }
+            _ => None,
         };
         PropertyDescription {
             column: Some(column.name.clone()),
@@ -104,8 +151,43 @@ impl DescriptionBuilder {
             is_generated,
             is_computed: column.filling == Filling::Computed,
             has_default: column.filling != Filling::Nothing,
+            default,
+            stored_as,
             max_length: column.max_length,
             ..PropertyDescription::new(name, property_type)
+        }
+    }
+
+    /// Gives a foreign key the type and the form of the key that it points at, where its column can hold that.
+    fn take_key_types(&mut self) {
+        for child in 0..self.description.types.len() {
+            for relation in self.description.types[child].navigations.clone() {
+                if let Some(parent) =
+                    self.description.types.get_index_of(&relation.target).filter(|_| relation.is_to_parent)
+                {
+                    self.take_key_type(child, parent, &relation);
+                }
+            }
+        }
+    }
+
+    fn take_key_type(&mut self, child: usize, parent: usize, relation: &NavigationDescription) {
+        for (part, referenced) in relation.foreign_key.iter().zip(&relation.referenced_properties) {
+            let Some(key) = self.description.types[parent].property(referenced).cloned() else { continue };
+            let properties = &mut self.description.types[child].properties;
+            let Some(part) = properties.iter_mut().find(|property| property.name == *part) else { continue };
+            let (PropertyType::Scalar(own), PropertyType::Scalar(theirs)) = (&part.property_type, &key.property_type)
+            else {
+                continue;
+            };
+            // Without rows, a column of text or bytes has not shown what it holds.
+            let may_differ =
+                matches!(own, DataType::Text | DataType::Bytes) || *theirs == DataType::Text && *own == DataType::Uuid;
+            if own == theirs || (own.is_integer() && theirs.is_integer()) || may_differ {
+                part.default = part.default.take().and_then(|value| theirs.convert(value).ok());
+                part.property_type = key.property_type;
+                part.stored_as = key.stored_as;
+            }
         }
     }
 
@@ -188,31 +270,4 @@ fn properties_for(described_type: &TypeDescription, columns: &[String]) -> Vec<S
 fn is_unique(table: &Table, columns: &[String]) -> bool {
     let is_same = |parts: &[String]| parts.len() == columns.len() && parts.iter().all(|part| columns.contains(part));
     is_same(&table.key) || table.indexes.iter().any(|index| index.is_unique && is_same(&index.columns))
-}
-
-/// Whether a default is worked out for each row, as `now()` and `CURRENT_DATE` are, and not a constant.
-fn is_call(sql: &str) -> bool {
-    let sql = sql.trim_start_matches(['(', ' ']).to_ascii_lowercase();
-    sql.starts_with(|c: char| c.is_ascii_alphabetic())
-        && !["null", "true", "false", "x'", "e'", "array"].iter().any(|word| sql.starts_with(word))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::is_call;
-
-    #[test]
-    fn a_default_is_a_call_unless_it_is_a_constant() {
-        let cases = [
-            ("now()", true),
-            ("(CURRENT_DATE)", true),
-            ("0", false),
-            ("'now'", false),
-            ("NULL", false),
-            ("X'00'", false),
-        ];
-        for (sql, expected) in cases {
-            assert_eq!(is_call(sql), expected, "{sql}");
-        }
-    }
 }

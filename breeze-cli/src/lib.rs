@@ -5,6 +5,12 @@
 // Lowest first. Each of these uses only those before it.
 mod names;
 
+mod defaults;
+
+mod keys;
+
+mod survey;
+
 mod database;
 
 mod source;
@@ -44,7 +50,7 @@ enum Command {
         /// Where the model is
         source: String,
         #[command(flatten)]
-        access: ServiceAccess,
+        options: SourceOptions,
     },
     /// List how NEW differs from OLD, and exit with 1 if that would break a client of OLD
     #[command(after_help = SOURCES)]
@@ -57,15 +63,18 @@ enum Command {
         #[arg(long)]
         strict: bool,
         #[command(flatten)]
-        access: ServiceAccess,
+        options: SourceOptions,
     },
 }
 
 #[derive(Args)]
-struct ServiceAccess {
+struct SourceOptions {
     /// Send this header to each source that is a service
     #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
     headers: Vec<String>,
+    /// Take these columns for the key of a view or a table
+    #[arg(long = "key", value_name = "NAME=COLUMN,...")]
+    keys: Vec<String>,
 }
 
 /// What a command prints, and how it ends.
@@ -91,13 +100,13 @@ pub async fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone
 
 async fn execute(command: Command) -> Result<Outcome, String> {
     match command {
-        Command::Scaffold { source, access } => run_scaffold(&source, &access.headers).await,
-        Command::Check { old, new, strict, access } => run_check(&old, &new, strict, &access.headers).await,
+        Command::Scaffold { source, options } => run_scaffold(&source, &options).await,
+        Command::Check { old, new, strict, options } => run_check(&old, &new, strict, &options).await,
     }
 }
 
-async fn run_scaffold(source: &str, headers: &[String]) -> Result<Outcome, String> {
-    let (module, warnings) = scaffold::module(source::read(source, headers).await?);
+async fn run_scaffold(source: &str, options: &SourceOptions) -> Result<Outcome, String> {
+    let (module, warnings) = scaffold::module(source::read(source, &options.headers, &options.keys).await?);
     let mut messages: String = warnings.iter().map(|warning| line(format!("warning: {warning}"))).collect();
     let Some(output) = module else {
         messages.push_str("error: the source has no type that can be an entity\n");
@@ -106,9 +115,9 @@ async fn run_scaffold(source: &str, headers: &[String]) -> Result<Outcome, Strin
     Ok(Outcome { output, messages, code: 0 })
 }
 
-async fn run_check(old: &str, new: &str, is_strict: bool, headers: &[String]) -> Result<Outcome, String> {
-    let old = source::read(old, headers).await?;
-    let new = source::read(new, headers).await?;
+async fn run_check(old: &str, new: &str, is_strict: bool, options: &SourceOptions) -> Result<Outcome, String> {
+    let old = source::read(old, &options.headers, &options.keys).await?;
+    let new = source::read(new, &options.headers, &options.keys).await?;
     let drift = old.drift(&new);
     let differences = drift.differences();
     let breaking = differences.iter().filter(|difference| difference.is_breaking()).count();

@@ -9,12 +9,12 @@ use breeze_core::{DataService, Error, HttpService, ODataService};
 /// The largest file that is read.
 const MAX_FILE: u64 = 128 << 20;
 
-pub async fn read(source: &str, headers: &[String]) -> Result<Description, String> {
+pub async fn read(source: &str, headers: &[String], keys: &[String]) -> Result<Description, String> {
     let scheme = source.split_once(':').map(|(scheme, _)| scheme.to_ascii_lowercase());
     match scheme.as_deref() {
         Some("http" | "https") => read_service(source, headers).await,
         Some("sqlite" | "postgres" | "postgresql") => {
-            crate::database::read(source).await.map_err(|error| error.to_string())
+            crate::database::read(source, keys).await.map_err(|error| error.to_string())
         }
         Some(other) if source.contains("://") => {
             Err(format!("expected a file, or a URL of http, https, sqlite or postgres, found one of {other}"))

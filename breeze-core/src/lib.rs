@@ -114,7 +114,7 @@ pub use self::live::{LiveQuery, ResultsChanged};
 pub use self::manager::{
     ConflictingProperty, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results, SaveResult,
 };
-pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Navigation, OnDelete, Shape};
+pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Navigation, OnDelete, Shape, StoredAs};
 #[cfg(not(target_family = "wasm"))]
 pub use self::offline::FileStorage;
 #[cfg(target_family = "wasm")]

@@ -26,6 +26,7 @@ pub struct Model {
     pub ref_type: Ident,
     pub path_type: Ident,
     pub init: Option<ExprPath>,
+    pub read_only: Option<Ident>,
     pub hierarchy: Hierarchy,
     pub fields: Vec<Field>,
     pub skipped: Vec<Skipped>,
@@ -183,6 +184,8 @@ pub struct Field {
     pub unique: Option<Ident>,
     pub index: Option<Ident>,
     pub exact: Option<Ident>,
+    pub link: Option<Ident>,
+    pub stored_as: Option<StoredAs>,
     pub display_name: Option<LitStr>,
     pub format: Option<LitStr>,
     pub default: Option<Constant>,
@@ -194,6 +197,15 @@ impl Field {
     pub fn column_name(&self) -> &str {
         self.column.as_ref().map_or(&self.name, |column| &column.text)
     }
+}
+
+/// `stored_as = word`.
+pub struct StoredAs {
+    pub word: Ident,
+    /// The variant of the core's enum.
+    pub variant: Ident,
+    /// What can be stored so.
+    pub needs: &'static str,
 }
 
 /// `with = module`.

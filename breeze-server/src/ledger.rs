@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use breeze_core::{DataType, Error, Result, Timestamp, Value};
 
+use crate::database::FaultKind;
 use crate::mapping::{Column, InternalColumn, TableName};
 use crate::sql::{Action, CommonTable, Delete, Expr, Insert, Lock, Rows, Select, Sign, SortKey, Statement, Update};
 use crate::transaction::Transaction;
@@ -67,7 +68,16 @@ impl Ledger {
             ignores_conflict: true,
             returning: Vec::new(),
         };
-        let is_new = transaction.run(Statement::without_result(Action::Insert(insert))).await?.changed == 1;
+        let is_new = match transaction.run(Statement::without_result(Action::Insert(insert))).await {
+            Err(fault) if fault.kind == FaultKind::MissingTable => {
+                return Err(Error::Database(format!(
+                    "the table of save ids, `{}`, is missing; make it with `Store::create_tables` or the SQL of \
+                     `Store::missing_ddl`, or open the store `without_save_ids`",
+                    self.table
+                )));
+            }
+            outcome => outcome?.changed == 1,
+        };
         if is_new {
             self.purge(transaction, now).await?;
         }

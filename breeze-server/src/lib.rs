@@ -70,6 +70,6 @@ pub use self::transaction::Transaction;
 /// What the command-line tool needs. It is no part of the public API.
 #[doc(hidden)]
 pub mod __internal {
-    pub use crate::database::{Catalog, Column, Filling, ForeignKey, Index, Table};
-    pub use crate::schema::describe;
+    pub use crate::database::{Catalog, Column, Filling, ForeignKey, Index, Survey, Table};
+    pub use crate::schema::Inspector;
 }

@@ -4,11 +4,12 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use breeze_core::{MetadataStore, Result};
+use breeze_core::{MetadataStore, Result, StoredAs};
 
 use crate::database::{self, Database, Dialect, FaultKind, Mode, Settings};
 use crate::ledger::Ledger;
-use crate::transaction::Transaction;
+use crate::mapping;
+use crate::transaction::{ConstraintMessages, Transaction};
 
 /// How often a query or a save is tried, if it keeps meeting deadlocks or lost connections.
 const ATTEMPTS: usize = 5;
@@ -44,6 +45,7 @@ struct StoreState {
     database: Box<dyn Database>,
     model: MetadataStore,
     ledger: Option<Ledger>,
+    messages: ConstraintMessages,
 }
 
 impl Store {
@@ -64,6 +66,7 @@ impl Store {
             model: None,
             settings: Settings::default(),
             save_table: Some("breeze_saves".to_owned()),
+            messages: ConstraintMessages::default(),
             save_id_lifetime: Duration::from_secs(7 * 24 * 60 * 60),
         }
     }
@@ -95,13 +98,13 @@ impl Store {
     /// # Errors
     /// Those of `work`, and of the database.
     pub async fn transaction<T>(&self, work: impl AsyncFnOnce(&Transaction) -> Result<T>) -> Result<T> {
-        let transaction = Transaction::begin(&*self.0.database, self.model(), Mode::Write).await?;
+        let transaction = Transaction::begin(&*self.0.database, self.model(), &self.0.messages, Mode::Write).await?;
         let result = work(&transaction).await?;
         transaction.commit().await?;
         Ok(result)
     }
 
-    pub(crate) fn dialect(&self) -> &'static dyn Dialect {
+    pub(crate) fn dialect(&self) -> Arc<dyn Dialect> {
         self.0.database.dialect()
     }
 
@@ -117,7 +120,7 @@ impl Store {
         let mut attempts = 0;
         loop {
             attempts += 1;
-            let transaction = match Transaction::begin(&*self.0.database, self.model(), mode).await {
+            let transaction = match Transaction::begin(&*self.0.database, self.model(), &self.0.messages, mode).await {
                 Err(fault) if fault.kind == FaultKind::Transient && attempts < ATTEMPTS => continue,
                 begun => begun?,
             };
@@ -154,6 +157,7 @@ pub struct StoreBuilder {
     settings: Settings,
     save_table: Option<String>,
     save_id_lifetime: Duration,
+    messages: ConstraintMessages,
 }
 
 impl StoreBuilder {
@@ -170,6 +174,19 @@ impl StoreBuilder {
     /// How long one statement may run; 30 seconds by default.
     pub fn statement_timeout(self, statement_timeout: Duration) -> Self {
         Self { settings: Settings { statement_timeout, ..self.settings }, ..self }
+    }
+
+    /// The form in which SQLite holds each UUID, time or boolean whose field states none, and in which those are bound
+    /// to your own SQL. Call it once for each of the three kinds that the database has in a form of its own.
+    pub fn stored_as(mut self, form: StoredAs) -> Self {
+        self.settings.forms.add(form);
+        self
+    }
+
+    /// The message of the entity error for a row that breaks the constraint with this name. SQLite names only a `CHECK`.
+    pub fn constraint_message(mut self, constraint: &str, message: impl Into<String>) -> Self {
+        Arc::make_mut(&mut self.messages).insert(constraint.to_owned(), message.into());
+        self
     }
 
     /// The table that records save ids, as `name` or `schema.name`; `breeze_saves` by default.
@@ -193,9 +210,13 @@ impl StoreBuilder {
     /// # Errors
     /// As for [`Store::open`].
     pub async fn open(self) -> Result<Store> {
+        let model = self.model.unwrap_or_else(|| MetadataStore::global().clone());
+        let database = database::open(&self.url, self.settings).await?;
+        mapping::check_forms(&model.entity_types(), self.settings.forms)?;
         Ok(Store(Arc::new(StoreState {
-            database: database::open(&self.url, self.settings).await?,
-            model: self.model.unwrap_or_else(|| MetadataStore::global().clone()),
+            database,
+            model,
+            messages: self.messages,
             ledger: self.save_table.map(|table| Ledger::new(&table, self.save_id_lifetime)),
         })))
     }

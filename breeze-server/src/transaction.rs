@@ -20,6 +20,9 @@ use crate::query::{self, Lookup};
 use crate::render::{self, Unsupported};
 use crate::sql::{Action, Command, FromRow, Sql, Statement};
 
+/// What to tell a user, by the name of a constraint.
+pub(crate) type ConstraintMessages = Arc<HashMap<String, String>>;
+
 /// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
 ///
 /// It is subject to no policy. If one of its statements fails, all that it has done is rolled back, and every later
@@ -28,8 +31,9 @@ pub struct Transaction(Arc<TransactionState>);
 
 struct TransactionState {
     connection: Mutex<Option<Box<dyn Connection>>>,
-    dialect: &'static dyn Dialect,
+    dialect: Arc<dyn Dialect>,
     model: MetadataStore,
+    messages: ConstraintMessages,
     may_retry: AtomicBool,
     pause: OnceLock<Duration>,
     statement_count: AtomicUsize,
@@ -75,7 +79,12 @@ impl Transaction {
 }
 
 impl Transaction {
-    pub(crate) async fn begin(database: &dyn Database, model: &MetadataStore, mode: Mode) -> Result<Self, Fault> {
+    pub(crate) async fn begin(
+        database: &dyn Database,
+        model: &MetadataStore,
+        messages: &ConstraintMessages,
+        mode: Mode,
+    ) -> Result<Self, Fault> {
         let connection = match database.begin(mode).await {
             Ok(connection) => connection,
             Err(fault) => {
@@ -87,6 +96,7 @@ impl Transaction {
             connection: Mutex::new(Some(connection)),
             dialect: database.dialect(),
             model: model.clone(),
+            messages: Arc::clone(messages),
             may_retry: AtomicBool::new(false),
             pause: OnceLock::new(),
             statement_count: AtomicUsize::new(0),
@@ -98,8 +108,17 @@ impl Transaction {
         Self(Arc::clone(&self.0))
     }
 
-    pub(crate) fn dialect(&self) -> &'static dyn Dialect {
-        self.0.dialect
+    pub(crate) fn dialect(&self) -> &dyn Dialect {
+        &*self.0.dialect
+    }
+
+    pub(crate) fn shared_dialect(&self) -> Arc<dyn Dialect> {
+        Arc::clone(&self.0.dialect)
+    }
+
+    /// What the application has to say about the constraint that was broken.
+    pub(crate) fn message_for(&self, fault: &Fault) -> Option<&str> {
+        self.0.messages.get(fault.constraint.as_ref()?).map(String::as_str)
     }
 
     pub(crate) fn model(&self) -> &MetadataStore {
@@ -186,7 +205,10 @@ impl Transaction {
         let Err(fault) = connection.commit().await else { return Ok(()) };
         self.note_fault(&fault);
         if fault.is_violation() {
-            Err(Error::validation("the changes break a constraint of the database", []))
+            Err(Error::validation(
+                self.message_for(&fault).unwrap_or("the changes break a constraint of the database"),
+                [],
+            ))
         } else if fault.kind == FaultKind::Transient {
             Err(fault.into())
         } else {
@@ -215,7 +237,12 @@ impl Transaction {
     }
 
     fn note_fault(&self, fault: &Fault) {
-        tracing::info!(fault.detail, kind = ?fault.kind, "the database failed");
+        match &fault.constraint {
+            Some(constraint) if matches!(fault.kind, FaultKind::Refused(_)) && self.message_for(fault).is_none() => {
+                tracing::warn!(constraint, fault.detail, "a constraint that has no message refused a row");
+            }
+            _ => tracing::info!(fault.detail, kind = ?fault.kind, "the database failed"),
+        }
         self.0.may_retry.store(fault.kind == FaultKind::Transient, Ordering::Relaxed);
     }
 }

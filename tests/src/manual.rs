@@ -21,6 +21,7 @@ pages! {
     model: "../../docs/model.md",
     inheritance: "../../docs/inheritance.md",
     databases: "../../docs/databases.md",
+    other_programs: "../../docs/other-programs.md",
     changing_the_model: "../../docs/changing-the-model.md",
     deploying: "../../docs/deploying.md",
     server: "../../docs/server.md",

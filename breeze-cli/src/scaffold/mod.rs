@@ -5,6 +5,8 @@
 mod hierarchy;
 mod identifiers;
 mod layout;
+mod links;
+mod literals;
 mod properties;
 mod relations;
 mod types;
@@ -14,12 +16,13 @@ use breeze_core::__internal::description::Description;
 
 /// The module, unless no entity is left for it, and a warning for each thing that it lacks.
 pub fn module(mut description: Description) -> (Option<String>, Vec<String>) {
-    let mut warnings = Vec::new();
+    let mut warnings = std::mem::take(&mut description.warnings);
     hierarchy::separate(&mut description, &mut warnings);
     types::keep_expressible(&mut description, &mut warnings);
     properties::keep_expressible(&mut description, &mut warnings);
     types::keep_keyed(&mut description, &mut warnings);
     hierarchy::keep_based(&mut description, &mut warnings);
+    links::add(&mut description);
     relations::keep_expressible(&mut description, &mut warnings);
     types::keep_used(&mut description);
     let module = if description.types.is_empty() { None } else { Some(write::module(&description)) };

@@ -140,6 +140,10 @@ fn adjust(property: &mut PropertyDescription, is_key: bool, is_in_complex: bool)
             losses.push(format!("has the type `{name}`, which is not known, so it is kept as JSON"));
             property.property_type = PropertyType::Scalar(DataType::Json);
         }
+        // `Vec<u8>` is binary data.
+        PropertyType::Scalar(DataType::U8) if property.is_list => {
+            property.property_type = PropertyType::Scalar(DataType::I16)
+        }
         PropertyType::Scalar(DataType::OffsetTimestamp) if is_key => {
             property.property_type = PropertyType::Scalar(DataType::Timestamp)
         }

@@ -48,7 +48,8 @@ fn add_missing_inverses(description: &mut Description, position: usize, warnings
     let parent_name = description.types[position].name.clone();
     for to_children in description.types[position].navigations.clone() {
         let child = &description.types[&to_children.target];
-        if to_children.is_to_parent || inverse(child, &parent, &to_children).is_some() {
+        if to_children.is_to_parent || to_children.through.is_some() || inverse(child, &parent, &to_children).is_some()
+        {
             continue;
         }
         let is_related = |other: &&TypeDescription| {
@@ -91,9 +92,15 @@ fn problem(description: &Description, owner: &TypeDescription, navigation: &Navi
     else {
         return Some(format!("it needs an entity at each end, and leads to `{}`", navigation.target));
     };
+    if navigation.through.is_some() {
+        return None;
+    }
     let (child, parent) = if navigation.is_to_parent { (owner, target) } else { (target, owner) };
     if navigation.foreign_key.is_empty() {
-        return Some("the source gives it no foreign key that points at the parent's key".into());
+        return Some(match description.odata_version() {
+            Some(_) => "it has no foreign key, and the entities at one of its ends have no one address".into(),
+            None => "the source gives it no foreign key that points at the parent's key".into(),
+        });
     }
     if child.base.is_some() && navigation.foreign_key.iter().any(|part| child.property(part).is_none()) {
         return Some(format!("its foreign key is one that `{}` inherits", child.name));

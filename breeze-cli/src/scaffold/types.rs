@@ -9,11 +9,12 @@ use breeze_core::DataType;
 use crate::names::{is_printable, is_wire_name};
 
 /// The most parts that the derive takes for a key.
-const MAX_KEY_PARTS: usize = 6;
+pub const MAX_KEY_PARTS: usize = 6;
 
 /// A type for a warning: by its table if it has one, since that is the name which the user knows.
 fn shown(described_type: &TypeDescription) -> String {
     match &described_type.table {
+        Some(view) if described_type.is_read_only => format!("the view `{view}`"),
         Some(table) => format!("the table `{table}`"),
         None => format!("`{}`", described_type.name),
     }
@@ -61,7 +62,10 @@ fn key_problem(described_type: &TypeDescription) -> Option<String> {
         return None;
     }
     if described_type.key.is_empty() {
-        return Some("it has no key".to_owned());
+        return Some(match &described_type.table {
+            Some(table) => format!("it has no key; name one with `--key {table}=COLUMN`"),
+            None => "it has no key".to_owned(),
+        });
     }
     if let Some(part) = described_type.key.iter().find(|part| !described_type.property(part).is_some_and(can_be_key)) {
         return Some(format!("`{part}` cannot be part of a key"));

@@ -12,6 +12,7 @@ use heck::ToSnakeCase;
 use super::hierarchy::subtypes;
 use super::identifiers::{DEFAULT_CASE, Identifiers, StructNames};
 use super::layout::{Code, INDENT};
+use super::literals;
 use super::relations::inverse;
 use crate::names::{self, NameScope, raw, regular_plural};
 
@@ -50,9 +51,7 @@ fn write_enum(code: &mut Code, described: &EnumDescription, name: &str) {
     }
     code.attributes("", unless_default("rename", &described.name, name).as_slice());
     code.line(&format!("pub enum {name} {{\n{INDENT}#[default]"));
-    let mut scope = NameScope::default();
-    for (label, number) in &described.variants {
-        let variant = scope.claim(&names::variant(label));
+    for ((label, number), variant) in described.variants.iter().zip(variant_names(described)) {
         code.attributes(INDENT, unless_default("rename", label, &variant).as_slice());
         if is_numbered {
             code.line(&format!("{INDENT}{variant} = {number},"));
@@ -61,6 +60,11 @@ fn write_enum(code: &mut Code, described: &EnumDescription, name: &str) {
         }
     }
     code.line("}");
+}
+
+fn variant_names(described: &EnumDescription) -> Vec<String> {
+    let mut scope = NameScope::default();
+    described.variants.iter().map(|(label, _)| scope.claim(&names::variant(label))).collect()
 }
 
 /// Writes one struct.
@@ -75,7 +79,9 @@ struct StructWriter<'a> {
 impl StructWriter<'_> {
     fn write(&self, code: &mut Code) {
         let derive = if self.described_type.is_complex { "Complex" } else { "Entity" };
-        code.line(&format!("\n#[derive({derive}, Clone, Debug, Default, PartialEq)]"));
+        let has_defaults = self.described_type.properties.iter().any(|property| self.default_of(property).is_some());
+        let default = if has_defaults { "" } else { " Default," };
+        code.line(&format!("\n#[derive({derive}, Clone, Debug,{default} PartialEq)]"));
         code.attributes("", &self.type_arguments());
         // A `belongs_to` with one foreign key goes on that field instead.
         for navigation in &self.described_type.navigations {
@@ -93,6 +99,43 @@ impl StructWriter<'_> {
             code.field(&raw(self.field(&property.name)), &self.rust_type(property));
         }
         code.line("}");
+        if has_defaults {
+            self.write_default(code);
+        }
+    }
+
+    /// A derived `Default` would not know the columns' defaults.
+    fn write_default(&self, code: &mut Code) {
+        code.line(&format!("\nimpl Default for {} {{", self.struct_names.name));
+        code.line(&format!("{INDENT}#[rustfmt::skip]\n{INDENT}fn default() -> Self {{\n{INDENT}{INDENT}Self {{"));
+        for property in &self.described_type.properties {
+            let value = match self.default_of(property) {
+                Some((_, value)) if property.is_nullable => format!("Some({value})"),
+                Some((_, value)) => value,
+                None => "Default::default()".to_owned(),
+            };
+            code.line(&format!("{INDENT}{INDENT}{INDENT}{}: {value},", raw(self.field(&property.name))));
+        }
+        code.line(&format!("{INDENT}{INDENT}}}\n{INDENT}}}\n}}"));
+    }
+
+    /// A property's default as an attribute has it, and as code does.
+    fn default_of(&self, property: &PropertyDescription) -> Option<(String, String)> {
+        let value = property.default.as_ref().filter(|_| !self.described_type.key.contains(&property.name))?;
+        match &property.property_type {
+            PropertyType::Enum(name) if !property.is_list => {
+                let described = &self.description.enums[name];
+                let position = described.variants.iter().position(|(label, _)| value.as_str() == Some(label))?;
+                let variant =
+                    format!("{}::{}", self.identifiers.enums[name.as_str()], variant_names(described)[position]);
+                Some((variant.clone(), variant))
+            }
+            _ if property.is_list && !property.is_nullable => None,
+            PropertyType::Scalar(data_type) => {
+                literals::in_attribute(value).zip(literals::in_code(value, Some(*data_type)))
+            }
+            _ => literals::in_attribute(value).zip(literals::in_code(value, None)),
+        }
     }
 
     fn field(&self, wire_name: &str) -> &str {
@@ -121,6 +164,9 @@ impl StructWriter<'_> {
             unless_default("rename_all", struct_names.case.name, DEFAULT_CASE.name),
         ];
         let mut arguments: Vec<String> = settings.into_iter().flatten().collect();
+        if self.described_type.is_read_only {
+            arguments.push("read_only".to_owned());
+        }
         let subtypes: Vec<&str> = subtypes(self.description, self.dotted_name)
             .map(|name| self.identifiers.structs[name.as_str()].name.as_str())
             .collect();
@@ -146,6 +192,7 @@ impl StructWriter<'_> {
             ("concurrency", property.is_concurrency),
             ("computed", property.is_computed),
             ("unique", property.is_unique),
+            ("link", property.is_link),
         ];
         let mut arguments: Vec<String> =
             flags.iter().filter(|(_, is_set)| *is_set).map(|(word, _)| (*word).into()).collect();
@@ -157,6 +204,8 @@ impl StructWriter<'_> {
         {
             arguments.push(column);
         }
+        arguments.extend(property.stored_as.map(|form| format!("stored_as = {form}")));
+        arguments.extend(self.default_of(property).map(|(value, _)| format!("default = {value}")));
         for rule in &property.rules {
             arguments.push(rule.to_string());
         }
@@ -194,6 +243,10 @@ impl StructWriter<'_> {
                 Some(OnDelete::Restrict) if is_optional => arguments.push("on_delete = restrict".into()),
                 _ => {}
             }
+        } else if let Some((join, via, to)) = &navigation.through {
+            let join = &self.identifiers.structs[join.as_str()];
+            let side = |name: &String| raw(&join.fields[name.as_str()]).to_string();
+            arguments.push(format!("through = {}, via = {}, to = {}", join.name, side(via), side(to)));
         } else {
             let owners: Vec<String> =
                 self.description.lineage(self.described_type).map(TypeDescription::dotted_name).collect();
@@ -225,13 +278,8 @@ impl StructWriter<'_> {
             PropertyType::Complex(dotted_name) => &self.identifiers.structs[dotted_name.as_str()].name,
             PropertyType::Unknown(_) => scalar(DataType::Json),
         };
-        if property.is_list {
-            format!("Vec<{single}>")
-        } else if property.is_nullable {
-            format!("Option<{single}>")
-        } else {
-            single.to_owned()
-        }
+        let present = if property.is_list { format!("Vec<{single}>") } else { single.to_owned() };
+        if property.is_nullable { format!("Option<{present}>") } else { present }
     }
 }
 

@@ -89,7 +89,15 @@ impl HttpService {
     /// Sends requests through a client of your own, with its certificates, proxy or cookies.
     #[must_use]
     pub fn with_client(mut self, client: reqwest::Client) -> Self {
-        self.transport.client = client;
+        self.transport.use_client(client);
+        self
+    }
+
+    /// In a browser, whether to send cookies to a service on another origin. That must allow it, as `allow_origin` of
+    /// this project's server does. Elsewhere it does nothing.
+    #[must_use]
+    pub fn with_credentials(mut self, sends_credentials: bool) -> Self {
+        self.transport.sends_credentials = sends_credentials;
         self
     }
 
@@ -119,7 +127,15 @@ impl HttpService {
         } else {
             Request::json(sendable(url)?, None)
         };
-        let response = self.send(sent).await?;
+        let bare = sent.url.query().is_none().then(|| sent.url.clone());
+        let mut response = self.send(sent).await?;
+        if let Some(mut url) =
+            bare.filter(|_| response.status == 500 && String::from_utf8_lossy(&response.body).contains("JSON"))
+        {
+            // An older server for Node parses the query even where there is none.
+            url.set_query(Some("%7B%7D"));
+            response = self.send(Request::json(url, None)).await?;
+        }
         if response.status == 404 && response.body.is_empty() {
             let message = format!(
                 "there is no `{}` under `{}`; check the service's URL",
@@ -176,6 +192,7 @@ impl HttpService {
             Err(failure) => return Err(failure.into()),
         };
         let Refusal { error, save_id } = protocol::read_error(response.status, &response.body, &request.model);
+        let error = protocol::read_sequelize_error(&response.body, &request.changes).unwrap_or(error);
         // Ours marks each refusal, so entity errors or a conflict with no mark are another Breeze server's last word.
         let is_from_other_server =
             save_id.is_none() && matches!(error, Error::Validation { .. } | Error::Conflict { .. });

@@ -17,16 +17,21 @@ const LONGEST_URL: usize = 65_000;
 /// The longest that a browser's timer can be set to, which is 24 days.
 const LONGEST_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
 
+const MOST_REDIRECTS: usize = 10;
+
 /// A service's URL, and what goes with every request to it.
 #[derive(Clone)]
 pub(super) struct Transport {
     pub url: Url,
-    pub client: Client,
+    client: Client,
+    is_own_client: bool,
     pub timeout: Duration,
+    pub sends_credentials: bool,
     /// Shared by clones, so that a token can be replaced after a manager has taken the service.
     headers: Arc<Mutex<HeaderMap>>,
 }
 
+#[derive(Clone)]
 pub(super) struct Request {
     pub method: Method,
     pub url: Url,
@@ -82,8 +87,19 @@ impl Transport {
         if !matches!(url.scheme(), "http" | "https") {
             return Err(invalid(&"it must start with http:// or https://"));
         }
-        let client = Client::builder().build().map_err(|error| Error::Model(with_causes(&error)))?;
-        Ok(Self { url, client, timeout: Duration::from_secs(60), headers: Arc::default() })
+        let client = platform::client(&url).map_err(|error| Error::Model(with_causes(&error)))?;
+        let timeout = Duration::from_secs(60);
+        Ok(Self { url, client, is_own_client: true, timeout, sends_credentials: false, headers: Arc::default() })
+    }
+
+    pub fn use_client(&mut self, client: Client) {
+        self.client = client;
+        self.is_own_client = false;
+    }
+
+    #[cfg(feature = "odata")]
+    pub fn may_keep_cookies(&self) -> bool {
+        !self.is_own_client || cfg!(target_family = "wasm")
     }
 
     /// Sets a header for every later request, or with no value removes it.
@@ -114,19 +130,52 @@ impl Transport {
     }
 
     pub async fn send(&self, request: Request) -> Result<Response, SendFailure> {
-        platform::run(self.exchange(request)).await
+        platform::run(self.follow_redirects(request)).await
     }
 
-    async fn exchange(&self, request: Request) -> Result<Response, SendFailure> {
+    /// The application's headers go to its own server alone, and a request with a body goes nowhere else or as a GET.
+    async fn follow_redirects(&self, mut request: Request) -> Result<Response, SendFailure> {
+        let is_read = request.method == Method::GET;
+        let mut is_home = true;
+        for _ in 0..=MOST_REDIRECTS {
+            let response = self.exchange(request.clone(), is_home).await?;
+            let location = response.header("Location").filter(|_| matches!(response.status, 301..=303 | 307 | 308));
+            let Some(target) = location.and_then(|location| request.url.join(location).ok()) else {
+                return Ok(response);
+            };
+            is_home &= is_same_server(&request.url, &target);
+            if !(is_read || (is_home && response.status >= 307)) {
+                let place = format!("{}{}", target.origin().ascii_serialization(), target.path());
+                return Err(SendFailure {
+                    cause: format!(
+                        "the server redirects to {place} with {}; give the service the right URL, or sign in",
+                        response.status
+                    ),
+                    may_have_arrived: response.status < 307,
+                });
+            }
+            request.url = target;
+        }
+        Err(SendFailure { cause: "the server redirects without end".into(), may_have_arrived: false })
+    }
+
+    async fn exchange(&self, request: Request, is_home: bool) -> Result<Response, SendFailure> {
         let Request { method, url, headers, body } = request;
         let mut request = self.client.request(method, url);
-        for (name, value) in headers {
+        let mut given = if is_home { lock(&self.headers).clone() } else { HeaderMap::new() };
+        for (name, mut value) in headers {
+            // Cookies add up, where any other header of the application's takes the place of ours.
+            if name == "Cookie"
+                && let Some(cookies) = given.remove(name)
+            {
+                value = format!("{}; {value}", String::from_utf8_lossy(cookies.as_bytes()));
+            }
             request = request.header(name, value);
         }
         if let Some(body) = body {
             request = request.body(body);
         }
-        let request = request.headers(lock(&self.headers).clone());
+        let request = platform::with_credentials(request.headers(given), self.sends_credentials);
         let exchange = async {
             let response = request.timeout(self.timeout.min(LONGEST_TIMEOUT)).send().await?;
             let status = response.status().as_u16();
@@ -139,6 +188,12 @@ impl Transport {
             cause: format!("{}: {}", self.url.origin().ascii_serialization(), with_causes(&error.without_url())),
         })
     }
+}
+
+/// Whether two URLs are of one server. It may ask for HTTPS in place of HTTP.
+fn is_same_server(from: &Url, to: &Url) -> bool {
+    let is_upgrade = from.host() == to.host() && to.scheme() == "https" && from.port().is_none() && to.port().is_none();
+    from.origin() == to.origin() || is_upgrade
 }
 
 /// Checks that the URL of a query is short enough to be sent at all.
@@ -163,7 +218,23 @@ fn with_causes(error: &reqwest::Error) -> String {
 
 #[cfg(not(target_family = "wasm"))]
 mod platform {
+    use reqwest::redirect::Policy;
+    use reqwest::{Client, RequestBuilder, Url};
+
     use super::{Response, SendFailure};
+
+    /// Plain HTTP works on a system that has no certificates of authorities.
+    pub fn client(url: &Url) -> reqwest::Result<Client> {
+        let builder = || Client::builder().redirect(Policy::none());
+        match builder().build() {
+            Err(_) if url.scheme() == "http" => builder().tls_certs_only([]).build(),
+            built => built,
+        }
+    }
+
+    pub fn with_credentials(request: RequestBuilder, _: bool) -> RequestBuilder {
+        request
+    }
 
     pub fn absolute(url: &str) -> String {
         url.to_owned()
@@ -183,6 +254,17 @@ mod platform {
 
 #[cfg(target_family = "wasm")]
 mod platform {
+    use reqwest::{Client, RequestBuilder, Url};
+
+    /// `fetch` follows redirects by its own rules.
+    pub fn client(_: &Url) -> reqwest::Result<Client> {
+        Client::builder().build()
+    }
+
+    pub fn with_credentials(request: RequestBuilder, sends_credentials: bool) -> RequestBuilder {
+        if sends_credentials { request.fetch_credentials_include() } else { request }
+    }
+
     /// Resolves a URL as `fetch` would, in a page or in a worker.
     pub fn absolute(url: &str) -> String {
         web_sys::Request::new_with_str(url).map_or_else(|_| url.to_owned(), |request| request.url())

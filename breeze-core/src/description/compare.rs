@@ -13,6 +13,11 @@ use crate::value::DataType;
 impl Description {
     /// How `new` differs, for a client of this description.
     pub fn drift(&self, new: &Self) -> Drift {
+        match (self.source == SourceKind::Database, new.source == SourceKind::Database) {
+            (false, true) => return self.drift_from_tables(new),
+            (true, false) => return new.drift_from_tables(self),
+            _ => {}
+        }
         let mut comparison = Comparison { old: self, new, differences: Vec::new() };
         comparison.compare_types();
         Drift { differences: comparison.differences }
@@ -53,7 +58,7 @@ impl Comparison<'_> {
 
     /// A database has no names on the wire: those of its description are made up.
     fn are_names_real(&self) -> bool {
-        self.old.source != SourceKind::Database && self.new.source != SourceKind::Database
+        self.old.source != SourceKind::Database
     }
 
     /// What is left of a name for matching it loosely. One that is made up has lost its underscores.
@@ -220,8 +225,7 @@ impl Comparison<'_> {
             return;
         };
         let Some(new) = new else {
-            let effect = Effect::breaking_if(self.are_names_real() || self.old.source == self.new.source);
-            self.report(path, effect, "the navigation is gone");
+            self.report(path, Effect::Breaking, "the navigation is gone");
             return;
         };
         if self.are_names_real() {
@@ -318,7 +322,7 @@ fn labels_of(description: &Description, enum_name: &str) -> String {
     quoted(&labels.join(", "))
 }
 
-fn type_of(property: &PropertyDescription) -> String {
+pub(super) fn type_of(property: &PropertyDescription) -> String {
     let single = match &property.property_type {
         PropertyType::Scalar(DataType::OffsetTimestamp) => "a date and time with an offset".into(),
         PropertyType::Scalar(DataType::Json) | PropertyType::Unknown(_) => "JSON".into(),

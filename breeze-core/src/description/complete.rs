@@ -1,7 +1,9 @@
 //! Works out what a source leaves unsaid, so that two spellings of one model give one description.
 
 use super::element::Element;
-use super::{Description, NavigationDescription, PropertyDescription, PropertyType, RuleDescription, TypeDescription};
+use super::{
+    Description, NavigationDescription, PropertyDescription, PropertyType, RuleDescription, SourceKind, TypeDescription,
+};
 use crate::error::Result;
 use crate::value::DataType;
 
@@ -38,7 +40,7 @@ impl Description {
                 described_type.key_generation = None;
             }
             for property in &mut described_type.properties {
-                drop_redundant(property, described_type.key.contains(&property.name));
+                drop_redundant(property, described_type.key.contains(&property.name), self.source);
             }
         }
         self
@@ -66,6 +68,7 @@ impl Description {
             return NavigationDescription { foreign_key: Vec::new(), ..whole };
         };
         if let Some(other) = other_end(owner, navigation, target) {
+            whole.partner = Some(other.name.clone());
             whole.on_delete = navigation.on_delete.or(other.on_delete);
             if navigation.foreign_key.is_empty() && !other.foreign_key.is_empty() {
                 whole.foreign_key = other.foreign_key.clone();
@@ -132,8 +135,12 @@ fn other_end<'a>(
 }
 
 /// Drops what the property's type, or its being a key, says already.
-fn drop_redundant(property: &mut PropertyDescription, is_key: bool) {
-    if is_key || property.is_list || matches!(property.property_type, PropertyType::Complex(_)) {
+fn drop_redundant(property: &mut PropertyDescription, is_key: bool, source: SourceKind) {
+    // A service sends an empty list, where a column can be null.
+    if is_key
+        || (property.is_list && source != SourceKind::Database)
+        || matches!(property.property_type, PropertyType::Complex(_))
+    {
         property.is_nullable = false;
     }
     if property.is_filled_by_server() {

@@ -212,6 +212,7 @@ impl<'a> CsdlReader<'a> {
             referenced_properties: constraint_names("ReferencedProperty")?,
             on_delete: on_delete(element),
             partner: element.get("Partner").map(Into::into),
+            is_containment: element.flag("ContainsTarget") == Some(true),
             ..navigation
         })
     }

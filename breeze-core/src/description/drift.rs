@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::Description;
 use crate::error::Result;
-use crate::metadata::MetadataStore;
+use crate::metadata::{DataProperty, MetadataStore};
 
 /// How a service's model differs from a client's. It shows as one line for each difference.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -64,12 +64,38 @@ impl fmt::Display for Difference {
     }
 }
 
+impl Description {
+    /// Drops what a model has only to keep track of a service's links.
+    fn forget_links(&mut self, model: &MetadataStore) {
+        for entity_type in model.entity_types() {
+            let is_link = |name: &str| entity_type.property(name).is_ok_and(DataProperty::is_link);
+            let Some(described) = self.types.get_mut(entity_type.dotted_name()) else { continue };
+            if described.key.iter().any(|part| is_link(part)) {
+                described.resource = None;
+                described.navigations.retain(|navigation| !navigation.foreign_key.iter().any(|part| is_link(part)));
+            }
+            described.key.retain(|part| !is_link(part));
+            described.properties.retain(|property| !is_link(&property.name));
+        }
+        self.types.retain(|_, described| !described.properties.is_empty());
+        let names: Vec<String> = self.types.keys().cloned().collect();
+        for described in self.types.values_mut() {
+            described.navigations.retain(|navigation| names.contains(&navigation.target));
+        }
+    }
+}
+
 impl MetadataStore {
     /// Compares this model with a document of metadata: native, CSDL as JSON, or OData's `$metadata`.
     ///
     /// # Errors
     /// [`Error::Malformed`](crate::Error::Malformed), which says what was expected and where.
     pub fn drift(&self, metadata: impl AsRef<[u8]>) -> Result<Drift> {
-        Ok(Description::of(self)?.drift(&Description::read(metadata.as_ref())?))
+        let service = Description::read(metadata.as_ref())?;
+        let mut ours = Description::of(self)?;
+        if service.odata_version().is_some() {
+            ours.forget_links(self);
+        }
+        Ok(ours.drift(&service))
     }
 }

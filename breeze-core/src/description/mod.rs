@@ -10,6 +10,7 @@ mod document;
 mod drift;
 mod element;
 mod native;
+mod tables;
 #[cfg(feature = "xml")]
 mod xml;
 
@@ -23,8 +24,8 @@ pub(crate) use self::document::decode_text;
 pub use self::drift::{Difference, Drift};
 #[cfg(feature = "odata")]
 pub(crate) use self::element::Element;
-use crate::metadata::{KeyGeneration, MetadataStore, OnDelete};
-use crate::value::DataType;
+use crate::metadata::{KeyGeneration, MetadataStore, OnDelete, StoredAs};
+use crate::value::{DataType, Value};
 
 /// No real model has more levels of inheritance.
 const MAX_BASES: usize = 32;
@@ -40,6 +41,8 @@ pub struct Description {
     pub enums: IndexMap<String, EnumDescription>,
     /// The functions that an OData service offers beside its sets.
     pub functions: Vec<String>,
+    /// What the source has that was not understood.
+    pub warnings: Vec<String>,
 }
 
 /// What a description is of.
@@ -79,6 +82,8 @@ pub struct TypeDescription {
     pub key_generation: Option<KeyGeneration>,
     /// Whether an OData service says that it gives these entities ETags.
     pub has_etag: bool,
+    /// Whether its rows cannot be written.
+    pub is_read_only: bool,
     /// Its data properties.
     pub properties: Vec<PropertyDescription>,
     /// Its navigations.
@@ -108,6 +113,12 @@ pub struct PropertyDescription {
     pub is_unique: bool,
     /// Whether an insert may leave it out.
     pub has_default: bool,
+    /// The constant that it then gets, if that is known.
+    pub default: Option<Value>,
+    /// The form of its column on SQLite.
+    pub stored_as: Option<StoredAs>,
+    /// Whether it is a foreign key that the service knows only as a navigation.
+    pub is_link: bool,
     /// What a user is to see in place of its name.
     pub display_name: Option<String>,
     /// The greatest length of its text.
@@ -168,6 +179,10 @@ pub struct NavigationDescription {
     pub association: Option<String>,
     /// The name of its other end, if the source pairs them so.
     pub partner: Option<String>,
+    /// Whether its targets are in no set, and are addressed through it.
+    pub is_containment: bool,
+    /// For a many-to-many, the dotted name of the join entity, and its navigations to the owner and to the target.
+    pub through: Option<(String, String, String)>,
 }
 
 /// An enum.
@@ -241,6 +256,9 @@ impl PropertyDescription {
             is_concurrency: false,
             is_unique: false,
             has_default: false,
+            default: None,
+            stored_as: None,
+            is_link: false,
             display_name: None,
             max_length: None,
             rules: Vec::new(),

@@ -2,7 +2,7 @@
 
 use super::outline::Outline;
 use super::support::BuildStruct;
-use crate::metadata::{EntityType, Shape};
+use crate::metadata::{EntityType, Shape, StoredAs};
 use crate::value::{DataType, IntoKey, Key};
 
 /// A field's shape, and whether it is nullable.
@@ -31,6 +31,8 @@ pub enum Requirement {
     GeneratedKey,
     /// A value that a save can advance.
     Concurrency,
+    /// A value that can be stored in this form.
+    Stored(StoredAs),
     /// A type that can hold a number literal.
     Holding {
         /// The number, if it is written without a fraction.
@@ -53,6 +55,7 @@ pub const fn meets_requirement((shape, nullable): FieldShape, requirement: Requi
             data_type.is_number() || data_type.is_instant() || matches!(data_type, T::Date | T::Time | T::Duration)
         }
         Requirement::Nullable => nullable,
+        Requirement::Stored(form) => form.suits(data_type),
         Requirement::KeyPart => {
             !nullable && !data_type.is_float() && !matches!(data_type, T::Json | T::OffsetTimestamp)
         }

@@ -8,7 +8,7 @@ use crate::query::{Expr, Origin, PathBuilder};
 use crate::value::{DataType, ListElement, Primitive, Property, Value, ValueRef};
 
 /// A type that a tracked field can have: a [`Property`], an `Option` of one, a [`Complex`](super::Complex) type, or
-/// a `Vec` of properties or complex values.
+/// a `Vec` of properties or complex values, or an `Option` of such a `Vec`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the type of a tracked field",
     label = "unsupported type",
@@ -115,6 +115,21 @@ impl<T: FieldType + ListElement> FieldType for Vec<T> {
             Value::List(items) => items.into_iter().map(T::load).collect(),
             other => Err(format!("expected a list, found {}", other.excerpt())),
         }
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: FieldType + ListElement> FieldType for Option<Vec<T>> {
+    const SHAPE: (Shape, bool) = (Shape::List(&T::SHAPE.0), true);
+    type Present = Vec<T>;
+    plain_path!();
+
+    fn read(&self) -> ValueRef<'_> {
+        self.as_ref().map_or(ValueRef::Null, Vec::read)
+    }
+
+    fn load(value: Value) -> Result<Self, String> {
+        if value.is_null() { Ok(None) } else { Vec::load(value).map(Some) }
     }
 }
 

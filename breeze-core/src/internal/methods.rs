@@ -9,7 +9,9 @@ use jiff::Timestamp;
 
 use crate::entity::Record;
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityKey, EntityType, KeyGeneration, MetadataStore, Navigation, Relation, Step};
+use crate::metadata::{
+    DataProperty, EntityKey, EntityType, KeyGeneration, MetadataStore, Navigation, Relation, Step, StoredAs,
+};
 use crate::query::{Filter, Item, Plan, Predicate, Query};
 use crate::validation::ValidationError;
 use crate::value::{DataType, EnumType, Key, Value, ValueRef};
@@ -67,6 +69,8 @@ pass_on! {
         fn check_concrete(self: &'static Self) -> Result<()>;
         /// The foreign keys that the type has or inherits.
         fn relations(self: &'static Self) -> &'static [Relation];
+        /// Whether it or a base is marked `read_only`.
+        fn is_read_only(self: &Self) -> bool;
         /// Who makes the keys of new entities.
         fn key_generation(self: &Self) -> KeyGeneration;
         /// The key property, if a new entity gets its value from the server.
@@ -94,6 +98,8 @@ pass_on! {
         fn earlier_columns(self: &Self) -> &[String];
         /// Whether it is `unique`, alone or together with others.
         fn is_in_unique(self: &Self) -> bool;
+        /// Its `stored_as`.
+        fn stored_as(self: &Self) -> Option<StoredAs>;
         /// Whether it is marked `index`.
         fn is_indexed(self: &Self) -> bool;
         /// The SQL expression that a computed column is created with.
@@ -196,6 +202,16 @@ pass_on! {
         fn is_open(self: &Self) -> bool;
         /// The discriminant of the variant with this label.
         fn number(self: &Self, label: &str) -> Option<i64>;
+    }
+}
+
+pass_on! {
+    /// More of a [`StoredAs`].
+    StoredAsExt for StoredAs {
+        /// Whether values of a type can be stored so.
+        fn suits(self: Self, data_type: DataType) -> bool;
+        /// The word of the attribute.
+        fn word(self: Self) -> &'static str;
     }
 }
 

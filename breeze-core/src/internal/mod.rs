@@ -11,7 +11,7 @@ pub use self::constructors::{
 pub use self::messages::{ChangeExt, QueryReplyExt, QueryRequestExt, SaveReplyExt, SaveRequestExt};
 pub use self::methods::{
     DataPropertyExt, DataTypeExt, EntityKeyExt, EntityTypeExt, EnumTypeExt, ItemExt, MetadataStoreExt, NavigationExt,
-    PredicateExt, QueryExt, ValidationErrorExt, ValueExt,
+    PredicateExt, QueryExt, StoredAsExt, ValidationErrorExt, ValueExt,
 };
 /// A struct behind a pointer, with its fields by position.
 pub use crate::entity::Record;

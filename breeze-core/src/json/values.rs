@@ -244,8 +244,14 @@ pub(crate) fn read_complex(raw: &RawValue, complex: &'static EntityType) -> Resu
 pub(crate) fn read_scalar(raw: &RawValue, data_type: DataType) -> Result<Value> {
     let value = match (data_type, raw.get().as_bytes().first()) {
         (DataType::Json, _) => data_type.parse(raw.get()),
-        // An older .NET server wraps binary data.
-        (DataType::Bytes, Some(b'{')) => RawObject::of(raw)?.text("$value").and_then(|text| data_type.parse(&text)),
+        // The server for Node and an older one for .NET wrap binary data.
+        (DataType::Bytes, Some(b'{')) => {
+            let wrapper = RawObject::of(raw)?;
+            match wrapper.get("data") {
+                Some(numbers) => serde_json::from_str::<Vec<u8>>(numbers.get()).ok().map(Value::from),
+                None => wrapper.text("$value").and_then(|text| data_type.parse(&text)),
+            }
+        }
         (_, Some(b'{' | b'[' | b'n')) => None,
         _ => read_spelling(&unquoted(raw)?, data_type),
     };

@@ -93,7 +93,14 @@ impl AnyEntity {
         manager.settle_saves().await?;
         let step = navigation.first_step();
         let is_new = !step.is_up && self.status().has_temporary_key;
-        if let Some(key) = step.key_in(&*self.record()).filter(|_| !is_new) {
+        if step.is_up && step.relation.is_link() {
+            // Only the service knows where it leads, and the target may have no set of its own.
+            if !self.state().is_added() {
+                let query =
+                    AnyQuery::from_entity_keys([self.key()])?.set(|plan| plan.output.expand_along(&[navigation]));
+                manager.replace(&manager.job(&query)?, Vec::new).await?;
+            }
+        } else if let Some(key) = step.key_in(&*self.record()).filter(|_| !is_new) {
             let query = AnyQuery::of(step.target()).set(|plan| {
                 plan.restrict(Filter::keys(step.target_properties(), [key.clone()]));
                 if let Some(second) = navigation.second_step() {

@@ -324,6 +324,10 @@ impl EntityType {
         &self.layout().relations
     }
 
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.spec.is_read_only || self.base().is_some_and(Self::is_read_only)
+    }
+
     pub(crate) fn key_generation(&self) -> KeyGeneration {
         self.base().map_or(self.spec.key_generation, Self::key_generation)
     }

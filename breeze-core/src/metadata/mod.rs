@@ -15,6 +15,7 @@ mod rule_run;
 mod shape;
 mod spec;
 mod store;
+mod stored_as;
 mod validate;
 mod view;
 
@@ -31,6 +32,7 @@ pub use self::spec::{
     FieldSpec, HierarchySpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
 };
 pub use self::store::MetadataStore;
+pub use self::stored_as::StoredAs;
 pub(crate) use self::validate::{Rules, Scope};
 pub use self::view::View;
 pub(crate) use self::view::Without;

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
-use super::{EntityType, FieldSpec, MemberId, Shape, find_named, identified_by_id};
+use super::{EntityType, FieldSpec, MemberId, Shape, StoredAs, find_named, identified_by_id};
 use crate::validation::Rule;
 use crate::value::{DataType, Value};
 
@@ -303,6 +303,16 @@ impl DataProperty {
     pub(crate) fn is_in_unique(&self) -> bool {
         self.spec.unique
             || self.owner.spec.indexes.iter().any(|index| index.is_unique && index.fields.contains(&self.field))
+    }
+
+    /// Whether it is a foreign key that the service knows only as a navigation, and so says only where that is expanded.
+    #[inline]
+    pub(crate) fn is_link(&self) -> bool {
+        self.spec.link
+    }
+
+    pub(crate) fn stored_as(&self) -> Option<StoredAs> {
+        self.spec.stored_as
     }
 
     pub(crate) fn is_indexed(&self) -> bool {

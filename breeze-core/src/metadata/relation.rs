@@ -102,6 +102,11 @@ impl Relation {
         self.foreign_key.iter().copied().filter(|part| part.is_nullable())
     }
 
+    /// Whether its foreign key is made of `link` fields.
+    pub(crate) fn is_link(&self) -> bool {
+        self.foreign_key.iter().any(|part| part.is_link())
+    }
+
     /// Whether a child can be without a parent.
     pub fn is_optional(&self) -> bool {
         self.clearable().next().is_some()

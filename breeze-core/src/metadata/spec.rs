@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{EntityType, OnDelete, Shape};
+use super::{EntityType, OnDelete, Shape, StoredAs};
 use crate::entity::Record;
 use crate::validation::Rule;
 use crate::value::Value;
@@ -37,6 +37,8 @@ pub struct TypeSpec {
     pub schema: Option<&'static str>,
     /// Whether the derive is `Complex` rather than `Entity`.
     pub is_complex: bool,
+    /// Whether its rows cannot be written, as those of a view.
+    pub is_read_only: bool,
     /// Who makes the key of a new entity.
     pub key_generation: KeyGeneration,
     /// The tracked fields, in order.
@@ -122,6 +124,10 @@ pub struct FieldSpec {
     pub index: bool,
     /// Whether queries compare its text exactly.
     pub exact: bool,
+    /// Whether it stands for a navigation of a service that has no foreign key.
+    pub link: bool,
+    /// The form in which its column holds it on SQLite.
+    pub stored_as: Option<StoredAs>,
     /// The name to show to a user.
     pub display_name: Option<&'static str>,
     /// A hint for forms, such as `currency`.
@@ -157,6 +163,8 @@ impl FieldSpec {
             unique: false,
             index: false,
             exact: false,
+            link: false,
+            stored_as: None,
             display_name: None,
             format: None,
             default: None,

@@ -56,6 +56,10 @@ impl ODataResponse {
             body: body.trim().to_owned(),
         }
     }
+
+    pub fn is_confirmation(&self) -> bool {
+        matches!(self.status, 200 | 201 | 204)
+    }
 }
 
 /// The responses in a batch's reply, inside its changeset or beside it.

@@ -6,6 +6,8 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
+use super::links::{containment, is_join};
+use super::references::ReferenceWriter;
 use super::values::in_path;
 use super::{Schema, etag_field};
 use crate::entity::EntityState;
@@ -24,22 +26,41 @@ pub(crate) struct ChangeRequest<'a> {
     pub url: String,
     pub headers: Vec<(&'static str, String)>,
     pub body: Option<Vec<u8>>,
+    /// Whether it changes a link of the entity, and not the entity itself.
+    pub is_reference: bool,
 }
 
 impl Schema {
-    /// The requests of a save, in the order to send them. `etags` has those that are not in a field of their entity.
+    /// The requests of a save, in the order to send them. `etags` has those that are not in a field of their entity,
+    /// and `root` is the URL of the service, which ends in a slash.
     pub fn change_requests<'a>(
         &self,
         changes: &'a [Change],
         etags: &HashMap<EntityKey, String>,
+        root: &str,
     ) -> Result<Vec<ChangeRequest<'a>>> {
-        let added = parents_first(changes, EntityState::Added);
-        let deleted = parents_first(changes, EntityState::Deleted);
-        let modified = changes.iter().filter(|change| change.state.is_modified());
+        let is_entity = |change: &&Change| !is_join(change.entity_type());
+        let added: Vec<_> = parents_first(changes, EntityState::Added).into_iter().filter(is_entity).collect();
+        let deleted: Vec<_> = parents_first(changes, EntityState::Deleted).into_iter().filter(is_entity).collect();
         let mut writer = ChangesetWriter { schema: self, temporary: HashMap::new() };
         writer.find_temporary(&added);
-        let ordered = added.iter().copied().chain(modified).chain(deleted.into_iter().rev());
-        ordered.zip(1..).map(|(change, id)| writer.write_request(change, id, etags)).collect()
+
+        let modified = changes.iter().filter(is_entity).filter(|change| change.state.is_modified());
+        let has_values = |change: &&Change| {
+            let mut changed = change.originals.iter().map(|(property, _)| property);
+            changed.clone().all(|property| !property.is_link())
+                || changed.any(|property| !property.is_link() && !property.is_concurrency())
+        };
+        let mut requests = Vec::new();
+        for change in added.iter().copied().chain(modified.filter(has_values)) {
+            requests.push(writer.write_request(change, requests.len() + 1, etags)?);
+        }
+        let gone = deleted.iter().map(|change| change.key()).collect();
+        requests.extend(ReferenceWriter { schema: self, temporary: &writer.temporary, gone, root }.requests(changes)?);
+        for change in deleted.into_iter().rev() {
+            requests.push(writer.write_request(change, requests.len() + 1, etags)?);
+        }
+        Ok(requests)
     }
 
     /// The body of a request for a service that has no `$batch`. On version 2 an update has every value, because
@@ -63,7 +84,7 @@ impl Change {
     }
 }
 
-fn parent_of(change: &Change, relation: &Relation) -> Option<EntityKey> {
+pub(super) fn parent_of(change: &Change, relation: &Relation) -> Option<EntityKey> {
     // A deleted row points where it did when it was read.
     let parts = relation.foreign_key().iter().map(|part| match change.state {
         EntityState::Deleted => change.value_read(part),
@@ -97,7 +118,7 @@ fn parents_first(changes: &[Change], state: EntityState) -> Vec<&Change> {
     ordered
 }
 
-fn json_object(members: Vec<(Cow<'static, str>, Value)>) -> Vec<u8> {
+pub(super) fn json_object(members: Vec<(Cow<'static, str>, Value)>) -> Vec<u8> {
     let mut body = Vec::new();
     write_value(&mut body, &Value::Record(members));
     body
@@ -156,19 +177,31 @@ impl ChangesetWriter<'_> {
             )));
         }
         let mut members = self.body_members(change, &parents)?;
+        // The links of a stored entity have requests of their own.
+        parents.retain(|(relation, _)| change.state.is_added() || !relation.is_link());
+        let mut parents: Vec<_> = parents.into_iter().map(|(relation, id)| (relation, format!("${id}"))).collect();
+        for relation in change.entity_type().relations().iter().filter(|relation| relation.is_link()) {
+            if let Some(parent) = parent_of(change, relation)
+                .filter(|parent| change.state.is_added() && !self.temporary.contains_key(parent))
+            {
+                parents.push((relation, schema.address(&parent)?));
+            }
+        }
         let (method, url) = match change.state {
-            EntityState::Added => ("POST", self.collection_url(change, &mut parents)),
+            EntityState::Added => self.creation(change, &mut parents),
             EntityState::Deleted => ("DELETE", schema.address(&key)?),
             _ if schema.version == 2 => ("MERGE", schema.address(&key)?),
             _ => ("PATCH", schema.address(&key)?),
         };
-        for (relation, parent_id) in parents {
-            members.push(self.binding(&key, relation, parent_id)?);
+        for (relation, parent) in parents {
+            members.push(self.binding(&key, relation, parent)?);
         }
 
         let mut headers = schema.headers();
+        let any_etag = (schema.version == 4 && change.state.is_modified()).then(|| "*".to_owned());
         if !change.state.is_added()
-            && let Some(etag) = change.etag().or_else(|| etags.get(&key).cloned())
+            // Without any, version 4 would create a row that someone has deleted.
+            && let Some(etag) = change.etag().or_else(|| etags.get(&key).cloned()).or(any_etag)
         {
             if etag.contains(char::is_control) {
                 return Err(Error::InvalidValue(format!("the ETag of {key} has a character that a header cannot")));
@@ -176,7 +209,7 @@ impl ChangesetWriter<'_> {
             headers.push(("If-Match", etag));
         }
         if change.state.is_deleted() {
-            return Ok(ChangeRequest { change, method, url, headers, body: None });
+            return Ok(ChangeRequest { change, method, url, headers, body: None, is_reference: false });
         }
         headers.push(("Content-Type", schema.media_type().into()));
         match schema.version {
@@ -184,15 +217,15 @@ impl ChangesetWriter<'_> {
             3 => headers.push(("Prefer", "return-content".into())),
             _ => headers.push(("Prefer", "return=representation".into())),
         }
-        Ok(ChangeRequest { change, method, url, headers, body: Some(json_object(members)) })
+        Ok(ChangeRequest { change, method, url, headers, body: Some(json_object(members)), is_reference: false })
     }
 
-    /// The member of a body that ties an entity to the new parent which an earlier request creates.
+    /// The member of a body that ties an entity to a parent, which is given by its URL or by the request that creates it.
     fn binding(
         &self,
         key: &EntityKey,
         relation: &'static Relation,
-        parent_id: usize,
+        parent: String,
     ) -> Result<(Cow<'static, str>, Value)> {
         let Some(navigation) = self.navigation_name(relation.up()) else {
             return Err(Error::InvalidOperation(format!(
@@ -200,7 +233,7 @@ impl ChangesetWriter<'_> {
                 relation.parent()
             )));
         };
-        let reference = Value::Text(format!("${parent_id}").into());
+        let reference = Value::from(parent);
         if self.schema.version == 4 {
             return Ok((format!("{navigation}@odata.bind").into(), reference));
         }
@@ -208,17 +241,25 @@ impl ChangesetWriter<'_> {
         Ok((navigation.into(), object("__metadata", object("uri", reference))))
     }
 
-    /// Where to post a new entity: into a new parent's collection, which ties it to that parent, or else into its set.
-    fn collection_url(&self, change: &Change, parents: &mut Vec<(&'static Relation, usize)>) -> String {
-        for (position, &(relation, id)) in parents.iter().enumerate() {
-            if !relation.is_one_to_one()
-                && let Some(navigation) = self.navigation_name(relation.down())
-            {
+    /// How and where to create an entity: in the collection of its container or of a new parent, which ties it to
+    /// that, or else in its set.
+    fn creation(&self, change: &Change, parents: &mut Vec<(&'static Relation, String)>) -> (&'static str, String) {
+        let container = containment(change.entity_type());
+        for (position, (relation, parent)) in parents.iter().enumerate() {
+            let is_wanted = match container {
+                Some(container) => container == *relation,
+                None => {
+                    !relation.is_one_to_one()
+                        && (parent.starts_with('$') || self.navigation_name(relation.up()).is_none())
+                }
+            };
+            if is_wanted && let Some(navigation) = self.schema.navigation_down(relation) {
+                let url = self.schema.path_along(parent, navigation);
                 parents.remove(position);
-                return format!("${id}/{}", in_path(navigation));
+                return (if navigation.is_collection() { "POST" } else { "PUT" }, url);
             }
         }
-        in_path(self.schema.set_of(change.entity_type()).0)
+        ("POST", in_path(self.schema.set_of(change.entity_type()).0))
     }
 
     /// The name of a navigation that takes this step, and that the service has too.
@@ -251,7 +292,7 @@ impl ChangesetWriter<'_> {
             let is_changed =
                 change.state.is_modified() && change.originals.iter().any(|(changed, _)| field.covers(changed));
             let is_given = if change.state.is_added() { !field.is_generated() } else { is_changed };
-            is_given && !(is_temporary || field.is_unmapped() || field.is_computed())
+            is_given && !(is_temporary || field.is_link() || field.is_unmapped() || field.is_computed())
         };
         let mut members = Vec::from_iter(self.type_member(change.entity_type()));
         for field in change.entity_type().fields().iter().filter(is_sent) {

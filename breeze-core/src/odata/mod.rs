@@ -5,8 +5,10 @@
 mod batch;
 mod changes;
 mod errors;
+mod links;
 mod nulls;
 mod query;
+mod references;
 mod results;
 mod values;
 
@@ -15,7 +17,8 @@ use std::collections::HashMap;
 pub(crate) use self::batch::{ODataResponse, read_batch, write_batch};
 pub(crate) use self::changes::ChangeRequest;
 pub(crate) use self::errors::{read_failure, read_refusal};
-pub(crate) use self::results::{CollectionLink, ResultPage, etag_in, read_page, read_saved};
+pub(crate) use self::links::share_links;
+pub(crate) use self::results::{CollectionLink, Parent, ResultPage, etag_in, read_page, read_saved};
 use crate::description::{Description, PropertyDescription, PropertyType, TypeDescription};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation};
@@ -93,13 +96,15 @@ impl Schema {
         if let PropertyType::Complex(name) = &described.property_type { self.description.types.get(name) } else { None }
     }
 
-    /// Checks that the service has a navigation. It has no many-to-many.
+    /// Checks that the service has a navigation. Its many-to-many has no join entity, so ours must be made of links.
     fn check_navigation(&self, navigation: &Navigation) -> Result<()> {
         if navigation.is_cast() {
             return self.described_type(navigation.target()).map(drop);
         }
         let owner = self.described_type(navigation.owner())?;
-        if owner.navigation(navigation.wire_name()).is_none() || navigation.through().is_some() {
+        if owner.navigation(navigation.wire_name()).is_none()
+            || navigation.through().is_some_and(|join| !links::is_join(join))
+        {
             return Err(lacks(navigation.owner(), "navigation", navigation.wire_name()));
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! Writes a plan for a service, or says why the service cannot answer it.
 
 use super::Schema;
+use super::links::{containment, is_join};
 use super::nulls::with_null_tests;
 use super::values::in_path;
 use crate::description::{PropertyType, TypeDescription};
@@ -66,6 +67,11 @@ impl Schema {
         if self.version == 2 && has_lambda(&plan.filter) {
             return refuse("OData 2 has no `any` or `all`");
         }
+        if let Some(root) = plan.source.entity_type.filter(|_| plan.source.name.is_none())
+            && let Some(relation) = containment(root).or(root.relations().first().filter(|_| is_join(root)))
+        {
+            return refuse(&format!("the service has no set of {root}; reach them from {}", relation.parent()));
+        }
         let mut outcome = Ok(());
         plan.visit(&mut |links, property| {
             if outcome.is_ok() {
@@ -78,6 +84,9 @@ impl Schema {
     fn check_path(&self, navigations: &[&Navigation], property: Option<&DataProperty>) -> Result<()> {
         for navigation in navigations {
             self.check_navigation(navigation)?;
+        }
+        if let Some(link) = property.filter(|property| property.is_link()) {
+            return Err(Error::InvalidQuery(format!("the service does not know the link {link}; use its navigation")));
         }
         if let Some(property) = property {
             self.property(property)?;

@@ -1,5 +1,6 @@
 //! Reads entities in any of OData's JSON formats, by respelling them as a Breeze server would send them.
 
+use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
 use super::etag_field;
@@ -28,17 +29,50 @@ pub(crate) struct ResultPage {
 pub(crate) struct CollectionLink {
     pub link: String,
     pub plan: Plan,
+    pub parent: Parent,
 }
 
-pub(crate) fn read_page(body: &[u8], plan: &Plan, model: &MetadataStore) -> Result<ResultPage> {
+/// The entity that others were expanded from.
+#[derive(Clone)]
+pub(crate) struct Parent {
+    navigation: &'static Navigation,
+    /// The JSON of each part of its key. It is empty if no link needs it.
+    key: Vec<String>,
+}
+
+impl Parent {
+    /// The JSON of a link of the entities that its navigation's first step leads down to.
+    fn value_of(&self, link: &DataProperty) -> Option<&str> {
+        let step = self.navigation.first_step();
+        let position = step.relation.foreign_key().iter().position(|part| *part == link).filter(|_| !step.is_up)?;
+        self.key.get(position).map(String::as_str)
+    }
+}
+
+/// `parent` is that of the collection which the page continues.
+pub(crate) fn read_page(
+    body: &[u8],
+    plan: &Plan,
+    parent: Option<&Parent>,
+    model: &MetadataStore,
+) -> Result<ResultPage> {
     let mut writer = BreezeJsonWriter::default();
-    let page = respell_page(&mut writer, body, plan).map_err(in_document("the reply"))?;
-    let reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model, false)? };
+    let page = respell_page(&mut writer, body, plan, parent).map_err(in_document("the reply"))?;
+    let mut reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model, false)? };
+    for (join_type, joins) in writer.joins {
+        let list = format!("[{}]", joins.join(","));
+        reply.rows.extend(read_results(list.as_bytes(), &Plan::new(Some(join_type)), model, false)?.rows);
+    }
     Ok(ResultPage { reply, collection_links: writer.collection_links, ..page })
 }
 
 /// Gives the results to the writer. The page that comes back has only what the envelope says.
-fn respell_page(writer: &mut BreezeJsonWriter, body: &[u8], plan: &Plan) -> Result<ResultPage> {
+fn respell_page(
+    writer: &mut BreezeJsonWriter,
+    body: &[u8],
+    plan: &Plan,
+    parent: Option<&Parent>,
+) -> Result<ResultPage> {
     let whole: &RawValue = parse(body_text(body)?)?;
     let content = RawObject::of(whole)?.get_exact("d").unwrap_or(whole);
     let envelope = RawObject::of(content).unwrap_or_default();
@@ -51,7 +85,7 @@ fn respell_page(writer: &mut BreezeJsonWriter, body: &[u8], plan: &Plan) -> Resu
     };
     let related = plan.output.related();
     writer.write_items(items, |writer, raw| match plan.source.entity_type {
-        Some(root) => writer.write_object(raw, root, &related),
+        Some(root) => writer.write_object(raw, root, &related, parent),
         None => writer.write_value(raw, Shape::Scalar(DataType::Json)),
     })?;
     let count = control_info(&envelope, "", "count").map(|count| parse(&count)).transpose()?;
@@ -66,7 +100,7 @@ fn respell_page(writer: &mut BreezeJsonWriter, body: &[u8], plan: &Plan) -> Resu
 /// An entity as it is stored: what was sent, overlaid with the reply's body, if it has one, and its `ETag` header.
 pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, model: &MetadataStore) -> Result<Row> {
     let entity_type = sent.record_type();
-    let mut writer = BreezeJsonWriter { out: b"{".to_vec(), collection_links: Vec::new() };
+    let mut writer = BreezeJsonWriter { out: b"{".to_vec(), ..BreezeJsonWriter::default() };
     write_fields(&mut writer.out, sent, model);
     if let Some(field) = etag_field(entity_type)
         && let Some(etag) = etag
@@ -78,7 +112,7 @@ pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, mode
         if let Some(key) = entity_type.generated_key() {
             entity.require(key.wire_name())?;
         }
-        writer.write_members(&entity, entity_type, &Expand::default())?;
+        writer.write_members(&entity, entity_type, &Expand::default(), None)?;
     }
     writer.out.push(b'}');
     let mut rows = read_results(&writer.out, &Plan::new(Some(entity_type)), model, false)?.rows;
@@ -123,11 +157,34 @@ fn control_name(key: &str) -> Option<&str> {
     ["@odata.", "odata.", "@", "__"].into_iter().find_map(|prefix| key.strip_prefix(prefix))
 }
 
+/// The JSON of each part of an entity's key. A contained entity has the first from its parent.
+fn key_in(object: &RawObject<'_>, entity_type: &'static EntityType, parent: Option<&Parent>) -> Result<Vec<String>> {
+    let mut key = Vec::new();
+    for part in entity_type.key() {
+        key.push(match parent.and_then(|parent| parent.value_of(part)) {
+            Some(value) => value.to_owned(),
+            None => {
+                let mut writer = BreezeJsonWriter::default();
+                writer.write_value(object.require(part.wire_name())?, part.shape())?;
+                String::from_utf8_lossy(&writer.out).into_owned()
+            }
+        });
+    }
+    Ok(key)
+}
+
+fn write_member(out: &mut Vec<u8>, field: &DataProperty, json: &str) {
+    write_name(out, field.own_wire_name());
+    out.extend(json.as_bytes());
+}
+
 /// Writes OData's JSON again as Breeze's.
 #[derive(Default)]
 struct BreezeJsonWriter {
     out: Vec<u8>,
     collection_links: Vec<CollectionLink>,
+    /// The JSON of each join entity that the nesting implies.
+    joins: IndexMap<&'static EntityType, Vec<String>>,
 }
 
 impl BreezeJsonWriter {
@@ -147,7 +204,13 @@ impl BreezeJsonWriter {
         Ok(())
     }
 
-    fn write_object(&mut self, raw: &RawValue, entity_type: &'static EntityType, expand: &Expand) -> Result<()> {
+    fn write_object(
+        &mut self,
+        raw: &RawValue,
+        entity_type: &'static EntityType,
+        expand: &Expand,
+        parent: Option<&Parent>,
+    ) -> Result<()> {
         let object = RawObject::of(raw)?;
         self.out.push(b'{');
         let mut entity_type = entity_type;
@@ -157,7 +220,10 @@ impl BreezeJsonWriter {
             entity_type = entity_type.family_member(name.rsplit('#').next().unwrap_or(&name))?;
             write_text_member(&mut self.out, "$type", entity_type.dotted_name());
         }
-        self.write_members(&object, entity_type, expand)?;
+        self.write_members(&object, entity_type, expand, parent)?;
+        if let Some(parent) = parent {
+            self.note_join(parent, &object)?;
+        }
         self.out.push(b'}');
         Ok(())
     }
@@ -167,6 +233,7 @@ impl BreezeJsonWriter {
         object: &RawObject<'_>,
         entity_type: &'static EntityType,
         expand: &Expand,
+        parent: Option<&Parent>,
     ) -> Result<()> {
         for (name, raw) in &object.0 {
             let exact = entity_type.fields().iter().find(|field| field.own_wire_name() == name);
@@ -174,7 +241,7 @@ impl BreezeJsonWriter {
                 DataProperty::find(entity_type.fields(), name)
                     .filter(|field| object.get_exact(field.own_wire_name()).is_none())
             });
-            if let Some(field) = field {
+            if let Some(field) = field.filter(|field| !field.is_link()) {
                 write_name(&mut self.out, field.own_wire_name());
                 self.write_value(raw, field.shape())?;
             }
@@ -184,13 +251,48 @@ impl BreezeJsonWriter {
         {
             write_text_member(&mut self.out, field.wire_name(), &etag);
         }
+        for link in entity_type.fields().iter().filter(|field| field.is_link()) {
+            if let Some(value) = parent.and_then(|parent| parent.value_of(link)) {
+                write_member(&mut self.out, link, value);
+            }
+        }
         for (navigation, deeper) in expand.of_type(entity_type) {
-            self.write_expanded(object, navigation, deeper)?;
+            let step = navigation.first_step();
+            let key =
+                if step.relation.is_link() && !step.is_up { key_in(object, entity_type, parent)? } else { Vec::new() };
+            self.write_expanded(object, &Parent { navigation, key }, deeper)?;
         }
         Ok(())
     }
 
-    fn write_expanded(&mut self, owner: &RawObject<'_>, navigation: &Navigation, deeper: &Expand) -> Result<()> {
+    /// Notes that a member of a many-to-many is joined to its owner.
+    fn note_join(&mut self, parent: &Parent, member: &RawObject<'_>) -> Result<()> {
+        let Some(second) = parent.navigation.second_step() else { return Ok(()) };
+        let mut join = b"{".to_vec();
+        let owner = parent.navigation.foreign_key().iter().zip(&parent.key);
+        for (link, value) in
+            owner.chain(second.relation.foreign_key().iter().zip(&key_in(member, second.target(), None)?))
+        {
+            write_member(&mut join, link, value);
+        }
+        join.push(b'}');
+        self.joins.entry(second.relation.child()).or_default().push(String::from_utf8_lossy(&join).into_owned());
+        Ok(())
+    }
+
+    /// Writes the links of a reference, from the entity that it was expanded to.
+    fn write_links(&mut self, navigation: &Navigation, target: Option<&RawObject<'_>>) -> Result<()> {
+        let key = target.map(|target| key_in(target, navigation.target(), None)).transpose()?.unwrap_or_default();
+        for (position, link) in
+            navigation.foreign_key().iter().enumerate().filter(|(_, part)| part.is_link() && !part.is_key())
+        {
+            write_member(&mut self.out, link, key.get(position).map_or("null", String::as_str));
+        }
+        Ok(())
+    }
+
+    fn write_expanded(&mut self, owner: &RawObject<'_>, parent: &Parent, deeper: &Expand) -> Result<()> {
+        let navigation = parent.navigation;
         let name = navigation.wire_name();
         let raw = owner.get(name);
         let wrapper = raw.and_then(|raw| RawObject::of(raw).ok()).unwrap_or_default();
@@ -199,16 +301,19 @@ impl BreezeJsonWriter {
         if wrapper.get("__deferred").is_some() || (navigation.is_collection() && is_missing) {
             return Err(Error::Malformed(format!("the service did not expand {navigation}")));
         }
+        if navigation.first_step().is_up && navigation.first_step().relation.is_link() {
+            self.write_links(navigation, raw.map(|_| &wrapper))?;
+        }
         let Some(raw) = raw else { return Ok(()) };
         write_name(&mut self.out, name);
         let target = navigation.target();
         if !navigation.is_collection() {
-            return self.write_object(raw, target, deeper);
+            return self.write_object(raw, target, deeper, Some(parent));
         }
-        self.write_list(raw, |writer, raw| writer.write_object(raw, target, deeper))?;
+        self.write_list(raw, |writer, raw| writer.write_object(raw, target, deeper, Some(parent)))?;
         if let Some(link) = control_info(owner, name, "nextLink").or_else(|| control_info(&wrapper, "", "nextLink")) {
             let plan = Plan { output: Output::Entities { expand: deeper.clone() }, ..Plan::new(Some(target)) };
-            self.collection_links.push(CollectionLink { link, plan });
+            self.collection_links.push(CollectionLink { link, plan, parent: parent.clone() });
         }
         Ok(())
     }
@@ -226,7 +331,7 @@ impl BreezeJsonWriter {
     fn write_value(&mut self, raw: &RawValue, shape: Shape) -> Result<()> {
         match shape {
             _ if is_null(raw) => self.out.extend(b"null"),
-            Shape::Complex(complex) => self.write_object(raw, complex(), &Expand::default())?,
+            Shape::Complex(complex) => self.write_object(raw, complex(), &Expand::default(), None)?,
             Shape::List(element) => self.write_list(raw, |writer, raw| writer.write_value(raw, *element))?,
             // Version 4 has the alphabet for URLs, and need not pad.
             Shape::Scalar(DataType::Bytes) => {

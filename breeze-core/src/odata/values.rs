@@ -7,10 +7,11 @@ use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::Schema;
+use super::links::containment;
+use super::{Schema, lacks};
 use crate::description::{PropertyDescription, PropertyType};
 use crate::error::Result;
-use crate::metadata::EntityKey;
+use crate::metadata::{EntityKey, Navigation};
 use crate::protocol::query::{Spelling as _, Version3};
 use crate::value::{DataType, OffsetTimestamp, Value};
 
@@ -22,15 +23,36 @@ pub(super) fn in_path(text: &str) -> String {
 }
 
 impl Schema {
-    /// The URL of an entity, from the service's root: `Orders(1)` or `Lines(OrderID=1,Product='x')`.
+    /// The URL of an entity, from the service's root: `Orders(1)`, `Lines(OrderID=1,Product='x')` or, for one that is
+    /// contained in another, `People('ann')/Trips(1)`.
     pub fn address(&self, key: &EntityKey) -> Result<String> {
-        let parts = key.entity_type.key();
+        let (links, own): (Vec<_>, Vec<_>) =
+            key.entity_type.key().iter().zip(key.values()).partition(|(part, _)| part.is_link());
         let mut spelled = Vec::new();
-        for (part, value) in parts.iter().zip(key.values()) {
-            let literal = in_path(&self.typed_literal(&value, Some(&self.property(part)?.property_type)));
-            spelled.push(if parts.len() == 1 { literal } else { format!("{}={literal}", in_path(part.wire_name())) });
+        for (part, value) in &own {
+            let literal = in_path(&self.typed_literal(value, Some(&self.property(part)?.property_type)));
+            spelled.push(if own.len() == 1 { literal } else { format!("{}={literal}", in_path(part.wire_name())) });
         }
-        Ok(format!("{}({})", in_path(self.set_of(key.entity_type).0), spelled.join(",")))
+        let spelled = spelled.join(",");
+        let Some(relation) = containment(key.entity_type) else {
+            return Ok(format!("{}({spelled})", in_path(self.set_of(key.entity_type).0)));
+        };
+        let navigation = self
+            .navigation_down(relation)
+            .ok_or_else(|| lacks(relation.parent(), "navigation to", key.entity_type.name()))?;
+        let container = EntityKey::new(relation.parent(), links.into_iter().map(|(_, value)| value))?;
+        let path = self.path_along(&self.address(&container)?, navigation);
+        Ok(if navigation.is_collection() { format!("{path}({spelled})") } else { path })
+    }
+
+    /// The URL of a navigation of the entity at an address. One that a subtype adds needs a cast.
+    pub(super) fn path_along(&self, address: &str, navigation: &Navigation) -> String {
+        let name = in_path(navigation.wire_name());
+        let owner = navigation.owner();
+        if owner.base().is_some() && (self.set_of(owner).1 || containment(owner).is_some()) {
+            return format!("{address}/{}/{name}", in_path(&self.type_name(navigation.owner())));
+        }
+        format!("{address}/{name}")
     }
 
     /// A value in a URL. `property_type` is the service's type for it, if that is known.

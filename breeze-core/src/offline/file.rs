@@ -86,6 +86,20 @@ impl Storage for FileStorage {
     }
 }
 
+/// The standard library has no lock on Android, though the system has.
+#[cfg(unix)]
+fn try_lock(file: &File) -> Result<(), TryLockError> {
+    match rustix::fs::flock(file, rustix::fs::FlockOperation::NonBlockingLockExclusive) {
+        Err(rustix::io::Errno::WOULDBLOCK) => Err(TryLockError::WouldBlock),
+        locked => locked.map_err(|error| TryLockError::Error(error.into())),
+    }
+}
+
+#[cfg(not(unix))]
+fn try_lock(file: &File) -> Result<(), TryLockError> {
+    file.try_lock()
+}
+
 impl Claim {
     fn new(folder: &Path, name: String) -> Result<Self> {
         fs::create_dir_all(folder).map_err(failed("make the folder", folder))?;
@@ -94,7 +108,7 @@ impl Claim {
         let lock_path = path.with_extension("lock");
         let lock = private().write(true).create(true).open(&lock_path).map_err(failed("open", &lock_path))?;
         for _ in 0..LOCK_ATTEMPTS {
-            match lock.try_lock() {
+            match try_lock(&lock) {
                 Ok(()) => return Ok(Self { name, path, _lock: lock }),
                 Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
                 Err(TryLockError::Error(error)) => return Err(failed("lock", &lock_path)(error)),

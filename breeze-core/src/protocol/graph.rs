@@ -49,7 +49,7 @@ pub(super) struct GraphReader<'a> {
 /// Which [`Gaps`] the rows are given.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Noted {
-    /// Otherwise only a `required` property can be lacking, so that its rule does not stand in the way of other edits.
+    /// Otherwise only a link can be lacking, or a `required` property, so that its rule does not stop other edits.
     pub lacking: bool,
     pub unknown: bool,
     /// Otherwise a value that cannot be read is an error, as that of a key always is.
@@ -208,7 +208,7 @@ impl<'a> GraphReader<'a> {
         }
         gaps.lacking = draft.lacking();
         if !self.noted.lacking {
-            gaps.lacking.retain(|property| property.is_required());
+            gaps.lacking.retain(|property| property.is_required() || property.is_link());
         }
         self.rows.push(Row { gaps: gaps.boxed(), ..draft.take_row().map_err(de::Error::custom)? });
         if let Some(id) = id {

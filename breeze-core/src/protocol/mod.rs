@@ -13,6 +13,8 @@ mod save_reply;
 mod write_results;
 
 pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id};
+#[cfg(feature = "http")]
+pub(crate) use self::errors::read_sequelize_error;
 pub use self::errors::write_error;
 #[cfg(feature = "http")]
 pub(crate) use self::errors::{Refusal, read_error};

@@ -33,6 +33,19 @@ impl Row {
         self.gaps.as_ref().map_or(&[], |gaps| &gaps.lacking)
     }
 
+    /// Gives each link that it lacks the value that is known from elsewhere, if one is.
+    pub(crate) fn fill_links(&mut self, known: impl Fn(&'static DataProperty) -> Option<Value>) -> Result<()> {
+        let Some(mut gaps) = self.gaps.take() else { return Ok(()) };
+        for link in gaps.lacking.clone().into_iter().filter(|property| property.is_link()) {
+            if let Some(value) = known(link) {
+                link.write(<dyn Record>::make_mut(&mut self.record), value)?;
+                gaps.lacking.retain(|lacking| *lacking != link);
+            }
+        }
+        self.gaps = gaps.boxed();
+        Ok(())
+    }
+
     /// The entity's type.
     pub fn entity_type(&self) -> &'static EntityType {
         self.record.record_type()

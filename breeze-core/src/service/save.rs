@@ -1,7 +1,7 @@
 //! A save on its way to a service, the reply, and the question of what became of one.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::entity::{Entity, EntityState, Record};
@@ -24,6 +24,8 @@ pub struct SaveRequest {
     pub(crate) model: MetadataStore,
     /// Set by a service whose refusal may have come from something in front of the server, such as a proxy.
     pub(crate) is_refusal_in_doubt: Arc<AtomicBool>,
+    /// Set by a service that is not all or nothing, to what it knows to be stored of a save that has failed.
+    pub(crate) stored_part: Arc<Mutex<Option<SaveReply>>>,
 }
 
 impl SaveRequest {

@@ -54,7 +54,8 @@ impl From<Timestamp> for OffsetTimestamp {
     }
 }
 
-/// Reads ISO 8601. Text without an offset is taken as UTC, and a date alone as its midnight.
+/// Reads ISO 8601. Text without an offset is taken as UTC, and a date alone as its midnight. The end of the year 9999,
+/// which programs write for "never", is past the largest instant and is read as that.
 impl FromStr for OffsetTimestamp {
     type Err = jiff::Error;
 
@@ -62,7 +63,10 @@ impl FromStr for OffsetTimestamp {
         let pieces = Pieces::parse(text)?;
         let offset = pieces.to_numeric_offset().unwrap_or(Offset::UTC);
         let clock = pieces.date().to_datetime(pieces.time().unwrap_or_default());
-        Ok(Self::new(offset.to_timestamp(clock)?, offset))
+        match offset.to_timestamp(clock) {
+            Err(_) if clock.year() > 0 => Ok(Self::new(Timestamp::MAX, offset)),
+            instant => Ok(Self::new(instant?, offset)),
+        }
     }
 }
 

@@ -163,6 +163,7 @@ macro_rules! mark {
 
 mark!(ListElement {} for bool, i8, i16, i32, i64, u16, u32, f32, f64, Decimal, String, Uuid, Vec<u8>);
 mark!(ListElement {} for Timestamp, OffsetTimestamp, Date, Time, SignedDuration);
+impl<T> ListElement for super::Json<T> {}
 mark!(Number { type Sum = i64; } for i8, i16, i32, i64, u8, u16, u32);
 mark!(Number { type Sum = f64; } for f32, f64);
 mark!(Number { type Sum = Decimal; } for Decimal);

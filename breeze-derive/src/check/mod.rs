@@ -89,6 +89,12 @@ fn check_generation(model: &Model, field: &Field, errors: &Errors) {
 }
 
 fn check_foreign_keys(model: &Model, errors: &Errors) {
+    for field in model.fields.iter().filter(|field| !model.is_foreign_key(field)) {
+        if let Some(link) = &field.link {
+            let help = "say what it leads to, as in `#[entity(link, belongs_to(airline: Airline))]`";
+            errors.report(link, format!("`{}` is a `link`, but no foreign key", field.name), help);
+        }
+    }
     for (_, relation) in model.relations() {
         let mut seen = HashSet::new();
         for part in &relation.foreign_key {

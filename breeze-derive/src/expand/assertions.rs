@@ -11,7 +11,7 @@ use super::accessors::spelling;
 use super::metadata::relations_to;
 use super::option;
 use crate::errors::wording;
-use crate::model::{Constant, Field, Link, Model, Navigation, Relation, Rule, Test};
+use crate::model::{Constant, Field, Link, Model, Navigation, Relation, Rule, StoredAs, Test};
 use crate::names::generated_at;
 
 pub fn all(model: &Model) -> TokenStream {
@@ -69,6 +69,16 @@ impl Checks<'_> {
         }
         for word in [&field.computed, &field.unique, &field.index].into_iter().flatten() {
             self.require_of_field(field, word, quote!(Single), "a single value", HELP_FOR_SINGLE);
+        }
+        if let Some(StoredAs { word, variant, needs }) = &field.stored_as {
+            let requirement = quote!(Stored(__breeze::StoredAs::#variant));
+            self.require_of_field(
+                field,
+                word,
+                requirement,
+                needs,
+                "choose a form for that type, or remove `stored_as`",
+            );
         }
         if let Some(exact) = &field.exact {
             self.require_of_field(field, exact, quote!(Text), "text", "remove it; other types always compare exactly");

@@ -114,6 +114,9 @@ fn field_accessors(model: &Model, field: &Field, position: usize, accessors: &mu
     let read = quote!(|__record: &#owner| <#ty as ::core::clone::Clone>::clone(&__record.#ident));
     let getter = quote!((&self) -> #ty { __private::get_field(#entity, #position, #read) });
     accessors.add(&field.documentation(), vis, accessor, &getter);
+    if model.read_only.is_some() && field.unmapped.is_none() {
+        return;
+    }
 
     let failure = if field.key.is_some() {
         Some("If the entity is already stored, or another one has that key.")
@@ -151,6 +154,9 @@ fn navigation_accessors(model: &Model, navigation: &Navigation, position: usize,
         __private::get_reference::<#target>(#entity, #position)
     });
     accessors.add(&docs, vis, ident, &getter);
+    if model.read_only.is_some() {
+        return;
+    }
 
     let docs = format!(
         "Sets [`{0}`](Self::{0}) to a handle, or to `None`.\n\n\

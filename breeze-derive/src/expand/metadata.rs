@@ -7,7 +7,7 @@ use syn::Ident;
 use syn::spanned::Spanned;
 
 use super::{hierarchy, option, rules};
-use crate::model::{Field, Kind, Link, Model, Name, Navigation};
+use crate::model::{Field, Kind, Link, Model, Name, Navigation, StoredAs};
 use crate::names::{generated_at, plain, plural};
 
 pub fn entity_type(model: &Model) -> TokenStream {
@@ -37,6 +37,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
     });
     let schema = option(given(&model.schema));
     let is_complex = model.kind == Kind::Complex;
+    let is_read_only = model.read_only.is_some();
     let key_generation = match model.key().next() {
         Some(key) if key.by_server.is_some() => quote!(Server),
         Some(key) if key.generated.is_some() => quote!(Store),
@@ -67,6 +68,7 @@ pub fn entity_type(model: &Model) -> TokenStream {
             earlier_tables: &[#(#earlier_tables),*],
             schema: #schema,
             is_complex: #is_complex,
+            is_read_only: #is_read_only,
             key_generation: __private::KeyGeneration::#key_generation,
             fields: &[#(#fields),*],
             relations: &[#(#relations),*],
@@ -102,8 +104,8 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
     let plain = quote!(__private::FieldSpec::new(#name, #wire_name, #column, #field_type::SHAPE));
 
     // Each flag is a member of the spec, under the same word.
-    let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, .. } = field;
-    let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact].into_iter().flatten();
+    let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, link, .. } = field;
+    let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact, link].into_iter().flatten();
     let mut members: Vec<_> = flags.map(|flag| quote!(#flag: true)).collect();
     if !field.wire.was.is_empty() {
         let aliases = field.wire.aliases();
@@ -116,6 +118,9 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
     }
     if let Some(format) = &field.format {
         members.push(quote!(format: ::core::option::Option::Some(#format)));
+    }
+    if let Some(StoredAs { variant, .. }) = &field.stored_as {
+        members.push(quote!(stored_as: ::core::option::Option::Some(__breeze::StoredAs::#variant)));
     }
     if let Some(formula) = &field.formula {
         members.push(quote!(formula: ::core::option::Option::Some(#formula)));

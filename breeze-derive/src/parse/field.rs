@@ -1,11 +1,12 @@
 //! Reads one field of an entity or a complex type.
 
+use heck::ToUpperCamelCase;
 use syn::{Ident, Type};
 
 use super::args::{Arg, Args};
 use super::{places, relation, rule};
 use crate::errors::Errors;
-use crate::model::{Base, Field, Kind, Model, Skipped, With};
+use crate::model::{Base, Field, Kind, Model, Skipped, StoredAs, With};
 use crate::names::{Case, plain};
 
 /// Adds a field, and the relations that it declares, to the model.
@@ -86,6 +87,8 @@ fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: 
         unique: args.flag("unique"),
         index: args.flag("index"),
         exact: args.flag("exact"),
+        link: args.flag("link"),
+        stored_as: args.take("stored_as").and_then(|arg| stored_as(&arg)),
         display_name: args.text("display_name"),
         format: args.text("format"),
         default: None,
@@ -93,6 +96,32 @@ fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: 
         rules: rule::rules(args),
         ident,
     }
+}
+
+fn stored_as(arg: &Arg<'_>) -> Option<StoredAs> {
+    const UUID: &str = "a `Uuid`";
+    const INSTANT: &str = "a `Timestamp` or an `OffsetTimestamp`";
+    const TIME: &str = "a `Timestamp`, an `OffsetTimestamp` or a `Time`";
+    const BOOL: &str = "a `bool`";
+    let value = arg.value()?;
+    let needs = value.word_among(&[
+        ("uuid_upper", UUID),
+        ("uuid_simple", UUID),
+        ("uuid_bytes", UUID),
+        ("unix_seconds", INSTANT),
+        ("unix_millis", INSTANT),
+        ("sql_text", TIME),
+        ("sql_text_padded", TIME),
+        ("sql_text_trimmed", TIME),
+        ("sql_text_millis", TIME),
+        ("iso_millis", INSTANT),
+        ("iso_offset", INSTANT),
+        ("iso_millis_offset", INSTANT),
+        ("bool_letters", BOOL),
+        ("bool_words", BOOL),
+    ])?;
+    let word = value.ident()?;
+    Some(StoredAs { variant: Ident::new(&word.to_string().to_upper_camel_case(), word.span()), word, needs })
 }
 
 /// The `server` of `generated = server`. Any other value is reported.

@@ -41,6 +41,7 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
         ref_type: args.ident("ref_type").unwrap_or_else(|| affixed("", &input.ident, "Ref")),
         path_type: args.ident("path_type").unwrap_or_else(|| affixed("", &input.ident, "Path")),
         init: args.take("init").and_then(|arg| arg.value()?.function()),
+        read_only: args.flag("read_only"),
         hierarchy: Hierarchy {
             base: None,
             subtypes: args.take("subtypes").map_or_else(Vec::new, |arg| arg.list()),

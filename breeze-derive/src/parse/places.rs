@@ -28,11 +28,13 @@ pub const RULES: &[&str] = &[
 ];
 const TYPE: &[&str] = &["rename", "rename_all", "was", "crate"];
 const STRUCT: &[&str] = &["namespace", "validate", "path_type"];
-const ENTITY_ONLY: &[&str] = &["table", "schema", "resource", "init", "ref_type", "belongs_to", "has_one", "has_many"];
+const ENTITY_ONLY: &[&str] =
+    &["table", "schema", "resource", "read_only", "init", "ref_type", "belongs_to", "has_one", "has_many"];
 const HIERARCHY: &[&str] = &["abstract", "subtypes", "kind_type", "type_column", "type_label"];
-const STORAGE: &[&str] = &["generated", "computed", "default", "unmapped", "unique", "index", "exact", "with"];
+const STORAGE: &[&str] =
+    &["generated", "computed", "default", "unmapped", "unique", "index", "exact", "with", "stored_as"];
 const NAMING: &[&str] = &["rename", "was", "column", "accessor", "display_name", "format"];
-const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "skip", "base"];
+const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "link", "skip", "base"];
 
 pub const ENTITY: Place = place("on a struct", &[TYPE, STRUCT, ENTITY_ONLY, &["unique", "index"], HIERARCHY]);
 pub const COMPLEX: Place = place("on a complex type", &[TYPE, STRUCT]);
@@ -143,6 +145,7 @@ pub fn example(word: &str) -> String {
         "accessor" => " = other_name",
         "init" | "validate" => " = function",
         "with" => " = module",
+        "stored_as" => " = unix_millis",
         "default" | "min" | "max" => " = 1",
         "max_length" => " = 40",
         "compare" => " = other_field",

@@ -10,6 +10,8 @@ pub struct Catalog {
     pub schemas: Vec<String>,
     /// Its tables and views, by schema and then by name.
     pub tables: Vec<Table>,
+    /// The name of each view that cannot be described, with the reason.
+    pub broken_views: Vec<(String, String)>,
 }
 
 /// A table or a view.
@@ -119,4 +121,6 @@ pub(crate) struct CatalogQueries {
     /// For a database that rebuilds tables. It takes a table's name, and gives a row for the table and for each of its
     /// indexes and triggers: the name, whether it is the table, the SQL, and whether a foreign key points at the table.
     pub source: Option<&'static str>,
+    /// For a database whose views can be broken, which then leaves them out of "all". It gives their names.
+    pub views: Option<&'static str>,
 }

@@ -3,18 +3,26 @@
 
 use breeze_core::{DataType, Value};
 
-use super::{AlteredTable, CatalogQueries};
+use super::{AlteredTable, CatalogQueries, Table};
+use crate::mapping::Column;
 use crate::render::Renderer;
 
 pub(crate) trait Dialect: Send + Sync {
     /// What spells its statements.
-    fn renderer(&self) -> &'static dyn Renderer;
+    fn renderer(&self) -> &dyn Renderer;
 
     /// Whether it works out a [`RememberedExists`](crate::sql::Expr::RememberedExists) only once for each key.
     fn remembers_answers(&self) -> bool;
 
     /// The value just before this one that a column can hold, if this one is too fine for that.
     fn truncated(&self, value: &Value) -> Option<Value>;
+
+    /// Whether a column's index serves a comparison with keys only by way of an [`IndexHint`](crate::sql::IndexHint).
+    fn needs_hint_for_keys(&self, column: Column) -> bool;
+
+    /// A `SELECT` that sorts some of a column's values by the forms in which they are values of a type, if that can
+    /// differ from row to row. It gives the two numbers of each item of a [`Survey`](super::Survey).
+    fn survey(&self, table: &Table, column: &super::Column, data_type: DataType) -> Option<String>;
 
     /// Whether a table that exists can be given a foreign key.
     fn adds_foreign_keys(&self) -> bool;

@@ -23,7 +23,9 @@ mod postgres;
 
 #[cfg(feature = "sqlite")]
 mod sqlite;
+mod survey;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use breeze_core::{BoxFuture, Error, Result, Value};
@@ -32,6 +34,8 @@ pub(crate) use self::alteration::{Alteration, AlteredTable, TableSource};
 pub(crate) use self::catalog::CatalogQueries;
 pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
 pub(crate) use self::dialect::Dialect;
+pub use self::survey::Survey;
+use crate::mapping::DefaultForms;
 use crate::render::Rendered;
 
 /// Connects to the database that a URL names.
@@ -54,11 +58,18 @@ pub(crate) struct Settings {
     pub statement_timeout: Duration,
     /// Whether only the catalog will be read, so that nothing may be created or changed.
     pub is_inspecting: bool,
+    #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite has them"))]
+    pub forms: DefaultForms,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { connections: 8, statement_timeout: Duration::from_secs(30), is_inspecting: false }
+        Self {
+            connections: 8,
+            statement_timeout: Duration::from_secs(30),
+            is_inspecting: false,
+            forms: DefaultForms::default(),
+        }
     }
 }
 
@@ -72,7 +83,7 @@ pub(crate) enum Mode {
 
 /// A pool of connections.
 pub(crate) trait Database: Send + Sync {
-    fn dialect(&self) -> &'static dyn Dialect;
+    fn dialect(&self) -> Arc<dyn Dialect>;
 
     fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>>;
 }
@@ -125,6 +136,8 @@ pub(crate) struct Fault {
     pub detail: String,
     /// The position of the run that failed.
     pub run: usize,
+    /// The name of the constraint that was broken, if the database gives it.
+    pub constraint: Option<String>,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -138,6 +151,7 @@ pub(crate) enum FaultKind {
     Unfit(&'static str),
     /// A value in this row of a result is not of its type. The row has null in its place.
     Unreadable(Vec<Value>),
+    MissingTable,
     /// A statement ran for longer than this.
     Timeout(Duration),
     /// A statement is past a limit of the database itself.
@@ -150,7 +164,7 @@ pub(crate) enum FaultKind {
 
 impl Fault {
     pub fn new(kind: FaultKind, detail: impl ToString) -> Self {
-        Self { kind, detail: detail.to_string(), run: 0 }
+        Self { kind, detail: detail.to_string(), run: 0, constraint: None }
     }
 
     /// Whether the database refused what was written. A commit that fails so has surely stored nothing.

@@ -114,6 +114,7 @@ impl Column {
                 let list = lists::read(property.shape(), &text).map_err(|message| property.invalid(&message))?;
                 property.convert(list)
             }
+            Value::Null if property.data_type().is_none() && !property.is_nullable() => Ok(Value::List(Vec::new())),
             Value::Json(_) => property.convert(stored),
             other => Ok(other),
         }

@@ -38,6 +38,9 @@ pub(super) fn read(shape: Shape, json: &str) -> Result<Value, String> {
         _ if json == "null" => Ok(Value::Null),
         Shape::List(element) => {
             let items: Vec<&RawValue> = serde_json::from_str(json).map_err(unreadable)?;
+            if !matches!(element, Shape::Scalar(DataType::Json)) && items.iter().any(|item| item.get() == "null") {
+                return Err("the list has a null, which a `Vec` cannot hold; make the field a `Json`".to_owned());
+            }
             items.into_iter().map(|item| read(*element, item.get())).collect::<Result<_, _>>().map(Value::List)
         }
         Shape::Complex(complex) => {

@@ -3,6 +3,7 @@
 //! No other module asks the model for the name of a table or a column.
 
 mod column;
+mod forms;
 mod lists;
 
 use std::borrow::Cow;
@@ -12,6 +13,8 @@ use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, KeyGener
 use breeze_core::{DataProperty, EntityType, Value};
 
 pub(crate) use self::column::{Column, InternalColumn, stored_key};
+#[cfg_attr(not(feature = "sqlite"), allow(unused_imports, reason = "only SQLite has forms"))]
+pub(crate) use self::forms::{ALL_FORMS, DefaultForms, check_forms, in_form, keeps_order, stored_type};
 
 /// How the rows of one type are stored.
 #[derive(Clone, Copy)]

@@ -11,7 +11,7 @@ use crate::sql::{Alias, Expr, Join, Rows, Select, Test};
 
 /// Builds the tree of one statement. The other files of this module give it a method for each kind of filter.
 pub(super) struct QueryBuilder<'a> {
-    pub dialect: &'static dyn Dialect,
+    pub dialect: &'a dyn Dialect,
     /// The alias of rows that come from a user's SQL or from memory, and so are in no index.
     pub unindexed_rows: Option<Alias>,
     /// How many subqueries have been confined to what is reached from the picked rows.
@@ -62,7 +62,7 @@ impl Scope {
 }
 
 impl<'a> QueryBuilder<'a> {
-    pub fn new(dialect: &'static dyn Dialect, guard: &'a Guard) -> Self {
+    pub fn new(dialect: &'a dyn Dialect, guard: &'a Guard) -> Self {
         Self { dialect, unindexed_rows: None, confined_subqueries: 0, guard, last_id: 0 }
     }
 
@@ -97,8 +97,10 @@ impl<'a> QueryBuilder<'a> {
     /// The condition that the row of `target` is at the end of a step from that of `source`, and may be read.
     pub fn join_condition(&mut self, source: Alias, step: Step, target: Alias, scope: &Scope) -> Result<Expr> {
         let mut conditions = Vec::new();
-        for (to, from) in step.target_properties().iter().zip(step.source_properties()) {
-            conditions.push(Expr::property(target, to).equals(Expr::property(source, from)));
+        for (to, from) in
+            Expr::key(target, step.target_properties()).into_iter().zip(Expr::key(source, step.source_properties()))
+        {
+            conditions.push(to.equals(from));
         }
         if let Some(is_visible) = self.visibility(target, step, scope)? {
             conditions.push(is_visible);

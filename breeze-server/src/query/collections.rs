@@ -24,7 +24,7 @@ impl QueryBuilder<'_> {
     pub fn any_member(&mut self, links: &[&'static Navigation], body: &Filter, scope: &mut Scope) -> Result<Expr> {
         let Some((collection, references)) = links.split_last() else { return Ok(Expr::FALSE) };
         let step = collection.first_step();
-        let owner_key = Expr::properties(self.follow(references, scope)?, step.source_properties());
+        let owner_key = Expr::key(self.follow(references, scope)?, step.source_properties());
         let origin = scope.origin.as_ref().and_then(|origin| origin.along(links));
         let members = self.passing_members(collection, body, origin, scope)?;
 
@@ -55,7 +55,7 @@ impl QueryBuilder<'_> {
     ) -> Result<PassingMembers> {
         let first = collection.first_step();
         let mut alias = self.new_alias();
-        let foreign_key = Expr::properties(alias, first.target_properties());
+        let foreign_key = Expr::key(alias, first.target_properties());
         let mut select = Box::<Select>::default();
         select.from.push((Rows::of_type(first.target()), Some(alias)));
         let mut conditions = Vec::new();

@@ -5,13 +5,14 @@
 
 use breeze_core::__internal::EnumTypeExt as _;
 use breeze_core::__internal::{Collation, DataTypeExt as _, Filter, Key, Operator, Term};
-use breeze_core::{DataProperty, DataType, Result, Value};
+use breeze_core::{DataProperty, DataType, Result, SignedDuration, Timestamp, Value};
 
 use super::builder::{QueryBuilder, Scope};
 use super::subtypes;
 use crate::mapping::{self, Column};
 use crate::sql::{
     Alias, Comparison, Expr, FunctionCall, IndexHint, Name, Rows, Search, Select, Sign, SortKey, Test, ValueRows,
+    is_never,
 };
 
 /// What a value is compared for. An enum is equal by its label, and ordered by its rank.
@@ -70,16 +71,27 @@ impl QueryBuilder<'_> {
         properties: &[&'static DataProperty],
         keys: impl Iterator<Item = &'k Key>,
     ) -> Expr {
-        let row = Expr::Row(Expr::properties(alias, properties));
-        let types = Column::data_types(&Column::of_each(properties));
         let values: Vec<Value> = keys.flat_map(|key| mapping::stored_key(properties, key)).collect();
-        let is_single_key = values.len() == properties.len();
-        if is_single_key {
-            let parts = values.into_iter().zip(types).map(|(value, data_type)| Expr::value(value, data_type));
-            return row.equals(Expr::Row(parts.collect()));
+        let columns = Column::of_each(properties);
+        let hinted = columns.iter().position(|&column| self.dialect.needs_hint_for_keys(column));
+        let hint = hinted.filter(|_| self.unindexed_rows != Some(alias)).and_then(|part| {
+            let sought: Vec<Value> = values.iter().skip(part).step_by(columns.len()).cloned().collect();
+            let filter = Filter::among(Term::Property(Vec::new(), properties[part]), sought).ok()?;
+            Some(IndexHint { alias, filter, exact_text: true })
+        });
+        let row = Expr::Row(Expr::key(alias, properties));
+        let condition = if values.len() == columns.len() {
+            let part = |(value, &column): (Value, &Column)| Expr::value(value, column.data_type()).stored_in(column);
+            row.equals(Expr::Row(values.into_iter().zip(&columns).map(part).collect()))
+        } else {
+            let part = |(position, &column)| Expr::Column(None, Name::Position(position)).stored_in(column);
+            let rows = Rows::Values(ValueRows { types: Column::data_types(&columns), values });
+            row.among(Select::new(columns.iter().enumerate().map(part).collect(), rows, Some(self.new_alias())))
+        };
+        match hint {
+            Some(hint) => Expr::Hinted(Box::new(condition), Box::new(hint)),
+            None => condition,
         }
-        let columns = (0..properties.len()).map(|position| Expr::Column(None, Name::Position(position))).collect();
-        row.among(Select::new(columns, Rows::Values(ValueRows { types, values }), Some(self.new_alias())))
     }
 
     fn compare(&mut self, left: &Term, operator: Operator, right: &Term, scope: &mut Scope) -> Result<Expr> {
@@ -90,6 +102,16 @@ impl QueryBuilder<'_> {
                 Operator::Ne => self.term(left, scope)?.is(Test::NotNull),
                 _ => Expr::FALSE,
             });
+        }
+        if literal.is_some_and(is_never) {
+            let before = Term::Literal((Timestamp::MAX - SignedDuration::from_nanos(1)).into());
+            return match operator {
+                Operator::Eq | Operator::Ge => self.compare(left, Operator::Gt, &before, scope),
+                Operator::Ne => self.compare(left, Operator::Gt, &before, scope).map(negated),
+                Operator::Lt => self.compare(left, Operator::Le, &before, scope),
+                Operator::Le => Ok(self.term(left, scope)?.is(Test::NotNull)),
+                Operator::Gt => Ok(Expr::FALSE),
+            };
         }
         if let Some(before) = literal.and_then(|value| self.dialect.truncated(value)) {
             return match operator {
@@ -122,6 +144,11 @@ impl QueryBuilder<'_> {
     }
 
     fn among(&mut self, term: &Term, values: &[Value], scope: &mut Scope) -> Result<Expr> {
+        if let Some(never) = values.iter().find(|value| is_never(value)) {
+            let others: Vec<Value> = values.iter().filter(|value| !is_never(value)).cloned().collect();
+            let is_never = self.compare(term, Operator::Eq, &Term::Literal(never.clone()), scope)?;
+            return Ok(Expr::Or(vec![is_never, self.among(term, &others, scope)?]));
+        }
         let value = self.term(term, scope)?;
         let comparison = comparison_of(term, scope);
         let can_match = |value: &&Value| !value.is_null() && self.dialect.truncated(value).is_none();
@@ -138,12 +165,34 @@ impl QueryBuilder<'_> {
     }
 
     pub fn sort_key(&mut self, term: &Term, is_descending: bool, scope: &mut Scope) -> Result<SortKey> {
-        let value = comparable(self.term(term, scope)?, comparison_of(term, scope), Purpose::Order);
+        let value = match self.term(term, scope)? {
+            Expr::Read(alias, column) if self.is_sorted_as_stored(column) => Expr::Column(alias, Name::Column(column)),
+            value => comparable(value, comparison_of(term, scope), Purpose::Order),
+        };
         let is_nullable = match term {
             Term::Property(links, property) => !links.is_empty() || property.is_nullable(),
             _ => true,
         };
         Ok(SortKey { value, is_descending, is_nullable })
+    }
+
+    /// The order of a key, which goes by the plain value of each part.
+    pub fn key_order(&self, alias: Alias, key: &[&'static DataProperty]) -> Vec<SortKey> {
+        let sort_key = |&part: &&'static DataProperty| {
+            let column = Column::of(part);
+            if self.is_sorted_as_stored(column) {
+                return SortKey::ascending(Expr::Key(alias, column));
+            }
+            let comparison =
+                Comparison { data_type: column.data_type(), collation: Collation::Plain, property: Some(part) };
+            SortKey::ascending(comparable(Expr::property(alias, part), comparison, Purpose::Equality))
+        };
+        key.iter().map(sort_key).collect()
+    }
+
+    /// Whether a column has a form of its own in which it sorts rightly, and so through its index.
+    fn is_sorted_as_stored(&self, column: Column) -> bool {
+        self.dialect.renderer().form(column).is_some_and(|form| mapping::keeps_order(form, column.data_type()))
     }
 
     pub fn term(&mut self, term: &Term, scope: &mut Scope) -> Result<Expr> {
@@ -166,16 +215,6 @@ impl QueryBuilder<'_> {
             }
         }
     }
-}
-
-/// The order of a key, which goes by the plain value of each part.
-pub(super) fn key_order(alias: Alias, key: &[&'static DataProperty]) -> Vec<SortKey> {
-    let sort_key = |&part: &&'static DataProperty| {
-        let data_type = Column::of(part).data_type();
-        let comparison = Comparison { data_type, collation: Collation::Plain, property: Some(part) };
-        SortKey::ascending(comparable(Expr::property(alias, part), comparison, Purpose::Equality))
-    };
-    key.iter().map(sort_key).collect()
 }
 
 /// A number of rows, for a limit or an offset.

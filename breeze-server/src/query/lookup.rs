@@ -4,7 +4,7 @@ use breeze_core::__internal::{DataPropertyExt as _, Key};
 use breeze_core::{DataProperty, DataType, EntityType, Result, Value};
 
 use super::builder::QueryBuilder;
-use super::condition::{key_order, row_count};
+use super::condition::row_count;
 use crate::access::{Guard, When};
 use crate::database::Dialect;
 use crate::mapping::{self, Column};
@@ -49,7 +49,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// Selects these columns in the order of the key, so that all transactions lock rows in one order.
-    pub fn select(self, dialect: &'static dyn Dialect, columns: &[Column]) -> Result<Statement> {
+    pub fn select(self, dialect: &dyn Dialect, columns: &[Column]) -> Result<Statement> {
         let trusted = Guard::trusted();
         let (guard, when) = self.policy.unwrap_or((&trusted, When::Read));
         let mut builder = QueryBuilder::new(dialect, guard);
@@ -61,7 +61,7 @@ impl<'a> Lookup<'a> {
         let values = columns.iter().map(|&column| Expr::Read(Some(alias), column)).collect();
         let select = Select {
             filter: Some(Expr::all_of(conditions)),
-            order: key_order(alias, self.entity_type.key()),
+            order: builder.key_order(alias, self.entity_type.key()),
             limit: self.most.map(|most| row_count(most as u64)),
             lock: self.locks.then_some(Lock::Waiting(alias)),
             ..Select::new(values, Rows::of_type(self.entity_type), Some(alias))

@@ -73,12 +73,12 @@ impl QueryBuilder<'_> {
         self.confined_subqueries += 1;
         let (mut alias, mut select) = self.select_picked(&origin.picked)?;
         for step in &origin.steps {
-            select.columns = Expr::properties(alias, step.source_properties());
+            select.columns = Expr::key(alias, step.source_properties());
             alias = self.new_alias();
-            let is_reached = Expr::Row(Expr::properties(alias, step.target_properties())).among(select);
+            let is_reached = Expr::Row(Expr::key(alias, step.target_properties())).among(select);
             select = Select::new(Vec::new(), Rows::of_type(step.target()), Some(alias)).filter(is_reached);
         }
-        select.columns = Expr::properties(alias, last.source_properties());
+        select.columns = Expr::key(alias, last.source_properties());
         Ok(Some(select))
     }
 

@@ -6,7 +6,7 @@ use breeze_core::__internal::{Plan, Record, Sum, Term};
 use breeze_core::{DataType, EntityType, Result};
 
 use super::builder::{QueryBuilder, Scope};
-use super::condition::{key_order, row_count};
+use super::condition::row_count;
 use super::picked::Origin;
 use crate::access::{Guard, When};
 use crate::database::Dialect;
@@ -52,18 +52,19 @@ impl FilteredRows {
 
 impl Selection<'_> {
     /// Selects the mapped columns of the page, but of no more than `most` rows.
-    pub fn page(self, dialect: &'static dyn Dialect, most: usize) -> Result<Statement> {
+    pub fn page(self, dialect: &dyn Dialect, most: usize) -> Result<Statement> {
         let columns = Mapping::of(self.plan.root()?).columns();
-        let select = self.select_page(&mut QueryBuilder::new(dialect, self.guard), &columns, most as u64)?;
+        let values = |alias| columns.iter().map(|&column| Expr::Read(Some(alias), column)).collect();
+        let select = self.select_page(&mut QueryBuilder::new(dialect, self.guard), values, most as u64)?;
         Ok(Statement::select(select, Column::data_types(&columns)))
     }
 
-    pub fn count(self, dialect: &'static dyn Dialect) -> Result<Statement> {
+    pub fn count(self, dialect: &dyn Dialect) -> Result<Statement> {
         let rows = self.filtered_rows(&mut QueryBuilder::new(dialect, self.guard))?;
         Ok(Statement::select(rows.select(vec![Expr::CountRows]), vec![DataType::I64]))
     }
 
-    pub fn sum(self, dialect: &'static dyn Dialect, term: &Term) -> Result<Statement> {
+    pub fn sum(self, dialect: &dyn Dialect, term: &Term) -> Result<Statement> {
         let mut builder = QueryBuilder::new(dialect, self.guard);
         let mut rows = self.filtered_rows(&mut builder)?;
         let data_type = term.data_type().unwrap_or(DataType::I64);
@@ -71,10 +72,15 @@ impl Selection<'_> {
         Ok(Statement::select(rows.select(vec![total]), vec![Sum::type_for(data_type)]))
     }
 
-    fn select_page(self, builder: &mut QueryBuilder<'_>, columns: &[Column], most: u64) -> Result<Select> {
+    fn select_page(
+        self,
+        builder: &mut QueryBuilder<'_>,
+        values: impl FnOnce(Alias) -> Vec<Expr>,
+        most: u64,
+    ) -> Result<Select> {
         let mut rows = self.filtered_rows(builder)?;
         let order = self.order(builder, &mut rows.scope)?;
-        let values = columns.iter().map(|&column| Expr::Read(Some(rows.scope.alias), column)).collect();
+        let values = values(rows.scope.alias);
         let limit = Some(row_count(self.plan.page.take.unwrap_or(most).min(most)));
         let offset = Some(row_count(self.plan.page.skip));
         Ok(Select { order, limit, offset, ..rows.select(values) })
@@ -121,8 +127,8 @@ impl Selection<'_> {
         }
         let root = self.plan.root()?;
         let source = Selection { source: &RowSource::Table, plan: source_plan, guard: self.guard };
-        let keys_in_page = source.select_page(builder, &Mapping::of(root).key(), u64::MAX)?;
-        Ok(Expr::Row(Expr::properties(scope.alias, root.key())).among(keys_in_page))
+        let keys_in_page = source.select_page(builder, |alias| Expr::key(alias, root.key()), u64::MAX)?;
+        Ok(Expr::Row(Expr::key(scope.alias, root.key())).among(keys_in_page))
     }
 
     /// The plan's order, then the source's, and then the key.
@@ -139,7 +145,9 @@ impl Selection<'_> {
             }
         }
         match self.source {
-            RowSource::Table | RowSource::Plan(_) => keys.extend(key_order(scope.alias, self.plan.root()?.key())),
+            RowSource::Table | RowSource::Plan(_) => {
+                keys.extend(builder.key_order(scope.alias, self.plan.root()?.key()))
+            }
             RowSource::Sql(_) | RowSource::Memory(_) => {
                 keys.push(SortKey::ascending(Expr::Column(Some(scope.alias), Name::RowOrder)));
             }
@@ -166,6 +174,10 @@ fn table_of_records(root: &'static EntityType, records: &[Arc<dyn Record>]) -> C
         values.extend(columns.iter().map(|column| column.stored_for(&**record)));
     }
     let rows = Rows::Values(ValueRows { types: Column::data_types(&columns), values });
+    let stored = |(position, &column)| Expr::Column(None, Name::Position(position)).stored_in(column);
+    let mut stored: Vec<Expr> = columns.iter().enumerate().map(stored).collect();
+    stored.push(Expr::Column(None, Name::Place));
+    let rows = Rows::Select(Box::new(Select::new(stored, rows, Some(Alias(0)))));
     let mut names: Vec<Name> = columns.into_iter().map(Name::Column).collect();
     names.push(Name::RowOrder);
     CommonTable { name: SOURCE_TABLE, columns: names, is_materialized: false, rows }

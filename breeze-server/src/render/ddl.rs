@@ -3,7 +3,7 @@
 use breeze_core::{DataProperty, DataType, EnumType, OnDelete};
 
 use super::{Renderer, Storage, column_name, column_names, quote, quote_text};
-use crate::mapping::Column;
+use crate::mapping::{self, Column};
 use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey};
 
 pub(crate) fn ddl(renderer: &dyn Renderer, ddl: Ddl<'_>) -> String {
@@ -47,6 +47,11 @@ pub(crate) fn ddl(renderer: &dyn Renderer, ddl: Ddl<'_>) -> String {
             let filter = format!("CAST({column} AS text) IN ({})", aliases.join(", "));
             format!("UPDATE {} SET {column} = {} WHERE {filter}", renderer.table(table), quote_text(to))
         }
+        Ddl::Rewrite { table, column } => {
+            let name = column_name(column);
+            let value = rewritten(renderer, name.clone(), column);
+            format!("UPDATE {} SET {name} = {value} WHERE {name} <> {value}", renderer.table(table))
+        }
         Ddl::AddLabel { enum_type, label } => {
             format!("ALTER TYPE {enum_type} ADD VALUE IF NOT EXISTS {}", quote_text(label))
         }
@@ -82,19 +87,32 @@ pub(crate) fn column_definition(renderer: &dyn Renderer, definition: &ColumnDefi
 /// The expression that is a column's default, if it has one.
 pub(crate) fn default_of(renderer: &dyn Renderer, definition: &ColumnDefinition) -> Option<String> {
     match &definition.fill {
-        ColumnFill::Fresh => renderer.fresh_value(definition.column.data_type()).map(str::to_owned),
-        ColumnFill::Constant(value) => Some(renderer.literal(value)),
+        ColumnFill::Fresh => renderer.fresh_value(definition.column),
+        ColumnFill::Constant(value) => match renderer.form(definition.column) {
+            Some(form) => Some(renderer.literal(&mapping::in_form(form, value))),
+            None => Some(renderer.literal(value)),
+        },
         _ => None,
     }
 }
 
 /// A column's type, with its collation if it needs one.
 pub(crate) fn type_of(renderer: &dyn Renderer, column: Column) -> String {
-    let name = renderer.column_type(column.data_type());
+    let name = renderer.column_type(stored_type(renderer, column));
     match renderer.exact_collation() {
         Some(collation) if holds_exact_text(column) => format!("{name} {collation}"),
         _ => name.to_owned(),
     }
+}
+
+/// The type of what a column holds in this database.
+pub(crate) fn stored_type(renderer: &dyn Renderer, column: Column) -> DataType {
+    mapping::stored_type(renderer.form(column), column.data_type())
+}
+
+/// A value of a column in the column's form, whichever it is in now.
+pub(crate) fn rewritten(renderer: &dyn Renderer, text: String, column: Column) -> String {
+    renderer.stored(renderer.read(text, column, None), column)
 }
 
 /// An enum's label for each discriminant in a column of integers.

@@ -17,6 +17,8 @@ impl SqlWriter<'_> {
         match expr {
             Expr::Column(alias, name) => Ok(qualified(alias, name)),
             Expr::Read(alias, column) => Ok(self.read(alias, column)),
+            Expr::Key(alias, column) => Ok(self.renderer.key(qualified(Some(alias), Name::Column(column)), column)),
+            Expr::Stored(value, column) => self.stored(*value, column),
             Expr::Parameter(parameter, data_type) => Ok(self.parameter(parameter, data_type)),
             Expr::Integer(number) => Ok(number.to_string()),
             Expr::Row(values) => self.row(values),
@@ -58,6 +60,10 @@ impl SqlWriter<'_> {
 
     fn read(&self, alias: Option<Alias>, column: Column) -> String {
         self.renderer.read(qualified(alias, Name::Column(column)), column, alias.map(alias_name).as_deref())
+    }
+
+    pub fn stored(&mut self, value: Expr, column: Column) -> Result<String, Unsupported> {
+        Ok(self.renderer.stored(self.expr(value)?, column))
     }
 
     fn parameter(&mut self, parameter: Parameter, data_type: Option<DataType>) -> String {
@@ -190,6 +196,7 @@ pub(super) fn name_text(name: Name) -> String {
         Name::Column(column) => column_name(column),
         Name::Position(position) => format!("c{position}"),
         Name::RowOrder => "breeze_place".to_owned(),
+        Name::Place => "place".to_owned(),
     }
 }
 

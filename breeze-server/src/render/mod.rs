@@ -18,7 +18,9 @@ mod row_search;
 pub(crate) mod samples;
 mod statement;
 
-pub(crate) use self::ddl::{column_definition, ddl, default_of, label_of_number, reference, type_of};
+pub(crate) use self::ddl::{
+    column_definition, ddl, default_of, label_of_number, reference, rewritten, stored_type, type_of,
+};
 pub(crate) use self::parameters::Parameters;
 pub(crate) use self::renderer::{Renderer, Storage};
 pub(crate) use self::row_search::row_search;

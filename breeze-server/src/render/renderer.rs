@@ -1,7 +1,7 @@
 //! Every way in which the SQL text of one database differs from another's.
 
 use breeze_core::__internal::Function;
-use breeze_core::{DataProperty, DataType, Value};
+use breeze_core::{DataProperty, DataType, StoredAs, Value};
 
 use super::{Parameters, Unsupported};
 use crate::mapping::{Column, TableName};
@@ -16,6 +16,21 @@ pub(crate) trait Renderer: Send + Sync {
 
     /// For [`Expr::Read`](crate::sql::Expr::Read). `text` names the column, in the row of `alias` if there is one.
     fn read(&self, text: String, column: Column, alias: Option<&str>) -> String;
+
+    /// For [`Expr::Key`](crate::sql::Expr::Key).
+    fn key(&self, text: String, column: Column) -> String;
+
+    /// For [`Expr::Stored`](crate::sql::Expr::Stored).
+    fn stored(&self, value: String, column: Column) -> String;
+
+    /// The form in which a column holds its values, if that is not the store's own.
+    fn form(&self, column: Column) -> Option<StoredAs>;
+
+    /// Whether every table has a column of this name, which the database alone writes.
+    fn is_system_column(&self, name: &str) -> bool;
+
+    /// What to bind for a parameter of a user's own statement.
+    fn user_value(&self, value: Value) -> Value;
 
     /// A user's own statement, changed where its parameters would not otherwise behave as their types do.
     fn user_sql(&self, sql: &Sql) -> Result<String, Unsupported>;
@@ -69,7 +84,7 @@ pub(crate) trait Renderer: Send + Sync {
     fn storage_when_added(&self) -> Storage;
 
     /// An expression for a column's default that makes a new value for each row, if the type has such a thing.
-    fn fresh_value(&self, data_type: DataType) -> Option<&'static str>;
+    fn fresh_value(&self, column: Column) -> Option<String>;
 
     /// A constant of the model, for a column's default, where there can be no parameter.
     fn literal(&self, value: &Value) -> String;

@@ -22,6 +22,14 @@ pub(crate) struct Rendered {
     pub returned_key: Option<ReturnedKey>,
 }
 
+impl Rendered {
+    /// A driver's own statement, which has no parameters.
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only PostgreSQL has any"))]
+    pub fn plain(text: &str, result_types: Vec<DataType>) -> Self {
+        Self { text: text.to_owned(), runs: vec![Vec::new()], result_types, returned_key: None }
+    }
+}
+
 #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite does without `RETURNING`"))]
 pub(crate) struct ReturnedKey {
     pub table: TableName,
@@ -141,7 +149,7 @@ impl SqlWriter<'_> {
 
     fn user_sql(&mut self, sql: Sql) -> Result<String, Unsupported> {
         let text = self.renderer.user_sql(&sql)?;
-        self.parameters.add_numbered(sql.parameters);
+        self.parameters.add_numbered(sql.parameters.into_iter().map(|value| self.renderer.user_value(value)).collect());
         Ok(text)
     }
 
@@ -160,7 +168,8 @@ impl SqlWriter<'_> {
         if insert.values.is_empty() {
             text += " DEFAULT VALUES";
         } else {
-            let (columns, values): (Vec<Column>, Vec<Expr>) = insert.values.into_iter().unzip();
+            let (columns, values): (Vec<Column>, Vec<Expr>) =
+                insert.values.into_iter().map(|(column, value)| (column, value.stored_in(column))).unzip();
             text += &format!(" ({})", column_names(&columns));
             if insert.overrides_generated_key
                 && let Some(clause) = self.renderer.key_override()
@@ -187,7 +196,7 @@ impl SqlWriter<'_> {
     fn update(&mut self, update: Update) -> Result<String, Unsupported> {
         let mut assignments = Vec::new();
         for (column, value) in update.values {
-            assignments.push(format!("{} = {}", column_name(column), self.expr(value)?));
+            assignments.push(format!("{} = {}", column_name(column), self.stored(value, column)?));
         }
         let table = self.renderer.table(&update.table);
         Ok(format!("UPDATE {table} SET {} WHERE {}", assignments.join(", "), self.expr(update.filter)?))

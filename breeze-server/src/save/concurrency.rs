@@ -26,10 +26,12 @@ pub(super) fn is_current(change: &Change, row: &dyn Record) -> bool {
 
 /// Gives each row that is written a new value, unless a hook or the database does. A new row keeps its number.
 pub(super) fn advance(save: &mut Save) -> Result<()> {
+    let dialect = save.transaction().shared_dialect();
+    let is_ours = |property: &&DataProperty| {
+        property.is_concurrency() && !property.is_computed() && !dialect.renderer().is_system_column(property.column())
+    };
     for pending in save.pending.iter_mut().filter(|pending| pending.state.is_added_or_modified()) {
-        for property in
-            pending.entity_type().mapped().filter(|property| property.is_concurrency() && !property.is_computed())
-        {
+        for property in pending.entity_type().mapped().filter(is_ours) {
             let data_type = Column::of(property).data_type();
             let next = match &pending.stored {
                 _ if pending.is_edited(property) => continue,

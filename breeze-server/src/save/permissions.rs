@@ -5,6 +5,7 @@
 //! other rows. The rest is the server's own doing: a row that a hook adds or brings in, and a hook's turning one write
 //! into another.
 
+use breeze_core::__internal::EntityTypeExt as _;
 use breeze_core::service::Change;
 use breeze_core::{EntityState, EntityType, Error, Result};
 
@@ -35,7 +36,7 @@ pub(super) fn check_access(entity_type: &'static EntityType, state: EntityState,
         EntityState::Deleted => (Access::Delete, "deleted"),
         EntityState::Unchanged | EntityState::Detached => (Access::Read, "read"),
     };
-    if guard.allows(entity_type, access) {
+    if guard.allows(entity_type, access) && (access == Access::Read || !entity_type.is_read_only()) {
         return Ok(());
     }
     Err(Error::Forbidden(format!("rows of {entity_type} cannot be {verb}")))

@@ -10,7 +10,7 @@ use super::pending::InterimValues;
 use super::{PendingEntity, Save, stored};
 use crate::database::{Fault, FaultKind};
 use crate::mapping::{self, Column, Mapping};
-use crate::sql::{Action, Delete, Expr, Insert, Statement, Update};
+use crate::sql::{Action, Delete, Expr, Insert, Sign, Statement, Update};
 
 pub(super) struct Write {
     pub place: usize,
@@ -93,7 +93,14 @@ fn value_of(property: &'static DataProperty, pending: &PendingEntity, save: &Sav
     Column::of(property).stored_value(real.unwrap_or_else(|| property.read(&*pending.record).into_owned()))
 }
 
-pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
+pub(super) async fn run(save: &mut Save, mut writes: Vec<Write>) -> Result<()> {
+    let dialect = save.transaction().shared_dialect();
+    for write in &mut writes {
+        write
+            .columns
+            .retain(|property| !property.is_concurrency() || !dialect.renderer().is_system_column(property.column()));
+    }
+    writes.retain(|write| !write.kind.is_modified() || !write.columns.is_empty());
     let shape = |write: &Write| {
         let columns: Vec<usize> = write.columns.iter().map(|column| column.index()).collect();
         (save.pending[write.place].entity_type(), write.kind, columns)
@@ -112,11 +119,31 @@ pub(super) async fn run(save: &mut Save, writes: Vec<Write>) -> Result<()> {
         let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, &writes, save))?;
         if kind.is_added() {
             take_keys(save, &writes, returned.len(), outcome.values, &outcome.counts)?;
+            rewrite_defaults(save, entity_type, &writes).await?;
         }
         stored::confirm(save, &writes, &outcome.counts).await?;
         for write in writes {
             save.pending[write.place].interim_values.extend(write.interim_values);
         }
+    }
+    Ok(())
+}
+
+/// A default such as `CURRENT_TIMESTAMP` need not be in its column's form, if the program that made the table always
+/// gives a value itself. So what the database has put in new rows is rewritten.
+async fn rewrite_defaults(save: &Save, entity_type: &'static EntityType, inserts: &[Write]) -> Result<()> {
+    let mapping = Mapping::of(entity_type);
+    for property in entity_type.mapped().filter(|property| property.is_generated() && !property.is_key()) {
+        let column = Column::of(property);
+        if save.transaction().dialect().renderer().form(column).is_none() || inserts[0].columns.contains(&property) {
+            continue;
+        }
+        let differs = Expr::column(column).compare(Sign::Distinct, Expr::Read(None, column).stored_in(column));
+        let filter = Expr::And(vec![Expr::equal_to_run(&mapping.key(), 0), differs]);
+        let update = Update { table: mapping.table(), values: vec![(column, Expr::Read(None, column))], filter };
+        let keys = inserts.iter().filter_map(|insert| save.pending[insert.place].real_key.as_ref());
+        let runs = keys.map(|key| mapping::stored_key(entity_type.key(), key).collect()).collect();
+        save.transaction().run(Statement { action: Action::Update(update), runs, result_types: Vec::new() }).await?;
     }
     Ok(())
 }
@@ -188,7 +215,9 @@ fn declared_unique(entity_type: &'static EntityType, columns: &[String]) -> Opti
 fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
     let Some(write) = writes.get(fault.run) else { return fault.into() };
     let pending = &save.pending[write.place];
+    let own_message = save.transaction().message_for(&fault);
     if let FaultKind::Unique(columns) = &fault.kind
+        && own_message.is_none()
         && let Some(errors) = declared_unique(pending.entity_type(), columns)
     {
         return save.refusal(errors.iter().map(|error| (pending, error)));
@@ -211,7 +240,7 @@ fn explain(fault: Fault, writes: &[Write], save: &Save) -> Error {
         FaultKind::Unfit(reason) => ("constraint", (*reason).to_owned(), None),
         _ => return fault.into(),
     };
-    let error = ValidationError::new(name, message);
+    let error = ValidationError::new(name, own_message.map_or(message, str::to_owned));
     let error = match property {
         Some(property) => error.on(property.name()),
         None => error,

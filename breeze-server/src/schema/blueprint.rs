@@ -91,8 +91,15 @@ fn check_hierarchy(root: &'static EntityType) -> Result<()> {
             property.owner().relations().iter().filter(|relation| relation.foreign_key().contains(&property));
         relations.map(|relation| (relation.parent().root(), relation.on_delete(), relation.is_one_to_one())).collect()
     };
-    let stored =
-        |property| (Column::of(property).data_type(), property.is_unique(), property.formula(), parents(property));
+    let stored = |property| {
+        (
+            Column::of(property).data_type(),
+            property.stored_as(),
+            property.is_unique(),
+            property.formula(),
+            parents(property),
+        )
+    };
     let mut first_users = HashMap::new();
     for property in mapping.properties().into_iter().filter(|&property| Column::of(property).is_of_subtype()) {
         let name = Column::of(property).name();
@@ -163,7 +170,12 @@ fn of_type(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Bluepri
         entity_type: Some(entity_type),
         table: mapping.table(),
         earlier_tables: mapping.earlier_tables(),
-        columns: mapping.columns().into_iter().map(definition).collect(),
+        columns: mapping
+            .columns()
+            .into_iter()
+            .filter(|column| !renderer.is_system_column(column.name()))
+            .map(definition)
+            .collect(),
         key: mapping.key(),
         foreign_keys: relations(entity_type).into_iter().map(foreign_key).collect(),
         indexes: indexes(renderer, entity_type),
@@ -200,7 +212,7 @@ fn fill(renderer: &dyn Renderer, property: &'static DataProperty) -> ColumnFill 
         return ColumnFill::Nothing;
     }
     let wants_fresh_value = property.is_generated() && (property.is_key() || data_type != DataType::Text);
-    if wants_fresh_value && !property.has_default() && renderer.fresh_value(data_type).is_some() {
+    if wants_fresh_value && !property.has_default() && renderer.fresh_value(column).is_some() {
         return ColumnFill::Fresh;
     }
     if property.has_default() || (property.is_filled_by_server() && !property.is_key()) {
@@ -261,6 +273,10 @@ fn indexes(renderer: &dyn Renderer, entity_type: &'static EntityType) -> Vec<Wan
 }
 
 impl Blueprint {
+    pub fn is_read_only(&self) -> bool {
+        self.entity_type.is_some_and(EntityType::is_read_only)
+    }
+
     /// The computed columns whose formula names a column.
     pub fn formulas_using(&self, column: &str) -> Vec<&ColumnDefinition> {
         let names_it = |formula: &str| {

@@ -66,11 +66,13 @@ fn data_type(dialect: &dyn Dialect, wanted: &ColumnDefinition, found: &Column) -
     if matches!(wanted.column, mapping::Column::TypeLabel(_)) && found.data_type.is_some_and(DataType::is_integer) {
         return None;
     }
-    let usual = dialect.renderer().column_type(in_model);
+    let form = dialect.renderer().form(wanted.column);
+    let usual = dialect.renderer().column_type(mapping::stored_type(form, in_model));
     let (remark, is_breaking) = match (in_model, found.data_type) {
         _ if found.is_array && !is_list && in_model != T::Json => ("", true),
         (_, Some(in_table)) if in_table == in_model || Some(in_table) == dialect.data_type(usual) => return None,
         (T::OffsetTimestamp, Some(T::Timestamp)) => return None,
+        (T::Uuid, Some(T::Text)) if form.is_some() => return None,
         // SQLite lets a column have no type, and then it holds anything.
         _ if found.declared_type.is_empty() => return None,
         (_, Some(in_table)) if in_model.is_number() && in_table.is_number() && width(in_table) < width(in_model) => {

@@ -10,11 +10,7 @@ use crate::mapping::{Column, TableName};
 use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition};
 
 /// Tables that the model does not name are no concern of it.
-pub(super) fn differences(
-    dialect: &'static dyn Dialect,
-    blueprints: &[Blueprint],
-    catalog: &Catalog,
-) -> Vec<SchemaDifference> {
+pub(super) fn differences(dialect: &dyn Dialect, blueprints: &[Blueprint], catalog: &Catalog) -> Vec<SchemaDifference> {
     let mut schemas = catalog.schemas.clone();
     let of_table = |blueprint| TableComparer::new(dialect, blueprint, catalog).differences(&mut schemas);
     blueprints.iter().flat_map(of_table).collect()
@@ -31,14 +27,14 @@ pub(super) fn position(dialect: &dyn Dialect, catalog: &Catalog, name: &TableNam
 
 /// Compares one table with its blueprint.
 pub(super) struct TableComparer<'a> {
-    dialect: &'static dyn Dialect,
+    dialect: &'a dyn Dialect,
     blueprint: &'a Blueprint,
     catalog: &'a Catalog,
     differences: Vec<SchemaDifference>,
 }
 
 impl<'a> TableComparer<'a> {
-    pub fn new(dialect: &'static dyn Dialect, blueprint: &'a Blueprint, catalog: &'a Catalog) -> Self {
+    pub fn new(dialect: &'a dyn Dialect, blueprint: &'a Blueprint, catalog: &'a Catalog) -> Self {
         Self { dialect, blueprint, catalog, differences: Vec::new() }
     }
 
@@ -46,6 +42,9 @@ impl<'a> TableComparer<'a> {
     pub fn differences(mut self, schemas: &mut Vec<String>) -> Vec<SchemaDifference> {
         match self.find(&self.blueprint.table) {
             Some(table) => self.compare(table),
+            None if self.blueprint.is_read_only() => {
+                self.note(None, Finding::breaking("the view is missing"), Repair::Leave);
+            }
             None => self.missing_table(schemas),
         }
         self.differences
@@ -136,7 +135,14 @@ impl<'a> TableComparer<'a> {
         if !self.are_same(&table.key, key) {
             let found = if table.key.is_empty() { "missing".to_owned() } else { format!("({})", table.key.join(", ")) };
             let message = format!("the model's key is ({}), but the primary key is {found}", key.join(", "));
-            self.note(None, Finding::new(message, !self.is_unique(table, key)).about(Aspect::Key), Repair::Leave);
+            // The database counts it up, so it tells the rows apart whatever else is in the primary key.
+            let is_counted = self.blueprint.columns.iter().any(|wanted| wanted.fill == ColumnFill::Identity)
+                && table.key.iter().any(|part| self.dialect.is_named(part, key[0]));
+            self.note(
+                None,
+                Finding::new(message, !self.is_unique(table, key) && !is_counted).about(Aspect::Key),
+                Repair::Leave,
+            );
         }
     }
 

@@ -90,7 +90,7 @@ impl Stage {
             Ddl::AddForeignKey { .. } => Self::ForeignKey,
             Ddl::RenameTable { .. } => Self::RenameTable,
             Ddl::RenameColumn { .. } => Self::RenameColumn,
-            Ddl::Relabel { .. } => Self::Relabel,
+            Ddl::Relabel { .. } | Ddl::Rewrite { .. } => Self::Relabel,
             Ddl::AddLabel { .. } | Ddl::RenameLabel { .. } => Self::Alter,
             Ddl::DropIndex(_) => Self::DropIndex,
             Ddl::DropColumn { .. } => Self::DropColumn,

@@ -8,6 +8,7 @@ mod blueprint;
 mod columns;
 mod compare;
 mod difference;
+mod forms;
 mod migration;
 mod read;
 mod renames;
@@ -17,7 +18,7 @@ use breeze_core::{Error, Result};
 use self::blueprint::Blueprint;
 pub use self::difference::SchemaDifference;
 pub use self::migration::{MigrationOptions, MigrationPlan, MigrationStep};
-pub use self::read::describe;
+pub use self::read::Inspector;
 use self::renames::Renames;
 use crate::database::{Catalog, Mode};
 use crate::store::Store;
@@ -36,7 +37,7 @@ impl Store {
     pub async fn create_tables(&self) -> Result<()> {
         let create = |transaction: Transaction| async move {
             transaction.take_turn(TURN).await?;
-            let differences = self.differences(&transaction).await?;
+            let differences = self.differences(&transaction).await?.0;
             for (difference, statement) in difference::repairs(&differences)? {
                 transaction.execute_script(statement).await.map_err(|error| match error {
                     Error::Database(cause) => Error::Database(format!("{difference}; adding it failed: {cause}")),
@@ -49,6 +50,8 @@ impl Store {
     }
 
     /// Every way in which the database's tables differ from the model. It only reads.
+    ///
+    /// On SQLite it also looks at the UUIDs, times and booleans of up to 100,000 rows a table, for their form.
     ///
     /// ```
     /// # use breeze_core::prelude::*;
@@ -71,7 +74,12 @@ impl Store {
     /// # Errors
     /// [`Error::Model`] if two types have one table, and those of the database.
     pub async fn check_schema(&self) -> Result<Vec<SchemaDifference>> {
-        self.attempt(Mode::Read, |transaction| async move { self.differences(&transaction).await }).await
+        let check = |transaction: Transaction| async move {
+            let (mut differences, catalog) = self.differences(&transaction).await?;
+            differences.extend(forms::differences(&transaction, &self.blueprints()?, &catalog).await?);
+            Ok(differences)
+        };
+        self.attempt(Mode::Read, check).await
     }
 
     /// The script that [`create_tables`](Self::create_tables) would run on an empty database, for a migration tool.
@@ -79,7 +87,7 @@ impl Store {
     /// # Errors
     /// [`Error::Model`] if two types have one table.
     pub fn ddl(&self) -> Result<String> {
-        script(&compare::differences(self.dialect(), &self.blueprints()?, &Catalog::default()))
+        script(&compare::differences(&*self.dialect(), &self.blueprints()?, &Catalog::default()))
     }
 
     /// The script that [`create_tables`](Self::create_tables) would run on this database now. It only reads.
@@ -87,16 +95,17 @@ impl Store {
     /// # Errors
     /// As for `create_tables`.
     pub async fn missing_ddl(&self) -> Result<String> {
-        script(&self.check_schema().await?)
+        self.attempt(Mode::Read, |transaction| async move { script(&self.differences(&transaction).await?.0) }).await
     }
 
-    async fn differences(&self, transaction: &Transaction) -> Result<Vec<SchemaDifference>> {
+    /// The differences, and the tables that they were found in.
+    async fn differences(&self, transaction: &Transaction) -> Result<(Vec<SchemaDifference>, Catalog)> {
         let blueprints = self.blueprints()?;
         let catalog = read::catalog(transaction, &table_names(&blueprints)).await?;
-        let renames = Renames::find(self.dialect(), &blueprints, &catalog);
+        let renames = Renames::find(transaction.dialect(), &blueprints, &catalog);
         let mut differences = renames.differences();
-        differences.extend(compare::differences(self.dialect(), &blueprints, &renames.catalog));
-        Ok(differences)
+        differences.extend(compare::differences(transaction.dialect(), &blueprints, &renames.catalog));
+        Ok((differences, catalog))
     }
 
     fn blueprints(&self) -> Result<Vec<Blueprint>> {

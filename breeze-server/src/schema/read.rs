@@ -1,9 +1,13 @@
 //! Reads a [`Catalog`] with the queries that a dialect has for it.
 
+use std::fmt;
+
 use breeze_core::{DataType, Error, MetadataStore, OnDelete, Result};
 use indexmap::IndexMap;
 
-use crate::database::{self, Catalog, Column, Dialect, Filling, ForeignKey, Index, Mode, Settings, Table};
+use crate::database::{
+    self, Catalog, Column, Database, Dialect, Filling, ForeignKey, Index, Mode, Settings, Survey, Table,
+};
 use crate::sql::Sql;
 use crate::transaction::Transaction;
 
@@ -13,13 +17,61 @@ type ColumnRow =
 type ConstraintRow =
     (OptionalText, String, String, String, OptionalText, OptionalText, OptionalText, OptionalText, OptionalText);
 
-/// Describes every table and view of the database at a URL. It writes nothing, and creates no file.
-///
-/// # Errors
-/// As for [`Store::open`](crate::Store::open).
-pub async fn describe(url: &str) -> Result<Catalog> {
-    let database = database::open(url, Settings { connections: 1, is_inspecting: true, ..Settings::default() }).await?;
-    catalog(&Transaction::begin(&*database, &MetadataStore::new(), Mode::Read).await?, &[]).await
+/// A database that is only looked at. It writes nothing, and creates no file.
+pub struct Inspector(Box<dyn Database>);
+
+impl Inspector {
+    /// Opens the database at a URL.
+    ///
+    /// # Errors
+    /// As for [`Store::open`](crate::Store::open).
+    pub async fn open(url: &str) -> Result<Self> {
+        Ok(Self(database::open(url, Settings { connections: 1, is_inspecting: true, ..Settings::default() }).await?))
+    }
+
+    /// Describes every table and view.
+    ///
+    /// # Errors
+    /// Those of the database.
+    pub async fn catalog(&self) -> Result<Catalog> {
+        let mut all = catalog(&self.begin().await?, &[]).await?;
+        let Some(query) = self.0.dialect().catalog().views else { return Ok(all) };
+        let views = self.begin().await?.rows::<(String,)>(query).await?;
+        for (name,) in views {
+            match catalog(&self.begin().await?, &[&name]).await {
+                Ok(found) => all.tables.extend(found.tables),
+                Err(error) => all.broken_views.push((name, error.to_string())),
+            }
+        }
+        all.tables.sort_by(|first, second| first.name.cmp(&second.name));
+        Ok(all)
+    }
+
+    /// Looks at a column's rows as values of a type. The survey is empty if they cannot differ, or cannot be read.
+    pub async fn survey(&self, table: &Table, column: &Column, data_type: DataType) -> Survey {
+        async { survey(&self.begin().await?, table, column, data_type).await }.await.unwrap_or_default()
+    }
+
+    async fn begin(&self) -> Result<Transaction> {
+        Ok(Transaction::begin(&*self.0, &MetadataStore::new(), &Default::default(), Mode::Read).await?)
+    }
+}
+
+impl fmt::Debug for Inspector {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Inspector").finish_non_exhaustive()
+    }
+}
+
+pub(super) async fn survey(
+    transaction: &Transaction,
+    table: &Table,
+    column: &Column,
+    data_type: DataType,
+) -> Result<Survey> {
+    let Some(query) = transaction.dialect().survey(table, column, data_type) else { return Ok(Survey::default()) };
+    let counts = transaction.rows::<(u32, i64)>(Sql::new(query)).await?;
+    Ok(Survey(counts.into_iter().map(|(forms, count)| (forms, count.unsigned_abs())).collect()))
 }
 
 /// Describes the tables with these names, in any schema, or all tables if there are no names.
@@ -51,7 +103,11 @@ pub(super) async fn catalog(transaction: &Transaction, names: &[&str]) -> Result
         Some(query) => transaction.rows::<(String,)>(query).await?,
         None => Vec::new(),
     };
-    Ok(Catalog { schemas: schemas.into_iter().map(|(name,)| name).collect(), tables: tables.into_values().collect() })
+    Ok(Catalog {
+        schemas: schemas.into_iter().map(|(name,)| name).collect(),
+        tables: tables.into_values().collect(),
+        broken_views: Vec::new(),
+    })
 }
 
 fn column(dialect: &dyn Dialect, row: ColumnRow) -> Result<Column> {

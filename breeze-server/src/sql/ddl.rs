@@ -43,6 +43,11 @@ pub(crate) enum Ddl<'a> {
         aliases: &'a [&'a str],
         to: &'a str,
     },
+    /// Puts each value of a column in the column's form.
+    Rewrite {
+        table: &'a TableName,
+        column: Column,
+    },
     /// Adds a label to an enum of the database's own, whose name is SQL.
     AddLabel {
         enum_type: &'a str,

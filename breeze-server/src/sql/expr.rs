@@ -20,6 +20,8 @@ pub(crate) enum Name {
     Position(usize),
     /// The column that keeps the order of rows which come from no table.
     RowOrder,
+    /// The last column of [`ValueRows`](super::ValueRows).
+    Place,
 }
 
 #[derive(Clone)]
@@ -28,6 +30,10 @@ pub(crate) enum Expr {
     Column(Option<Alias>, Name),
     /// A column as a value of its property's type.
     Read(Option<Alias>, Column),
+    /// A column of a key or a foreign key, to compare with another such or with an [`Expr::Stored`], through its index.
+    Key(Alias, Column),
+    /// A value of a column's type, as that column holds it.
+    Stored(Box<Expr>, Column),
     /// A bound value. Without a type, it takes that of the column which it is stored in or compared with.
     Parameter(Parameter, Option<DataType>),
     /// A constant that is part of the statement's shape. It never comes from a client.
@@ -147,8 +153,13 @@ impl Expr {
         Self::Read(Some(alias), Column::of(property))
     }
 
-    pub fn properties(alias: Alias, properties: &[&'static DataProperty]) -> Vec<Self> {
-        properties.iter().map(|property| Self::property(alias, property)).collect()
+    /// The parts of a key or a foreign key in the row of an alias.
+    pub fn key(alias: Alias, parts: &[&'static DataProperty]) -> Vec<Self> {
+        parts.iter().map(|part| Self::Key(alias, Column::of(part))).collect()
+    }
+
+    pub fn stored_in(self, column: Column) -> Self {
+        Self::Stored(Box::new(self), column)
     }
 
     pub fn value(value: Value, data_type: DataType) -> Self {
@@ -167,7 +178,7 @@ impl Expr {
 
     /// The condition that the columns hold the values of each run, from the position `first` on.
     pub fn equal_to_run(columns: &[Column], first: usize) -> Self {
-        let equals = |(&column, position)| Self::column(column).equals(Self::run_value(position));
+        let equals = |(&column, position)| Self::column(column).equals(Self::run_value(position).stored_in(column));
         Self::all_of(columns.iter().zip(first..).map(equals).collect())
     }
 

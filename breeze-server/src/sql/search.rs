@@ -1,7 +1,7 @@
 //! What a filter looks for in one column, so that a renderer can say where in an index that must be.
 
-use breeze_core::__internal::{Filter, Function, Operator, Term};
-use breeze_core::{DataProperty, Navigation, Value};
+use breeze_core::__internal::{Filter, Function, Operator, Term, ValueExt as _};
+use breeze_core::{DataProperty, Navigation, Timestamp, Value};
 
 use super::Alias;
 
@@ -56,13 +56,19 @@ impl<'a> Search<'a> {
             _ => return None,
         };
         let Term::Property(links, property) = term else { return None };
+        let is_plain = |value: &Value| !value.is_null() && !is_never(value);
         let is_usable = match sought {
-            Sought::Among(values) => !values.is_empty() && !values.iter().any(Value::is_null),
-            Sought::AtLeast(value) | Sought::AtMost(value) => !value.is_null(),
+            Sought::Among(values) => !values.is_empty() && values.iter().all(is_plain),
+            Sought::AtLeast(value) | Sought::AtMost(value) => is_plain(value),
             Sought::Prefix(_) => true,
         };
         is_usable.then(|| Self { links, property, sought, is_exact: exact_text || property.is_exact() })
     }
+}
+
+/// Whether a value is the largest instant, which stands for every later one that a column may hold.
+pub(crate) fn is_never(value: &Value) -> bool {
+    value.as_instant() == Some(Timestamp::MAX)
 }
 
 /// The least text that is after all which start with `prefix`, if there is any.

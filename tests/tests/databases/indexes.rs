@@ -87,18 +87,23 @@ async fn sqlite_uses_each_index() {
     let store = database.store(&model![Item]).await;
     stock(&store).await;
     for (query, index, rows) in searches() {
-        let last = LastStatement::default();
-        assert_eq!(found(&store, query).with_subscriber(last.clone()).await.len(), rows);
-        let statement = last.0.lock().unwrap().clone();
-        // The plan does not depend on the parameters.
-        let explain = (0..100).fold(Sql::new(format!("EXPLAIN QUERY PLAN {statement}")), |sql, _| sql.bind("[]"));
-        let plan = store
-            .transaction(async |transaction| transaction.rows::<(i64, i64, i64, String)>(explain).await)
-            .await
-            .unwrap();
-        let plan = format!("{plan:?}");
-        assert!(plan.contains(&format!("INDEX {index}")) && !plan.contains("SCAN t1"), "{statement}\n{plan}");
+        let plan = sqlite_plan(&store, async { assert_eq!(found(&store, query).await.len(), rows) }).await;
+        assert!(plan.contains(&format!("INDEX {index}")) && !plan.contains("SCAN t1"), "{plan}");
     }
+}
+
+/// The last statement of some work, and SQLite's plan for it.
+pub async fn sqlite_plan(store: &Store, work: impl Future<Output = ()>) -> String {
+    let last = LastStatement::default();
+    work.with_subscriber(last.clone()).await;
+    let statement = last.0.lock().unwrap().clone();
+    // The plan does not depend on the parameters.
+    let explain = (0..100).fold(Sql::new(format!("EXPLAIN QUERY PLAN {statement}")), |sql, _| sql.bind("[]"));
+    let plan = store
+        .transaction(async |transaction| transaction.rows::<(i64, i64, i64, String)>(explain).await)
+        .await
+        .unwrap();
+    format!("{statement}\n{plan:?}")
 }
 
 #[cfg(unix)]

@@ -190,7 +190,6 @@ async fn the_check_knows_domains_enums_and_arrays() {
     let owner = database.builder(&model![Deal]).open().await.unwrap();
     script(&owner, r#"ALTER TYPE "Sales".stage RENAME VALUE 'won' TO 'closed'"#).await;
     let expected = [
-        "Sales.Client.Address: the column is `inet` where the model has `text`",
         "Sales.Deal.DealID: the column is `bigint` where the model has `integer`, so it can hold values that the field cannot",
         "Sales.Deal.title: the column is for 12 characters, but the model allows any number",
         "!Sales.Deal.stage: the type `\"Sales\".stage` has no label `won`",

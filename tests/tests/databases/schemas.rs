@@ -2,7 +2,7 @@
 
 use breeze_core::prelude::*;
 use breeze_core::{DataType, Error, OnDelete};
-use breeze_server::__internal::{Filling, describe};
+use breeze_server::__internal::{Catalog, Filling, Inspector};
 use breeze_tests::databases::Database;
 use breeze_tests::{model, on_each_database};
 use futures_util::future::try_join_all;
@@ -52,6 +52,10 @@ struct Oddity {
 
 fn identity(database: &Database) -> &'static str {
     if database.is_sqlite() { "INTEGER PRIMARY KEY" } else { "serial PRIMARY KEY" }
+}
+
+async fn describe(url: &str) -> breeze_core::Result<Catalog> {
+    Inspector::open(url).await?.catalog().await
 }
 
 on_each_database! {

@@ -69,6 +69,20 @@ async fn each_mode_checks_what_it_promises() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL's programs and openssl on the PATH"]
+async fn a_certificate_of_version_1_is_named_as_the_cause() {
+    let cluster = Cluster::new(SETTINGS);
+    cluster.run("openssl req -new -newkey rsa:2048 -nodes -subj /CN=localhost -keyout server.key -out server.csr");
+    cluster.run("openssl x509 -req -in server.csr -days 2 -signkey server.key -out server.crt");
+    cluster.start();
+    // From version 3.2 on, OpenSSL adds an extension by itself.
+    let described =
+        std::process::Command::new("openssl").args(["x509", "-text", "-in", &cluster.path("server.crt")]).output();
+    let is_first = String::from_utf8_lossy(&described.unwrap().stdout).contains("Version: 1");
+    check(&cluster, &[("localhost", "sslmode=require", if is_first { "X.509 version 1" } else { "encrypted" })]).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL's programs and openssl on the PATH"]
 async fn a_self_signed_certificate_is_trusted_only_where_it_is_named() {
     let cluster = Cluster::new(SETTINGS);
     certify(&cluster, "stranger", NAMED);

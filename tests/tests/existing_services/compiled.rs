@@ -14,6 +14,9 @@ const POSTGRES_TYPES: &str = "
     CREATE SCHEMA archive;
     CREATE TABLE archive.entries (
         id uuid PRIMARY KEY DEFAULT gen_random_uuid(), mood mood NOT NULL, tags text[], extra jsonb, spot point,
+        docs jsonb[], host inet DEFAULT '10.0.0.1', usual mood NOT NULL DEFAULT 'happy', fee numeric DEFAULT -1.50,
+        since date DEFAULT '2020-01-01', at timestamptz DEFAULT '2020-01-01 00:00Z', more jsonb NOT NULL DEFAULT '{}',
+        names text[] DEFAULT '{}', note varchar(9) DEFAULT 'it''s', rate real DEFAULT 1,
         size integer NOT NULL, twice integer GENERATED ALWAYS AS (size * 2) STORED)";
 
 #[tokio::test(flavor = "multi_thread")]
@@ -51,9 +54,13 @@ async fn the_scaffold_of_each_source_compiles_and_then_queries_and_saves() {
         ("store", source("store-v4.xml")),
         ("types", types.url().into()),
     ];
-    let folder = scratch_crate();
+    run_scaffolds(&scratch_crate("scaffolds", include_str!("sources/program.rs")), &sources).await;
+}
+
+/// Writes the module of each source into a crate, and runs that.
+pub async fn run_scaffolds(folder: &Path, sources: &[(&str, String)]) {
     let mut modules = Vec::new();
-    for (name, source) in &sources {
+    for (name, source) in sources {
         let outcome = breeze(&["scaffold", source]).await;
         assert_eq!(outcome.code, 0, "{name}: {}", outcome.messages);
         modules.push(folder.join(format!("{name}.rs")));
@@ -61,19 +68,18 @@ async fn the_scaffold_of_each_source_compiles_and_then_queries_and_saves() {
     }
     succeeds(Command::new("rustfmt").args(["--check", "--edition", "2024"]).args(&modules));
     let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["run", "--quiet", "--offline"]).current_dir(&folder).envs(sources);
+    cargo.args(["run", "--quiet", "--offline"]).current_dir(folder).envs(sources.iter().cloned());
     succeeds(cargo.env("CARGO_TARGET_DIR", folder.ancestors().nth(2).unwrap()));
 }
 
 /// A crate inside the target folder. It has this package's dependencies and profile, so most of it is built already.
-fn scratch_crate() -> PathBuf {
-    let (folder, tests) =
-        (Path::new(env!("CARGO_TARGET_TMPDIR")).join("scaffolds"), Path::new(env!("CARGO_MANIFEST_DIR")));
+pub fn scratch_crate(name: &str, program: &str) -> PathBuf {
+    let (folder, tests) = (Path::new(env!("CARGO_TARGET_TMPDIR")).join(name), Path::new(env!("CARGO_MANIFEST_DIR")));
     let [core, server] = ["../breeze-core", "../breeze-server"].map(|path| tests.join(path));
     let manifest = format!(
         r#"
-        package = {{ name = "scaffolds", edition = "2024" }}
-        bin = [{{ name = "scaffolds", path = "main.rs" }}]
+        package = {{ name = "{name}", edition = "2024" }}
+        bin = [{{ name = "{name}", path = "main.rs" }}]
         workspace = {{}}
         profile.dev = {{ debug = false }}
 
@@ -86,7 +92,7 @@ fn scratch_crate() -> PathBuf {
     );
     fs::create_dir_all(&folder).unwrap();
     fs::write(folder.join("Cargo.toml"), manifest).unwrap();
-    fs::write(folder.join("main.rs"), include_str!("sources/program.rs")).unwrap();
+    fs::write(folder.join("main.rs"), program).unwrap();
     // So that the workspace's settings are not found.
     fs::write(folder.join("rustfmt.toml"), "").unwrap();
     fs::copy(tests.join("../Cargo.lock"), folder.join("Cargo.lock")).unwrap();
@@ -94,7 +100,7 @@ fn scratch_crate() -> PathBuf {
 }
 
 #[track_caller]
-fn succeeds(command: &mut Command) {
+pub fn succeeds(command: &mut Command) {
     let output = command.output().unwrap();
     let [out, err] = [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
     assert!(output.status.success(), "{out}{err}");

@@ -4,35 +4,8 @@ use breeze_core::prelude::*;
 use breeze_core::{Error, Resolution};
 use serde_json::json;
 
-use crate::canned::Canned;
+use crate::batches::{changeset, multipart, part, reply, sent};
 use crate::store::{Article, Basket, BasketRef, Line, start};
-
-/// One response of a batch. `head` is its status and any further headers.
-fn part(id: Option<u8>, head: &str, body: impl ToString) -> String {
-    let id = id.map(|id| format!("Content-ID: {id}\r\n")).unwrap_or_default();
-    format!("Content-Type: application/http\r\n{id}\r\nHTTP/1.1 {head}\r\n\r\n{}", body.to_string())
-}
-
-fn multipart(boundary: &str, parts: &[String]) -> String {
-    parts.iter().map(|part| format!("--{boundary}\r\n{part}\r\n")).collect::<String>() + &format!("--{boundary}--\r\n")
-}
-
-fn changeset(parts: &[String]) -> String {
-    format!("Content-Type: multipart/mixed; boundary=\"b_1\"\r\n\r\n{}", multipart("b_1", parts))
-}
-
-fn reply(server: &Canned, status: u16, content: String) {
-    server.reply_with(status, &[("content-type", "multipart/mixed;boundary=b")], multipart("b", &[content]));
-}
-
-/// The request lines, preconditions and bodies inside the one batch that was sent.
-fn sent(server: &Canned) -> Vec<String> {
-    let batches: Vec<_> = server.requests().into_iter().filter(|request| request.line == "POST /shop/$batch").collect();
-    let [batch] = batches.as_slice() else { panic!("{batches:?}") };
-    assert_eq!(batch.body.matches("multipart/mixed").count(), 1, "one changeset");
-    let is_kept = |line: &&str| line.ends_with(" HTTP/1.1") || line.starts_with("If-Match") || line.starts_with('{');
-    batch.body.split("\r\n").filter(is_kept).map(|line| line.replace(" HTTP/1.1", "")).collect()
-}
 
 fn edited_basket(manager: &EntityManager, id: i32) -> BasketRef {
     let basket = manager.attach(Basket { id, etag: Some("W/\"a,b\"".into()), ..Basket::default() }).unwrap();
@@ -195,7 +168,11 @@ async fn an_error_is_definite_only_if_the_service_says_that_nothing_was_stored()
         server.reply_with(status, &[("content-type", "multipart/mixed; boundary=b")], &body);
         let error = manager.save_changes().await.unwrap_err();
         assert_eq!(!matches!(error, Error::OutcomeUnknown(_)), is_definite, "{body}: {error}");
-        assert_eq!((manager.has_unsettled_saves(), manager.changes().len()), (!is_definite, 2));
+        let shows_one_as_stored = body.contains("204") && body.contains("Deadlock");
+        assert_eq!(
+            (manager.has_unsettled_saves(), manager.changes().len()),
+            (!is_definite, 2 - usize::from(shows_one_as_stored))
+        );
     }
 }
 

@@ -66,7 +66,7 @@ async fn tables_become_structs_and_the_database_stays_as_it_was() {
     let outcome = breeze(&["scaffold", database.url()]).await;
     assert_eq!(outcome.output, include_str!("expected/legacy.rs"));
     let warnings = "warning: `messages.place` is left out: its type `GEOMETRY` is not known\n\
-                    warning: the table `audit_log` is left out: it has no key\n";
+                    warning: the table `audit_log` is left out: it has no key; name one with `--key audit_log=COLUMN`\n";
     assert_eq!(outcome.messages, warnings);
     assert!(std::fs::read(file).unwrap() == before);
     assert!(breeze(&["scaffold", file]).await.messages.contains(&format!("name it as `{}`", database.url())));

@@ -1,10 +1,11 @@
 //! The client of an OData service.
 
+mod csrf;
 mod query;
 mod save;
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use reqwest::{Method, Url};
@@ -38,6 +39,9 @@ use crate::service::{BoxFuture, DataService, QueryReply, QueryRequest, SaveReply
 pub struct ODataService {
     transport: Transport,
     schema: Arc<OnceLock<Schema>>,
+    /// What goes with each change, once the service has asked for a token.
+    token_headers: Arc<Mutex<Vec<(&'static str, String)>>>,
+    has_atomic_changesets: Option<bool>,
 }
 
 impl ODataService {
@@ -46,7 +50,12 @@ impl ODataService {
     /// # Errors
     /// [`Error::InvalidValue`] if that is no HTTP URL.
     pub fn new(url: impl AsRef<str>) -> Result<Self> {
-        Ok(Self { transport: Transport::new(url.as_ref())?, schema: Arc::default() })
+        Ok(Self {
+            transport: Transport::new(url.as_ref())?,
+            schema: Arc::default(),
+            token_headers: Arc::default(),
+            has_atomic_changesets: None,
+        })
     }
 
     /// Gives up on a request that takes longer than this in all. The default is 60 seconds.
@@ -59,8 +68,23 @@ impl ODataService {
     /// Sends requests through a client of your own, with its certificates, proxy or cookies.
     #[must_use]
     pub fn with_client(mut self, client: reqwest::Client) -> Self {
-        self.transport.client = client;
+        self.transport.use_client(client);
         self
+    }
+
+    /// In a browser, whether to send cookies to a service on another origin. That must allow it, as `allow_origin` of
+    /// this project's server does. Elsewhere it does nothing.
+    #[must_use]
+    pub fn with_credentials(mut self, sends_credentials: bool) -> Self {
+        self.transport.sends_credentials = sends_credentials;
+        self
+    }
+
+    /// Says whether the service stores nothing of a changeset that fails. By default it is trusted to, unless it looks
+    /// like ASP.NET's, which does so only if its host has added a transaction.
+    #[must_use]
+    pub fn with_atomic_changesets(self, is_atomic: bool) -> Self {
+        Self { has_atomic_changesets: Some(is_atomic), ..self }
     }
 
     /// Sends this header with every request from now on, in place of any of that name.

@@ -2,12 +2,13 @@
 
 use std::collections::{HashSet, VecDeque};
 
+use indexmap::IndexMap;
 use reqwest::Url;
 
 use super::ODataService;
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
-use crate::odata::{CollectionLink, ResultPage, read_page};
+use crate::odata::{CollectionLink, Parent, ResultPage, read_page, share_links};
 use crate::query::{Item, Plan};
 use crate::service::QueryReply;
 
@@ -17,13 +18,18 @@ const MAX_PAGES: usize = 100_000;
 /// A page that is still to be fetched.
 struct PageRequest {
     url: Url,
-    /// The plan of the expanded collection that it continues, or none for the results themselves.
-    related: Option<Plan>,
+    /// The plan and the parent of the expanded collection that it continues, or none for the results themselves.
+    related: Option<(Plan, Parent)>,
 }
 
 impl ODataService {
     pub(super) async fn send_query(&self, plan: &Plan, model: &MetadataStore) -> Result<QueryReply> {
         let schema = self.schema().await?;
+        if let Some(for_parents) = schema.plan_for_parents(plan) {
+            let rows = Box::pin(self.send_query(&for_parents, model)).await?.rows;
+            let distinct: IndexMap<_, _> = rows.into_iter().map(|row| (row.key(), row)).collect();
+            return QueryReply::answering(plan, &distinct.into_values().collect::<Vec<_>>());
+        }
         let wanted = plan.page.take.and_then(|take| usize::try_from(take).ok()).unwrap_or(usize::MAX);
         let mut whole = QueryReply::default();
         let mut waiting = VecDeque::from([PageRequest { url: self.url(&schema.query_url(plan)?)?, related: None }]);
@@ -43,8 +49,12 @@ impl ODataService {
             if response.status == 204 {
                 continue;
             }
-            let ResultPage { reply, next, context, collection_links } =
-                read_page(&response.body, related.as_ref().unwrap_or(plan), model)?;
+            let ResultPage { reply, next, context, collection_links } = read_page(
+                &response.body,
+                related.as_ref().map_or(plan, |(plan, _)| plan),
+                related.as_ref().map(|(_, parent)| parent),
+                model,
+            )?;
             if !collection_links.is_empty() && !plan.output.paths().is_empty() {
                 return Err(Error::InvalidQuery("the service pages a selected collection; expand it instead".into()));
             }
@@ -56,8 +66,8 @@ impl ODataService {
             whole.rows.extend(reply.rows);
 
             let base = context.and_then(|context| url.join(&context).ok()).unwrap_or(url);
-            for CollectionLink { link, plan } in collection_links {
-                waiting.push_back(PageRequest { url: self.follow(&base, &link)?, related: Some(plan) });
+            for CollectionLink { link, plan, parent } in collection_links {
+                waiting.push_back(PageRequest { url: self.follow(&base, &link)?, related: Some((plan, parent)) });
             }
             if let Some(next) = next
                 && (related.is_some() || whole.items.len() < wanted)
@@ -66,6 +76,7 @@ impl ODataService {
             }
         }
         whole.items.truncate(wanted);
+        share_links(&mut whole.rows)?;
         if plan.inline_count && whole.count.is_none() {
             return Err(Error::InvalidQuery("the service did not count the rows".into()));
         }

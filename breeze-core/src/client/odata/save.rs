@@ -3,15 +3,17 @@
 //! An error other than `OutcomeUnknown` promises that nothing was stored. So once the service may have taken the
 //! changeset, whatever goes wrong is that error, unless the service says that the changeset failed.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use indexmap::IndexMap;
 use reqwest::Method;
 
 use super::ODataService;
 use crate::client::transport::{Request, Response};
-use crate::entity::Record;
+use crate::entity::{EntityState, Record};
 use crate::error::{Conflict, Current, Error, Result};
+use crate::lock::lock;
 use crate::metadata::{DataProperty, EntityKey, MetadataStore, RealKeys};
 use crate::odata::{
     ChangeRequest, ODataResponse, Schema, etag_field, etag_in, read_batch, read_failure, read_refusal, read_saved,
@@ -20,6 +22,21 @@ use crate::odata::{
 use crate::query::Row;
 use crate::service::{Change, SaveReply, SaveRequest};
 
+/// How the boundaries of Microsoft's library start. On ASP.NET a changeset is atomic only if the host makes it so.
+const ASP_NET_BOUNDARY: &str = "batchresponse_";
+
+struct Responses {
+    list: Vec<ODataResponse>,
+    /// Whether a failure means that nothing was stored.
+    is_atomic: bool,
+}
+
+impl Responses {
+    fn whole(list: Vec<ODataResponse>) -> Self {
+        Self { list, is_atomic: true }
+    }
+}
+
 impl ODataService {
     pub(super) async fn send_save(&self, request: SaveRequest) -> Result<SaveReply> {
         if request.resource.is_some() || request.tag.is_some() {
@@ -27,29 +44,68 @@ impl ODataService {
         }
         let schema = self.schema().await?;
         let etags = self.current_etags(schema, &request).await?;
-        let requests = schema.change_requests(&request.changes, &etags)?;
-        let mut responses = self.submit(schema, &requests).await?;
+        let root = &self.transport.url;
+        let root = format!("{}{}/", root.origin().ascii_serialization(), root.path().trim_end_matches('/'));
+        let requests = schema.change_requests(&request.changes, &etags, &root)?;
+        let Responses { mut list, is_atomic } = self.submit(schema, &requests).await?;
+        // Version 4 may answer in any order.
+        list.sort_by_key(|response| response.content_id);
 
         // 424 only says that another request failed.
-        let failures = responses.iter().filter(|response| response.status >= 400);
+        let failures = list.iter().filter(|response| response.status >= 400);
         if let Some(failed) = failures.min_by_key(|response| response.status == 424) {
             let error = read_refusal(failed, &requests);
-            if responses.iter().any(|response| response.status < 400) {
+            if list.iter().any(|response| response.status < 400) {
+                *lock(&request.stored_part) = self.stored_part(schema, &request, &requests, list).await;
                 return Err(outcome_unknown(format!("the service took some of the changes: {error}")));
+            }
+            if !is_atomic && requests.len() > 1 && failed.content_id != Some(1) {
+                return Err(outcome_unknown(format!(
+                    "the service may have taken the changes before the one that failed (if it cannot have, say so \
+                     `with_atomic_changesets`): {error}"
+                )));
             }
             return Err(error);
         }
-        // Version 4 may answer in any order.
-        responses.sort_by_key(|response| response.content_id);
         let confirms = |(response, id): (&ODataResponse, usize)| {
-            matches!(response.status, 200 | 201 | 204) && response.content_id.is_none_or(|echoed| echoed == id)
+            response.is_confirmation() && response.content_id.is_none_or(|echoed| echoed == id)
         };
-        if responses.len() != requests.len() || !responses.iter().zip(1..).all(confirms) {
+        if list.len() != requests.len() || !list.iter().zip(1..).all(confirms) {
             return Err(outcome_unknown("the service did not confirm each change"));
         }
-        self.save_reply(schema, &requests, responses, &request.model).await.map_err(|error| {
+        let answered = requests.iter().zip(list).collect();
+        self.save_reply(schema, request.changes.iter().collect(), answered, &request.model).await.map_err(|error| {
             outcome_unknown(format!("the service took the changes, but its reply cannot be used: {error}"))
         })
+    }
+
+    /// The reply for those changes of a failed changeset of which the service has confirmed every request.
+    async fn stored_part(
+        &self,
+        schema: &Schema,
+        save: &SaveRequest,
+        requests: &[ChangeRequest<'_>],
+        responses: Vec<ODataResponse>,
+    ) -> Option<SaveReply> {
+        let numbered =
+            responses.into_iter().zip(1..).map(|(response, place)| (response.content_id.unwrap_or(place), response));
+        let mut confirmed: HashMap<usize, ODataResponse> =
+            numbered.filter(|(_, response)| response.is_confirmation()).collect();
+        let open: HashSet<_> = requests
+            .iter()
+            .zip(1..)
+            .filter(|(_, id)| !confirmed.contains_key(id))
+            .map(|(request, _)| identity(request.change))
+            .collect();
+        let is_whole = |(request, _): &(&ChangeRequest<'_>, usize)| !open.contains(&identity(request.change));
+        let answered: Vec<_> = requests
+            .iter()
+            .zip(1..)
+            .filter(is_whole)
+            .filter_map(|(request, id)| Some((request, confirmed.remove(&id)?)))
+            .collect();
+        let changes = answered.iter().map(|(request, _)| request.change).collect();
+        self.save_reply(schema, changes, answered, &save.model).await.ok()
     }
 
     /// For each entity that has concurrency values but no ETag: reads the row, compares those, and takes its ETag.
@@ -80,7 +136,10 @@ impl ODataService {
     }
 
     /// Sends the batch. A service that has none can still take one change by itself, which is all or nothing too.
-    async fn submit(&self, schema: &Schema, requests: &[ChangeRequest<'_>]) -> Result<Vec<ODataResponse>> {
+    async fn submit(&self, schema: &Schema, requests: &[ChangeRequest<'_>]) -> Result<Responses> {
+        if requests.is_empty() {
+            return Ok(Responses::whole(Vec::new()));
+        }
         let (content_type, body) = write_batch(requests, schema.version);
         let mut headers = schema.headers();
         headers.retain(|(name, _)| *name != "Accept");
@@ -88,12 +147,14 @@ impl ODataService {
         let response = self.send_change("POST", "$batch", headers, Some(body)).await?;
         if response.is_success() {
             let content_type = response.header("Content-Type").unwrap_or_default();
-            return read_batch(content_type, &String::from_utf8_lossy(&response.body))
-                .map_err(|error| outcome_unknown(format!("the reply cannot be read: {error}")));
+            let list = read_batch(content_type, &String::from_utf8_lossy(&response.body))
+                .map_err(|error| outcome_unknown(format!("the reply cannot be read: {error}")))?;
+            let is_atomic = self.has_atomic_changesets.unwrap_or(!content_type.contains(ASP_NET_BOUNDARY));
+            return Ok(Responses { list, is_atomic });
         }
         let lacks_batch = matches!(response.status, 404 | 405 | 501);
         if !lacks_batch {
-            return Ok(vec![to_odata_response(&response)]);
+            return Ok(Responses::whole(vec![to_odata_response(&response)]));
         }
         let [only] = requests else {
             return Err(Error::InvalidOperation(format!(
@@ -103,7 +164,7 @@ impl ODataService {
             )));
         };
         let response = self.send_change(only.method, &only.url, only.headers.clone(), schema.lone_body(only)?).await?;
-        Ok(vec![to_odata_response(&response)])
+        Ok(Responses::whole(vec![to_odata_response(&response)]))
     }
 
     /// Sends a request that changes data. What it gives back is a success or a refusal.
@@ -115,7 +176,7 @@ impl ODataService {
         body: Option<Vec<u8>>,
     ) -> Result<Response> {
         let method = Method::try_from(method).map_err(|error| Error::InvalidValue(error.to_string()))?;
-        match self.transport.send(Request { method, url: self.url(url)?, headers, body }).await {
+        match self.send_with_token(Request { method, url: self.url(url)?, headers, body }).await {
             Err(failure) if failure.may_have_arrived => Err(outcome_unknown(failure.cause)),
             Ok(Response { status: status @ (408 | 500 | 502..), body, .. }) => {
                 Err(outcome_unknown(read_failure(status, &body).to_string()))
@@ -125,17 +186,26 @@ impl ODataService {
         }
     }
 
-    /// The reply to a save of which the service has confirmed each change.
+    /// The reply for changes whose requests the service has all confirmed.
     async fn save_reply(
         &self,
         schema: &Schema,
-        requests: &[ChangeRequest<'_>],
-        responses: Vec<ODataResponse>,
+        changes: Vec<&Change>,
+        answered: Vec<(&ChangeRequest<'_>, ODataResponse)>,
         model: &MetadataStore,
     ) -> Result<SaveReply> {
         let mut reply = SaveReply::default();
         let mut real = RealKeys::default();
-        for (ChangeRequest { change, .. }, response) in requests.iter().zip(responses) {
+        // Parents come first. A link can change an ETag, so its entity counts as one that was not sent back.
+        let mut responses = IndexMap::new();
+        for (request, response) in answered {
+            let response = if request.is_reference { ODataResponse::default() } else { response };
+            responses.insert(identity(request.change), (request.change, response));
+        }
+        for change in changes {
+            responses.entry(identity(change)).or_insert((change, ODataResponse::default()));
+        }
+        for (change, response) in responses.into_values() {
             let sent = change.key();
             if change.state.is_deleted() {
                 reply.deleted(sent);
@@ -147,9 +217,15 @@ impl ODataService {
                 part.write(<dyn Record>::make_mut(&mut record), value)?;
             }
             let has_new_key = change.state.is_added() && sent.entity_type.generated_key().is_some();
-            let row = self.stored_row(schema, Row::new(record), response, has_new_key, model).await?;
+            let mut row = self.stored_row(schema, Row::new(record), response, has_new_key, model).await?;
+            let unknown_links = change.absent.iter().filter(|property| property.is_link());
+            for link in unknown_links {
+                row.gaps.get_or_insert_default().lacking.push(link);
+            }
             let key = row.key();
-            if has_new_key {
+            // A key that starts with a container's cannot be marked `generated`, though the service may make the rest.
+            let is_contained = change.state.is_added() && sent.entity_type.key().iter().any(|part| part.is_link());
+            if has_new_key || (is_contained && key != real.key(sent.clone())) {
                 real.insert(&sent, &key);
                 reply.map_key(sent, key);
             } else if key != real.key(sent.clone()) {
@@ -193,6 +269,11 @@ impl ODataService {
 fn concurrency_values(change: &Change) -> impl Iterator<Item = &'static DataProperty> {
     let etag = etag_field(change.entity_type());
     change.entity_type().mapped().filter(move |property| property.is_concurrency() && Some(*property) != etag)
+}
+
+/// Tells the changes of a save apart. A deleted and a new entity can have one key.
+fn identity(change: &Change) -> (EntityKey, EntityState) {
+    (change.key(), change.state)
 }
 
 fn to_odata_response(http: &Response) -> ODataResponse {

@@ -9,8 +9,9 @@ use uuid::Uuid;
 
 use super::{SaveResult, cascades, checks, request};
 use crate::error::{EntityError, Error, Result};
+use crate::lock::lock;
 use crate::manager::EntityManager;
-use crate::service::{Change, SaveOptions, SaveRequest};
+use crate::service::{Change, SaveOptions, SaveReply, SaveRequest};
 use crate::tracking::{
     AnyEntity, Cache, Cause, OpenQuery, Operation, SaveStatus, SentEntity, SentSave, hold_events, in_order,
 };
@@ -94,17 +95,39 @@ impl EntityManager {
         };
         let is_refusal_in_doubt = Arc::clone(&request.is_refusal_in_doubt);
 
+        let stored_part = Arc::clone(&request.stored_part);
         self.tracker.before_send().await?;
         let open = OpenQuery::new(&self.tracker);
         attempt.final_status = Some(SaveStatus::Unknown);
         let refusal = match service.save(request).await {
             Ok(reply) => return self.apply_reply(&save, reply, &open),
-            Err(unknown @ Error::OutcomeUnknown(_)) => return Err(unknown),
+            Err(unknown @ Error::OutcomeUnknown(_)) => {
+                let stored = lock(&stored_part).take();
+                if let Some(reply) = stored {
+                    self.apply_part(&save, reply, &open)?;
+                }
+                return Err(unknown);
+            }
             Err(refusal) => refusal,
         };
         attempt.final_status = is_refusal_in_doubt.load(Ordering::Relaxed).then_some(SaveStatus::Refused);
         drop(attempt);
         Err(self.explain(refusal, &save, service).await)
+    }
+
+    /// Applies what is known to be stored of a save. The rest of it stays open, with its outcome unknown.
+    fn apply_part(&self, save: &Arc<SentSave>, reply: SaveReply, request: &OpenQuery<'_>) -> Result<()> {
+        let stored: HashSet<AnyEntity> = self.apply_reply(save, reply, request)?.entities.into_iter().collect();
+        self.tracker.run(Cause::Save, |operation| {
+            let is_left = |entity: &AnyEntity| {
+                !stored.contains(entity) && entity.state().is_pending() && !entity.is_in_open_save()
+            };
+            let entities =
+                save.entities.iter().map(|sent| sent.entity.clone()).filter(is_left).map(SentEntity::of).collect();
+            let rest = SentSave { id: save.id.clone(), sent_at: save.sent_at, service: save.service.clone(), entities };
+            operation.open_save(&Arc::new(rest), SaveStatus::Unknown);
+            Ok(())
+        })
     }
 
     /// Settles earlier saves, and then opens this one and validates it, if there is anything to save.

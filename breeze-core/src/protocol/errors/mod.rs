@@ -2,6 +2,8 @@
 
 mod paths;
 mod read;
+#[cfg(feature = "http")]
+mod sequelize;
 mod write;
 
 #[cfg(feature = "odata")]
@@ -11,4 +13,6 @@ pub(crate) use self::read::Refusal;
 pub(crate) use self::read::read_error;
 #[cfg(feature = "odata")]
 pub(crate) use self::read::status_error;
+#[cfg(feature = "http")]
+pub(crate) use self::sequelize::read_sequelize_error;
 pub use self::write::write_error;

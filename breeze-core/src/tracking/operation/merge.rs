@@ -3,7 +3,7 @@
 use super::Operation;
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityType};
+use crate::metadata::{DataProperty, EntityType, Relation};
 use crate::query::{MergeStrategy, Row};
 use crate::tracking::{AnyEntity, Cause, Edits, OpenQuery, Recheck, Saving, Snapshot};
 
@@ -35,10 +35,12 @@ impl Operation<'_> {
         match strategy {
             MergeStrategy::Disallowed => return Err(Error::DuplicateKey(key)),
             MergeStrategy::SkipMerge => {}
-            MergeStrategy::PreserveChanges if state.is_pending() => {}
+            MergeStrategy::PreserveChanges if state.is_pending() => self.learn_links(&entity, &row)?,
             // What became of its save decides what it is; the row cannot tell.
             _ if saving != Saving::No => {}
             MergeStrategy::PreserveChanges | MergeStrategy::OverwriteChanges => {
+                let mut row = row;
+                self.keep_links(&entity, &mut row)?;
                 let is_given = |property: &DataProperty| !property.is_unmapped() || row.mentioned.contains(&property);
                 self.overwrite(&entity, &*row.record, is_given)?;
                 self.forget_originals(&entity, is_given);
@@ -51,6 +53,29 @@ impl Operation<'_> {
             }
         }
         Ok(Some(entity))
+    }
+
+    /// Gives a row the links that it says nothing of, as far as they were known.
+    fn keep_links(&self, entity: &AnyEntity, row: &mut Row) -> Result<()> {
+        if !row.lacking().iter().any(|property| property.is_link()) {
+            return Ok(());
+        }
+        let unknown = entity.gaps().lacking;
+        let known = Snapshot::of(entity).stored_row()?;
+        row.fill_links(|link| (!unknown.contains(&link)).then(|| link.read(&*known).into_owned()))
+    }
+
+    /// Gives an entity with pending changes the links that were not known. They are no edits.
+    fn learn_links(&mut self, entity: &AnyEntity, row: &Row) -> Result<()> {
+        if !entity.entity_type().relations().iter().any(Relation::is_link) {
+            return Ok(());
+        }
+        let mut gaps = entity.gaps();
+        let learnt: Vec<_> =
+            gaps.lacking.extract_if(.., |property| property.is_link() && !row.lacking().contains(property)).collect();
+        self.overwrite(entity, &*row.record, |property| learnt.contains(&property))?;
+        entity.set_gaps(gaps.boxed());
+        Ok(())
     }
 
     /// Takes an entity out for one of another type with its key, if the strategy would overwrite it, and says whether

@@ -9,6 +9,7 @@ pub(super) const QUERIES: CatalogQueries = CatalogQueries {
     columns: COLUMNS,
     constraints: CONSTRAINTS,
     source: None,
+    views: None,
 };
 
 /// Starts a query with the tables that are wanted, as `wanted`. What belongs to an extension is not the user's.
@@ -89,6 +90,8 @@ pub(super) fn data_type(declared: &str) -> Option<DataType> {
         "double" => T::F64,
         "numeric" | "money" => T::Decimal,
         "text" | "character" | "bpchar" | "citext" | "name" => T::Text,
+        // These are read and written as their text.
+        "inet" | "cidr" | "macaddr" | "macaddr8" | "xml" | "hstore" | "ltree" => T::Text,
         "uuid" => T::Uuid,
         "bytea" => T::Bytes,
         "timestamp" | "timestamptz" => T::Timestamp,

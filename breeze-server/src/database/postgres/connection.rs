@@ -1,6 +1,7 @@
 //! One transaction on one pooled connection, which goes back to the pool only if it is sure to be idle and whole.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use breeze_core::BoxFuture;
@@ -10,6 +11,7 @@ use tokio_postgres::{Error, Row};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::encode::{self, Parameter};
+use super::learnt::Learnt;
 use super::{CONNECT_TIMEOUT, decode, faults, runtime};
 use crate::database::{Connection, Fault, FaultKind, Mode, Outcome};
 use crate::render::Rendered;
@@ -28,6 +30,10 @@ pub(super) struct PostgresTransaction {
     state: State,
     tls: MakeRustlsConnect,
     timeout: Duration,
+    mode: Mode,
+    /// Set when a statement may have changed a table, or has failed as it would after such a change.
+    may_have_altered: bool,
+    learnt: Arc<Learnt>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,11 +48,20 @@ enum State {
 }
 
 impl PostgresTransaction {
-    pub fn new(client: Object, tls: MakeRustlsConnect, timeout: Duration) -> Self {
-        Self { client: Some(client), state: State::Idle, tls, timeout }
+    pub fn new(client: Object, tls: MakeRustlsConnect, timeout: Duration, learnt: Arc<Learnt>) -> Self {
+        Self {
+            client: Some(client),
+            state: State::Idle,
+            tls,
+            timeout,
+            mode: Mode::Read,
+            may_have_altered: false,
+            learnt,
+        }
     }
 
     pub async fn begin(&mut self, mode: Mode) -> Result<(), Fault> {
+        self.mode = mode;
         let isolation = if mode == Mode::Read { "REPEATABLE READ READ ONLY" } else { "READ COMMITTED" };
         // Compiling a long filter to machine code takes far longer than running it.
         let script = format!(
@@ -134,7 +149,8 @@ impl PostgresTransaction {
             Err(error) => error,
         };
         let pool = self.client.as_ref().and_then(Object::pool);
-        if faults::is_lost(&error) {
+        let is_demoted = self.mode != Mode::Read && faults::is_read_only(&error);
+        if faults::is_lost(&error) || is_demoted {
             self.state = State::Lost;
             // After a restart or a failover the idle ones are lost too, though they may not know it yet.
             if let Some(pool) = pool {
@@ -145,13 +161,20 @@ impl PostgresTransaction {
         {
             pool.manager().statement_caches.clear();
         }
-        Err(faults::classify(&error, self.timeout))
+        let fault = faults::classify(&error, self.timeout);
+        self.may_have_altered |= fault.kind == FaultKind::Other;
+        // A new connection may reach the new primary. If this one is new, that has been tried.
+        if is_demoted && self.client.as_ref().is_some_and(|client| Object::metrics(client).recycle_count > 0) {
+            return Err(Fault { kind: FaultKind::Transient, ..fault });
+        }
+        Err(fault)
     }
 }
 
 impl Connection for PostgresTransaction {
     fn run(&mut self, statement: Rendered) -> BoxFuture<'_, Result<Outcome, Fault>> {
         Box::pin(async move {
+            self.may_have_altered |= starts_with_any(&statement.text, &["ALTER", "CREATE", "DROP"]);
             let outcome = self.execute(&statement).await?;
             if starts_with_any(&statement.text, &["ABORT", "COMMIT", "END", "PREPARE", "ROLLBACK"]) {
                 self.check_still_open().await?;
@@ -162,6 +185,7 @@ impl Connection for PostgresTransaction {
 
     fn run_script(&mut self, script: String) -> BoxFuture<'_, Result<(), Fault>> {
         Box::pin(async move {
+            self.may_have_altered = true;
             self.script(&script).await?;
             self.check_still_open().await
         })
@@ -182,6 +206,9 @@ impl Connection for PostgresTransaction {
 
 impl Drop for PostgresTransaction {
     fn drop(&mut self) {
+        if self.may_have_altered {
+            self.learnt.forget();
+        }
         let Some(client) = self.client.take() else { return };
         match self.state {
             State::Idle => {}

@@ -2,6 +2,7 @@
 
 use std::error::Error;
 use std::fmt::Write as _;
+use std::ops::Range;
 
 use breeze_core::__internal::DataTypeExt as _;
 use breeze_core::{DataType, Date, Decimal, SignedDuration, Time, Timestamp, Uuid, Value};
@@ -15,6 +16,9 @@ type Failure = Box<dyn Error + Sync + Send>;
 /// PostgreSQL counts time from the start of 2000.
 const EPOCH: Date = Date::constant(2000, 1, 1);
 const EPOCH_MICROSECONDS: i64 = 946_684_800_000_000;
+/// From the largest instant to the end of the year 9999 in any zone, counted likewise.
+const END_OF_9999: Range<i64> =
+    253_402_207_201_000_000 - EPOCH_MICROSECONDS..253_402_387_200_000_000 - EPOCH_MICROSECONDS;
 
 /// Adds the row's values to `found`.
 pub(super) fn row(row: &Row, types: &[DataType], found: &mut Vec<Value>) -> Result<(), Fault> {
@@ -91,6 +95,8 @@ fn instant(microseconds: i64) -> Result<Timestamp, jiff::Error> {
     match microseconds {
         i64::MAX => Ok(Timestamp::MAX),
         i64::MIN => Ok(Timestamp::MIN),
+        // The last day of 9999 is past the largest instant too.
+        _ if END_OF_9999.contains(&microseconds) => Ok(Timestamp::MAX),
         _ => Timestamp::UNIX_EPOCH
             .checked_add(SignedDuration::from_micros(microseconds.saturating_add(EPOCH_MICROSECONDS))),
     }
@@ -119,7 +125,7 @@ fn numeric(raw: &[u8]) -> Result<Value, Failure> {
     let mut text = String::from(match sign {
         0 => "0",
         0x4000 => "-0",
-        _ => return Err("the number is infinite or NaN".into()),
+        _ => return Err("the number is infinite or NaN, which only an `f64` field can hold".into()),
     });
     let weight = i32::from(weight.cast_signed());
     let scale = usize::from(*scale).min(32);

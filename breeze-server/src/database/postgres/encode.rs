@@ -20,7 +20,9 @@ impl ToSql for Parameter<'_> {
     fn to_sql(&self, target: &Type, out: &mut BytesMut) -> Result<IsNull, Box<dyn Error + Sync + Send>> {
         match (self.0, target.kind()) {
             (Value::Null, _) => return Ok(IsNull::Yes),
-            (Value::Json(list), Kind::Array(_)) => write(&elements(list)?, out)?,
+            (Value::Json(list), Kind::Array(element)) => {
+                write(&elements(list, matches!(*element, Type::JSON | Type::JSONB))?, out)?;
+            }
             (value, _) => write(value, out)?,
         }
         Ok(IsNull::No)
@@ -133,8 +135,9 @@ impl Write for Escaped<'_> {
 }
 
 /// The elements of a list property, for a column that is an array and not JSON.
-fn elements(json: &str) -> serde_json::Result<Value> {
+fn elements(json: &str, are_documents: bool) -> serde_json::Result<Value> {
     let element = |item: &RawValue| match item.get() {
+        text if are_documents => Ok(text.into()),
         "null" => Ok(Value::Null),
         text if text.starts_with('"') => serde_json::from_str::<String>(text).map(Value::from),
         text => Ok(text.into()),

@@ -4,7 +4,7 @@ use std::error::Error as _;
 use std::time::Duration;
 
 use tokio_postgres::Error;
-use tokio_postgres::error::{DbError, Severity};
+use tokio_postgres::error::{DbError, Severity, SqlState};
 
 use crate::database::{Fault, FaultKind};
 
@@ -15,7 +15,8 @@ pub(super) fn classify(error: &Error, timeout: Duration) -> Fault {
         Some(failure) => kind_of(failure, timeout),
         None => FaultKind::Other,
     };
-    Fault::new(kind, describe(error))
+    let constraint = error.as_db_error().and_then(DbError::constraint).map(str::to_owned);
+    Fault { constraint, ..Fault::new(kind, describe(error)) }
 }
 
 fn kind_of(failure: &DbError, timeout: Duration) -> FaultKind {
@@ -24,6 +25,7 @@ fn kind_of(failure: &DbError, timeout: Duration) -> FaultKind {
         "23001" | "23503" => FaultKind::ForeignKey,
         // A serialisation failure, and a deadlock.
         "40001" | "40P01" => FaultKind::Transient,
+        "42P01" => FaultKind::MissingTable,
         "57014" => FaultKind::Timeout(timeout),
         // The role has a `lock_timeout`, which has passed.
         "55P03" => FaultKind::Unreachable,
@@ -43,6 +45,11 @@ pub(super) fn is_lost(error: &Error) -> bool {
     error.is_closed() || is_io || matches!(severity, Some(Severity::Fatal | Severity::Panic))
 }
 
+/// Whether the server takes no writes, as a primary does not after it has been replaced.
+pub(super) fn is_read_only(error: &Error) -> bool {
+    error.code() == Some(&SqlState::READ_ONLY_SQL_TRANSACTION)
+}
+
 /// Whether a migration has changed the type of a column since the statement was prepared.
 pub(super) fn is_stale(error: &Error) -> bool {
     error.as_db_error().and_then(DbError::routine) == Some("RevalidateCachedQuery")
@@ -52,6 +59,11 @@ pub(super) fn is_stale(error: &Error) -> bool {
 pub(super) fn describe(error: &Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(failure), _) => failure.message().to_owned(),
+        (None, Some(cause)) if cause.to_string().contains("UnsupportedCertVersion") => {
+            "the server's certificate is of X.509 version 1, which cannot be used; make it again with an extension, \
+             as `openssl x509 -req -extfile` does"
+                .to_owned()
+        }
         (None, Some(cause)) => format!("{error}: {cause}"),
         (None, None) => error.to_string(),
     }

@@ -4,16 +4,19 @@
 //! that one stored. Each transaction brings its own settings, which a pooler in between cannot lose or pass on.
 
 mod catalog;
+mod column_types;
 mod connection;
 mod decode;
 mod dialect;
 mod encode;
 mod faults;
+mod learnt;
 mod render;
 mod runtime;
 mod tls;
 mod url;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use breeze_core::{BoxFuture, DataType, Error, Result};
@@ -21,6 +24,7 @@ use deadpool_postgres::{Manager, ManagerConfig, Pool, PoolError};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use self::connection::PostgresTransaction;
+use self::learnt::Learnt;
 use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Settings};
 use crate::render::Rendered;
 
@@ -40,27 +44,31 @@ pub(super) struct Postgres {
     statement_timeout: Duration,
     /// How long to wait for a connection that is free or new, and for it to begin a transaction.
     patience: Duration,
+    learnt: Arc<Learnt>,
 }
 
 impl Postgres {
     pub async fn open(url: &str, settings: Settings) -> Result<Self> {
         let statement_timeout = settings.statement_timeout.clamp(Duration::from_millis(1), LONGEST_WAIT);
-        let (config, tls) = url::parse(url, statement_timeout)?;
-        let hosts = u32::try_from(config.get_hosts().len().max(1)).unwrap_or(1);
-        let connecting = config.get_connect_timeout().unwrap_or(&CONNECT_TIMEOUT).saturating_mul(hosts);
-        let manager = Manager::from_connect(config, runtime::Connector(tls.clone()), ManagerConfig::default());
+        let (hosts, tls) = url::parse(url, statement_timeout)?;
+        let connecting = hosts.iter().map(runtime::connect_timeout).fold(Duration::ZERO, Duration::saturating_add);
+        let connector = runtime::Connector { hosts, tls: tls.clone() };
+        let manager = Manager::from_connect(Default::default(), connector, ManagerConfig::default());
         let pool = Pool::builder(manager).max_size(settings.connections).build();
         let pool = pool.map_err(|error| Error::Database(error.to_string()))?;
-        let database = Self { pool, tls, statement_timeout, patience: statement_timeout.max(connecting) };
-
-        let probe = Rendered {
-            text: HAS_UNICODE.to_owned(),
-            runs: vec![Vec::new()],
-            result_types: vec![DataType::Bool],
-            returned_key: None,
+        let database = Self {
+            pool,
+            tls,
+            statement_timeout,
+            patience: statement_timeout.max(connecting),
+            learnt: Arc::new(Learnt::new()),
         };
+
+        let probe = Rendered::plain(HAS_UNICODE, vec![DataType::Bool]);
         let found = async { database.begin(Mode::Read).await?.run(probe).await }.await;
         let found = found.map_err(|fault| Error::Unreachable(format!("cannot open the database: {}", fault.detail)))?;
+        // A program often makes its tables just after it has opened the store.
+        database.learnt.forget();
         if found.values.is_empty() && !settings.is_inspecting {
             let message =
                 "the database cannot compare text in Unicode: it needs the encoding UTF8, and a server with ICU";
@@ -74,15 +82,17 @@ impl Postgres {
             PoolError::Backend(error) => Fault::new(FaultKind::Unreachable, faults::describe(&error)),
             other => Fault::new(FaultKind::Unreachable, other),
         })?;
-        let mut transaction = PostgresTransaction::new(client, self.tls.clone(), self.statement_timeout);
+        let mut transaction =
+            PostgresTransaction::new(client, self.tls.clone(), self.statement_timeout, Arc::clone(&self.learnt));
         transaction.begin(mode).await?;
+        self.learnt.keep_current(&mut transaction).await?;
         Ok(transaction)
     }
 }
 
 impl Database for Postgres {
-    fn dialect(&self) -> &'static dyn Dialect {
-        &dialect::PostgresDialect
+    fn dialect(&self) -> Arc<dyn Dialect> {
+        self.learnt.dialect()
     }
 
     fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>> {

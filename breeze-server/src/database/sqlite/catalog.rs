@@ -4,8 +4,13 @@ use breeze_core::DataType;
 
 use crate::database::CatalogQueries;
 
-pub(super) const QUERIES: CatalogQueries =
-    CatalogQueries { schemas: None, columns: COLUMNS, constraints: CONSTRAINTS, source: Some(SOURCE) };
+pub(super) const QUERIES: CatalogQueries = CatalogQueries {
+    schemas: None,
+    columns: COLUMNS,
+    constraints: CONSTRAINTS,
+    source: Some(SOURCE),
+    views: Some(VIEWS),
+};
 
 /// Starts a query with the tables that are wanted, as `wanted`. Any other may be a view that no longer works.
 macro_rules! with_wanted {
@@ -14,7 +19,7 @@ macro_rules! with_wanted {
             "WITH wanted AS MATERIALIZED (
                 SELECT name, type FROM pragma_table_list WHERE schema = 'main' AND (
                     lower(name) IN (SELECT lower(value) FROM json_each(?1))
-                    OR ?1 = '[]' AND type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'))",
+                    OR ?1 = '[]' AND type = 'table' AND name NOT GLOB 'sqlite_*'))",
             $rest
         )
     };
@@ -48,6 +53,8 @@ const CONSTRAINTS: &str = with_wanted!(
     FROM wanted w, pragma_foreign_key_list(w.name) k GROUP BY w.name, k.id
     ORDER BY 2, 3, 4, 5"
 );
+
+const VIEWS: &str = "SELECT name FROM sqlite_schema WHERE type = 'view' ORDER BY name";
 
 const SOURCE: &str = "SELECT name, type = 'table', sql, EXISTS (
         SELECT 1 FROM sqlite_schema child, pragma_foreign_key_list(child.name) k

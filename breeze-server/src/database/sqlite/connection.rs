@@ -11,7 +11,8 @@ use rusqlite::{ErrorCode, StatementStatus, ffi};
 use super::memo::Memo;
 use super::watch::Watch;
 use super::{functions, render, values};
-use crate::database::{Fault, FaultKind, Mode, Outcome, add_row};
+use crate::database::{Fault, FaultKind, Mode, Outcome, Settings, add_row};
+use crate::mapping::DefaultForms;
 use crate::render::Rendered;
 
 /// How many steps of SQLite's virtual machine pass between two looks at the [`Watch`].
@@ -35,10 +36,12 @@ pub(super) struct BlockingConnection {
     connection: rusqlite::Connection,
     pub watch: Watch,
     memo: Memo,
+    forms: DefaultForms,
 }
 
 impl BlockingConnection {
-    pub fn open(file: Option<&Path>, mode: Mode, timeout: Duration) -> Result<Self, Fault> {
+    pub fn open(file: Option<&Path>, mode: Mode, settings: Settings) -> Result<Self, Fault> {
+        let timeout = settings.statement_timeout;
         let watch = Watch::new(timeout);
         let memo = Memo::default();
         let connect = || {
@@ -54,7 +57,7 @@ impl BlockingConnection {
             Ok(connection)
         };
         let connection = connect().map_err(|error: rusqlite::Error| Fault::new(FaultKind::Unreachable, error))?;
-        Ok(Self { connection, watch, memo })
+        Ok(Self { connection, watch, memo, forms: settings.forms })
     }
 
     /// Begins the transaction, or checks that it is still open: outside one, each statement would commit by itself.
@@ -173,10 +176,13 @@ impl BlockingConnection {
         while let Some(row) = rows.next().map_err(|error| self.fault(error))? {
             let read = |(column, &data_type): (usize, &DataType)| {
                 let stored = row.get_ref(column).map_err(|error| error.to_string());
-                stored.and_then(|stored| values::decode(stored, data_type)).map_err(|message| {
-                    let name = row.as_ref().column_name(column).unwrap_or_default();
-                    format!("column `{name}`: {message}")
-                })
+                stored.and_then(|stored| values::decode_in(stored, data_type, self.forms.of_type(data_type))).map_err(
+                    |message| {
+                        let name = row.as_ref().column_name(column).unwrap_or_default();
+                        // That of an expression is its text, which has the column in quotes.
+                        format!("column `{}`: {message}", name.rsplit('"').nth(1).unwrap_or(name))
+                    },
+                )
             };
             add_row(columns.iter().enumerate().map(read), found)?;
         }
@@ -210,9 +216,11 @@ impl BlockingConnection {
             (ErrorCode::FileLockingProtocolFailed, _) => FaultKind::Transient,
             (ErrorCode::TooBig, _) => FaultKind::TooLarge,
             _ if TOO_LARGE.iter().any(|start| message.starts_with(start)) => FaultKind::TooLarge,
+            _ if message.starts_with("no such table") => FaultKind::MissingTable,
             _ => FaultKind::Other,
         };
-        Fault::new(kind, error)
+        let constraint = message.strip_prefix("CHECK constraint failed: ").map(str::to_owned);
+        Fault { constraint, ..Fault::new(kind, &error) }
     }
 }
 

@@ -2,16 +2,18 @@
 
 use breeze_core::{DataType, Value};
 
-use super::catalog;
 use super::render::{self, SqliteRenderer};
-use crate::database::{AlteredTable, CatalogQueries, Dialect};
-use crate::render::Renderer;
+use super::{catalog, forms};
+use crate::database::survey::MOST_ROWS;
+use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Table};
+use crate::mapping::Column;
+use crate::render::{Renderer, quote};
 
-pub(super) struct SqliteDialect;
+pub(super) struct SqliteDialect(pub SqliteRenderer);
 
 impl Dialect for SqliteDialect {
-    fn renderer(&self) -> &'static dyn Renderer {
-        &SqliteRenderer
+    fn renderer(&self) -> &dyn Renderer {
+        &self.0
     }
 
     fn remembers_answers(&self) -> bool {
@@ -20,6 +22,19 @@ impl Dialect for SqliteDialect {
 
     fn truncated(&self, _value: &Value) -> Option<Value> {
         None
+    }
+
+    fn needs_hint_for_keys(&self, _column: Column) -> bool {
+        false
+    }
+
+    /// It looks at the rows with the largest keys, which are usually the newest.
+    fn survey(&self, table: &Table, column: &database::Column, data_type: DataType) -> Option<String> {
+        let name = quote(&column.name);
+        let forms = forms::forms_of(data_type, &name)?;
+        let order = table.key.first().map(|part| format!(" ORDER BY {} DESC", quote(part))).unwrap_or_default();
+        let rows = format!("SELECT {name} FROM {}{order} LIMIT {MOST_ROWS}", quote(&table.name));
+        Some(format!("SELECT {forms}, count(*) FROM ({rows}) WHERE {name} IS NOT NULL GROUP BY 1"))
     }
 
     fn adds_foreign_keys(&self) -> bool {
@@ -31,7 +46,7 @@ impl Dialect for SqliteDialect {
     }
 
     fn alter(&self, table: &AlteredTable<'_>) -> Vec<String> {
-        render::rebuild(table)
+        render::rebuild(&self.0, table)
     }
 
     fn around_alterations(&self) -> (&'static str, &'static str) {

@@ -54,6 +54,7 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
         Ok(to_stored(&text.as_str().and_then(|text| data_type.parse(text)).unwrap_or_default()))
     })?;
     connection.create_scalar_function("breeze_rescale", 2, flags, |call| rescale(call))?;
+    super::forms::register(connection, flags)?;
     connection.create_collation(DECIMAL_COLLATION, compare_decimals)?;
     connection.create_aggregate_function("breeze_sum", 2, flags, Total)?;
     for (function, name) in Function::ALL {

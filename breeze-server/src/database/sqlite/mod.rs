@@ -6,9 +6,11 @@
 mod catalog;
 mod connection;
 mod dialect;
+mod forms;
 mod functions;
 mod memo;
 mod render;
+mod url;
 mod values;
 mod watch;
 
@@ -20,6 +22,9 @@ use blocking::unblock;
 use breeze_core::{BoxFuture, Error, Result};
 
 use self::connection::BlockingConnection;
+use self::dialect::SqliteDialect;
+use self::render::SqliteRenderer;
+use self::url::Location;
 use self::watch::{AbandonFlag, Waiter};
 use super::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome, Settings};
 use crate::render::Rendered;
@@ -28,35 +33,31 @@ pub(super) struct Sqlite {
     writer: Arc<Pool>,
     /// A database in memory has one connection, so for it this is the writer's pool.
     readers: Arc<Pool>,
+    dialect: Arc<dyn Dialect>,
 }
 
 impl Sqlite {
     /// `path` is what follows `sqlite:` in the URL.
     pub async fn open(path: &str, settings: Settings) -> Result<Self> {
-        let path = path.strip_prefix("//").unwrap_or(path);
-        let file = match path {
-            ":memory:" => None,
-            // Readers are opened later, when the working directory may be another.
-            _ => Some(std::path::absolute(path).map_err(|_| Error::Model("expected a file after `sqlite:`".into()))?),
-        };
-        if settings.is_inspecting && file.as_ref().is_some_and(|file| !file.is_file()) {
+        let Location { file, must_exist, is_read_only } = url::parse(path)?;
+        if (settings.is_inspecting || must_exist) && file.as_ref().is_some_and(|file| !file.is_file()) {
             return Err(Error::Unreachable(format!("cannot open the database `{path}`: there is no such file")));
         }
         let pool = |mode, size| {
             let turns = Arc::new(Semaphore::new(size));
             Arc::new(Pool { file: file.clone(), mode, settings, turns, idle: Mutex::default() })
         };
-        let writer = pool(if settings.is_inspecting { Mode::Read } else { Mode::Write }, 1);
+        let writer = pool(if settings.is_inspecting || is_read_only { Mode::Read } else { Mode::Write }, 1);
         let readers = if file.is_some() { pool(Mode::Read, settings.connections) } else { Arc::clone(&writer) };
         let opened = writer.lend().await;
         opened.map_err(|fault| Error::Unreachable(format!("cannot open the database `{path}`: {}", fault.detail)))?;
-        Ok(Self { writer, readers })
+        Ok(Self { writer, readers, dialect: Arc::new(SqliteDialect(SqliteRenderer { forms: settings.forms })) })
     }
 }
 
 impl Database for Sqlite {
-    fn dialect(&self) -> &'static dyn Dialect {
-        &dialect::SqliteDialect
+    fn dialect(&self) -> Arc<dyn Dialect> {
+        Arc::clone(&self.dialect)
     }
 
     fn begin(&self, mode: Mode) -> BoxFuture<'_, Result<Box<dyn Connection>, Fault>> {
@@ -84,10 +85,7 @@ impl Pool {
             Some(connection) => connection,
             None => {
                 let pool = Arc::clone(self);
-                unblock(move || {
-                    BlockingConnection::open(pool.file.as_deref(), pool.mode, pool.settings.statement_timeout)
-                })
-                .await?
+                unblock(move || BlockingConnection::open(pool.file.as_deref(), pool.mode, pool.settings)).await?
             }
         };
         Ok(Lease { connection: Some(connection), pool: Arc::clone(self), _turn: turn })

@@ -3,9 +3,16 @@
 //! Whatever is no integer, float or blob is text. Times have a fixed width, so that their text sorts as they do.
 //! Reading also takes what other programs and SQLite's own functions write.
 
+use std::ops::Range;
+
 use breeze_core::__internal::DataTypeExt as _;
-use breeze_core::{DataType, Decimal, Timestamp, Uuid, Value, ValueRef};
+use breeze_core::{DataType, Decimal, SignedDuration, StoredAs, Timestamp, Uuid, Value, ValueRef};
 use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
+
+/// The years 1 to 3000, in seconds since 1970. A time in milliseconds is outside them, unless it is from 1968 to 1971.
+const LIKELY_SECONDS: Range<i64> = -62_135_596_800..32_535_216_000;
+/// The last two days of the year 9999, likewise.
+const NEVER: Range<i64> = 253_402_128_000..253_402_300_800;
 
 /// Gives the parameter with this number a value.
 pub(super) fn bind(statement: &mut rusqlite::Statement<'_>, number: usize, value: &Value) -> rusqlite::Result<()> {
@@ -31,6 +38,35 @@ pub(super) fn to_stored(value: &ValueRef<'_>) -> Stored {
     }
 }
 
+/// Reads what a column holds that has this form. Rows in another form are read too, where that is beyond doubt.
+pub(super) fn decode_in(stored: StoredRef<'_>, data_type: DataType, form: Option<StoredAs>) -> Result<Value, String> {
+    let since_1970 = |time: Option<SignedDuration>| {
+        let instant = time.and_then(instant_after).ok_or_else(|| "the number is past the range of times".to_owned())?;
+        data_type.convert(instant.into())
+    };
+    let seconds = |seconds: f64| SignedDuration::try_from_secs_f64(seconds).ok();
+    match (form, stored) {
+        (Some(StoredAs::UnixSeconds), StoredRef::Integer(number)) => {
+            since_1970(Some(SignedDuration::from_secs(number)))
+        }
+        (Some(StoredAs::UnixMillis), StoredRef::Integer(number)) => {
+            since_1970(Some(SignedDuration::from_millis(number)))
+        }
+        (Some(StoredAs::UnixSeconds), StoredRef::Real(number)) => since_1970(seconds(number)),
+        (Some(StoredAs::UnixMillis), StoredRef::Real(number)) => since_1970(seconds(number / 1000.0)),
+        (Some(StoredAs::BoolLetters), StoredRef::Text(letter @ (b"t" | b"f"))) => Ok(Value::Bool(letter == b"t")),
+        _ => decode(stored, data_type),
+    }
+}
+
+/// The instant so long after 1970. The end of the year 9999 is past the largest, and is read as that.
+fn instant_after(time: SignedDuration) -> Option<Timestamp> {
+    match Timestamp::from_duration(time) {
+        Err(_) if NEVER.contains(&time.as_secs()) => Some(Timestamp::MAX),
+        instant => instant.ok(),
+    }
+}
+
 pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value, String> {
     let value = match (stored, data_type) {
         (StoredRef::Null, _) => Value::Null,
@@ -39,7 +75,14 @@ pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value
         (StoredRef::Integer(number), DataType::F64) => Value::F64(number as f64),
         (StoredRef::Integer(number), DataType::Json) => Value::Json(number.to_string().into()),
         (StoredRef::Integer(seconds), DataType::Timestamp | DataType::OffsetTimestamp) => {
-            Timestamp::from_second(seconds).map_or(Value::Int(seconds), Value::Timestamp)
+            let is_likely = LIKELY_SECONDS.contains(&seconds) || NEVER.contains(&seconds);
+            let instant = instant_after(SignedDuration::from_secs(seconds)).filter(|_| is_likely);
+            Value::Timestamp(instant.ok_or_else(|| {
+                format!("{seconds} is no likely time in seconds; give the field `stored_as = unix_millis`, or `unix_seconds`")
+            })?)
+        }
+        (StoredRef::Text(b"t" | b"f"), DataType::Bool) => {
+            return Err("expected a bool, found a letter; give the field `stored_as = bool_letters`".to_owned());
         }
         (StoredRef::Integer(number), _) => Value::Int(number),
         (StoredRef::Real(number), DataType::F32) => Value::F32(number as f32),

@@ -18,7 +18,7 @@ pub(super) struct Drops {
 }
 
 pub(super) struct DropFinder<'a> {
-    pub dialect: &'static dyn Dialect,
+    pub dialect: &'a dyn Dialect,
     pub blueprints: &'a [Blueprint],
     /// As it is now.
     pub before: &'a Catalog,

@@ -1,6 +1,7 @@
 //! A migration as a person reads it, and as the database runs it.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::checks::Check;
 use crate::database::Dialect;
@@ -13,7 +14,7 @@ use crate::sql::Ddl;
 /// It is shown as its steps, one to a line.
 #[derive(Clone)]
 pub struct MigrationPlan {
-    dialect: &'static dyn Dialect,
+    dialect: Arc<dyn Dialect>,
     steps: Vec<MigrationStep>,
     /// Each with what it is for. Several steps can share one, as they do a rebuild.
     tasks: Vec<(Stage, String, Task)>,
@@ -68,7 +69,7 @@ impl MigrationPlan {
 }
 
 impl MigrationPlan {
-    pub(super) fn new(dialect: &'static dyn Dialect) -> Self {
+    pub(super) fn new(dialect: Arc<dyn Dialect>) -> Self {
         Self { dialect, steps: Vec::new(), tasks: Vec::new() }
     }
 

@@ -29,7 +29,7 @@ pub(super) async fn plan(
             "both {name} and its earlier name `{earlier}` are in the database; move what you need and drop one"
         )));
     }
-    let mut plan = MigrationPlan::new(dialect);
+    let mut plan = MigrationPlan::new(transaction.shared_dialect());
     for rename in &renames.due {
         plan_rename(&mut plan, rename);
     }
@@ -41,6 +41,9 @@ pub(super) async fn plan(
     for blueprint in blueprints {
         let differences = TableComparer::new(dialect, blueprint, &after).differences(&mut schemas);
         let Some(position) = compare::position(dialect, &after, &blueprint.table) else {
+            if blueprint.is_read_only() {
+                return Err(Error::Model(format!("{}, and only SQL of your own can make a view", differences[0])));
+            }
             for missing in &differences {
                 plan.step(Impact::Harmless, format!("create the table {}", blueprint.table)).repair(&missing.repair);
             }

@@ -10,9 +10,9 @@ use super::plan::{Impact, MigrationPlan};
 use crate::database::{self, Alteration, AlteredTable, Filling, Index, Table, TableSource};
 use crate::mapping::{Column, Mapping, TableName};
 use crate::render;
-use crate::schema::SchemaDifference;
 use crate::schema::blueprint::Blueprint;
 use crate::schema::difference::{Aspect, Stage};
+use crate::schema::{SchemaDifference, read};
 use crate::sql::{ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, RowSearch, RowTest, Sql};
 use crate::transaction::Transaction;
 
@@ -67,6 +67,7 @@ impl<'a> TablePlanner<'a> {
         for wanted in &self.blueprint.columns {
             self.relabel(wanted).await?;
             self.verify(wanted);
+            self.rewrite(wanted).await?;
         }
         if let Some(root) = self.blueprint.entity_type {
             for (test, problem) in labels::tests(root, |column| Some(self.found(column.name())?.name.clone())) {
@@ -265,6 +266,7 @@ impl<'a> TablePlanner<'a> {
             return;
         };
         let may_hold_others = match data_type {
+            _ if self.transaction.dialect().renderer().form(wanted.column).is_some() => false,
             DataType::Enum(enumeration) => !enumeration.is_open(),
             DataType::Text | DataType::Bytes | DataType::Json => false,
             _ => found.data_type != Some(data_type) && !self.transaction.dialect().adds_foreign_keys(),
@@ -282,6 +284,24 @@ impl<'a> TablePlanner<'a> {
         }
     }
 
+    /// Puts the rows of a column in the form that its field states, which may have room for fewer digits.
+    async fn rewrite(&mut self, wanted: &ColumnDefinition) -> Result<()> {
+        let (table, column) = (&self.blueprint.table, wanted.column);
+        let Some(form) = self.transaction.dialect().renderer().form(column) else { return Ok(()) };
+        let Some(found) = self.found(column.name()).filter(|found| found.filling != Filling::Computed) else {
+            return Ok(());
+        };
+        if self.replaced.contains(&column.name())
+            || read::survey(self.transaction, self.before, found, column.data_type()).await?.outside(Some(form)).count()
+                == 0
+        {
+            return Ok(());
+        }
+        let text = format!("rewrite the column {table}.{} as {form}", column.name());
+        self.plan.step(Impact::LosesData, text).run(Ddl::Rewrite { table, column });
+        Ok(())
+    }
+
     /// No database can give a formula to a column that exists.
     fn recompute(&mut self, found: &'a database::Column, wanted: &ColumnDefinition) {
         let table = &self.blueprint.table;
@@ -294,8 +314,15 @@ impl<'a> TablePlanner<'a> {
     }
 
     fn convert(&mut self, found: &'a database::Column, wanted: &'a ColumnDefinition) {
-        let new_type = self.transaction.dialect().renderer().column_type(wanted.column.data_type());
+        let renderer = self.transaction.dialect().renderer();
+        let new_type = renderer.column_type(render::stored_type(renderer, wanted.column));
         let column = format!("{}.{}", self.blueprint.table, wanted.column.name());
+        if let Some(form) = renderer.form(wanted.column) {
+            self.replaced.push(wanted.column.name());
+            self.plan.step(Impact::LosesData, format!("rewrite the column {column} as {form}"));
+            self.alterations.push(Alteration::Convert { found, wanted });
+            return;
+        }
         let data_type = wanted.column.data_type();
         let search =
             self.search_before(RowTest::HasDoubtfulValue { column: found.name.clone(), data_type, after: Vec::new() });

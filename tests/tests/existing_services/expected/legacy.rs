@@ -31,10 +31,21 @@ pub struct Message {
     pub sent: Timestamp,
 }
 
-#[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[derive(Entity, Clone, Debug, PartialEq)]
 #[entity(table = "passport")]
 pub struct Passport {
     #[entity(key, belongs_to(person: Person))]
     pub person_id: i64,
+    #[entity(default = 0)]
     pub fee: Option<Decimal>,
+}
+
+impl Default for Passport {
+    #[rustfmt::skip]
+    fn default() -> Self {
+        Self {
+            person_id: Default::default(),
+            fee: Some(Decimal::new(0, 0)),
+        }
+    }
 }

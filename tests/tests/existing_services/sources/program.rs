@@ -90,8 +90,9 @@ async fn main() -> Result<()> {
     assert!(message.sent() > Timestamp::UNIX_EPOCH && message.sender_id() == 1);
 
     let manager = open("types", &model![types::Entry]).await?;
-    let entry = manager.add(types::Entry { size: 4, tags: vec!["a".into()], ..Default::default() })?;
+    let entry = manager.add(types::Entry { size: 4, tags: Some(vec!["a".into()]), ..Default::default() })?;
     manager.save_changes().await?;
-    assert_eq!((entry.twice(), entry.mood(), entry.tags()), (Some(8), types::Mood::SoSo, vec!["a".into()]));
+    assert_eq!((entry.twice(), entry.mood(), entry.tags()), (Some(8), types::Mood::SoSo, Some(vec!["a".into()])));
+    assert_eq!((entry.usual(), entry.note(), entry.fee()), (types::Mood::Happy, Some("it's".into()), "-1.5".parse().ok()));
     Ok(())
 }

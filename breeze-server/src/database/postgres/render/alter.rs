@@ -8,7 +8,7 @@ use crate::render::{self, Renderer as _, quote, quote_text};
 use crate::sql::{ColumnDefinition, ColumnFill};
 
 pub(crate) fn alter(altered: &AlteredTable<'_>) -> Vec<String> {
-    let table = PostgresRenderer.table(altered.name);
+    let table = PostgresRenderer::PLAIN.table(altered.name);
     let change =
         |found: &Column, action: &str| format!("ALTER TABLE {table} ALTER COLUMN {} {action}", quote(&found.name));
     let mut statements = Vec::new();
@@ -20,20 +20,20 @@ pub(crate) fn alter(altered: &AlteredTable<'_>) -> Vec<String> {
                 if !stays_numbered {
                     statements.extend(unfill(found).iter().map(|action| change(found, action)));
                 }
-                let new_type = render::type_of(&PostgresRenderer, wanted.column);
+                let new_type = render::type_of(&PostgresRenderer::PLAIN, wanted.column);
                 statements.push(change(found, &format!("TYPE {new_type} USING {}", converted(found, wanted))));
                 if stays_numbered {
                     statements.push(widen_sequence(
                         &table,
                         found,
-                        PostgresRenderer.column_type(wanted.column.data_type()),
+                        PostgresRenderer::PLAIN.column_type(wanted.column.data_type()),
                     ));
                 } else {
                     statements.extend(fill(&table, found, wanted));
                 }
             }
             Alteration::Require { found, wanted } => {
-                if let Some(default) = render::default_of(&PostgresRenderer, wanted) {
+                if let Some(default) = render::default_of(&PostgresRenderer::PLAIN, wanted) {
                     let column = quote(&found.name);
                     statements.push(format!("UPDATE {table} SET {column} = {default} WHERE {column} IS NULL"));
                 }
@@ -75,7 +75,7 @@ fn fill(table: &str, found: &Column, wanted: &ColumnDefinition) -> Vec<String> {
     let column = quote(&found.name);
     let start = format!("ALTER TABLE {table} ALTER COLUMN {column}");
     if wanted.fill != ColumnFill::Identity {
-        let default = render::default_of(&PostgresRenderer, wanted);
+        let default = render::default_of(&PostgresRenderer::PLAIN, wanted);
         return Vec::from_iter(default.map(|default| format!("{start} SET DEFAULT {default}")));
     }
     let sequence = format!("pg_get_serial_sequence({}, {})", quote_text(table), quote_text(&found.name));
@@ -89,7 +89,7 @@ fn fill(table: &str, found: &Column, wanted: &ColumnDefinition) -> Vec<String> {
 fn converted(found: &Column, wanted: &ColumnDefinition) -> String {
     let column = quote(&found.name);
     let data_type = wanted.column.data_type();
-    let new_type = PostgresRenderer.column_type(data_type);
+    let new_type = PostgresRenderer::PLAIN.column_type(data_type);
     match data_type {
         DataType::Enum(enumeration) if found.holds_integers() => render::label_of_number(&column, enumeration),
         DataType::Bytes => format!("convert_to({column}::text, 'UTF8')"),

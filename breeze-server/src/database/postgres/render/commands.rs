@@ -13,7 +13,7 @@ pub(super) fn command(command: Command, parameters: &mut Parameters) -> String {
             let name = format!("${}::text", parameters.add(name.into()));
             format!("SELECT {}", advisory_lock(&name))
         }
-        Command::LockTable(table) => format!("LOCK TABLE {}", PostgresRenderer.table(&table)),
+        Command::LockTable(table) => format!("LOCK TABLE {}", PostgresRenderer::PLAIN.table(&table)),
         Command::SkipUsedKeys { table, key, largest_given, inserts } => {
             let largest_given = format!("${}::bigint", parameters.add(Value::Int(largest_given)));
             let inserts = format!("${}::bigint", parameters.add(Value::Int(inserts as i64)));
@@ -23,7 +23,7 @@ pub(super) fn command(command: Command, parameters: &mut Parameters) -> String {
             "SELECT contype::text FROM pg_constraint \
              JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey) \
              WHERE conrelid = {}::regclass AND attname = {}::name AND condeferrable",
-            quote_text(&PostgresRenderer.table(&table)),
+            quote_text(&PostgresRenderer::PLAIN.table(&table)),
             quote_text(column.name()),
         ),
         Command::DeferConstraints => "SET CONSTRAINTS ALL DEFERRED".to_owned(),
@@ -31,15 +31,16 @@ pub(super) fn command(command: Command, parameters: &mut Parameters) -> String {
 }
 
 /// The sequence moves only if it must, so that one row with a key far ahead does not use up those before it. Under the
-/// lock it cannot move back. A role that may not set it has only the values that it gives.
+/// lock it cannot move back. A role that may not set it has only the values that it gives. One that was restarted has no
+/// last value, so it is asked for its next.
 fn skip_used_keys(table: &TableName, key: Column, largest_given: &str, inserts: &str) -> String {
-    let table = PostgresRenderer.table(table);
+    let table = PostgresRenderer::PLAIN.table(table);
     let column = column_name(key);
     let sequence = format!("pg_get_serial_sequence({}, {})::regclass", quote_text(&table), quote_text(key.name()));
     let lock = advisory_lock(&quote_text(&table));
     format!(
         "SELECT setval(sequence, greatest({largest_given}, (SELECT max({column}) FROM {table}), \
-             pg_sequence_last_value(sequence))::bigint) \
+             coalesce(pg_sequence_last_value(sequence), nextval(sequence) - 1))::bigint) \
          FROM (SELECT sequence, {lock} FROM (\
              SELECT sequence, coalesce(pg_sequence_last_value(sequence), 0) AS last \
              FROM (SELECT {sequence} AS sequence) AS named \

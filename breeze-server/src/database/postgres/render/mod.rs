@@ -8,15 +8,36 @@ mod commands;
 mod search;
 
 use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
-use breeze_core::{DataProperty, DataType, Decimal, Value};
+use breeze_core::{DataProperty, DataType, Decimal, StoredAs, Value};
 
 pub(super) use self::alter::alter;
+use super::column_types::{ColumnType, ColumnTypes};
 use super::encode;
 use crate::mapping::{Column, Mapping, TableName};
 use crate::render::{Parameters, Renderer, Storage, Unsupported, alias_name, column_name, quote, quote_text};
 use crate::sql::{Command, Comparison, Lock, Search, Sql, ValueRows};
 
-pub(super) struct PostgresRenderer;
+pub(super) struct PostgresRenderer {
+    pub columns: Option<ColumnTypes>,
+}
+
+impl PostgresRenderer {
+    /// One that knows nothing of the database's tables.
+    pub const PLAIN: Self = Self { columns: None };
+
+    /// Whether a column's index is passed over when it is compared as a value of its property's type.
+    pub fn hides_index(&self, column: Column) -> bool {
+        match (column.data_type(), self.type_of(column)) {
+            (DataType::Text | DataType::Uuid, Some(ColumnType::OtherText { is_indexed })) => is_indexed,
+            (DataType::Uuid, Some(ColumnType::IndexedText)) => true,
+            _ => false,
+        }
+    }
+
+    fn type_of(&self, column: Column) -> Option<ColumnType> {
+        self.columns.as_ref()?.of(column)
+    }
+}
 
 impl Renderer for PostgresRenderer {
     fn table(&self, table: &TableName) -> String {
@@ -40,11 +61,40 @@ impl Renderer for PostgresRenderer {
         use DataType as T;
         let data_type = column.data_type();
         match data_type {
+            _ if self.is_system_column(column.name()) => format!("{text}::text::bigint"),
+            T::Text if self.type_of(column) == Some(ColumnType::Address) => format!("abbrev({text}::inet)"),
             T::Text | T::Enum(_) | T::Uuid | T::Decimal | T::F32 | T::F64 | T::Bool => {
                 format!("{text}::{}", self.column_type(data_type))
             }
             _ => text,
         }
+    }
+
+    /// Two columns of `char(n)` or of `citext` are joined as their foreign key compares them.
+    fn key(&self, text: String, column: Column) -> String {
+        match (column.data_type(), self.type_of(column)) {
+            (DataType::Text, Some(ColumnType::OtherText { .. })) => text,
+            _ => self.read(text, column, None),
+        }
+    }
+
+    /// A column of `money` would read the digits by its locale.
+    fn stored(&self, value: String, column: Column) -> String {
+        let is_amount =
+            column.data_type() == DataType::Decimal && column.property().is_some_and(|property| !property.is_key());
+        if is_amount { format!("{value}::numeric") } else { value }
+    }
+
+    fn form(&self, _column: Column) -> Option<StoredAs> {
+        None
+    }
+
+    fn is_system_column(&self, name: &str) -> bool {
+        name == "xmin"
+    }
+
+    fn user_value(&self, value: Value) -> Value {
+        value
     }
 
     fn user_sql(&self, sql: &Sql) -> Result<String, Unsupported> {
@@ -147,6 +197,11 @@ impl Renderer for PostgresRenderer {
     }
 
     fn index_condition(&self, column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+        if self.hides_index(Column::of(search.property))
+            && let Some(condition) = search::in_own_type(column, search, parameters)
+        {
+            return Some(condition);
+        }
         search::index_condition(column, search, parameters)
     }
 
@@ -202,14 +257,15 @@ impl Renderer for PostgresRenderer {
         Storage::Stored
     }
 
-    fn fresh_value(&self, data_type: DataType) -> Option<&'static str> {
-        Some(match data_type {
+    fn fresh_value(&self, column: Column) -> Option<String> {
+        let value = match column.data_type() {
             DataType::Timestamp | DataType::OffsetTimestamp => "now()",
             DataType::Date => "(now() AT TIME ZONE 'UTC')::date",
             DataType::Text => "replace(gen_random_uuid()::text, '-', '')",
             DataType::Uuid => "gen_random_uuid()",
             _ => return None,
-        })
+        };
+        Some(value.to_owned())
     }
 
     fn literal(&self, value: &Value) -> String {
@@ -266,7 +322,7 @@ mod tests {
     #[test]
     fn each_kind_of_statement_is_spelt() {
         assert_eq!(
-            samples::texts(&PostgresRenderer),
+            samples::texts(&PostgresRenderer::PLAIN),
             [
                 concat!(
                     r#"SELECT t1."name"::text FROM "app"."tags" AS t1 WHERE (t1."name"::text = $1::text) "#,

@@ -44,6 +44,28 @@ pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mu
     }
 }
 
+/// Compares a column with values that take its own type. Text can spell a UUID in several ways.
+pub(super) fn in_own_type(column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
+    let Sought::Among(values) = search.sought else { return None };
+    let mut sought = Vec::new();
+    for value in values {
+        match value {
+            Value::Uuid(uuid) => {
+                let spellings = [
+                    format!("{uuid}"),
+                    format!("{uuid:X}"),
+                    format!("{}", uuid.simple()),
+                    format!("{:X}", uuid.simple()),
+                ];
+                sought.extend(spellings.map(Value::from));
+            }
+            _ if search.is_exact => sought.push(value.clone()),
+            _ => return None,
+        }
+    }
+    Some(format!("{column} = ANY (${})", parameters.add(Value::List(sought))))
+}
+
 fn starts_with(key: &str, prefix: &str, parameters: &mut Parameters) -> Option<String> {
     let end = parameters.add(first_text_after(prefix)?.into());
     let start = parameters.add(prefix.into());

@@ -2,6 +2,7 @@
 
 mod figure;
 mod formula;
+mod fresh;
 mod rebuild;
 mod search;
 mod table_text;
@@ -9,18 +10,22 @@ mod tokens;
 mod user_sql;
 
 use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
-use breeze_core::{DataProperty, DataType, Value};
+use breeze_core::{DataProperty, DataType, StoredAs, Value};
 use rusqlite::types::Value as Stored;
 
 pub(super) use self::formula::{EXACTNESS_CHECK, TOO_MANY_DIGITS};
 pub(super) use self::rebuild::rebuild;
+use super::forms;
 use super::functions::type_literal;
 use super::values::to_stored;
-use crate::mapping::{Column, TableName};
+use crate::mapping::{self, Column, DefaultForms, TableName};
 use crate::render::{Parameters, Renderer, Storage, Unsupported, column_name, quote, quote_text};
 use crate::sql::{Command, Comparison, Lock, Search, Sql, ValueRows};
 
-pub(super) struct SqliteRenderer;
+#[derive(Clone, Copy, Default)]
+pub(super) struct SqliteRenderer {
+    pub forms: DefaultForms,
+}
 
 impl Renderer for SqliteRenderer {
     /// SQLite has no schemas.
@@ -34,12 +39,48 @@ impl Renderer for SqliteRenderer {
 
     /// A table that was made with the bare formula of a computed decimal holds a float's idea of the figure.
     fn read(&self, text: String, column: Column, alias: Option<&str>) -> String {
+        if let Some(form) = self.form(column) {
+            return forms::load(form, column.data_type(), &text);
+        }
         if let Some(alias) = alias
             && let Some(scale) = formula::scale(column, alias)
         {
             return format!("breeze_rescale({text}, {scale})");
         }
         text
+    }
+
+    fn key(&self, text: String, _column: Column) -> String {
+        text
+    }
+
+    fn stored(&self, value: String, column: Column) -> String {
+        match self.form(column) {
+            Some(form) => forms::store(form, column.data_type(), &value),
+            None => value,
+        }
+    }
+
+    fn form(&self, column: Column) -> Option<StoredAs> {
+        self.forms.of_column(column)
+    }
+
+    fn is_system_column(&self, _name: &str) -> bool {
+        false
+    }
+
+    fn user_value(&self, value: Value) -> Value {
+        let data_type = match value {
+            Value::Uuid(_) => DataType::Uuid,
+            Value::Bool(_) => DataType::Bool,
+            Value::Time(_) => DataType::Time,
+            Value::Timestamp(_) | Value::OffsetTimestamp(_) => DataType::Timestamp,
+            _ => return value,
+        };
+        match self.forms.of_type(data_type) {
+            Some(form) => mapping::in_form(form, &value),
+            None => value,
+        }
     }
 
     fn user_sql(&self, sql: &Sql) -> Result<String, Unsupported> {
@@ -111,7 +152,7 @@ impl Renderer for SqliteRenderer {
     }
 
     fn index_condition(&self, column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
-        search::index_condition(column, search, parameters)
+        search::index_condition(self, column, search, parameters)
     }
 
     /// A transaction that writes has the whole database to itself.
@@ -162,17 +203,8 @@ impl Renderer for SqliteRenderer {
         Storage::Virtual
     }
 
-    fn fresh_value(&self, data_type: DataType) -> Option<&'static str> {
-        Some(match data_type {
-            DataType::Timestamp | DataType::OffsetTimestamp => "(strftime('%Y-%m-%dT%H:%M:%f000000Z', 'now'))",
-            DataType::Date => "(date('now'))",
-            DataType::Text => "(lower(hex(randomblob(16))))",
-            DataType::Uuid => {
-                "(lower(printf('%s-%s-4%.3s-%x%.3s-%s', hex(randomblob(4)), hex(randomblob(2)), hex(randomblob(2)), \
-                 8 + (random() & 3), hex(randomblob(2)), hex(randomblob(6)))))"
-            }
-            _ => return None,
-        })
+    fn fresh_value(&self, column: Column) -> Option<String> {
+        fresh::value(column.data_type(), self.form(column)).map(|value| format!("({value})"))
     }
 
     fn literal(&self, value: &Value) -> String {
@@ -246,7 +278,7 @@ mod tests {
     #[test]
     fn each_kind_of_statement_is_spelt() {
         assert_eq!(
-            samples::texts(&SqliteRenderer),
+            samples::texts(&SqliteRenderer::default()),
             [
                 r#"SELECT t1."name" FROM "tags" AS t1 WHERE (t1."name" = ?1) LIMIT ?2"#,
                 r#"INSERT INTO "tags" ("id") VALUES (?1) RETURNING "name""#,

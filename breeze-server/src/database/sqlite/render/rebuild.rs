@@ -23,9 +23,9 @@ const REQUIRE_FOREIGN_KEYS_OFF: [&str; 3] = [
     "DROP TABLE breeze_guard",
 ];
 
-pub(crate) fn rebuild(altered: &AlteredTable<'_>) -> Vec<String> {
+pub(crate) fn rebuild(renderer: &SqliteRenderer, altered: &AlteredTable<'_>) -> Vec<String> {
     let AlteredTable { found, source, alterations, .. } = altered;
-    let mut rebuild = Rebuild::of(found, &source.definition);
+    let mut rebuild = Rebuild::of(renderer, found, &source.definition);
     let had_counter = rebuild.text.says("AUTOINCREMENT");
     for alteration in *alterations {
         rebuild.apply(alteration);
@@ -58,6 +58,7 @@ pub(crate) fn rebuild(altered: &AlteredTable<'_>) -> Vec<String> {
 }
 
 struct Rebuild<'a> {
+    renderer: &'a SqliteRenderer,
     found: &'a Table,
     text: TableText,
     /// Each column that is copied, with what it gets.
@@ -65,7 +66,7 @@ struct Rebuild<'a> {
 }
 
 impl<'a> Rebuild<'a> {
-    fn of(found: &'a Table, definition: &str) -> Self {
+    fn of(renderer: &'a SqliteRenderer, found: &'a Table, definition: &str) -> Self {
         let text = TableText::parse(&unqualified(definition, &found.name));
         let stored = found.columns.iter().filter(|column| column.filling != Filling::Computed);
         let mut copied: Vec<_> = stored.map(|column| (column.name.clone(), quote(&column.name))).collect();
@@ -75,17 +76,18 @@ impl<'a> Rebuild<'a> {
         if has_hidden_id {
             copied.push(("_rowid_".to_owned(), "_rowid_".to_owned()));
         }
-        Self { found, text, copied }
+        Self { renderer, found, text, copied }
     }
 
     fn apply(&mut self, alteration: &Alteration<'_>) {
+        let renderer = self.renderer;
         match alteration {
             Alteration::Convert { found, wanted } => {
                 self.edit(found, |column| {
-                    SqliteRenderer.column_type(wanted.column.data_type()).clone_into(&mut column.declared_type);
+                    column.declared_type = render::type_of(renderer, wanted.column);
                 });
                 self.refill(found, wanted);
-                self.copy(found, converted(found, wanted));
+                self.copy(found, converted(renderer, found, wanted));
             }
             Alteration::Require { found, wanted } => {
                 self.edit(found, |column| {
@@ -93,7 +95,7 @@ impl<'a> Rebuild<'a> {
                     column.clauses.push("NOT NULL".to_owned());
                 });
                 let copied = self.copied.iter_mut().find(|(name, _)| *name == found.name);
-                if let (Some((_, value)), Some(default)) = (copied, render::default_of(&SqliteRenderer, wanted)) {
+                if let (Some((_, value)), Some(default)) = (copied, render::default_of(renderer, wanted)) {
                     *value = format!("coalesce({value}, {default})");
                 }
             }
@@ -112,27 +114,28 @@ impl<'a> Rebuild<'a> {
                     .retain(|constraint| !(begins_with(constraint, &["UNIQUE"]) && has_column(constraint)));
             }
             Alteration::AddColumn(wanted) => {
-                let definition = render::column_definition(&SqliteRenderer, wanted, Storage::Stored);
+                let definition = render::column_definition(renderer, wanted, Storage::Stored);
                 self.text.columns.push(ColumnText::parse(&definition));
             }
             Alteration::AddForeignKey { columns, wanted } => {
                 let columns: Vec<String> = columns.iter().map(|column| quote(column)).collect();
-                let reference = render::reference(&SqliteRenderer, wanted);
+                let reference = render::reference(renderer, wanted);
                 self.text.constraints.push(format!("FOREIGN KEY ({}) {reference}", columns.join(", ")));
             }
         }
     }
 
     fn refill(&mut self, found: &Column, wanted: &ColumnDefinition) {
+        let renderer = self.renderer;
         self.edit(found, |column| {
             column.remove(&["DEFAULT", "GENERATED", "AS"]);
-            column.clauses.extend(render::default_of(&SqliteRenderer, wanted).map(|value| format!("DEFAULT {value}")));
+            column.clauses.extend(render::default_of(renderer, wanted).map(|value| format!("DEFAULT {value}")));
         });
         if self.found.key != [found.name.as_str()] {
             return;
         }
         // A key of one integer is the row's id, which then needs no copying.
-        let is_integer = SqliteRenderer.column_type(wanted.column.data_type()) == "INTEGER";
+        let is_integer = render::type_of(renderer, wanted.column) == "INTEGER";
         if is_integer && !self.text.options.to_ascii_uppercase().contains("ROWID") {
             self.copied.retain(|(name, _)| name != "_rowid_");
         }
@@ -161,15 +164,16 @@ impl<'a> Rebuild<'a> {
 }
 
 /// A column's affinity converts most values as they are copied, and only where nothing is lost.
-fn converted(found: &Column, wanted: &ColumnDefinition) -> String {
+fn converted(renderer: &SqliteRenderer, found: &Column, wanted: &ColumnDefinition) -> String {
     let column = quote(&found.name);
     let data_type = wanted.column.data_type();
     match data_type {
+        _ if renderer.form(wanted.column).is_some() => render::rewritten(renderer, column, wanted.column),
         DataType::Enum(enumeration) if found.holds_integers() => render::label_of_number(&column, enumeration),
         DataType::Bool => format!("CASE lower({column}) WHEN 'true' THEN 1 WHEN 'false' THEN 0 ELSE {column} END"),
         DataType::Bytes => format!("CAST({column} AS BLOB)"),
         // But a float's text has too few digits for some, which `quote` then adds.
-        _ if SqliteRenderer.column_type(data_type) == "TEXT" && !found.holds_integers() => {
+        _ if renderer.column_type(data_type) == "TEXT" && !found.holds_integers() => {
             format!("CASE typeof({column}) WHEN 'real' THEN quote({column}) ELSE {column} END")
         }
         _ => column,

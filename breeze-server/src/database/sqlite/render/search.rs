@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use breeze_core::__internal::{DataPropertyExt as _, DataTypeExt as _, ValueExt as _, fold};
-use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, Value};
+use breeze_core::{DataProperty, DataType, Decimal, SignedDuration, StoredAs, Value};
 
 use super::{SqliteRenderer, is_compared_as_stored};
-use crate::mapping::{Column, Mapping};
+use crate::mapping::{self, Column, Mapping};
 use crate::render::{Parameters, Renderer as _, column_name};
 use crate::sql::{Search, Sought, ValueRows, first_text_after};
 
@@ -35,12 +35,30 @@ pub(super) fn index_expression(column: &str, property: &DataProperty) -> Option<
     }
 }
 
-pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mut Parameters) -> Option<String> {
-    let ranges = ranges(search)?;
+pub(super) fn index_condition(
+    renderer: &SqliteRenderer,
+    column: &str,
+    search: &Search<'_>,
+    parameters: &mut Parameters,
+) -> Option<String> {
+    let data_type = search.property.data_type()?;
+    let form = renderer.form(Column::of(search.property)).filter(|form| mapping::keeps_order(*form, data_type));
+    let ranges = match (form, search.sought) {
+        (Some(_), _) if data_type == DataType::Bool && !search.property.is_indexed() => return None,
+        (Some(form), Sought::Among(values)) if matches!(data_type, DataType::Uuid | DataType::Bool) => {
+            let types = vec![mapping::stored_type(Some(form), data_type)];
+            let values = values.iter().map(|value| mapping::in_form(form, value)).collect();
+            let list = renderer.value_rows(ValueRows { types, values }, parameters);
+            return Some(format!("{column} IN (SELECT c0 FROM ({list}))"));
+        }
+        (_, Sought::Among(values)) if values.len() > MOST_VALUES => return None,
+        (Some(form), sought) => around(sought, |value| range_in_form(form, data_type, value))?,
+        (None, _) => ranges(search)?,
+    };
     let key = index_key(column, search.property);
     if ranges.len() > 1 && search.property.data_type() == Some(DataType::Text) {
         // SQLite uses no index for an `OR` that has a `COLLATE` in it.
-        return Some(format!("{key} IN ({})", select_keys_within(ranges, search.property, parameters)));
+        return Some(format!("{key} IN ({})", select_keys_within(renderer, ranges, search.property, parameters)));
     }
     let mut alternatives = Vec::new();
     for (start, end) in ranges {
@@ -67,11 +85,15 @@ fn index_key(column: &str, property: &DataProperty) -> String {
 }
 
 /// A `SELECT` of the keys in the index of a text that are within any of the ranges.
-fn select_keys_within(ranges: Vec<Range>, property: &'static DataProperty, parameters: &mut Parameters) -> String {
+fn select_keys_within(
+    renderer: &SqliteRenderer,
+    ranges: Vec<Range>,
+    property: &'static DataProperty,
+    parameters: &mut Parameters,
+) -> String {
     let bounds = ranges.into_iter().flat_map(|(start, end)| [start, end]).map(Option::unwrap_or_default);
-    let list =
-        SqliteRenderer.value_rows(ValueRows { types: vec![DataType::Text; 2], values: bounds.collect() }, parameters);
-    let table = SqliteRenderer.table(&Mapping::of(property.owner()).table());
+    let list = renderer.value_rows(ValueRows { types: vec![DataType::Text; 2], values: bounds.collect() }, parameters);
+    let table = renderer.table(&Mapping::of(property.owner()).table());
     let key = index_key(&format!("stored.{}", column_name(Column::of(property))), property);
     format!(
         "SELECT {key} FROM ({list}) AS sought CROSS JOIN {table} AS stored \
@@ -83,7 +105,7 @@ fn ranges(search: &Search<'_>) -> Option<Vec<Range>> {
     let Search { property, sought, .. } = *search;
     match (property.data_type()?, sought) {
         (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => Some(vec![starting_with(prefix)?]),
-        _ if !property.is_indexed() || matches!(sought, Sought::Among(values) if values.len() > MOST_VALUES) => None,
+        _ if !property.is_indexed() => None,
         (DataType::Text, _) if property.is_exact() => as_stored(DataType::Text, sought),
         (DataType::Text, Sought::Prefix(prefix)) => text_ranges(prefix, false),
         (DataType::Text, Sought::Among(values)) => {
@@ -117,7 +139,7 @@ fn as_stored(data_type: DataType, sought: Sought<'_>) -> Option<Vec<Range>> {
 }
 
 /// `near` gives two keys that a value's own is between.
-fn around(sought: Sought<'_>, near: fn(&Value) -> Option<(Value, Value)>) -> Option<Vec<Range>> {
+fn around(sought: Sought<'_>, near: impl Fn(&Value) -> Option<(Value, Value)>) -> Option<Vec<Range>> {
     match sought {
         Sought::Among(values) => {
             let range = |value| near(value).map(|(start, end)| (Some(start), Some(end)));
@@ -126,6 +148,20 @@ fn around(sought: Sought<'_>, near: fn(&Value) -> Option<(Value, Value)>) -> Opt
         Sought::AtLeast(value) => Some(vec![(Some(near(value)?.0), None)]),
         Sought::AtMost(value) => Some(vec![(None, Some(near(value)?.1))]),
         Sought::Prefix(_) => None,
+    }
+}
+
+/// A time's range is its whole second, however many digits follow that.
+fn range_in_form(form: StoredAs, data_type: DataType, value: &Value) -> Option<(Value, Value)> {
+    match mapping::in_form(form, &data_type.convert(value.clone()).ok()?) {
+        Value::Int(number) => Some((number.into(), (number + 1).into())),
+        // Years with a sign are not in order.
+        Value::Text(text) if text.starts_with('-') => None,
+        Value::Text(text) if text.contains(':') => {
+            let second = text.split(['.', '+', 'Z']).next()?;
+            Some((second.into(), format!("{second}~").into()))
+        }
+        other => Some((other.clone(), other)),
     }
 }
 
