@@ -6,8 +6,11 @@ use breeze_core::{DataType, Value};
 /// Whether a default is worked out for each row, as `now()` and `CURRENT_DATE` are, and not a constant.
 pub fn is_call(sql: &str) -> bool {
     let sql = sql.trim_start_matches(['(', ' ']).to_ascii_lowercase();
+    // SQLite takes any other bare word for text.
+    let is_keyword = ["current_", "localtime", "session_user"].iter().any(|word| sql.starts_with(word));
     sql.starts_with(|c: char| c.is_ascii_alphabetic())
-        && !["null", "true", "false", "x'", "e'", "array"].iter().any(|word| sql.starts_with(word))
+        && (is_keyword || sql.contains('('))
+        && !["null", "x'", "e'", "array"].iter().any(|word| sql.starts_with(word))
 }
 
 /// The value of a default such as `'open'::text`, `(-1)` or `TRUE`, if it is one literal.

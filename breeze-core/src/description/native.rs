@@ -56,7 +56,7 @@ fn read_enum(element: &Element, name: &str) -> EnumDescription {
     let mut numbers = element.values("ordinals");
     let mut variants = Vec::new();
     for (label, position) in element.values("values").zip(0..) {
-        let number = numbers.next().and_then(|number| number.parse().ok());
+        let number = numbers.next().and_then(|number| DataType::I64.parse(number)?.to().ok());
         variants.push((label.to_owned(), number.unwrap_or(position)));
     }
     EnumDescription { name: name.to_owned(), variants, is_flags: false }

@@ -177,7 +177,7 @@ fn write_member(
 
 /// Whether a missing member says no more than null does. The first writers of this format left out every null.
 fn is_null_when_missing(field: &DataProperty) -> bool {
-    field.is_nullable() && !field.has_default() && !field.is_required()
+    field.is_nullable() && !field.has_default() && !field.is_required() && !field.is_link()
 }
 
 /// Writes a value that has no original values inside it.

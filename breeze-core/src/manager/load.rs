@@ -1,12 +1,14 @@
 //! Queries that the manager writes itself: by key, along a navigation, and to start afresh.
 
+use std::collections::HashSet;
+
 use super::merge::initialise;
 use super::{EntityManager, Results};
 use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, Navigation};
-use crate::query::{AnyQuery, FetchStrategy, Filter, MergeStrategy, Query};
-use crate::tracking::{AnyEntity, Collection, EntityAspect, in_order};
+use crate::query::{AnyQuery, FetchStrategy, Filter, Item, MergeStrategy, Query};
+use crate::tracking::{AnyEntity, Cause, Collection, EntityAspect, in_order};
 use crate::value::IntoKey;
 
 /// What [`EntityManager::fetch_cache_first`] found.
@@ -120,7 +122,23 @@ impl AnyEntity {
                     )
                 }
             };
-            manager.replace(&manager.job(&query)?, children).await?;
+            let job = manager.job(&query)?;
+            if step.relation.is_link() && step.relation.is_optional() {
+                // A member that has left is most likely still there.
+                let earlier = children();
+                let (members, _) = manager.replace(&job, Vec::new).await?;
+                let members: HashSet<&Self> = members.items.iter().filter_map(Item::entity).collect();
+                manager.tracker.run(Cause::Merge, |operation| {
+                    for entity in earlier.iter().filter(|entity| !members.contains(entity)) {
+                        if operation.holds(entity) && entity.state().is_unchanged() {
+                            operation.forget_link(entity, step.relation)?;
+                        }
+                    }
+                    Ok(())
+                })?;
+            } else {
+                manager.replace(&job, children).await?;
+            }
         }
         self.mark_loaded(navigation);
         Ok(self.related(navigation))

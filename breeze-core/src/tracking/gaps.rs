@@ -30,6 +30,13 @@ impl AnyEntity {
         gaps
     }
 
+    /// The links that were set before it was known where they led.
+    pub(super) fn edited_unknown_links(&self) -> Vec<&'static DataProperty> {
+        let tracked = self.lock();
+        let Some(gaps) = tracked.extras.as_ref().and_then(|extras| extras.gaps.as_deref()) else { return Vec::new() };
+        gaps.lacking.iter().copied().filter(|link| link.is_link() && tracked.original(link).is_some()).collect()
+    }
+
     #[inline]
     pub(crate) fn set_gaps(&self, gaps: Option<Box<Gaps>>) {
         let mut tracked = self.lock();

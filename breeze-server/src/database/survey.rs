@@ -46,6 +46,11 @@ impl Survey {
         self.0.iter().all(|(forms, _)| forms & TYPICAL != 0)
     }
 
+    /// Whether some value does.
+    pub(crate) fn has_typical(&self) -> bool {
+        self.0.iter().any(|(forms, _)| forms & TYPICAL != 0)
+    }
+
     /// The values that are not in a form.
     pub(crate) fn outside(&self, form: Option<StoredAs>) -> Self {
         Self(self.0.iter().copied().filter(|(forms, _)| forms & bit(form) == 0).collect())

@@ -72,9 +72,7 @@ mod tests {
     fn text_is_quoted_and_numbers_keep_their_digits() {
         assert_eq!(write(TEXTS, &Value::List(vec!["a\"b".into(), Value::Null])), r#"["a\"b",null]"#);
         assert_eq!(write(DECIMALS, &Value::List(vec![Value::Decimal("1.50".parse().unwrap())])), "[1.50]");
-        assert_eq!(
-            read(DECIMALS, r#"[1.50, "2", null]"#),
-            Ok(Value::List(vec!["1.50".into(), "2".into(), Value::Null]))
-        );
+        assert_eq!(read(DECIMALS, r#"[1.50, "2"]"#), Ok(Value::List(vec!["1.50".into(), "2".into()])));
+        assert!(read(DECIMALS, "[1.50, null]").unwrap_err().contains("make the field a `Json`"));
     }
 }

@@ -112,7 +112,11 @@ pub(crate) fn stored_type(renderer: &dyn Renderer, column: Column) -> DataType {
 
 /// A value of a column in the column's form, whichever it is in now.
 pub(crate) fn rewritten(renderer: &dyn Renderer, text: String, column: Column) -> String {
-    renderer.stored(renderer.read(text, column, None), column)
+    let converted = renderer.stored(renderer.read(text.clone(), column, None), column);
+    match renderer.has_its_form(&text, column) {
+        Some(has_form) => format!("CASE WHEN {has_form} THEN {text} ELSE {converted} END"),
+        None => converted,
+    }
 }
 
 /// An enum's label for each discriminant in a column of integers.

@@ -26,6 +26,9 @@ pub(crate) trait Renderer: Send + Sync {
     /// The form in which a column holds its values, if that is not the store's own.
     fn form(&self, column: Column) -> Option<StoredAs>;
 
+    /// The condition that what a column with a [`form`](Self::form) holds is in that form.
+    fn has_its_form(&self, text: &str, column: Column) -> Option<String>;
+
     /// Whether every table has a column of this name, which the database alone writes.
     fn is_system_column(&self, name: &str) -> bool;
 

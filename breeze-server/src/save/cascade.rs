@@ -67,7 +67,8 @@ impl<'a> Cascade<'a> {
         }
         if self.relations.is_empty() && !(by_caller.is_empty() && by_server.is_empty()) {
             let model = save.transaction().model();
-            for child in model.entity_types() {
+            // The rows of a view follow its tables.
+            for child in model.entity_types().into_iter().filter(|child| !child.is_read_only()) {
                 self.relations.extend(child.relations().iter().filter(|relation| relation.child() == child));
             }
         }

@@ -51,7 +51,7 @@ async fn other_form(
     let stated = transaction.dialect().renderer().form(column);
     let survey = read::survey(transaction, table, found, data_type).await?;
     let others = survey.outside(stated);
-    let is_in_seconds = stated == Some(StoredAs::UnixMillis) && survey.count() > 0 && survey.is_typical();
+    let is_in_seconds = stated == Some(StoredAs::UnixMillis) && survey.has_typical();
     let other = if is_in_seconds { Some(Some(StoredAs::UnixSeconds)) } else { others.commonest() };
     // A time in text or in seconds is read and compared rightly in any spelling. It matters only if the store writes another.
     let is_time_in_text = stated.is_none() && !matches!(data_type, DataType::Uuid | DataType::Bool);
@@ -69,9 +69,19 @@ const REWRITE: &str = "have `migrate` rewrite them";
 
 fn advice(form: StoredAs, stated: Option<StoredAs>) -> String {
     match stated {
+        Some(stated) if are_both_numbers(form, stated) => {
+            format!(
+                "it has rows that need `stored_as = {form}`, not `{stated}`; say so, or convert them with your own SQL"
+            )
+        }
         Some(stated) => format!("it has rows that need `stored_as = {form}`, not `{stated}`; say so, or {REWRITE}"),
         None => format!("it has rows in another form; give the field `stored_as = {form}`"),
     }
+}
+
+/// A number does not say what unit it is in, so a migration cannot tell which rows to convert.
+pub(super) fn are_both_numbers(first: StoredAs, second: StoredAs) -> bool {
+    [first, second].iter().all(|form| matches!(form, StoredAs::UnixSeconds | StoredAs::UnixMillis))
 }
 
 fn is_indexed(property: &DataProperty) -> bool {

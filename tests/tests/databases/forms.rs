@@ -208,3 +208,48 @@ on_each_database! {
         assert!(sql::texts(&store, "SELECT CAST(came AS text) FROM guests").await[0].starts_with(never));
     }
 }
+
+#[tokio::test]
+async fn a_rewrite_leaves_alone_what_is_in_the_form_already() {
+    let database = Database::sqlite();
+    let store = store_with(&database, &[StoredAs::SqlText]).await;
+    store.create_tables().await.unwrap();
+    let rows = format!("('{ID}', '9999-12-31 00:00:00', 0), ('{}', '2024-05-01T10:00:00Z', 0)", Uuid::nil());
+    sql::run(&store, &format!("INSERT INTO guests (id, came, is_here) VALUES {rows}")).await;
+    let plan = store.plan_migration().await.unwrap();
+    store.migrate_with(plan.steps().iter().fold(MigrationOptions::default(), MigrationOptions::allow)).await.unwrap();
+    let stored = store.transaction(async |sql| sql.rows::<(String,)>("SELECT came FROM guests ORDER BY 1").await).await;
+    assert_eq!(stored.unwrap(), [("2024-05-01 10:00:00".into(),), ("9999-12-31 00:00:00".into(),)]);
+}
+
+#[tokio::test]
+async fn seconds_among_milliseconds_are_reported_and_not_guessed_at() {
+    let database = Database::sqlite();
+    let store = store_with(&database, &[StoredAs::UnixMillis]).await;
+    store.create_tables().await.unwrap();
+    let rows = format!("('{ID}', 1714557600, 0), ('{}', 1714557601000, 0)", Uuid::nil());
+    sql::run(&store, &format!("INSERT INTO guests (id, came, is_here) VALUES {rows}")).await;
+    assert!(store.check_schema().await.unwrap()[0].to_string().contains("convert them with your own SQL"));
+}
+
+#[derive(Entity, Clone, Debug, Default, PartialEq)]
+#[entity(read_only)]
+struct VisitInView {
+    #[entity(key, belongs_to(visit: Visit, on_delete = cascade))]
+    id: i32,
+}
+
+on_each_database! {
+    async fn a_delete_does_not_reach_the_rows_of_a_view(database: Database) {
+        let model = model![Guest, VisitInView];
+        let store = database.store(&model).await;
+        sql::run(&store, "CREATE VIEW visit_in_views AS SELECT id FROM visits").await;
+        let manager = EntityManager::new(store).with_model(&model);
+        let visit = manager.add(Guest::default()).unwrap().visits().add(Visit::default()).unwrap();
+        manager.save_changes().await.unwrap();
+        assert_eq!(manager.execute_query(&VisitInView::query()).await.unwrap().len(), 1);
+        visit.aspect().set_deleted().unwrap();
+        manager.save_changes().await.unwrap();
+        assert!(manager.execute_query(&VisitInView::query()).await.unwrap().is_empty());
+    }
+}

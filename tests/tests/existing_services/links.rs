@@ -88,6 +88,32 @@ async fn what_is_expanded_can_be_followed_and_stays_linked() {
 }
 
 #[tokio::test]
+async fn a_link_that_is_not_known_is_learnt_after_an_export_or_an_edit() {
+    let (server, manager, ann) = with_ann().await;
+    let with_club = Guest::query().expand(|guest| guest.club());
+    let bob = manager.find::<Guest>("bob").unwrap();
+    bob.set_town("Edited");
+    let copy = manager.empty_copy();
+    copy.import(&manager.export_all().unwrap()).unwrap();
+    answer(&server, json!([{"Login": "bob", "Club": {"Id": 2}}]));
+    assert_eq!(copy.execute_query(&with_club).await.unwrap()[0].club_id(), Some(2));
+
+    bob.set_club(&ann.club()).unwrap();
+    answer(&server, json!([{"Login": "bob", "Club": {"Id": 2}}]));
+    assert_eq!(manager.execute_query(&with_club).await.unwrap()[0].club_id(), Some(1));
+    manager.reject_changes().unwrap();
+    assert_eq!(bob.club_id(), Some(2));
+}
+
+#[tokio::test]
+async fn a_member_that_has_left_is_unlinked_and_stays_cached() {
+    let (server, _manager, ann) = with_ann().await;
+    answer(&server, json!([{"Id": 1, "Members": []}]));
+    assert!(ann.club().unwrap().members().load().await.unwrap().is_empty());
+    assert_eq!((ann.aspect().state(), ann.club_id()), (EntityState::Unchanged, None));
+}
+
+#[tokio::test]
 async fn a_navigation_is_loaded_through_its_owner() {
     let (server, manager, ann) = with_ann().await;
     let next = "Guests('ann')/Friends?page=2";

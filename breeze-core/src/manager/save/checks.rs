@@ -44,7 +44,8 @@ pub(super) fn temporary_keys(cache: &Cache, entities: &[SentEntity]) -> Result<(
 pub(super) fn orphans(rows: &Rows, entities: &[SentEntity]) -> Vec<EntityError> {
     let mut errors = Vec::new();
     for parent in entities.iter().filter(|sent| sent.state.is_deleted()).map(|sent| sent.entity.key()) {
-        let relations = rows.relations_to(parent.entity_type).iter();
+        let relations =
+            rows.relations_to(parent.entity_type).iter().filter(|relation| !relation.child().is_read_only());
         let mut restricting = relations.filter(|relation| relation.on_delete() == OnDelete::Restrict);
         if let Some(child) = restricting.find_map(|relation| rows.children(relation, &parent.key).next()) {
             let message = format!("It cannot be deleted while {} refers to it", child.key());

@@ -52,12 +52,12 @@ impl Operation<'_> {
         Ok(())
     }
 
-    /// The live children of an entity, in the relations that have this rule.
+    /// The live children of an entity, in the relations that have this rule. None holds for the rows of a view.
     fn children_under(&self, parent: &AnyEntity, rule: OnDelete) -> Vec<(&'static Relation, AnyEntity)> {
         let key = parent.key().key;
         let mut children = Vec::new();
         for &relation in self.cache.rows.relations_to(parent.entity_type()) {
-            if relation.on_delete() == rule {
+            if relation.on_delete() == rule && !relation.child().is_read_only() {
                 children.extend(self.cache.rows.children(relation, &key).map(|child| (relation, child.clone())));
             }
         }

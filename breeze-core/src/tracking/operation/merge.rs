@@ -70,10 +70,25 @@ impl Operation<'_> {
         if !entity.entity_type().relations().iter().any(Relation::is_link) {
             return Ok(());
         }
+        let is_given = |link: &DataProperty| !row.lacking().contains(&link);
+        for link in entity.edited_unknown_links().into_iter().filter(|link| is_given(link)) {
+            self.set_original(entity, link, Some(link.read(&*row.record).into_owned()));
+        }
         let mut gaps = entity.gaps();
-        let learnt: Vec<_> =
-            gaps.lacking.extract_if(.., |property| property.is_link() && !row.lacking().contains(property)).collect();
+        let learnt: Vec<_> = gaps.lacking.extract_if(.., |property| property.is_link() && is_given(property)).collect();
         self.overwrite(entity, &*row.record, |property| learnt.contains(&property))?;
+        entity.set_gaps(gaps.boxed());
+        Ok(())
+    }
+
+    /// Makes it unknown again where an entity's link leads.
+    pub fn forget_link(&mut self, entity: &AnyEntity, relation: &'static Relation) -> Result<()> {
+        let (mut row, mut gaps) = (Snapshot::of(entity), entity.gaps());
+        for link in relation.clearable() {
+            row.write(link, link.default_value())?;
+            gaps.lacking.push(link);
+        }
+        self.overwrite(entity, &*row.record, DataProperty::is_link)?;
         entity.set_gaps(gaps.boxed());
         Ok(())
     }

@@ -34,6 +34,11 @@ pub(super) fn forms_of(data_type: DataType, column: &str) -> Option<String> {
     Some(format!("breeze_forms('{}', {column})", type_name(data_type)?))
 }
 
+/// The condition that a column's value is in a form.
+pub(super) fn is_in(form: StoredAs, data_type: DataType, column: &str) -> Option<String> {
+    Some(format!("({} & {}) <> 0", forms_of(data_type, column)?, bit(Some(form))))
+}
+
 fn type_name(data_type: DataType) -> Option<&'static str> {
     TYPES.iter().find(|(_, named)| *named == data_type).map(|(name, _)| *name)
 }

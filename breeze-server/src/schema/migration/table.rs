@@ -291,10 +291,13 @@ impl<'a> TablePlanner<'a> {
         let Some(found) = self.found(column.name()).filter(|found| found.filling != Filling::Computed) else {
             return Ok(());
         };
-        if self.replaced.contains(&column.name())
-            || read::survey(self.transaction, self.before, found, column.data_type()).await?.outside(Some(form)).count()
-                == 0
-        {
+        if self.replaced.contains(&column.name()) {
+            return Ok(());
+        }
+        let others = read::survey(self.transaction, self.before, found, column.data_type()).await?.outside(Some(form));
+        let is_other_unit =
+            others.commonest().flatten().is_some_and(|other| crate::schema::forms::are_both_numbers(other, form));
+        if others.count() == 0 || is_other_unit {
             return Ok(());
         }
         let text = format!("rewrite the column {table}.{} as {form}", column.name());

@@ -89,6 +89,10 @@ impl Renderer for PostgresRenderer {
         None
     }
 
+    fn has_its_form(&self, _text: &str, _column: Column) -> Option<String> {
+        None
+    }
+
     fn is_system_column(&self, name: &str) -> bool {
         name == "xmin"
     }

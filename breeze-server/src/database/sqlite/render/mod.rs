@@ -65,6 +65,10 @@ impl Renderer for SqliteRenderer {
         self.forms.of_column(column)
     }
 
+    fn has_its_form(&self, text: &str, column: Column) -> Option<String> {
+        forms::is_in(self.form(column)?, column.data_type(), text)
+    }
+
     fn is_system_column(&self, _name: &str) -> bool {
         false
     }
