@@ -152,7 +152,8 @@ pub mod prelude {
 pub mod typed {
     pub use crate::entity::{AsReference, FieldType, IntoField, Is, PathOf, Queryable, Scalar, Trackable};
     pub use crate::query::{
-        Expansion, Expr, Many, Nested, Operand, Origin, Selection, SortKey, TypePath, Untyped, Via,
+        Assignable, Assignment, Assignments, Cursor, Expansion, Expr, Factor, Group, GroupKey, Many, Nested, Operand,
+        Origin, Projection, Selection, Sliced, SortKey, TypePath, Untyped, Via,
     };
     pub use crate::validation::Violations;
     pub use crate::value::{IntoKey, ListElement, Number, Primitive, Temporal};

@@ -1,4 +1,4 @@
-//! All that the derives' generated code calls. It can change in any release.
+//! All that generated code calls, which can change in any release, and the public macro that calls some of it.
 
 // Registering a type.
 pub use inventory;
@@ -20,9 +20,39 @@ pub use crate::entity::{AsReference, Below, FieldType, IntoField, Queryable, Rec
 pub use crate::metadata::{
     FieldSpec, HierarchySpec, IndexSpec, KeyGeneration, Link, NavigationSpec, Registration, RelationSpec, TypeSpec,
 };
-// What a path type holds.
-pub use crate::query::PathBuilder;
+// What a path type holds, and what `project!` makes.
+pub use crate::query::{PathBuilder, named_field, projection};
 // The accessors of a handle.
 pub use crate::tracking::{get_collection, get_field, get_reference, set_field, set_reference, try_set_field};
-// The value of an enum.
-pub use crate::value::Label;
+// The value of an enum, and a rule for text.
+pub use crate::value::{Label, Unaccent};
+
+/// Selects into a struct of your own, which needs no derive. Each field gets what a tuple's member would.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] struct Line { #[entity(key)] id: i32, price: Decimal, quantity: i16 }
+/// struct Charge {
+///     line: i32,
+///     amount: Option<Decimal>,
+/// }
+///
+/// let manager = EntityManager::offline();
+/// manager.attach(Line { id: 1, price: 18.into(), quantity: 2 })?;
+/// let charges = Line::query().select(|l| breeze_core::project!(Charge { line: l.id(), amount: l.price() * l.quantity() }));
+/// assert_eq!(manager.execute_query_locally(&charges)?[0].amount, Some(36.into()));
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
+#[macro_export]
+macro_rules! project {
+    ($($name:ident)::+ { $($field:ident: $value:expr),+ $(,)? }) => {
+        $crate::__private::projection(
+            $crate::project!(@pairs $($crate::__private::named_field(::core::stringify!($field), $value)),+),
+            |$crate::project!(@pattern $($field),+)| $($name)::+ { $($field),+ },
+        )
+    };
+    (@pairs $last:expr) => { $last };
+    (@pairs $first:expr, $($rest:expr),+) => { ($first, $crate::project!(@pairs $($rest),+)) };
+    (@pattern $last:ident) => { $last };
+    (@pattern $first:ident, $($rest:ident),+) => { ($first, $crate::project!(@pattern $($rest),+)) };
+}

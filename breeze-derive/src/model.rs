@@ -184,6 +184,7 @@ pub struct Field {
     pub unique: Option<Ident>,
     pub index: Option<Ident>,
     pub exact: Option<Ident>,
+    pub ignore_accents: Option<Ident>,
     pub link: Option<Ident>,
     pub stored_as: Option<StoredAs>,
     pub display_name: Option<LitStr>,

@@ -127,16 +127,23 @@ impl View for Exposure {
 pub(crate) struct Guard {
     exposure: Option<Arc<Exposure>>,
     context: Arc<Context>,
+    /// Whether what is read goes to the caller, and not to the server's own code.
+    conceals: bool,
 }
 
 impl Guard {
     pub fn new(exposure: Arc<Exposure>, context: Context) -> Self {
-        Self { exposure: Some(exposure), context: Arc::new(context) }
+        Self { exposure: Some(exposure), context: Arc::new(context), conceals: true }
     }
 
     pub fn trusted() -> Self {
         static NO_ONE: LazyLock<Arc<Context>> = LazyLock::new(Arc::default);
-        Self { exposure: None, context: Arc::clone(&NO_ONE) }
+        Self { exposure: None, context: Arc::clone(&NO_ONE), conceals: false }
+    }
+
+    /// The same policies, for the server's own code, which may read hidden properties.
+    pub fn without_concealing(&self) -> Self {
+        Self { conceals: false, ..self.clone() }
     }
 
     pub fn context(&self) -> &Context {
@@ -193,7 +200,7 @@ impl Guard {
 
     /// Gives each hidden property its default, before a struct goes to the caller.
     pub fn conceal(&self, mut record: Arc<dyn Record>) -> Result<Arc<dyn Record>> {
-        let Some(exposure) = &self.exposure else { return Ok(record) };
+        let Some(exposure) = self.exposure.as_ref().filter(|_| self.conceals) else { return Ok(record) };
         let entity_type = record.record_type();
         for property in exposure.hidden.iter().filter(|property| entity_type.is_a(property.owner())) {
             property.write(<dyn Record>::make_mut(&mut record), property.default_value())?;

@@ -46,6 +46,8 @@ mod transaction;
 
 mod read;
 
+mod bulk;
+
 mod ledger;
 
 mod store;

@@ -27,6 +27,7 @@ pages! {
     server: "../../docs/server.md",
     browser_and_desktop: "../../docs/browser-and-desktop.md",
     queries: "../../docs/queries.md",
+    totals: "../../docs/totals.md",
     offline: "../../docs/offline.md",
     undo_and_live_queries: "../../docs/undo-and-live-queries.md",
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::entity::{EntityState, Record};
 use crate::metadata::DataProperty;
-use crate::query::{Plan, Row};
+use crate::query::{Item, Plan, Row};
 use crate::service::{Change, KeyMapping, QueryReply, QueryRequest, SaveReply, SaveRequest};
 use crate::value::Value;
 
@@ -25,6 +25,9 @@ pub trait QueryReplyExt {
     /// Every entity in it.
     fn rows(&self) -> &[Row];
 
+    /// Its results.
+    fn into_items(self) -> Vec<Item<usize>>;
+
     /// Has its one result written by itself, and not in a list. A count needs an envelope, so with one it stays a list.
     fn make_single(&mut self);
 }
@@ -32,6 +35,10 @@ pub trait QueryReplyExt {
 impl QueryReplyExt for QueryReply {
     fn rows(&self) -> &[Row] {
         &self.rows
+    }
+
+    fn into_items(self) -> Vec<Item<usize>> {
+        self.items
     }
 
     fn make_single(&mut self) {

@@ -14,7 +14,7 @@ use crate::metadata::{
 };
 use crate::query::{Filter, Item, Plan, Predicate, Query};
 use crate::validation::ValidationError;
-use crate::value::{DataType, EnumType, Key, Value, ValueRef};
+use crate::value::{DataType, EnumType, Key, Unaccent, Value, ValueRef};
 
 /// Declares a trait, and implements each of its methods by calling the type's own.
 macro_rules! pass_on {
@@ -100,6 +100,8 @@ pass_on! {
         fn is_in_unique(self: &Self) -> bool;
         /// Its `stored_as`.
         fn stored_as(self: &Self) -> Option<StoredAs>;
+        /// The rule by which queries ignore its accents, if they do.
+        fn unaccent(self: &Self) -> Option<Unaccent>;
         /// Whether it is marked `index`.
         fn is_indexed(self: &Self) -> bool;
         /// The SQL expression that a computed column is created with.
@@ -223,8 +225,13 @@ pub trait QueryExt {
 
 impl<T, Out> QueryExt for Query<T, Out> {
     fn to_plan(&self) -> Result<Plan> {
-        Ok(Plan { exact_text: self.options.exact_text.unwrap_or_default(), ..self.plan.clone()? })
+        Self::to_plan(self)
     }
+}
+
+/// Reads one result of a query.
+pub fn read_result<T, Out>(query: &Query<T, Out>, item: Item) -> Result<Out> {
+    (query.read)(item)
 }
 
 /// More of a [`Predicate`].

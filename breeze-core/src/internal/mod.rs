@@ -11,7 +11,7 @@ pub use self::constructors::{
 pub use self::messages::{ChangeExt, QueryReplyExt, QueryRequestExt, SaveReplyExt, SaveRequestExt};
 pub use self::methods::{
     DataPropertyExt, DataTypeExt, EntityKeyExt, EntityTypeExt, EnumTypeExt, ItemExt, MetadataStoreExt, NavigationExt,
-    PredicateExt, QueryExt, StoredAsExt, ValidationErrorExt, ValueExt,
+    PredicateExt, QueryExt, StoredAsExt, ValidationErrorExt, ValueExt, read_result,
 };
 /// A struct behind a pointer, with its fields by position.
 pub use crate::entity::Record;
@@ -20,11 +20,14 @@ pub use crate::error::Current;
 /// The parts of a model that users do not name, and the part of it that a caller may see.
 pub use crate::metadata::{KeyGeneration, RealKeys, Relation, Step, View};
 /// Answering a query from rows in memory, and the rules for text and sums that a database must match.
-pub use crate::query::{Answer, Collation, Row, RowSet, Sum, fold, lower};
+pub use crate::query::{Addend, Answer, Collation, Exact, Row, RowSet, Sum, fold, lower};
 /// The query tree.
-pub use crate::query::{Expand, Filter, Function, Operator, Output, Page, Path, Plan, Term};
-/// The values of a key, and the value of an enum.
-pub use crate::value::{Key, Label};
+pub use crate::query::{
+    Aggregate, Arithmetic, Expand, Filter, Function, Members, Operation, Operator, Output, Page, Path, Plan, Selected,
+    Summary, Term, Total, assignments,
+};
+/// The values of a key, the value of an enum, and a rule for text.
+pub use crate::value::{Key, Label, Unaccent};
 
 /// The server's half of Breeze's protocol.
 pub mod protocol {

@@ -1,21 +1,23 @@
 //! Live queries: results that follow the cache, edit by edit.
 //!
 //! After each operation, `reach` finds the rows that it can have changed, only those are tested again, and `window`
-//! moves them to their new places.
+//! moves them to their new places. For a query of groups, `groups` stands between the two.
 
+mod groups;
 mod reach;
 mod window;
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
 
+use self::groups::LiveGroups;
 use self::reach::Reach;
 use self::window::{Row, Window};
-use crate::entity::Fetched;
+use crate::entity::{Fetched, Record};
 use crate::error::{Error, Result};
 use crate::lock::lock;
 use crate::manager::{EntityManager, Job};
-use crate::query::{Evaluator, Item, Query, Tracking};
+use crate::query::{Evaluator, Item, Query, Summary, Tracking};
 use crate::tracking::{
     AnyEntity, Attached, Cache, ChangeSet, Handler, Layer, Listeners, Outbox, Read, Rows, Subscription,
 };
@@ -41,7 +43,8 @@ impl EntityManager {
     /// As for [`execute_query_locally`](Self::execute_query_locally), and [`Error::InvalidQuery`] if the query is
     /// not tracked.
     pub fn watch<T, Out>(&self, query: &Query<T, Out>) -> Result<LiveQuery<Out>> {
-        let live = LiveQuery { layer: Arc::new(self.attach_watcher(self.job(query)?)?), read: query.read.clone() };
+        let live =
+            LiveQuery { layer: Arc::new(self.attach_watcher(self.local_job(query)?)?), read: query.read.clone() };
         for item in live.items() {
             (live.read)(item)?;
         }
@@ -56,7 +59,8 @@ impl EntityManager {
         }
         let root = self.local_type(&job.plan)?;
         job.plan.source.entity_type = Some(root);
-        let state = Mutex::new(State { window: Window::new(&job.plan), listeners: Listeners::default() });
+        let groups = Summary::of(&job.plan)?.map(|summary| LiveGroups::new(summary, job.plan.exact_text));
+        let state = Mutex::new(State { window: Window::new(&job.plan), groups, listeners: Listeners::default() });
         let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
         let mut cache = self.tracker.cache();
         watcher.test(&cache.rows, cache.rows.of_type(root, true), &mut Outbox::default());
@@ -174,6 +178,7 @@ struct Watcher {
 
 struct State {
     window: Window,
+    groups: Option<LiveGroups>,
     listeners: Listeners<ResultsChanged<Fetched>>,
 }
 
@@ -189,22 +194,32 @@ impl Layer for Watcher {
 impl Watcher {
     /// Gives each of these entities, which must all differ, the place that it has now.
     fn test<'a>(&self, rows: &'a Rows, entities: impl Iterator<Item = &'a AnyEntity>, outbox: &mut Outbox) {
-        let State { window, listeners } = &mut *lock(&self.state);
+        let State { window, groups, listeners } = &mut *lock(&self.state);
         let matches = window.matches();
         let evaluator = Evaluator::new(&rows, self.job.plan.exact_text);
-        let change = window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))));
+        let change = if let Some(groups) = groups {
+            for entity in entities {
+                groups.update(&evaluator, entity.id(), self.matching(&evaluator, entity).as_deref());
+            }
+            window.update(groups.changed_rows(&self.job))
+        } else {
+            window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))))
+        };
         let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
         if !is_same || self.job.plan.inline_count && matches != window.matches() {
             outbox.post(listeners, || change);
         }
     }
 
-    fn row<'a>(&self, evaluator: &Evaluator<'_, &'a Rows>, entity: &'a AnyEntity) -> Option<Row> {
-        let (plan, state, record) = (&self.job.plan, entity.state(), entity.record());
+    /// The entity's values, if it counts and passes the filter.
+    fn matching(&self, evaluator: &Evaluator<'_, &Rows>, entity: &AnyEntity) -> Option<Arc<dyn Record>> {
+        let (state, record) = (entity.state(), entity.record());
         let is_shown = state.is_live() || state.is_deleted() && self.job.options.include_deleted == Some(true);
-        if !is_shown || !evaluator.test(&plan.filter, &*record) {
-            return None;
-        }
+        (is_shown && evaluator.test(&self.job.plan.filter, &*record)).then_some(record)
+    }
+
+    fn row<'a>(&self, evaluator: &Evaluator<'_, &'a Rows>, entity: &'a AnyEntity) -> Option<Row> {
+        let (plan, record) = (&self.job.plan, self.matching(evaluator, entity)?);
         let item = evaluator.project(plan, entity).filter_map(&mut |entity| Some(Item::Entity(entity.clone())))?;
         Some(Row::new(&self.job, entity.id(), evaluator.sort_values(plan, &*record), self.job.named(item)))
     }

@@ -8,7 +8,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexSet;
 
 use crate::metadata::{DataProperty, EntityType, Navigation, Step};
-use crate::query::{Filter, Plan, Term};
+use crate::query::Plan;
 use crate::tracking::{AnyEntity, Change, ChangeSet, Rows};
 use crate::value::Key;
 
@@ -26,44 +26,12 @@ impl Reach {
     pub fn new(root: &'static EntityType, plan: &Plan) -> Self {
         // The key settles ties in the order.
         let mut reach = Self(vec![Node { entity_type: root, reads: root.key().to_vec(), from: None }]);
-        reach.filter(0, &plan.filter);
-        for sort in &plan.order {
-            reach.term(0, &sort.term);
-        }
-        for path in plan.output.paths() {
-            let node = reach.follow(0, &path.links);
-            let reads = path.property.map_or_else(|| reach.0[node].entity_type.key().to_vec(), DataProperty::leaves);
+        plan.visit_clauses(&mut |links, property| {
+            let node = reach.follow(0, links);
+            let reads = property.map_or_else(|| reach.0[node].entity_type.key().to_vec(), DataProperty::leaves);
             reach.0[node].reads.extend(reads);
-        }
-        reach
-    }
-
-    fn filter(&mut self, node: usize, filter: &Filter) {
-        match filter {
-            Filter::And(parts) | Filter::Or(parts) => {
-                for part in parts {
-                    self.filter(node, part);
-                }
-            }
-            Filter::Not(inner) => self.filter(node, inner),
-            Filter::Compare(left, _, right) => {
-                self.term(node, left);
-                self.term(node, right);
-            }
-            Filter::In(term, _) => self.term(node, term),
-            Filter::Keys(properties, _) => self.0[node].reads.extend(*properties),
-            Filter::Any(links, body) => {
-                let members = self.follow(node, links);
-                self.filter(members, body);
-            }
-        }
-    }
-
-    fn term(&mut self, node: usize, term: &Term) {
-        term.visit(&mut |links, property| {
-            let owner = self.follow(node, links);
-            self.0[owner].reads.extend(property);
         });
+        reach
     }
 
     /// The node at the end of some navigations, which is added if it is new.

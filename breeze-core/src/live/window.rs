@@ -20,7 +20,7 @@ pub(super) struct Row(Arc<Match>);
 
 struct Match {
     job: Arc<Job>,
-    /// The entity's id.
+    /// That of the entity or the group.
     id: u64,
     values: SortValues,
     item: Fetched,

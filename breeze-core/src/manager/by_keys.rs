@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use super::EntityManager;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey};
-use crate::query::{Answer, Filter, Item, Output, Page, Plan, Row, Source, Sum, fold};
+use crate::query::{Addend, Answer, Filter, Item, Output, Page, Plan, Row, Source, Sum, fold};
 use crate::service::{DataService, QueryReply, QueryRequest};
 use crate::value::{Key, Value, ValueRef};
 
@@ -112,34 +112,31 @@ fn loose(key: &Key) -> Key {
 
 /// The keys of which every row that passes a filter has one, if it lists such.
 fn keys_of(filter: &Filter) -> Option<(Parts, &Arc<indexmap::IndexSet<Key>>)> {
-    conditions(filter).iter().find_map(|condition| match condition {
+    filter.conjuncts().iter().find_map(|condition| match condition {
         Filter::Keys(parts, keys) => Some((*parts, keys)),
         _ => None,
     })
 }
 
-fn conditions(filter: &Filter) -> &[Filter] {
-    if let Filter::And(all) = filter { all } else { std::slice::from_ref(filter) }
-}
-
 /// A plan with fewer keys, which gives all that is needed to sort, page and select among the rows of every piece.
 fn for_piece(plan: &Plan, keys: Filter) -> Plan {
-    let mut all = conditions(&plan.filter).to_vec();
+    let mut all = plan.filter.conjuncts().to_vec();
     if let Some(listed) = all.iter_mut().find(|condition| matches!(condition, Filter::Keys(..))) {
         *listed = keys;
     }
-    let mut output = plan.output.clone();
-    if output.sum().is_none() {
-        let mut expand = output.related();
-        for sort in &plan.order {
-            sort.term.visit(&mut |links, _| expand.insert(links));
-        }
-        output = Output::Entities { expand };
+    let output = match plan.output.sum() {
+        Some(_) => plan.output.clone(),
+        None => Output::Entities { expand: plan.needed_after_filter() },
+    };
+    let source = Source { name: None, ..plan.source.clone() };
+    let filter = all.into_iter().fold(Filter::TRUE, Filter::and);
+    if plan.output.grouping().is_some() {
+        return Plan { filter, output, exact_text: plan.exact_text, ..Plan::from_source(source) };
     }
     let take = plan.page.take.map(|take| if take == 0 { 0 } else { take.saturating_add(plan.page.skip) });
     Plan {
-        source: Source { name: None, ..plan.source.clone() },
-        filter: all.into_iter().fold(Filter::TRUE, Filter::and),
+        source,
+        filter,
         order: plan.order.clone(),
         page: Page { skip: 0, take },
         output,
@@ -156,10 +153,14 @@ fn joined(plan: &Plan, replies: Vec<QueryReply>) -> Result<QueryReply> {
         for reply in &replies {
             let total = reply.items.first().and_then(|item| item.get(Answer::<usize>::TOTAL)?.value());
             let total = total.ok_or_else(|| Error::Malformed("the reply has no sum".into()))?;
-            sum.add(&Sum::type_for(data_type).convert(total.clone()).map_err(Error::Malformed)?);
+            if let Some(number) =
+                Addend::of(&Sum::type_for(data_type).convert(total.clone()).map_err(Error::Malformed)?)
+            {
+                sum.add(&number);
+            }
         }
         return Ok(QueryReply {
-            items: Answer::total(sum.total(data_type)?, count).items,
+            items: Answer::total(Sum::checked(sum.total(data_type), data_type)?, count).items,
             count,
             ..QueryReply::default()
         });
@@ -171,5 +172,5 @@ fn joined(plan: &Plan, replies: Vec<QueryReply>) -> Result<QueryReply> {
     }
     let rows: Vec<Row> = rows.into_values().collect();
     let reply = QueryReply::answering_among(&Plan { filter: Filter::TRUE, ..plan.clone() }, &rows, results)?;
-    Ok(QueryReply { count, ..reply })
+    Ok(if plan.output.grouping().is_some() { reply } else { QueryReply { count, ..reply } })
 }

@@ -2,7 +2,7 @@
 
 use super::Results;
 use crate::entity::Fetched;
-use crate::query::{Answer, Expand, Item, Path, Plan, QueryOptions, RowSource, Tracking};
+use crate::query::{Answer, Expand, Item, Plan, QueryOptions, RowSource, Selected, Tracking};
 use crate::tracking::AnyEntity;
 use crate::value::Value;
 
@@ -17,16 +17,20 @@ impl Job {
     /// Gives the members of a projection their Rust names.
     pub fn named(&self, item: Fetched) -> Fetched {
         let Item::Record(members) = item else { return item };
-        if self.plan.output.paths().len() != members.len() {
+        let selected = self.plan.output.selected();
+        if selected.len() != members.len() {
             return Item::Record(members);
         }
-        let rename = |(path, (_, member)): (&Path, _)| match (path.property, member) {
-            (Some(property), Item::Value(value)) if property.data_type().is_none() => {
-                (path.name("_"), Item::Value(property.shape().convert(value.clone()).unwrap_or(value)))
+        let rename = |(selected, (name, member)): (&Selected, _)| {
+            let Selected::Path(path) = selected else { return (name, member) };
+            match (path.property, member) {
+                (Some(property), Item::Value(value)) if property.data_type().is_none() => {
+                    (path.name("_"), Item::Value(property.shape().convert(value.clone()).unwrap_or(value)))
+                }
+                (_, member) => (path.name("_"), member),
             }
-            (_, member) => (path.name("_"), member),
         };
-        Item::Record(self.plan.output.paths().iter().zip(members).map(rename).collect())
+        Item::Record(selected.iter().zip(members).map(rename).collect())
     }
 
     /// Results whose entities are in no cache: Detached copies, or plain records.

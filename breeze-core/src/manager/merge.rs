@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use super::{EntityManager, Job, Results};
 use crate::entity::{Fetched, Record};
 use crate::error::Result;
-use crate::metadata::Navigation;
-use crate::query::{Expand, Item, MergeStrategy, Row, RowSet};
+use crate::metadata::{EntityType, Navigation};
+use crate::query::{Expand, Item, MergeStrategy, Plan, Row, RowSet};
 use crate::service::QueryReply;
 use crate::tracking::{AnyEntity, Cause, OpenQuery, Operation};
 
@@ -24,11 +24,11 @@ impl EntityManager {
             item.each_entity(&mut |row| results.push(*row));
         }
         let mut expanded = Vec::new();
-        list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &mut expanded);
+        list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &job.plan, &mut expanded);
         self.initialise_new(&mut reply.rows);
 
         // A result need only be of the query's type. In a projection, an entity must be of its row's.
-        let result_type = job.plan.root().ok().filter(|_| job.plan.output.paths().is_empty());
+        let result_type = job.plan.root().ok().filter(|_| job.plan.output.selected().is_empty());
         let row_types: Vec<_> = reply.rows.iter().map(Row::entity_type).collect();
         let fits = |entity: &AnyEntity, row: usize| {
             let entity_type = entity.entity_type();
@@ -98,23 +98,35 @@ pub(super) fn initialise(rows: &mut [Row], test: impl Fn(&Row) -> bool) {
     }
 }
 
-/// Lists each row with each navigation that was expanded from it.
+/// Lists each row with each navigation that was expanded from it whole.
 fn list_expanded(
     set: &RowSet<'_>,
     mut from: Vec<usize>,
     expand: &Expand,
+    plan: &Plan,
     list: &mut Vec<(usize, &'static Navigation)>,
 ) {
     from.sort_unstable();
     from.dedup();
-    for (navigation, deeper) in &expand.0 {
+    for (navigation, deeper) in &expand.branches {
         let owners = from.iter().copied().filter(|row| set.rows[*row].entity_type().is_a(navigation.owner()));
-        if !navigation.is_cast() {
+        if !navigation.is_cast() && deeper.slice().is_none() {
             list.extend(owners.clone().map(|row| (row, *navigation)));
         }
-        if !deeper.0.is_empty() {
+        // A reply does not say which of its rows a slice has given, if others of that type came by another way.
+        if !deeper.branches.is_empty() && (deeper.slice().is_none() || ways_to(navigation.target(), plan) == 1) {
             let reached = owners.flat_map(|row| set.related(&*set.rows[row].record, navigation)).collect();
-            list_expanded(set, reached, deeper, list);
+            list_expanded(set, reached, deeper, plan, list);
         }
     }
+}
+
+/// At how many places of a plan's reply there can be entities of a type.
+fn ways_to(entity_type: &'static EntityType, plan: &Plan) -> usize {
+    fn count(expand: &Expand, is_it: &impl Fn(&'static EntityType) -> bool) -> usize {
+        let here = |link: &Navigation| link.steps().filter(|step| !step.is_cast() && is_it(step.target())).count();
+        expand.branches.iter().map(|(link, deeper)| here(link) + count(deeper, is_it)).sum()
+    }
+    let is_it = |other: &'static EntityType| other.root() == entity_type.root();
+    usize::from(plan.source.entity_type.is_some_and(is_it)) + count(&plan.output.related(), &is_it)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{EntityManager, Job, Results, by_keys};
 use crate::entity::Fetched;
 use crate::error::Result;
-use crate::query::{Answer, FetchStrategy, Plan, Query, RowSet, Tracking};
+use crate::query::{Answer, FetchStrategy, Plan, Query, QueryOptions, RowSet, Tracking};
 use crate::service::{DataService, QueryReply};
 use crate::tracking::OpenQuery;
 
@@ -40,7 +40,7 @@ impl EntityManager {
     /// If the query is not valid, is a named one with parameters, or has rows of no one entity type.
     #[doc(alias = "executeQueryLocally")]
     pub fn execute_query_locally<T, Out>(&self, query: &Query<T, Out>) -> Result<Results<Out>> {
-        query.read_all(self.run_locally(self.job(query)?)?)
+        query.read_all(self.run_locally(self.local_job(query)?)?)
     }
 }
 
@@ -53,10 +53,31 @@ impl<T, Out> Query<T, Out> {
 
 impl EntityManager {
     pub(crate) fn job<T, Out>(&self, query: &Query<T, Out>) -> Result<Job> {
-        let options = query.options.or(self.tracker.cache().settings.query);
-        let plan = Plan { exact_text: options.exact_text.unwrap_or_default(), ..query.plan.clone()? };
+        self.job_with(query, query.options)
+    }
+
+    pub(crate) fn local_job<T, Out>(&self, query: &Query<T, Out>) -> Result<Job> {
+        self.job_with(query, query.options.fetch_strategy(FetchStrategy::FromLocalCache))
+    }
+
+    fn job_with<T, Out>(&self, query: &Query<T, Out>, options: QueryOptions) -> Result<Job> {
+        let options = options.or(self.tracker.cache().settings.query);
+        let mut plan = query.checked_plan(options.exact_text)?;
         if let Some(root) = plan.source.entity_type.filter(|root| !root.is_complex()) {
             self.model().admit(root)?;
+        }
+        if let Some(last) = &query.after {
+            let rows = &self.tracker.cache().rows;
+            if options.fetch_strategy == Some(FetchStrategy::FromLocalCache) {
+                plan.start_after(&*last.current, &rows, |_| true)?;
+            } else {
+                // The earlier page has brought what this one expands.
+                let expand = plan.output.expand().clone();
+                plan.start_after(&*last.stored, &rows, |links| {
+                    query.tracking == Tracking::Cached
+                        && (expand.reaches(links) || links.last().is_some_and(|last| last.is_cast()))
+                })?;
+            }
         }
         Ok(Job { plan, options, tracking: query.tracking })
     }

@@ -32,7 +32,7 @@ impl EntityManager {
         let mut doubtful: IndexSet<AnyEntity> = results.items.iter().filter_map(Item::entity).cloned().collect();
         doubtful.extend(self.on_same_page(&job, &doubtful, is_full)?);
         let roots: Vec<AnyEntity> = doubtful.iter().cloned().collect();
-        add_expanded(&self.tracker.cache().rows, &roots, job.plan.output.expand(), &mut doubtful);
+        add_expanded(&self.tracker.cache().rows, &roots, job.plan.output.expand(), &returned, &mut doubtful);
         doubtful.retain(|entity| entity.state().is_unchanged() && !returned.contains(&entity.key()));
         self.check_again(&job, doubtful.into_iter().collect()).await?;
         query.read_all(results)
@@ -121,19 +121,8 @@ impl EntityManager {
 fn without_navigations(filter: Filter) -> Filter {
     match filter {
         Filter::And(parts) => Filter::And(parts.into_iter().map(without_navigations).collect()),
-        other if reads_other_rows(&other) => Filter::TRUE,
+        other if !other.is_shallow() => Filter::TRUE,
         other => other,
-    }
-}
-
-fn reads_other_rows(filter: &Filter) -> bool {
-    match filter {
-        Filter::And(parts) | Filter::Or(parts) => parts.iter().any(reads_other_rows),
-        Filter::Not(inner) => reads_other_rows(inner),
-        Filter::Compare(left, _, right) => navigates(left) || navigates(right),
-        Filter::In(term, _) => navigates(term),
-        Filter::Keys(..) => false,
-        Filter::Any(..) => true,
     }
 }
 
@@ -153,21 +142,30 @@ fn evict_missing(
     operation.evict(missing)
 }
 
-/// Adds the cached entities that an expand leads to from some, with the join entities on the way.
-fn add_expanded(rows: &Rows, from: &[AnyEntity], expand: &Expand, found: &mut IndexSet<AnyEntity>) {
-    for (navigation, deeper) in &expand.0 {
+/// Adds the cached entities that an expand leads to from some, with the join entities on the way. Of a slice, only
+/// what was `returned` counts.
+fn add_expanded(
+    rows: &Rows,
+    from: &[AnyEntity],
+    expand: &Expand,
+    returned: &HashSet<EntityKey>,
+    found: &mut IndexSet<AnyEntity>,
+) {
+    for (navigation, deeper) in &expand.branches {
         let mut reached = from.to_vec();
         for step in navigation.steps() {
             let mut next = IndexSet::new();
             for key in reached.iter().filter_map(|entity| step.key_in(&*entity.record())) {
                 rows.any_along(step, &key, |entity| {
-                    next.insert(entity.clone());
+                    if deeper.slice().is_none() || returned.contains(&entity.key()) {
+                        next.insert(entity.clone());
+                    }
                     false
                 });
             }
             found.extend(next.iter().cloned());
             reached = next.into_iter().collect();
         }
-        add_expanded(rows, &reached, deeper, found);
+        add_expanded(rows, &reached, deeper, returned, found);
     }
 }

@@ -4,8 +4,9 @@ use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use crate::entity::{Entity, PathOf};
-use crate::query::{Expansion, PathBuilder, RowSet};
+use crate::entity::{Entity, PathOf, Record};
+use crate::metadata::Navigation;
+use crate::query::{Expansion, PathBuilder, Plan, RowSet};
 
 /// The results of a query, in order. It derefs to a slice of them.
 #[derive(Clone)]
@@ -29,18 +30,23 @@ impl<T> Results<T> {
 
     /// What a [`no_tracking`](crate::Query::no_tracking) query has expanded from one of its structs, by ascending key,
     /// as in `results.related(order, |o| o.lines())`. A tracked entity has its own navigations instead.
+    ///
+    /// A filter, order or page on the path applies to the entities of the reply.
     pub fn related<E: Entity, X: Expansion<Root = E, Target: Entity>>(
         &self,
         from: &E,
         path: impl FnOnce(&PathOf<E>) -> X,
     ) -> Vec<X::Target> {
         let Some(set) = &self.untracked else { return Vec::new() };
-        let links = path(&PathBuilder::root::<E>(0)).links();
-        let Some((first, rest)) = links.split_first() else { return Vec::new() };
-        let follow = |rows: Vec<usize>, link| {
-            rows.into_iter().flat_map(|row| set.related(&*set.rows[row].record, link)).collect()
+        let Ok(route) = path(&PathBuilder::root::<E>(0)).route() else { return Vec::new() };
+        let Some((first, rest)) = route.0.split_first() else { return Vec::new() };
+        let members = |owner: &dyn Record, (link, slice): &(&'static Navigation, Option<Plan>)| match slice {
+            Some(slice) => set.sliced(owner, link, slice, false),
+            None => set.related(owner, link),
         };
-        let reached = rest.iter().copied().fold(set.related(from, first), follow);
+        let follow =
+            |rows: Vec<usize>, step| rows.into_iter().flat_map(|row| members(&*set.rows[row].record, step)).collect();
+        let reached = rest.iter().fold(members(from, first), follow);
         reached.into_iter().filter_map(|row| set.rows[row].record.downcast().cloned()).collect()
     }
 }

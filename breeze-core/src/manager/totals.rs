@@ -4,7 +4,9 @@ use super::EntityManager;
 use crate::entity::support::value_row;
 use crate::entity::{Fetched, PathOf, Queryable, Scalar};
 use crate::error::{Error, Result};
-use crate::query::{Expr, Filter, Item, Operator, Origin, Output, PathBuilder, Plan, Query, Term, Tracking};
+use crate::query::{
+    Aggregate, Expr, Filter, Item, Operator, Origin, Output, PathBuilder, Plan, Query, Selected, Term, Tracking,
+};
 use crate::value::{Number, Property, Value};
 
 /// Each of these runs where the query's [fetch strategy](Query::fetch_strategy) says, and fails as
@@ -18,15 +20,15 @@ impl EntityManager {
         Ok(self.execute_query(&first).await?.into_iter().next())
     }
 
-    /// The number of rows.
+    /// The number of rows, or of groups or distinct selections if the query is for those.
     pub async fn count<T, Out>(&self, query: &Query<T, Out>) -> Result<usize> {
-        let counted = self.execute_query(&filter_of(query).take(0).inline_count()).await?.inline_count();
+        let counted = self.execute_query(&self.filter_of(query)?.take(0).inline_count()).await?.inline_count();
         counted.ok_or_else(|| Error::Malformed("the reply has no count".into()))
     }
 
     /// Whether there is any row.
     pub async fn exists<T, Out>(&self, query: &Query<T, Out>) -> Result<bool> {
-        Ok(self.first(&filter_of(query)).await?.is_some())
+        Ok(self.first(&self.filter_of(query)?).await?.is_some())
     }
 
     /// The total of a number, as an `i64`, an `f64` or a [`Decimal`](crate::Decimal). Null adds nothing.
@@ -37,8 +39,23 @@ impl EntityManager {
     ) -> Result<<<V::Base as Property>::Stored as Number>::Sum> {
         let term = number(&PathBuilder::root::<T>(0)).term()?;
         let sum = Output::sum_of(term)?;
-        let total = self.only_value(filter_of(query).set(|plan| plan.output = sum)).await?;
+        let total = self.only_value(self.filter_of(query)?.set(|plan| plan.output = sum)).await?;
         value_row(total.ok_or_else(|| Error::Malformed("the reply has no sum".into()))?)
+    }
+
+    /// The average of a number where it is not null: an `f64` for floats, and otherwise a [`Decimal`](crate::Decimal).
+    #[doc(alias = "avg")]
+    pub async fn average<T: Queryable, Out, R: Origin<Root = T>, V: Scalar<Base: Property<Stored: Number>>>(
+        &self,
+        query: &Query<T, Out>,
+        number: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
+    ) -> Result<Option<<<V::Base as Property>::Stored as Number>::Average>> {
+        let average = Term::group_total(Aggregate::Average, Some(number(&PathBuilder::root::<T>(0)).typed_term()?))?;
+        let query = self.filter_of(query)?.set(|plan| {
+            plan.output = Output::groups(Vec::new());
+            plan.output.select_also(Selected::Computed("average".into(), average));
+        });
+        value_row(self.only_value(query).await?.unwrap_or(Item::Value(Value::Null)))
     }
 
     /// The smallest value of a property that is not null, in the order that a query sorts by.
@@ -47,7 +64,7 @@ impl EntityManager {
         query: &Query<T, Out>,
         property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
     ) -> Result<Option<V::Base>> {
-        let query = extreme(query, &property(&PathBuilder::root::<T>(0)), false)?;
+        let query = extreme(&self.filter_of(query)?, &property(&PathBuilder::root::<T>(0)), false)?;
         self.only_value(query).await?.map(value_row).transpose()
     }
 
@@ -57,7 +74,7 @@ impl EntityManager {
         query: &Query<T, Out>,
         property: impl FnOnce(&PathOf<T>) -> Expr<R, V>,
     ) -> Result<Option<V::Base>> {
-        let query = extreme(query, &property(&PathBuilder::root::<T>(0)), true)?;
+        let query = extreme(&self.filter_of(query)?, &property(&PathBuilder::root::<T>(0)), true)?;
         self.only_value(query).await?.map(value_row).transpose()
     }
 
@@ -69,22 +86,29 @@ impl EntityManager {
             None => Ok(None),
         }
     }
+
+    /// The query with nothing but its resource, filter, groups and options.
+    fn filter_of<T, Out>(&self, query: &Query<T, Out>) -> Result<Query<T, Fetched>> {
+        let Plan { source, filter, output, .. } = self.job(query)?.plan;
+        let output = if output.grouping().is_some() { output } else { Output::default() };
+        let mut query = query.reading(Ok).set(|plan| *plan = Plan { filter, output, ..Plan::from_source(source) });
+        query.tracking = Tracking::Structs;
+        query.is_distinct = false;
+        query.after = None;
+        Ok(query)
+    }
 }
 
-/// The query with nothing but its resource, filter and options.
-fn filter_of<T, Out>(query: &Query<T, Out>) -> Query<T, Fetched> {
-    let mut query = query.reading(Ok).set(|plan| {
-        *plan = Plan { filter: plan.filter.clone(), ..Plan::from_source(plan.source.clone()) };
-    });
-    query.tracking = Tracking::Structs;
-    query
-}
-
-fn extreme<T, Out, R, V>(query: &Query<T, Out>, property: &Expr<R, V>, descending: bool) -> Result<Query<T, Fetched>> {
-    let (term, path) = (property.term()?, property.path()?);
+fn extreme<T, R, V>(query: &Query<T, Fetched>, property: &Expr<R, V>, descending: bool) -> Result<Query<T, Fetched>> {
+    let term = property.term()?;
+    let selected = match property.selected()? {
+        Selected::Computed(_, term) => Selected::Computed("value".into(), term),
+        path => path,
+    };
     let is_present = Filter::compare(term.clone(), Operator::Ne, Term::Literal(Value::Null));
-    Ok(filter_of(query).matching_filter(is_present).take(1).set(|plan| {
+    Ok(query.matching_filter(is_present).take(1).set(|plan| {
         plan.sort(term, descending);
-        plan.output.select(vec![path]);
+        plan.output = Output::default();
+        plan.output.select_also(selected);
     }))
 }

@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::{EntityType, FieldSpec, MemberId, Shape, StoredAs, find_named, identified_by_id};
 use crate::validation::Rule;
-use crate::value::{DataType, Value};
+use crate::value::{DataType, Unaccent, Value};
 
 /// The metadata of a field, or of a member of a complex field.
 pub struct DataProperty {
@@ -234,6 +234,12 @@ impl DataProperty {
     /// Whether queries compare its text exactly, as they do that of keys and foreign keys.
     pub fn is_exact(&self) -> bool {
         self.exact
+    }
+
+    /// The rule by which queries ignore its accents, if they do.
+    #[inline]
+    pub(crate) fn unaccent(&self) -> Option<Unaccent> {
+        self.spec.unaccent.filter(|_| !self.exact)
     }
 
     /// The property with this Rust or wire name, in any letter case.

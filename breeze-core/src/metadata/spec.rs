@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{EntityType, OnDelete, Shape, StoredAs};
 use crate::entity::Record;
 use crate::validation::Rule;
-use crate::value::Value;
+use crate::value::{Unaccent, Value};
 
 /// Types refer to each other through functions, because constants would form a cycle.
 pub type TypeRef = fn() -> &'static EntityType;
@@ -124,6 +124,8 @@ pub struct FieldSpec {
     pub index: bool,
     /// Whether queries compare its text exactly.
     pub exact: bool,
+    /// The rule of `ignore_accents`, if it has that.
+    pub unaccent: Option<Unaccent>,
     /// Whether it stands for a navigation of a service that has no foreign key.
     pub link: bool,
     /// The form in which its column holds it on SQLite.
@@ -163,6 +165,7 @@ impl FieldSpec {
             unique: false,
             index: false,
             exact: false,
+            unaccent: None,
             link: false,
             stored_as: None,
             display_name: None,

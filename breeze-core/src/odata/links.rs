@@ -56,14 +56,14 @@ impl Schema {
         };
 
         let mut needed = Expand::default();
-        plan.visit(&mut |links, _| needed.insert(links));
+        plan.visit(&mut |links, _| _ = needed.insert(links));
         if let Some(second) = navigation.second_step() {
-            let to_target = needed.0.into_iter().find(|(link, _)| link.first_step() == second);
+            let to_target = needed.branches.into_iter().find(|(link, _)| link.first_step() == second);
             needed = to_target.map(|(_, deeper)| deeper).unwrap_or_default();
         }
         Some(Plan {
             filter: Filter::keys(relation.parent().key(), keys.iter().map(parent_key)),
-            output: Output::Entities { expand: Expand(vec![(navigation, needed)]) },
+            output: Output::Entities { expand: Expand { branches: vec![(navigation, needed)], ..Expand::default() } },
             ..Plan::new(Some(relation.parent()))
         })
     }

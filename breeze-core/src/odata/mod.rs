@@ -5,6 +5,7 @@
 mod batch;
 mod changes;
 mod errors;
+mod groups;
 mod links;
 mod nulls;
 mod query;

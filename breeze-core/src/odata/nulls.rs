@@ -2,7 +2,7 @@
 //!
 //! Many services take a comparison with null for unknown, as SQL does, and so lose rows to `ne` and `not`.
 
-use crate::query::{Filter, Operator, Term};
+use crate::query::{Filter, Function, Operator, Term};
 use crate::value::Value;
 
 /// The filter with tests that say outright what null gives, wherever unknown would not do for false.
@@ -36,8 +36,8 @@ fn rewrite(filter: &Filter, is_negated: bool) -> Filter {
 /// `filter or a eq null or b eq null`
 fn true_if_null(filter: &Filter, term: &Term) -> Filter {
     let mut whole = filter.clone();
-    for property in nullable_properties(&[term]) {
-        whole = whole.or(Filter::Compare(property, Operator::Eq, Term::Literal(Value::Null)));
+    for part in nullable_parts(&[term]) {
+        whole = whole.or(Filter::Compare(part, Operator::Eq, Term::Literal(Value::Null)));
     }
     whole
 }
@@ -45,23 +45,26 @@ fn true_if_null(filter: &Filter, term: &Term) -> Filter {
 /// `a ne null and b ne null and filter`
 fn false_if_null(filter: &Filter, terms: &[&Term]) -> Filter {
     let mut whole = Filter::TRUE;
-    for property in nullable_properties(terms) {
-        whole = whole.and(Filter::Compare(property, Operator::Ne, Term::Literal(Value::Null)));
+    for part in nullable_parts(terms) {
+        whole = whole.and(Filter::Compare(part, Operator::Ne, Term::Literal(Value::Null)));
     }
     whole.and(filter.clone())
 }
 
-/// The properties in some terms that can be null, as any can that is reached through a navigation.
-fn nullable_properties(terms: &[&Term]) -> Vec<Term> {
-    let mut properties = Vec::new();
-    for term in terms {
-        term.visit(&mut |links, property| {
-            if let Some(property) = property
-                && (property.is_nullable() || !links.is_empty())
-            {
-                properties.push(Term::Property(links.to_vec(), property));
+/// The parts of some terms that can be null: a property, as any can that is reached through a navigation, and any
+/// other value that is not a plain function of its arguments.
+fn nullable_parts(terms: &[&Term]) -> Vec<Term> {
+    let mut parts = Vec::new();
+    for &term in terms {
+        match term {
+            Term::Literal(_) => {}
+            Term::Property(links, property) if links.is_empty() && !property.is_nullable() => {}
+            Term::Total(total) if total.term.is_none() => {}
+            Term::Call(function, arguments) if *function != Function::Coalesce => {
+                parts.extend(nullable_parts(&arguments.iter().collect::<Vec<_>>()));
             }
-        });
+            _ => parts.push(term.clone()),
+        }
     }
-    properties
+    parts
 }

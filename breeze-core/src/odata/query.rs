@@ -8,26 +8,28 @@ use crate::description::{PropertyType, TypeDescription};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation};
 use crate::protocol::query::{Spelling, Version3, encode_pair, write_options};
-use crate::query::{Expand, Filter, Function, Output, Path, Plan, Term};
+use crate::query::{Expand, Filter, Function, Members, Output, Path, Plan, Selected, Term};
 use crate::value::{DataType, Value};
 
 impl Schema {
+    /// Whether the service's version has `$apply`.
+    pub fn has_groups(&self) -> bool {
+        self.version == 4
+    }
+
     /// The URL of a query, from the service's root.
     pub fn query_url(&self, plan: &Plan) -> Result<String> {
         self.check_plan(plan)?;
-        let mut output = Output::Entities { expand: plan.output.related() };
-        output.select(self.selection(plan));
-        let mut sent = Plan { filter: with_null_tests(&plan.filter), output, ..plan.clone() };
-        // A page is well defined only if no two rows tie.
-        let is_paged = plan.page.skip > 0 || plan.page.take.is_some_and(|take| take > 0);
-        if is_paged && let Some(root) = plan.source.entity_type {
-            for part in root.key() {
-                let key = Term::Property(Vec::new(), part);
-                if plan.order.iter().all(|sort| sort.term != key) {
-                    sent.sort(key, false);
-                }
-            }
+        let mut sent = for_service(plan);
+        if let Output::Groups(grouping) = &mut sent.output {
+            grouping.having = with_null_tests(&grouping.having);
+        } else {
+            let mut expand = plan.output.related();
+            prepare_slices(&mut expand);
+            sent.output = Output::Entities { expand };
+            sent.output.select(self.selection(plan).into_iter().map(Selected::Path).collect());
         }
+
         let mut path = plan.resource().split('/').map(in_path).collect::<Vec<_>>().join("/");
         if let Some(root) = plan.source.entity_type.filter(|_| plan.source.name.is_none())
             && let (set, true) = self.set_of(root)
@@ -38,7 +40,7 @@ impl Schema {
             path = format!("{}/{}", in_path(set), in_path(&self.type_name(root)));
         }
         let is_call = self.version == 4 && self.description.functions.iter().any(|name| name == plan.resource());
-        let mut pairs = vec![write_options(&sent, self)];
+        let mut pairs = vec![write_options(&sent, self)?];
         for (name, value) in &plan.source.parameters {
             if matches!(value, Value::List(_) | Value::Record(_) | Value::Json(_)) {
                 return Err(Error::InvalidQuery(format!("the parameter `{name}` is not a single value")));
@@ -59,7 +61,11 @@ impl Schema {
     fn check_plan(&self, plan: &Plan) -> Result<()> {
         let refuse = |reason: &str| Err(Error::InvalidQuery(reason.into()));
         if plan.output.sum().is_some() {
-            return refuse("an OData service computes no sums; add up the rows on the client");
+            return refuse("before version 4, an OData service computes no sums; add up the rows on the client");
+        }
+        if self.version < 4 && (plan.output.grouping().is_some() || plan.output.expand().has_slice() || has_total(plan))
+        {
+            return refuse("before version 4, OData has no groups, totals, `distinct` or clauses inside an expand");
         }
         if plan.exact_text {
             return refuse("an OData service compares text in its own way, and cannot be asked for exact text");
@@ -97,7 +103,7 @@ impl Schema {
     /// The fields of the root that hold the selected values. Related entities come whole, by `$expand`.
     fn selection(&self, plan: &Plan) -> Vec<Path> {
         let Some(root) = plan.source.entity_type else { return Vec::new() };
-        if plan.output.paths().iter().any(|path| path.links.first().is_some_and(|first| first.is_cast())) {
+        if plan.output.paths().any(|path| path.links.first().is_some_and(|first| first.is_cast())) {
             return Vec::new();
         }
         let mut selection = Vec::new();
@@ -140,6 +146,8 @@ impl Spelling for Schema {
     fn call(&self, function: Function, arguments: &[String]) -> String {
         match (function, arguments) {
             (Function::SubstringOf, [part, text]) if self.version == 4 => format!("contains({text},{part})"),
+            (Function::ToDecimal, [number]) if self.version == 4 => format!("cast({number},Edm.Decimal)"),
+            (Function::ToDecimal, [number]) => format!("cast({number},'Edm.Decimal')"),
             _ => Version3.call(function, arguments),
         }
     }
@@ -152,27 +160,50 @@ impl Spelling for Schema {
         self.described_type(subtype).map_or_else(|_| subtype.dotted_name().to_owned(), TypeDescription::dotted_name)
     }
 
-    fn expand(&self, expand: &Expand) -> String {
-        if self.version < 4 { self.expanded_paths(expand) } else { self.nested_expands(expand).join(",") }
+    fn nests_expands(&self) -> bool {
+        self.version == 4
+    }
+
+    /// That would take `$compute`, which few services have.
+    fn selects_from_groups(&self) -> bool {
+        false
     }
 }
 
-impl Schema {
-    /// The items of version 4's `$expand`.
-    fn nested_expands(&self, expand: &Expand) -> Vec<String> {
-        let mut items = Vec::new();
-        for (navigation, deeper) in &expand.0 {
-            let inner = self.nested_expands(deeper);
-            if navigation.is_cast() {
-                items.extend(inner.iter().map(|item| format!("{}/{item}", self.type_name(navigation.target()))));
-            } else if inner.is_empty() {
-                items.push(navigation.wire_name().to_owned());
-            } else {
-                items.push(format!("{}($expand={})", navigation.wire_name(), inner.join(",")));
-            }
+/// The plan with a filter and an order that give one answer on any service.
+fn for_service(plan: &Plan) -> Plan {
+    let mut sent = Plan { filter: with_null_tests(&plan.filter), ..plan.clone() };
+    // A page is well defined only if no two rows tie.
+    let is_paged = plan.page.skip > 0 || plan.page.take.is_some_and(|take| take > 0);
+    if is_paged && let Some(root) = plan.source.entity_type {
+        let keys = match plan.output.grouping() {
+            Some(grouping) => grouping.keys.clone(),
+            None => root.key().iter().map(|part| Term::Property(Vec::new(), part)).collect(),
+        };
+        for key in keys.into_iter().filter(|key| plan.order.iter().all(|sort| sort.term != *key)) {
+            sent.sort(key, false);
         }
-        items
     }
+    sent
+}
+
+fn prepare_slices(expand: &mut Expand) {
+    if let Members::Slice(slice) = &mut expand.members {
+        **slice = for_service(slice);
+    }
+    for (_, deeper) in &mut expand.branches {
+        prepare_slices(deeper);
+    }
+}
+
+fn has_total(plan: &Plan) -> bool {
+    let mut found = false;
+    let mut look = |term: &Term| term.each_total(&mut |_| found = true);
+    plan.filter.each_term(&mut look);
+    for sort in &plan.order {
+        look(&sort.term);
+    }
+    found
 }
 
 fn has_lambda(filter: &Filter) -> bool {

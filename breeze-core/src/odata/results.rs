@@ -4,15 +4,16 @@ use indexmap::IndexMap;
 use serde_json::value::RawValue;
 
 use super::etag_field;
+use super::groups::read_group;
 use crate::entity::Record;
 use crate::error::{Error, Result};
 use crate::json::parse::{RawObject, body_text, elements, excerpt, in_document, is_null, parse, unquoted};
-use crate::json::values::{write_fields, write_name, write_text, write_text_member};
+use crate::json::values::{read_scalar, write_fields, write_name, write_text, write_text_member};
 use crate::metadata::{DataProperty, EntityType, MetadataStore, Navigation, Shape};
 use crate::protocol::read_results::read_results;
-use crate::query::{Expand, Output, Plan, Row};
+use crate::query::{Expand, Output, Plan, Row, Summary};
 use crate::service::QueryReply;
-use crate::value::DataType;
+use crate::value::{DataType, Value};
 
 /// One reply to a query.
 pub(crate) struct ResultPage {
@@ -58,6 +59,9 @@ pub(crate) fn read_page(
 ) -> Result<ResultPage> {
     let mut writer = BreezeJsonWriter::default();
     let page = respell_page(&mut writer, body, plan, parent).map_err(in_document("the reply"))?;
+    if plan.output.grouping().is_some() {
+        return Ok(page);
+    }
     let mut reply = QueryReply { count: page.reply.count, ..read_results(&writer.out, plan, model, false)? };
     for (join_type, joins) in writer.joins {
         let list = format!("[{}]", joins.join(","));
@@ -66,7 +70,7 @@ pub(crate) fn read_page(
     Ok(ResultPage { reply, collection_links: writer.collection_links, ..page })
 }
 
-/// Gives the results to the writer. The page that comes back has only what the envelope says.
+/// Gives the results to the writer. The page that comes back has only what the envelope says, and any groups.
 fn respell_page(
     writer: &mut BreezeJsonWriter,
     body: &[u8],
@@ -83,14 +87,19 @@ fn respell_page(
         Err(_) if plan.source.name.is_some() => vec![results],
         Err(error) => return Err(error),
     };
-    let related = plan.output.related();
-    writer.write_items(items, |writer, raw| match plan.source.entity_type {
-        Some(root) => writer.write_object(raw, root, &related, parent),
-        None => writer.write_value(raw, Shape::Scalar(DataType::Json)),
-    })?;
+    let mut groups = Vec::new();
+    if let Some(summary) = Summary::of(plan)? {
+        groups = items.into_iter().map(|raw| read_group(raw, &summary)).collect::<Result<_>>()?;
+    } else {
+        let related = plan.output.related();
+        writer.write_items(items, |writer, raw| match plan.source.entity_type {
+            Some(root) => writer.write_object(raw, root, &related, parent),
+            None => writer.write_value(raw, Shape::Scalar(DataType::Json)),
+        })?;
+    }
     let count = control_info(&envelope, "", "count").map(|count| parse(&count)).transpose()?;
     Ok(ResultPage {
-        reply: QueryReply { count, ..QueryReply::default() },
+        reply: QueryReply { count, items: groups, ..QueryReply::default() },
         next: control_info(&envelope, "", "nextLink"),
         context: control_info(&envelope, "", "context").or_else(|| control_info(&envelope, "", "metadata")),
         collection_links: Vec::new(),
@@ -117,6 +126,13 @@ pub(crate) fn read_saved(sent: &dyn Record, body: &str, etag: Option<&str>, mode
     writer.out.push(b'}');
     let mut rows = read_results(&writer.out, &Plan::new(Some(entity_type)), model, false)?.rows;
     rows.pop().ok_or_else(|| Error::Malformed("the reply has no entity".into()))
+}
+
+/// Reads a single value.
+pub(super) fn read_value(raw: &RawValue, data_type: DataType) -> Result<Value> {
+    let mut writer = BreezeJsonWriter::default();
+    writer.write_value(raw, Shape::Scalar(data_type))?;
+    read_scalar(parse(body_text(&writer.out)?)?, data_type)
 }
 
 /// The ETag in a body that is one entity.

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::json::parse::{RawObject, body_text, elements, in_document, is_null, parse, unquoted};
 use crate::json::values::{read_complex, read_property, read_scalar};
 use crate::metadata::View;
-use crate::query::{Answer, Item, Path, Plan, Sum, Term};
+use crate::query::{Answer, Item, Path, Plan, Selected, Sum, Term};
 use crate::service::QueryReply;
 use crate::value::{DataType, Value};
 
@@ -20,7 +20,7 @@ fn read_reply(body: &[u8], plan: &Plan, view: &dyn View, notes_unknown: bool) ->
     let (json, mut count) = open_envelope(body_text(body)?)?;
     let mut graph = GraphReader::noting(view, Noted { unknown: notes_unknown, ..Noted::default() });
     let mut items = match plan.source.entity_type {
-        Some(root) if !root.is_complex() && plan.output.paths().is_empty() && plan.output.sum().is_none() => {
+        Some(root) if !root.is_complex() && plan.output.selected().is_empty() && plan.output.sum().is_none() => {
             match graph.read_entities(json, root)? {
                 Item::List(items) => items,
                 Item::Value(_) => Vec::new(),
@@ -70,15 +70,22 @@ fn read_result<'a>(graph: &mut GraphReader<'a>, raw: &'a RawValue, plan: &Plan) 
             .ok_or_else(|| Error::Malformed("the server did not compute the sum".into()))?;
         return Ok(Item::Record(vec![(name.to_owned(), Item::Value(read_scalar(total, Sum::type_for(data_type))?))]));
     }
-    if plan.output.paths().is_empty() {
+    if plan.output.selected().is_empty() {
         return match plan.source.entity_type {
             Some(root) => Ok(Item::Value(read_complex(raw, root)?)),
             None => graph.read_untyped_item(raw),
         };
     }
     let object = RawObject::of(raw)?;
-    let mut members = Vec::with_capacity(plan.output.paths().len());
-    for path in plan.output.paths() {
+    let mut members = Vec::with_capacity(plan.output.selected().len());
+    for member in plan.output.selected() {
+        let path = match member {
+            Selected::Path(path) => path,
+            Selected::Computed(name, term) => {
+                members.push((name.clone(), Item::Value(read_computed(&object, name, term)?)));
+                continue;
+            }
+        };
         let item = match (find_selected(&object, path)?, path.property, path.links.last()) {
             (Some(raw), Some(property), _) => Item::Value(read_property(raw, property)?),
             (Some(raw), None, Some(navigation)) => graph.read_entities(raw.get(), navigation.target())?,
@@ -92,8 +99,14 @@ fn read_result<'a>(graph: &mut GraphReader<'a>, raw: &'a RawValue, plan: &Plan) 
     Ok(Item::Record(members))
 }
 
+fn read_computed(object: &RawObject<'_>, name: &str, term: &Term) -> Result<Value> {
+    let found = object.0.iter().find(|(member, _)| member == name);
+    let (_, raw) = found.ok_or_else(|| Error::Malformed(format!("the server did not compute {}", term.excerpt())))?;
+    if is_null(raw) { Ok(Value::Null) } else { read_scalar(raw, term.varying_type()?) }
+}
+
 /// Finds a selected path, which one server joins with `_`, another with `.`, and a third sends as nested objects.
-fn find_selected<'a>(object: &RawObject<'a>, path: &Path) -> Result<Option<&'a RawValue>> {
+pub(crate) fn find_selected<'a>(object: &RawObject<'a>, path: &Path) -> Result<Option<&'a RawValue>> {
     let dotted = path.wire_name(".");
     if let Some(flat) = object.get(&path.wire_name("_")).or_else(|| object.get(&dotted)) {
         return Ok(Some(flat));

@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 use std::io::Write as _;
 
+use indexmap::IndexSet;
 use smallvec::SmallVec;
 
 use super::graph::LINKS;
@@ -97,8 +98,13 @@ impl<'a> ResultsWriter<'a> {
         RowSet::new(rows).walk(results, &reply.expand, &mut |row, navigation, deeper: &Expand, reached| {
             let placement = &mut placements[first_with_key[row]];
             placement.height = placement.height.max(deeper.depth() + 1);
-            if !navigation.is_cast() && placement.related.iter().all(|(known, _)| *known != navigation) {
-                placement.related.push((navigation, reached.into()));
+            match placement.related.iter_mut().find(|(known, _)| *known == navigation) {
+                // Two places of an expand can want different slices of one collection, which is written only once.
+                Some((_, listed)) if listed[..] != *reached => {
+                    *listed = listed.iter().chain(reached).copied().collect::<IndexSet<usize>>().into_iter().collect();
+                }
+                None if !navigation.is_cast() => placement.related.push((navigation, reached.into())),
+                _ => {}
             }
         });
         Self { rows, view, first_with_key, placements, last_id: 0 }

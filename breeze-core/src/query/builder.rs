@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::{
-    Expansion, FetchStrategy, Filter, Item, MergeStrategy, Path, PathBuilder, Plan, Predicate, QueryOptions, Selection,
-    SortKey,
+    Cursor, Expansion, FetchStrategy, Filter, Item, LastRow, MergeStrategy, PathBuilder, Plan, Predicate, QueryOptions,
+    RowSet, Selected, Selection, SortKey,
 };
 use crate::entity::{Complex, Entity, EntityRef, Fetched, PathOf, Queryable};
 use crate::error::{Error, Result};
@@ -39,6 +39,9 @@ pub struct Query<T, Out = <T as Queryable>::Row> {
     pub(crate) options: QueryOptions,
     pub(crate) tracking: Tracking,
     pub(crate) read: Arc<dyn Fn(Fetched) -> Result<Out> + Send + Sync>,
+    /// These two depend on other clauses, so they join the plan only when it runs.
+    pub(crate) is_distinct: bool,
+    pub(crate) after: Option<LastRow>,
     root: PhantomData<fn() -> T>,
 }
 
@@ -86,6 +89,16 @@ impl<E: Entity> Query<E> {
     }
 }
 
+impl<E: Entity, Out> Query<E, Out> {
+    /// Keeps the rows that sort after an entity, which is how to page through a long list: unlike [`skip`](Self::skip),
+    /// it costs no more for a late page, and misses no row when earlier ones go. It takes a handle or a struct.
+    ///
+    /// What the order reads of related entities must be cached, so expand it.
+    pub fn after<Kind>(&self, last: impl Cursor<E, Kind>) -> Self {
+        Self { after: Some(last.last_row()), ..self.clone() }
+    }
+}
+
 impl<T: Queryable, Out> Query<T, Out> {
     /// Keeps the rows that pass. A second filter is joined to the first by `&`.
     #[doc(alias = "where")]
@@ -108,19 +121,16 @@ impl<T: Queryable, Out> Query<T, Out> {
     }
 
     /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
+    ///
+    /// A collection on the path can be filtered, sorted and paged, as in `c.orders().order_by(|o| o.date().desc()).take(3)`.
     pub fn expand<X: Expansion<Root = T>>(&self, path: impl FnOnce(&PathOf<T>) -> X) -> Self {
-        let links = path(&PathBuilder::root::<T>(0)).links();
-        self.refine(|plan| plan.output.expand_path(&Path { links, property: None }))
+        let route = path(&PathBuilder::root::<T>(0)).route();
+        self.refine(|plan| route?.add_to(&mut plan.output))
     }
 
     /// Gives chosen values of each row, which are not tracked, in place of the entity. Entities among them are cached.
     pub fn select<S: Selection<Root = T>>(&self, selection: impl FnOnce(&PathOf<T>) -> S) -> Query<T, S::Output> {
-        let mut paths = Vec::new();
-        selection(&PathBuilder::root::<T>(0)).paths(&mut paths);
-        self.selecting(paths).reading(|item| match item {
-            Item::Record(members) => S::read(&mut members.into_iter().map(|(_, member)| member)),
-            other => Err(other.mismatch("a projection")),
-        })
+        self.projecting(selection(&PathBuilder::root::<T>(0)))
     }
 }
 
@@ -134,8 +144,16 @@ impl<T, Out> Query<T, Out> {
             options: QueryOptions::default(),
             tracking: Tracking::Cached,
             read: Arc::new(read),
+            is_distinct: false,
+            after: None,
             root: PhantomData,
         }
+    }
+
+    /// Gives each selection only once. Values that compare equal are the same, and results come in their order unless
+    /// the query sorts by some of them.
+    pub fn distinct(&self) -> Self {
+        Self { is_distinct: true, ..self.clone() }
     }
 
     /// Leaves out this many rows from the start.
@@ -218,29 +236,81 @@ impl<T, Out> Query<T, Out> {
         })
     }
 
-    /// Selects these paths. The caller must also say how to read the results.
-    pub(super) fn selecting(&self, paths: Vec<Result<Path>>) -> Self {
+    pub(super) fn projecting<S: Selection>(&self, selection: S) -> Query<T, S::Output> {
+        let mut selected = Vec::new();
+        let read = selection.select(&mut selected);
+        self.selecting(selected).reading(move |item| match item {
+            Item::Record(members) => read(&mut members.into_iter().map(|(_, member)| member)),
+            other => Err(other.mismatch("a projection")),
+        })
+    }
+
+    /// Selects these. The caller must also say how to read the results.
+    pub(super) fn selecting(&self, selected: Vec<Result<Selected>>) -> Self {
         self.refine(|plan| {
-            let paths: Vec<Path> = paths.into_iter().map(|path| path?.through_references()).collect::<Result<_>>()?;
-            if paths.is_empty() || paths.iter().any(|path| path.steps() == 0) {
-                return Err(Error::InvalidQuery(
-                    "select properties or navigations; for the entity itself, select nothing".into(),
-                ));
+            let mut checked: Vec<Selected> = Vec::new();
+            for member in selected {
+                checked.push(match member? {
+                    Selected::Path(path) if path.steps() == 0 => {
+                        return Err(Error::InvalidQuery(
+                            "select properties or navigations; for the entity itself, select nothing".into(),
+                        ));
+                    }
+                    Selected::Path(path) if plan.output.grouping().is_some() => {
+                        Selected::Computed(String::new(), Selected::Path(path).to_term()?)
+                    }
+                    Selected::Path(path) => Selected::Path(path.through_references()?),
+                    computed => computed,
+                });
             }
-            plan.output.select(paths);
+            let names: Vec<String> = checked.iter().map(Selected::wire_name).collect();
+            for (position, member) in checked.iter_mut().enumerate() {
+                if let Selected::Computed(name, _) = member
+                    && (name.is_empty() || names.iter().filter(|other| other.eq_ignore_ascii_case(name)).count() > 1)
+                {
+                    *name = format!("value_{position}");
+                }
+            }
+            plan.output.select(checked);
             Ok(())
         })
     }
 
     /// The same query, with another way to read each result.
     pub(crate) fn reading<New>(&self, read: impl Fn(Fetched) -> Result<New> + Send + Sync + 'static) -> Query<T, New> {
+        self.retyped(Arc::new(read))
+    }
+
+    pub(super) fn retyped<U, New>(&self, read: Arc<dyn Fn(Fetched) -> Result<New> + Send + Sync>) -> Query<U, New> {
+        let Self { options, tracking, is_distinct, .. } = *self;
         Query {
             plan: self.plan.clone(),
-            options: self.options,
-            tracking: self.tracking,
-            read: Arc::new(read),
+            options,
+            tracking,
+            read,
+            is_distinct,
+            after: self.after.clone(),
             root: PhantomData,
         }
+    }
+
+    /// The plan with every clause but [`after`](Self::after), for which the caller knows where related rows are.
+    pub(crate) fn checked_plan(&self, exact_text: Option<bool>) -> Result<Plan> {
+        let mut plan = Plan { exact_text: exact_text.unwrap_or_default(), ..self.plan.clone()? };
+        if self.is_distinct {
+            plan.output.make_distinct()?;
+        }
+        plan.check()?;
+        Ok(plan)
+    }
+
+    /// The whole plan, where there is no cache.
+    pub(crate) fn to_plan(&self) -> Result<Plan> {
+        let mut plan = self.checked_plan(self.options.exact_text)?;
+        if let Some(last) = &self.after {
+            plan.start_after(&*last.stored, &RowSet::new(Vec::new()), |_| false)?;
+        }
+        Ok(plan)
     }
 
     /// A copy with a changed plan. The first mistake takes the plan's place.
@@ -265,7 +335,7 @@ impl<T, Out> Query<T, Out> {
 
 impl<T, Out> Clone for Query<T, Out> {
     fn clone(&self) -> Self {
-        Self { plan: self.plan.clone(), read: Arc::clone(&self.read), ..*self }
+        self.retyped(Arc::clone(&self.read))
     }
 }
 

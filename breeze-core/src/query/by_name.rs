@@ -2,7 +2,7 @@
 //!
 //! Unlike the typed methods, these report a mistake at once, because the text usually comes from a user.
 
-use super::{AnyQuery, Filter, Path, Plan, Query, Term, Tracking};
+use super::{AnyQuery, Filter, Path, Plan, Query, Selected, Term, Tracking};
 use crate::entity::{AsEntity, Entity, Fetched};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
@@ -110,7 +110,7 @@ impl<T, Out> Query<T, Out> {
     /// # Errors
     /// If a path is unknown, or goes through a collection.
     pub fn select_by_name(&self, paths: &str) -> Result<Query<T, Fetched>> {
-        self.selecting(paths.split(',').map(|path| self.path(path)).collect()).reading(Ok).checked()
+        self.selecting(paths.split(',').map(|path| self.path(path).map(Selected::Path)).collect()).reading(Ok).checked()
     }
 
     fn path(&self, text: &str) -> Result<Path> {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::cmp::Ordering;
 
 use super::Term;
-use crate::value::{DataType, EnumType, ValueRef};
+use crate::value::{DataType, EnumType, Unaccent, ValueRef};
 
 /// Lower-cases character by character. `str::to_lowercase` looks at the context of a sigma, which databases do not.
 pub fn lower(text: &str) -> Cow<'_, str> {
@@ -26,6 +26,8 @@ pub enum Collation {
     Plain,
     /// Text compares by its [`fold`].
     Folded,
+    /// Text compares by the [`fold`] of what is left without its accents.
+    Unaccented(Unaccent),
     /// Labels compare by their variants' discriminants. Unknown ones come last, by their text.
     Ranked(&'static EnumType),
 }
@@ -35,9 +37,30 @@ impl Collation {
     #[inline]
     pub fn of(term: &Term, other: Option<&Term>, exact: bool) -> Self {
         match term.data_type() {
-            Some(DataType::Text) if !exact && !term.is_exact() && !other.is_some_and(Term::is_exact) => Self::Folded,
+            Some(DataType::Text) => {
+                term.text_rule(exact).beside(other.map_or(Self::Folded, |other| other.text_rule(exact)))
+            }
             Some(DataType::Enum(variants)) => Self::Ranked(variants),
             _ => Self::Plain,
+        }
+    }
+
+    /// The rule for texts of two rules together. Exactness comes first, and then ignoring accents.
+    #[inline]
+    pub(super) fn beside(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Plain, _) | (_, Self::Folded) => self,
+            _ => other,
+        }
+    }
+
+    /// The form of a text in which a search looks.
+    #[inline]
+    pub(super) fn searchable(self, text: &str) -> Cow<'_, str> {
+        match self {
+            Self::Folded => lower(text),
+            Self::Unaccented(unaccent) => lower(&unaccent.apply(text)).into_owned().into(),
+            Self::Plain | Self::Ranked(_) => Cow::Borrowed(text),
         }
     }
 
@@ -47,6 +70,9 @@ impl Collation {
         match (self, value) {
             (Self::Folded, ValueRef::Text(Cow::Borrowed(text))) => ValueRef::Text(fold(text)),
             (Self::Folded, ValueRef::Text(text)) => ValueRef::Text(fold(&text).into_owned().into()),
+            (Self::Unaccented(unaccent), ValueRef::Text(text)) => {
+                ValueRef::Text(fold(&unaccent.apply(&text)).into_owned().into())
+            }
             (Self::Ranked(variants), ValueRef::Text(label)) => {
                 variants.number(&label).map_or(ValueRef::Text(label), ValueRef::Int)
             }
@@ -65,6 +91,9 @@ impl Collation {
                     return left.bytes().map(lower_case).cmp(right.bytes().map(lower_case));
                 }
                 left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase))
+            }
+            (Self::Unaccented(unaccent), ValueRef::Text(left), ValueRef::Text(right)) => {
+                fold(&unaccent.apply(left)).cmp(&fold(&unaccent.apply(right)))
             }
             (Self::Ranked(variants), ValueRef::Text(left), ValueRef::Text(right)) => {
                 match (variants.number(left), variants.number(right)) {

@@ -5,7 +5,10 @@ use std::cmp::Ordering;
 
 use smallvec::SmallVec;
 
-use super::{Answer, Collation, Filter, Item, Path, Plan, RowSource, Sum, Term};
+use super::tally::{Input, Tally};
+use super::{
+    Aggregate, Answer, Collation, Filter, Groups, Item, Path, Plan, RowSource, Selected, Sum, Summary, Term, Total,
+};
 use crate::entity::Record;
 use crate::error::Result;
 use crate::metadata::Navigation;
@@ -30,16 +33,27 @@ pub(crate) struct Evaluator<'a, S> {
     exact: bool,
     /// Whether some member passes, by the address of an `any`'s body and the key of the members' owner.
     answers: RefCell<foldhash::HashMap<(usize, Key), bool>>,
+    /// Likewise the value of each total of a collection.
+    totals: RefCell<foldhash::HashMap<(usize, Key), Value>>,
 }
 
 impl<'a, S: RowSource> Evaluator<'a, S> {
     pub fn new(source: &'a S, exact: bool) -> Self {
-        Self { source, exact, answers: RefCell::default() }
+        Self { source, exact, answers: RefCell::default(), totals: RefCell::default() }
     }
 
     /// Answers a plan from these rows of its type.
     pub fn run(&self, plan: &Plan, rows: impl Iterator<Item = S::Id>) -> Result<Answer<S::Id>> {
-        let mut sum = Sum::default();
+        if let Some(summary) = Summary::of(plan)? {
+            return Ok(self.run_grouped(plan, summary, rows));
+        }
+        let sum = plan.output.sum().map(|term| Total {
+            over: Vec::new(),
+            filter: Filter::TRUE,
+            aggregate: Aggregate::Sum,
+            term: Some(term.clone()),
+        });
+        let mut tally = Tally::default();
         let mut count = 0;
         let mut matches = Vec::new();
         for id in rows {
@@ -47,16 +61,16 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
             if !self.test(&plan.filter, &*record) {
                 continue;
             }
-            match plan.output.sum() {
-                Some(term) => sum.add(&self.value(term, &*record)),
+            match &sum {
+                Some(sum) => tally.change(&self.input(sum, &*record), 1),
                 None if plan.page.take == Some(0) => {}
                 None => matches.push(Candidate { sort_values: self.sort_values(plan, &*record), position: count, id }),
             }
             count += 1;
         }
         let count = plan.inline_count.then_some(count);
-        if let Some(data_type) = plan.output.sum().and_then(Term::data_type) {
-            return Ok(Answer::total(sum.total(data_type)?, count));
+        if let Some(sum) = &sum {
+            return Ok(Answer::total(Sum::checked(tally.value(sum), sum.input_type())?, count));
         }
         let order = |a: &Candidate<S::Id>, b: &Candidate<S::Id>| {
             plan.order_of(&a.sort_values, &b.sort_values).then(a.position.cmp(&b.position))
@@ -68,6 +82,21 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
         }
         matches.sort_unstable_by(order);
         Ok(Answer { items: matches.into_iter().skip(skip).map(|row| self.project(plan, row.id)).collect(), count })
+    }
+
+    fn run_grouped(&self, plan: &Plan, summary: Summary, rows: impl Iterator<Item = S::Id>) -> Answer<S::Id> {
+        let mut groups = Groups::new(summary, self.exact);
+        for id in rows {
+            let record = self.source.record(&id);
+            if self.test(&plan.filter, &*record) {
+                groups.change(&groups.share(self, &*record), 1);
+            }
+        }
+        let mut results: Vec<_> = groups.keys().into_iter().filter_map(|key| groups.settle(key)?.1).collect();
+        results.sort_unstable_by(|a, b| plan.order_of(&a.sort_values, &b.sort_values));
+        let count = plan.inline_count.then_some(results.len() as u64);
+        let (skip, end) = plan.page.bounds();
+        Answer { items: results.into_iter().take(end).skip(skip).map(|result| result.item).collect(), count }
     }
 
     pub fn sort_values(&self, plan: &Plan, record: &dyn Record) -> SortValues {
@@ -135,20 +164,45 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
     }
 
     #[inline]
-    fn value<'r>(&self, term: &'r Term, record: &'r dyn Record) -> ValueRef<'r> {
+    pub(super) fn value<'r>(&self, term: &'r Term, record: &'r dyn Record) -> ValueRef<'r> {
+        term.compute(self.exact, &|leaf| self.leaf(leaf, record))
+    }
+
+    pub(super) fn input(&self, total: &Total, record: &dyn Record) -> Input {
+        Input::of(total, self.exact, &|leaf| self.leaf(leaf, record))
+    }
+
+    #[inline]
+    fn leaf<'r>(&self, term: &'r Term, record: &'r dyn Record) -> ValueRef<'r> {
         match term {
             Term::Property(links, property) if links.is_empty() => property.read(record),
             Term::Property(links, property) => {
                 self.read_through(links, record, |owner| property.read(owner).into_owned()).unwrap_or_default()
             }
-            Term::Literal(Value::Text(text)) => ValueRef::Text(text.as_ref().into()),
-            Term::Literal(value) => value.clone(),
-            Term::Call(function, arguments) => {
-                let values: SmallVec<[ValueRef<'_>; 3]> =
-                    arguments.iter().map(|argument| self.value(argument, record)).collect();
-                function.apply(&values, self.exact || term.is_exact())
+            Term::Total(total) => self.total(total, record),
+            _ => Value::Null,
+        }
+    }
+
+    /// The total of a collection. It is worked out once for each owner, however many rows lead there.
+    fn total(&self, total: &Total, record: &dyn Record) -> Value {
+        let mut tally = Tally::default();
+        let Some((collection, references)) = total.over.split_last() else { return Value::Null };
+        let key = self.read_through(references, record, |owner| collection.first_step().key_in(owner)).flatten();
+        let Some(key) = key else { return tally.value(total) };
+        let question = (std::ptr::from_ref(total).addr(), key);
+        if let Some(answer) = self.totals.borrow().get(&question) {
+            return answer.clone();
+        }
+        for id in self.source.all_from(&question.1, collection) {
+            let member = self.source.record(&id);
+            if self.passes(&total.filter, &*member, collection.second_step().is_some()) {
+                tally.change(&self.input(total, &*member), 1);
             }
         }
+        let answer = tally.value(total);
+        self.totals.borrow_mut().insert(question, answer.clone());
+        answer
     }
 
     /// Reads the row at the end of some references, if there is one. `read` may look at no other.
@@ -170,16 +224,29 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
 
     /// The result for one row. Names in it are wire names.
     pub fn project(&self, plan: &Plan, id: S::Id) -> Item<S::Id> {
-        if plan.output.paths().is_empty() && plan.source.entity_type.is_none_or(|root| !root.is_complex()) {
+        self.project_with(plan, id, |term, record| self.value(term, record).into_owned())
+    }
+
+    /// The same, with each computed value in turn from `compute`.
+    pub fn project_with(
+        &self,
+        plan: &Plan,
+        id: S::Id,
+        mut compute: impl FnMut(&Term, &dyn Record) -> Value,
+    ) -> Item<S::Id> {
+        let selected = plan.output.selected();
+        if selected.is_empty() && plan.source.entity_type.is_none_or(|root| !root.is_complex()) {
             return Item::Entity(id);
         }
         let record = self.source.record(&id);
-        if plan.output.paths().is_empty() {
+        if selected.is_empty() {
             return Item::Value(record.to_wire_value());
         }
-        let member =
-            |path: &Path| (path.wire_name("_"), self.selected(path, &*record).unwrap_or(Item::Value(Value::Null)));
-        Item::Record(plan.output.paths().iter().map(member).collect())
+        let mut item = |member: &Selected| match member {
+            Selected::Path(path) => self.selected(path, &*record).unwrap_or(Item::Value(Value::Null)),
+            Selected::Computed(_, term) => Item::Value(compute(term, &*record)),
+        };
+        Item::Record(selected.iter().map(|member| (member.wire_name(), item(member))).collect())
     }
 
     fn selected(&self, path: &Path, record: &dyn Record) -> Option<Item<S::Id>> {

@@ -16,6 +16,7 @@ use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexSet;
 
+use super::path::{Visitor, visit_beyond};
 use super::{Collation, Function, Operator, Path, Term};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation, Relation};
@@ -137,12 +138,24 @@ impl Filter {
         Self::Keys(properties, Arc::new(keys.into_iter().collect()))
     }
 
+    /// The same with comparisons alone, which both dialects can spell.
+    pub(crate) fn spelt_out<'a>(properties: &[&'static DataProperty], keys: impl Iterator<Item = &'a Key>) -> Self {
+        let mut any_key = Self::FALSE;
+        for key in keys {
+            let mut is_key = Self::TRUE;
+            for (part, value) in properties.iter().zip(key.values()) {
+                is_key =
+                    is_key.and(Self::Compare(Term::Property(Vec::new(), part), Operator::Eq, Term::Literal(value)));
+            }
+            any_key = any_key.or(is_key);
+        }
+        any_key
+    }
+
     /// The filter that some entity of a collection passes `body`.
     pub fn any(collection: Path, body: Self) -> Result<Self> {
         match collection.through_references()? {
-            Path { links, property: None } if links.last().is_some_and(|last| last.is_collection()) => {
-                Ok(Self::Any(links, Box::new(body)))
-            }
+            path if path.is_collection() => Ok(Self::Any(path.links, Box::new(body))),
             path => Err(Error::InvalidQuery(format!(
                 "`any` and `all` need a collection, which `{}` is not",
                 path.wire_name(".")
@@ -212,8 +225,7 @@ impl Filter {
 
     /// Comparisons that a row's parent must exist and pass for the row to pass, each as a filter on that parent.
     pub(crate) fn parent_conditions(&self) -> impl Iterator<Item = (&'static Relation, Self)> {
-        let parts = if let Self::And(parts) = self { parts } else { std::slice::from_ref(self) };
-        parts.iter().filter_map(Self::as_parent_condition)
+        self.conjuncts().iter().filter_map(Self::as_parent_condition)
     }
 
     fn as_parent_condition(&self) -> Option<(&'static Relation, Self)> {
@@ -230,14 +242,59 @@ impl Filter {
     }
 
     /// Whether it looks at no row but the one that it tests.
-    pub(super) fn is_shallow(&self) -> bool {
+    pub(crate) fn is_shallow(&self) -> bool {
         let mut is_shallow = true;
         self.visit(&mut |links, _| is_shallow &= links.is_empty());
         is_shallow
     }
 
-    /// Calls `each` with every path in it. Inside `any`, paths start at the collection's entities.
-    pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
+    /// The conditions that must all hold.
+    pub fn conjuncts(&self) -> &[Self] {
+        if let Self::And(parts) = self { parts } else { std::slice::from_ref(self) }
+    }
+
+    /// Calls `each` with every term that it tests, also inside `any`.
+    pub(crate) fn each_term(&self, each: &mut dyn FnMut(&Term)) {
+        match self {
+            Self::And(parts) | Self::Or(parts) => {
+                for part in parts {
+                    part.each_term(each);
+                }
+            }
+            Self::Not(inner) | Self::Any(_, inner) => inner.each_term(each),
+            Self::Compare(left, _, right) => {
+                each(left);
+                each(right);
+            }
+            Self::In(term, _) => each(term),
+            Self::Keys(..) => {}
+        }
+    }
+
+    /// Checks that it is about a single row, and not about a group.
+    pub(crate) fn check_of_row(&self) -> Result<()> {
+        let mut outcome = Ok(());
+        self.each_term(&mut |term| {
+            if outcome.is_ok() {
+                outcome = term.check_of_row();
+            }
+        });
+        outcome
+    }
+
+    /// How deeply its parts are nested.
+    pub(super) fn depth(&self) -> usize {
+        match self {
+            Self::And(parts) | Self::Or(parts) => parts.iter().map(|part| 1 + part.depth()).max().unwrap_or(0),
+            Self::Not(inner) | Self::Any(_, inner) => 1 + inner.depth(),
+            Self::Compare(left, _, right) => left.depth().max(right.depth()),
+            Self::In(term, _) => term.depth(),
+            Self::Keys(..) => 0,
+        }
+    }
+
+    /// Calls `each` with every path in it.
+    pub fn visit(&self, each: &mut Visitor<'_>) {
         match self {
             Self::And(parts) | Self::Or(parts) => {
                 for part in parts {
@@ -255,10 +312,7 @@ impl Filter {
                     each(&[], Some(property));
                 }
             }
-            Self::Any(links, body) => {
-                each(links, None);
-                body.visit(each);
-            }
+            Self::Any(links, body) => visit_beyond(links, each, |inner| body.visit(inner)),
         }
     }
 }
@@ -268,7 +322,7 @@ impl Filter {
 pub struct ValueSet {
     /// The values, converted to the type of the term.
     pub values: Vec<Value>,
-    /// The values as folded text, made when first needed.
+    /// The values as folded text, with or without accents, made when first needed.
     folded_keys: OnceLock<HashSet<Value>>,
     /// The same for the one other collation that the term's type can have.
     other_keys: OnceLock<HashSet<Value>>,
@@ -276,7 +330,11 @@ pub struct ValueSet {
 
 impl ValueSet {
     pub(super) fn contains(&self, value: ValueRef<'_>, collation: Collation) -> bool {
-        let keys = if collation == Collation::Folded { &self.folded_keys } else { &self.other_keys };
+        let keys = if matches!(collation, Collation::Folded | Collation::Unaccented(_)) {
+            &self.folded_keys
+        } else {
+            &self.other_keys
+        };
         let keys: &HashSet<ValueRef<'_>> =
             keys.get_or_init(|| self.values.iter().map(|listed| collation.key(listed.clone())).collect());
         keys.contains(&collation.key(value))

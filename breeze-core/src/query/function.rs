@@ -9,14 +9,13 @@
 //! 4. Spell it in `call`, in `database/postgres/render/mod.rs` of `breeze-server`. SQLite runs [`Function::apply`]
 //!    itself, so its answers cannot differ from the cache's.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
 use rust_decimal::RoundingStrategy;
 
-use super::{Term, lower};
+use super::{Collation, Exact, Term, lower};
 use crate::error::{Error, Result};
 use crate::value::{DataType, Value, ValueRef};
 
@@ -63,6 +62,16 @@ pub enum Function {
     Minute,
     /// `second(time)`
     Second,
+    /// `quarter(date)`, from 1.
+    Quarter,
+    /// `weekday(date)`, from 1 for Monday.
+    Weekday,
+    /// `date(instant)`: its day in UTC.
+    Date,
+    /// `decimal(number)`. A float stands for its shortest spelling.
+    ToDecimal,
+    /// `coalesce(value, default)`: the one function that can give a value for null.
+    Coalesce,
 }
 
 /// What a function takes at one position.
@@ -73,11 +82,14 @@ enum Parameter {
     Number,
     Date,
     Time,
+    /// A value of the type of the first argument.
+    Alike,
 }
 
 impl Parameter {
     fn accepts(self, given: DataType) -> bool {
         match self {
+            Self::Alike => true,
             Self::Text => given == DataType::Text,
             Self::Integer => given.is_integer(),
             Self::Number => given.is_number(),
@@ -89,7 +101,7 @@ impl Parameter {
     /// The type that a literal argument is converted to.
     fn literal_type(self) -> DataType {
         match self {
-            Self::Text => DataType::Text,
+            Self::Text | Self::Alike => DataType::Text,
             Self::Integer => DataType::I32,
             Self::Number => DataType::Decimal,
             Self::Date | Self::Time => DataType::Timestamp,
@@ -99,7 +111,7 @@ impl Parameter {
 
 impl Function {
     /// Each function with its name, in the order of the variants.
-    pub const ALL: [(Self, &'static str); 20] = [
+    pub const ALL: [(Self, &'static str); 25] = [
         (Self::ToLower, "tolower"),
         (Self::ToUpper, "toupper"),
         (Self::Trim, "trim"),
@@ -120,6 +132,11 @@ impl Function {
         (Self::Hour, "hour"),
         (Self::Minute, "minute"),
         (Self::Second, "second"),
+        (Self::Quarter, "quarter"),
+        (Self::Weekday, "weekday"),
+        (Self::Date, "date"),
+        (Self::ToDecimal, "decimal"),
+        (Self::Coalesce, "coalesce"),
     ];
 
     /// The function with this name, in any letter case.
@@ -134,8 +151,9 @@ impl Function {
             Self::Concat | Self::IndexOf | Self::StartsWith | Self::EndsWith | Self::SubstringOf => &[P::Text, P::Text],
             Self::Replace => &[P::Text, P::Text, P::Text],
             Self::Substring => &[P::Text, P::Integer, P::Integer],
-            Self::Round | Self::Floor | Self::Ceiling => &[P::Number],
-            Self::Year | Self::Month | Self::Day => &[P::Date],
+            Self::Round | Self::Floor | Self::Ceiling | Self::ToDecimal => &[P::Number],
+            Self::Coalesce => &[P::Alike, P::Alike],
+            Self::Year | Self::Month | Self::Day | Self::Quarter | Self::Weekday | Self::Date => &[P::Date],
             Self::Hour | Self::Minute | Self::Second => &[P::Time],
         }
     }
@@ -166,6 +184,9 @@ impl Function {
         if arguments.iter().any(|argument| argument.depth() >= super::MAX_DEPTH) {
             return Err(super::filter::too_deep());
         }
+        if self == Self::Coalesce {
+            return self.check_alike(arguments);
+        }
         let mut checked = Vec::with_capacity(arguments.len());
         for (argument, parameter) in arguments.into_iter().zip(parameters) {
             if let Some(found) = argument.data_type()
@@ -181,6 +202,14 @@ impl Function {
         Ok(checked)
     }
 
+    fn check_alike(self, arguments: Vec<Term>) -> Result<Vec<Term>> {
+        let Some(data_type) = arguments.iter().find_map(Term::data_type) else { return Ok(arguments) };
+        if let Some(other) = arguments.iter().find(|argument| argument.data_type().is_some_and(|ty| ty != data_type)) {
+            return Err(Error::InvalidQuery(format!("`{self}` expects {data_type}, which {} is not", other.excerpt())));
+        }
+        arguments.into_iter().map(|argument| argument.convert_if_literal(data_type, &self)).collect()
+    }
+
     #[inline]
     pub(super) fn result_type(self, arguments: &[Term]) -> Option<DataType> {
         match self {
@@ -188,14 +217,16 @@ impl Function {
                 Some(DataType::Text)
             }
             Self::StartsWith | Self::EndsWith | Self::SubstringOf => Some(DataType::Bool),
-            Self::Round | Self::Floor | Self::Ceiling => arguments[0].data_type(),
-            Self::Length | Self::IndexOf => Some(DataType::I32),
+            Self::Round | Self::Floor | Self::Ceiling | Self::Coalesce => arguments[0].data_type(),
+            Self::ToDecimal => Some(DataType::Decimal),
+            Self::Date => Some(DataType::Date),
+            Self::Length | Self::IndexOf | Self::Quarter | Self::Weekday => Some(DataType::I32),
             Self::Year | Self::Month | Self::Day | Self::Hour | Self::Minute | Self::Second => Some(DataType::I32),
         }
     }
 
-    /// Computes the function. A null argument, or one of the wrong type, gives null.
-    pub fn apply(self, arguments: &[ValueRef<'_>], exact: bool) -> Value {
+    /// Computes the function. A null argument, or one of the wrong type, gives null. Searches go by the collation.
+    pub fn apply(self, arguments: &[ValueRef<'_>], collation: Collation) -> Value {
         use ValueRef::{Int, Text};
         let text = |text: String| Value::Text(text.into());
         let count = |text: &str| Value::Int(text.chars().count() as i64);
@@ -212,20 +243,20 @@ impl Function {
                 text(subject.chars().skip(clamp(*start)).take(clamp(*length)).collect())
             }
             (Self::IndexOf, [Text(subject), Text(part)]) => {
-                let subject = searchable(subject, exact);
-                match subject.find(&*searchable(part, exact)) {
+                let subject = collation.searchable(subject);
+                match subject.find(&*collation.searchable(part)) {
                     Some(offset) => count(&subject[..offset]),
                     None => Value::Int(-1),
                 }
             }
             (Self::StartsWith, [Text(subject), Text(part)]) => {
-                searchable(subject, exact).starts_with(&*searchable(part, exact)).into()
+                collation.searchable(subject).starts_with(&*collation.searchable(part)).into()
             }
             (Self::EndsWith, [Text(subject), Text(part)]) => {
-                searchable(subject, exact).ends_with(&*searchable(part, exact)).into()
+                collation.searchable(subject).ends_with(&*collation.searchable(part)).into()
             }
             (Self::SubstringOf, [Text(part), Text(subject)]) => {
-                searchable(subject, exact).contains(&*searchable(part, exact)).into()
+                collation.searchable(subject).contains(&*collation.searchable(part)).into()
             }
             (Self::Round, [number]) => round(number, RoundingStrategy::MidpointAwayFromZero, f64::round),
             (Self::Floor, [number]) => round(number, RoundingStrategy::ToNegativeInfinity, f64::floor),
@@ -236,15 +267,14 @@ impl Function {
             (Self::Hour, [moment]) => time(moment).map(Time::hour).into(),
             (Self::Minute, [moment]) => time(moment).map(Time::minute).into(),
             (Self::Second, [moment]) => time(moment).map(Time::second).into(),
+            (Self::Quarter, [moment]) => date(moment).map(|date| (date.month() + 2) / 3).into(),
+            (Self::Weekday, [moment]) => date(moment).map(|date| date.weekday().to_monday_one_offset()).into(),
+            (Self::Date, [moment]) => date(moment).into(),
+            (Self::ToDecimal, [number]) => Exact::of(number).map_or(Value::Null, |exact| exact.fit(DataType::Decimal)),
+            (Self::Coalesce, [ValueRef::Null, value] | [value, _]) => value.clone().into_owned(),
             _ => Value::Null,
         }
     }
-}
-
-/// The form of a text in which a search looks.
-#[inline]
-fn searchable(text: &str, exact: bool) -> Cow<'_, str> {
-    if exact { Cow::Borrowed(text) } else { lower(text) }
 }
 
 fn round(number: &ValueRef<'_>, decimal: RoundingStrategy, float: fn(f64) -> f64) -> Value {
@@ -307,7 +337,11 @@ mod tests {
             (Function::Hour, vec![new_year], "23"),
         ];
         for (function, arguments, expected) in cases {
-            assert_eq!(function.apply(&arguments, false).to_string(), expected, "{function} of {arguments:?}");
+            assert_eq!(
+                function.apply(&arguments, super::Collation::Folded).to_string(),
+                expected,
+                "{function} of {arguments:?}"
+            );
         }
     }
 
@@ -320,8 +354,8 @@ mod tests {
         ];
         for (function, first, second) in cases {
             let arguments = [Value::from(first), Value::from(second)];
-            assert_eq!(function.apply(&arguments, false), Value::Bool(true), "{function}");
-            assert_eq!(function.apply(&arguments, true), Value::Bool(false), "{function}");
+            assert_eq!(function.apply(&arguments, super::Collation::Folded), Value::Bool(true), "{function}");
+            assert_eq!(function.apply(&arguments, super::Collation::Plain), Value::Bool(false), "{function}");
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Paths from a query's type to a property or a related entity, and the tree of those to expand.
+//! Paths from a query's type to a property or a related entity.
 
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityType, Navigation, View};
@@ -77,6 +77,11 @@ impl Path {
         }
     }
 
+    /// Whether it ends at a collection.
+    pub fn is_collection(&self) -> bool {
+        self.property.is_none() && self.links.last().is_some_and(|last| last.is_collection())
+    }
+
     /// The wire names, joined by `separator`.
     pub fn wire_name(&self, separator: &str) -> String {
         let members = self.property.iter().flat_map(|property| property.wire_name().split('.'));
@@ -118,63 +123,24 @@ fn cast_at(owner: &'static EntityType, text: &str) -> Option<(&'static Navigatio
         .find_map(|subtype| Some((subtype.cast()?, subtype.names().iter().find(starts)?.len())))
 }
 
-/// The navigations whose entities come with a result, each with those that come with them.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Expand(pub Vec<(&'static Navigation, Expand)>);
+/// Is told of each path of a query. Every path starts at the query's own rows.
+pub type Visitor<'a> = dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>) + 'a;
 
-impl Expand {
-    /// Adds a path of navigations, sharing the steps that it has in common with those already there.
-    pub fn insert(&mut self, links: &[&'static Navigation]) {
-        let mut level = self;
-        for link in links {
-            let position = match level.0.iter().position(|(existing, _)| existing == link) {
-                Some(position) => position,
-                None => {
-                    level.0.push((link, Self::default()));
-                    level.0.len() - 1
-                }
-            };
-            level = &mut level.0[position].1;
-        }
-    }
-
-    /// What it expands from an entity of this type, with the casts that the entity passes seen through.
-    pub fn of_type(&self, entity_type: &EntityType) -> Vec<(&'static Navigation, &Self)> {
-        let mut expanded = Vec::new();
-        for (link, deeper) in &self.0 {
-            if !link.is_cast() {
-                expanded.push((*link, deeper));
-            } else if entity_type.is_a(link.target()) {
-                expanded.extend(deeper.of_type(entity_type));
-            }
-        }
-        expanded
-    }
-
-    /// The number of navigations in the longest path.
-    pub fn depth(&self) -> usize {
-        self.0.iter().map(|(_, deeper)| 1 + deeper.depth()).max().unwrap_or(0)
-    }
-
-    /// The longest paths, which imply all the others.
-    pub fn paths(&self) -> Vec<Path> {
-        let mut paths = Vec::new();
-        for (link, deeper) in &self.0 {
-            if deeper.0.is_empty() {
-                paths.push(Path { links: vec![link], property: None });
-            }
-            for mut path in deeper.paths() {
-                path.links.insert(0, link);
-                paths.push(path);
-            }
-        }
-        paths
-    }
+/// Tells `each` of some links, and then of the paths that start at their end.
+pub(super) fn visit_beyond(
+    links: &[&'static Navigation],
+    each: &mut Visitor<'_>,
+    beyond: impl FnOnce(&mut Visitor<'_>),
+) {
+    each(links, None);
+    beyond(&mut |further, property| {
+        if further.is_empty() { each(links, property) } else { each(&[links, further].concat(), property) }
+    });
 }
 
 #[cfg(test)]
 mod tests {
-    use super::Expand;
+    use crate::query::Expand;
     use crate::query::test_model::path;
 
     #[test]

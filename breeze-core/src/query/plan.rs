@@ -1,11 +1,14 @@
 //! A whole query, without the Rust type of its results.
 
-use super::{Expand, Filter, Path, Term};
+use super::path::Visitor;
+use super::{Expand, Filter, Output, Selected, Summary, Term};
 use crate::error::{Error, Result};
-use crate::metadata::{DataProperty, EntityType, Navigation};
+use crate::metadata::{DataProperty, EntityType};
 use crate::value::Value;
 
 /// A query. Its rows come from the source, pass the filter, are counted, sorted and paged, and become the output.
+///
+/// Where the output is of groups, it is those that are counted, sorted and paged.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
     /// Where the rows come from.
@@ -53,25 +56,6 @@ pub struct Page {
     pub take: Option<u64>,
 }
 
-/// What a query gives.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Output {
-    /// Each row of the page.
-    Entities {
-        /// What comes with each.
-        expand: Expand,
-    },
-    /// Some values of each row of the page.
-    Values {
-        /// There is at least one.
-        paths: Vec<Path>,
-        /// What comes with the entities among the values.
-        expand: Expand,
-    },
-    /// One group of all the rows that pass the filter, and the total of a term over it.
-    Sum(Term),
-}
-
 impl Plan {
     /// The plan for all entities of a type.
     pub fn new(entity_type: Option<&'static EntityType>) -> Self {
@@ -116,17 +100,42 @@ impl Plan {
     }
 
     /// Calls `each` with every path that the plan uses.
-    pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
+    pub fn visit(&self, each: &mut Visitor<'_>) {
+        self.visit_clauses(each);
+        self.output.expand().visit(each);
+    }
+
+    /// The same, but for its expand.
+    pub fn visit_clauses(&self, each: &mut Visitor<'_>) {
         self.filter.visit(each);
         for sort in &self.order {
             sort.term.visit(each);
         }
-        if let Output::Sum(term) = &self.output {
-            term.visit(each);
+        self.output.visit(each);
+    }
+
+    /// All that is needed beside the rows that have passed the filter, to do the rest in memory.
+    pub(crate) fn needed_after_filter(&self) -> Expand {
+        let mut needed = Expand::default();
+        Self { filter: Filter::TRUE, ..self.clone() }.visit(&mut |links, _| _ = needed.insert(links));
+        needed
+    }
+
+    /// Checks that its clauses fit together. Each was checked by itself as it was built.
+    pub fn check(&self) -> Result<()> {
+        self.filter.check_of_row()?;
+        self.output.check_names()?;
+        if Summary::of(self)?.is_some() {
+            return self.root().map(drop);
         }
-        for path in self.output.paths().iter().chain(&self.output.expand().paths()) {
-            each(&path.links, path.property);
+        let selected = self.output.selected().iter().filter_map(Selected::term);
+        for term in self.order.iter().map(|sort| &sort.term).chain(selected).chain(self.output.sum()) {
+            term.check_of_row()?;
         }
+        for path in self.output.paths() {
+            self.output.expand().check_whole(&path.links)?;
+        }
+        Ok(())
     }
 
     /// Checks that a server could answer it: a server knows nothing of unmapped properties.
@@ -161,80 +170,6 @@ impl Page {
     /// Cuts it down to its first row.
     pub fn keep_first(&mut self) {
         self.take = Some(self.take.map_or(1, |take| take.min(1)));
-    }
-}
-
-impl Default for Output {
-    fn default() -> Self {
-        Self::Entities { expand: Expand::default() }
-    }
-}
-
-/// A sum has no rows to select from or to expand, so it stays a sum whatever is asked for before or after it.
-impl Output {
-    /// The total of a term. It is an error if that is no number.
-    pub fn sum_of(term: Term) -> Result<Self> {
-        if !term.data_type().is_some_and(|data_type| data_type.is_number()) {
-            return Err(Error::InvalidQuery(format!("{} is not a number, so it has no sum", term.excerpt())));
-        }
-        Ok(Self::Sum(term))
-    }
-
-    /// The term, if it is a sum.
-    pub fn sum(&self) -> Option<&Term> {
-        if let Self::Sum(term) = self { Some(term) } else { None }
-    }
-
-    /// The paths that are selected, if any are.
-    pub fn paths(&self) -> &[Path] {
-        if let Self::Values { paths, .. } = self { paths } else { &[] }
-    }
-
-    /// What comes with its entities.
-    pub fn expand(&self) -> &Expand {
-        static NOTHING: Expand = Expand(Vec::new());
-        match self {
-            Self::Entities { expand } | Self::Values { expand, .. } => expand,
-            Self::Sum(_) => &NOTHING,
-        }
-    }
-
-    /// Selects these paths in place of what it gave. With none, it gives entities.
-    pub fn select(&mut self, paths: Vec<Path>) {
-        if let Self::Entities { expand } | Self::Values { expand, .. } = self {
-            let expand = std::mem::take(expand);
-            *self = if paths.is_empty() { Self::Entities { expand } } else { Self::Values { paths, expand } };
-        }
-    }
-
-    /// Selects one more path.
-    pub fn select_also(&mut self, path: Path) {
-        match self {
-            Self::Values { paths, .. } => paths.push(path),
-            Self::Entities { .. } | Self::Sum(_) => self.select(vec![path]),
-        }
-    }
-
-    /// Brings the entities at each step of some navigations too.
-    pub fn expand_along(&mut self, links: &[&'static Navigation]) {
-        if let Self::Entities { expand } | Self::Values { expand, .. } = self {
-            expand.insert(links);
-        }
-    }
-
-    /// The same for a path. It is an error if that does not end at a navigation.
-    pub fn expand_path(&mut self, path: &Path) -> Result<()> {
-        self.expand_along(path.navigations()?);
-        Ok(())
-    }
-
-    /// Everything that must be loaded besides the rows themselves, to expand them and to select from them.
-    pub fn related(&self) -> Expand {
-        let mut related = self.expand().clone();
-        for path in self.paths() {
-            related.insert(&path.links);
-        }
-        related
     }
 }
 

@@ -4,9 +4,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
+use indexmap::IndexSet;
 use smallvec::SmallVec;
 
-use super::{Evaluator, Expand, Gaps, Item, Plan, RowSource};
+use super::{Evaluator, Expand, Gaps, Item, Members, Plan, RowSource};
 use crate::entity::Record;
 use crate::error::Result;
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation, Step};
@@ -100,20 +101,76 @@ impl<'a> RowSet<'a> {
     pub fn walk(&self, mut from: Vec<usize>, expand: &Expand, each: &mut ExpandVisitor<'_>) {
         from.sort_unstable();
         from.dedup();
-        for (link, deeper) in &expand.0 {
+        for (link, deeper) in &expand.branches {
             let mut next = Vec::new();
             for &row in from.iter().filter(|row| self.rows[**row].entity_type().is_a(link.owner())) {
-                let record = &*self.rows[row].record;
-                let mut reached = self.along(record, link.first_step());
-                if link.through().is_some() {
-                    reached.extend(self.related(record, link));
-                }
+                let reached = self.reached(&*self.rows[row].record, link, &deeper.members);
                 each(row, link, deeper, &reached);
-                if !deeper.0.is_empty() {
+                if !deeper.branches.is_empty() {
                     next.extend(reached);
                 }
             }
             self.walk(next, deeper, each);
+        }
+    }
+
+    /// The rows at the end of each step of a navigation, as far as they have been given.
+    fn reached(&self, from: &dyn Record, link: &'static Navigation, members: &Members) -> SmallVec<[usize; 2]> {
+        let mut reached = self.along(from, link.first_step());
+        let Members::Given(keys) = members else {
+            if link.through().is_some() {
+                reached.extend(self.related(from, link));
+            }
+            return reached;
+        };
+        let place = |row: usize| keys.get_index_of(&self.rows[row].key().key);
+        reached.retain(|row| place(*row).is_some());
+        reached.sort_by_cached_key(|row| place(*row));
+        if let Some(second) = link.second_step() {
+            let targets: IndexSet<usize> =
+                reached.iter().flat_map(|&join| self.along(&*self.rows[join].record, second)).collect();
+            reached.extend(targets);
+        }
+        reached
+    }
+
+    /// The rows that a slice picks from a collection of `from`, in its order.
+    pub(crate) fn sliced(
+        &self,
+        from: &dyn Record,
+        link: &'static Navigation,
+        slice: &Plan,
+        exact_text: bool,
+    ) -> Vec<usize> {
+        let answer = Evaluator::new(self, exact_text).run(slice, self.related(from, link).into_iter());
+        answer.iter().flat_map(|answer| &answer.items).filter_map(Item::entity).copied().collect()
+    }
+
+    /// Puts in place of each slice of an expand what it gives, when that is followed from some rows.
+    pub(crate) fn apply_slices(&self, from: &[usize], expand: &mut Expand, exact_text: bool) {
+        for (link, deeper) in expand.branches.iter_mut().filter(|(_, deeper)| deeper.has_slice()) {
+            let (mut given, mut next) = (IndexSet::new(), IndexSet::new());
+            for row in from.iter().map(|row| &self.rows[*row]).filter(|row| row.entity_type().is_a(link.owner())) {
+                let Some(slice) = deeper.slice() else {
+                    next.extend(self.related(&*row.record, link));
+                    continue;
+                };
+                let members: IndexSet<usize> = self.sliced(&*row.record, link, slice, exact_text).into_iter().collect();
+                let mut first_steps = Vec::new();
+                for first in self.along(&*row.record, link.first_step()) {
+                    let second = link.second_step().map(|second| self.along(&*self.rows[first].record, second));
+                    let member = second.map_or(Some(first), |targets| targets.first().copied());
+                    first_steps
+                        .extend(member.and_then(|member| members.get_index_of(&member)).map(|place| (place, first)));
+                }
+                first_steps.sort_unstable();
+                given.extend(first_steps.into_iter().map(|(_, first)| self.rows[first].key().key));
+                next.extend(members);
+            }
+            if deeper.slice().is_some() {
+                deeper.members = Members::Given(Arc::new(given));
+            }
+            self.apply_slices(&Vec::from_iter(next), deeper, exact_text);
         }
     }
 
@@ -132,9 +189,9 @@ impl<'a> RowSet<'a> {
         Evaluator::new(self, plan.exact_text).run(plan, roots.into_iter())
     }
 
-    /// The plan's result for one row that is known to be among its results.
-    pub fn project(&self, plan: &Plan, row: usize) -> Item<usize> {
-        Evaluator::new(self, plan.exact_text).project(plan, row)
+    /// The plan's result for one row that is known to be among its results, and whose computed values come next.
+    pub fn project(&self, plan: &Plan, row: usize, computed: &mut impl Iterator<Item = Value>) -> Item<usize> {
+        Evaluator::new(self, plan.exact_text).project_with(plan, row, |_, _| computed.next().unwrap_or_default())
     }
 
     fn index(&self, step: Step) -> Arc<StepIndex> {

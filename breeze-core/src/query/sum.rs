@@ -1,29 +1,56 @@
-//! Adds numbers up without losing digits. The cache and SQLite both use it.
+//! Adds numbers up without losing digits, so that their order does not matter. The cache and SQLite both use it.
 
-use rust_decimal::Decimal;
-
-use crate::error::{Error, Result};
+use super::{Exact, Operation};
+use crate::error::Error;
 use crate::value::{DataType, Value, ValueRef};
 
-/// A running total. Each kind of number is added up apart from the others.
+/// A running total.
 #[derive(Default)]
 pub struct Sum {
-    integer: i128,
-    decimal: Decimal,
-    float: f64,
-    overflowed: bool,
+    finite: Exact,
+    /// How many numbers are in it.
+    count: i64,
+    /// How many of those are infinite or NaN, among which NaN counts on both sides.
+    above_all: i64,
+    below_all: i64,
+}
+
+/// One number of a sum.
+#[derive(Clone, Debug)]
+pub enum Addend {
+    /// Any integer or decimal, or a finite float.
+    Finite(Exact),
+    /// An infinity or NaN.
+    Unbounded(f64),
+}
+
+impl Addend {
+    /// None for null. An `f32` is first made an `f64`.
+    pub fn of(value: &ValueRef<'_>) -> Option<Self> {
+        let (ValueRef::F32(_) | ValueRef::F64(_)) = value else { return Exact::of(value).map(Self::Finite) };
+        let float = value.as_f64()?;
+        Some(Exact::of(&Value::F64(float)).map_or(Self::Unbounded(float), Self::Finite))
+    }
 }
 
 impl Sum {
-    /// Null adds nothing.
-    pub fn add(&mut self, value: &ValueRef<'_>) {
-        match value {
-            ValueRef::Int(number) => self.integer += i128::from(*number),
-            ValueRef::Decimal(number) => match self.decimal.checked_add(*number) {
-                Some(total) => self.decimal = total,
-                None => self.overflowed = true,
-            },
-            other => self.float += other.as_f64().unwrap_or_default(),
+    /// Adds a number.
+    #[inline]
+    pub fn add(&mut self, number: &Addend) {
+        self.change(number, 1);
+    }
+
+    /// Adds a number if `step` is 1, and takes one back if it is -1.
+    #[inline]
+    pub(super) fn change(&mut self, number: &Addend, step: i64) {
+        self.count += step;
+        match number {
+            Addend::Finite(number) if step > 0 => self.finite = self.finite.plus(number),
+            Addend::Finite(number) => self.finite = self.finite.minus(number),
+            Addend::Unbounded(float) => {
+                self.above_all += if *float < 0.0 { 0 } else { step };
+                self.below_all += if *float > 0.0 { 0 } else { step };
+            }
         }
     }
 
@@ -36,21 +63,45 @@ impl Sum {
         }
     }
 
-    /// The total of the values, which were of this type. It is an error if it does not fit.
-    pub fn total(&self, data_type: DataType) -> Result<Value> {
-        let total = match Self::type_for(data_type) {
-            DataType::Decimal if self.overflowed => None,
-            DataType::Decimal => Some(Value::Decimal(self.decimal)),
-            DataType::F64 => Some(Value::F64(self.float)),
-            _ => i64::try_from(self.integer).ok().map(Value::Int),
-        };
-        total.ok_or_else(|| Error::InvalidQuery(format!("the sum is too large for {}", Self::type_for(data_type))))
+    /// The total of integers or decimals, with all its digits.
+    pub fn exact(&self) -> &Exact {
+        &self.finite
+    }
+
+    /// The total of the values, which were of this type. It is null if it does not fit.
+    pub fn total(&self, data_type: DataType) -> Value {
+        match (self.above_all > 0, self.below_all > 0) {
+            (false, false) => self.finite.fit(Self::type_for(data_type)),
+            (true, false) => Value::F64(f64::INFINITY),
+            (false, true) => Value::F64(f64::NEG_INFINITY),
+            (true, true) => Value::Null,
+        }
+    }
+
+    /// Their average, or null if there are none.
+    pub(super) fn average(&self, data_type: DataType) -> Value {
+        if data_type.is_float() {
+            let total = self.total(data_type).as_f64();
+            return total.and_then(|total| Operation::Divide.on_floats(total, self.count as f64)).into();
+        }
+        let average = Exact::of(&Value::Int(self.count)).and_then(|count| self.finite.divided(&count));
+        average.map_or(Value::Null, |average| average.fit(DataType::Decimal))
+    }
+
+    /// A total that is the whole answer to a query. It is an error if that is null.
+    pub fn checked(total: Value, data_type: DataType) -> Result<Value, Error> {
+        if total.is_null() {
+            return Err(Error::InvalidQuery(format!("the sum is too large for {}", Self::type_for(data_type))));
+        }
+        Ok(total)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{DataType, Decimal, Sum, Value};
+    use rust_decimal::Decimal;
+
+    use super::{Addend, DataType, Sum, Value};
 
     #[test]
     fn a_total_has_the_widest_type_of_its_kind_or_is_an_error() {
@@ -64,10 +115,10 @@ mod tests {
         ];
         for (data_type, values, expected) in cases {
             let mut sum = Sum::default();
-            for value in &values {
-                sum.add(value);
+            for number in values.iter().filter_map(Addend::of) {
+                sum.add(&number);
             }
-            assert_eq!(sum.total(data_type).ok(), expected, "{values:?}");
+            assert_eq!(Sum::checked(sum.total(data_type), data_type).ok(), expected, "{values:?}");
         }
     }
 }

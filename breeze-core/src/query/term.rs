@@ -1,6 +1,7 @@
 //! The parts of a query that have a value.
 
-use super::{Function, Path};
+use super::path::{Visitor, visit_beyond};
+use super::{Arithmetic, Collation, Function, Path, Total};
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, Navigation};
 use crate::value::{DataType, Value};
@@ -24,6 +25,12 @@ pub enum Term {
     Literal(Value),
     /// At least one argument is not a literal, and none is a null literal.
     Call(Function, Vec<Term>),
+    /// A calculation.
+    Arithmetic(Box<Arithmetic>),
+    /// A total of a collection or of a group.
+    Total(Box<Total>),
+    /// Only in a [`Summary`](super::Summary): the key or total at this position, and the term that it stands for.
+    Slot(usize, Box<Term>),
 }
 
 impl Term {
@@ -42,7 +49,16 @@ impl Term {
 
     /// Calls a function. If the answer is the same for every row, the term is that answer.
     pub fn call(function: Function, arguments: Vec<Self>) -> Result<Self> {
-        let arguments = function.check(arguments)?;
+        let mut arguments = function.check(arguments)?;
+        if function == Function::Coalesce {
+            let is_null = |term: &Self| term.as_literal().is_some_and(Value::is_null);
+            if is_null(&arguments[0]) {
+                return Ok(arguments.swap_remove(1));
+            }
+            if is_null(&arguments[1]) || arguments[0].as_literal().is_some() {
+                return Ok(arguments.swap_remove(0));
+            }
+        }
         let literals: Vec<Value> = arguments.iter().filter_map(Self::as_literal).cloned().collect();
         let is_constant = literals.len() == arguments.len();
         let call = Self::Call(function, arguments);
@@ -55,7 +71,7 @@ impl Term {
             return Ok(Self::Literal(Value::Null));
         }
         // A literal counts by its length, so folding one call after another cannot pass the limit either.
-        Ok(if is_constant { Self::Literal(function.apply(&literals, false)) } else { call })
+        Ok(if is_constant { Self::Literal(function.apply(&literals, Collation::Folded)) } else { call })
     }
 
     /// The value, if it is a constant.
@@ -70,16 +86,45 @@ impl Term {
             Self::Property(_, property) => property.data_type(),
             Self::Literal(_) => None,
             Self::Call(function, arguments) => function.result_type(arguments),
+            Self::Arithmetic(arithmetic) => Some(arithmetic.data_type),
+            Self::Total(total) => Some(total.data_type()),
+            Self::Slot(_, term) => term.data_type(),
         }
     }
 
-    /// Whether a key, foreign key or `exact` field is in it.
+    /// The type of a term that is selected, grouped by or totalled, which a literal cannot be.
+    pub fn varying_type(&self) -> Result<DataType> {
+        self.data_type().ok_or_else(|| {
+            Error::InvalidQuery(format!(
+                "{} is a constant, so it cannot be selected, grouped by or totalled",
+                self.excerpt()
+            ))
+        })
+    }
+
+    /// The terms of the same row that it is computed from.
     #[inline]
-    pub fn is_exact(&self) -> bool {
+    pub fn operands(&self) -> &[Self] {
         match self {
-            Self::Property(_, property) => property.is_exact(),
-            Self::Literal(_) => false,
-            Self::Call(_, arguments) => arguments.iter().any(Self::is_exact),
+            Self::Call(_, arguments) => arguments,
+            Self::Arithmetic(arithmetic) => &arithmetic.operands,
+            Self::Property(..) | Self::Literal(_) | Self::Total(_) | Self::Slot(..) => &[],
+        }
+    }
+
+    /// How the text in it compares: exactly if a key, foreign key or `exact` field is in it.
+    #[inline]
+    pub fn text_rule(&self, exact_text: bool) -> Collation {
+        match self {
+            _ if exact_text => Collation::Plain,
+            Self::Property(_, property) if property.is_exact() => Collation::Plain,
+            Self::Property(_, property) => property.unaccent().map_or(Collation::Folded, Collation::Unaccented),
+            Self::Literal(_) | Self::Arithmetic(_) => Collation::Folded,
+            Self::Call(_, arguments) => {
+                arguments.iter().map(|argument| argument.text_rule(false)).fold(Collation::Folded, Collation::beside)
+            }
+            Self::Total(total) => total.term.as_ref().map_or(Collation::Folded, |term| term.text_rule(false)),
+            Self::Slot(_, term) => term.text_rule(false),
         }
     }
 
@@ -88,9 +133,12 @@ impl Term {
         format!("{:.EXCERPT_LENGTH$}", self.to_string())
     }
 
-    /// How deeply calls are nested in it.
+    /// How deeply its parts are nested.
     pub fn depth(&self) -> usize {
-        if let Self::Call(_, arguments) = self { 1 + arguments.iter().map(Self::depth).max().unwrap_or(0) } else { 0 }
+        match self {
+            Self::Total(total) => 1 + total.filter.depth().max(total.term.as_ref().map_or(0, Self::depth)),
+            _ => self.operands().iter().map(|operand| 1 + operand.depth()).max().unwrap_or(0),
+        }
     }
 
     /// Converts a literal to a type. Anything else stays as it is.
@@ -102,7 +150,7 @@ impl Term {
     }
 
     /// How many times longer than a stored text its value can be.
-    fn growth(&self) -> usize {
+    pub fn growth(&self) -> usize {
         let length = |term: &Self| term.as_literal().and_then(Value::as_str).map(str::len);
         match self {
             Self::Call(Function::Replace, arguments) => {
@@ -114,19 +162,26 @@ impl Term {
             Self::Call(Function::Concat, arguments) => {
                 arguments.iter().map(Self::growth).fold(0, usize::saturating_add)
             }
+            Self::Call(Function::Coalesce, arguments) => arguments[0].growth().max(arguments[1].growth()),
             Self::Call(_, arguments) => arguments[0].growth(),
+            Self::Total(total) => total.term.as_ref().map_or(1, Self::growth),
             _ => length(self).unwrap_or(0).div_ceil(USUAL_LENGTH).max(1),
         }
     }
 
     /// Calls `each` with every path in it.
-    pub fn visit(&self, each: &mut dyn FnMut(&[&'static Navigation], Option<&'static DataProperty>)) {
+    pub fn visit(&self, each: &mut Visitor<'_>) {
         match self {
             Self::Property(links, property) => each(links, Some(property)),
-            Self::Literal(_) => {}
-            Self::Call(_, arguments) => {
-                for argument in arguments {
-                    argument.visit(each);
+            Self::Total(total) => visit_beyond(&total.over, each, |inner| {
+                total.filter.visit(inner);
+                if let Some(term) = &total.term {
+                    term.visit(inner);
+                }
+            }),
+            _ => {
+                for operand in self.operands() {
+                    operand.visit(each);
                 }
             }
         }
@@ -153,7 +208,7 @@ fn convert_to_float(value: Value, data_type: DataType) -> Result<Value, String> 
     Ok(float)
 }
 
-/// Shows the term as a Breeze JSON query spells it.
+/// Shows the term as a Breeze JSON query spells it, if Breeze has such a term.
 impl std::fmt::Display for Term {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
@@ -169,6 +224,12 @@ impl std::fmt::Display for Term {
                 let arguments: Vec<String> = arguments.iter().map(Self::to_string).collect();
                 write!(f, "{function}({})", arguments.join(","))
             }
+            Self::Arithmetic(arithmetic) => {
+                let [left, right] = &arithmetic.operands;
+                write!(f, "({left} {} {right})", arithmetic.operation)
+            }
+            Self::Total(total) => total.fmt(f),
+            Self::Slot(_, term) => term.fmt(f),
         }
     }
 }

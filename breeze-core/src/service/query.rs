@@ -33,7 +33,7 @@ impl QueryRequest {
         self.plan.source.parameters.iter().map(|(name, value)| (name.as_str(), value))
     }
 
-    /// Answers the query from entities in memory: filters, counts, sorts, pages and selects them.
+    /// Answers the query from entities in memory: filters, groups, counts, sorts, pages and selects them.
     ///
     /// # Errors
     /// [`Error::InvalidQuery`](crate::Error::InvalidQuery) if the query has no type, or a sum overflows.
@@ -93,8 +93,11 @@ impl QueryReply {
         let mut kept = indexmap::IndexSet::new();
         let mut keep = |row| Some(Item::Entity(kept.insert_full(row).0));
         let items = items.into_iter().filter_map(|item| item.filter_map(&mut keep)).collect();
-        set.walk(kept.iter().copied().collect(), plan.output.expand(), &mut |_, _, _, reached| kept.extend(reached));
+        let results: Vec<usize> = kept.iter().copied().collect();
+        let mut expand = plan.output.expand().clone();
+        set.apply_slices(&results, &mut expand, plan.exact_text);
+        set.walk(results, &expand, &mut |_, _, _, reached| kept.extend(reached));
         let rows = kept.into_iter().map(|row| rows[row].clone()).collect();
-        Ok(Self { rows, items, count, expand: plan.output.expand().clone(), is_single: false })
+        Ok(Self { rows, items, count, expand, is_single: false })
     }
 }

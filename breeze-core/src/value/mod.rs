@@ -2,6 +2,7 @@
 //!
 //! `data_type.rs` lists the kinds of value, and says how to add one.
 
+mod accents;
 mod compare;
 mod convert;
 mod data_type;
@@ -18,6 +19,7 @@ use jiff::{SignedDuration, Timestamp};
 use rust_decimal::Decimal;
 use uuid::Uuid;
 
+pub use self::accents::Unaccent;
 pub use self::data_type::{DataType, EnumType};
 pub use self::json::Json;
 pub use self::key::{IntoKey, Key};

@@ -82,6 +82,17 @@ pub trait ListElement {}
 pub trait Number: Primitive {
     /// The type of a sum of many: `i64`, `f64` or [`Decimal`].
     type Sum: Property;
+
+    /// The type of their average: `f64` or [`Decimal`].
+    type Average: Property;
+
+    /// The type of a calculation with another number.
+    #[doc(hidden)]
+    type With<Other: Number>: Property;
+
+    /// That of one with a float.
+    #[doc(hidden)]
+    type WithFloat: Property;
 }
 
 /// A built-in type that has date parts or time parts.
@@ -164,9 +175,9 @@ macro_rules! mark {
 mark!(ListElement {} for bool, i8, i16, i32, i64, u16, u32, f32, f64, Decimal, String, Uuid, Vec<u8>);
 mark!(ListElement {} for Timestamp, OffsetTimestamp, Date, Time, SignedDuration);
 impl<T> ListElement for super::Json<T> {}
-mark!(Number { type Sum = i64; } for i8, i16, i32, i64, u8, u16, u32);
-mark!(Number { type Sum = f64; } for f32, f64);
-mark!(Number { type Sum = Decimal; } for Decimal);
+mark!(Number { type Sum = i64; type Average = Decimal; type With<Other: Number> = Other::Sum; type WithFloat = f64; } for i8, i16, i32, i64, u8, u16, u32);
+mark!(Number { type Sum = f64; type Average = f64; type With<Other: Number> = Other::WithFloat; type WithFloat = f64; } for f32, f64);
+mark!(Number { type Sum = Decimal; type Average = Decimal; type With<Other: Number> = Decimal; type WithFloat = Decimal; } for Decimal);
 mark!(Temporal {} for Timestamp, OffsetTimestamp, Date, Time);
 
 /// What an enum is stored as. It is not a `String`, so that queries offer no text functions on an enum.

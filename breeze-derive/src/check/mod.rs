@@ -60,6 +60,8 @@ fn check_flags(field: &Field, errors: &Errors) {
     let Field { key, generated, computed, concurrency, unmapped, unique, index, .. } = field;
     exclude(key, &[unmapped], "the server finds a row by its key");
     exclude(key, &[computed, concurrency], "a stored key never changes");
+    exclude(key, &[&field.ignore_accents], "keys compare exactly");
+    exclude(&field.exact, &[&field.ignore_accents], "exact text keeps its accents");
     exclude(generated, &[computed], "the database fills the first on insert only, and the second on every write");
     exclude(unmapped, &[generated, computed, concurrency, unique, index], "an unmapped field has no column");
     if let (Some(_), Some(column)) = (unmapped, &field.column) {
@@ -101,6 +103,13 @@ fn check_foreign_keys(model: &Model, errors: &Errors) {
             let Some(field) = require_tracked(model, part, errors) else { continue };
             if !seen.insert(&field.name) {
                 errors.report(part, format!("`{part}` is in this foreign key twice"), "name a field for each part");
+            }
+            if let Some(word) = field.ignore_accents.as_ref().filter(|_| field.key.is_none()) {
+                errors.report(
+                    word,
+                    format!("`{part}` is a foreign key, so it compares exactly"),
+                    "remove `ignore_accents`",
+                );
             }
             for word in [&field.unmapped, &field.computed].into_iter().flatten() {
                 let help = format!("a relation is changed by saving its foreign key; remove `{word}`");

@@ -80,8 +80,8 @@ impl Checks<'_> {
                 "choose a form for that type, or remove `stored_as`",
             );
         }
-        if let Some(exact) = &field.exact {
-            self.require_of_field(field, exact, quote!(Text), "text", "remove it; other types always compare exactly");
+        for word in [&field.exact, &field.ignore_accents].into_iter().flatten() {
+            self.require_of_field(field, word, quote!(Text), "text", "remove it; other types always compare exactly");
         }
     }
 

@@ -107,6 +107,9 @@ fn field_spec(model: &Model, field: &Field) -> TokenStream {
     let Field { key, generated, computed, concurrency, unmapped, unique, index, exact, link, .. } = field;
     let flags = [key, generated, computed, concurrency, unmapped, unique, index, exact, link].into_iter().flatten();
     let mut members: Vec<_> = flags.map(|flag| quote!(#flag: true)).collect();
+    if field.ignore_accents.is_some() {
+        members.push(quote!(unaccent: ::core::option::Option::Some(__private::Unaccent::RULE)));
+    }
     if !field.wire.was.is_empty() {
         let aliases = field.wire.aliases();
         let earlier_columns = field.wire.was.iter().map(|earlier| earlier.rust.text.trim_start_matches("r#"));

@@ -87,6 +87,7 @@ fn tracked_field(ident: Ident, declared: &syn::Field, key: Option<Ident>, args: 
         unique: args.flag("unique"),
         index: args.flag("index"),
         exact: args.flag("exact"),
+        ignore_accents: args.flag("ignore_accents"),
         link: args.flag("link"),
         stored_as: args.take("stored_as").and_then(|arg| stored_as(&arg)),
         display_name: args.text("display_name"),

@@ -31,8 +31,18 @@ const STRUCT: &[&str] = &["namespace", "validate", "path_type"];
 const ENTITY_ONLY: &[&str] =
     &["table", "schema", "resource", "read_only", "init", "ref_type", "belongs_to", "has_one", "has_many"];
 const HIERARCHY: &[&str] = &["abstract", "subtypes", "kind_type", "type_column", "type_label"];
-const STORAGE: &[&str] =
-    &["generated", "computed", "default", "unmapped", "unique", "index", "exact", "with", "stored_as"];
+const STORAGE: &[&str] = &[
+    "generated",
+    "computed",
+    "default",
+    "unmapped",
+    "unique",
+    "index",
+    "exact",
+    "ignore_accents",
+    "with",
+    "stored_as",
+];
 const NAMING: &[&str] = &["rename", "was", "column", "accessor", "display_name", "format"];
 const ENTITY_FIELD_ONLY: &[&str] = &["key", "belongs_to", "concurrency", "link", "skip", "base"];
 

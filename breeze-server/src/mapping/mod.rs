@@ -5,6 +5,7 @@
 mod column;
 mod forms;
 mod lists;
+mod versions;
 
 use std::borrow::Cow;
 use std::fmt;
@@ -15,6 +16,8 @@ use breeze_core::{DataProperty, EntityType, Value};
 pub(crate) use self::column::{Column, InternalColumn, stored_key};
 #[cfg_attr(not(feature = "sqlite"), allow(unused_imports, reason = "only SQLite has forms"))]
 pub(crate) use self::forms::{ALL_FORMS, DefaultForms, check_forms, in_form, keeps_order, stored_type};
+#[cfg_attr(not(feature = "postgres"), allow(unused_imports, reason = "only PostgreSQL has the steps in its SQL"))]
+pub(crate) use self::versions::{TIME_STEPS, next_tick, next_version, whole_milliseconds};
 
 /// How the rows of one type are stored.
 #[derive(Clone, Copy)]

@@ -9,14 +9,17 @@ use breeze_core::{Navigation, Result};
 
 use super::builder::{QueryBuilder, Scope};
 use super::picked::{self, Origin};
-use crate::sql::{Expr, Name, Rows, Select, Test};
+use crate::sql::{Alias, Expr, Rows, Select, Test};
 
 /// The members of a collection that pass a filter, whatever their owner.
-struct PassingMembers {
-    /// It has no columns yet.
-    select: Box<Select>,
-    /// The values in it by which a member points at its owner.
-    foreign_key: Vec<Expr>,
+pub(super) struct PassingMembers {
+    /// It has no columns yet, and the scope has its joins.
+    select: Select,
+    pub scope: Scope,
+    /// The row at the end of the first step: a member, or what joins one to its owner.
+    pub first: Alias,
+    /// The values in that by which it points at the owner.
+    pub foreign_key: Vec<Expr>,
 }
 
 impl QueryBuilder<'_> {
@@ -40,23 +43,23 @@ impl QueryBuilder<'_> {
             return Ok(Expr::Exists(members.of_owner(owner_key)));
         }
         let owners = scope.origin.as_ref().and_then(|origin| origin.along(references));
-        let passing_owners = self.passing_owners(members, owners, step)?;
+        let passing_owners = self.passing_owners(*members, owners, step)?;
         let is_passing = Expr::InGathered(Box::new(Expr::Row(owner_key)), passing_owners);
         // `IS TRUE` keeps the database from making a join of it, which is better only if few owners pass.
         Ok(if picked::has_look_up(body) { is_passing } else { is_passing.is(Test::True) })
     }
 
-    fn passing_members(
+    pub(super) fn passing_members(
         &mut self,
         collection: &'static Navigation,
         body: &Filter,
         origin: Option<Origin>,
         outer: &Scope,
-    ) -> Result<PassingMembers> {
+    ) -> Result<Box<PassingMembers>> {
         let first = collection.first_step();
         let mut alias = self.new_alias();
-        let foreign_key = Expr::key(alias, first.target_properties());
-        let mut select = Box::<Select>::default();
+        let (first_alias, foreign_key) = (alias, Expr::key(alias, first.target_properties()));
+        let mut select = Select::default();
         select.from.push((Rows::of_type(first.target()), Some(alias)));
         let mut conditions = Vec::new();
         if let Some(is_visible) = self.visibility(alias, first, outer)? {
@@ -74,30 +77,32 @@ impl QueryBuilder<'_> {
         scope.is_repeated = collection.second_step().is_some();
         scope.origin = origin;
         conditions.push(self.condition(body, &mut scope)?);
-        select.joins = scope.joins;
         select.filter = Some(Expr::all_of(conditions));
-        Ok(PassingMembers { select, foreign_key })
+        Ok(Box::new(PassingMembers { select, scope, first: first_alias, foreign_key }))
     }
 
     /// Selects the key of each owner that has one of the members. `owners` are the only ones that will be asked about.
     fn passing_owners(&mut self, members: PassingMembers, owners: Option<Origin>, step: Step) -> Result<Box<Select>> {
-        let mut select = *members.select;
+        let foreign_key = members.foreign_key.clone();
+        let mut select = members.into_select();
         if let Some(owners) = owners
             && let Some(keys) = self.keys_reached(&owners, step)?
         {
-            select = select.filter(Expr::Row(members.foreign_key.clone()).among(keys));
+            select = select.filter(Expr::Row(foreign_key.clone()).among(keys));
         }
-        let parts = members.foreign_key.into_iter().enumerate();
-        select.columns = parts.map(|(position, part)| part.named(Name::Position(position))).collect();
-        select.is_distinct = true;
-        Ok(Box::new(select))
+        Ok(Box::new(Select { is_distinct: true, ..select.numbered(foreign_key) }))
     }
 }
 
 impl PassingMembers {
+    pub fn into_select(self) -> Select {
+        Select { joins: self.scope.joins, ..self.select }
+    }
+
     /// Selects those that have the owner with this key.
     fn of_owner(self, owner_key: Vec<Expr>) -> Box<Select> {
-        let mut select = self.select.filter(Expr::Row(self.foreign_key).equals(Expr::Row(owner_key)));
+        let has_owner = Expr::Row(self.foreign_key.clone()).equals(Expr::Row(owner_key));
+        let mut select = self.into_select().filter(has_owner);
         select.columns = vec![Expr::Integer(1)];
         Box::new(select)
     }

@@ -1,4 +1,4 @@
-//! Filters and terms as expressions.
+//! Filters and orders as expressions.
 //!
 //! A query's logic has two values and SQL's has three. A condition here may be null where the filter is false, which
 //! `AND`, `OR` and `WHERE` all treat as false. Only negation must take care, so it is `IS NOT TRUE`.
@@ -11,13 +11,12 @@ use super::builder::{QueryBuilder, Scope};
 use super::subtypes;
 use crate::mapping::{self, Column};
 use crate::sql::{
-    Alias, Comparison, Expr, FunctionCall, IndexHint, Name, Rows, Search, Select, Sign, SortKey, Test, ValueRows,
-    is_never,
+    Alias, Comparison, Expr, IndexHint, Name, Rows, Search, Select, Sign, SortKey, Test, ValueRows, is_never,
 };
 
 /// What a value is compared for. An enum is equal by its label, and ordered by its rank.
 #[derive(Clone, Copy, PartialEq)]
-enum Purpose {
+pub(super) enum Purpose {
     Equality,
     Order,
 }
@@ -194,27 +193,6 @@ impl QueryBuilder<'_> {
     fn is_sorted_as_stored(&self, column: Column) -> bool {
         self.dialect.renderer().form(column).is_some_and(|form| mapping::keeps_order(form, column.data_type()))
     }
-
-    pub fn term(&mut self, term: &Term, scope: &mut Scope) -> Result<Expr> {
-        self.operand(term, type_of(term), scope)
-    }
-
-    /// `literal_type` is the type that a literal has there.
-    fn operand(&mut self, term: &Term, literal_type: DataType, scope: &mut Scope) -> Result<Expr> {
-        match term {
-            Term::Property(links, property) => Ok(Expr::property(self.follow(links, scope)?, property)),
-            Term::Literal(value) => Ok(Expr::value(value.clone(), literal_type)),
-            Term::Call(function, terms) => {
-                let mut arguments = Vec::with_capacity(terms.len());
-                for (position, argument) in terms.iter().enumerate() {
-                    let literal_type = if function.takes_text(position) { DataType::Text } else { DataType::I32 };
-                    arguments.push(self.operand(argument, literal_type, scope)?);
-                }
-                let is_exact = scope.exact_text || term.is_exact();
-                Ok(Expr::Call(FunctionCall { function: *function, arguments, subject: type_of(&terms[0]), is_exact }))
-            }
-        }
-    }
 }
 
 /// A number of rows, for a limit or an offset.
@@ -230,14 +208,14 @@ fn negated(condition: Expr) -> Expr {
     }
 }
 
-fn widened(value: Expr, from: DataType, to: DataType) -> Expr {
+pub(super) fn widened(value: Expr, from: DataType, to: DataType) -> Expr {
     if from != to && matches!(to, DataType::Decimal | DataType::F64) {
         return Expr::Widen { number: Box::new(value), from, to };
     }
     value
 }
 
-fn comparable(value: Expr, comparison: Comparison, purpose: Purpose) -> Expr {
+pub(super) fn comparable(value: Expr, comparison: Comparison, purpose: Purpose) -> Expr {
     let DataType::Enum(enumeration) = comparison.data_type else {
         return Expr::Comparable(Box::new(value), comparison);
     };
@@ -245,12 +223,15 @@ fn comparable(value: Expr, comparison: Comparison, purpose: Purpose) -> Expr {
     if purpose != Purpose::Order {
         return Expr::Comparable(Box::new(value), as_text);
     }
-    let rank = Expr::Rank(Box::new(value), enumeration);
-    if enumeration.is_open() { Expr::Comparable(Box::new(rank), as_text) } else { rank }
+    if enumeration.is_open() {
+        Expr::Comparable(Box::new(Expr::RankText(Box::new(value), enumeration)), as_text)
+    } else {
+        Expr::Rank(Box::new(value), enumeration)
+    }
 }
 
 /// The only literals that stand where no other term gives them a type are a function's text.
-fn type_of(term: &Term) -> DataType {
+pub(super) fn type_of(term: &Term) -> DataType {
     term.data_type().unwrap_or(DataType::Text)
 }
 
@@ -258,7 +239,7 @@ fn property_of(term: &Term) -> Option<&'static DataProperty> {
     if let Term::Property(_, property) = term { Some(property) } else { None }
 }
 
-fn comparison_of(term: &Term, scope: &Scope) -> Comparison {
+pub(super) fn comparison_of(term: &Term, scope: &Scope) -> Comparison {
     let collation = Collation::of(term, None, scope.exact_text);
     Comparison { data_type: type_of(term), collation, property: property_of(term) }
 }

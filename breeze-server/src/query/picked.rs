@@ -39,12 +39,12 @@ impl Origin {
 
     /// The rows of a table that pass those parts of the plans' filters which an index serves, if there are any.
     pub fn picked_by(rows: &Rows, plans: &[&Plan]) -> Option<Self> {
-        if !plans.iter().any(|plan| has_collection(&plan.filter)) {
+        if !plans.iter().any(|plan| has_collection(plan)) {
             return None;
         }
         let mut filters = Vec::new();
         for plan in plans {
-            let served = conjuncts(&plan.filter).iter().filter(|part| is_served_by_index(part));
+            let served = plan.filter.conjuncts().iter().filter(|part| is_served_by_index(part));
             filters.extend(served.take(MOST_REPEATS).map(|part| (part.clone(), plan.exact_text)));
         }
         (!filters.is_empty()).then(|| Self::new(rows, filters))
@@ -102,7 +102,7 @@ impl QueryBuilder<'_> {
 
 /// Whether a row must have one of some given values in a key, a foreign key or a unique column to pass.
 pub(super) fn has_look_up(filter: &Filter) -> bool {
-    conjuncts(filter).iter().any(|part| match Search::of(part, false) {
+    filter.conjuncts().iter().any(|part| match Search::of(part, false) {
         Some(Search { links: [], sought: Sought::Among(_), property, .. }) => identifies_rows(property),
         _ => matches!(part, Filter::Keys(..)),
     })
@@ -123,13 +123,8 @@ fn identifies_rows(property: &DataProperty) -> bool {
     property.is_key() || property.is_foreign_key() || property.is_unique()
 }
 
-/// The conditions that must all hold.
-fn conjuncts(filter: &Filter) -> &[Filter] {
-    if let Filter::And(parts) = filter { parts } else { std::slice::from_ref(filter) }
-}
-
-fn has_collection(filter: &Filter) -> bool {
+fn has_collection(plan: &Plan) -> bool {
     let mut found = false;
-    filter.visit(&mut |_, property| found |= property.is_none());
+    plan.visit_clauses(&mut |_, property| found |= property.is_none());
     found
 }

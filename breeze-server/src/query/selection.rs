@@ -1,13 +1,14 @@
-//! The statements for the rows, the count and the sum of a plan.
+//! The statements for the rows, the groups, the count and the sum of a plan.
 
 use std::sync::Arc;
 
-use breeze_core::__internal::{Plan, Record, Sum, Term};
+use breeze_core::__internal::{Aggregate, Filter, Plan, Record, Summary, Term, Total};
 use breeze_core::{DataType, EntityType, Result};
 
 use super::builder::{QueryBuilder, Scope};
-use super::condition::row_count;
+use super::condition::{row_count, type_of};
 use super::picked::Origin;
+use super::totals::aggregated;
 use crate::access::{Guard, When};
 use crate::database::Dialect;
 use crate::mapping::{Column, Mapping};
@@ -51,39 +52,86 @@ impl FilteredRows {
 }
 
 impl Selection<'_> {
-    /// Selects the mapped columns of the page, but of no more than `most` rows.
-    pub fn page(self, dialect: &dyn Dialect, most: usize) -> Result<Statement> {
+    /// Selects the mapped columns of the page and then some terms, but of no more than `most` rows.
+    pub fn page(self, dialect: &dyn Dialect, terms: &[&Term], most: usize) -> Result<Statement> {
         let columns = Mapping::of(self.plan.root()?).columns();
-        let values = |alias| columns.iter().map(|&column| Expr::Read(Some(alias), column)).collect();
+        let values = |builder: &mut QueryBuilder<'_>, scope: &mut Scope| {
+            let stored: Vec<_> = columns.iter().map(|&column| Ok(Expr::Read(Some(scope.alias), column))).collect();
+            stored.into_iter().chain(terms.iter().map(|term| builder.term(term, scope))).collect()
+        };
         let select = self.select_page(&mut QueryBuilder::new(dialect, self.guard), values, most as u64)?;
-        Ok(Statement::select(select, Column::data_types(&columns)))
+        let types = Column::data_types(&columns).into_iter().chain(terms.iter().map(|term| type_of(term)));
+        Ok(Statement::select(select, types.collect()))
     }
 
+    /// Selects what the plan gives for each group of its page, but for no more than `most`.
+    pub fn groups(self, dialect: &dyn Dialect, summary: &Summary, most: usize) -> Result<Statement> {
+        let mut builder = QueryBuilder::new(dialect, self.guard);
+        let (mut select, mut scope) = self.passing_groups(&mut builder, summary)?;
+        for (_, term) in &summary.selected {
+            select.columns.push(builder.term(term, &mut scope)?);
+        }
+        for sort in &summary.order {
+            select.order.push(builder.sort_key(&sort.term, sort.descending, &mut scope)?);
+        }
+        for key in summary.key_slots() {
+            select.order.push(builder.sort_key(&key, false, &mut scope)?);
+        }
+        let types = summary.selected.iter().map(|(_, term)| type_of(term)).collect();
+        Ok(Statement::select(self.paged(select, most as u64), types))
+    }
+
+    /// Counts the rows, or the groups if the plan has some.
     pub fn count(self, dialect: &dyn Dialect) -> Result<Statement> {
-        let rows = self.filtered_rows(&mut QueryBuilder::new(dialect, self.guard))?;
-        Ok(Statement::select(rows.select(vec![Expr::CountRows]), vec![DataType::I64]))
+        let mut builder = QueryBuilder::new(dialect, self.guard);
+        let select = match Summary::of(self.plan)? {
+            Some(summary) => {
+                Select { columns: vec![Expr::CountRows], ..self.passing_groups(&mut builder, &summary)?.0 }
+            }
+            None => self.filtered_rows(&mut builder)?.select(vec![Expr::CountRows]),
+        };
+        Ok(Statement::select(select, vec![DataType::I64]))
     }
 
     pub fn sum(self, dialect: &dyn Dialect, term: &Term) -> Result<Statement> {
         let mut builder = QueryBuilder::new(dialect, self.guard);
         let mut rows = self.filtered_rows(&mut builder)?;
-        let data_type = term.data_type().unwrap_or(DataType::I64);
-        let total = Expr::Sum(Box::new(builder.term(term, &mut rows.scope)?), data_type);
-        Ok(Statement::select(rows.select(vec![total]), vec![Sum::type_for(data_type)]))
+        let total =
+            Total { over: Vec::new(), filter: Filter::TRUE, aggregate: Aggregate::Sum, term: Some(term.clone()) };
+        let input = builder.input(&total, &mut rows.scope)?;
+        let scope = Scope::new(builder.new_alias(), self.plan.exact_text);
+        let inputs = rows.select(Vec::new()).numbered([input]).nested(scope.alias);
+        Ok(Statement::select(
+            inputs.numbered([aggregated(&total, Expr::at(scope.alias, 0), &scope)]),
+            vec![total.data_type()],
+        ))
     }
 
-    fn select_page(
+    /// The groups that count, as yet without columns, and the scope of their slots.
+    fn passing_groups(self, builder: &mut QueryBuilder<'_>, summary: &Summary) -> Result<(Select, Scope)> {
+        let mut rows = self.filtered_rows(builder)?;
+        let inputs = builder.inputs(summary, &mut rows.scope)?;
+        let groups = builder.grouped(summary, rows.select(Vec::new()).numbered(inputs), self.plan.exact_text);
+        let mut scope = Scope::new(builder.new_alias(), self.plan.exact_text);
+        let having = builder.condition(&summary.having, &mut scope)?;
+        Ok((groups.nested(scope.alias).filter(having), scope))
+    }
+
+    pub(super) fn select_page(
         self,
         builder: &mut QueryBuilder<'_>,
-        values: impl FnOnce(Alias) -> Vec<Expr>,
+        values: impl FnOnce(&mut QueryBuilder<'_>, &mut Scope) -> Result<Vec<Expr>>,
         most: u64,
     ) -> Result<Select> {
         let mut rows = self.filtered_rows(builder)?;
+        let values = values(builder, &mut rows.scope)?;
         let order = self.order(builder, &mut rows.scope)?;
-        let values = values(rows.scope.alias);
+        Ok(self.paged(Select { order, ..rows.select(values) }, most))
+    }
+
+    fn paged(self, select: Select, most: u64) -> Select {
         let limit = Some(row_count(self.plan.page.take.unwrap_or(most).min(most)));
-        let offset = Some(row_count(self.plan.page.skip));
-        Ok(Select { order, limit, offset, ..rows.select(values) })
+        Select { limit, offset: Some(row_count(self.plan.page.skip)), ..select }
     }
 
     fn filtered_rows(self, builder: &mut QueryBuilder<'_>) -> Result<FilteredRows> {
@@ -127,7 +175,7 @@ impl Selection<'_> {
         }
         let root = self.plan.root()?;
         let source = Selection { source: &RowSource::Table, plan: source_plan, guard: self.guard };
-        let keys_in_page = source.select_page(builder, |alias| Expr::key(alias, root.key()), u64::MAX)?;
+        let keys_in_page = source.select_page(builder, |_, scope| Ok(Expr::key(scope.alias, root.key())), u64::MAX)?;
         Ok(Expr::Row(Expr::key(scope.alias, root.key())).among(keys_in_page))
     }
 

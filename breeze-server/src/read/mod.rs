@@ -5,8 +5,8 @@ mod expand;
 use std::sync::Arc;
 
 use breeze_core::__internal::{
-    Answer, EntityTypeExt as _, Expand, ItemExt as _, Plan, QueryExt as _, Record, Row, RowSet, Sum, entity_key,
-    protocol, query_reply,
+    Answer, EntityTypeExt as _, Expand, ItemExt as _, Plan, QueryExt as _, QueryReplyExt as _, Record, Row, RowSet,
+    Selected, Sum, Summary, Term, entity_key, protocol, query_reply, read_result,
 };
 use breeze_core::service::QueryReply;
 use breeze_core::typed::{IntoKey, Queryable};
@@ -50,6 +50,14 @@ impl Transaction {
         Ok(self.query(&Query::<E>::from_keys([key])).await?.pop())
     }
 
+    /// The results of a query that selects values, such as the totals of groups.
+    ///
+    /// # Errors
+    /// If the query is invalid or is a named one, or gives entities, or the database fails.
+    pub async fn values<T, Out>(&self, query: &Query<T, Out>) -> Result<Vec<Out>> {
+        values(self, &Guard::trusted(), query).await
+    }
+
     /// How many rows pass a query's filter.
     ///
     /// # Errors
@@ -68,10 +76,10 @@ impl Transaction {
 }
 
 /// The plan of a query that the server's own code runs. That reads the type's table, so it cannot be a named query.
-pub(crate) fn table_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> {
+pub(crate) fn table_plan<T, Out>(query: &Query<T, Out>) -> Result<Plan> {
     let plan = query.to_plan()?;
     let name = plan.resource();
-    let entity_type = E::entity_type();
+    let entity_type = plan.root()?;
     if !entity_type.has_resource(name) {
         return Err(Error::InvalidQuery(format!(
             "the named query `{name}` can only be run by a client of its service; \
@@ -93,25 +101,89 @@ pub(crate) async fn answer(
     let count = if plan.inline_count { Some(count(transaction, selection).await? as u64) } else { None };
     if let Some(term) = plan.output.sum() {
         let total = transaction.run(selection.sum(transaction.dialect(), term)?).await?.values.pop();
-        let Some(total) = total.filter(|total| !total.is_null()) else {
-            let data_type = Sum::type_for(term.data_type().unwrap_or(DataType::I64));
-            return Err(Error::InvalidQuery(format!("the sum is too large for {data_type}")));
-        };
+        let total = Sum::checked(total.unwrap_or_default(), term.data_type().unwrap_or(DataType::I64))?;
         return Ok(query_reply(Answer::total(total, count), Vec::new(), Expand::default()));
     }
-
-    let roots = page(transaction, selection, most.saturating_add(1)).await?;
+    if let Some(summary) = Summary::of(plan)? {
+        let items = groups(transaction, selection, &summary, most, destination).await?;
+        return Ok(query_reply(Answer { items, count }, Vec::new(), Expand::default()));
+    }
+    let terms: Vec<&Term> = plan.output.selected().iter().filter_map(|member| member.term()).collect();
+    let (roots, computed) =
+        page_with(transaction, selection, &terms, most_results(&terms, most).saturating_add(1)).await?;
     check_size(roots.len(), most)?;
+    check_values(roots.len(), weight(&terms), most)?;
     let results = roots.len();
-    let records = expand::with_related(transaction, guard, roots, &plan.output.related(), most).await?;
+    let mut related = plan.output.related();
+    let records = expand::with_related(transaction, selection, roots, &mut related, most).await?;
+    let expand = plan.output.expand().with_members_of(&related);
     let rows = records.into_iter().map(|record| guard.conceal(record).map(Row::new));
     let rows: Vec<Row> = rows.collect::<Result<_>>()?;
-    let (items, rows) = if plan.output.paths().is_empty() && !plan.root()?.is_complex() {
+    let (items, rows) = if plan.output.selected().is_empty() && !plan.root()?.is_complex() {
         ((0..results).map(Item::Entity).collect(), rows)
     } else {
-        project(plan, &rows, results, most, destination)?
+        project(plan, &rows, results, computed, &expand, most, destination)?
     };
-    Ok(query_reply(Answer { items, count }, rows, plan.output.expand().clone()))
+    Ok(query_reply(Answer { items, count }, rows, expand))
+}
+
+async fn groups(
+    transaction: &Transaction,
+    selection: Selection<'_>,
+    summary: &Summary,
+    most: usize,
+    destination: Destination,
+) -> Result<Vec<Item<usize>>> {
+    let terms: Vec<&Term> = summary.selected.iter().map(|(_, term)| term).collect();
+    let statement = selection.groups(transaction.dialect(), summary, most_results(&terms, most).saturating_add(1))?;
+    let mut values = transaction.run(statement).await?.values;
+    check_size(values.len() / terms.len(), most)?;
+    check_values(values.len() / terms.len(), weight(&terms), most)?;
+    let item = |row: &mut [Value]| {
+        let member = |((name, _), value): (&(String, Term), _)| (name.clone(), Item::Value(std::mem::take(value)));
+        let mut item = Item::Record(summary.selected.iter().zip(row).map(member).collect());
+        if destination == Destination::Json {
+            protocol::compact_result(&mut item);
+        }
+        item
+    };
+    Ok(values.chunks_mut(terms.len()).map(item).collect())
+}
+
+/// How many values some computed ones count as. A function can make a text much longer than any that is stored.
+fn weight(terms: &[&Term]) -> usize {
+    terms.iter().map(|term| term.growth()).sum()
+}
+
+/// The most results with these computed values that a reply can hold.
+fn most_results(terms: &[&Term], most: usize) -> usize {
+    most.min(most.saturating_mul(VALUES_FOR_AN_ENTITY) / weight(terms).max(1))
+}
+
+fn check_values(results: usize, values_in_each: usize, most: usize) -> Result<()> {
+    let most_values = most.saturating_mul(VALUES_FOR_AN_ENTITY);
+    if results.saturating_mul(values_in_each) > most_values {
+        return Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most_values} values")));
+    }
+    Ok(())
+}
+
+/// The results of a query of the server's own code that selects values.
+pub(crate) async fn values<T, Out>(
+    transaction: &Transaction,
+    guard: &Guard,
+    query: &Query<T, Out>,
+) -> Result<Vec<Out>> {
+    let plan = table_plan(query)?;
+    if plan.output.selected().is_empty() || plan.output.paths().any(|path| path.property.is_none()) {
+        return Err(Error::InvalidQuery(
+            "`values` needs a query that selects only values; for entities, call `query`".into(),
+        ));
+    }
+    let selection = Selection { source: &RowSource::Table, plan: &plan, guard: &guard.without_concealing() };
+    let reply = answer(transaction, selection, usize::MAX, Destination::Manager).await?;
+    let items = reply.into_items().into_iter().filter_map(|item| item.filter_map(&mut |_| None));
+    items.map(|item| read_result(query, item)).collect()
 }
 
 pub(crate) async fn count(transaction: &Transaction, selection: Selection<'_>) -> Result<usize> {
@@ -136,11 +208,36 @@ pub(crate) async fn page(
     selection: Selection<'_>,
     most: usize,
 ) -> Result<Vec<Arc<dyn Record>>> {
-    if selection.plan.page.take == Some(0) {
-        return Ok(Vec::new());
+    Ok(page_with(transaction, selection, &[], most).await?.0)
+}
+
+/// The rows of a plan's page, and the values of some terms for one row after another.
+async fn page_with(
+    transaction: &Transaction,
+    selection: Selection<'_>,
+    terms: &[&Term],
+    most: usize,
+) -> Result<(Vec<Arc<dyn Record>>, Vec<Value>)> {
+    let plan = selection.plan;
+    let most = plan.page.take.map_or(most, |take| most.min(usize::try_from(take).unwrap_or(most)));
+    let stretches = plan.stretches();
+    let (mut records, mut computed) = (Vec::new(), Vec::new());
+    for plan in stretches.as_deref().unwrap_or(std::slice::from_ref(plan)) {
+        if records.len() == most {
+            break;
+        }
+        let statement = Selection { plan, ..selection }.page(transaction.dialect(), terms, most - records.len())?;
+        let width = statement.result_types.len();
+        let mut found = transaction.run(statement).await;
+        if let Ok(outcome) = &mut found
+            && !terms.is_empty()
+        {
+            let mut is_computed = (0..width).map(|column| column >= width - terms.len()).cycle();
+            computed.extend(outcome.values.extract_if(.., |_| is_computed.next() == Some(true)));
+        }
+        records.append(&mut query::records(plan.root()?, found)?);
     }
-    let found = transaction.run(selection.page(transaction.dialect(), most)?).await;
-    query::records(selection.plan.root()?, found)
+    Ok((records, computed))
 }
 
 /// The structs behind records that are all `T`. Of a subtype's, that is the part which it inherits.
@@ -160,18 +257,27 @@ fn project(
     plan: &Plan,
     rows: &[Row],
     results: usize,
+    computed: Vec<Value>,
+    expand: &Expand,
     most: usize,
     destination: Destination,
 ) -> Result<(Vec<Item<usize>>, Vec<Row>)> {
-    let most_values = most.saturating_mul(VALUES_FOR_AN_ENTITY);
-    if results.saturating_mul(plan.output.paths().len()) > most_values {
-        return Err(Error::LimitExceeded(format!("the reply would hold more than the limit of {most_values} values")));
-    }
+    check_values(results, plan.output.selected().len(), most)?;
+    let mut computed = computed.into_iter();
     let mut plan = plan.clone();
     if destination == Destination::Json {
         // An object needs each member once. Otherwise a short request could have a long value copied many times.
         let mut seen = HashSet::default();
-        let distinct = plan.output.paths().iter().filter(|path| seen.insert(path.name("."))).cloned().collect();
+        let distinct = plan
+            .output
+            .selected()
+            .iter()
+            .filter(|member| match member {
+                Selected::Path(path) => seen.insert(path.name(".")),
+                Selected::Computed(..) => true,
+            })
+            .cloned()
+            .collect();
         plan.output.select(distinct);
     }
     let set = RowSet::new(rows);
@@ -179,7 +285,7 @@ fn project(
     let mut kept = IndexSet::new();
     let mut listed = 0;
     for row in 0..results {
-        let mut item = set.project(&plan, row);
+        let mut item = set.project(&plan, row, &mut computed);
         // Many results can each list the same many rows, as every order does its customer's orders.
         if let Item::Record(members) = &item {
             listed += members.iter().map(|(_, member)| member.items().len()).sum::<usize>();
@@ -192,7 +298,7 @@ fn project(
             items.push(item);
         }
     }
-    set.walk(kept.iter().copied().collect(), plan.output.expand(), &mut |_, _, _, reached| kept.extend(reached));
+    set.walk(kept.iter().copied().collect(), expand, &mut |_, _, _, reached| kept.extend(reached));
     Ok((items, kept.into_iter().map(|row| rows[row].clone()).collect()))
 }
 

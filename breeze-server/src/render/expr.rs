@@ -4,13 +4,15 @@
 
 use std::sync::Arc;
 
-use breeze_core::__internal::EnumTypeExt as _;
+use breeze_core::__internal::Operation;
 use breeze_core::{DataType, EnumType};
 
 use super::statement::SqlWriter;
-use super::{Unsupported, alias_name, column_name, quote_text};
+use super::{Renderer, Unsupported, alias_name, column_name, quote_text};
 use crate::mapping::Column;
-use crate::sql::{Alias, Comparison, Expr, FunctionCall, IndexHint, Name, Parameter, Search, Select, Sign, Test};
+use crate::sql::{
+    Alias, Comparison, Expr, Extreme, FunctionCall, IndexHint, Name, Parameter, Search, Select, Sign, SortKey, Test,
+};
 
 impl SqlWriter<'_> {
     pub fn expr(&mut self, expr: Expr) -> Result<String, Unsupported> {
@@ -32,6 +34,7 @@ impl SqlWriter<'_> {
             Expr::InGathered(value, select) => self.among_gathered(*value, select),
             Expr::Comparable(value, comparison) => self.comparable(*value, &comparison),
             Expr::Rank(label, enumeration) => self.rank(*label, enumeration),
+            Expr::RankText(label, enumeration) => self.rank_text(*label, enumeration),
             Expr::Widen { number, from, to } => self.widen(*number, from, to),
             Expr::Call(call) => self.call(call),
             Expr::Hinted(condition, hint) => self.hinted(*condition, &hint),
@@ -41,7 +44,20 @@ impl SqlWriter<'_> {
             Expr::Named(value, name) => self.named(*value, name),
             Expr::RowNumber => Ok("row_number() OVER ()".to_owned()),
             Expr::CountRows => Ok("count(*)".to_owned()),
-            Expr::Sum(number, data_type) => self.sum(*number, data_type),
+            Expr::Count(value) => self.around(*value, |_, value| format!("count({value})")),
+            Expr::CountDistinct(value) => self.around(*value, |_, value| format!("count(DISTINCT {value})")),
+            Expr::Sum(number, data_type) => self.around(*number, |renderer, number| renderer.sum(number, data_type)),
+            Expr::Extreme(extreme) => self.extreme(*extreme),
+            Expr::Exact(number, data_type) => {
+                self.around(*number, |renderer, number| renderer.exact(number, data_type))
+            }
+            Expr::Arithmetic(operands, operation, data_type) => self.arithmetic(operands, operation, data_type),
+            Expr::Fit(number, data_type) => self.around(*number, |renderer, number| renderer.fit(number, data_type)),
+            Expr::If(parts) => self.choice(parts),
+            Expr::Scalar(select) => self.select(select).map(|select| format!("({select})")),
+            Expr::PlaceAmong(values, order) => self.place_among(values, order),
+            Expr::Assert(condition) => self.around(*condition, |renderer, condition| renderer.assert(condition)),
+            Expr::NextTime(time) => self.next_time(*time),
         }
     }
 
@@ -134,19 +150,21 @@ impl SqlWriter<'_> {
     fn rank(&mut self, label: Expr, enumeration: &EnumType) -> Result<String, Unsupported> {
         let label = self.expr(label)?;
         let mut text = format!("CASE {label}");
-        if enumeration.is_open() {
-            // Ranks are text here, so that an unknown label can follow them all and still sort by itself.
-            let mut variants: Vec<_> = enumeration.variants().collect();
-            variants.sort_by_key(|(_, rank)| *rank);
-            for (place, (known, _)) in variants.into_iter().enumerate() {
-                text += &format!(" WHEN {} THEN '0{place:05}'", quote_text(known));
-            }
-            return Ok(format!("{text} ELSE '1' || {label} END"));
-        }
         for (label, rank) in enumeration.variants() {
             text += &format!(" WHEN {} THEN {rank}", quote_text(label));
         }
         Ok(text + " END")
+    }
+
+    fn rank_text(&mut self, label: Expr, enumeration: &EnumType) -> Result<String, Unsupported> {
+        let label = self.expr(label)?;
+        let mut text = format!("CASE {label}");
+        let mut variants: Vec<_> = enumeration.variants().collect();
+        variants.sort_by_key(|(_, rank)| *rank);
+        for (place, (known, _)) in variants.into_iter().enumerate() {
+            text += &format!(" WHEN {} THEN '0{place:05}'", quote_text(known));
+        }
+        Ok(format!("{text} ELSE '1' || {label} END"))
     }
 
     fn widen(&mut self, number: Expr, from: DataType, to: DataType) -> Result<String, Unsupported> {
@@ -155,7 +173,7 @@ impl SqlWriter<'_> {
 
     fn call(&mut self, call: FunctionCall) -> Result<String, Unsupported> {
         let arguments = self.texts(call.arguments)?;
-        Ok(self.renderer.call(call.function, &arguments, call.subject, call.is_exact))
+        Ok(self.renderer.call(call.function, &arguments, call.subject, call.collation))
     }
 
     fn hinted(&mut self, condition: Expr, hint: &IndexHint) -> Result<String, Unsupported> {
@@ -186,8 +204,43 @@ impl SqlWriter<'_> {
         Ok(format!("{} AS {}", self.expr(value)?, name_text(name)))
     }
 
-    fn sum(&mut self, number: Expr, data_type: DataType) -> Result<String, Unsupported> {
-        Ok(self.renderer.sum(&self.expr(number)?, data_type))
+    /// What `write` makes of the text of one expression.
+    fn around(
+        &mut self,
+        inner: Expr,
+        write: impl FnOnce(&dyn Renderer, &str) -> String,
+    ) -> Result<String, Unsupported> {
+        Ok(write(self.renderer, &self.expr(inner)?))
+    }
+
+    fn extreme(&mut self, extreme: Extreme) -> Result<String, Unsupported> {
+        let key = extreme.key.map(|key| self.expr(key)).transpose()?;
+        let function = if extreme.is_greatest { "max" } else { "min" };
+        Ok(self.renderer.extreme(function, key.as_deref(), &self.expr(extreme.value)?, extreme.data_type))
+    }
+
+    fn arithmetic(
+        &mut self,
+        operands: Box<[Expr]>,
+        operation: Operation,
+        data_type: DataType,
+    ) -> Result<String, Unsupported> {
+        let operands = self.texts(operands.into_vec())?;
+        Ok(self.renderer.arithmetic(&operands[0], operation, &operands[1], data_type))
+    }
+
+    fn choice(&mut self, parts: Box<[Expr]>) -> Result<String, Unsupported> {
+        let parts = self.texts(parts.into_vec())?;
+        Ok(format!("CASE WHEN {} THEN {} ELSE {} END", parts[0], parts[1], parts[2]))
+    }
+
+    fn place_among(&mut self, values: Vec<Expr>, order: Vec<SortKey>) -> Result<String, Unsupported> {
+        Ok(format!("dense_rank() OVER (PARTITION BY {}{})", self.list(values)?, self.order(order)?))
+    }
+
+    fn next_time(&mut self, time: Expr) -> Result<String, Unsupported> {
+        let time = self.expr(time)?;
+        Ok(self.renderer.next_time(&time, &mut self.parameters))
     }
 }
 

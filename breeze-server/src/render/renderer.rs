@@ -1,6 +1,6 @@
 //! Every way in which the SQL text of one database differs from another's.
 
-use breeze_core::__internal::Function;
+use breeze_core::__internal::{Collation, Function, Operation};
 use breeze_core::{DataProperty, DataType, StoredAs, Value};
 
 use super::{Parameters, Unsupported};
@@ -48,10 +48,28 @@ pub(crate) trait Renderer: Send + Sync {
     fn widen(&self, number: String, from: DataType, to: DataType) -> String;
 
     /// For a [`FunctionCall`](crate::sql::FunctionCall).
-    fn call(&self, function: Function, arguments: &[String], subject: DataType, is_exact: bool) -> String;
+    fn call(&self, function: Function, arguments: &[String], subject: DataType, collation: Collation) -> String;
 
     /// For [`Expr::Sum`](crate::sql::Expr::Sum).
     fn sum(&self, number: &str, data_type: DataType) -> String;
+
+    /// For an [`Extreme`](crate::sql::Extreme). `function` is `min` or `max`.
+    fn extreme(&self, function: &str, key: Option<&str>, value: &str, data_type: DataType) -> String;
+
+    /// For [`Expr::Exact`](crate::sql::Expr::Exact).
+    fn exact(&self, number: &str, data_type: DataType) -> String;
+
+    /// For [`Expr::Arithmetic`](crate::sql::Expr::Arithmetic).
+    fn arithmetic(&self, left: &str, operation: Operation, right: &str, data_type: DataType) -> String;
+
+    /// For [`Expr::Fit`](crate::sql::Expr::Fit).
+    fn fit(&self, number: &str, data_type: DataType) -> String;
+
+    /// For [`Expr::Assert`](crate::sql::Expr::Assert).
+    fn assert(&self, condition: &str) -> String;
+
+    /// For [`Expr::NextTime`](crate::sql::Expr::NextTime).
+    fn next_time(&self, time: &str, parameters: &mut Parameters) -> String;
 
     /// For [`RememberedExists`](crate::sql::Expr::RememberedExists). `key` has commas between its parts.
     fn remembered(&self, id: usize, key: &str, condition: String) -> String;

@@ -9,7 +9,9 @@ use breeze_core::{DataType, Value};
 use super::expr::name_text;
 use super::{Parameters, Renderer, Unsupported, alias_name, column_name, column_names};
 use crate::mapping::{Column, TableName};
-use crate::sql::{Action, Alias, CommonTable, Delete, Expr, Insert, Rows, Select, SortKey, Sql, Statement, Update};
+use crate::sql::{
+    Action, Alias, CommonTable, Delete, Expr, Insert, Rows, Select, SortKey, Sql, Statement, Update, UpdateFrom,
+};
 
 /// What a driver runs: a text, once for each list of parameters, in order. It may send all runs before it awaits any.
 pub(crate) struct Rendered {
@@ -47,6 +49,7 @@ pub(crate) fn statement(renderer: &dyn Renderer, statement: Statement) -> Result
         Action::Select(select) => writer.select(select)?,
         Action::Insert(insert) => writer.insert(insert)?,
         Action::Update(update) => writer.update(update)?,
+        Action::UpdateFrom(update) => writer.update_from(*update)?,
         Action::Delete(delete) => writer.delete(delete)?,
         Action::User(sql) => writer.user_sql(sql)?,
         Action::Command(command) => {
@@ -97,10 +100,10 @@ impl SqlWriter<'_> {
 
     fn after_filter(&mut self, select: Box<Select>) -> Result<String, Unsupported> {
         let mut text = String::new();
-        for (position, key) in select.order.into_iter().enumerate() {
-            text += if position == 0 { " ORDER BY " } else { ", " };
-            text += &self.sort_key(key)?;
+        if !select.group.is_empty() {
+            text += &format!(" GROUP BY {}", self.list(select.group)?);
         }
+        text += &self.order(select.order)?;
         text += &self.clause(" LIMIT ", select.limit)?;
         text += &self.clause(" OFFSET ", select.offset)?;
         if let Some(lock) = select.lock.and_then(|lock| self.renderer.lock(lock)) {
@@ -153,6 +156,15 @@ impl SqlWriter<'_> {
         Ok(text)
     }
 
+    pub fn order(&mut self, keys: Vec<SortKey>) -> Result<String, Unsupported> {
+        let mut text = String::new();
+        for (position, key) in keys.into_iter().enumerate() {
+            text += if position == 0 { " ORDER BY " } else { ", " };
+            text += &self.sort_key(key)?;
+        }
+        Ok(text)
+    }
+
     fn sort_key(&mut self, key: SortKey) -> Result<String, Unsupported> {
         let direction = match (key.is_descending, key.is_nullable) {
             (false, false) => "",
@@ -194,12 +206,26 @@ impl SqlWriter<'_> {
     }
 
     fn update(&mut self, update: Update) -> Result<String, Unsupported> {
+        let table = self.renderer.table(&update.table);
+        Ok(format!("UPDATE {table} SET {} WHERE {}", self.assignments(update.values)?, self.expr(update.filter)?))
+    }
+
+    fn update_from(
+        &mut self,
+        UpdateFrom { update, alias, source: (select, source) }: UpdateFrom,
+    ) -> Result<String, Unsupported> {
+        let table = self.aliased(Rows::Table(update.table), Some(alias))?;
+        let assignments = self.assignments(update.values)?;
+        let source = self.aliased(Rows::Select(Box::new(select)), Some(source))?;
+        Ok(format!("UPDATE {table} SET {assignments} FROM {source} WHERE {}", self.expr(update.filter)?))
+    }
+
+    fn assignments(&mut self, values: Vec<(Column, Expr)>) -> Result<String, Unsupported> {
         let mut assignments = Vec::new();
-        for (column, value) in update.values {
+        for (column, value) in values {
             assignments.push(format!("{} = {}", column_name(column), self.stored(value, column)?));
         }
-        let table = self.renderer.table(&update.table);
-        Ok(format!("UPDATE {table} SET {} WHERE {}", assignments.join(", "), self.expr(update.filter)?))
+        Ok(assignments.join(", "))
     }
 
     fn delete(&mut self, delete: Delete) -> Result<String, Unsupported> {

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use breeze_core::__internal::{Plan, QueryReplyExt as _, Record};
+use breeze_core::__internal::{Path, Plan, QueryReplyExt as _, Record};
 use breeze_core::service::QueryReply;
 use breeze_core::typed::Queryable;
-use breeze_core::{Entity, EntityType, Error, Query, Result};
+use breeze_core::{DataProperty, Entity, EntityType, Error, Navigation, Query, Result};
 
 use super::{Data, subtypes};
 use crate::access::Guard;
@@ -140,18 +140,31 @@ impl QueryAnswer {
 fn inherit(plan: &mut Plan, server_plan: &Plan, transaction: &Transaction, guard: &Guard) -> Result<()> {
     server_plan.check_mapped().map_err(|error| Error::Model(error.to_string()))?;
     let view = guard.view(transaction.model());
-    let expanded = server_plan.output.expand().paths();
-    for path in server_plan.output.paths().iter().chain(&expanded) {
-        let is_shown = path.links.iter().all(|link| view.shows_navigation(link));
-        if !is_shown || path.property.is_some_and(|property| !view.shows_property(property)) {
-            return Err(Error::Model(format!("a named query brings `{}`, which is not exposed", path.name("."))));
+    let mut hidden = None;
+    let mut check = |links: &[&'static Navigation], property: Option<&'static DataProperty>| {
+        if !links.iter().all(|link| view.shows_navigation(link))
+            || property.is_some_and(|property| !view.shows_property(property))
+        {
+            hidden = Some(Path { links: links.to_vec(), property });
         }
+    };
+    server_plan.output.visit(&mut check);
+    for path in server_plan.output.expand().paths() {
+        check(&path.links, None);
     }
-    for path in &expanded {
-        plan.output.expand_along(&path.links);
+    if let Some(path) = hidden {
+        return Err(Error::Model(format!("a named query brings `{}`, which is not exposed", path.name("."))));
     }
-    if plan.output.paths().is_empty() {
-        plan.output.select(server_plan.output.paths().to_vec());
+    if server_plan.output.grouping().is_some() {
+        return Err(Error::Model(
+            "a named query cannot answer with a distinct query; give what `Call::values` gives for it".into(),
+        ));
     }
-    Ok(())
+    if plan.output.selected().is_empty() {
+        plan.output.select(server_plan.output.selected().to_vec());
+    }
+    if let Some(expand) = plan.output.expand_mut() {
+        expand.add(server_plan.output.expand());
+    }
+    plan.check()
 }

@@ -74,6 +74,14 @@ impl Call {
         read::structs(&self.transaction, &self.guard, &RowSource::Table, &read::table_plan(query)?).await
     }
 
+    /// The results of a query that selects values, such as the totals of groups, from the rows that the caller may see.
+    ///
+    /// # Errors
+    /// If the query is invalid or is a named one, or gives entities, or the database fails.
+    pub async fn values<T, Out>(&self, query: &Query<T, Out>) -> Result<Vec<Out>> {
+        read::values(&self.transaction, &self.guard, query).await
+    }
+
     /// How many of the rows that the caller may see pass a query's filter.
     ///
     /// # Errors

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use breeze_core::__internal::{Collation, Function};
+use breeze_core::__internal::{Collation, Function, Operation};
 use breeze_core::{DataProperty, DataType, EnumType, Value};
 
-use super::{IndexHint, Select};
+use super::{IndexHint, Select, SortKey};
 use crate::mapping::Column;
 
 /// The name of some rows within one statement.
@@ -58,6 +58,8 @@ pub(crate) enum Expr {
     Comparable(Box<Expr>, Comparison),
     /// The number of the variant that has a label.
     Rank(Box<Expr>, &'static EnumType),
+    /// Text that sorts as that does, with unknown labels last.
+    RankText(Box<Expr>, &'static EnumType),
     /// A number as a [`DataType::Decimal`] or as the nearest [`DataType::F64`].
     Widen {
         number: Box<Expr>,
@@ -85,8 +87,38 @@ pub(crate) enum Expr {
     /// The number of a row, in the order in which the rows come.
     RowNumber,
     CountRows,
-    /// The exact total of numbers of a type: zero for no rows, and null if it is too large.
+    /// The number of values that are not null.
+    Count(Box<Expr>),
+    CountDistinct(Box<Expr>),
+    /// The total of exact numbers, or of floats if the type says so, for a `Fit`. It is zero for no rows.
     Sum(Box<Expr>, DataType),
+    Extreme(Box<Extreme>),
+    /// A number of a type as an exact one, which can have any number of digits.
+    Exact(Box<Expr>, DataType),
+    /// What [`Operation`] gives for two `F64`, or else for two exact numbers of the type.
+    Arithmetic(Box<[Expr; 2]>, Operation, DataType),
+    /// An exact number as an `I64`, a `Decimal` or an `F64`, or null if it is too large. For `F32` it takes an `F64`.
+    Fit(Box<Expr>, DataType),
+    /// A condition, the value where it is true, and the value otherwise.
+    If(Box<[Expr; 3]>),
+    /// The one value of a subquery.
+    Scalar(Box<Select>),
+    /// The place of a row, from 1, among those that have the same values. Rows that tie share it.
+    PlaceAmong(Vec<Expr>, Vec<SortKey>),
+    /// True where a condition is. Elsewhere the statement fails as [`DOES_NOT_FIT`](super::DOES_NOT_FIT).
+    Assert(Box<Expr>),
+    /// The time that follows this one as a concurrency value.
+    NextTime(Box<Expr>),
+}
+
+/// The value of the row with the least or the greatest key and then value, of those in which it is not null.
+#[derive(Clone)]
+pub(crate) struct Extreme {
+    pub is_greatest: bool,
+    /// None where the value is its own key.
+    pub key: Option<Expr>,
+    pub value: Expr,
+    pub data_type: DataType,
 }
 
 #[derive(Clone)]
@@ -135,8 +167,8 @@ pub(crate) struct FunctionCall {
     pub arguments: Vec<Expr>,
     /// The type of the first argument.
     pub subject: DataType,
-    /// Whether text is compared exactly.
-    pub is_exact: bool,
+    /// How a search compares text.
+    pub collation: Collation,
 }
 
 impl Expr {
@@ -156,6 +188,15 @@ impl Expr {
     /// The parts of a key or a foreign key in the row of an alias.
     pub fn key(alias: Alias, parts: &[&'static DataProperty]) -> Vec<Self> {
         parts.iter().map(|part| Self::Key(alias, Column::of(part))).collect()
+    }
+
+    /// A column of the subquery with an alias.
+    pub fn at(alias: Alias, position: usize) -> Self {
+        Self::Column(Some(alias), Name::Position(position))
+    }
+
+    pub fn fit(self, data_type: DataType) -> Self {
+        Self::Fit(Box::new(self), data_type)
     }
 
     pub fn stored_in(self, column: Column) -> Self {

@@ -17,8 +17,8 @@ mod user;
 pub(crate) use self::ddl::{
     ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey, RowSearch, RowTest,
 };
-pub(crate) use self::expr::{Alias, Comparison, Expr, FunctionCall, Name, Parameter, Sign, Test};
+pub(crate) use self::expr::{Alias, Comparison, Expr, Extreme, FunctionCall, Name, Parameter, Sign, Test};
 pub(crate) use self::search::{IndexHint, Search, Sought, first_text_after, is_never};
 pub(crate) use self::select::{CommonTable, Join, Lock, Rows, Select, SortKey, ValueRows};
-pub(crate) use self::statement::{Action, Command, Delete, Insert, Statement, Update};
+pub(crate) use self::statement::{Action, Command, DOES_NOT_FIT, Delete, Insert, Statement, Update, UpdateFrom};
 pub use self::user::{FromRow, Sql, SqlRows};

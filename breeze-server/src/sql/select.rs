@@ -14,6 +14,7 @@ pub(crate) struct Select {
     /// They start from the last item of `from`.
     pub joins: Vec<Join>,
     pub filter: Option<Expr>,
+    pub group: Vec<Expr>,
     pub order: Vec<SortKey>,
     pub limit: Option<Expr>,
     pub offset: Option<Expr>,
@@ -23,6 +24,17 @@ pub(crate) struct Select {
 impl Select {
     pub fn new(columns: Vec<Expr>, rows: Rows, alias: Option<Alias>) -> Self {
         Self { columns, from: vec![(rows, alias)], ..Self::default() }
+    }
+
+    /// Gives it these columns, named by position.
+    pub fn numbered(self, columns: impl IntoIterator<Item = Expr>) -> Self {
+        let columns = columns.into_iter().enumerate().map(|(position, column)| column.named(Name::Position(position)));
+        Self { columns: columns.collect(), ..self }
+    }
+
+    /// A `SELECT` from this one, as yet without columns. It takes over the `WITH` clause, which must come first.
+    pub fn nested(mut self, alias: Alias) -> Self {
+        Self { with: self.with.take(), ..Self::new(Vec::new(), Rows::Select(Box::new(self)), Some(alias)) }
     }
 
     /// Adds a condition to those that a row must pass.

@@ -2,7 +2,7 @@
 
 use breeze_core::{DataType, Value};
 
-use super::{Expr, Select, Sql};
+use super::{Alias, Expr, Select, Sql};
 use crate::mapping::{Column, TableName};
 
 pub(crate) struct Statement {
@@ -32,6 +32,7 @@ pub(crate) enum Action {
     Select(Box<Select>),
     Insert(Insert),
     Update(Update),
+    UpdateFrom(Box<UpdateFrom>),
     Delete(Delete),
     Command(Command),
     /// A user's own statement.
@@ -55,6 +56,17 @@ pub(crate) struct Update {
     pub values: Vec<(Column, Expr)>,
     pub filter: Expr,
 }
+
+/// Updates the rows that match a row of a subquery, whose columns the values and the filter can use.
+pub(crate) struct UpdateFrom {
+    pub update: Update,
+    pub alias: Alias,
+    pub source: (Select, Alias),
+}
+
+/// Why a statement has failed at an [`Expr::Assert`].
+pub(crate) const DOES_NOT_FIT: &str =
+    "a new value does not fit its property: it is null, too large, or comes from a division by zero";
 
 pub(crate) struct Delete {
     pub table: TableName,

@@ -17,6 +17,7 @@ macro_rules! for_each_type {
 }
 
 pub mod database;
+pub mod reports;
 mod sample;
 mod seed;
 pub mod server;

@@ -1,4 +1,4 @@
-//! A tour of the client: it queries, edits, breaks a rule, rejects, adds, saves and reads back.
+//! A tour of the client: it queries, edits, breaks a rule, rejects, adds, saves, reads back and totals.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -7,7 +7,7 @@ use breeze_core::prelude::*;
 use breeze_core::{Error, HttpService};
 use northwind_model::{Customer, CustomerRef, Order, OrderDetail, OrderRef, Product};
 
-use crate::Failure;
+use crate::{Failure, reports};
 
 /// Tours the Northwind service at `url`, and tells `out` what happens.
 ///
@@ -21,7 +21,8 @@ pub async fn run(url: &str, out: &mut impl Write) -> Result<(), Failure> {
     reject(&manager, &order, out)?;
     let customer = add(&manager, out).await?;
     save(&manager, &customer, out).await?;
-    read_back(&EntityManager::new(HttpService::new(url)?), customer.customer_id(), out).await
+    read_back(&EntityManager::new(HttpService::new(url)?), customer.customer_id(), out).await?;
+    report(&manager, out).await
 }
 
 async fn query(manager: &EntityManager, out: &mut impl Write) -> Result<OrderRef, Failure> {
@@ -123,6 +124,14 @@ async fn read_back(other: &EntityManager, customer_id: Uuid, out: &mut impl Writ
         .expand(|o| o.order_details().then(|line| line.product()));
     for order in &other.execute_query(&query).await? {
         show(order, out)?;
+    }
+    Ok(())
+}
+
+async fn report(manager: &EntityManager, out: &mut impl Write) -> Result<(), Failure> {
+    writeln!(out, "\n8. Have the server group the order lines, for the three best customers")?;
+    for (name, revenue) in manager.execute_query(&reports::best_customers().take(3)).await? {
+        writeln!(out, "   {revenue:>10.2} from {}", or_none(name))?;
     }
     Ok(())
 }

@@ -18,7 +18,7 @@ macro_rules! cases {
     ($($case:ident),+) => { [$((stringify!($case), $case)),+] };
 }
 
-pub const ALL: [(&str, Case); 20] = cases!(
+pub const ALL: [(&str, Case); 21] = cases!(
     materialize,
     requery,
     create,
@@ -38,6 +38,7 @@ pub const ALL: [(&str, Case); 20] = cases!(
     detach,
     memory,
     live_query,
+    live_total,
     serde_floor
 );
 
@@ -227,6 +228,21 @@ fn live_query(workload: &Workload) -> Line {
                 shown = ranked_ids(&top.results());
             }
             shown
+        };
+        watch.time(|| (0..400).map(edit).sum())
+    })
+}
+
+fn live_total(workload: &Workload) -> Line {
+    measure(400, |watch| {
+        let full = workload.full();
+        let by_country = Order::query().group_by(|o| o.ship_country()).select(|g| g.sum(|o| o.freight()));
+        let totals = full.manager.watch(&by_country).unwrap();
+        let _subscription = totals.on_change(|_| {});
+        let edit = |k: usize| {
+            full.orders[k % 200].set_freight(freight(k % 200, if k < 200 { 1000 } else { 0 }));
+            let largest = totals.results().into_iter().max().unwrap();
+            i64::try_from(largest * Decimal::ONE_HUNDRED).unwrap()
         };
         watch.time(|| (0..400).map(edit).sum())
     })

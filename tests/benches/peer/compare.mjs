@@ -15,6 +15,8 @@ const TARGETS = {
   local_query: 5, local_query_nav: 5, validate: 20, get_changes: 1000, reject: 20, save: 10, export: 6, import: 15,
   detach: 30, memory: 7, live_query: 30,
 };
+/** These run only when they are named, so that the mean stays one of the same cases. */
+const MORE_TARGETS = { live_total: 30 };
 const TARGET_MEAN = 15;
 /** One operation of these goes over every order, so its cost an entity is its cost over N. */
 const SCANS = ['local_query', 'local_query_nav'];
@@ -72,7 +74,7 @@ function compare() {
   const ratios = names.map((name) => {
     if (own[name].checksum !== peer[name].checksum) throw new Error(`${name}: the checksums differ, so the work did`);
     const ratio = cost(peer[name]) / cost(own[name]);
-    row(name, shown(cost(peer[name])), shown(cost(own[name])), `${shown(ratio)}x`, verdict(ratio, TARGETS[name]));
+    row(name, shown(cost(peer[name])), shown(cost(own[name])), `${shown(ratio)}x`, verdict(ratio, TARGETS[name] ?? MORE_TARGETS[name]));
     return ratio;
   });
   const mean = Math.exp(ratios.reduce((total, ratio) => total + Math.log(ratio), 0) / ratios.length);

@@ -4,15 +4,18 @@
 //! BREEZE_REFERENCE=DIR .ci/postgres cargo bench -p breeze-tests --bench server [-- PART...]
 //! ```
 //!
-//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth` and `rebuild`; with none named, all run. Northwind's rows are
+//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth`, `rebuild` and `reports`; with none named, all run. Northwind's rows are
 //! read from `DIR/northwind/data`.
 
+#[path = "../../tests/northwind/by_hand.rs"]
+mod by_hand;
 mod growth;
 mod handler;
 mod inserts;
 mod measure;
 mod queries;
 mod rebuild;
+mod reports;
 mod saves;
 
 use std::path::PathBuf;
@@ -24,7 +27,7 @@ use northwind::Failure;
 
 type Result<T = ()> = std::result::Result<T, Failure>;
 
-const PARTS: [&str; 6] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild"];
+const PARTS: [&str; 7] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild", "reports"];
 
 fn main() -> Result {
     // Cargo adds `--bench`.
@@ -44,6 +47,10 @@ async fn run(part: &str) -> Result {
         "by_key" => queries::by_key().await,
         "expand" => queries::expanded().await,
         "rebuild" => rebuild::compare().await,
+        "reports" => {
+            reports::compare(Kind::Sqlite).await?;
+            if has_postgres() { reports::compare(Kind::Postgres).await } else { Ok(()) }
+        }
         "sqlite" => saves::compare(Kind::Sqlite).await,
         "postgres" if !has_postgres() => {
             println!("PostgreSQL is not measured: BREEZE_POSTGRES is not set");

@@ -161,6 +161,9 @@ async fn what_a_service_cannot_do_or_did_not_do_is_an_error() {
         let error = manager.execute_query(&query).await.unwrap_err();
         assert!(error.to_string().contains(expected), "{error}");
     }
-    let (_server, manager) = start(4).await;
+    let (_server, manager) = start(2).await;
     assert!(matches!(manager.sum(&all(), |b| b.total()).await, Err(Error::InvalidQuery(_))));
+    let (server, manager) = start(4).await;
+    server.reply(200, json!({"value": [{"Total": 5}]}));
+    assert!(manager.sum(&all(), |b| b.total()).await.unwrap_err().to_string().contains("did not make groups"));
 }

@@ -112,6 +112,14 @@ async fn version_4_answers_queries_and_takes_changesets() {
     let query = Author::query().filter(|a| a.books().any(|b| b.id().eq(4)));
     assert_eq!(manager(4).execute_query(&query).await.unwrap().iter().map(AuthorRef::id).collect::<Vec<_>>(), [2]);
 
+    let by_author = books().filter(|b| b.in_print().eq(true)).group_by(|b| b.author_id());
+    let totals = manager(4).execute_query(&by_author.select(|g| (g.key(), g.sum(|b| b.price()) * 2))).await.unwrap();
+    assert_eq!(totals[..], [(Some(1), Some(Decimal::new(535, 1))), (Some(2), Some(40.into()))]);
+    let counts = Author::query().filter(|a| a.id().lt(3)).select(|a| a.books().count());
+    assert_eq!(manager(4).execute_query(&counts).await.unwrap()[..], [3, 1]);
+    let refusal = manager(2).execute_query(&by_author).await.unwrap_err();
+    assert!(refusal.to_string().contains("before version 4"), "{refusal}");
+
     one_entity_is_added_changed_and_deleted(4).await;
     let writer = manager(4);
     add_author_and_book(&writer);

@@ -1,8 +1,10 @@
 //! The Northwind example: its tour, its seed loader, its server, and that server as a stand-in for Breeze's own.
 
 mod bundles;
+mod by_hand;
 mod endpoints;
 mod real_data;
+mod reports;
 mod seed;
 mod tour;
 

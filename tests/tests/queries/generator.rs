@@ -1,10 +1,11 @@
 //! Random rows and random queries, both drawn from the values at which databases like to differ.
 
 use breeze_core::__internal::{
-    DataPropertyExt as _, DataTypeExt as _, EntityTypeExt as _, Filter, Function, Operator, Path, Plan, Term,
+    Aggregate, DataPropertyExt as _, DataTypeExt as _, EntityTypeExt as _, Filter, Function, Operation, Operator,
+    Output, Path, Plan, Selected, Term,
 };
 use breeze_core::prelude::*;
-use breeze_core::{DataProperty, DataType, EntityType, Navigation, Value};
+use breeze_core::{AnyEntity, DataProperty, DataType, EntityType, Navigation, Value};
 use fastrand::Rng;
 
 use crate::model::*;
@@ -96,11 +97,12 @@ fn samples(data_type: DataType) -> &'static [&'static str] {
     }
 }
 
-pub struct Generator(Rng);
+/// The number is that of the totals around what is being made.
+pub struct Generator(Rng, usize);
 
 impl Generator {
     pub fn new(seed: u64) -> Self {
-        Self(Rng::with_seed(seed))
+        Self(Rng::with_seed(seed), 0)
     }
 
     fn pick<T>(&mut self, items: impl IntoIterator<Item = T>) -> Option<T> {
@@ -178,6 +180,29 @@ impl Generator {
             Sale::entity_type(),
         ];
         let root = self.pick([article; 4].into_iter().chain(others)).unwrap();
+        let mut plan = self.rows(root);
+        plan.inline_count = self.0.bool();
+        plan.exact_text = self.one_in(5);
+        match self.0.u8(..10) {
+            0 => plan.output.select((0..2).map(|_| Selected::Path(self.path(root, |_| true).unwrap())).collect()),
+            1 | 2 => {
+                let path = Selected::Path(self.path(root, |_| true).unwrap());
+                plan.output.select(vec![computed(0, self.any_term(root)), path, computed(2, self.number(root))]);
+            }
+            3 => {
+                plan.order.clear();
+                plan.output.select(vec![computed(0, self.any_term(root)), computed(1, self.any_term(root))]);
+                plan.output.make_distinct().unwrap();
+            }
+            4..7 => self.group(root, &mut plan),
+            7 => self.slice(root, &mut plan),
+            _ => {}
+        }
+        plan
+    }
+
+    /// A filter, an order and a page.
+    fn rows(&mut self, root: &'static EntityType) -> Plan {
         let mut plan = Plan::new(Some(root));
         plan.filter = if self.one_in(5) { Filter::TRUE } else { self.filter(root, 3) };
         for _ in 0..self.0.usize(..3) {
@@ -185,12 +210,118 @@ impl Generator {
         }
         plan.page.skip = if self.one_in(4) { self.0.u64(..10) } else { 0 };
         plan.page.take = self.one_in(4).then(|| self.0.u64(..20));
-        plan.inline_count = self.0.bool();
-        plan.exact_text = self.one_in(5);
-        if self.one_in(5) {
-            plan.output.select(vec![self.path(root, |_| true).unwrap(), self.path(root, |_| true).unwrap()]);
-        }
         plan
+    }
+
+    fn group(&mut self, root: &'static EntityType, plan: &mut Plan) {
+        let keys: Vec<Term> = (0..self.0.usize(..3)).map(|_| self.any_term(root)).collect();
+        let mut values = keys.clone();
+        for _ in 0..3 {
+            let (aggregate, term) = self.aggregated(root);
+            values.push(Term::group_total(aggregate, term).unwrap());
+        }
+        let (operation, _) = self.pick(Operation::ALL).unwrap();
+        values.extend(Term::arithmetic(
+            self.pick(&values).unwrap().clone(),
+            operation,
+            self.pick(&values).unwrap().clone(),
+        ));
+        plan.output = Output::groups(keys);
+        if self.one_in(3) {
+            let left = self.pick(&values).unwrap().clone();
+            let right = Term::Literal(self.value(left.data_type().unwrap(), true));
+            plan.output.restrict_groups(Filter::compare(left, self.operator(), right).unwrap()).unwrap();
+        }
+        plan.order.clear();
+        for _ in 0..self.0.usize(..3) {
+            plan.sort(self.pick(&values).unwrap().clone(), self.0.bool());
+        }
+        plan.output.select(values.into_iter().enumerate().map(|(position, term)| computed(position, term)).collect());
+    }
+
+    /// Expands one or two collections, each with clauses of its own.
+    fn slice(&mut self, root: &'static EntityType, plan: &mut Plan) {
+        let (mut links, mut reached) = (Vec::new(), root);
+        while links.len() < 4
+            && let Some(further) = self.collection(reached)
+        {
+            links.extend(further);
+            reached = links[links.len() - 1].target();
+            let mut slice = self.rows(reached);
+            slice.page.skip %= 2;
+            slice.page.take = Some(self.0.u64(..4));
+            plan.output.expand_mut().unwrap().insert_slice(&links, slice).unwrap();
+            if self.0.bool() {
+                break;
+            }
+        }
+    }
+
+    fn collection(&mut self, root: &'static EntityType) -> Option<Vec<&'static Navigation>> {
+        let (mut links, reached) = self.references(root);
+        links.push(self.pick(reached.navigations().iter().filter(|link| link.is_collection()))?);
+        Some(links)
+    }
+
+    fn aggregated(&mut self, root: &'static EntityType) -> (Aggregate, Option<Term>) {
+        let (aggregate, _) = self.pick(Aggregate::ALL).unwrap();
+        self.1 += 1;
+        let term = match aggregate {
+            Aggregate::Count => None,
+            Aggregate::Sum | Aggregate::Average => Some(self.number(root)),
+            _ => Some(self.any_term(root)),
+        };
+        self.1 -= 1;
+        (aggregate, term)
+    }
+
+    fn total(&mut self, root: &'static EntityType) -> Option<Term> {
+        let links = self.collection(root).filter(|_| self.1 < 2)?;
+        let members = links[links.len() - 1].target();
+        let (aggregate, term) = self.aggregated(members);
+        self.1 += 1;
+        let filter = if self.one_in(3) { self.filter(members, 1) } else { Filter::TRUE };
+        self.1 -= 1;
+        Some(Term::collection_total(Path { links, property: None }, filter, aggregate, term).unwrap())
+    }
+
+    /// A number, which is often calculated.
+    fn number(&mut self, root: &'static EntityType) -> Term {
+        let total =
+            self.one_in(5).then(|| self.total(root)).flatten().filter(|total| total.data_type().unwrap().is_number());
+        let mut number = total.unwrap_or_else(|| {
+            loop {
+                if let Some(property) = self.property(root, DataType::is_number) {
+                    break property;
+                }
+            }
+        });
+        for _ in 0..self.0.usize(..3) {
+            let data_type = self.pick([DataType::I32, DataType::I64, DataType::Decimal, DataType::F64]).unwrap();
+            let other = if self.one_in(4) { self.number(root) } else { self.operand(root, data_type) };
+            let (left, right) = if self.0.bool() { (number.clone(), other) } else { (other, number.clone()) };
+            let result = Term::arithmetic(left, self.pick(Operation::ALL).unwrap().0, right);
+            number = result.ok().filter(|result| result.data_type().is_some()).unwrap_or(number);
+        }
+        number
+    }
+
+    fn operator(&mut self) -> Operator {
+        self.pick(["eq", "ne", "lt", "le", "gt", "ge"]).and_then(Operator::named).unwrap()
+    }
+
+    /// Changes a value or a parent of one of the entities, deletes it, or takes its changes back.
+    pub fn edit(&mut self, entities: &[AnyEntity]) {
+        let entity = self.pick(entities).unwrap();
+        let property = self.pick(entity.entity_type().mapped().filter(|property| !property.is_key()));
+        // Some are refused, as for an entity that is Deleted.
+        _ = match (self.0.u8(..12), property) {
+            (0, _) => entity.aspect().set_deleted(),
+            (1..4, _) | (_, None) => entity.aspect().reject_changes(),
+            (_, Some(property)) => entity
+                .aspect()
+                .set_property(property.name(), self.value(property.data_type().unwrap(), property.is_nullable())),
+        };
     }
 
     fn references(&mut self, root: &'static EntityType) -> (Vec<&'static Navigation>, &'static EntityType) {
@@ -230,7 +361,12 @@ impl Generator {
 
     fn any_term(&mut self, root: &'static EntityType) -> Term {
         let text = self.one_in(3).then(|| self.property(root, |candidate| candidate == DataType::Text)).flatten();
-        let mut term = text.or_else(|| self.property(root, |_| true)).unwrap();
+        let computed = match self.0.u8(..8) {
+            0 => self.total(root),
+            1 => Some(self.number(root)),
+            _ => None,
+        };
+        let mut term = computed.or(text).or_else(|| self.property(root, |_| true)).unwrap();
         while self.one_in(3) {
             term = self.call(root, &term).filter(|call| call.data_type().is_some()).unwrap_or(term);
         }
@@ -244,7 +380,11 @@ impl Generator {
         functions.into_iter().find_map(|function| {
             let mut arguments = vec![subject.clone()];
             let others = (1..3).filter(|&position| function.takes_text(position)).map(|_| DataType::Text);
-            let others = if function == Function::Substring { vec![DataType::I32; 2] } else { others.collect() };
+            let others = match function {
+                Function::Substring => vec![DataType::I32; 2],
+                Function::Coalesce => vec![subject.data_type()?],
+                _ => others.collect(),
+            };
             arguments.extend(others.into_iter().map(|data_type| self.operand(root, data_type)));
             Term::call(function, arguments).ok()
         })
@@ -284,7 +424,10 @@ impl Generator {
         };
         let right = self.one_in(4).then(|| self.property(root, is_akin)).flatten();
         let right = right.unwrap_or_else(|| self.operand(root, data_type));
-        let operator = self.pick(["eq", "ne", "lt", "le", "gt", "ge"]).and_then(Operator::named).unwrap();
-        Filter::compare(left, operator, right).unwrap()
+        Filter::compare(left, self.operator(), right).unwrap()
     }
+}
+
+fn computed(position: usize, term: Term) -> Selected {
+    Selected::Computed(format!("value_{position}"), term)
 }

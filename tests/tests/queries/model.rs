@@ -7,6 +7,7 @@ use breeze_core::prelude::*;
 pub struct Maker {
     #[entity(key)]
     pub code: String,
+    #[entity(ignore_accents, index)]
     pub name: Option<String>,
     pub place: Place,
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use breeze_core::prelude::*;
 use breeze_core::service::{MockService, QueryReply, QueryRequest, QuerySyntax, SaveReply, SaveRequest};
 use breeze_core::{AnyQuery, BoxFuture, DataService, FetchStrategy, HttpService, MergeStrategy, QueryOptions, Result};
-use breeze_server::{Access, Service, ServiceBuilder, Store};
+use breeze_server::{Access, Service, ServiceBuilder, Store, When};
 use breeze_tests::databases::{Database, Server};
 use breeze_tests::model;
 use tokio::sync::{Mutex, oneshot};
@@ -15,6 +15,8 @@ use crate::model::*;
 pub struct Places {
     /// A manager that answers every query from its cache.
     pub cache: EntityManager,
+    /// One whose service answers from memory.
+    pub mock: EntityManager,
     servers: Vec<(&'static str, EntityManager)>,
     _server: Server,
 }
@@ -25,7 +27,26 @@ impl Places {
         let store = stocked(database, &data).await;
         let (server, mut servers) = serve(Service::builder(store.clone()).expose_all(Access::ReadWrite)).await;
         servers.insert(0, ("store", EntityManager::new(store)));
-        Self { cache: cache_of(&data), servers, _server: server }
+        Self { cache: cache_of(&data), mock: mock_of(data), servers, _server: server }
+    }
+
+    /// The same behind policies, which the cache obeys by not having the rows.
+    pub async fn with_policies(database: &Database, mut data: Data) -> Self {
+        let service = Service::builder(stocked(database, &data).await)
+            .expose_all(Access::Read)
+            .policy::<Maker>(When::Read, |_, maker| Ok(maker.code().ne("Z")))
+            .policy::<Article>(When::Read, |_, article| Ok((article.id() % 4).ne(0)))
+            .policy::<Tag>(When::Read, |_, tag| Ok(tag.id().ne(2)))
+            .policy::<Label>(When::Read, |_, label| Ok(label.rank().ne(1)))
+            .policy::<Sale>(When::Read, |_, sale| Ok(!sale.id().is_in([1, 7])));
+        data.makers.retain(|maker| maker.code != "Z");
+        data.articles.retain(|article| article.id % 4 != 0);
+        data.tags.retain(|tag| tag.id != 2);
+        data.labels.retain(|label| label.rank != 1);
+        data.sales.retain(|sale| sale.offer.id != 1);
+        data.auctions.retain(|auction| auction.sale.offer.id != 7);
+        let (server, servers) = serve(service).await;
+        Self { cache: cache_of(&data), mock: mock_of(data), servers, _server: server }
     }
 
     /// For each way to reach the database, its name and a manager with an empty cache.
@@ -42,6 +63,14 @@ impl Places {
             let found =
                 manager.execute_query(query).await.map(|results| ids(&results)).map_err(|error| error.to_string());
             assert_eq!(found.as_deref(), Ok(expected), "{place}: {:.2000}", format!("{query:?}"));
+        }
+    }
+
+    /// Checks the results of a query that selects values.
+    pub async fn selects<T, Out: PartialEq + std::fmt::Debug>(&self, query: &Query<T, Out>, expected: &[Out]) {
+        for (place, manager) in self.all() {
+            let found = manager.execute_query(query).await.unwrap_or_else(|error| panic!("{place}: {error}"));
+            assert_eq!(&found[..], expected, "{place}");
         }
     }
 
@@ -88,6 +117,13 @@ pub fn cache_of(data: &Data) -> EntityManager {
     manager.set_query_options(QueryOptions::default().fetch_strategy(FetchStrategy::FromLocalCache));
     fill(&manager, data, EntityState::Unchanged);
     manager
+}
+
+fn mock_of(data: Data) -> EntityManager {
+    let service = MockService::new().with(data.makers).with(data.licences).with(data.articles).with(data.tags);
+    EntityManager::new(
+        service.with(data.labels).with(data.offers).with(data.sales).with(data.auctions).with(data.loans),
+    )
 }
 
 fn fill(manager: &EntityManager, data: &Data, state: EntityState) {

@@ -139,7 +139,7 @@ fn what_is_not_understood_is_refused_by_name() {
     refuses(&[
         (r#"{"wher":{"Id":1}}"#, "`wher`"),
         ("$fliter=Id eq 1", "`$fliter`"),
-        ("$expand=Parts($top=1)", "`$top`"),
+        ("$expand=Parts($levels=2)", "`$levels`"),
         ("$inlinecount=some", "`some`"),
         ("$top=-1", "`$top` must be a whole number"),
         (r#"{"skip":1.5}"#, "`skip` must be a whole number"),
@@ -156,7 +156,7 @@ fn what_is_not_understood_is_refused_by_name() {
         (&json(r#"{"Maker":{"any":{}}}"#), "need a collection"),
         (&json(r#"{"soundex(Name)":"a"}"#), "`soundex`"),
         (&odata(""), "the expression ends"),
-        (&odata("Stock add 1 eq 2"), "`add 1 eq 2`"),
+        (&odata("Stock pow 1 eq 2"), "`pow 1 eq 2`"),
         (&odata("Name eq 'open"), "never closed"),
         (&odata("Name"), "expected a condition"),
         (&odata("null"), "expected a condition"),

@@ -8,7 +8,7 @@ use breeze_tests::{model, on_each_database};
 
 use crate::support::*;
 
-#[derive(Entity, Clone, Debug)]
+#[derive(Entity, Clone, Debug, Default)]
 struct Visit {
     #[entity(key)]
     id: i32,
@@ -33,13 +33,15 @@ fn assert_invalid<T>(result: Result<T>, expected: &str) {
 }
 
 #[tokio::test]
-async fn selecting_a_function_fails_before_any_request_and_names_it() {
-    let query = Visit::query().select(|v| (v.id(), v.guest().to_upper()));
-    let expected = "only a property can be selected, not a function of one such as `toupper(Guest)`; \
-        select the property, and compute the rest with `map`";
+async fn a_function_can_be_selected_and_a_constant_cannot() {
     let manager = EntityManager::offline();
-    assert_invalid(manager.execute_query(&query).await, expected);
-    assert_invalid(manager.execute_query_locally(&query), expected);
+    manager.attach(Visit { guest: "Ada".into(), ..Visit::default() }).unwrap();
+    let capitals = manager.execute_query_locally(&Visit::query().select(|v| v.guest().to_upper())).unwrap();
+    assert_eq!(capitals[..], [Some("ADA".to_owned())]);
+    assert_invalid(
+        manager.execute_query(&Visit::query().select(|v| v.guest().concat(None::<String>))).await,
+        "is a constant",
+    );
 }
 
 on_each_database! {

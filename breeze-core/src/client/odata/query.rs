@@ -9,8 +9,9 @@ use super::ODataService;
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
 use crate::odata::{CollectionLink, Parent, ResultPage, read_page, share_links};
-use crate::query::{Item, Plan};
+use crate::query::{Aggregate, Answer, Filter, Item, Output, Page, Plan, Selected, Term};
 use crate::service::QueryReply;
+use crate::value::Value;
 
 /// The most requests for one query, in case a service's links never end.
 const MAX_PAGES: usize = 100_000;
@@ -29,6 +30,12 @@ impl ODataService {
             let rows = Box::pin(self.send_query(&for_parents, model)).await?.rows;
             let distinct: IndexMap<_, _> = rows.into_iter().map(|row| (row.key(), row)).collect();
             return QueryReply::answering(plan, &distinct.into_values().collect::<Vec<_>>());
+        }
+        if let Some(term) = plan.output.sum().filter(|_| schema.has_groups()) {
+            return self.send_sum(plan, term, model).await;
+        }
+        if plan.output.grouping().is_none() && plan.output.selected().iter().any(|member| member.term().is_some()) {
+            return self.send_computed(plan, model).await;
         }
         let wanted = plan.page.take.and_then(|take| usize::try_from(take).ok()).unwrap_or(usize::MAX);
         let mut whole = QueryReply::default();
@@ -55,7 +62,7 @@ impl ODataService {
                 related.as_ref().map(|(_, parent)| parent),
                 model,
             )?;
-            if !collection_links.is_empty() && !plan.output.paths().is_empty() {
+            if !collection_links.is_empty() && !plan.output.selected().is_empty() {
                 return Err(Error::InvalidQuery("the service pages a selected collection; expand it instead".into()));
             }
             if related.is_none() {
@@ -81,5 +88,26 @@ impl ODataService {
             return Err(Error::InvalidQuery("the service did not count the rows".into()));
         }
         Ok(whole)
+    }
+
+    /// Asks for a sum as the total of one group.
+    async fn send_sum(&self, plan: &Plan, term: &Term, model: &MetadataStore) -> Result<QueryReply> {
+        let mut grouped = Plan { output: Output::groups(Vec::new()), ..plan.clone() };
+        let total = Term::group_total(Aggregate::Sum, Some(term.clone()))?;
+        grouped.output.select_also(Selected::Computed(Answer::<usize>::TOTAL.into(), total));
+        let mut reply = Box::pin(self.send_query(&grouped, model)).await?;
+        if reply.items.is_empty() {
+            reply.items = Answer::total(Value::Int(0), None).items;
+        }
+        Ok(reply)
+    }
+
+    /// Few services can select a computed value. So it asks for the page with all that the values read, and computes them.
+    async fn send_computed(&self, plan: &Plan, model: &MetadataStore) -> Result<QueryReply> {
+        let whole_rows = Plan { output: Output::Entities { expand: plan.needed_after_filter() }, ..plan.clone() };
+        let page = Box::pin(self.send_query(&whole_rows, model)).await?;
+        let results = page.items.iter().filter_map(Item::entity).copied().collect();
+        let on_page = Plan { filter: Filter::TRUE, page: Page::default(), ..plan.clone() };
+        Ok(QueryReply { count: page.count, ..QueryReply::answering_among(&on_page, &page.rows, results)? })
     }
 }

@@ -104,16 +104,3 @@ fn required_value(tests: &[Filter], property: &DataProperty) -> Option<Value> {
     }
     None
 }
-
-/// The reverse: keys as a filter that both dialects can spell.
-pub(super) fn spell_out<'a>(parts: KeyParts, keys: impl Iterator<Item = &'a Key>) -> Filter {
-    let mut any_key = Filter::FALSE;
-    for key in keys {
-        let mut is_key = Filter::TRUE;
-        for (part, value) in parts.iter().zip(key.values()) {
-            is_key = is_key.and(Filter::Compare(Term::Property(Vec::new(), part), Operator::Eq, Term::Literal(value)));
-        }
-        any_key = any_key.or(is_key);
-    }
-    any_key
-}

@@ -9,6 +9,7 @@ mod odata;
 mod parameters;
 mod reader;
 mod terms;
+mod totals;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
@@ -16,7 +17,7 @@ use self::json::JsonNode;
 pub use self::json::write_json_query;
 pub use self::odata::write_odata_query;
 #[cfg(feature = "odata")]
-pub(crate) use self::odata::{Spelling, Version3, write_options};
+pub(crate) use self::odata::{Spelling, Version3, slot_name, write_options};
 #[cfg(feature = "http")]
 pub(crate) use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
@@ -88,6 +89,7 @@ fn read_request(
         [query] if options.is_empty() => json::read_members(&mut reader, query, &mut plan)?,
         _ => return Err(invalid_query("the request holds two queries; send one JSON query, or OData options")),
     }
+    plan.check()?;
     parameters::add_pairs(&mut plan.source.parameters, &pairs, &reader)?;
     Ok(plan)
 }

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::json::budget::Budget;
 use crate::metadata::{EntityType, View};
-use crate::query::{Filter, Path, Plan, Term};
+use crate::query::{Filter, Path, Plan, Selected, Term};
 use crate::value::{DataType, Value};
 
 /// The most that the depth and the steps can be raised to. It leaves room on a thread's stack, in a debug build too.
@@ -12,12 +12,18 @@ pub(super) const MAX_DEPTH_LIMIT: usize = 100;
 /// Comparing this many bytes of a literal counts as one value of the request.
 const BYTES_COMPARED_FOR_A_VALUE: usize = 100;
 
+/// How many nodes an operator of arithmetic counts as.
+pub(super) const OPERATION_NODES: usize = 10;
+/// Likewise for a total or a slice of an expand, each of which has a database read rows once more.
+pub(super) const SUBQUERY_NODES: usize = 100;
+
 /// How large a query can be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct QueryLimits {
     /// The levels of `and`, `or`, `not`, `any`, `all` and functions inside each other. More than 100 count as 100.
     pub depth: usize,
-    /// The conditions, functions and listed paths of a query. A list of values or keys is one.
+    /// The conditions, functions and listed paths of a query. A list of values or keys is one, an operator of
+    /// arithmetic ten, and a total or an expand with clauses a hundred.
     pub nodes: usize,
     /// The names in one path.
     pub path_steps: usize,
@@ -39,6 +45,17 @@ pub(super) struct QueryReader<'a> {
     depth: usize,
     pub nodes: usize,
     pub budget: Budget,
+    pub aliases: Vec<Alias>,
+}
+
+/// A name that the query has given to a term of its own rows.
+pub(super) struct Alias {
+    pub name: String,
+    pub term: Term,
+    /// What each use counts as, or a few aliases could stand for a huge term.
+    pub nodes: usize,
+    /// Whether it comes before a property of that name.
+    pub hides_property: bool,
 }
 
 /// Where paths start: at the query's rows or, inside `any` and `all`, at the entities of a collection.
@@ -48,9 +65,15 @@ pub(super) struct Scope<'a> {
     /// The name that OData has for such a row.
     pub variable: Option<&'a str>,
     pub outer: Option<&'a Scope<'a>>,
+    pub has_aliases: bool,
 }
 
 impl Scope<'_> {
+    /// The scope of a collection's entities, whose paths need no variable.
+    pub fn of(rows: &'static EntityType) -> Self {
+        Self { rows: Some(rows), variable: None, outer: None, has_aliases: false }
+    }
+
     /// Whether a path that starts with this name could be about a row outside the scope.
     fn is_outside(&self, name: &str, reader: &QueryReader<'_>) -> bool {
         let mut outer = self.outer;
@@ -77,17 +100,21 @@ impl<'a> QueryReader<'a> {
             path_steps: limits.path_steps.min(MAX_DEPTH_LIMIT),
             ..*limits
         };
-        Self { root, view, limits, depth: 0, nodes: 0, budget: Budget::new(limits.values) }
+        Self { root, view, limits, depth: 0, nodes: 0, budget: Budget::new(limits.values), aliases: Vec::new() }
     }
 
     /// The scope of the query's own rows.
     pub fn top_scope(&self) -> Scope<'static> {
-        Scope { rows: self.root, variable: Some("$it"), outer: None }
+        Scope { rows: self.root, variable: Some("$it"), outer: None, has_aliases: true }
     }
 
     /// Counts one node.
     pub fn count_node(&mut self) -> Result<()> {
-        self.nodes += 1;
+        self.count_nodes(1)
+    }
+
+    pub fn count_nodes(&mut self, count: usize) -> Result<()> {
+        self.nodes = self.nodes.saturating_add(count);
         if self.nodes > self.limits.nodes {
             return Err(Error::LimitExceeded(format!("the query has more than {} nodes", self.limits.nodes)));
         }
@@ -126,6 +153,24 @@ impl<'a> QueryReader<'a> {
         result
     }
 
+    /// Checks a term that has grown deeper without any recursion of the reader.
+    pub fn check_term(&self, term: Term) -> Result<Term> {
+        self.check_depth(self.depth + term.depth())?;
+        Ok(term)
+    }
+
+    /// Reads clauses that are about the entities of a collection as if those were the query's own rows.
+    pub fn as_query_of<T>(
+        &mut self,
+        rows: &'static EntityType,
+        read: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let outer = (self.root.replace(rows), std::mem::take(&mut self.aliases));
+        let result = read(self);
+        (self.root, self.aliases) = outer;
+        result
+    }
+
     pub fn check_depth(&self, depth: usize) -> Result<()> {
         if depth > self.limits.depth {
             return Err(Error::LimitExceeded(format!(
@@ -154,17 +199,40 @@ impl<'a> QueryReader<'a> {
         path
     }
 
-    /// Adds a path to those that the plan selects.
+    /// The property or the alias with a name.
+    pub fn named_term(&mut self, scope: &Scope<'_>, name: &str) -> Result<Term> {
+        let path = self.path(scope, name);
+        let alias = self.aliases.iter().rfind(|alias| scope.has_aliases && alias.name == name.trim());
+        let Some(alias) = alias.filter(|alias| alias.hides_property || path.is_err()) else {
+            return Term::property(path?);
+        };
+        let (term, nodes) = (alias.term.clone(), alias.nodes);
+        self.count_nodes(nodes)?;
+        self.check_term(term)
+    }
+
+    /// Adds a path or an alias to what the plan selects.
     pub fn select(&mut self, text: &str, plan: &mut Plan) -> Result<()> {
         self.count_node()?;
-        plan.output.select_also(self.path(&self.top_scope(), text)?.through_references()?);
+        let member = match self.aliases.iter().rfind(|alias| alias.name == text.trim()) {
+            Some(alias) => {
+                let (member, nodes) = (Selected::Computed(alias.name.clone(), alias.term.clone()), alias.nodes);
+                // Its first use was counted when it was read.
+                self.count_nodes(if plan.output.selected().contains(&member) { nodes } else { 0 })?;
+                member
+            }
+            None => Selected::Path(self.path(&self.top_scope(), text)?.through_references()?),
+        };
+        plan.output.select_also(member);
         Ok(())
     }
 
-    /// Adds a path to those that the plan expands.
-    pub fn expand(&mut self, text: &str, plan: &mut Plan) -> Result<()> {
+    /// Adds a path to those that the plan expands, and gives it.
+    pub fn expand(&mut self, text: &str, plan: &mut Plan) -> Result<Path> {
         self.count_node()?;
-        plan.output.expand_path(&self.path(&self.top_scope(), text)?)
+        let path = self.path(&self.top_scope(), text)?;
+        plan.output.expand_path(&path)?;
+        Ok(path)
     }
 }
 

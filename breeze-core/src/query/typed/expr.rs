@@ -2,40 +2,46 @@
 
 use std::marker::PhantomData;
 
+use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use super::predicate::same_scope;
 use super::{Origin, PathBuilder, Predicate};
 use crate::entity::Scalar;
 use crate::error::{Error, Result};
-use crate::query::{Filter, Function, Operator, Path, Term};
-use crate::value::{Number, Property, Temporal, Value};
+use crate::query::{Filter, Function, Operator, Path, Selected, Term};
+use crate::value::{DataType, Number, Property, Temporal, Value};
 
 /// A value of type `T` in a query, reached from `R`.
 ///
 /// Null equals null and nothing else, and is neither less nor greater than anything. Text is compared without regard
 /// to case or trailing spaces, except that of keys, foreign keys and `exact` fields.
 pub struct Expr<R, T> {
-    node: Node,
+    pub(super) node: Node,
     marker: PhantomData<fn() -> (R, T)>,
 }
 
 /// An expression without its types.
 #[derive(Clone)]
 pub struct Node {
-    term: Result<Term>,
+    pub(super) term: Result<Term>,
     /// Where it is nothing but a path, that path, which can be selected even if it cannot be compared.
-    path: Option<Path>,
+    pub(super) path: Option<Path>,
     /// The closure that its paths belong to, as [`PathBuilder`] counts them. A literal belongs to none.
-    scope: Option<usize>,
+    pub(super) scope: Option<usize>,
 }
 
 impl Node {
-    fn literal(value: Value) -> Self {
+    pub(super) fn literal(value: Value) -> Self {
         Self { term: Ok(Term::Literal(value)), path: None, scope: None }
     }
 
-    fn call(function: Function, arguments: Vec<Self>) -> Self {
+    pub(super) fn computed(term: Result<Term>, scope: usize) -> Self {
+        Self { term, path: None, scope: Some(scope) }
+    }
+
+    /// A term that is built from those of other nodes.
+    pub(super) fn combine(arguments: Vec<Self>, build: impl FnOnce(Vec<Term>) -> Result<Term>) -> Self {
         let mut scope = None;
         for argument in &arguments {
             match same_scope(scope, argument.scope) {
@@ -44,7 +50,16 @@ impl Node {
             }
         }
         let terms: Result<Vec<Term>> = arguments.into_iter().map(|argument| argument.term).collect();
-        Self { term: terms.and_then(|terms| Term::call(function, terms)), path: None, scope }
+        Self { term: terms.and_then(build), path: None, scope }
+    }
+
+    /// The node as one of a type. That changes only a number of which `as_number` has said that it is a decimal.
+    pub(super) fn of_type<T: Property>(self) -> Self {
+        let is_other = |term: &Term| term.data_type().is_some_and(|own| own != DataType::Decimal);
+        if T::DATA_TYPE == DataType::Decimal && self.term.as_ref().is_ok_and(is_other) {
+            return Self { term: self.term.and_then(Term::into_decimal), path: None, ..self };
+        }
+        self
     }
 
     fn test<Root>(self, other: Self, build: impl FnOnce(Term, Term) -> Result<Filter>) -> Predicate<Root> {
@@ -128,30 +143,28 @@ impl<R, T> Expr<R, T> {
         })
     }
 
-    fn from_node(node: Node) -> Self {
+    pub(super) fn from_node(node: Node) -> Self {
         Self { node, marker: PhantomData }
     }
 
     fn call<Out>(&self, function: Function, more: impl IntoIterator<Item = Node>) -> Expr<R, Out> {
-        Expr::from_node(Node::call(function, [self.node.clone()].into_iter().chain(more).collect()))
+        Expr::from_node(Node::combine([self.node.clone()].into_iter().chain(more).collect(), |terms| {
+            Term::call(function, terms)
+        }))
     }
 
     pub(crate) fn term(&self) -> Result<Term> {
         self.node.term.clone()
     }
 
-    pub(crate) fn path(&self) -> Result<Path> {
+    /// What selects it. A computed value has no name yet.
+    pub(crate) fn selected(&self) -> Result<Selected> {
         if let Some(path) = &self.node.path {
-            return Ok(path.clone());
+            return Ok(Selected::Path(path.clone()));
         }
-        let function = match self.term()? {
-            Term::Property(..) => "as_number".to_owned(),
-            call => call.excerpt(),
-        };
-        Err(Error::InvalidQuery(format!(
-            "only a property can be selected, not a function of one such as `{function}`; \
-             select the property, and compute the rest with `map`"
-        )))
+        let term = self.term()?;
+        term.varying_type()?;
+        Ok(Selected::Computed(String::new(), term))
     }
 }
 
@@ -183,6 +196,27 @@ impl<R: Origin, T: Scalar> Expr<R, T> {
     /// Is null, or is reached through a missing parent.
     pub fn is_null(&self) -> Predicate<R::Root> {
         self.eq(None::<T::Base>)
+    }
+
+    /// Is not null.
+    pub fn is_not_null(&self) -> Predicate<R::Root> {
+        self.ne(None::<T::Base>)
+    }
+
+    /// The value or, where it is null, a default.
+    #[doc(alias = "coalesce")]
+    pub fn unwrap_or(&self, default: impl Operand<R::Root, T::Base>) -> Expr<R::Root, T::Base> {
+        let arguments = vec![self.typed_node(), default.into_node().of_type::<T::Base>()];
+        Expr::from_node(Node::combine(arguments, |terms| Term::call(Function::Coalesce, terms)))
+    }
+
+    /// Its node, whose term has the type that the compiler takes it to have.
+    pub(super) fn typed_node(&self) -> Node {
+        self.node.clone().of_type::<T::Base>()
+    }
+
+    pub(crate) fn typed_term(&self) -> Result<Term> {
+        self.typed_node().term
     }
 
     /// Equals one of the values. No values match nothing.
@@ -299,7 +333,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Number>>> Expr<R, T> {
         ceiling: Ceiling;
     }
 
-    /// The same number, as one that can be compared with a property of any number type.
+    /// The same number, as one that can be compared with a property of any number type, and is a decimal in arithmetic.
     pub fn as_number(&self) -> Expr<R, Option<Decimal>> {
         Expr::from_node(Node { path: None, ..self.node.clone() })
     }
@@ -320,6 +354,15 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Temporal>>> Expr<R, T> {
         minute: Minute;
         /// The second.
         second: Second;
+        /// The quarter of the year, from 1 to 4.
+        quarter: Quarter;
+        /// The day of the week, from 1 for Monday to 7.
+        weekday: Weekday;
+    }
+
+    functions! { Option<Date>:
+        /// The date, without the time.
+        date: Date;
     }
 }
 

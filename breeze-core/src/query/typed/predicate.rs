@@ -84,6 +84,11 @@ impl<T> Predicate<T> {
         Predicate { filter, scope: Some(scope), depth: self.depth + 1, root: PhantomData }.bounded()
     }
 
+    /// The filter of a condition on the members of a collection that stands in the closure `scope`.
+    pub(super) fn of_members(self, scope: usize) -> Result<Filter> {
+        same_scope(self.scope, Some(scope + 1)).and(self.filter)
+    }
+
     fn join(self, other: Self, join: fn(Filter, Filter) -> Filter) -> Self {
         let scope = match same_scope(self.scope, other.scope) {
             Ok(scope) => scope,
@@ -119,7 +124,7 @@ impl<T> Predicate<T> {
 pub(super) fn same_scope(left: Option<usize>, right: Option<usize>) -> Result<Option<usize>> {
     match (left, right) {
         (Some(left), Some(right)) if left != right => Err(Error::InvalidQuery(
-            "the condition inside `any` or `all` can use only the entity that it is given".into(),
+            "the condition inside `any` or `all` can use only the entity that it is given, as can a collection's other closures".into(),
         )),
         _ => Ok(left.or(right)),
     }

@@ -7,6 +7,7 @@ use tokio_postgres::Error;
 use tokio_postgres::error::{DbError, Severity, SqlState};
 
 use crate::database::{Fault, FaultKind};
+use crate::sql::DOES_NOT_FIT;
 
 /// `timeout` is the limit on a statement.
 pub(super) fn classify(error: &Error, timeout: Duration) -> Fault {
@@ -29,6 +30,7 @@ fn kind_of(failure: &DbError, timeout: Duration) -> FaultKind {
         "57014" => FaultKind::Timeout(timeout),
         // The role has a `lock_timeout`, which has passed.
         "55P03" => FaultKind::Unreachable,
+        "22P02" if failure.message().contains(DOES_NOT_FIT) => FaultKind::Unfit(DOES_NOT_FIT),
         // A value that does not fit, another constraint, and an exception that a trigger raised.
         code if ["22", "23", "P0001"].iter().any(|start| code.starts_with(start)) => {
             FaultKind::Refused(failure.column().map(str::to_owned).into_iter().collect())

@@ -209,6 +209,7 @@ impl BlockingConnection {
             (_, ffi::SQLITE_CONSTRAINT_CHECK) if message.ends_with(render::EXACTNESS_CHECK) => {
                 FaultKind::Unfit(render::TOO_MANY_DIGITS)
             }
+            _ if message == crate::sql::DOES_NOT_FIT => FaultKind::Unfit(crate::sql::DOES_NOT_FIT),
             (ErrorCode::ConstraintViolation, _) => FaultKind::Refused(Vec::new()),
             (ErrorCode::OperationInterrupted, _) => FaultKind::Timeout(self.watch.timeout),
             // SQLite has already waited for the whole of the timeout.

@@ -1,17 +1,20 @@
-//! The SQL functions that give SQLite the cache's own code for comparing, computing and adding up.
+//! The SQL functions that give SQLite the cache's own code for comparing and computing. `numbers.rs` has those
+//! for arithmetic and totals.
 //!
 //! They appear in queries only. In an index or a default they would stop other programs from writing to the file.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
-use breeze_core::__internal::{DataTypeExt as _, Function, Sum, ValueExt as _, fold};
+use breeze_core::__internal::{Collation, DataTypeExt as _, Function, Unaccent, ValueExt as _, fold};
 use breeze_core::{DataType, Decimal, Time, Value, ValueRef};
 use rusqlite::Connection;
-use rusqlite::functions::{Aggregate, Context, FunctionFlags};
+use rusqlite::functions::{Context, FunctionFlags};
 use rusqlite::types::{Value as Stored, ValueRef as StoredRef};
 
 use super::values::{decode, to_stored};
+use crate::mapping::next_version;
+use crate::sql::DOES_NOT_FIT;
 
 /// The collation that orders texts by the numbers that they spell.
 pub(super) const DECIMAL_COLLATION: &str = "breeze_decimal";
@@ -56,7 +59,17 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     connection.create_scalar_function("breeze_rescale", 2, flags, |call| rescale(call))?;
     super::forms::register(connection, flags)?;
     connection.create_collation(DECIMAL_COLLATION, compare_decimals)?;
-    connection.create_aggregate_function("breeze_sum", 2, flags, Total)?;
+    super::numbers::register(connection, flags)?;
+    connection.create_scalar_function("breeze_unaccent", 1, flags, |call| {
+        Ok(argument(call, 0, DataType::Text)?.as_str().map(|text| Unaccent::RULE.apply(text).into_owned()))
+    })?;
+    let changing = flags.difference(FunctionFlags::SQLITE_DETERMINISTIC);
+    connection.create_scalar_function("breeze_next_time", 1, changing, |call| {
+        Ok(to_stored(&next_version(DataType::Timestamp, &argument(call, 0, DataType::Timestamp)?)))
+    })?;
+    connection.create_scalar_function("breeze_assert", 1, changing, |call| {
+        if call.get::<Option<bool>>(0)? == Some(true) { Ok(true) } else { Err(failure(DOES_NOT_FIT.into())) }
+    })?;
     for (function, name) in Function::ALL {
         let name = format!("breeze_{name}");
         connection.create_scalar_function(name.as_str(), -1, flags, move |call| apply(function, call))?;
@@ -64,7 +77,11 @@ pub(super) fn register(connection: &Connection) -> rusqlite::Result<()> {
     Ok(())
 }
 
-/// Takes the type of the first argument, whether to be exact, and then the arguments.
+/// The rules for text. A function is told of one by its position here.
+pub(super) const TEXT_RULES: [Collation; 3] =
+    [Collation::Folded, Collation::Plain, Collation::Unaccented(Unaccent::RULE)];
+
+/// Takes the type of the first argument, the rule for text, and then the arguments.
 fn apply(function: Function, call: &Context<'_>) -> rusqlite::Result<Stored> {
     if call.len() < 3 {
         return Err(failure(format!("too few arguments for `{function}`")));
@@ -75,8 +92,14 @@ fn apply(function: Function, call: &Context<'_>) -> rusqlite::Result<Stored> {
         _ if function.takes_text(position) => DataType::Text,
         _ => DataType::I64,
     };
-    let arguments = (2..call.len()).map(|position| argument(call, position, type_at(position - 2)));
-    Ok(to_stored(&function.apply(&arguments.collect::<Result<Vec<_>, _>>()?, call.get(1)?)))
+    let mut arguments: [ValueRef<'_>; 3] = Default::default();
+    let count = arguments.len().min(call.len() - 2);
+    for (position, slot) in arguments[..count].iter_mut().enumerate() {
+        *slot = argument(call, position + 2, type_at(position))?;
+    }
+    let rule =
+        TEXT_RULES.get(usize::from(call.get::<u8>(1)?)).ok_or_else(|| failure("expected a rule for text".into()))?;
+    Ok(to_stored(&function.apply(&arguments[..count], *rule)))
 }
 
 /// Something that SQLite orders as a query must order the value.
@@ -133,25 +156,7 @@ fn rescale(call: &Context<'_>) -> rusqlite::Result<Stored> {
     Ok(to_stored(&stored))
 }
 
-/// Gives null for a total that is too large.
-struct Total;
-
-impl Aggregate<(Sum, DataType), Stored> for Total {
-    fn init(&self, call: &mut Context<'_>) -> rusqlite::Result<(Sum, DataType)> {
-        Ok((Sum::default(), named_type(call)?))
-    }
-
-    fn step(&self, call: &mut Context<'_>, (sum, data_type): &mut (Sum, DataType)) -> rusqlite::Result<()> {
-        sum.add(&argument(call, 1, *data_type)?);
-        Ok(())
-    }
-
-    fn finalize(&self, _: &mut Context<'_>, sum: Option<(Sum, DataType)>) -> rusqlite::Result<Stored> {
-        Ok(to_stored(&sum.map_or(Value::Int(0), |(sum, data_type)| sum.total(data_type).unwrap_or_default())))
-    }
-}
-
-fn named_type(call: &Context<'_>) -> rusqlite::Result<DataType> {
+pub(super) fn named_type(call: &Context<'_>) -> rusqlite::Result<DataType> {
     let name = call.get_raw(0).as_bytes().unwrap_or_default();
     let found = TYPE_NAMES.iter().find(|(type_name, _)| type_name.as_bytes() == name);
     found.map(|(_, data_type)| *data_type).ok_or_else(|| failure("expected the name of a type".into()))
@@ -162,7 +167,11 @@ fn typed_argument<'a>(call: &'a Context<'_>) -> rusqlite::Result<ValueRef<'a>> {
     argument(call, 1, named_type(call)?)
 }
 
-fn argument<'a>(call: &'a Context<'_>, position: usize, data_type: DataType) -> rusqlite::Result<ValueRef<'a>> {
+pub(super) fn argument<'a>(
+    call: &'a Context<'_>,
+    position: usize,
+    data_type: DataType,
+) -> rusqlite::Result<ValueRef<'a>> {
     let stored = call.get_raw(position);
     if let (StoredRef::Text(bytes), DataType::Text) = (stored, data_type)
         && let Ok(text) = std::str::from_utf8(bytes)
@@ -172,6 +181,6 @@ fn argument<'a>(call: &'a Context<'_>, position: usize, data_type: DataType) -> 
     decode(stored, data_type).map_err(failure)
 }
 
-fn failure(message: String) -> rusqlite::Error {
+pub(super) fn failure(message: String) -> rusqlite::Error {
     rusqlite::Error::UserFunctionError(message.into())
 }

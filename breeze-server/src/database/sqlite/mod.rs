@@ -9,6 +9,7 @@ mod dialect;
 mod forms;
 mod functions;
 mod memo;
+mod numbers;
 mod render;
 mod url;
 mod values;

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use breeze_core::prelude::*;
+use breeze_core::project;
 use breeze_core::{Error, MetadataStore, Result};
-use breeze_server::{Call, Data, ServiceBuilder, Single, Sql};
+use breeze_server::{Call, Data, ServiceBuilder, Single};
 use northwind_model::{Category, Customer, Employee, Order, OrderDetail, Product, Region, Territory};
 
 use super::big_orders;
@@ -93,12 +94,14 @@ struct TypeEnvelope {
 
 fn projections(service: ServiceBuilder) -> ServiceBuilder {
     service
-        .named_query("CustomerCountsByCountry", async |_| {
-            let counts = Sql::new(r#"SELECT country AS "key", COUNT(*) AS "count" FROM customers GROUP BY country"#);
-            Ok(counts.rows::<CountryCount>())
+        .named_query("CustomerCountsByCountry", async |call: Call| {
+            let by_country = Customer::query().group_by(|c| c.country());
+            call.values(&by_country.select(|g| project!(CountryCount { key: g.key(), count: g.count() }))).await
         })
         .named_query("CompanyNames", async |call: Call| {
-            Ok(Data::list(call.query(&Customer::query()).await?.into_iter().map(|c| Data::value(c.company_name))))
+            Ok(Data::list(
+                call.values(&Customer::query().select(|c| c.company_name())).await?.into_iter().map(Data::value),
+            ))
         })
         .named_query("CompanyNamesAndIds", async |_| {
             Ok(Customer::query().select(|c| (c.company_name(), c.customer_id())))

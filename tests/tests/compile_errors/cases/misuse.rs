@@ -47,4 +47,13 @@ fn queries(customer: &CustomerPath) {
     let _ = Customer::query().expand(|c| c.country());
 }
 
+fn totals() {
+    let _ = Order::query().select(|o| o.quantity() * o.note());
+    let _ = Order::query().select(|o| o.quantity() + "1");
+    let _ = Order::query().group_by(|o| o.note()).select(|g| g.quantity());
+    let _ = Order::query().group_by(|o| o.note()).select(|g| g.sum(|o| o.note()));
+    let _ = Order::query().group_by(|o| o.customer());
+    let _ = Order::query().after(1);
+}
+
 fn main() {}

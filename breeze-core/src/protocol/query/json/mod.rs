@@ -1,4 +1,5 @@
-//! Breeze's JSON queries. `sum` and `exactText` are members of our own, and are written only when they are used.
+//! Breeze's JSON queries. `groupBy`, `having`, `distinct`, `sum` and `exactText` are members of our own, and are
+//! written only when they are used.
 
 mod node;
 mod read;

@@ -8,8 +8,9 @@ use crate::error::{Error, Result};
 use crate::json::budget::VALUE_WEIGHT;
 use crate::protocol::query::alternatives::Alternatives;
 use crate::protocol::query::cursor::split_list;
-use crate::protocol::query::reader::{QueryReader, Scope, quantify, row_count};
-use crate::query::{Filter, Output, Plan, Term};
+use crate::protocol::query::odata::read_expand;
+use crate::protocol::query::reader::{QueryReader, Scope, invalid_query, quantify, row_count};
+use crate::query::{Filter, Output, Plan, Selected, Term};
 use crate::value::{DataType, Value};
 
 const QUERY_MEMBERS: [&str; 12] = [
@@ -26,6 +27,9 @@ const QUERY_MEMBERS: [&str; 12] = [
     "toType",
     "noTracking",
 ];
+
+/// More members of a query. They need `select` beside them, so by themselves they can be a named query's parameters.
+const GROUP_MEMBERS: [&str; 3] = ["groupBy", "having", "distinct"];
 
 /// The members of an object that is one operand, as opposed to its operators.
 const OPERAND_MEMBERS: [&str; 4] = ["value", "dataType", "isProperty", "isLiteral"];
@@ -44,8 +48,12 @@ pub(in crate::protocol::query) fn read_members(
 ) -> Result<()> {
     let mut seen = Vec::new();
     let top_scope = reader.top_scope();
-    for (name, node) in query.members("the query")? {
-        let known = QUERY_MEMBERS.into_iter().find(|member| member.eq_ignore_ascii_case(name));
+    let mut is_distinct = false;
+    // The other members depend on whether there are groups, and can use the names that `select` gives.
+    let mut members: Vec<_> = query.members("the query")?.iter().collect();
+    members.sort_by_key(|(name, _)| ["groupBy", "select"].map(|first| !name.eq_ignore_ascii_case(first)));
+    for (name, node) in members {
+        let known = QUERY_MEMBERS.into_iter().chain(GROUP_MEMBERS).find(|member| member.eq_ignore_ascii_case(name));
         let name = known.ok_or_else(|| Error::unknown("a query has no member".into(), name))?;
         if seen.contains(&name) {
             return Err(repeated(name));
@@ -55,15 +63,42 @@ pub(in crate::protocol::query) fn read_members(
             continue;
         }
         match name {
-            "where" => {
-                plan.filter = match node {
-                    JsonNode::Text(odata) => reader.odata_filter(odata)?,
-                    _ => reader.predicate(&top_scope, name, node)?,
-                }
+            "where" => plan.filter = reader.whole_condition(name, node)?,
+            "having" => plan.output.restrict_groups(reader.whole_condition(name, node)?)?,
+            "groupBy" => {
+                let mut keys = Vec::new();
+                each_listed(name, node, |key| {
+                    reader.count_node()?;
+                    keys.push(reader.expression(&top_scope, key)?);
+                    Ok(())
+                })?;
+                plan.output = Output::groups(keys);
+            }
+            "distinct" => is_distinct = node.flag(name)?,
+            "expand" | "sum" if plan.output.grouping().is_some() => {
+                return Err(invalid_query(format!("groups can have no `{name}`")));
             }
             "orderBy" => each_listed(name, node, |key| reader.sort(key, plan))?,
-            "select" => each_listed(name, node, |path| reader.select(path, plan))?,
-            "expand" => each_listed(name, node, |path| reader.expand(path, plan))?,
+            "select" => {
+                let mut aliases = Vec::new();
+                each_listed(name, node, |item| {
+                    if reader.is_name(&top_scope, item) {
+                        return reader.select(item, plan);
+                    }
+                    let alias = reader.aliased(item, |reader, cursor| reader.term(&top_scope, cursor))?;
+                    plan.output.select_also(Selected::Computed(alias.name.clone(), alias.term.clone()));
+                    aliases.push(alias);
+                    Ok(())
+                })?;
+                reader.aliases = aliases;
+            }
+            "expand" => each_listed(name, node, |item| {
+                if item.contains('(') {
+                    read_expand(reader, "", item, plan)
+                } else {
+                    reader.expand(item, plan).map(drop)
+                }
+            })?,
             "skip" => plan.page.skip = read_row_count(name, node)?,
             "take" => plan.page.take = Some(read_row_count(name, node)?),
             "inlineCount" => plan.inline_count = node.flag(name)?,
@@ -74,7 +109,7 @@ pub(in crate::protocol::query) fn read_members(
             _ => {}
         }
     }
-    Ok(())
+    if is_distinct { plan.output.make_distinct() } else { Ok(()) }
 }
 
 /// Goes through an array of strings, or through one string with commas.
@@ -104,6 +139,14 @@ fn is_among(name: &str, spellings: &[&str]) -> bool {
 }
 
 impl QueryReader<'_> {
+    /// A condition on the query's own rows or groups, as an object or as OData's text.
+    fn whole_condition(&mut self, name: &str, node: &JsonNode<'_>) -> Result<Filter> {
+        match node {
+            JsonNode::Text(odata) => self.odata_filter(odata),
+            _ => self.predicate(&self.top_scope(), name, node),
+        }
+    }
+
     /// An object of clauses, all of which must hold, even two of one name.
     fn predicate(&mut self, scope: &Scope<'_>, name: &str, predicate: &JsonNode<'_>) -> Result<Filter> {
         let clauses = predicate.members(name)?;
@@ -174,7 +217,7 @@ impl QueryReader<'_> {
         self.count_node()?;
         let is_all = is_among(operator, &["all", "every"]);
         quantify(self.path(scope, key)?, is_all, |rows| {
-            let inner = Scope { rows: Some(rows), variable: None, outer: None };
+            let inner = Scope::of(rows);
             self.nested(|reader| reader.predicate(&inner, operator, body))
         })
     }

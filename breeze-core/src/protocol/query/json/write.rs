@@ -6,8 +6,8 @@
 use crate::json::parse::into_text;
 use crate::json::values::write_value;
 use crate::metadata::Navigation;
-use crate::protocol::query::alternatives::spell_out;
-use crate::query::{Filter, Function, Operator, Path, Plan, Sort, Term};
+use crate::protocol::query::odata::{write_expand, write_term};
+use crate::query::{Filter, Function, Operator, Path, Plan, Selected, Sort, Term};
 use crate::value::{DataType, Value};
 
 /// The plan as a JSON object, with its parameters.
@@ -20,12 +20,20 @@ pub fn write_json_query(plan: &Plan) -> String {
     if !plan.order.is_empty() {
         add("orderBy", Value::List(plan.order.iter().map(sort_key).collect()));
     }
-    if !plan.output.paths().is_empty() {
-        add("select", path_list(plan.output.paths()));
+    if let Some(grouping) = plan.output.grouping() {
+        add("groupBy", Value::List(grouping.keys.iter().map(|key| text(spelt(key))).collect()));
+        if !grouping.having.is_true() {
+            add("having", predicate(&grouping.having));
+        }
     }
-    let expanded = plan.output.expand().paths();
-    if !expanded.is_empty() {
-        add("expand", path_list(&expanded));
+    if !plan.output.selected().is_empty() {
+        add("select", Value::List(plan.output.selected().iter().map(selected).collect()));
+    }
+    let expand = plan.output.expand();
+    if expand.has_slice() {
+        add("expand", Value::List(write_expand(expand).into_iter().map(text).collect()));
+    } else if !expand.branches.is_empty() {
+        add("expand", path_list(&expand.paths()));
     }
     if plan.page.skip > 0 {
         add("skip", row_count(plan.page.skip));
@@ -37,7 +45,7 @@ pub fn write_json_query(plan: &Plan) -> String {
         add("inlineCount", Value::Bool(true));
     }
     if let Some(term) = plan.output.sum() {
-        add("sum", text(term));
+        add("sum", text(spelt(term)));
     }
     if plan.exact_text {
         add("exactText", Value::Bool(true));
@@ -51,8 +59,25 @@ pub fn write_json_query(plan: &Plan) -> String {
     into_text(out)
 }
 
+/// A term as Breeze spells it, or as OData does where Breeze has no such term.
+fn spelt(term: &Term) -> String {
+    fn is_of_breeze(term: &Term) -> bool {
+        let is_new = matches!(term, Term::Arithmetic(_) | Term::Total(_) | Term::Call(Function::Coalesce, _));
+        !is_new && term.operands().iter().all(is_of_breeze)
+    }
+    if is_of_breeze(term) { term.to_string() } else { write_term(term) }
+}
+
+/// A server that knows nothing of groups cannot read `as` either, so it does not answer with rows.
+fn selected(member: &Selected) -> Value {
+    match member {
+        Selected::Path(path) => text(path.wire_name(".")),
+        Selected::Computed(name, term) => text(format!("{} as {name}", spelt(term))),
+    }
+}
+
 fn sort_key(sort: &Sort) -> Value {
-    text(format!("{}{}", sort.term, if sort.descending { " desc" } else { "" }))
+    text(format!("{}{}", spelt(&sort.term), if sort.descending { " desc" } else { "" }))
 }
 
 fn path_list(paths: &[Path]) -> Value {
@@ -75,11 +100,11 @@ fn predicate(filter: &Filter) -> Value {
         },
         Filter::Any(links, body) => quantified(links, "any", body),
         Filter::Compare(left, operator, right) => comparison(left, *operator, right),
-        Filter::In(term, set) => among(term, set.values.clone()),
+        Filter::In(term, set) => among(spelt(term), set.values.clone()),
         Filter::Keys([only], keys) if keys.len() != 1 => {
             among(only.wire_name(), keys.iter().flat_map(|key| key.values()).collect())
         }
-        Filter::Keys(parts, keys) => predicate(&spell_out(parts, keys.iter())),
+        Filter::Keys(parts, keys) => predicate(&Filter::spelt_out(parts, keys.iter())),
     }
 }
 
@@ -95,10 +120,10 @@ fn among(left: impl ToString, values: Vec<Value>) -> Value {
 fn comparison(left: &Term, operator: Operator, right: &Term) -> Value {
     match (as_search(left), operator, right) {
         (Some((subject, search, part)), Operator::Eq, Term::Literal(Value::Bool(true))) => {
-            object(subject, object(search, operand(subject, part)))
+            object(spelt(subject), object(search, operand(subject, part)))
         }
-        (_, Operator::Eq, _) => object(left, operand(left, right)),
-        _ => object(left, object(operator.name(), operand(left, right))),
+        (_, Operator::Eq, _) => object(spelt(left), operand(left, right)),
+        _ => object(spelt(left), object(operator.name(), operand(left, right))),
     }
 }
 
@@ -121,7 +146,7 @@ fn operand(left: &Term, right: &Term) -> Value {
             marked(value.clone(), "dataType", "String".into())
         }
         Term::Literal(value) => value.clone(),
-        _ => marked(text(right), "isProperty", Value::Bool(true)),
+        _ => marked(text(spelt(right)), "isProperty", Value::Bool(true)),
     }
 }
 

@@ -46,6 +46,15 @@ impl QueryReader<'_> {
         whole.into_filter()
     }
 
+    /// The condition that the cursor is at.
+    pub(in crate::protocol::query) fn condition(
+        &mut self,
+        scope: &Scope<'_>,
+        cursor: &mut Cursor<'_>,
+    ) -> Result<Filter> {
+        self.disjunction(scope, cursor)?.into_filter()
+    }
+
     fn disjunction(&mut self, scope: &Scope<'_>, cursor: &mut Cursor<'_>) -> Result<TermOrFilter> {
         let mut nodes_before = self.nodes;
         let first = self.conjunction(scope, cursor)?;
@@ -123,7 +132,8 @@ impl QueryReader<'_> {
         if cursor.eat('(') {
             let inner = self.nested(|reader| reader.disjunction(scope, cursor))?;
             cursor.expect(')')?;
-            return Ok(inner);
+            let TermOrFilter::Term(first) = inner else { return Ok(inner) };
+            return self.calculation(first, scope, cursor).map(TermOrFilter::Term);
         }
         let mut ahead = *cursor;
         if ahead.keyword("isof") && ahead.eat('(') {
@@ -171,7 +181,7 @@ impl QueryReader<'_> {
             if cursor.peek() == Some(')') {
                 return Ok(Filter::TRUE);
             }
-            let inner = Scope { rows: Some(rows), variable: Some(variable), outer: Some(scope) };
+            let inner = Scope { rows: Some(rows), variable: Some(variable), outer: Some(scope), has_aliases: false };
             self.nested(|reader| reader.disjunction(&inner, cursor))?.into_filter()
         })?;
         cursor.expect(')')?;

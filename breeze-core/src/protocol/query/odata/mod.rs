@@ -2,6 +2,7 @@
 //!
 //! `$sum` and `$exacttext` are options of our own. They start with `$` so that other services refuse them.
 
+mod apply;
 mod filter;
 mod literal;
 mod options;
@@ -9,10 +10,11 @@ mod spelling;
 mod write;
 
 pub(super) use self::literal::read_literal;
-pub(super) use self::options::read_options;
+pub(super) use self::options::{read_expand, read_options};
 pub use self::write::write_odata_query;
+pub(super) use self::write::{write_expand, write_term};
 #[cfg(feature = "odata")]
 pub(crate) use self::{
     spelling::{Spelling, Version3},
-    write::write_options,
+    write::{slot_name, write_options},
 };

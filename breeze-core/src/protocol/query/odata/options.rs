@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::protocol::query::cursor::split_list;
-use crate::protocol::query::reader::{QueryReader, excerpt, invalid_query, row_count};
+use crate::protocol::query::reader::{QueryReader, SUBQUERY_NODES, excerpt, invalid_query, row_count};
 use crate::query::{Output, Plan};
 
 pub(in crate::protocol::query) fn read_options(
@@ -11,13 +11,18 @@ pub(in crate::protocol::query) fn read_options(
     plan: &mut Plan,
 ) -> Result<()> {
     let mut seen = Vec::new();
+    // The other options can use the names that these two give.
+    let mut options: Vec<_> = options.iter().collect();
+    options.sort_by_key(|(name, _)| ["$apply", "$compute"].map(|first| !name.eq_ignore_ascii_case(first)));
     for (given, value) in options {
         let name = given.to_ascii_lowercase();
         if seen.contains(&name) {
             return Err(invalid_query(format!("`{name}` is given twice")));
         }
         match name.as_str() {
-            "$filter" => plan.filter = reader.odata_filter(value)?,
+            "$apply" => reader.apply(value, plan)?,
+            "$compute" => reader.compute(value, false, plan)?,
+            "$filter" => reader.restrict(value, plan)?,
             "$orderby" => {
                 for key in split_list(value, ',') {
                     reader.sort(key, plan)?;
@@ -25,11 +30,15 @@ pub(in crate::protocol::query) fn read_options(
             }
             "$select" if value.trim() == "*" => {}
             "$select" => {
+                plan.output.select(Vec::new());
                 for path in split_list(value, ',') {
                     reader.select(path, plan)?;
                 }
             }
-            "$expand" => expand(reader, "", value, plan)?,
+            "$expand" | "$sum" if plan.output.grouping().is_some() => {
+                return Err(invalid_query(format!("groups can have no `{name}`")));
+            }
+            "$expand" => read_expand(reader, "", value, plan)?,
             "$skip" => plan.page.skip = row_count(&name, value)?,
             "$top" => plan.page.take = Some(row_count(&name, value)?),
             "$inlinecount" => plan.inline_count |= read_flag(&name, value, "allpages", "none")?,
@@ -55,18 +64,34 @@ fn read_flag(name: &str, value: &str, yes: &str, no: &str) -> Result<bool> {
     }
 }
 
-/// Expands `Lines/Product`, or as version 4 has it, `Lines($expand=Product)`. The limit on paths ends the recursion.
-fn expand(reader: &mut QueryReader<'_>, prefix: &str, list: &str, plan: &mut Plan) -> Result<()> {
+/// Expands `Lines/Product`, or as version 4 has it, `Lines($top=3;$expand=Product)`. The limit on paths ends the
+/// recursion.
+pub(in crate::protocol::query) fn read_expand(
+    reader: &mut QueryReader<'_>,
+    prefix: &str,
+    list: &str,
+    plan: &mut Plan,
+) -> Result<()> {
     for item in split_list(list, ',') {
-        let (path, options) = item.strip_suffix(')').and_then(|open| open.split_once('(')).unwrap_or((item, ""));
-        let path = format!("{prefix}{}", path.trim());
-        reader.expand(&path, plan)?;
+        let (text, options) = item.strip_suffix(')').and_then(|open| open.split_once('(')).unwrap_or((item, ""));
+        let text = format!("{prefix}{}", text.trim());
+        let path = reader.expand(&text, plan)?;
+        let mut clauses = Vec::new();
         for option in split_list(options, ';') {
-            let (name, deeper) = option.split_once('=').unwrap_or((option, ""));
-            if !name.trim().eq_ignore_ascii_case("$expand") {
-                return Err(Error::unknown("inside `$expand` there is no option".into(), name));
+            let (name, value) = option.split_once('=').unwrap_or((option, ""));
+            match name.trim().to_ascii_lowercase().as_str() {
+                "$expand" => read_expand(reader, &format!("{text}/"), value, plan)?,
+                "$filter" | "$orderby" | "$skip" | "$top" => clauses.push((name.trim().to_owned(), value.to_owned())),
+                _ => return Err(Error::unknown("inside `$expand` there is no option".into(), name)),
             }
-            expand(reader, &format!("{path}/"), deeper, plan)?;
+        }
+        if let Some(last) = path.links.last().filter(|_| !clauses.is_empty()) {
+            reader.count_nodes(SUBQUERY_NODES)?;
+            let mut slice = Plan::new(Some(last.target()));
+            reader.as_query_of(last.target(), |reader| read_options(reader, &clauses, &mut slice))?;
+            if let Some(expand) = plan.output.expand_mut() {
+                expand.insert_slice(&path.links, slice)?;
+            }
         }
     }
     Ok(())

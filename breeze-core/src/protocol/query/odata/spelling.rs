@@ -40,12 +40,17 @@ pub(crate) trait Spelling {
         names.join("/")
     }
 
-    /// The value of `$expand`.
-    fn expand(&self, expand: &Expand) -> String {
-        self.expanded_paths(expand)
+    /// Whether `$expand` has options inside it even where a list of paths would do.
+    fn nests_expands(&self) -> bool {
+        false
     }
 
-    /// That value as a list of whole paths. A cast at the end of one brings nothing, and is no navigation to a service.
+    /// Whether the service is asked for the members of each group's result, and not for its keys and totals.
+    fn selects_from_groups(&self) -> bool {
+        true
+    }
+
+    /// The value of `$expand` as a list of whole paths. A cast at the end of one brings nothing, and is no navigation to a service.
     fn expanded_paths(&self, expand: &Expand) -> String {
         let mut paths = Vec::new();
         for mut path in expand.paths() {

@@ -5,17 +5,20 @@
 
 mod alter;
 mod commands;
+mod numbers;
 mod search;
 
-use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
-use breeze_core::{DataProperty, DataType, Decimal, StoredAs, Value};
+use std::sync::LazyLock;
+
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function, Operation, Unaccent};
+use breeze_core::{DataProperty, DataType, StoredAs, Timestamp, Value};
 
 pub(super) use self::alter::alter;
 use super::column_types::{ColumnType, ColumnTypes};
 use super::encode;
-use crate::mapping::{Column, Mapping, TableName};
+use crate::mapping::{Column, Mapping, TIME_STEPS, TableName, whole_milliseconds};
 use crate::render::{Parameters, Renderer, Storage, Unsupported, alias_name, column_name, quote, quote_text};
-use crate::sql::{Command, Comparison, Lock, Search, Sql, ValueRows};
+use crate::sql::{Command, Comparison, DOES_NOT_FIT, Lock, Search, Sql, ValueRows};
 
 pub(super) struct PostgresRenderer {
     pub columns: Option<ColumnTypes>,
@@ -124,6 +127,7 @@ impl Renderer for PostgresRenderer {
     fn comparable(&self, value: String, comparison: &Comparison) -> String {
         match comparison.data_type {
             DataType::Text if comparison.collation == Collation::Folded => folded(&value),
+            DataType::Text if matches!(comparison.collation, Collation::Unaccented(_)) => folded(&unaccented(&value)),
             DataType::Text => by_code_point(&value),
             DataType::Json => format!("{value}::jsonb"),
             _ => value,
@@ -134,10 +138,11 @@ impl Renderer for PostgresRenderer {
         format!("{number}::{}", self.column_type(to))
     }
 
-    fn call(&self, function: Function, arguments: &[String], subject: DataType, is_exact: bool) -> String {
+    fn call(&self, function: Function, arguments: &[String], subject: DataType, collation: Collation) -> String {
         use Function as F;
         let argument = |position: usize| match arguments.get(position) {
-            Some(text) if function.is_search() && !is_exact => lower(text),
+            Some(text) if function.is_search() && collation == Collation::Folded => lower(text),
+            Some(text) if function.is_search() && collation != Collation::Plain => lower(&unaccented(text)),
             Some(text) if function.takes_text(position) => by_code_point(text),
             other => other.cloned().unwrap_or_default(),
         };
@@ -162,25 +167,68 @@ impl Renderer for PostgresRenderer {
             // `round` takes a float that is halfway to the even side. The constant is the float just below a half.
             F::Round if subject.is_float() => format!(
                 "(SELECT trunc(x + sign(x) * 0.49999999999999994::float8) \
-                 FROM (SELECT {first}::float8 AS x OFFSET 0) AS number)"
+                 FROM (SELECT {first}::float8 AS x OFFSET 0) AS number)::{}",
+                self.column_type(subject)
             ),
-            F::Round | F::Floor | F::Ceiling => format!("{function}({first})"),
-            // PostgreSQL has no year 0. Dates come from no function, so they cannot nest.
+            F::Round | F::Floor | F::Ceiling => format!("{function}({first})::{}", self.column_type(subject)),
+            F::ToDecimal => numbers::fit(&numbers::exact(&first, subject), DataType::Decimal),
+            F::Coalesce if subject == DataType::Text => {
+                format!("coalesce({}, {})", by_code_point(&first), by_code_point(&second))
+            }
+            F::Coalesce => format!("coalesce({first}, {second})"),
+            F::Date => format!("{first}::date"),
+            F::Weekday => format!("date_part('isodow', {first})::integer"),
+            // PostgreSQL has no year 0. No function makes a date of a number, so this cannot nest.
             F::Year => format!("(date_part('year', {first})::integer + ({first} < '0001-01-01')::integer)"),
-            F::Month | F::Day | F::Hour | F::Minute | F::Second => {
+            F::Quarter | F::Month | F::Day | F::Hour | F::Minute | F::Second => {
                 format!("floor(date_part('{function}', {first}))::integer")
             }
         }
     }
 
     fn sum(&self, number: &str, data_type: DataType) -> String {
-        if data_type.is_float() {
-            return format!("coalesce(sum({number}::float8), 0)");
+        numbers::sum(number, data_type)
+    }
+
+    /// An array has an order whatever its elements are, and goes by the first of them.
+    fn extreme(&self, function: &str, key: Option<&str>, value: &str, data_type: DataType) -> String {
+        let of_arrays = |elements: &str, wanted: u8| {
+            format!("({function}(ARRAY[{elements}]) FILTER (WHERE {value} IS NOT NULL))[{wanted}]")
+        };
+        match key {
+            Some(key) if key != value => of_arrays(&format!("{key}, {value}"), 2),
+            _ if matches!(data_type, DataType::Bool | DataType::Uuid | DataType::Bytes) => of_arrays(value, 1),
+            _ => format!("{function}({value})"),
         }
-        let (least, most) =
-            if data_type.is_integer() { (i64::MIN.into(), i64::MAX.into()) } else { (Decimal::MIN, Decimal::MAX) };
-        let total = format!("coalesce(sum({number}), 0)");
-        format!("CASE WHEN {total} BETWEEN {least} AND {most} THEN {total} END")
+    }
+
+    fn exact(&self, number: &str, data_type: DataType) -> String {
+        numbers::exact(number, data_type)
+    }
+
+    fn arithmetic(&self, left: &str, operation: Operation, right: &str, data_type: DataType) -> String {
+        numbers::arithmetic(left, operation, right, data_type)
+    }
+
+    fn fit(&self, number: &str, data_type: DataType) -> String {
+        numbers::fit(number, data_type)
+    }
+
+    /// The error of the cast has the text in it.
+    fn assert(&self, condition: &str) -> String {
+        format!("(CASE WHEN {condition} THEN 'true' ELSE {} END)::boolean", quote_text(DOES_NOT_FIT))
+    }
+
+    fn next_time(&self, time: &str, parameters: &mut Parameters) -> String {
+        let now = parameters.add(whole_milliseconds(Timestamp::now()).into());
+        let step = |milliseconds: i32| {
+            format!(
+                " WHEN date_part('microseconds', {time})::integer % {milliseconds}000 = 0 THEN {}",
+                milliseconds + 1
+            )
+        };
+        let tick = format!("CASE{} ELSE 1 END * interval '1 millisecond'", TIME_STEPS.map(step).concat());
+        format!("greatest(${now}::timestamptz, date_trunc('milliseconds', {time}) + {tick})")
     }
 
     fn remembered(&self, _id: usize, _key: &str, condition: String) -> String {
@@ -307,6 +355,13 @@ impl Renderer for PostgresRenderer {
 /// The form in which text is compared and ordered.
 fn folded(text: &str) -> String {
     lower(&format!("rtrim({text}, ' ')"))
+}
+
+/// Canonical decomposition, without the combining marks.
+fn unaccented(text: &str) -> String {
+    static MARKS: LazyLock<String> =
+        LazyLock::new(|| Unaccent::marks().iter().map(|marks| format!("{}-{}", marks.start(), marks.end())).collect());
+    format!("regexp_replace(normalize({}, NFD), '[{}]', '', 'g')", by_code_point(text), *MARKS)
 }
 
 /// Lower case, character by character: ICU would look at what follows a capital sigma.

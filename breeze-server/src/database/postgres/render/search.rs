@@ -3,13 +3,18 @@
 use breeze_core::__internal::{DataPropertyExt as _, fold};
 use breeze_core::{DataProperty, DataType, Value};
 
-use super::{by_code_point, folded};
+use super::{by_code_point, folded, unaccented};
 use crate::mapping::Column;
 use crate::render::{Parameters, column_name};
 use crate::sql::{Search, Sought, first_text_after};
 
 pub(super) fn index_expression(property: &'static DataProperty) -> Option<String> {
-    has_folded_index(property).then(|| folded(&format!("{}::text", column_name(Column::of(property)))))
+    has_folded_index(property).then(|| index_key(&format!("{}::text", column_name(Column::of(property))), property))
+}
+
+/// A text in the form in which the index of a property that is not exact has it.
+fn index_key(text: &str, property: &DataProperty) -> String {
+    if property.unaccent().is_some() { folded(&unaccented(text)) } else { folded(text) }
 }
 
 fn has_folded_index(property: &DataProperty) -> bool {
@@ -26,7 +31,8 @@ pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mu
         }
         (DataType::Text, Sought::Among(values)) if search.is_exact => {
             // This is in the column's own collation, as its indexes are.
-            let as_indexed = |text: &str| if has_folded_index(property) { folded(text) } else { text.to_owned() };
+            let as_indexed =
+                |text: &str| if has_folded_index(property) { index_key(text, property) } else { text.to_owned() };
             if let [value] = values {
                 let sought = format!("${}::text", parameters.add(value.clone()));
                 return Some(format!("{} = {}", as_indexed(&text), as_indexed(&sought)));
@@ -35,7 +41,8 @@ pub(super) fn index_condition(column: &str, search: &Search<'_>, parameters: &mu
             Some(format!("{} IN (SELECT {} FROM {list})", as_indexed(&text), as_indexed("sought")))
         }
         (DataType::Text, Sought::Prefix(prefix)) if has_folded_index(property) => {
-            starts_with(&folded(&text), &fold(prefix), parameters)
+            let prefix = property.unaccent().map_or(prefix.into(), |unaccent| unaccent.apply(prefix));
+            starts_with(&index_key(&text, property), &fold(&prefix), parameters)
         }
         (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => {
             starts_with(&by_code_point(&text), prefix, parameters)

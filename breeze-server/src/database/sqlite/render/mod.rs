@@ -9,14 +9,14 @@ mod table_text;
 mod tokens;
 mod user_sql;
 
-use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function};
+use breeze_core::__internal::{Collation, DataPropertyExt as _, DataTypeExt as _, Function, Operation};
 use breeze_core::{DataProperty, DataType, StoredAs, Value};
 use rusqlite::types::Value as Stored;
 
 pub(super) use self::formula::{EXACTNESS_CHECK, TOO_MANY_DIGITS};
 pub(super) use self::rebuild::rebuild;
 use super::forms;
-use super::functions::type_literal;
+use super::functions::{TEXT_RULES, type_literal};
 use super::values::to_stored;
 use crate::mapping::{self, Column, DefaultForms, TableName};
 use crate::render::{Parameters, Renderer, Storage, Unsupported, column_name, quote, quote_text};
@@ -122,6 +122,9 @@ impl Renderer for SqliteRenderer {
         use DataType as T;
         match comparison.data_type {
             T::Text if comparison.collation == Collation::Folded => format!("breeze_fold({value})"),
+            T::Text if matches!(comparison.collation, Collation::Unaccented(_)) => {
+                format!("breeze_fold(breeze_unaccent({value}))")
+            }
             T::Text => format!("{value} COLLATE BINARY"),
             T::Timestamp | T::Date | T::Time if comparison.property.is_some_and(is_compared_as_stored) => value,
             T::Decimal | T::Timestamp | T::OffsetTimestamp | T::Date | T::Time | T::Duration => {
@@ -139,12 +142,47 @@ impl Renderer for SqliteRenderer {
         format!("breeze_real({}, {number})", type_literal(from))
     }
 
-    fn call(&self, function: Function, arguments: &[String], subject: DataType, is_exact: bool) -> String {
-        format!("breeze_{function}({}, {}, {})", type_literal(subject), u8::from(is_exact), arguments.join(", "))
+    fn call(&self, function: Function, arguments: &[String], subject: DataType, collation: Collation) -> String {
+        if function == Function::Coalesce {
+            return format!("coalesce({})", arguments.join(", "));
+        }
+        let rule = TEXT_RULES.iter().position(|rule| *rule == collation).unwrap_or_default();
+        format!("breeze_{function}({}, {rule}, {})", type_literal(subject), arguments.join(", "))
     }
 
     fn sum(&self, number: &str, data_type: DataType) -> String {
         format!("breeze_sum({}, {number})", type_literal(data_type))
+    }
+
+    fn extreme(&self, function: &str, key: Option<&str>, value: &str, _data_type: DataType) -> String {
+        match key {
+            Some(key) if key != value => format!("breeze_{function}({key}, {value})"),
+            _ => format!("{function}({value})"),
+        }
+    }
+
+    fn exact(&self, number: &str, data_type: DataType) -> String {
+        if data_type.is_float() {
+            format!("breeze_exact({}, {number})", type_literal(data_type))
+        } else {
+            number.to_owned()
+        }
+    }
+
+    fn arithmetic(&self, left: &str, operation: Operation, right: &str, data_type: DataType) -> String {
+        format!("breeze_{operation}({}, {left}, {right})", type_literal(data_type))
+    }
+
+    fn fit(&self, number: &str, data_type: DataType) -> String {
+        format!("breeze_fit({}, {number})", type_literal(data_type))
+    }
+
+    fn assert(&self, condition: &str) -> String {
+        format!("breeze_assert({condition})")
+    }
+
+    fn next_time(&self, time: &str, _parameters: &mut Parameters) -> String {
+        format!("breeze_next_time({time})")
     }
 
     fn remembered(&self, id: usize, key: &str, condition: String) -> String {

@@ -105,7 +105,7 @@ fn ranges(search: &Search<'_>) -> Option<Vec<Range>> {
     let Search { property, sought, .. } = *search;
     match (property.data_type()?, sought) {
         (DataType::Text, Sought::Prefix(prefix)) if property.is_exact() => Some(vec![starting_with(prefix)?]),
-        _ if !property.is_indexed() => None,
+        _ if !property.is_indexed() || property.unaccent().is_some() => None,
         (DataType::Text, _) if property.is_exact() => as_stored(DataType::Text, sought),
         (DataType::Text, Sought::Prefix(prefix)) => text_ranges(prefix, false),
         (DataType::Text, Sought::Among(values)) => {
