@@ -8,6 +8,7 @@ use crate::sql::{ColumnDefinition, ForeignKeyDefinition};
 
 /// A table as it is before anything is renamed, and what is to change in it.
 pub(crate) struct AlteredTable<'a> {
+    #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "a rebuild has the name from the catalog"))]
     pub name: &'a TableName,
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only a rebuild needs it"))]
     pub found: &'a Table,

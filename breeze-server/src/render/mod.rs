@@ -18,6 +18,7 @@ mod row_search;
 pub(crate) mod samples;
 mod statement;
 
+#[cfg_attr(not(feature = "sqlite"), allow(unused_imports, reason = "only a rebuild of a table needs them all"))]
 pub(crate) use self::ddl::{
     column_definition, ddl, default_of, label_of_number, reference, rewritten, stored_type, type_of,
 };
