@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use super::{EntityManager, Job, Results, by_keys};
-use crate::entity::Fetched;
+use crate::entity::{Fetched, Record};
 use crate::error::Result;
-use crate::query::{Answer, FetchStrategy, Plan, Query, QueryOptions, RowSet, Tracking};
+use crate::metadata::Step;
+use crate::query::{Answer, FetchStrategy, Plan, Query, QueryOptions, RowSet, RowSource, Tracking};
 use crate::service::{DataService, QueryReply};
-use crate::tracking::OpenQuery;
+use crate::tracking::{AnyEntity, OpenQuery, Rows, Snapshot};
+use crate::value::Key;
 
 /// Queries.
 impl EntityManager {
@@ -67,14 +69,17 @@ impl EntityManager {
             self.model().admit(root)?;
         }
         if let Some(last) = &query.after {
+            let has_changes = self.has_changes();
             let rows = &self.tracker.cache().rows;
             if options.fetch_strategy == Some(FetchStrategy::FromLocalCache) {
                 plan.start_after(&*last.current, &rows, |_| true)?;
             } else {
                 // The earlier page has brought what this one expands.
                 let expand = plan.output.expand().clone();
-                plan.start_after(&*last.stored, &rows, |links| {
+                plan.start_after(&*last.stored, &StoredRows(rows), |links| {
+                    let may_differ = has_changes && links.iter().any(|link| link.is_collection());
                     query.tracking == Tracking::Cached
+                        && !may_differ
                         && (expand.reaches(links) || links.last().is_some_and(|last| last.is_cast()))
                 })?;
             }
@@ -111,5 +116,20 @@ impl EntityManager {
         self.settle_saves().await?;
         let open = OpenQuery::new(&self.tracker);
         Ok((self.send(service, plan).await?, open))
+    }
+}
+
+/// The cached entities with the values that a server has of them.
+struct StoredRows<'a>(&'a Rows);
+
+impl<'a> RowSource for StoredRows<'a> {
+    type Id = &'a AnyEntity;
+
+    fn record(&self, entity: &Self::Id) -> Arc<dyn Record> {
+        Snapshot::of(entity).stored_row().unwrap_or_else(|_| entity.record())
+    }
+
+    fn any_along(&self, step: Step, key: &Key, test: impl FnMut(Self::Id) -> bool) -> bool {
+        self.0.any_along(step, key, test)
     }
 }

@@ -31,7 +31,7 @@ impl EntityManager {
         Ok(self.first(&self.filter_of(query)?).await?.is_some())
     }
 
-    /// The total of a number, as an `i64`, an `f64` or a [`Decimal`](crate::Decimal). Null adds nothing.
+    /// The total of a number over the rows, whatever is selected of them, as an `i64`, an `f64` or a [`Decimal`](crate::Decimal). Null adds nothing.
     pub async fn sum<T: Queryable, Out, R: Origin<Root = T>, V: Scalar<Base: Property<Stored: Number>>>(
         &self,
         query: &Query<T, Out>,

@@ -26,6 +26,14 @@ impl Plan {
         source: &S,
         is_known: impl Fn(&[&'static Navigation]) -> bool,
     ) -> Result<()> {
+        if self.output.grouping().is_some() {
+            return Err(Error::InvalidQuery("`after` pages entities, and not distinct values".into()));
+        }
+        if self.order.is_empty() && !self.root()?.has_resource(self.resource()) {
+            return Err(Error::InvalidQuery(
+                "`after` cannot know the order of a named query; sort it with `order_by`".into(),
+            ));
+        }
         let evaluator = Evaluator::new(source, self.exact_text);
         let mut later = Filter::FALSE;
         for part in self.root()?.key().iter().rev() {
@@ -46,6 +54,13 @@ impl Plan {
         }
         self.restrict(later);
         Ok(())
+    }
+
+    /// Whether no two rows can tie in its order.
+    pub fn has_total_order(&self) -> bool {
+        let is_sorted =
+            |part: &&'static DataProperty| self.order.iter().any(|sort| sort.term == Term::Property(Vec::new(), part));
+        self.root().is_ok_and(|root| root.key().iter().all(is_sorted))
     }
 
     /// For a page that starts after a row, the plans for its stretches in order: the rows that tie with that one in the
@@ -139,7 +154,8 @@ fn check_known<S: RowSource>(
     });
     match unknown {
         Some(path) => Err(Error::InvalidQuery(format!(
-            "`after` needs `{}` of the last entity to know its place; expand that, in a tracked query",
+            "`after` needs `{}` of the last entity to know its place; expand that in a tracked query and, if it is a \
+             collection, have no pending changes",
             path.name(".")
         ))),
         None => Ok(()),

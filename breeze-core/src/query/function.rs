@@ -204,7 +204,8 @@ impl Function {
 
     fn check_alike(self, arguments: Vec<Term>) -> Result<Vec<Term>> {
         let Some(data_type) = arguments.iter().find_map(Term::data_type) else { return Ok(arguments) };
-        if let Some(other) = arguments.iter().find(|argument| argument.data_type().is_some_and(|ty| ty != data_type)) {
+        let fits = |own: DataType| own == data_type || (data_type == DataType::I64 && own.is_integer());
+        if let Some(other) = arguments.iter().find(|argument| !argument.data_type().is_none_or(fits)) {
             return Err(Error::InvalidQuery(format!("`{self}` expects {data_type}, which {} is not", other.excerpt())));
         }
         arguments.into_iter().map(|argument| argument.convert_if_literal(data_type, &self)).collect()

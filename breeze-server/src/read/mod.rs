@@ -58,7 +58,7 @@ impl Transaction {
         values(self, &Guard::trusted(), query).await
     }
 
-    /// How many rows pass a query's filter.
+    /// How many rows pass a query's filter or, for a distinct query, how many selections differ.
     ///
     /// # Errors
     /// If the query is invalid or is a named one, or the database fails.

@@ -124,6 +124,7 @@ impl QueryAnswer {
                     if let RowSource::Plan(server_plan) = &source {
                         inherit(&mut plan, server_plan, transaction, guard)?;
                     }
+                    check_keyset(&plan, &source)?;
                     let selection = Selection { source: &source, plan: &plan, guard };
                     break read::answer(transaction, selection, most, destination).await?;
                 }
@@ -134,6 +135,21 @@ impl QueryAnswer {
         }
         Ok(reply)
     }
+}
+
+/// A page that starts after an entity takes ties to go by the key. Where they do not, it would repeat and miss rows.
+fn check_keyset(plan: &Plan, source: &RowSource) -> Result<()> {
+    let has_own_order = match source {
+        RowSource::Table => false,
+        RowSource::Plan(own) => !own.order.is_empty(),
+        RowSource::Sql(_) | RowSource::Memory(_) => true,
+    };
+    if has_own_order && !plan.has_total_order() && plan.stretches().is_some() {
+        let advice =
+            "this named query has its own order for ties; for `after`, end the `order_by` of every page with the key";
+        return Err(Error::InvalidQuery(advice.into()));
+    }
+    Ok(())
 }
 
 /// Gives the client's plan the expand of the server's own, and its select if the client has none.

@@ -1,12 +1,13 @@
 //! Pages that start after an entity, and pages inside an expand.
 
 use breeze_core::prelude::*;
+use breeze_server::{Access, Context, Service};
 use breeze_tests::databases::Database;
 use breeze_tests::on_each_database;
 
 use crate::generator::Generator;
 use crate::model::*;
-use crate::places::{Places, article, delete, ids, on_each_server};
+use crate::places::{Places, article, delete, ids, on_each_server, stocked};
 
 const ORDERS: [&str; 8] = [
     "id desc",
@@ -48,8 +49,25 @@ on_each_database! {
             }
             let by_maker = Article::query().order_by(|a| a.maker().name()).after(&top);
             assert!(manager.execute_query(&by_maker).await.unwrap_err().to_string().contains("`after` needs `maker`"));
+
+            let by_maker = by_maker.expand(|a| a.maker()).after(article(&manager, 1).await);
+            manager.fetch::<Maker>("a").await.unwrap().unwrap().set_name("Zzz");
+            assert_eq!(ids(&manager.execute_query(&by_maker).await.unwrap()), [2, 3]);
+            assert!(manager.execute_query(&by_price.select(|a| a.price()).distinct().after(&top)).await.is_err());
         })
         .await;
+    }
+
+    async fn a_named_query_with_an_order_of_its_own_is_paged_rightly_or_not_at_all(database: Database) {
+        let service = Service::builder(stocked(&database, &Data::shop()).await)
+            .expose_all(Access::Read)
+            .named_query("Newest", async |_| Ok(Article::query().order_by(|a| a.id().desc())));
+        let manager = EntityManager::new(service.build().unwrap().as_caller(Context::new()));
+        let rest = Query::<Article>::named("Newest").after(article(&manager, 2).await);
+        for unsure in [rest.clone(), rest.order_by(|a| a.price())] {
+            assert!(manager.execute_query(&unsure).await.unwrap_err().to_string().contains("`order_by`"));
+        }
+        assert_eq!(ids(&manager.execute_query(&rest.order_by_name("price, id").unwrap()).await.unwrap()), [4, 3, 1]);
     }
 
     async fn a_filtered_expand_marks_nothing_as_loaded_and_detaches_nothing(database: Database) {

@@ -76,6 +76,8 @@ on_each_database! {
         let all = Article::query();
         let whole = all.select(|a| (a.stock() / 2, a.stock() % 2, -a.stock(), a.stock() / 0, a.views() + 1, a.views() * 2 / 4));
         places.selects(&whole, &[(Some(-3), Some(-1), Some(7), None, None, Some(i64::MAX / 2))]).await;
+        let (small, large) = (3_i16, 5_000_000_000_i64);
+        places.keeps(|a| a.stock().gt(a.stock() * small) & (a.stock() * large).lt(a.stock()) & (1 - a.stock()).eq(8) & (a.price() * large).gt(1), &[1]).await;
         let exact = all.select(|a| {
             let discounted = a.price() * (1 - a.weight().as_number());
             (a.price() + 0.2, a.stock().as_number() / 3, a.stock() * 1.5, discounted, a.price() * Decimal::MAX * 20, a.price() % 0)

@@ -8,13 +8,13 @@ use super::expr::Node;
 use super::{Expr, Origin};
 use crate::entity::Scalar;
 use crate::query::{Operation, Term};
-use crate::value::{Number, Property};
+use crate::value::{Number, Property, Value};
 
 /// The built-in type that a field is stored as.
 pub(super) type Stored<T> = <<T as Scalar>::Base as Property>::Stored;
 
 /// What a number that is stored as `N` can be calculated with in a query on `Root`: another number of the same entity,
-/// an `i32` (an `i64` if `N` is that or a `u32`), a float or a [`Decimal`].
+/// an integer, a float or a [`Decimal`].
 ///
 /// The result is a `Decimal` if either side is one, or if a fraction is written beside an integer. Otherwise it is an
 /// `f64` if either side is a float, and else an `i64`. It is an `Option`, since null, a divisor of zero and a result
@@ -22,7 +22,7 @@ pub(super) type Stored<T> = <<T as Scalar>::Base as Property>::Stored;
 #[diagnostic::on_unimplemented(
     message = "a `{N}` in a query on `{Root}` cannot be calculated with `{Self}`",
     label = "expected a number",
-    note = "give another number of the same entity, an `i32` (an `i64` beside an `i64`), a float or a `Decimal`"
+    note = "give another number of the same entity, an integer, a float or a `Decimal`"
 )]
 pub trait Factor<Root, N> {
     /// The type of the result.
@@ -41,7 +41,25 @@ impl<R: Origin, T: Scalar<Base: Property<Stored: Number>>, N: Number> Factor<R::
     }
 }
 
-// Each type has one kind of integer and one of float, or the compiler could not tell the type of `2` or of `0.5`.
+/// A built-in integer. One `impl` serves them all, so that the compiler knows the type of `x * 2` before that of `2`.
+pub trait Whole: Into<i64> {}
+
+macro_rules! whole {
+    ($($integer:ty),+) => {$(impl Whole for $integer {})+};
+}
+
+whole!(i8, i16, i32, i64, u8, u16, u32);
+
+#[diagnostic::do_not_recommend]
+impl<Root, N: Number, I: Whole> Factor<Root, N> for I {
+    type Output = N::Sum;
+
+    fn into_node(self) -> Node {
+        Node::literal(Value::Int(self.into()))
+    }
+}
+
+// Likewise each type has one kind of float.
 macro_rules! literals {
     ($($given:ty => $output:ty: $($beside:ty),+;)+) => {$($(
         #[diagnostic::do_not_recommend]
@@ -56,12 +74,8 @@ macro_rules! literals {
 }
 
 literals! {
-    i32 => i64: i8, i16, i32, u8, u16;
-    i64 => i64: i64, u32;
-    i32 => f64: f32, f64;
     f32 => f64: f32;
     f64 => f64: f64;
-    i32 => Decimal: Decimal;
     f64 => Decimal: i8, i16, i32, i64, u8, u16, u32, Decimal;
     Decimal => Decimal: i8, i16, i32, i64, u8, u16, u32, f32, f64, Decimal;
 }
@@ -86,7 +100,7 @@ macro_rules! operators {
             }
         }
 
-        operators!(@literal $name $method $operation: i32, i64, f32, f64, Decimal);
+        operators!(@literal $name $method $operation: i32, f32, f64, Decimal);
     )+};
     (@literal $name:ident $method:ident $operation:ident: $($given:ty),+) => {$(
         impl<R: Origin, T: Scalar> $name<Expr<R, T>> for $given

@@ -114,6 +114,29 @@ impl<R: Origin, T: Property> Operand<R::Root, T> for Expr<R, Option<T>> {
     }
 }
 
+/// Arithmetic and totals give the widest type of their kind, which must compare with the narrower ones.
+macro_rules! widths {
+    (@operand $given:ty => $property:ty) => {
+        #[diagnostic::do_not_recommend]
+        impl<R: Origin> Operand<R::Root, $property> for Expr<R, $given> {
+            fn into_node(self) -> Node {
+                self.node
+            }
+        }
+    };
+    ($($wide:ty: $($narrow:ty),+;)+) => {$($(
+        widths!(@operand $wide => $narrow);
+        widths!(@operand Option<$wide> => $narrow);
+        widths!(@operand $narrow => $wide);
+        widths!(@operand Option<$narrow> => $wide);
+    )+)+};
+}
+
+widths! {
+    i64: i8, i16, i32, u8, u16, u32;
+    f64: f32;
+}
+
 macro_rules! literals {
     ($($given:ty => $property:ty: $value:expr;)+) => {$(
         #[diagnostic::do_not_recommend]
