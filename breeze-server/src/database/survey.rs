@@ -4,7 +4,7 @@ use breeze_core::StoredAs;
 
 use crate::mapping::ALL_FORMS;
 
-/// How many of a column's values are in each set of forms. A set has a [`bit`] for each form.
+/// How many of a column's values are in each set of forms. A set has a bit for each form.
 #[derive(Clone, Debug, Default)]
 pub struct Survey(pub(crate) Vec<(u32, u64)>);
 
