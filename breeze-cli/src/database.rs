@@ -25,7 +25,7 @@ const SAVES: &str = "breeze_saves";
 pub async fn read(url: &str, keys: &[String]) -> Result<Description> {
     let inspector = Inspector::open(url).await?;
     let Catalog { mut tables, broken_views, .. } = inspector.catalog().await?;
-    tables.retain(|table| table.name != SAVES);
+    tables.retain(|table| table.name != SAVES && table.name != breeze_server::__internal::MARKS);
     // Of two tables with one name, the one that needs no schema keeps it.
     tables.sort_by_key(|table| !table.is_on_search_path);
 

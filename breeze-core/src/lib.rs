@@ -30,6 +30,8 @@
 // `docs/architecture.md` has a diagram, and a test holds the modules to this order.
 mod lock;
 
+mod task;
+
 mod error;
 
 mod entity;
@@ -48,12 +50,14 @@ pub mod service {
     mod options;
     mod query;
     pub(crate) mod save;
+    pub(crate) mod sync;
 
     pub use self::data_service::{BoxFuture, DataService};
     pub use self::options::SaveOptions;
     pub use self::query::{QueryReply, QueryRequest};
     pub(crate) use self::save::KeyMapping;
     pub use self::save::{Change, SaveReply, SaveRequest, SettleRequest, Settlement};
+    pub use self::sync::{SyncReply, SyncRequest};
     pub use crate::client::MockService;
     #[cfg(feature = "odata")]
     pub use crate::client::ODataService;
@@ -81,6 +85,8 @@ mod manager;
 mod history;
 
 mod live;
+
+mod subscribe;
 
 mod offline;
 
@@ -127,6 +133,7 @@ pub use self::service::HttpService;
 pub use self::service::ODataService;
 pub use self::service::save::KeyMapping;
 pub use self::service::{BoxFuture, DataService, SaveOptions};
+pub use self::subscribe::SubscribedQuery;
 pub use self::tracking::{
     AnyEntity, Collection, CollectionChanged, EntityAction, EntityAspect, EntityChanged, ErrorsChanged, Handler,
     IgnoredEdit, OriginalValues, PropertyChanged, Subscription, ValidationOptions,

@@ -5,6 +5,7 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::ops::BitOr;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use breeze_core::__internal::{
@@ -82,6 +83,8 @@ pub(crate) type Policy = Box<dyn Fn(&Context) -> Result<Filter> + Send + Sync>;
 /// The part of a model that a service exposes.
 #[derive(Default)]
 pub(crate) struct Exposure {
+    /// Each service in the process has its own.
+    pub id: u64,
     pub types: indexmap::IndexMap<&'static EntityType, Access>,
     /// By short, qualified and dotted name.
     pub names: HashMap<String, Vec<&'static EntityType>>,
@@ -92,6 +95,11 @@ pub(crate) struct Exposure {
 }
 
 impl Exposure {
+    pub fn new() -> Self {
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        Self { id: COUNT.fetch_add(1, Ordering::Relaxed), ..Self::default() }
+    }
+
     pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
         self.types.get(entity_type).is_some_and(|allowed| allowed.includes(access))
     }
@@ -129,21 +137,39 @@ pub(crate) struct Guard {
     context: Arc<Context>,
     /// Whether what is read goes to the caller, and not to the server's own code.
     conceals: bool,
+    /// What the read policies of some types gave, if they are not to be asked again.
+    frozen: Option<Arc<Vec<(&'static EntityType, Filter)>>>,
 }
 
 impl Guard {
     pub fn new(exposure: Arc<Exposure>, context: Context) -> Self {
-        Self { exposure: Some(exposure), context: Arc::new(context), conceals: true }
+        Self { exposure: Some(exposure), context: Arc::new(context), conceals: true, frozen: None }
     }
 
     pub fn trusted() -> Self {
         static NO_ONE: LazyLock<Arc<Context>> = LazyLock::new(Arc::default);
-        Self { exposure: None, context: Arc::clone(&NO_ONE), conceals: false }
+        Self { exposure: None, context: Arc::clone(&NO_ONE), conceals: false, frozen: None }
     }
 
     /// The same policies, for the server's own code, which may read hidden properties.
     pub fn without_concealing(&self) -> Self {
         Self { conceals: false, ..self.clone() }
+    }
+
+    /// A guard that reads only these types, by what their policies say now. Two with the same
+    /// [`identity`](Self::identity) make the same statements of a plan, whoever their callers are.
+    pub fn frozen(&self, types: impl IntoIterator<Item = &'static EntityType>) -> Result<Self> {
+        let mut filters = Vec::new();
+        for entity_type in types {
+            if !filters.iter().any(|(known, _)| *known == entity_type) {
+                filters.extend(self.policy(entity_type, When::Read)?.map(|filter| (entity_type, filter)));
+            }
+        }
+        Ok(Self { frozen: Some(Arc::new(filters)), ..self.clone() })
+    }
+
+    pub fn identity(&self) -> impl fmt::Debug {
+        (self.exposure.as_ref().map(|exposure| exposure.id), &self.frozen)
     }
 
     pub fn context(&self) -> &Context {
@@ -188,6 +214,14 @@ impl Guard {
 
     /// What the policies that are declared for this very type ask of a row, if anything.
     pub fn policy(&self, entity_type: &'static EntityType, when: When) -> Result<Option<Filter>> {
+        if let Some(frozen) = &self.frozen
+            && self.policies(entity_type, when).next().is_some()
+        {
+            let found = frozen.iter().find(|(known, _)| *known == entity_type && when == When::Read);
+            let (_, filter) =
+                found.ok_or_else(|| Error::Model(format!("the policy of {entity_type} was not expected")))?;
+            return Ok(Some(filter.clone()));
+        }
         let filters = self.policies(entity_type, when).map(|policy| policy(&self.context));
         Ok(filters.collect::<Result<Vec<_>>>()?.into_iter().reduce(Filter::and))
     }

@@ -50,15 +50,17 @@ mod bulk;
 
 mod ledger;
 
+mod watcher;
+
 mod store;
 
 mod save;
 
-mod direct;
-
 mod schema;
 
 mod service;
+
+mod direct;
 
 pub use self::access::{Access, When};
 pub use self::context::{Caller, Context};
@@ -72,6 +74,6 @@ pub use self::transaction::Transaction;
 /// What the command-line tool needs. It is no part of the public API.
 #[doc(hidden)]
 pub mod __internal {
-    pub use crate::database::{Catalog, Column, Filling, ForeignKey, Index, Survey, Table};
+    pub use crate::database::{Catalog, Column, Filling, ForeignKey, Index, MARKS, Survey, Table};
     pub use crate::schema::Inspector;
 }

@@ -10,6 +10,7 @@ use crate::database::{self, Database, Dialect, FaultKind, Mode, Settings};
 use crate::ledger::Ledger;
 use crate::mapping;
 use crate::transaction::{ConstraintMessages, Transaction};
+use crate::watcher::Watcher;
 
 /// How often a query or a save is tried, if it keeps meeting deadlocks or lost connections.
 const ATTEMPTS: usize = 5;
@@ -42,10 +43,11 @@ const ATTEMPTS: usize = 5;
 pub struct Store(Arc<StoreState>);
 
 struct StoreState {
-    database: Box<dyn Database>,
+    database: Arc<dyn Database>,
     model: MetadataStore,
     ledger: Option<Ledger>,
     messages: ConstraintMessages,
+    watcher: Watcher,
 }
 
 impl Store {
@@ -68,6 +70,7 @@ impl Store {
             save_table: Some("breeze_saves".to_owned()),
             messages: ConstraintMessages::default(),
             save_id_lifetime: Duration::from_secs(7 * 24 * 60 * 60),
+            polling_interval: Duration::from_millis(50),
         }
     }
 
@@ -110,6 +113,10 @@ impl Store {
 
     pub(crate) fn ledger(&self) -> Option<&Ledger> {
         self.0.ledger.as_ref()
+    }
+
+    pub(crate) fn watcher(&self) -> &Watcher {
+        &self.0.watcher
     }
 
     /// Runs `work` in a transaction, and again in a new one after a fault that may pass.
@@ -157,6 +164,7 @@ pub struct StoreBuilder {
     settings: Settings,
     save_table: Option<String>,
     save_id_lifetime: Duration,
+    polling_interval: Duration,
     messages: ConstraintMessages,
 }
 
@@ -205,6 +213,12 @@ impl StoreBuilder {
         Self { save_table: None, ..self }
     }
 
+    /// How often the database is asked what has been written, while any subscription waits; every 50 ms by default.
+    /// It is kept between a millisecond and a minute.
+    pub fn polling_interval(self, interval: Duration) -> Self {
+        Self { polling_interval: interval.clamp(Duration::from_millis(1), Duration::from_secs(60)), ..self }
+    }
+
     /// Opens the database.
     ///
     /// # Errors
@@ -214,6 +228,7 @@ impl StoreBuilder {
         let database = database::open(&self.url, self.settings).await?;
         mapping::check_forms(&model.entity_types(), self.settings.forms)?;
         Ok(Store(Arc::new(StoreState {
+            watcher: Watcher::new(Arc::clone(&database), model.clone(), self.settings, self.polling_interval),
             database,
             model,
             messages: self.messages,

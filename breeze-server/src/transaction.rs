@@ -18,7 +18,7 @@ use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Out
 use crate::mapping::Mapping;
 use crate::query::{self, Lookup};
 use crate::render::{self, Unsupported};
-use crate::sql::{Action, Command, FromRow, Sql, Statement};
+use crate::sql::{Action, Command, FromRow, Reads, Sql, Statement};
 
 /// What to tell a user, by the name of a constraint.
 pub(crate) type ConstraintMessages = Arc<HashMap<String, String>>;
@@ -37,6 +37,7 @@ struct TransactionState {
     may_retry: AtomicBool,
     pause: OnceLock<Duration>,
     statement_count: AtomicUsize,
+    reads: Mutex<Reads>,
 }
 
 impl Transaction {
@@ -100,6 +101,7 @@ impl Transaction {
             may_retry: AtomicBool::new(false),
             pause: OnceLock::new(),
             statement_count: AtomicUsize::new(0),
+            reads: Mutex::default(),
         })))
     }
 
@@ -135,6 +137,11 @@ impl Transaction {
         self.0.statement_count.load(Ordering::Relaxed)
     }
 
+    /// What its statements have read since the last call.
+    pub(crate) async fn take_reads(&self) -> Reads {
+        std::mem::take(&mut *self.0.reads.lock().await)
+    }
+
     /// Renders a statement for this database, and runs it.
     pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
         let rendered = match render::statement(self.dialect().renderer(), statement) {
@@ -142,6 +149,7 @@ impl Transaction {
             Ok(None) => return Ok(Outcome::default()),
             Err(Unsupported(reason)) => return Err(Fault::new(FaultKind::Other, reason)),
         };
+        self.0.reads.lock().await.add(&rendered.reads);
         let span = tracing::debug_span!("statement", sql = rendered.text, runs = rendered.runs.len());
         self.with_connection(|connection| connection.run(rendered)).instrument(span).await
     }

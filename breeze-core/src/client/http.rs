@@ -15,7 +15,8 @@ use crate::metadata::MetadataStore;
 use crate::protocol::{self, Refusal};
 use crate::query::{Filter, Page, Plan, Source};
 use crate::service::{
-    BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement,
+    BoxFuture, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement, SyncReply,
+    SyncRequest, sync,
 };
 
 /// A query whose URL would be longer goes in the body of a POST, if the server reads that. IIS takes 2,048 bytes.
@@ -244,6 +245,17 @@ impl DataService for HttpService {
         Box::pin(async {
             let response = self.send(Request::json(self.transport.url_of(protocol::METADATA, &[]), None)).await?;
             decode_text(&body_if_success(response, &MetadataStore::new())?)
+        })
+    }
+
+    fn sync(&self, mut request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+        Box::pin(async move {
+            request.wait = request.wait.min(self.transport.timeout / 2);
+            let url = self.transport.url_of(protocol::SYNC, &[]);
+            match self.send(Request::json(url, Some(request.to_json().into_bytes()))).await? {
+                Response { status: 404 | 405, .. } => Err(sync::not_offered()),
+                response => request.read_reply(&body_if_success(response, &request.model)?),
+            }
         })
     }
 }

@@ -1,8 +1,12 @@
 //! A service in memory, for an application's own tests.
 
 use std::collections::{HashMap, VecDeque};
+use std::hash::{BuildHasher as _, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex};
 
+use futures_channel::oneshot;
+use futures_timer::Delay;
+use futures_util::future::select;
 use indexmap::IndexMap;
 use uuid::Uuid;
 
@@ -10,13 +14,17 @@ use crate::entity::{Entity, EntityState, Record};
 use crate::error::{Conflict, Current, Error, Result};
 use crate::lock::lock;
 use crate::metadata::{DataProperty, EntityKey, EntityType, RealKeys};
-use crate::query::Row;
-use crate::service::{BoxFuture, Change, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest};
+use crate::protocol::{Checked, Comparison, Listing, Poll};
+use crate::query::{Filter, Plan, Row};
+use crate::service::sync::Synced;
+use crate::service::{
+    BoxFuture, Change, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SyncReply, SyncRequest,
+};
 use crate::value::{DataType, Value};
 
 /// A [`DataService`] that keeps its rows in memory, remembers what it was asked, and fails when told to.
 ///
-/// It answers every query as a server would, makes keys, and reports conflicts. It runs no rules or hooks and knows
+/// It answers every query and subscription as a server would, makes keys, and reports conflicts. It runs no rules or hooks and knows
 /// no constraints but the key; for those, use a `Store` on `sqlite::memory:`. Clones share their rows.
 ///
 /// ```
@@ -46,6 +54,8 @@ struct MockState {
     failures: VecDeque<Error>,
     queries: Vec<QueryRequest>,
     saves: Vec<SaveRequest>,
+    /// The polls that wait for a write. Dropping one wakes it.
+    polls: Vec<oneshot::Sender<()>>,
 }
 
 impl MockService {
@@ -70,7 +80,7 @@ impl MockService {
 
     /// Deletes a row, and says whether it was there.
     pub fn remove(&self, key: &EntityKey) -> bool {
-        lock(&self.0).rows.swap_remove(key).is_some()
+        lock(&self.0).remove(key)
     }
 
     /// The rows of a type, by ascending key.
@@ -102,8 +112,7 @@ impl DataService for MockService {
             let mut state = lock(&self.0);
             state.queries.push(request.clone());
             state.fail_if_told_to()?;
-            let rows: Vec<Row> = state.rows.values().cloned().map(Row::new).collect();
-            QueryReply::answering(&request.plan, &rows)
+            state.answer(&request.plan)
         })
     }
 
@@ -113,6 +122,23 @@ impl DataService for MockService {
             state.saves.push(request.clone());
             state.fail_if_told_to()?;
             state.save(&request.changes)
+        })
+    }
+
+    fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+        Box::pin(async move {
+            let (poll, written) = oneshot::channel();
+            {
+                let mut state = lock(&self.0);
+                let (reply, has_news) = state.sync(&request)?;
+                if has_news || request.wait.is_zero() {
+                    return Ok(reply);
+                }
+                state.polls.retain(|poll| !poll.is_canceled());
+                state.polls.push(poll);
+            }
+            select(written, Delay::new(request.wait)).await;
+            Ok(lock(&self.0).sync(&request)?.0)
         })
     }
 }
@@ -136,6 +162,40 @@ impl MockState {
             *highest = number.max(*highest);
         }
         self.rows.insert(key, record);
+        self.polls.clear();
+    }
+
+    fn remove(&mut self, key: &EntityKey) -> bool {
+        self.polls.clear();
+        self.rows.swap_remove(key).is_some()
+    }
+
+    fn answer(&self, plan: &Plan) -> Result<QueryReply> {
+        let rows: Vec<Row> = self.rows.values().cloned().map(Row::new).collect();
+        QueryReply::answering(plan, &rows)
+    }
+
+    /// The reply to a poll, and whether it has any news.
+    fn sync(&self, request: &SyncRequest) -> Result<(SyncReply, bool)> {
+        let list = |plan: &Plan| {
+            let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
+            Ok(Arc::new(Listing::new(&self.answer(plan)?, &request.model, hash)))
+        };
+        let mut listings = Vec::new();
+        for (position, (plan, _)) in request.queries.iter().enumerate() {
+            match list(plan) {
+                Ok(listing) => listings.push(listing),
+                Err(error) => return Ok((SyncReply(Synced::Failed(position, error)), true)),
+            }
+        }
+        let poll = Poll::of(request);
+        let mut checked = Vec::new();
+        for (entity_type, keys) in poll.doubtful(&listings) {
+            let plan = Plan { filter: Filter::keys(entity_type.key(), keys.clone()), ..Plan::new(Some(entity_type)) };
+            checked.push(Checked { entity_type, keys, listing: list(&plan)? });
+        }
+        let reply = request.read_reply(&poll.write_reply(&listings, &checked))?;
+        Ok((reply, poll.compare(&listings) != Comparison::Same))
     }
 
     fn save(&mut self, changes: &[Change]) -> Result<SaveReply> {
@@ -164,7 +224,7 @@ impl MockState {
             }
         }
         for key in &reply.deleted_keys {
-            self.rows.swap_remove(key);
+            self.remove(key);
         }
         for row in &reply.rows {
             self.put(row.record.clone());

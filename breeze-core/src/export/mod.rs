@@ -43,6 +43,8 @@ pub(crate) struct Export {
     pub absent_parents: Vec<(EntityKey, Uuid)>,
     /// In a record of the durable cache, the entities that have left since the one before.
     pub removed: Vec<EntityKey>,
+    /// In a record of the durable cache, the results of subscriptions by their queries, or none for those to forget.
+    pub last_results: Vec<(String, Option<Arc<str>>)>,
     /// The properties, such as `Order.shipVia`, that the model no longer has or that cannot hold their null.
     pub skipped: BTreeSet<String>,
     /// The unsaved work that does not fit the model.

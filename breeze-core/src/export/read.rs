@@ -12,7 +12,7 @@ use super::entity::{EntityReader, read_flag};
 use super::{Export, Exported, FORMAT_VERSION, OpenSave, Unrestored, Whereabouts};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
-use crate::json::parse::{MemberName, RawObject, excerpt, parse, unquoted};
+use crate::json::parse::{MemberName, RawObject, excerpt, is_null, parse, unquoted};
 use crate::json::stream::StreamedJson;
 use crate::json::values::read_key_parts;
 use crate::metadata::{EntityKey, EntityType, MetadataStore};
@@ -106,6 +106,9 @@ impl ExportReader<'_> {
         self.export.unrestored = read_objects(rest, "unrestored", read_unrestored)?;
         self.export.abandoned = self.read_keys(rest, "abandonedKeys")?;
         self.export.removed = self.read_keys(rest, "removedKeys")?;
+        for (query, results) in rest.object("lastResults")?.0 {
+            self.export.last_results.push((query.into_owned(), (!is_null(results)).then(|| results.get().into())));
+        }
         if rest.get("openSaves").is_some() {
             self.export.saves = Some(read_objects(rest, "openSaves", |save| self.read_open_save(save))?);
         }

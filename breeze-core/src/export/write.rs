@@ -33,6 +33,12 @@ pub(crate) fn write_export(export: &Export) -> String {
         write_keys(&mut out, "removedKeys", &export.removed);
     }
     write_identities(&mut out, export);
+    if !export.last_results.is_empty() {
+        write_name(&mut out, "lastResults");
+        write_object(&mut out, &export.last_results, |out, (query, results)| {
+            write_json_member(out, query, results.as_deref().unwrap_or("null"));
+        });
+    }
     if !export.unrestored.is_empty() {
         write_name(&mut out, "unrestored");
         write_list(&mut out, &export.unrestored, |out, unrestored| {

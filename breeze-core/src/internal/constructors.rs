@@ -3,7 +3,8 @@
 use crate::error::{Conflict, Current, Error};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::{Answer, AnyQuery, Expand, Plan, Row};
-use crate::service::{KeyMapping, QueryReply, SaveReply};
+use crate::service::sync::Synced;
+use crate::service::{KeyMapping, QueryReply, SaveReply, SyncReply};
 use crate::value::Key;
 
 /// A key whose values are known to fit its type.
@@ -24,6 +25,11 @@ pub fn query_reply(answer: Answer<usize>, rows: Vec<Row>, expand: Expand) -> Que
 /// The reply to a save that was stored.
 pub fn save_reply(rows: Vec<Row>, key_mappings: Vec<KeyMapping>, deleted_keys: Vec<EntityKey>) -> SaveReply {
     SaveReply { rows, key_mappings, deleted_keys }
+}
+
+/// The reply to a poll whose query at a position has failed.
+pub fn sync_failure(position: usize, error: Error) -> SyncReply {
+    SyncReply(Synced::Failed(position, error))
 }
 
 /// Says which key has taken the place of one that was sent.

@@ -6,7 +6,7 @@ mod messages;
 mod methods;
 
 pub use self::constructors::{
-    conflict, entity_key, key_mapping, query_from_plan, query_reply, save_reply, unknown_name,
+    conflict, entity_key, key_mapping, query_from_plan, query_reply, save_reply, sync_failure, unknown_name,
 };
 pub use self::messages::{ChangeExt, QueryReplyExt, QueryRequestExt, SaveReplyExt, SaveRequestExt};
 pub use self::methods::{
@@ -33,12 +33,13 @@ pub use crate::value::{Key, Label, Unaccent};
 pub mod protocol {
     pub use crate::json::budget::{OBJECT_WEIGHT, VALUE_WEIGHT};
     pub use crate::protocol::{
-        MAX_SAVE_ID, METADATA, PropertyOrder, QueryLimits, READS_QUERY_BODIES, SETTLE_SAVE, compact_result, is_save_id,
-        read_bundle, read_bundle_id, read_named_query, read_query, read_save_reply, read_settle_request, write_error,
-        write_essence, write_json_query, write_metadata, write_odata_query, write_results, write_save_reply,
-        write_settlement,
+        Checked, Comparison, Listing, MAX_SAVE_ID, METADATA, Poll, PropertyOrder, QueryLimits, READS_QUERY_BODIES,
+        SETTLE_SAVE, SYNC, compact_result, is_save_id, read_bundle, read_bundle_id, read_named_query, read_query,
+        read_save_reply, read_settle_request, status_of, write_error, write_essence, write_json_query, write_metadata,
+        write_odata_query, write_results, write_save_reply, write_settlement,
     };
     pub use crate::service::save::SAVE_CHANGES;
+    pub use crate::service::sync::not_offered;
 }
 
 /// A model as plain data, for scaffolding and for comparing two models.

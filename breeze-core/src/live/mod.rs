@@ -5,7 +5,7 @@
 
 mod groups;
 mod reach;
-mod window;
+pub(crate) mod window;
 
 use std::fmt;
 use std::sync::{Arc, Mutex};
@@ -77,7 +77,7 @@ pub struct LiveQuery<T> {
     read: Arc<ReadResult<T>>,
 }
 
-type ReadResult<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
+pub(crate) type ReadResult<T> = dyn Fn(Fetched) -> Result<T> + Send + Sync;
 
 impl<T> LiveQuery<T> {
     /// What running the query on the cache would give now.
@@ -111,11 +111,7 @@ impl<T> LiveQuery<T> {
     {
         let read = Arc::clone(&self.read);
         lock(&self.layer.state).listeners.add(move |change: &ResultsChanged<Fetched>| {
-            handler(&ResultsChanged {
-                entered: read_all(&*read, change.entered.clone()),
-                left: read_all(&*read, change.left.clone()),
-                moved: read_all(&*read, change.moved.clone()),
-            });
+            handler(&change.read(&*read));
         })
     }
 
@@ -128,7 +124,7 @@ impl<T> LiveQuery<T> {
     }
 }
 
-fn read_all<T>(read: &ReadResult<T>, items: Vec<Fetched>) -> Vec<T> {
+pub(crate) fn read_all<T>(read: &ReadResult<T>, items: Vec<Fetched>) -> Vec<T> {
     let report = |error: &Error| tracing::error!(%error, "a result of a live query does not fit its type");
     items.into_iter().filter_map(|item| read(item).inspect_err(report).ok()).collect()
 }
@@ -145,7 +141,8 @@ impl<T: fmt::Debug> fmt::Debug for LiveQuery<T> {
     }
 }
 
-/// What one operation did to the results of a [`LiveQuery`]. The rows that it does not list keep their order.
+/// What one operation did to the results of a [`LiveQuery`] or a [`SubscribedQuery`](crate::SubscribedQuery).
+/// The rows that it does not list keep their order.
 #[derive(Clone, Debug)]
 pub struct ResultsChanged<T> {
     entered: Vec<T>,
@@ -167,6 +164,20 @@ impl<T> ResultsChanged<T> {
     /// The rows whose new values took them past another row, in order.
     pub fn moved(&self) -> &[T] {
         &self.moved
+    }
+}
+
+impl ResultsChanged<Fetched> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.entered.is_empty() && self.left.is_empty() && self.moved.is_empty()
+    }
+
+    pub(crate) fn read<T>(&self, read: &ReadResult<T>) -> ResultsChanged<T> {
+        ResultsChanged {
+            entered: read_all(read, self.entered.clone()),
+            left: read_all(read, self.left.clone()),
+            moved: read_all(read, self.moved.clone()),
+        }
     }
 }
 
@@ -205,8 +216,7 @@ impl Watcher {
         } else {
             window.update(entities.map(|entity| (entity.id(), self.row(&evaluator, entity))))
         };
-        let is_same = change.entered.is_empty() && change.left.is_empty() && change.moved.is_empty();
-        if !is_same || self.job.plan.inline_count && matches != window.matches() {
+        if !change.is_empty() || self.job.plan.inline_count && matches != window.matches() {
             outbox.post(listeners, || change);
         }
     }

@@ -16,7 +16,7 @@ use crate::query::{Plan, SortValues};
 
 /// A match, as it was when it was last tested.
 #[derive(Clone)]
-pub(super) struct Row(Arc<Match>);
+pub(crate) struct Row(Arc<Match>);
 
 struct Match {
     job: Arc<Job>,
@@ -58,7 +58,7 @@ impl PartialEq for Row {
 impl Eq for Row {}
 
 #[derive(Default)]
-pub(super) struct Window {
+pub(crate) struct Window {
     skip: usize,
     take: usize,
     by_id: HashMap<u64, Row>,
@@ -82,6 +82,18 @@ impl Window {
 
     pub fn matches(&self) -> usize {
         self.by_id.len()
+    }
+
+    /// Takes all the rows that match now.
+    pub fn replace(&mut self, mut rows: HashMap<u64, Row>) -> ResultsChanged<Fetched> {
+        let mut changed = Vec::new();
+        for (id, old) in &self.by_id {
+            let new = rows.remove(id);
+            if !new.as_ref().is_some_and(|new| new == old && new.0.item == old.0.item) {
+                changed.push((*id, new));
+            }
+        }
+        self.update(changed.into_iter().chain(rows.into_iter().map(|(id, row)| (id, Some(row)))))
     }
 
     /// Takes the new row of each of some entities, or none for one that does not match.

@@ -23,8 +23,7 @@ impl EntityManager {
         for item in &reply.items {
             item.each_entity(&mut |row| results.push(*row));
         }
-        let mut expanded = Vec::new();
-        list_expanded(&RowSet::new(&reply.rows), results, job.plan.output.expand(), &job.plan, &mut expanded);
+        let expanded = expanded_whole(&reply.rows, results, &job.plan);
         self.initialise_new(&mut reply.rows);
 
         // A result need only be of the query's type. In a projection, an entity must be of its row's.
@@ -38,11 +37,7 @@ impl EntityManager {
             first(operation)?;
             let entities = merge_rows(operation, reply.rows, job.options.merge_strategy.unwrap_or_default(), request)?;
             for (row, navigation) in expanded {
-                if let Some(entity) = &entities[row]
-                    && entity.entity_type().is_a(navigation.owner())
-                {
-                    entity.mark_loaded(navigation);
-                }
+                mark_loaded(entities[row].as_ref(), navigation);
             }
             let is_shown =
                 |entity: &AnyEntity| job.options.include_deleted == Some(true) || !entity.state().is_deleted();
@@ -56,13 +51,13 @@ impl EntityManager {
     }
 
     /// Runs the initialiser of each row that will be a new entity.
-    pub(super) fn initialise_new(&self, rows: &mut [Row]) {
+    pub(crate) fn initialise_new(&self, rows: &mut [Row]) {
         initialise(rows, |row| self.cached(&row.key()).is_none_or(|entity| entity.entity_type() != row.entity_type()));
     }
 }
 
 /// Gives the cached entity for each row, unless a save has deleted it meanwhile.
-fn merge_rows(
+pub(crate) fn merge_rows(
     operation: &mut Operation<'_>,
     rows: Vec<Row>,
     strategy: MergeStrategy,
@@ -98,7 +93,19 @@ pub(super) fn initialise(rows: &mut [Row], test: impl Fn(&Row) -> bool) {
     }
 }
 
-/// Lists each row with each navigation that was expanded from it whole.
+/// Each of a reply's rows with each navigation that was expanded from it whole.
+pub(crate) fn expanded_whole(rows: &[Row], results: Vec<usize>, plan: &Plan) -> Vec<(usize, &'static Navigation)> {
+    let mut expanded = Vec::new();
+    list_expanded(&RowSet::new(rows), results, plan.output.expand(), plan, &mut expanded);
+    expanded
+}
+
+pub(crate) fn mark_loaded(entity: Option<&AnyEntity>, navigation: &'static Navigation) {
+    if let Some(entity) = entity.filter(|entity| entity.entity_type().is_a(navigation.owner())) {
+        entity.mark_loaded(navigation);
+    }
+}
+
 fn list_expanded(
     set: &RowSet<'_>,
     mut from: Vec<usize>,

@@ -25,6 +25,8 @@ pub use self::create::NewEntity;
 pub use self::export::{ImportOptions, ImportResult};
 pub(crate) use self::job::Job;
 pub use self::load::Fetch;
+pub(crate) use self::merge::{expanded_whole, mark_loaded, merge_rows};
+pub(crate) use self::refresh::evict_missing;
 pub use self::results::Results;
 pub use self::save::SaveResult;
 use crate::description::Drift;
@@ -117,7 +119,7 @@ impl EntityManager {
         drop(replaced);
     }
 
-    fn service(&self) -> Result<&dyn DataService> {
+    pub(crate) fn service(&self) -> Result<&dyn DataService> {
         self.tracker.service.as_deref().ok_or_else(|| Error::Unreachable("this manager has no service".into()))
     }
 }
@@ -127,22 +129,22 @@ impl EntityManager {
     /// Calls `handler` for everything that happens to one of its entities.
     #[doc(alias = "entityChanged")]
     pub fn on_entity_changed(&self, handler: impl Handler<EntityChanged>) -> Subscription {
-        self.subscribe(|listeners| listeners.entity.add(handler))
+        self.listen(|listeners| listeners.entity.add(handler))
     }
 
     /// Calls `handler` with the new answer when [`has_changes`](Self::has_changes) changes.
     #[doc(alias = "hasChangesChanged")]
     pub fn on_has_changes_changed(&self, handler: impl Handler<bool>) -> Subscription {
-        self.subscribe(|listeners| listeners.has_changes.add(handler))
+        self.listen(|listeners| listeners.has_changes.add(handler))
     }
 
     /// Calls `handler` when errors appear on one of its entities, or go.
     #[doc(alias = "validationErrorsChanged")]
     pub fn on_errors_changed(&self, handler: impl Handler<ErrorsChanged>) -> Subscription {
-        self.subscribe(|listeners| listeners.errors.add(handler))
+        self.listen(|listeners| listeners.errors.add(handler))
     }
 
-    fn subscribe(&self, add: impl FnOnce(&mut ManagerListeners) -> Subscription) -> Subscription {
+    fn listen(&self, add: impl FnOnce(&mut ManagerListeners) -> Subscription) -> Subscription {
         self.tracker.cache().subscribers.subscribe(add)
     }
 }

@@ -133,7 +133,7 @@ fn navigates(term: &Term) -> bool {
 }
 
 /// Evicts the entities that a query did not find, but for those that were saved after it began.
-fn evict_missing(
+pub(crate) fn evict_missing(
     operation: &mut Operation<'_>,
     mut missing: Vec<AnyEntity>,
     open: &OpenQuery<'_>,

@@ -4,6 +4,7 @@
 //! the one before. A record is taken under the cache lock, so the records up to any one add up to a state that existed.
 
 use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
@@ -20,6 +21,8 @@ pub(super) struct Unwritten {
     keys: HashSet<EntityKey>,
     /// What can change about each open save, as last written.
     saves: Vec<(String, bool, Vec<Whereabouts>)>,
+    /// The results of subscriptions, likewise.
+    last_results: HashMap<String, Arc<str>>,
 }
 
 impl Unwritten {
@@ -38,18 +41,34 @@ impl Unwritten {
     /// A record of the whole cache.
     pub fn take_all(&mut self, tracker: &Tracker, cache: &Cache) -> Export {
         *self = Self::default();
-        Export { saves: self.take_saves(tracker, cache), ..of_entities(cache, cache.rows.all()) }
+        let last_results = self.take_last_results(cache);
+        Export { saves: self.take_saves(tracker, cache), last_results, ..of_entities(cache, cache.rows.all()) }
     }
 
     /// A record of what has changed, if anything has.
     pub fn take_changes(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Export> {
         let (keys, saves) = (std::mem::take(&mut self.keys), self.take_saves(tracker, cache));
-        if keys.is_empty() && saves.is_none() {
+        let last_results = self.take_last_results(cache);
+        if keys.is_empty() && saves.is_none() && last_results.is_empty() {
             return None;
         }
         let cached = |key: &EntityKey| cache.rows.find(key);
         let removed = keys.iter().filter(|key| cached(key).is_none()).cloned().collect();
-        Some(Export { saves, removed, ..of_entities(cache, keys.iter().filter_map(cached)) })
+        Some(Export { saves, removed, last_results, ..of_entities(cache, keys.iter().filter_map(cached)) })
+    }
+
+    fn take_last_results(&mut self, cache: &Cache) -> Vec<(String, Option<Arc<str>>)> {
+        let forgotten = self.last_results.extract_if(|query, _| cache.last_results.get(query).is_none());
+        let mut changed: Vec<_> = forgotten.map(|(query, _)| (query, None)).collect();
+        for (query, text) in cache.last_results.iter() {
+            if !self.last_results.get(query).is_some_and(|written| Arc::ptr_eq(written, text)) {
+                let written = self.last_results.insert(query.clone(), Arc::clone(text));
+                if written.as_ref() != Some(text) {
+                    changed.push((query.clone(), Some(Arc::clone(text))));
+                }
+            }
+        }
+        changed
     }
 
     fn take_saves(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Vec<OpenSave>> {
@@ -102,6 +121,7 @@ pub(super) fn add_up(records: Vec<String>, model: &MetadataStore, upgrade: Optio
         }
         total.saves = record.saves.or(total.saves);
         total.abandoned = record.abandoned;
+        total.last_results.extend(record.last_results);
         total.skipped.extend(record.skipped);
     }
     Ok(Export { entities: entities.into_iter().flatten().collect(), ..total })

@@ -83,7 +83,9 @@ impl EntityManager {
                 ));
             }
             let options = ImportOptions::default().merge_strategy(MergeStrategy::OverwriteChanges);
+            let last_results = std::mem::take(&mut export.last_results);
             let skipped_properties = import(operation, export, options)?.skipped_properties().to_vec();
+            operation.cache.last_results.restore(last_results);
             let recorder = Attached::new(&self.tracker, &mut operation.cache, Arc::new(recorder));
             Ok(DurableCache { recorder, owner: owner.to_owned(), skipped_properties })
         })

@@ -1,8 +1,6 @@
 //! Where a durable cache is kept.
 
-#[cfg(not(target_family = "wasm"))]
-use crate::error::Error;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::service::BoxFuture;
 
 /// Starts the task that writes to a [`Storage`].
@@ -43,14 +41,7 @@ pub trait Storage: Send + 'static {
     }
 }
 
-#[cfg(not(target_family = "wasm"))]
 fn spawn(task: BoxFuture<'static, ()>) -> Result<()> {
-    let thread = std::thread::Builder::new().name("breeze-storage".into()).spawn(|| pollster::block_on(task));
-    thread.map(drop).map_err(|error| Error::Storage(format!("cannot start a thread: {error}")))
-}
-
-#[cfg(target_family = "wasm")]
-fn spawn(task: BoxFuture<'static, ()>) -> Result<()> {
-    wasm_bindgen_futures::spawn_local(task);
-    Ok(())
+    crate::task::spawn("breeze-storage", task)
+        .map_err(|error| Error::Storage(format!("cannot start a thread: {error}")))
 }

@@ -10,27 +10,34 @@ mod metadata;
 pub(crate) mod query;
 pub(crate) mod read_results;
 mod save_reply;
+pub(crate) mod sync;
 mod write_results;
 
 pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id};
 #[cfg(feature = "http")]
 pub(crate) use self::errors::read_sequelize_error;
-pub use self::errors::write_error;
 #[cfg(feature = "http")]
 pub(crate) use self::errors::{Refusal, read_error};
+pub use self::errors::{status_of, write_error};
 pub use self::essence::{PropertyOrder, write_essence};
 pub use self::metadata::write_metadata;
 #[cfg(feature = "http")]
 pub(crate) use self::query::write_parameters;
 pub use self::query::{QueryLimits, read_named_query, read_query, write_json_query, write_odata_query};
 pub use self::save_reply::{read_save_reply, read_settle_request, write_save_reply, write_settlement};
+pub use self::sync::{Checked, Comparison, Listing, Poll};
 pub use self::write_results::{compact_result, write_results};
 use crate::error::{Error, Result};
 use crate::json::parse::into_text;
-use crate::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use crate::service::{
+    QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement, SyncReply, SyncRequest,
+};
 
 /// The resource that says what became of a save.
 pub const SETTLE_SAVE: &str = "SettleSave";
+
+/// The resource that answers polls for subscriptions.
+pub const SYNC: &str = "Sync";
 
 /// The resource that describes the model.
 pub const METADATA: &str = "Metadata";
@@ -97,5 +104,21 @@ impl SettleRequest {
     /// [`Error::Malformed`](crate::Error::Malformed) if it holds a save's reply that cannot be read.
     pub fn read_reply(&self, body: &[u8]) -> Result<Settlement> {
         save_reply::read_settlement(body, &self.model)
+    }
+}
+
+/// For a service with a transport of its own.
+impl SyncRequest {
+    /// The body to post to `Sync`.
+    pub fn to_json(&self) -> String {
+        into_text(sync::write_request(self))
+    }
+
+    /// Reads the body of a successful reply.
+    ///
+    /// # Errors
+    /// [`Error::Malformed`](crate::Error::Malformed) if it cannot be read, or is the reply to another request.
+    pub fn read_reply(&self, body: &[u8]) -> Result<SyncReply> {
+        sync::read_reply(body, self).map(SyncReply)
     }
 }

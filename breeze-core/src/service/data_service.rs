@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::sync::Arc;
 
-use super::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use super::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement, SyncReply, SyncRequest};
 use crate::error::{Error, Result};
 
 /// A future that can cross threads, as a [`DataService`] returns.
@@ -30,6 +30,13 @@ pub trait DataService: Send + Sync + 'static {
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async { Err(Error::server(404, "this service has no metadata")) })
     }
+
+    /// Answers a poll for a manager's [subscriptions](crate::EntityManager::subscribe), which can take half a minute.
+    /// By default, the service has none.
+    fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+        drop(request);
+        Box::pin(async { Err(super::sync::not_offered()) })
+    }
 }
 
 macro_rules! forward_through_pointers {
@@ -49,6 +56,10 @@ macro_rules! forward_through_pointers {
 
             fn metadata(&self) -> BoxFuture<'_, Result<String>> {
                 (**self).metadata()
+            }
+
+            fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+                (**self).sync(request)
             }
         }
     )+};

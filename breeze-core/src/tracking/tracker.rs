@@ -1,6 +1,7 @@
 //! What all the handles of one manager share.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::any::Any;
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
 use super::{AnyEntity, Cache, Cause, Operation, Settings};
 use crate::error::Result;
@@ -12,13 +13,15 @@ pub(crate) struct Tracker {
     cache: Mutex<Cache>,
     pub model: MetadataStore,
     pub service: Option<Arc<dyn DataService>>,
+    /// What its subscriptions share, while it has any. This lock comes before the cache's.
+    pub feed: Mutex<Option<Weak<dyn Any + Send + Sync>>>,
 }
 
 impl Tracker {
     pub fn new(service: Option<Arc<dyn DataService>>, model: MetadataStore, settings: Settings) -> Arc<Self> {
         let mut cache = Cache::default();
         cache.settings = settings;
-        Arc::new(Self { cache: Mutex::new(cache), model, service })
+        Arc::new(Self { cache: Mutex::new(cache), model, service, feed: Mutex::default() })
     }
 
     #[inline]

@@ -1,9 +1,9 @@
 //! What the layers above a driver may ask about its database. The only SQL text in it is that which
-//! reads the catalog or alters a table.
+//! reads the catalog, alters a table or marks writes.
 
 use breeze_core::{DataType, Value};
 
-use super::{AlteredTable, CatalogQueries, Table};
+use super::{AlteredTable, CatalogQueries, Marks, Table};
 use crate::mapping::Column;
 use crate::render::Renderer;
 
@@ -28,6 +28,8 @@ pub(crate) trait Dialect: Send + Sync {
     fn adds_foreign_keys(&self) -> bool;
 
     fn catalog(&self) -> CatalogQueries;
+
+    fn marks(&self) -> Marks;
 
     /// The statements that make these changes to a table.
     fn alter(&self, table: &AlteredTable<'_>) -> Vec<String>;

@@ -18,6 +18,7 @@
 mod alteration;
 mod catalog;
 mod dialect;
+mod marks;
 #[cfg(feature = "postgres")]
 mod postgres;
 
@@ -34,17 +35,19 @@ pub(crate) use self::alteration::{Alteration, AlteredTable, TableSource};
 pub(crate) use self::catalog::CatalogQueries;
 pub use self::catalog::{Catalog, Column, Filling, ForeignKey, Index, Table};
 pub(crate) use self::dialect::Dialect;
+pub use self::marks::MARKS;
+pub(crate) use self::marks::{Marks, Trigger};
 pub use self::survey::Survey;
 use crate::mapping::DefaultForms;
 use crate::render::Rendered;
 
 /// Connects to the database that a URL names.
-pub(crate) async fn open(url: &str, settings: Settings) -> Result<Box<dyn Database>> {
+pub(crate) async fn open(url: &str, settings: Settings) -> Result<Arc<dyn Database>> {
     match url.split_once(':') {
         #[cfg(feature = "sqlite")]
-        Some(("sqlite", path)) => Ok(Box::new(sqlite::Sqlite::open(path, settings).await?)),
+        Some(("sqlite", path)) => Ok(Arc::new(sqlite::Sqlite::open(path, settings).await?)),
         #[cfg(feature = "postgres")]
-        Some(("postgres" | "postgresql", _)) => Ok(Box::new(postgres::Postgres::open(url, settings).await?)),
+        Some(("postgres" | "postgresql", _)) => Ok(Arc::new(postgres::Postgres::open(url, settings).await?)),
         // The rest of a URL can hold a password, so it is not shown.
         Some((scheme, _)) => Err(Error::Model(format!("there is no driver for `{scheme}:` URLs in this build"))),
         None => Err(Error::Model("expected a database URL, such as `sqlite:shop.db` or `postgres://host/shop`".into())),

@@ -111,6 +111,11 @@ impl TableName {
             None => Self { schema: None, name: text.to_owned().into() },
         }
     }
+
+    /// The name under which its writes are marked. Tables that share one only wake each other's subscriptions.
+    pub fn mark(&self) -> String {
+        self.name.to_ascii_lowercase()
+    }
 }
 
 impl fmt::Display for TableName {

@@ -18,6 +18,7 @@ use crate::sql::{Alias, CommonTable, Expr, Name, Rows, Select, SortKey, Sql, Sta
 const SOURCE_TABLE: &str = "breeze_source";
 
 /// Where the rows of a query come from.
+#[derive(Debug)]
 pub enum RowSource {
     Table,
     /// Those rows of the table that a named query's own plan gives.

@@ -10,7 +10,7 @@ use super::expr::name_text;
 use super::{Parameters, Renderer, Unsupported, alias_name, column_name, column_names};
 use crate::mapping::{Column, TableName};
 use crate::sql::{
-    Action, Alias, CommonTable, Delete, Expr, Insert, Rows, Select, SortKey, Sql, Statement, Update, UpdateFrom,
+    Action, Alias, CommonTable, Delete, Expr, Insert, Reads, Rows, Select, SortKey, Sql, Statement, Update, UpdateFrom,
 };
 
 /// What a driver runs: a text, once for each list of parameters, in order. It may send all runs before it awaits any.
@@ -22,13 +22,20 @@ pub(crate) struct Rendered {
     /// Set for an insert that returns its generated key alone. A driver may know a quicker way to that.
     #[cfg_attr(not(feature = "sqlite"), allow(dead_code, reason = "only SQLite does"))]
     pub returned_key: Option<ReturnedKey>,
+    pub reads: Reads,
 }
 
 impl Rendered {
     /// A driver's own statement, which has no parameters.
     #[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "only PostgreSQL has any"))]
     pub fn plain(text: &str, result_types: Vec<DataType>) -> Self {
-        Self { text: text.to_owned(), runs: vec![Vec::new()], result_types, returned_key: None }
+        Self {
+            text: text.to_owned(),
+            runs: vec![Vec::new()],
+            result_types,
+            returned_key: None,
+            reads: Reads::default(),
+        }
     }
 }
 
@@ -44,7 +51,8 @@ pub(crate) struct ReturnedKey {
 pub(crate) fn statement(renderer: &dyn Renderer, statement: Statement) -> Result<Option<Rendered>, Unsupported> {
     let Statement { action, runs, result_types } = statement;
     let parameters = Parameters::new(runs.first().map_or(0, Vec::len));
-    let mut writer = SqlWriter { renderer, parameters, shared: Vec::new(), returned_key: None };
+    let mut writer =
+        SqlWriter { renderer, parameters, shared: Vec::new(), returned_key: None, reads: Reads::default() };
     let text = match action {
         Action::Select(select) => writer.select(select)?,
         Action::Insert(insert) => writer.insert(insert)?,
@@ -58,7 +66,7 @@ pub(crate) fn statement(renderer: &dyn Renderer, statement: Statement) -> Result
         }
     };
     let runs = writer.parameters.complete(runs);
-    Ok(Some(Rendered { text, runs, result_types, returned_key: writer.returned_key }))
+    Ok(Some(Rendered { text, runs, result_types, returned_key: writer.returned_key, reads: writer.reads }))
 }
 
 /// Writes the text of one statement. It takes the tree apart, so that the values move to the parameters.
@@ -68,6 +76,7 @@ pub(super) struct SqlWriter<'a> {
     /// The text of each [`Expr::Shared`] that has been written.
     pub shared: Vec<(Arc<Expr>, String)>,
     returned_key: Option<ReturnedKey>,
+    reads: Reads,
 }
 
 impl SqlWriter<'_> {
@@ -141,7 +150,10 @@ impl SqlWriter<'_> {
 
     fn rows(&mut self, rows: Rows) -> Result<String, Unsupported> {
         Ok(match rows {
-            Rows::Table(table) => self.renderer.table(&table),
+            Rows::Table(table) => {
+                self.reads.add_table(&table);
+                self.renderer.table(&table)
+            }
             Rows::Common(name) => name.to_owned(),
             Rows::Select(select) => format!("({})", self.select(select)?),
             Rows::Values(values) => format!("({})", self.renderer.value_rows(values, &mut self.parameters)),
@@ -152,6 +164,10 @@ impl SqlWriter<'_> {
 
     fn user_sql(&mut self, sql: Sql) -> Result<String, Unsupported> {
         let text = self.renderer.user_sql(&sql)?;
+        self.reads.has_unknown |= sql.tables.is_empty();
+        for table in &sql.tables {
+            self.reads.add_table(&TableName::parse(table));
+        }
         self.parameters.add_numbered(sql.parameters.into_iter().map(|value| self.renderer.user_value(value)).collect());
         Ok(text)
     }

@@ -6,6 +6,7 @@ use breeze_core::{Error, Result};
 
 use crate::render::{self, Renderer};
 use crate::sql::{ColumnFill, Ddl};
+use crate::transaction::Transaction;
 
 /// One way in which a database differs from the model, from [`Store::check_schema`](crate::Store::check_schema).
 ///
@@ -70,6 +71,7 @@ pub(super) enum Stage {
     CheckConstraints,
     Index,
     ForeignKey,
+    Trigger,
 }
 
 impl Repair {
@@ -131,6 +133,17 @@ impl fmt::Display for SchemaDifference {
             None => write!(f, "{}: {}", self.table, self.message),
         }
     }
+}
+
+/// Adds what is missing.
+pub(super) async fn repair(transaction: &Transaction, differences: &[SchemaDifference]) -> Result<()> {
+    for (difference, statement) in repairs(differences)? {
+        transaction.execute_script(statement).await.map_err(|error| match error {
+            Error::Database(cause) => Error::Database(format!("{difference}; adding it failed: {cause}")),
+            other => other,
+        })?;
+    }
+    Ok(())
 }
 
 /// The statements that add what is missing, in the order to run them, each with the difference that it is for.

@@ -12,8 +12,9 @@ mod forms;
 mod migration;
 mod read;
 mod renames;
+mod tracking;
 
-use breeze_core::{Error, Result};
+use breeze_core::Result;
 
 use self::blueprint::Blueprint;
 pub use self::difference::SchemaDifference;
@@ -32,19 +33,12 @@ impl Store {
     /// are nullable or have a default. It changes and drops nothing, and any number of servers can call it at once.
     ///
     /// # Errors
-    /// [`Error::Model`] if two types have one table, a missing column has no value for the rows that are there, or a
-    /// table or column has an earlier name, and [`Error::Database`] if the database refuses. Then nothing is created.
+    /// [`Error::Model`](breeze_core::Error::Model) if two types have one table, a missing column has no value for the rows that are there, or a
+    /// table or column has an earlier name, and [`Error::Database`](breeze_core::Error::Database) if the database refuses. Then nothing is created.
     pub async fn create_tables(&self) -> Result<()> {
         let create = |transaction: Transaction| async move {
             transaction.take_turn(TURN).await?;
-            let differences = self.differences(&transaction).await?.0;
-            for (difference, statement) in difference::repairs(&differences)? {
-                transaction.execute_script(statement).await.map_err(|error| match error {
-                    Error::Database(cause) => Error::Database(format!("{difference}; adding it failed: {cause}")),
-                    other => other,
-                })?;
-            }
-            Ok(())
+            difference::repair(&transaction, &self.differences(&transaction).await?.0).await
         };
         self.attempt(Mode::Write, create).await
     }
@@ -72,7 +66,7 @@ impl Store {
     /// ```
     ///
     /// # Errors
-    /// [`Error::Model`] if two types have one table, and those of the database.
+    /// [`Error::Model`](breeze_core::Error::Model) if two types have one table, and those of the database.
     pub async fn check_schema(&self) -> Result<Vec<SchemaDifference>> {
         let check = |transaction: Transaction| async move {
             let (mut differences, catalog) = self.differences(&transaction).await?;
@@ -85,7 +79,7 @@ impl Store {
     /// The script that [`create_tables`](Self::create_tables) would run on an empty database, for a migration tool.
     ///
     /// # Errors
-    /// [`Error::Model`] if two types have one table.
+    /// [`Error::Model`](breeze_core::Error::Model) if two types have one table.
     pub fn ddl(&self) -> Result<String> {
         script(&compare::differences(&*self.dialect(), &self.blueprints()?, &Catalog::default()))
     }
@@ -105,6 +99,7 @@ impl Store {
         let renames = Renames::find(transaction.dialect(), &blueprints, &catalog);
         let mut differences = renames.differences();
         differences.extend(compare::differences(transaction.dialect(), &blueprints, &renames.catalog));
+        differences.extend(self.tracking_differences(transaction).await?);
         Ok((differences, catalog))
     }
 

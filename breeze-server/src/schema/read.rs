@@ -1,6 +1,7 @@
 //! Reads a [`Catalog`] with the queries that a dialect has for it.
 
 use std::fmt;
+use std::sync::Arc;
 
 use breeze_core::{DataType, Error, MetadataStore, OnDelete, Result};
 use indexmap::IndexMap;
@@ -18,7 +19,7 @@ type ConstraintRow =
     (OptionalText, String, String, String, OptionalText, OptionalText, OptionalText, OptionalText, OptionalText);
 
 /// A database that is only looked at. It writes nothing, and creates no file.
-pub struct Inspector(Box<dyn Database>);
+pub struct Inspector(Arc<dyn Database>);
 
 impl Inspector {
     /// Opens the database at a URL.

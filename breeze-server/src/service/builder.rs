@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use breeze_core::__internal::protocol::{METADATA, SAVE_CHANGES, SETTLE_SAVE};
+use breeze_core::__internal::protocol::{METADATA, SAVE_CHANGES, SETTLE_SAVE, SYNC};
 use breeze_core::__internal::{
     DataPropertyExt as _, EntityTypeExt as _, MetadataStoreExt as _, PredicateExt as _, protocol,
 };
@@ -28,6 +28,7 @@ pub struct ServiceBuilder {
     saves: Vec<(String, Hooks)>,
     hooks: Vec<Hooks>,
     limits: Limits,
+    has_subscriptions: bool,
     #[cfg(feature = "http")]
     pub(super) transport: super::http::Transport,
 }
@@ -36,13 +37,14 @@ impl ServiceBuilder {
     pub(super) fn new(store: Store) -> Self {
         Self {
             store,
-            exposure: Exposure::default(),
+            exposure: Exposure::new(),
             hidden: Vec::new(),
             read_only: Vec::new(),
             queries: Vec::new(),
             saves: vec![(SAVE_CHANGES.to_owned(), Hooks::new())],
             hooks: Vec::new(),
             limits: Limits::default(),
+            has_subscriptions: false,
             #[cfg(feature = "http")]
             transport: super::http::Transport::default(),
         }
@@ -160,6 +162,12 @@ impl ServiceBuilder {
         self
     }
 
+    /// Whether clients can [subscribe](breeze_core::EntityManager::subscribe) to queries, through the resource `Sync`.
+    /// It is off by default. The database must [track its changes](Store::track_changes).
+    pub fn subscriptions(self, is_on: bool) -> Self {
+        Self { has_subscriptions: is_on, ..self }
+    }
+
     /// Replaces the default limits.
     pub fn limits(self, limits: Limits) -> Self {
         Self { limits, ..self }
@@ -186,7 +194,7 @@ impl ServiceBuilder {
 
         let queries = resources(&self.exposure, self.queries)?;
         let saves = by_name(self.saves)?;
-        check_names_differ(&queries, &saves)?;
+        check_names_differ(&queries, &saves, self.has_subscriptions)?;
 
         let types: Vec<_> = self.exposure.types.keys().copied().collect();
         Ok(Service(Arc::new(ServiceState {
@@ -197,6 +205,8 @@ impl ServiceBuilder {
             saves,
             hooks: self.hooks,
             limits: self.limits,
+            has_subscriptions: self.has_subscriptions,
+            callers: super::sync::Callers::default(),
             #[cfg(feature = "http")]
             transport: self.transport.checked()?,
             #[cfg(feature = "http")]
@@ -241,8 +251,15 @@ fn check_can_hide(property: &DataProperty) -> Result<()> {
 }
 
 /// Queries, saves and the protocol's own resources share one set of names.
-fn check_names_differ(queries: &HashMap<String, Resource>, saves: &HashMap<String, Hooks>) -> Result<()> {
-    let reserved = [METADATA.to_lowercase(), SETTLE_SAVE.to_lowercase()];
+fn check_names_differ(
+    queries: &HashMap<String, Resource>,
+    saves: &HashMap<String, Hooks>,
+    has_sync: bool,
+) -> Result<()> {
+    let mut reserved = vec![METADATA.to_lowercase(), SETTLE_SAVE.to_lowercase()];
+    if has_sync {
+        reserved.push(SYNC.to_lowercase());
+    }
     if let Some(name) = saves.keys().chain(&reserved).find(|name| queries.contains_key(*name)) {
         return Err(taken(name));
     }

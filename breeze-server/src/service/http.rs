@@ -12,6 +12,7 @@ use tower_http::compression::CompressionLayer;
 use tower_http::compression::predicate::SizeAbove;
 use tower_http::cors::{AllowHeaders, CorsLayer};
 
+use super::sync::Outcome;
 use super::upload::Upload;
 use super::{Service, ServiceBuilder, Session};
 use crate::context::Context;
@@ -64,7 +65,7 @@ impl ServiceBuilder {
 impl Service {
     /// The service as a router, to nest under a path.
     ///
-    /// It answers `Metadata`, `SaveChanges`, `SettleSave`, the named saves, and each query by GET and by POST, all
+    /// It answers `Metadata`, `SaveChanges`, `SettleSave`, `Sync` if subscriptions are on, the named saves, and each query by GET and by POST, all
     /// without regard to letter case. The extensions that outer layers put on a request become its [`Context`]. A
     /// response that reports a failure has the [`Error`] among its extensions, for those layers to see.
     ///
@@ -118,11 +119,7 @@ async fn handle(State(service): State<Service>, Path(mut segments): Path<Vec<Str
         Err(Failure { error, closed_save }) => {
             let (status, body) = protocol::write_error(&error, closed_save.as_deref(), &*service.0.exposure);
             let status = StatusCode::from_u16(status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-            if status.is_server_error() {
-                tracing::error!(resource = name, %error, "a request failed");
-            } else {
-                tracing::debug!(resource = name, %error, "a request was refused");
-            }
+            log(&name, &error);
             let mut response = json(status, body);
             response.extensions_mut().insert(error);
             response
@@ -152,6 +149,10 @@ async fn respond(service: &Service, name: &str, parts: Parts, upload: Upload) ->
         let request = protocol::read_settle_request(&body, service.0.limits.most_values())?;
         let settlement = save::settle(service.store(), &session.guard, &request).await?;
         return Ok(protocol::write_settlement(&settlement, view));
+    }
+    if service.0.has_subscriptions && name.eq_ignore_ascii_case(protocol::SYNC) {
+        check_json_post(name, &method, headers)?;
+        return Ok(sync(&session, upload.read(service.0.limits.request_bytes).await?).await?);
     }
     let resource = service.resource(name)?;
     let body = if method == Method::POST {
@@ -188,6 +189,29 @@ async fn save(session: &Session, name: &str, body: Vec<u8>) -> Result<Vec<u8>, F
             let closed_save = if is_closed { request.id().map(str::to_owned) } else { None };
             Err(Failure { error, closed_save })
         }
+    }
+}
+
+async fn sync(session: &Session, body: Vec<u8>) -> Result<Vec<u8>> {
+    let service = &session.service;
+    // A poll that is held must keep no other request waiting.
+    let turn = service.0.turns.wait(&body).await;
+    let mut poll = service.read_poll(&body)?;
+    drop((body, turn));
+    match session.subscriber().answer(&mut poll).await? {
+        Outcome::Reply(body) => Ok(body),
+        Outcome::Failed(position, error) => {
+            log(protocol::SYNC, &error);
+            Ok(poll.write_failure(position, &error, &*service.0.exposure))
+        }
+    }
+}
+
+fn log(resource: &str, error: &Error) {
+    if protocol::status_of(error) >= 500 {
+        tracing::error!(resource, %error, "a request failed");
+    } else {
+        tracing::debug!(resource, %error, "a request was refused");
     }
 }
 

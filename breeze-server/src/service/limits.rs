@@ -14,6 +14,8 @@ pub struct Limits {
     request_values: Option<usize>,
     pub(super) bundle_entities: usize,
     pub(super) reply_entities: usize,
+    pub(super) subscription_rows: usize,
+    pub(super) subscriptions: usize,
     predicate_depth: usize,
     predicate_nodes: usize,
     path_steps: usize,
@@ -27,6 +29,8 @@ impl Default for Limits {
             request_values: None,
             bundle_entities: 50_000,
             reply_entities: 100_000,
+            subscription_rows: 10_000,
+            subscriptions: 200,
             predicate_depth: query.depth,
             predicate_nodes: query.nodes,
             path_steps: query.path_steps,
@@ -57,6 +61,18 @@ impl Limits {
     /// The rows that one query reads for its reply, expanded ones included; 100,000 by default.
     pub fn reply_entities(self, reply_entities: usize) -> Self {
         Self { reply_entities, ..self }
+    }
+
+    /// The rows of one subscription, expanded ones included; 10,000 by default. Those of all of a manager's
+    /// subscriptions together count against [`reply_entities`](Self::reply_entities).
+    pub fn subscription_rows(self, subscription_rows: usize) -> Self {
+        Self { subscription_rows, ..self }
+    }
+
+    /// The subscriptions that one [`Caller`](crate::Caller) has on one server, over all their managers; 200 by default.
+    /// Without a caller, it is for each manager.
+    pub fn subscriptions(self, subscriptions: usize) -> Self {
+        Self { subscriptions, ..self }
     }
 
     /// How deeply a filter is nested; 64 levels by default, and at most 100.

@@ -8,6 +8,7 @@ mod data;
 mod http;
 mod limits;
 mod subtypes;
+mod sync;
 #[cfg(feature = "http")]
 mod turns;
 #[cfg(feature = "http")]
@@ -18,7 +19,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use breeze_core::__internal::{Plan, QueryRequestExt as _, SaveRequestExt as _, protocol};
-use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement};
+use breeze_core::service::{
+    QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement, SyncReply, SyncRequest,
+};
 use breeze_core::{BoxFuture, DataService, EntityType, Error, Result};
 use tracing::Instrument as _;
 
@@ -28,6 +31,7 @@ pub use self::builder::ServiceBuilder;
 pub use self::call::Call;
 pub use self::data::Data;
 pub use self::limits::Limits;
+pub(crate) use self::sync::Subscriber;
 use crate::access::{Exposure, Guard};
 use crate::context::Context;
 use crate::database::Mode;
@@ -62,6 +66,8 @@ struct ServiceState {
     saves: HashMap<String, Hooks>,
     hooks: Vec<Hooks>,
     limits: Limits,
+    has_subscriptions: bool,
+    callers: sync::Callers,
     #[cfg(feature = "http")]
     transport: http::Transport,
     #[cfg(feature = "http")]
@@ -132,6 +138,10 @@ pub struct Session {
 }
 
 impl Session {
+    fn subscriber(&self) -> Subscriber<'_> {
+        Subscriber { store: self.service.store(), guard: &self.guard, service: Some(&self.service) }
+    }
+
     async fn run_query(
         &self,
         name: &str,
@@ -183,6 +193,16 @@ impl DataService for Session {
 
     fn metadata(&self) -> BoxFuture<'_, Result<String>> {
         Box::pin(async { Ok(self.service.0.metadata.clone()) })
+    }
+
+    fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+        Box::pin(async move {
+            if !self.service.0.has_subscriptions {
+                return Err(protocol::not_offered());
+            }
+            let mut poll = self.service.read_poll(request.to_json().as_bytes())?;
+            self.subscriber().reply_to(&request, &mut poll).await
+        })
     }
 }
 

@@ -9,6 +9,7 @@
 
 mod ddl;
 mod expr;
+mod reads;
 mod search;
 mod select;
 mod statement;
@@ -18,6 +19,7 @@ pub(crate) use self::ddl::{
     ColumnDefinition, ColumnFill, Ddl, ForeignKeyDefinition, IndexDefinition, IndexKey, RowSearch, RowTest,
 };
 pub(crate) use self::expr::{Alias, Comparison, Expr, Extreme, FunctionCall, Name, Parameter, Sign, Test};
+pub(crate) use self::reads::Reads;
 pub(crate) use self::search::{IndexHint, Search, Sought, first_text_after, is_never};
 pub(crate) use self::select::{CommonTable, Join, Lock, Rows, Select, SortKey, ValueRows};
 pub(crate) use self::statement::{Action, Command, DOES_NOT_FIT, Delete, Insert, Statement, Update, UpdateFrom};

@@ -17,17 +17,26 @@ use breeze_core::{DataType, Property, Result, Value};
 pub struct Sql {
     pub(crate) text: String,
     pub(crate) parameters: Vec<Value>,
+    /// The tables that it is said to read.
+    pub(crate) tables: Vec<String>,
 }
 
 impl Sql {
     /// A statement with no parameters yet. Never make its text from what a client sent; [`bind`](Self::bind) that.
     pub fn new(text: impl Into<String>) -> Self {
-        Self { text: text.into(), parameters: Vec::new() }
+        Self { text: text.into(), parameters: Vec::new(), tables: Vec::new() }
     }
 
     /// Gives the next parameter its value.
     pub fn bind(mut self, value: impl Into<Value>) -> Self {
         self.parameters.push(value.into());
+        self
+    }
+
+    /// Names a table that it reads, so that a subscription to its named query runs again when that table is written.
+    /// Call it for each. A statement that names none runs again after a write to any tracked table.
+    pub fn reads(mut self, table: &str) -> Self {
+        self.tables.push(table.to_owned());
         self
     }
 

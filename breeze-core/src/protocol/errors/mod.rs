@@ -15,4 +15,4 @@ pub(crate) use self::read::read_error;
 pub(crate) use self::read::status_error;
 #[cfg(feature = "http")]
 pub(crate) use self::sequelize::read_sequelize_error;
-pub use self::write::write_error;
+pub use self::write::{status_of, write_error};

@@ -13,23 +13,16 @@ use crate::query::Row;
 ///
 /// `refused_save` is the id of a save that is closed, which marks the reply as definite.
 pub fn write_error(error: &Error, refused_save: Option<&str>, view: &dyn View) -> (u16, Vec<u8>) {
-    let (status, message) = match error {
-        Error::Validation { message, .. } => (403, message.clone()),
-        Error::Conflict { message, .. } => (409, message.clone()),
-        Error::Unauthenticated(message) => (401, message.clone()),
-        Error::Forbidden(message) => (403, message.clone()),
-        Error::Server { status, message } => (*status, message.clone()),
-        Error::UnknownName { .. }
-        | Error::InvalidValue(_)
-        | Error::InvalidQuery(_)
-        | Error::InvalidOperation(_)
-        | Error::DuplicateKey(_)
-        | Error::Malformed(_)
-        | Error::LimitExceeded(_) => (400, error.to_string()),
-        Error::Unreachable(_) => (503, "the database cannot be reached".to_owned()),
-        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) => {
-            (500, "the server failed".to_owned())
-        }
+    let status = status_of(error);
+    let message = match error {
+        Error::Validation { message, .. }
+        | Error::Conflict { message, .. }
+        | Error::Unauthenticated(message)
+        | Error::Forbidden(message)
+        | Error::Server { message, .. } => message.clone(),
+        Error::Unreachable(_) => "the database cannot be reached".to_owned(),
+        _ if status == 400 => error.to_string(),
+        _ => "the server failed".to_owned(),
     };
     let mut out = Vec::new();
     _ = write!(out, r#"{{"Code":{status}"#);
@@ -47,6 +40,25 @@ pub fn write_error(error: &Error, refused_save: Option<&str>, view: &dyn View) -
     }
     out.push(b'}');
     (status, out)
+}
+
+/// The HTTP status that reports an error.
+pub fn status_of(error: &Error) -> u16 {
+    match error {
+        Error::Validation { .. } | Error::Forbidden(_) => 403,
+        Error::Conflict { .. } => 409,
+        Error::Unauthenticated(_) => 401,
+        Error::Server { status, .. } => *status,
+        Error::UnknownName { .. }
+        | Error::InvalidValue(_)
+        | Error::InvalidQuery(_)
+        | Error::InvalidOperation(_)
+        | Error::DuplicateKey(_)
+        | Error::Malformed(_)
+        | Error::LimitExceeded(_) => 400,
+        Error::Unreachable(_) => 503,
+        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) => 500,
+    }
 }
 
 fn write_entity_error(out: &mut Vec<u8>, error: &EntityError) {

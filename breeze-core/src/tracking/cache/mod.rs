@@ -5,6 +5,7 @@
 
 mod cascades;
 mod child_list;
+mod last_results;
 mod open_queries;
 mod open_saves;
 mod rows;
@@ -12,6 +13,7 @@ mod temporary_keys;
 
 pub(crate) use self::cascades::{CascadeEntry, DeletedParents};
 pub(super) use self::cascades::{Effect, PendingCascades, Target};
+use self::last_results::LastResults;
 use self::open_queries::OpenQueries;
 pub(crate) use self::open_queries::OpenQuery;
 use self::open_saves::OpenSaves;
@@ -30,6 +32,7 @@ pub(crate) struct Cache {
     pub temporary_keys: TemporaryKeys,
     pub cascades: PendingCascades,
     pub queries: OpenQueries,
+    pub last_results: LastResults,
     pub subscribers: Subscribers,
     pub layers: Layers,
     pub settings: Settings,

@@ -87,6 +87,7 @@ impl Operation<'_> {
         for entity in entities.iter().rev() {
             self.detach(entity)?;
         }
+        self.cache.last_results.clear();
         Ok(())
     }
 

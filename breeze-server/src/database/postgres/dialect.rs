@@ -5,7 +5,7 @@ use breeze_core::{DataType, Value};
 use super::render::{self, PostgresRenderer};
 use super::{catalog, encode};
 use crate::database::survey::{MOST_ROWS, bit};
-use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Table};
+use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Marks, Table};
 use crate::mapping::{Column, TableName};
 use crate::render::{Renderer, quote};
 
@@ -52,6 +52,10 @@ impl Dialect for PostgresDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn marks(&self) -> Marks {
+        super::marks::MARKS
     }
 
     fn alter(&self, table: &AlteredTable<'_>) -> Vec<String> {

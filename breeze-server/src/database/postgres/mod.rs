@@ -11,6 +11,7 @@ mod dialect;
 mod encode;
 mod faults;
 mod learnt;
+mod marks;
 mod render;
 mod runtime;
 mod tls;

@@ -5,7 +5,7 @@ use breeze_core::{DataType, Value};
 use super::render::{self, SqliteRenderer};
 use super::{catalog, forms};
 use crate::database::survey::MOST_ROWS;
-use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Table};
+use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Marks, Table};
 use crate::mapping::Column;
 use crate::render::{Renderer, quote};
 
@@ -43,6 +43,10 @@ impl Dialect for SqliteDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn marks(&self) -> Marks {
+        super::marks::MARKS
     }
 
     fn alter(&self, table: &AlteredTable<'_>) -> Vec<String> {

@@ -8,6 +8,7 @@ mod connection;
 mod dialect;
 mod forms;
 mod functions;
+mod marks;
 mod memo;
 mod numbers;
 mod render;

@@ -12,7 +12,7 @@ mod table;
 
 use breeze_core::{Error, Result};
 
-use self::plan::Task;
+use self::plan::{Impact, Task};
 pub use self::plan::{MigrationPlan, MigrationStep};
 use super::TURN;
 use crate::database::Mode;
@@ -116,7 +116,11 @@ impl Store {
     }
 
     async fn plan(&self, transaction: &Transaction, options: &MigrationOptions) -> Result<MigrationPlan> {
-        planner::plan(transaction, &self.blueprints()?, options).await
+        let mut plan = planner::plan(transaction, &self.blueprints()?, options).await?;
+        for untracked in self.tracking_differences(transaction).await? {
+            plan.step(Impact::Harmless, format!("track the changes of {}", untracked.table)).repair(&untracked.repair);
+        }
+        Ok(plan)
     }
 }
 
