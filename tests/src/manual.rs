@@ -28,6 +28,7 @@ pages! {
     browser_and_desktop: "../../docs/browser-and-desktop.md",
     queries: "../../docs/queries.md",
     totals: "../../docs/totals.md",
+    subscriptions: "../../docs/subscriptions.md",
     offline: "../../docs/offline.md",
     undo_and_live_queries: "../../docs/undo-and-live-queries.md",
 }

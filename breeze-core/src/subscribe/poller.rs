@@ -210,6 +210,7 @@ impl Poller {
     /// After a failure of the whole poll, pauses if it may pass, and otherwise stops every query.
     async fn recover(&mut self, error: &Error) -> Result<(), Halt> {
         tracing::info!(%error, "a poll for subscriptions has failed");
+        self.has_asked_again = false;
         // Once the service has been understood, a reply that is not comes from something in front of it.
         let is_passing = may_pass(error) || matches!(error, Error::Malformed(_)) && self.has_been_answered;
         let standing = if is_passing { Standing::Asking } else { Standing::Stopped };

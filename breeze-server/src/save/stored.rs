@@ -15,6 +15,9 @@ use super::write::Write;
 use crate::mapping::Column;
 use crate::query::Lookup;
 
+/// The most rows that one statement writes or reads back. It bounds the copies of their values that are held at once.
+pub(super) const BATCH: usize = 4096;
+
 /// Whether a column could hold another value than it was given for this part of a key.
 pub(super) fn may_be_respelt(part: &'static DataProperty) -> bool {
     let data_type = Column::of(part).data_type();
@@ -125,11 +128,12 @@ async fn undeleted(save: &Save) -> Result<Vec<usize>> {
 pub(super) async fn read_again(save: &mut Save) -> Result<Vec<usize>> {
     let mut missing = Vec::new();
     for places in save.by_type(|pending| !pending.state.is_deleted_or_detached()).into_values() {
-        let rows = rows_at(save, &places).await?;
-        for (place, row) in places.into_iter().zip(rows) {
-            match row {
-                Some(row) => save.pending[place].record = row,
-                None => missing.push(place),
+        for batch in places.chunks(BATCH) {
+            for (&place, row) in batch.iter().zip(rows_at(save, batch).await?) {
+                match row {
+                    Some(row) => save.pending[place].record = row,
+                    None => missing.push(place),
+                }
             }
         }
     }

@@ -108,25 +108,33 @@ pub(super) async fn run(save: &mut Save, mut writes: Vec<Write>) -> Result<()> {
     let mut groups = grouped(writes.into_iter().map(|write| (shape(&write), write)));
     // Deletes go first, which also frees the values of constraints that the model does not know of.
     groups.sort_by_cached_key(|(_, kind, _), _| (!kind.is_deleted(), kind.is_added()));
-    for ((entity_type, kind, _), writes) in groups {
-        let returns_key = kind.is_added() && is_key_returned(entity_type, &writes[0]);
-        let returned = if returns_key { Mapping::of(entity_type).key() } else { Vec::new() };
-        let statement = Statement {
-            action: action(entity_type, &writes[0], &returned),
-            runs: writes.iter().map(|write| write.run_values(save)).collect(),
-            result_types: Column::data_types(&returned),
-        };
-        let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, &writes, save))?;
-        if kind.is_added() {
-            take_keys(save, &writes, returned.len(), outcome.values, &outcome.counts)?;
-            rewrite_defaults(save, entity_type, &writes).await?;
+    for ((entity_type, ..), writes) in groups {
+        for batch in writes.chunks(stored::BATCH) {
+            run_batch(save, entity_type, batch).await?;
         }
-        stored::confirm(save, &writes, &outcome.counts).await?;
         for write in writes {
             save.pending[write.place].interim_values.extend(write.interim_values);
         }
     }
     Ok(())
+}
+
+/// Runs writes of one shape.
+async fn run_batch(save: &mut Save, entity_type: &'static EntityType, writes: &[Write]) -> Result<()> {
+    let is_insert = writes[0].kind.is_added();
+    let returns_key = is_insert && is_key_returned(entity_type, &writes[0]);
+    let returned = if returns_key { Mapping::of(entity_type).key() } else { Vec::new() };
+    let statement = Statement {
+        action: action(entity_type, &writes[0], &returned),
+        runs: writes.iter().map(|write| write.run_values(save)).collect(),
+        result_types: Column::data_types(&returned),
+    };
+    let outcome = save.transaction().run(statement).await.map_err(|fault| explain(fault, writes, save))?;
+    if is_insert {
+        take_keys(save, writes, returned.len(), outcome.values, &outcome.counts)?;
+        rewrite_defaults(save, entity_type, writes).await?;
+    }
+    stored::confirm(save, writes, &outcome.counts).await
 }
 
 /// A default such as `CURRENT_TIMESTAMP` need not be in its column's form, if the program that made the table always

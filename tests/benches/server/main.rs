@@ -4,8 +4,8 @@
 //! BREEZE_REFERENCE=DIR .ci/postgres cargo bench -p breeze-tests --bench server [-- PART...]
 //! ```
 //!
-//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth`, `rebuild` and `reports`; with none named, all run. Northwind's rows are
-//! read from `DIR/northwind/data`.
+//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth`, `rebuild`, `reports` and `subscriptions`; with none
+//! named, all run. Northwind's rows are read from `DIR/northwind/data`.
 
 #[path = "../../tests/northwind/by_hand.rs"]
 mod by_hand;
@@ -17,6 +17,7 @@ mod queries;
 mod rebuild;
 mod reports;
 mod saves;
+mod subscriptions;
 
 use std::path::PathBuf;
 
@@ -27,7 +28,7 @@ use northwind::Failure;
 
 type Result<T = ()> = std::result::Result<T, Failure>;
 
-const PARTS: [&str; 7] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild", "reports"];
+const PARTS: [&str; 8] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild", "reports", "subscriptions"];
 
 fn main() -> Result {
     // Cargo adds `--bench`.
@@ -50,6 +51,10 @@ async fn run(part: &str) -> Result {
         "reports" => {
             reports::compare(Kind::Sqlite).await?;
             if has_postgres() { reports::compare(Kind::Postgres).await } else { Ok(()) }
+        }
+        "subscriptions" => {
+            subscriptions::measure(Kind::Sqlite).await?;
+            if has_postgres() { subscriptions::measure(Kind::Postgres).await } else { Ok(()) }
         }
         "sqlite" => saves::compare(Kind::Sqlite).await,
         "postgres" if !has_postgres() => {
@@ -83,14 +88,18 @@ impl Kind {
         }
     }
 
+    async fn empty(self) -> Database {
+        match self {
+            Self::Sqlite => Database::sqlite(),
+            Self::Postgres => Database::postgres().await,
+        }
+    }
+
     /// A new database with Northwind's rows, and a store on it that has the default options.
     async fn northwind(self) -> Result<(Database, Store)> {
         let reference =
             std::env::var_os("BREEZE_REFERENCE").ok_or("set BREEZE_REFERENCE to the folder of `northwind/`")?;
-        let database = match self {
-            Self::Sqlite => Database::sqlite(),
-            Self::Postgres => Database::postgres().await,
-        };
+        let database = self.empty().await;
         let store = database.store(MetadataStore::global()).await;
         northwind::database::fill(&store, Some(&PathBuf::from(reference).join("northwind/data"))).await?;
         Ok((database, store))

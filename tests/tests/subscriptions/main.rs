@@ -1,0 +1,10 @@
+//! Subscriptions, on real databases, in this process and over real HTTP.
+
+mod callers;
+mod edits;
+mod failures;
+mod queries;
+mod sharing;
+mod shop;
+mod simulation;
+mod triggers;
