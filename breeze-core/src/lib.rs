@@ -46,12 +46,14 @@ mod query;
 
 /// How a manager reaches its data: the [`DataService`] trait, what passes through it, and its implementations.
 pub mod service {
+    mod command;
     mod data_service;
     mod options;
     mod query;
     pub(crate) mod save;
     pub(crate) mod sync;
 
+    pub use self::command::Command;
     pub use self::data_service::{BoxFuture, DataService};
     pub use self::options::SaveOptions;
     pub use self::query::{QueryReply, QueryRequest};
@@ -84,6 +86,8 @@ mod manager;
 
 mod history;
 
+mod sandbox;
+
 mod live;
 
 mod subscribe;
@@ -112,13 +116,14 @@ pub use uuid::Uuid;
 
 pub use self::description::{Difference, Drift};
 pub use self::entity::{AsEntity, Complex, Entity, EntityRef, EntityState};
-pub use self::error::{Conflict, EntityError, Error, Result};
+pub use self::error::{Conflict, EntityError, Error, ErrorKind, Result};
 pub use self::export::Unrestored;
 pub use self::history::{Checkpoint, History, HistoryChanged};
 pub use self::json::read_entities;
 pub use self::live::{LiveQuery, ResultsChanged};
 pub use self::manager::{
-    ConflictingProperty, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results, SaveResult,
+    ConflictingProperty, Duplicate, EntityManager, Fetch, ImportOptions, ImportResult, NewEntity, Resolution, Results,
+    SaveResult,
 };
 pub use self::metadata::{DataProperty, EntityKey, EntityType, MetadataStore, Navigation, OnDelete, Shape, StoredAs};
 #[cfg(not(target_family = "wasm"))]
@@ -127,12 +132,13 @@ pub use self::offline::FileStorage;
 pub use self::offline::IndexedDbStorage;
 pub use self::offline::{DurableCache, Spawner, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
+pub use self::sandbox::Sandbox;
 #[cfg(feature = "http")]
 pub use self::service::HttpService;
 #[cfg(feature = "odata")]
 pub use self::service::ODataService;
 pub use self::service::save::KeyMapping;
-pub use self::service::{BoxFuture, DataService, SaveOptions};
+pub use self::service::{BoxFuture, Command, DataService, SaveOptions};
 pub use self::subscribe::SubscribedQuery;
 pub use self::tracking::{
     AnyEntity, Collection, CollectionChanged, EntityAction, EntityAspect, EntityChanged, ErrorsChanged, Handler,

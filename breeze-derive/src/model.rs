@@ -27,6 +27,7 @@ pub struct Model {
     pub path_type: Ident,
     pub init: Option<ExprPath>,
     pub read_only: Option<Ident>,
+    pub serialize: Option<Ident>,
     pub hierarchy: Hierarchy,
     pub fields: Vec<Field>,
     pub skipped: Vec<Skipped>,
@@ -324,6 +325,8 @@ pub enum PropertyForm {
         /// The variant with `other`, which is not among `variants`.
         other: Option<Ident>,
     },
+    /// An enum with data.
+    Document,
     Newtype {
         member: syn::Member,
         inner: Box<Type>,

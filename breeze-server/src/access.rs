@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use breeze_core::__internal::{
-    DataPropertyExt as _, EntityTypeExt as _, Filter, NavigationExt as _, Record, View, unknown_name,
+    DataPropertyExt as _, EntityTypeExt as _, Filter, NavigationExt as _, Record, Step, View, unknown_name,
 };
 use breeze_core::{DataProperty, EntityType, Error, MetadataStore, Navigation, Result};
 
@@ -92,6 +92,8 @@ pub(crate) struct Exposure {
     pub hidden: Vec<&'static DataProperty>,
     pub read_only: Vec<&'static DataProperty>,
     pub policies: HashMap<&'static EntityType, Vec<(When, Policy)>>,
+    /// For a child that takes its parent's policies, the step to that. There is no cycle.
+    pub parents: HashMap<&'static EntityType, Step>,
 }
 
 impl Exposure {
@@ -137,18 +139,20 @@ pub(crate) struct Guard {
     context: Arc<Context>,
     /// Whether what is read goes to the caller, and not to the server's own code.
     conceals: bool,
+    /// Whether a command writes, which needs no access to a type, and is still held to the policies.
+    is_command: bool,
     /// What the read policies of some types gave, if they are not to be asked again.
     frozen: Option<Arc<Vec<(&'static EntityType, Filter)>>>,
 }
 
 impl Guard {
     pub fn new(exposure: Arc<Exposure>, context: Context) -> Self {
-        Self { exposure: Some(exposure), context: Arc::new(context), conceals: true, frozen: None }
+        Self { exposure: Some(exposure), context: Arc::new(context), conceals: true, is_command: false, frozen: None }
     }
 
     pub fn trusted() -> Self {
         static NO_ONE: LazyLock<Arc<Context>> = LazyLock::new(Arc::default);
-        Self { exposure: None, context: Arc::clone(&NO_ONE), conceals: false, frozen: None }
+        Self { exposure: None, context: Arc::clone(&NO_ONE), conceals: false, is_command: false, frozen: None }
     }
 
     /// The same policies, for the server's own code, which may read hidden properties.
@@ -156,14 +160,20 @@ impl Guard {
         Self { conceals: false, ..self.clone() }
     }
 
+    pub fn for_command(&self) -> Self {
+        Self { is_command: true, ..self.clone() }
+    }
+
     /// A guard that reads only these types, by what their policies say now. Two with the same
     /// [`identity`](Self::identity) make the same statements of a plan, whoever their callers are.
     pub fn frozen(&self, types: impl IntoIterator<Item = &'static EntityType>) -> Result<Self> {
         let mut filters = Vec::new();
-        for entity_type in types {
-            if !filters.iter().any(|(known, _)| *known == entity_type) {
-                filters.extend(self.policy(entity_type, When::Read)?.map(|filter| (entity_type, filter)));
-            }
+        let mut types = indexmap::IndexSet::<_>::from_iter(types);
+        let mut asked = 0;
+        while let Some(&entity_type) = types.get_index(asked) {
+            asked += 1;
+            filters.extend(self.policy(entity_type, When::Read)?.map(|filter| (entity_type, filter)));
+            types.extend(self.parent(entity_type).into_iter().flat_map(|step| step.target().root().family()));
         }
         Ok(Self { frozen: Some(Arc::new(filters)), ..self.clone() })
     }
@@ -176,6 +186,10 @@ impl Guard {
         &self.context
     }
 
+    pub fn shared_context(&self) -> Arc<Context> {
+        Arc::clone(&self.context)
+    }
+
     /// What the caller may know of the model.
     pub fn view<'a>(&'a self, model: &'a MetadataStore) -> &'a dyn View {
         match &self.exposure {
@@ -185,7 +199,8 @@ impl Guard {
     }
 
     pub fn allows(&self, entity_type: &'static EntityType, access: Access) -> bool {
-        self.exposure.as_ref().is_none_or(|exposure| exposure.allows(entity_type, access))
+        let is_own_write = self.is_command && access != Access::Read;
+        is_own_write || self.exposure.as_ref().is_none_or(|exposure| exposure.allows(entity_type, access))
     }
 
     pub fn hides(&self, property: &'static DataProperty) -> bool {
@@ -200,7 +215,14 @@ impl Guard {
 
     /// Whether a row of exactly this type has a policy to pass, its own or that of a base.
     pub fn has_policy(&self, entity_type: &'static EntityType, when: When) -> bool {
-        entity_type.lineage().any(|declaring| self.policies(declaring, when).next().is_some())
+        entity_type
+            .lineage()
+            .any(|declaring| self.policies(declaring, when).next().is_some() || self.parent(declaring).is_some())
+    }
+
+    /// The step to the parent whose policies this very type takes, if it takes any.
+    pub fn parent(&self, entity_type: &'static EntityType) -> Option<Step> {
+        self.exposure.as_ref()?.parents.get(entity_type).copied()
     }
 
     /// The types below an exposed one whose rows count as missing, since the caller may not read them.

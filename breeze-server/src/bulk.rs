@@ -2,7 +2,7 @@
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Plan, Term, assignments};
 use breeze_core::typed::{Assignments, PathOf};
-use breeze_core::{DataProperty, DataType, Entity, Error, Query, Result};
+use breeze_core::{DataProperty, DataType, Entity, Error, Query, Result, Shape};
 
 use crate::access::Guard;
 use crate::query::{RowSource, Selection};
@@ -36,16 +36,7 @@ impl Transaction {
         query: &Query<E, Out>,
         assign: impl FnOnce(&PathOf<E>) -> A,
     ) -> Result<u64> {
-        let (plan, assigned) = (writable_plan(query)?, assignments::<E, A>(assign)?);
-        if assigned.is_empty() {
-            return Err(Error::InvalidQuery("`update_where` needs a property to assign".into()));
-        }
-        for (position, (property, term)) in assigned.iter().enumerate() {
-            let is_repeated = assigned[..position].iter().any(|(earlier, _)| earlier == property);
-            if let Some(reason) = if is_repeated { Some("it is given twice") } else { refusal(property, term) } {
-                return Err(Error::InvalidQuery(format!("{property} cannot be assigned: {reason}")));
-            }
-        }
+        let (plan, assigned) = (writable_plan(query)?, checked_assignments(assign)?);
         let selection = Selection { source: &RowSource::Table, plan: &plan, guard: &Guard::trusted() };
         Ok(self.run(selection.update(self.dialect(), &assigned)?).await?.changed)
     }
@@ -60,7 +51,23 @@ impl Transaction {
     }
 }
 
-fn writable_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> {
+pub(crate) fn checked_assignments<E: Entity, A: Assignments<E>>(
+    assign: impl FnOnce(&PathOf<E>) -> A,
+) -> Result<Vec<(&'static DataProperty, Term)>> {
+    let assigned = assignments::<E, A>(assign)?;
+    if assigned.is_empty() {
+        return Err(Error::InvalidQuery("`update_where` needs a property to assign".into()));
+    }
+    for (position, (property, term)) in assigned.iter().enumerate() {
+        let is_repeated = assigned[..position].iter().any(|(earlier, _)| earlier == property);
+        if let Some(reason) = if is_repeated { Some("it is given twice") } else { refusal(property, term) } {
+            return Err(Error::InvalidQuery(format!("{property} cannot be assigned: {reason}")));
+        }
+    }
+    Ok(assigned)
+}
+
+pub(crate) fn writable_plan<E: Entity, Out>(query: &Query<E, Out>) -> Result<Plan> {
     let plan = table_plan(query)?;
     plan.check_mapped()?;
     if E::entity_type().is_read_only() {
@@ -80,6 +87,8 @@ fn refusal(property: &DataProperty, term: &Term) -> Option<&'static str> {
         property.data_type() == Some(DataType::Decimal) && (property.is_in_unique() || property.is_foreign_key());
     if is_unmapped {
         Some("an unmapped property has no column")
+    } else if property.is_part() || matches!(property.shape(), Shape::Complex(_)) {
+        Some("an `Option` of a complex value is written as a whole, by `update`")
     } else if property.is_key() {
         Some("a stored key never changes")
     } else if property.is_computed() {

@@ -64,9 +64,9 @@ mod direct;
 
 pub use self::access::{Access, When};
 pub use self::context::{Caller, Context};
-pub use self::save::{Entry, Hooks, Save, Saved};
+pub use self::save::{AnyEntry, Committed, Entry, Hooks, Save, Saved, SavedChange};
 pub use self::schema::{MigrationOptions, MigrationPlan, MigrationStep, SchemaDifference};
-pub use self::service::{Answer, Call, Data, Limits, Service, ServiceBuilder, Session, Single};
+pub use self::service::{Answer, Call, CommandCall, Data, Limits, Service, ServiceBuilder, Session, Single};
 pub use self::sql::{FromRow, Sql, SqlRows};
 pub use self::store::{Store, StoreBuilder};
 pub use self::transaction::Transaction;

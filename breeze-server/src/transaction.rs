@@ -4,15 +4,17 @@
 //! dropped rolls everything back, on every database alike, and nothing can be committed after it.
 
 use std::fmt;
+use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
+use std::task::{self, Poll};
+use std::time::{Duration, Instant};
 
 use async_lock::Mutex;
 use breeze_core::__internal::{Key, Record};
 use breeze_core::{BoxFuture, DataProperty, Error, MetadataStore, Result, Value};
 use foldhash::{HashMap, HashSet};
-use tracing::Instrument as _;
+use tracing::{Instrument as _, Level};
 
 use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome};
 use crate::mapping::Mapping;
@@ -22,6 +24,11 @@ use crate::sql::{Action, Command, FromRow, Reads, Sql, Statement};
 
 /// What to tell a user, by the name of a constraint.
 pub(crate) type ConstraintMessages = Arc<HashMap<String, String>>;
+
+type Callback = Box<dyn FnOnce() + Send>;
+
+/// The target of the events that log each statement with its time.
+const SQL_LOG: &str = "breeze_server::sql";
 
 /// An open transaction, from [`Store::transaction`](crate::Store::transaction) or in a save's hooks.
 ///
@@ -38,6 +45,7 @@ struct TransactionState {
     pause: OnceLock<Duration>,
     statement_count: AtomicUsize,
     reads: Mutex<Reads>,
+    after_commit: Mutex<Option<Callback>>,
 }
 
 impl Transaction {
@@ -64,7 +72,11 @@ impl Transaction {
     /// [`Error::Database`] with the database's message.
     pub async fn execute_script(&self, script: &str) -> Result<()> {
         let span = tracing::debug_span!("script", sql = script);
-        Ok(self.with_connection(|connection| connection.run_script(script.to_owned())).instrument(span).await?)
+        let started = Instant::now();
+        let outcome =
+            self.with_connection(|connection| connection.run_script(script.to_owned())).instrument(span).await;
+        tracing::debug!(target: SQL_LOG, time = ?started.elapsed(), "{script}");
+        Ok(outcome?)
     }
 
     /// Runs one statement, and gives each of its rows as a tuple.
@@ -102,6 +114,7 @@ impl Transaction {
             pause: OnceLock::new(),
             statement_count: AtomicUsize::new(0),
             reads: Mutex::default(),
+            after_commit: Mutex::default(),
         })))
     }
 
@@ -144,6 +157,15 @@ impl Transaction {
 
     /// Renders a statement for this database, and runs it.
     pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
+        self.run_logging(statement, tracing::enabled!(target: SQL_LOG, Level::DEBUG)).await
+    }
+
+    /// The same, for one that runs so often that it would fill the log.
+    pub(crate) async fn run_unlogged(&self, statement: Statement) -> Result<Outcome, Fault> {
+        self.run_logging(statement, false).await
+    }
+
+    async fn run_logging(&self, statement: Statement, is_logged: bool) -> Result<Outcome, Fault> {
         let rendered = match render::statement(self.dialect().renderer(), statement) {
             Ok(Some(rendered)) => rendered,
             Ok(None) => return Ok(Outcome::default()),
@@ -151,7 +173,12 @@ impl Transaction {
         };
         self.0.reads.lock().await.add(&rendered.reads);
         let span = tracing::debug_span!("statement", sql = rendered.text, runs = rendered.runs.len());
-        self.with_connection(|connection| connection.run(rendered)).instrument(span).await
+        let logged = is_logged.then(|| (rendered.text.clone(), rendered.runs.len(), Instant::now()));
+        let outcome = self.with_connection(|connection| connection.run(rendered)).instrument(span).await;
+        if let Some((sql, runs, started)) = logged {
+            tracing::debug!(target: SQL_LOG, time = ?started.elapsed(), runs, "{sql}");
+        }
+        outcome
     }
 
     pub(crate) async fn run_command(&self, command: Command) -> Result<()> {
@@ -207,10 +234,19 @@ impl Transaction {
         self.0.pause.get().copied()
     }
 
+    /// Has something done once the commit is confirmed, even if by then no one waits for it.
+    pub(crate) async fn after_commit(&self, callback: impl FnOnce() + Send + 'static) {
+        *self.0.after_commit.lock().await = Some(Box::new(callback));
+    }
+
     /// Fails with [`Error::OutcomeUnknown`] unless it is sure that nothing was stored.
     pub(crate) async fn commit(&self) -> Result<()> {
         let connection = self.0.connection.lock().await.take().ok_or_else(ended)?;
-        let Err(fault) = connection.commit().await else { return Ok(()) };
+        let mut commit = connection.commit();
+        if let Some(callback) = self.0.after_commit.lock().await.take() {
+            commit = Box::pin(SeenThrough(Some(Box::pin(async { commit.await.map(|()| callback()) }))));
+        }
+        let Err(fault) = commit.await else { return Ok(()) };
         self.note_fault(&fault);
         if fault.is_violation() {
             Err(Error::validation(
@@ -252,6 +288,32 @@ impl Transaction {
             _ => tracing::info!(fault.detail, kind = ?fault.kind, "the database failed"),
         }
         self.0.may_retry.store(fault.kind == FaultKind::Transient, Ordering::Relaxed);
+    }
+}
+
+/// A commit that goes on in a thread of its own if it is dropped, as it is when a client hangs up.
+struct SeenThrough(Option<BoxFuture<'static, Result<(), Fault>>>);
+
+impl Future for SeenThrough {
+    type Output = Result<(), Fault>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut task::Context<'_>) -> Poll<Self::Output> {
+        let Some(mut commit) = self.0.take() else { return Poll::Ready(Err(ended())) };
+        let outcome = commit.as_mut().poll(context);
+        if outcome.is_pending() {
+            self.0 = Some(commit);
+        }
+        outcome
+    }
+}
+
+impl Drop for SeenThrough {
+    fn drop(&mut self) {
+        if let Some(commit) = self.0.take()
+            && let Err(error) = std::thread::Builder::new().spawn(|| pollster::block_on(commit))
+        {
+            tracing::error!(%error, "the hooks that follow a commit may not have run");
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! A service in memory, for an application's own tests.
 
 use std::collections::{HashMap, VecDeque};
+use std::fmt;
 use std::hash::{BuildHasher as _, BuildHasherDefault, DefaultHasher};
 use std::sync::{Arc, Mutex};
 
@@ -8,9 +9,10 @@ use futures_channel::oneshot;
 use futures_timer::Delay;
 use futures_util::future::select;
 use indexmap::IndexMap;
+use serde_json::Value as JsonValue;
 use uuid::Uuid;
 
-use crate::entity::{Entity, EntityState, Record};
+use crate::entity::{Entity, EntityState, Queryable, Record};
 use crate::error::{Conflict, Current, Error, Result};
 use crate::lock::lock;
 use crate::metadata::{DataProperty, EntityKey, EntityType, RealKeys};
@@ -18,7 +20,7 @@ use crate::protocol::{Checked, Comparison, Listing, Poll};
 use crate::query::{Filter, Plan, Row};
 use crate::service::sync::Synced;
 use crate::service::{
-    BoxFuture, Change, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SyncReply, SyncRequest,
+    BoxFuture, Change, Command, DataService, QueryReply, QueryRequest, SaveReply, SaveRequest, SyncReply, SyncRequest,
 };
 use crate::value::{DataType, Value};
 
@@ -56,6 +58,23 @@ struct MockState {
     saves: Vec<SaveRequest>,
     /// The polls that wait for a write. Dropping one wakes it.
     polls: Vec<oneshot::Sender<()>>,
+    handlers: Handlers,
+}
+
+/// By name in lower case. They are the application's code, so they run with no lock held.
+#[derive(Default)]
+struct Handlers {
+    queries: HashMap<String, Arc<QueryHandler>>,
+    commands: HashMap<String, Arc<CommandHandler>>,
+}
+
+type QueryHandler = dyn Fn(&MockService, &QueryRequest) -> Result<Vec<Arc<dyn Record>>> + Send + Sync;
+type CommandHandler = dyn Fn(&MockService, JsonValue) -> Result<JsonValue> + Send + Sync;
+
+impl fmt::Debug for Handlers {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.queries.keys()).entries(self.commands.keys()).finish()
+    }
 }
 
 impl MockService {
@@ -70,6 +89,33 @@ impl MockService {
         for row in rows {
             self.put(row);
         }
+        self
+    }
+
+    /// Answers a named query with the rows that `handler` gives. The query's clauses apply on top. Any other name is
+    /// answered with all the rows of its type.
+    #[must_use]
+    pub fn named_query<T: Queryable>(
+        self,
+        name: &str,
+        handler: impl Fn(&Self, &QueryRequest) -> Result<Vec<T>> + Send + Sync + 'static,
+    ) -> Self {
+        let erased = move |service: &Self, request: &QueryRequest| {
+            Ok(handler(service, request)?.into_iter().map(|row| Arc::new(row) as Arc<dyn Record>).collect())
+        };
+        lock(&self.0).handlers.queries.insert(name.to_lowercase(), Arc::new(erased));
+        self
+    }
+
+    /// Carries out a command with `handler`. The rows that it puts and removes go to the manager's cache, or are
+    /// restored if it fails.
+    #[must_use]
+    pub fn command<C: Command>(self, handler: impl Fn(&Self, C) -> Result<C::Output> + Send + Sync + 'static) -> Self {
+        let erased = move |service: &Self, argument: JsonValue| {
+            let command = serde_json::from_value(argument).map_err(Error::other)?;
+            serde_json::to_value(handler(service, command)?).map_err(Error::other)
+        };
+        lock(&self.0).handlers.commands.insert(C::NAME.to_lowercase(), Arc::new(erased));
         self
     }
 
@@ -109,10 +155,9 @@ impl MockService {
 impl DataService for MockService {
     fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
         Box::pin(async move {
-            let mut state = lock(&self.0);
-            state.queries.push(request.clone());
-            state.fail_if_told_to()?;
-            state.answer(&request.plan)
+            lock(&self.0).queries.push(request.clone());
+            lock(&self.0).fail_if_told_to()?;
+            self.answer(&request)
         })
     }
 
@@ -121,25 +166,98 @@ impl DataService for MockService {
             let mut state = lock(&self.0);
             state.saves.push(request.clone());
             state.fail_if_told_to()?;
-            state.save(&request.changes)
+            let handler = state.handlers.commands.get(&request.resource().to_lowercase()).cloned();
+            match handler {
+                Some(handler) => {
+                    drop(state);
+                    self.carry_out(&*handler, request.tag.unwrap_or_default())
+                }
+                None if request.changes.is_empty() && request.resource.is_some() => {
+                    Err(Error::server(404, format!("there is no command `{}`", request.resource())))
+                }
+                None => state.save(&request.changes),
+            }
         })
     }
 
     fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
         Box::pin(async move {
             let (poll, written) = oneshot::channel();
-            {
-                let mut state = lock(&self.0);
-                let (reply, has_news) = state.sync(&request)?;
-                if has_news || request.wait.is_zero() {
-                    return Ok(reply);
-                }
-                state.polls.retain(|poll| !poll.is_canceled());
-                state.polls.push(poll);
+            lock(&self.0).polls.retain(|poll| !poll.is_canceled());
+            lock(&self.0).polls.push(poll);
+            let (reply, has_news) = self.answer_poll(&request)?;
+            if has_news || request.wait.is_zero() {
+                return Ok(reply);
             }
             select(written, Delay::new(request.wait)).await;
-            Ok(lock(&self.0).sync(&request)?.0)
+            Ok(self.answer_poll(&request)?.0)
         })
+    }
+}
+
+impl MockService {
+    fn answer(&self, request: &QueryRequest) -> Result<QueryReply> {
+        let handler = lock(&self.0).handlers.queries.get(&request.resource().to_lowercase()).cloned();
+        let given = handler.map(|handler| handler(self, request)).transpose()?;
+        let mut stored = lock(&self.0).rows.clone();
+        let Some(given) = given else {
+            return QueryReply::answering(&request.plan, &Vec::from_iter(stored.into_values().map(Row::new)));
+        };
+        let mut rows: Vec<Row> = given.into_iter().map(Row::new).collect();
+        let results = (0..rows.len()).collect();
+        for row in rows.iter().filter(|row| !row.entity_type().is_complex()) {
+            stored.swap_remove(&row.key());
+        }
+        rows.extend(stored.into_values().map(Row::new));
+        QueryReply::answering_among(&request.plan, &rows, results)
+    }
+
+    fn carry_out(&self, handler: &CommandHandler, argument: JsonValue) -> Result<SaveReply> {
+        let before = lock(&self.0).rows.clone();
+        let output = handler(self, argument);
+        let mut state = lock(&self.0);
+        let output = match output {
+            Ok(output) => Some(output),
+            Err(error) => {
+                state.rows = before;
+                state.polls.clear();
+                return Err(error);
+            }
+        };
+        let written = state.rows.iter().filter(|(key, row)| before.get(*key).is_none_or(|old| !Arc::ptr_eq(old, row)));
+        Ok(SaveReply {
+            rows: written.map(|(_, row)| Row::new(Arc::clone(row))).collect(),
+            deleted_keys: before.keys().filter(|key| !state.rows.contains_key(*key)).cloned().collect(),
+            output,
+            ..SaveReply::default()
+        })
+    }
+
+    /// The reply to a poll, and whether it has any news.
+    fn answer_poll(&self, request: &SyncRequest) -> Result<(SyncReply, bool)> {
+        let list = |plan: &Plan| {
+            let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
+            Ok(Arc::new(Listing::new(
+                &self.answer(&QueryRequest { plan: plan.clone(), model: request.model.clone() })?,
+                &request.model,
+                hash,
+            )))
+        };
+        let mut listings = Vec::new();
+        for (position, (plan, _)) in request.queries.iter().enumerate() {
+            match list(plan) {
+                Ok(listing) => listings.push(listing),
+                Err(error) => return Ok((SyncReply(Synced::Failed(position, error)), true)),
+            }
+        }
+        let poll = Poll::of(request);
+        let mut checked = Vec::new();
+        for (entity_type, keys) in poll.doubtful(&listings) {
+            let plan = Plan { filter: Filter::keys(entity_type.key(), keys.clone()), ..Plan::new(Some(entity_type)) };
+            checked.push(Checked { entity_type, keys, listing: list(&plan)? });
+        }
+        let reply = request.read_reply(&poll.write_reply(&listings, &checked))?;
+        Ok((reply, poll.compare(&listings) != Comparison::Same))
     }
 }
 
@@ -168,34 +286,6 @@ impl MockState {
     fn remove(&mut self, key: &EntityKey) -> bool {
         self.polls.clear();
         self.rows.swap_remove(key).is_some()
-    }
-
-    fn answer(&self, plan: &Plan) -> Result<QueryReply> {
-        let rows: Vec<Row> = self.rows.values().cloned().map(Row::new).collect();
-        QueryReply::answering(plan, &rows)
-    }
-
-    /// The reply to a poll, and whether it has any news.
-    fn sync(&self, request: &SyncRequest) -> Result<(SyncReply, bool)> {
-        let list = |plan: &Plan| {
-            let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
-            Ok(Arc::new(Listing::new(&self.answer(plan)?, &request.model, hash)))
-        };
-        let mut listings = Vec::new();
-        for (position, (plan, _)) in request.queries.iter().enumerate() {
-            match list(plan) {
-                Ok(listing) => listings.push(listing),
-                Err(error) => return Ok((SyncReply(Synced::Failed(position, error)), true)),
-            }
-        }
-        let poll = Poll::of(request);
-        let mut checked = Vec::new();
-        for (entity_type, keys) in poll.doubtful(&listings) {
-            let plan = Plan { filter: Filter::keys(entity_type.key(), keys.clone()), ..Plan::new(Some(entity_type)) };
-            checked.push(Checked { entity_type, keys, listing: list(&plan)? });
-        }
-        let reply = request.read_reply(&poll.write_reply(&listings, &checked))?;
-        Ok((reply, poll.compare(&listings) != Comparison::Same))
     }
 
     fn save(&mut self, changes: &[Change]) -> Result<SaveReply> {

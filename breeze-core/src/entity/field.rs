@@ -7,8 +7,8 @@ use crate::metadata::Shape;
 use crate::query::{Expr, Origin, PathBuilder};
 use crate::value::{DataType, ListElement, Primitive, Property, Value, ValueRef};
 
-/// A type that a tracked field can have: a [`Property`], an `Option` of one, a [`Complex`](super::Complex) type, or
-/// a `Vec` of properties or complex values, or an `Option` of such a `Vec`.
+/// A type that a tracked field can have: a [`Property`], a [`Complex`](super::Complex) type, a `Vec` of either, or an
+/// `Option` of any of those.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be the type of a tracked field",
     label = "unsupported type",
@@ -75,17 +75,50 @@ impl<T: Property> FieldType for T {
     }
 }
 
+/// A field type of which an `Option` is one too: every one that is not an `Option` itself.
+pub trait Optional: FieldType {
+    /// What stands for the `Option` in a query.
+    type OptionPath<R: Origin>;
+
+    /// Makes that.
+    fn option_path<R: Origin>(builder: PathBuilder) -> Self::OptionPath<R>;
+}
+
+macro_rules! plain_option_path {
+    () => {
+        type OptionPath<R: Origin> = Expr<R, Option<Self>>;
+
+        fn option_path<R: Origin>(builder: PathBuilder) -> Expr<R, Option<Self>> {
+            Expr::from_builder(builder)
+        }
+    };
+}
+
 #[diagnostic::do_not_recommend]
-impl<T: Property> FieldType for Option<T> {
-    const SHAPE: (Shape, bool) = (Shape::Scalar(T::DATA_TYPE), true);
+impl<T: Property> Optional for T {
+    plain_option_path!();
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: FieldType + ListElement> Optional for Vec<T> {
+    plain_option_path!();
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Optional> FieldType for Option<T> {
+    const SHAPE: (Shape, bool) = (T::SHAPE.0, true);
     type Present = T;
-    plain_path!();
+    type Path<R: Origin> = T::OptionPath<R>;
+
+    fn path<R: Origin>(builder: PathBuilder) -> T::OptionPath<R> {
+        T::option_path::<R>(builder)
+    }
 
     #[inline]
     fn read(&self) -> ValueRef<'_> {
-        let value = self.as_ref().map_or(ValueRef::Null, T::__view);
+        let value = self.as_ref().map_or(ValueRef::Null, T::read);
         // A document that JSON cannot hold is written as `null` too. That one must be refused, not taken for `None`.
-        if matches!(T::DATA_TYPE, DataType::Json)
+        if matches!(T::SHAPE.0, Shape::Scalar(DataType::Json))
             && value.is_null_document()
             && T::load(value.clone().into_owned()).is_ok()
         {
@@ -115,21 +148,6 @@ impl<T: FieldType + ListElement> FieldType for Vec<T> {
             Value::List(items) => items.into_iter().map(T::load).collect(),
             other => Err(format!("expected a list, found {}", other.excerpt())),
         }
-    }
-}
-
-#[diagnostic::do_not_recommend]
-impl<T: FieldType + ListElement> FieldType for Option<Vec<T>> {
-    const SHAPE: (Shape, bool) = (Shape::List(&T::SHAPE.0), true);
-    type Present = Vec<T>;
-    plain_path!();
-
-    fn read(&self) -> ValueRef<'_> {
-        self.as_ref().map_or(ValueRef::Null, Vec::read)
-    }
-
-    fn load(value: Value) -> Result<Self, String> {
-        if value.is_null() { Ok(None) } else { Vec::load(value).map(Some) }
     }
 }
 
@@ -177,7 +195,9 @@ impl ValueRef<'_> {
 #[diagnostic::on_unimplemented(
     message = "a field of type `{T}` cannot be set to `{Self}`",
     label = "expected `{T}`",
-    note = "a setter takes the field's type, `&str` for text, and a bare value or `None` for an `Option`"
+    note = "a setter takes the field's type, `&str` for text, and a bare value or `None` for an `Option`",
+    note = "write `\"text\"` in place of `Some(\"text\")`, and `.map(String::from)` after an `Option<&str>`",
+    note = "a `Decimal` takes an integer or `\"1.5\".parse::<Decimal>()?`, but no float; for other numbers use `as` or `from`"
 )]
 pub trait IntoField<T> {
     #[doc(hidden)]

@@ -10,7 +10,7 @@ pub(crate) mod support;
 use std::any::Any;
 use std::sync::Arc;
 
-pub use self::field::{FieldType, IntoField, Scalar};
+pub use self::field::{FieldType, IntoField, Optional, Scalar};
 pub use self::handle::{AsEntity, AsReference, Below, EntityRef, Is, Trackable};
 pub use self::state::EntityState;
 pub use self::support::PathOf;

@@ -65,6 +65,11 @@ pub fn assign_field<T>(field: &mut T, loaded: LoadResult<T>) -> LoadResult<()> {
     Ok(())
 }
 
+/// The name of a field that is written as `r#type`.
+pub fn without_raw_prefix(name: &'static str) -> &'static str {
+    name.strip_prefix("r#").unwrap_or(name)
+}
+
 /// The last arm of a `match` on a field's position.
 #[cold]
 pub fn no_such_field() -> ! {

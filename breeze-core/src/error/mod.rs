@@ -3,11 +3,14 @@
 //! Every module returns an [`Error`], which can hold keys and entities. So this one names types from above it.
 
 mod conflict;
+mod kind;
 
 use std::fmt;
+use std::sync::Arc;
 
 pub(crate) use self::conflict::StoredRows;
 pub use self::conflict::{Conflict, Current};
+pub use self::kind::ErrorKind;
 use crate::metadata::{EntityKey, EntityType};
 use crate::tracking::AnyEntity;
 use crate::validation::ValidationError;
@@ -97,9 +100,40 @@ pub enum Error {
     /// The model or the set-up is wrong in a way that the compiler cannot see.
     #[error("{0}")]
     Model(String),
+    /// Any other error, from [`Error::other`]. A service logs it, and tells its client only that it has failed.
+    #[error("{}", source.0)]
+    #[non_exhaustive]
+    Other {
+        /// The error itself, which is also its [`source`](std::error::Error::source).
+        source: Source,
+    },
+}
+
+/// Shares an error among the clones of an [`Error::Other`].
+#[derive(Clone, Debug)]
+pub struct Source(Arc<dyn std::error::Error + Send + Sync>);
+
+impl std::ops::Deref for Source {
+    type Target = dyn std::error::Error + Send + Sync;
+
+    fn deref(&self) -> &Self::Target {
+        &*self.0
+    }
 }
 
 impl Error {
+    /// Wraps any error, so that `?` can pass it on from a hook, a command or a named query.
+    ///
+    /// ```
+    /// # use breeze_core::{Error, ErrorKind};
+    /// let error = "x".parse::<i32>().map_err(Error::other).unwrap_err();
+    /// assert_eq!(error.kind(), ErrorKind::Other);
+    /// assert!(std::error::Error::source(&error).unwrap().is::<std::num::ParseIntError>());
+    /// ```
+    pub fn other(source: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Self::Other { source: Source(source.into().into()) }
+    }
+
     /// Refuses a save, from a server's hook or from a service of your own.
     pub fn validation(message: impl Into<String>, errors: impl IntoIterator<Item = EntityError>) -> Self {
         Self::Validation { message: message.into(), errors: errors.into_iter().collect() }

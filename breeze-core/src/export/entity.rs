@@ -106,8 +106,8 @@ impl<'r> ExportedDraft<'r> {
 
     fn read_member(&mut self, field: &'static DataProperty, raw: &RawValue) -> Result<()> {
         match field.shape() {
-            Shape::Complex(_) if is_null(raw) => {}
-            Shape::Complex(_) => {
+            Shape::Complex(_) if !field.is_nullable() && is_null(raw) => {}
+            Shape::Complex(_) if !field.is_nullable() => {
                 self.read_complex(field.members(), raw).map_err(|error| field.invalid(&error.to_string()))?
             }
             Shape::List(Shape::Complex(complex)) if !is_null(raw) => {

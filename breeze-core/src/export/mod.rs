@@ -98,6 +98,7 @@ pub(crate) struct OpenSave {
     pub is_refused: bool,
     /// It went to a service other than the manager's.
     pub is_elsewhere: bool,
+    pub command: Option<String>,
     /// Each as it was sent.
     pub entities: Vec<(Exported, Whereabouts)>,
 }

@@ -151,6 +151,7 @@ impl ExportReader<'_> {
             sent_at: sent_at.parse().map_err(|error| Error::Malformed(format!("`sentAt`: {error}")))?,
             is_refused: read_flag(save, "isRefused")?,
             is_elsewhere: read_flag(save, "isElsewhere")?,
+            command: save.text("command").map(String::from),
             entities: read_objects(save, "entities", |entry| self.read_sent_entity(entry))?,
         })
     }

@@ -143,6 +143,9 @@ impl ExportWriter {
         write_text_member(out, "sentAt", &save.sent_at.to_string());
         write_flag(out, "isRefused", save.is_refused);
         write_flag(out, "isElsewhere", save.is_elsewhere);
+        if let Some(command) = &save.command {
+            write_text_member(out, "command", command);
+        }
         write_name(out, "entities");
         write_list(out, &save.entities, |out, (sent, whereabouts)| {
             out.push(b'{');
@@ -175,7 +178,9 @@ fn write_member(
     }
     out.extend(&member.lead);
     match (member.field.shape(), value) {
-        (Shape::Complex(_), value) => write_complex(out, &member.members, value, originals, lacking),
+        (Shape::Complex(_), value) if !member.field.is_nullable() => {
+            write_complex(out, &member.members, value, originals, lacking)
+        }
         (shape, value) => write_plain(out, shape, value),
     }
     out.push(b',');

@@ -24,7 +24,7 @@ pub fn query_reply(answer: Answer<usize>, rows: Vec<Row>, expand: Expand) -> Que
 
 /// The reply to a save that was stored.
 pub fn save_reply(rows: Vec<Row>, key_mappings: Vec<KeyMapping>, deleted_keys: Vec<EntityKey>) -> SaveReply {
-    SaveReply { rows, key_mappings, deleted_keys }
+    SaveReply { rows, key_mappings, deleted_keys, output: None }
 }
 
 /// The reply to a poll whose query at a position has failed.

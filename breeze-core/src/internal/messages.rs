@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::entity::{EntityState, Record};
-use crate::metadata::DataProperty;
+use crate::metadata::{DataProperty, EntityKey};
 use crate::query::{Item, Plan, Row};
 use crate::service::{Change, KeyMapping, QueryReply, QueryRequest, SaveReply, SaveRequest};
 use crate::value::Value;
@@ -137,10 +137,17 @@ impl ChangeExt for Change {
 pub trait SaveReplyExt {
     /// The keys that have taken the place of those that were sent.
     fn key_mappings(&self) -> &[KeyMapping];
+
+    /// Its rows, and its deleted keys.
+    fn into_rows(self) -> (Vec<Row>, Vec<EntityKey>);
 }
 
 impl SaveReplyExt for SaveReply {
     fn key_mappings(&self) -> &[KeyMapping] {
         &self.key_mappings
+    }
+
+    fn into_rows(self) -> (Vec<Row>, Vec<EntityKey>) {
+        (self.rows, self.deleted_keys)
     }
 }

@@ -112,6 +112,12 @@ pass_on! {
         fn is_filled_by_server(self: &Self) -> bool;
         /// The property itself or, for a complex one, the single values in it.
         fn leaves(self: &Self) -> Vec<&DataProperty>;
+        /// Whether it is inside an `Option` of a complex value, and so cannot be written by itself.
+        fn is_part(self: &Self) -> bool;
+        /// The properties that have its columns: itself, or the mapped single values in it.
+        fn stored_parts(self: &Self) -> Vec<&DataProperty>;
+        /// Makes its value of those of its stored parts.
+        fn join_parts(self: &Self, values: &mut dyn Iterator<Item = Value>) -> Value;
         /// Its value in a struct.
         fn read<'a>(self: &Self, record: &'a dyn Record) -> ValueRef<'a>;
         /// Stores a value of its type in a struct.
@@ -160,6 +166,8 @@ pass_on! {
     ValidationErrorExt for ValidationError {
         /// The property that the error is about, if that holds a NaN.
         fn property_with_nan(self: &Self, record: &dyn Record) -> Option<&'static DataProperty>;
+        /// Logs a warning if it names a property that the type does not have.
+        fn check_property(self: &Self, entity_type: &'static EntityType) -> ();
     }
 }
 

@@ -147,7 +147,7 @@ pub(crate) fn write_field(out: &mut Vec<u8>, field: &'static DataProperty, value
     out.extend(field.json_lead().as_bytes());
     match (field.shape(), value) {
         (Shape::Scalar(_), value) => write_value(out, &value),
-        (Shape::Complex(_), ValueRef::Record(values)) => {
+        (Shape::Complex(_), ValueRef::Record(values)) if !field.is_nullable() => {
             write_object(out, field.members().iter().zip(values), |out, (member, (_, value))| {
                 if !member.is_unmapped() && view.shows_property(member) {
                     write_field(out, member, value, view);

@@ -63,6 +63,7 @@ impl EntityManager {
         let state = Mutex::new(State { window: Window::new(&job.plan), groups, listeners: Listeners::default() });
         let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
         let mut cache = self.tracker.cache();
+        cache.reach_plan(&watcher.job.plan);
         watcher.test(&cache.rows, cache.rows.of_type(root, true), &mut Outbox::default());
         Ok(Attached::new(&self.tracker, &mut cache, Arc::new(watcher)))
     }

@@ -28,7 +28,9 @@ impl Reach {
         let mut reach = Self(vec![Node { entity_type: root, reads: root.key().to_vec(), from: None }]);
         plan.visit_clauses(&mut |links, property| {
             let node = reach.follow(0, links);
-            let reads = property.map_or_else(|| reach.0[node].entity_type.key().to_vec(), DataProperty::leaves);
+            let entity_type = reach.0[node].entity_type;
+            let reads =
+                property.map_or_else(|| entity_type.key().to_vec(), |property| entity_type.tracked_for(property));
             reach.0[node].reads.extend(reads);
         });
         reach

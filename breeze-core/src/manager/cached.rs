@@ -5,7 +5,7 @@ use crate::entity::{AsEntity, Entity, EntityRef, EntityState, Trackable};
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::MergeStrategy;
-use crate::tracking::{AnyEntity, Cause, Edits, Incoming, Read, in_order};
+use crate::tracking::{AnyEntity, Cause, Edits, Incoming, Read, hold_events, in_order};
 use crate::value::IntoKey;
 
 const PENDING: &[EntityState] = &[EntityState::Added, EntityState::Modified, EntityState::Deleted];
@@ -19,9 +19,24 @@ impl EntityManager {
     /// # Errors
     /// [`Error::DuplicateKey`] if a live entity has its key, and [`Error::InvalidOperation`] if its key is not set and
     /// not generated, or another manager has it.
-    #[doc(alias = "addEntity")]
+    #[doc(alias("addEntity", "insert"))]
     pub fn add<T: Trackable>(&self, entity: T) -> Result<T::Ref> {
         self.attach_as(entity, EntityState::Added, MergeStrategy::Disallowed)
+    }
+
+    /// [Adds](Self::add) several entities as one operation, and gives their handles.
+    ///
+    /// # Errors
+    /// As for `add`. Then none is added.
+    #[doc(alias("add_range", "AddRange", "insert_many"))]
+    pub fn add_all<T: Trackable>(&self, entities: impl IntoIterator<Item = T>) -> Result<Vec<T::Ref>> {
+        let incoming = entities.into_iter().map(|entity| Incoming::new(&self.tracker, entity.into_entity()));
+        let incoming: Vec<Incoming> = incoming.collect::<Result<_>>()?;
+        let added: Vec<AnyEntity> = self.tracker.run(Cause::Edit, |operation| {
+            let add = |entity| operation.attach(entity, EntityState::Added, MergeStrategy::Disallowed, Edits::new());
+            incoming.into_iter().map(add).collect()
+        })?;
+        Ok(added.into_iter().map(T::wrap_entity).collect())
     }
 
     /// Starts tracking an entity that the server already has, as Unchanged. For a new one, use [`add`](Self::add).
@@ -56,22 +71,22 @@ impl EntityManager {
 impl EntityManager {
     /// The entity with this key, which is a tuple if it is composite.
     #[inline]
-    #[doc(alias = "getEntityByKey")]
+    #[doc(alias("getEntityByKey", "get"))]
     pub fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Option<E::Ref> {
         let key = key.into_key();
         Read::Found(&self.tracker, E::entity_type(), &key).note();
-        self.tracker.cache().rows.get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
+        self.tracker.cache().reach_key(E::entity_type(), &key).get(E::entity_type(), &key).cloned().map(E::Ref::wrap)
     }
 
     /// The entity with this key, of whatever type.
     pub fn find_any(&self, key: &EntityKey) -> Option<AnyEntity> {
         Read::Found(&self.tracker, key.entity_type, &key.key).note();
-        self.tracker.cache().rows.get(key.entity_type, &key.key).cloned()
+        self.tracker.cache().reach_key(key.entity_type, &key.key).get(key.entity_type, &key.key).cloned()
     }
 
     /// For the manager's own use, which no view should follow.
     pub(super) fn cached(&self, key: &EntityKey) -> Option<AnyEntity> {
-        self.tracker.cache().rows.find(key).cloned()
+        self.tracker.cache().reach_key(key.entity_type, &key.key).find(key).cloned()
     }
 
     /// The entities of one type and its subtypes.
@@ -87,11 +102,12 @@ impl EntityManager {
             (types.is_empty() || types.iter().any(|wanted| entity.entity_type().is_a(wanted)))
                 && (states.is_empty() || states.contains(&entity.state()))
         };
-        let cache = self.tracker.cache();
+        let mut cache = self.tracker.cache();
+        if !states.is_empty() && states.iter().all(|state| state.is_pending()) {
+            return in_order(cache.rows.pending().iter().filter(is_wanted));
+        }
+        cache.reach_types(types);
         match types {
-            _ if !states.is_empty() && states.iter().all(|state| state.is_pending()) => {
-                in_order(cache.rows.pending().iter().filter(is_wanted))
-            }
             [only] => in_order(cache.rows.of_type(only, true).filter(is_wanted)),
             _ => in_order(cache.rows.all().filter(is_wanted)),
         }
@@ -127,7 +143,14 @@ impl EntityManager {
 impl EntityManager {
     /// Rejects every pending change, and gives the entities that had one.
     pub fn reject_changes(&self) -> Result<Vec<AnyEntity>> {
-        self.tracker.run(Cause::Edit, |operation| operation.reject_all())
+        hold_events(|| {
+            let rejected = self.tracker.run(Cause::Edit, |operation| operation.reject_all())?;
+            let mistyped = self.tracker.cache().mistyped();
+            for entity in mistyped {
+                entity.drop_input_errors();
+            }
+            Ok(rejected)
+        })
     }
 
     /// Takes an entity out of the cache, with any pending change, and says whether it was in it. No other entity changes.

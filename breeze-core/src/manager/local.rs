@@ -11,7 +11,8 @@ impl EntityManager {
     pub(super) fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {
         let root = self.local_type(&job.plan)?;
         job.plan.source.entity_type = Some(root);
-        let cache = self.tracker.cache();
+        let mut cache = self.tracker.cache();
+        cache.reach_plan(&job.plan);
         let rows = &cache.rows;
         let evaluator = Evaluator::new(&rows, job.plan.exact_text);
         let with_deleted = job.options.include_deleted == Some(true);

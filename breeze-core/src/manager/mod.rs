@@ -6,6 +6,7 @@ mod by_keys;
 mod cached;
 mod conflict;
 mod create;
+mod duplicate;
 pub(crate) mod export;
 mod job;
 mod load;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 
 pub use self::conflict::{ConflictingProperty, Resolution};
 pub use self::create::NewEntity;
+pub use self::duplicate::Duplicate;
 pub use self::export::{ImportOptions, ImportResult};
 pub(crate) use self::job::Job;
 pub use self::load::Fetch;

@@ -18,7 +18,7 @@ impl EntityManager {
     /// # Errors
     /// If the query is not valid, the service fails, or an earlier save's outcome cannot be settled. The cache is then
     /// as it was.
-    #[doc(alias = "executeQuery")]
+    #[doc(alias("executeQuery", "query", "all", "to_list", "ToListAsync", "fetch_all"))]
     pub async fn execute_query<T, Out>(&self, query: &Query<T, Out>) -> Result<Results<Out>> {
         query.read_all(self.run(self.job(query)?, None).await?)
     }

@@ -14,10 +14,11 @@ impl DataProperty {
 
     fn read_member<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
         let mut whole = record.read_field(self.field);
-        match self.member_in(&mut whole) {
-            Some(member) => std::mem::take(member),
-            None => ValueRef::Null,
+        if self.is_presence() {
+            let value = member_at(&mut whole, &self.path[1..self.path.len() - 1]);
+            return if value.is_some_and(|value| !value.is_null()) { ValueRef::Bool(true) } else { ValueRef::Null };
         }
+        member_at(&mut whole, &self.path[1..]).map(std::mem::take).unwrap_or_default()
     }
 
     /// Stores a value of the property's type. On failure the record is as it was.
@@ -25,7 +26,7 @@ impl DataProperty {
     pub(crate) fn write(&self, record: &mut dyn Record, mut value: Value) -> Result<()> {
         if self.path.len() > 1 {
             let mut whole = record.read_field(self.field).into_owned();
-            if let Some(member) = self.member_in(&mut whole) {
+            if let Some(member) = member_at(&mut whole, &self.path[1..]) {
                 *member = value;
             }
             value = whole;
@@ -33,14 +34,39 @@ impl DataProperty {
         record.write_field(self.field, value).map_err(|message| self.invalid(&message))
     }
 
-    /// Finds this member in the value of the whole complex field.
-    fn member_in<'v, 'a>(&self, whole: &'v mut ValueRef<'a>) -> Option<&'v mut ValueRef<'a>> {
-        let mut value = whole;
-        for &position in &self.path[1..] {
-            let ValueRef::Record(members) = value else { return None };
-            value = &mut members.get_mut(position)?.1;
+    fn is_presence(&self) -> bool {
+        std::ptr::eq(self.spec, &super::property::PRESENCE)
+    }
+
+    /// What tells whether `inner` is there: the presence of the innermost `Option` in this field that covers it.
+    pub(crate) fn presence_of(&self, inner: &Self) -> Option<&Self> {
+        if !self.covers(inner) {
+            return None;
         }
-        Some(value)
+        self.inner().iter().find_map(|part| part.presence_of(inner)).or(self.parts.last())
+    }
+
+    /// The properties that have its columns: itself, or the mapped single values in it.
+    pub(crate) fn stored_parts(&self) -> Vec<&Self> {
+        if self.inner().is_empty() {
+            return vec![self];
+        }
+        self.inner().iter().filter(|part| !part.is_unmapped()).flat_map(Self::stored_parts).collect()
+    }
+
+    /// Makes its value of those of its [stored parts](Self::stored_parts). A member that the rows are older than has
+    /// its default.
+    pub(crate) fn join_parts(&self, values: &mut dyn Iterator<Item = Value>) -> Value {
+        if self.inner().is_empty() {
+            let value = if self.is_unmapped() { None } else { values.next() };
+            let is_given = |value: &Value| self.spec.nullable || !value.is_null();
+            return value.filter(is_given).unwrap_or_else(|| self.default_value());
+        }
+        let mut members: Vec<_> = self.inner().iter().map(|part| (part.own_name(), part.join_parts(values))).collect();
+        if !self.parts.is_empty() && members.pop().is_none_or(|(_, presence)| presence != Value::Bool(true)) {
+            return Value::Null;
+        }
+        Value::Record(members)
     }
 
     /// Calls `each` for every single value in a value of this property.
@@ -82,4 +108,14 @@ impl DataProperty {
     pub(crate) fn invalid(&self, message: &str) -> Error {
         Error::InvalidValue(format!("{self}: {message}"))
     }
+}
+
+/// Finds a member in the value of a whole complex field, by its position at each level.
+fn member_at<'v, 'a>(whole: &'v mut ValueRef<'a>, positions: &[usize]) -> Option<&'v mut ValueRef<'a>> {
+    let mut value = whole;
+    for &position in positions {
+        let ValueRef::Record(members) = value else { return None };
+        value = &mut members.get_mut(position)?.1;
+    }
+    Some(value)
 }

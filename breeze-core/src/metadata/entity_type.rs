@@ -363,6 +363,14 @@ impl EntityType {
         Ok(Key::new(parts?))
     }
 
+    /// The properties whose changes change the value of one that a query reads.
+    pub(crate) fn tracked_for(&'static self, read: &'static DataProperty) -> Vec<&'static DataProperty> {
+        if !read.is_part() {
+            return read.leaves();
+        }
+        self.properties().iter().copied().filter(|whole| whole.covers(read)).collect()
+    }
+
     /// Makes a struct from one value for each of [`properties`](Self::properties), which it takes out of the slice.
     /// A missing value is the property's default.
     pub(crate) fn build(&'static self, values: &mut [Option<Value>]) -> Result<Arc<dyn Record>> {

@@ -29,8 +29,17 @@ pub struct DataProperty {
     /// Whether a rule may look at it: one of its own, of a complex value around or in it, or one that depends on it.
     checked: bool,
     members: Vec<DataProperty>,
+    /// For an `Option` of a complex value, which is tracked as a whole: its members, and then whether it is there.
+    /// Only queries and columns know these.
+    pub(super) parts: Vec<DataProperty>,
+    /// Whether it is among the parts of such a field, at any depth.
+    is_part: bool,
     rules: Vec<Rule>,
 }
+
+/// The last of the [parts](DataProperty::parts). It is true or null.
+pub(super) static PRESENCE: FieldSpec =
+    FieldSpec::new("is_present", "IsPresent", "is_present", (Shape::Scalar(DataType::Bool), true));
 
 impl DataProperty {
     pub(super) fn fields_of(owner: &'static EntityType, type_rules: &[Rule]) -> Vec<Self> {
@@ -57,6 +66,7 @@ impl DataProperty {
             column: self.column.clone(),
             earlier_columns: self.earlier_columns.clone(),
             members: self.members.iter().map(Self::inherited).collect(),
+            parts: self.parts.iter().map(Self::inherited).collect(),
             rules: self.rules.clone(),
             ..*self
         }
@@ -75,6 +85,13 @@ impl DataProperty {
         for (spec, position) in specs.iter().zip(first_position..) {
             let mut property = Self::new(owner, spec, position, outer, *next_index);
             match spec.shape {
+                Shape::Complex(complex) if spec.nullable => {
+                    let specs = complex().spec.fields;
+                    let whole = Self { is_part: true, ..property.inherited() };
+                    property.parts = Self::describe(owner, specs, Some(&whole), 0, &mut next_index.clone());
+                    property.parts.push(Self::new(owner, &PRESENCE, specs.len(), Some(&whole), *next_index));
+                    *next_index += 1;
+                }
                 Shape::Complex(complex) => {
                     property.members = Self::describe(owner, complex().spec.fields, Some(&property), 0, next_index);
                 }
@@ -112,6 +129,8 @@ impl DataProperty {
             foreign_key,
             checked: !matches!(spec.shape, Shape::Scalar(_)),
             members: Vec::new(),
+            parts: Vec::new(),
+            is_part: false,
             rules: rules_of(spec),
         };
         let Some(outer) = outer else { return field };
@@ -128,6 +147,7 @@ impl DataProperty {
             earlier_columns: columns,
             unmapped: spec.unmapped || outer.unmapped,
             checked: true,
+            is_part: outer.is_part,
             ..field
         }
     }
@@ -168,7 +188,7 @@ impl DataProperty {
         if let Shape::Scalar(data_type) = self.spec.shape { Some(data_type) } else { None }
     }
 
-    /// The members of a complex field. Any other has none.
+    /// The members of a complex field. Any other has none, and nor has an `Option` of one, which is tracked as a whole.
     pub fn members(&self) -> &[Self] {
         &self.members
     }
@@ -193,7 +213,7 @@ impl DataProperty {
 
     /// Whether the field is an `Option`.
     pub fn is_nullable(&self) -> bool {
-        self.spec.nullable
+        self.spec.nullable || self.is_part
     }
 
     /// Whether it is the key or a part of it.
@@ -346,6 +366,16 @@ impl DataProperty {
     /// Whether the server changes it on an update, whatever the client sends.
     pub(crate) fn is_kept_by_server(&self) -> bool {
         self.spec.concurrency || self.spec.computed
+    }
+
+    /// What a query's path can go on to.
+    pub(crate) fn inner(&self) -> &[Self] {
+        if self.parts.is_empty() { &self.members } else { &self.parts }
+    }
+
+    /// Whether it is inside an `Option` of a complex value, and so cannot be written by itself.
+    pub(crate) fn is_part(&self) -> bool {
+        self.is_part
     }
 
     /// The property itself or, for a complex one, the single values in it.

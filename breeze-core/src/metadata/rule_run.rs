@@ -43,7 +43,7 @@ struct Place<'a> {
     record: &'a dyn Record,
     fields: &'static [DataProperty],
     path: &'a str,
-    /// The list that this is an element of, or inside one of. A list is validated as a whole.
+    /// The list or the `Option` that this is inside of. Those are validated as a whole.
     list: Option<&'static DataProperty>,
 }
 
@@ -84,6 +84,17 @@ impl RuleRun<'_> {
             }
         }
         match (field.shape(), value) {
+            (Shape::Complex(complex), value) if field.is_nullable() => {
+                if self.scope.includes(target) {
+                    let list = place.list.or(Some(field));
+                    self.check_complex(
+                        complex(),
+                        value,
+                        Place { fields: complex().fields(), path: &path(), list, ..place },
+                        target,
+                    );
+                }
+            }
             (Shape::Complex(complex), value) => {
                 self.check_complex(complex(), value, Place { fields: field.members(), path: &path(), ..place }, target);
             }

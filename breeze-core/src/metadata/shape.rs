@@ -35,7 +35,7 @@ impl Shape {
             (Self::List(element), ValueRef::List(items)) => {
                 Value::List(items.into_iter().map(|item| element.to_wire_value(item)).collect())
             }
-            (Self::Complex(complex), value) => complex().to_wire_value(value),
+            (Self::Complex(complex), value @ ValueRef::Record(_)) => complex().to_wire_value(value),
             (_, value) => value.into_owned(),
         }
     }

@@ -142,10 +142,27 @@ impl MetadataStore {
 
 impl ValidationError {
     /// The metadata of the data property that the error is about, given the type of its entity. For an error in an
-    /// element of a list, that is the list.
+    /// element of a list, or in an `Option` of a complex value, that is the whole.
     pub fn property_in(&self, entity_type: &'static EntityType) -> Option<&'static DataProperty> {
-        let path_before_index = self.property_name()?.split('[').next()?;
-        entity_type.property(path_before_index).ok()
+        let mut path = self.property_name()?.split('[').next()?;
+        loop {
+            match entity_type.property(path) {
+                Ok(property) if property.members().is_empty() || Some(path) == self.property_name() => {
+                    return Some(property);
+                }
+                _ => path = path.rsplit_once('.')?.0,
+            }
+        }
+    }
+
+    /// Logs a warning if it names a property that the type does not have, since no form would show it.
+    pub(crate) fn check_property(&self, entity_type: &'static EntityType) {
+        if let Some(name) = self.property_name()
+            && self.property_in(entity_type).is_none()
+            && entity_type.find_navigation(name).is_none()
+        {
+            tracing::warn!(error = self.name(), "an error is on `{name}`, and {entity_type} has no such property");
+        }
     }
 
     /// The property that the error is about, if that holds a NaN. Other programs store those, and one that a save

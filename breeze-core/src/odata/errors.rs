@@ -73,6 +73,7 @@ fn entity_error(item: &Element, key: Option<EntityKey>, reason: &str) -> EntityE
         message: innermost_message(item).unwrap_or_else(|| reason.to_owned()),
         property,
         origin: Origin::Server,
+        parameters: Vec::new(),
     };
     EntityError { key, entity: None, error }
 }

@@ -145,7 +145,7 @@ impl DurableCache {
         // First, so that the last record does not follow a write that is about to fail.
         _ = self.flush().await;
         let (record, late_writer) = self.stop(Ending::Closed);
-        self.recorder.ask(|reply| Request::Close(record, late_writer, Some(reply))).await
+        self.recorder.ask(|reply| Request::Close(record.map(Box::new), late_writer, Some(reply))).await
     }
 
     /// Erases what is stored for the owner, as on signing out, and lets go of the storage. The manager keeps its
@@ -182,7 +182,7 @@ enum Ending {
 impl Drop for DurableCache {
     fn drop(&mut self) {
         let (record, late_writer) = self.stop(Ending::Dropped);
-        self.recorder.send(Request::Close(record, late_writer, None));
+        self.recorder.send(Request::Close(record.map(Box::new), late_writer, None));
     }
 }
 

@@ -25,7 +25,7 @@ pub(super) enum Request {
     /// Write whatever has changed by the time that the request is reached.
     Write(Option<Reply>),
     /// Write this last record, and let go of the storage, or hand it to the writer of what stays pending in it.
-    Close(Option<Record>, Option<Box<LateSaveWriter>>, Option<Reply>),
+    Close(Option<Box<Record>>, Option<Box<LateSaveWriter>>, Option<Reply>),
     Purge(Reply),
 }
 
@@ -164,7 +164,7 @@ impl LogWriter {
                 Ok(Request::Close(record, next, reply)) => {
                     late_writer = next;
                     waiting.extend(reply);
-                    break self.write(record).await;
+                    break self.write(record.map(|record| *record)).await;
                 }
                 Ok(Request::Purge(reply)) => {
                     waiting.push(reply);

@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::json::budget::Budget;
 use crate::json::parse::{RawObject, body_text, in_document, parse};
 use crate::json::values::{
-    open_numbered, read_key, read_key_parts, read_property, read_type_name, write_key, write_list, write_name,
-    write_text_member, write_value,
+    open_numbered, read_key, read_key_parts, read_property, read_type_name, write_json_member, write_key, write_list,
+    write_name, write_text_member, write_value,
 };
 use crate::metadata::{EntityKey, EntityType, MetadataStore, View, Without};
 use crate::service::{KeyMapping, SaveReply, SettleRequest, Settlement};
@@ -54,6 +54,9 @@ pub fn write_save_reply(reply: &SaveReply, view: &dyn View) -> Vec<u8> {
         write_key(out, key, "KeyValue");
         out.push(b'}');
     });
+    if let Some(output) = &reply.output {
+        write_json_member(&mut out, "Output", &output.to_string());
+    }
     out.extend(br#","Errors":null}"#);
     out
 }
@@ -99,7 +102,8 @@ pub(super) fn read_save_reply_noting(body: &[u8], view: &dyn View, notes_unknown
 
 /// What concerns a type that this program does not have is dropped: a server's hooks may write any.
 fn read_stored<'a>(reply: &RawObject<'a>, mut graph: GraphReader<'a>, view: &dyn View) -> Result<SaveReply> {
-    let mut stored = SaveReply::default();
+    let output = reply.get_exact("Output").map(|raw| parse(raw.get())).transpose()?;
+    let mut stored = SaveReply { output, ..SaveReply::default() };
     let mappings: Vec<RawObject<'_>> = match reply.get("KeyMappings") {
         Some(raw) => parse(raw.get())?,
         None => Vec::new(),

@@ -84,6 +84,7 @@ impl<E: Entity> Query<E> {
     /// Gives plain structs with the server's values, and neither reads nor changes the cache.
     ///
     /// What it expands is reached through [`Results::related`](crate::Results::related).
+    #[doc(alias("as_no_tracking", "AsNoTracking"))]
     pub fn no_tracking(&self) -> Query<E, E> {
         Query { tracking: Tracking::Structs, ..self.map(|entity| Arc::unwrap_or_clone(EntityRef::snapshot(&entity))) }
     }
@@ -101,7 +102,7 @@ impl<E: Entity, Out> Query<E, Out> {
 
 impl<T: Queryable, Out> Query<T, Out> {
     /// Keeps the rows that pass. A second filter is joined to the first by `&`.
-    #[doc(alias = "where")]
+    #[doc(alias("where", "where_"))]
     pub fn filter(&self, test: impl FnOnce(&PathOf<T>) -> Predicate<T>) -> Self {
         self.matching(Predicate::new(test))
     }
@@ -111,7 +112,8 @@ impl<T: Queryable, Out> Query<T, Out> {
         self.matching_filter(predicate.into_filter())
     }
 
-    /// Sorts by a value. A second call settles the ties of the first; the key settles those that are left.
+    /// Sorts by a value, from the smallest unless it ends in `.desc()`. The key settles ties.
+    #[doc(alias("sort_by", "order_by_asc", "order_by_desc", "OrderByDescending"))]
     pub fn order_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
         let key = key(&PathBuilder::root::<T>(0)).into();
         self.refine(|plan| {
@@ -120,15 +122,23 @@ impl<T: Queryable, Out> Query<T, Out> {
         })
     }
 
+    /// Settles the ties of the order so far by another value. A second [`order_by`](Self::order_by) does the same.
+    #[doc(alias = "then_order_by")]
+    pub fn then_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
+        self.order_by(key)
+    }
+
     /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
     ///
     /// A collection on the path can be filtered, sorted and paged, as in `c.orders().order_by(|o| o.date().desc()).take(3)`.
+    #[doc(alias("include", "find_with_related", "find_also_related", "with", "preload"))]
     pub fn expand<X: Expansion<Root = T>>(&self, path: impl FnOnce(&PathOf<T>) -> X) -> Self {
         let route = path(&PathBuilder::root::<T>(0)).route();
         self.refine(|plan| route?.add_to(&mut plan.output))
     }
 
     /// Gives chosen values of each row, which are not tracked, in place of the entity. Entities among them are cached.
+    #[doc(alias("select_only", "into_tuple"))]
     pub fn select<S: Selection<Root = T>>(&self, selection: impl FnOnce(&PathOf<T>) -> S) -> Query<T, S::Output> {
         self.projecting(selection(&PathBuilder::root::<T>(0)))
     }
@@ -157,12 +167,13 @@ impl<T, Out> Query<T, Out> {
     }
 
     /// Leaves out this many rows from the start.
+    #[doc(alias = "offset")]
     pub fn skip(&self, count: usize) -> Self {
         self.set(|plan| plan.page.skip = count as u64)
     }
 
     /// Gives at most this many rows.
-    #[doc(alias = "top")]
+    #[doc(alias("top", "limit"))]
     pub fn take(&self, count: usize) -> Self {
         self.set(|plan| plan.page.take = Some(count as u64))
     }

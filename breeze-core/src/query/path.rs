@@ -38,7 +38,7 @@ impl Path {
             let (name, after) = text.split_once(SEPARATORS).map_or((text, None), |(name, after)| (name, Some(after)));
             rest = after;
             let owner = path.links.last().map_or(root, |link| link.target());
-            let among = path.property.map_or(owner.fields(), DataProperty::members);
+            let among = path.property.map_or(owner.fields(), DataProperty::inner);
             let property = DataProperty::find(among, name).filter(shows_property);
             if let Some(outer) = path.property {
                 let unknown = || Error::unknown_property(owner, &format!("{}.{name}", outer.wire_name()));

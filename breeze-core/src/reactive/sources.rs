@@ -15,7 +15,8 @@ use crate::value::{Key, Value};
 /// Tells reads apart. An address cannot be used again while a [`Watch`] on it could still report.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum ReadId {
-    Entity(u64, Part),
+    /// A sandbox's draft has the id of its original.
+    Entity(AnyEntity, Part),
     Found(usize, &'static EntityType, Key),
     Listed(usize, Vec<&'static EntityType>, Vec<EntityState>),
     Announced(usize),
@@ -25,7 +26,7 @@ impl ReadId {
     pub fn of(read: Read<'_>) -> Self {
         let address = |tracker| Arc::<Tracker>::as_ptr(tracker).addr();
         match read {
-            Read::Entity(entity, part) => Self::Entity(entity.id(), part),
+            Read::Entity(entity, part) => Self::Entity(entity.clone(), part),
             Read::Found(tracker, entity_type, key) => Self::Found(address(tracker), entity_type, key.clone()),
             Read::Listed(tracker, types, states) => Self::Listed(address(tracker), types.to_vec(), states.to_vec()),
             Read::HasChanges(tracker) => Self::Announced(address(tracker)),

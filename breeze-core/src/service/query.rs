@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::entity::Entity;
+use crate::entity::{Entity, FieldType};
 use crate::error::Result;
 use crate::metadata::{EntityType, MetadataStore};
 use crate::query::{Answer, Expand, Item, Plan, Row, RowSet};
@@ -31,6 +31,15 @@ impl QueryRequest {
     /// The parameters of a named query.
     pub fn parameters(&self) -> impl Iterator<Item = (&str, &Value)> {
         self.plan.source.parameters.iter().map(|(name, value)| (name.as_str(), value))
+    }
+
+    /// The parameter with this name, in any letter case. If it is missing, an `Option` is `None`.
+    ///
+    /// # Errors
+    /// [`Error::InvalidValue`](crate::Error::InvalidValue) if it is not a `T`.
+    pub fn parameter<T: FieldType>(&self, name: &str) -> Result<T> {
+        let given = self.parameters().find(|(given, _)| given.eq_ignore_ascii_case(name));
+        given.map_or(&Value::Null, |(_, value)| value).to()
     }
 
     /// Answers the query from entities in memory: filters, groups, counts, sorts, pages and selects them.

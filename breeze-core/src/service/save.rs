@@ -138,9 +138,18 @@ pub struct SaveReply {
     pub(crate) rows: Vec<Row>,
     pub(crate) key_mappings: Vec<KeyMapping>,
     pub(crate) deleted_keys: Vec<EntityKey>,
+    /// That of a command.
+    pub(crate) output: Option<serde_json::Value>,
 }
 
 impl SaveReply {
+    /// Reports the output of a [`Command`](crate::Command). That arrives as a save to its name with no changes, and
+    /// with its argument as the tag.
+    pub fn output(&mut self, output: serde_json::Value) -> &mut Self {
+        self.output = Some(output);
+        self
+    }
+
     /// Reports an entity as it is now stored, with its real keys.
     pub fn saved(&mut self, entity: impl Entity) -> &mut Self {
         self.rows.push(Row::new(Arc::new(entity)));

@@ -74,7 +74,7 @@ impl AnyEntity {
 
     #[inline]
     pub(crate) fn first_related(&self, navigation: &'static Navigation) -> Option<Self> {
-        self.read_along(navigation.first_step(), |rows, key| rows.first_from(key, navigation).cloned())?
+        self.read_along(navigation, |rows, key| rows.first_from(key, navigation).cloned())?
     }
 
     pub(crate) fn related(&self, navigation: &'static Navigation) -> Vec<Self> {
@@ -84,7 +84,16 @@ impl AnyEntity {
             }
             rows.all_from(key, navigation).into_iter().cloned().collect()
         };
-        self.read_along(navigation.first_step(), members).unwrap_or_default()
+        self.read_along(navigation, members).unwrap_or_default()
+    }
+
+    /// Its children along a navigation, which for a many-to-many are the join entities.
+    pub(crate) fn children(&self, navigation: &'static Navigation) -> Vec<Self> {
+        if navigation.through().is_none() {
+            return self.related(navigation);
+        }
+        let joins = |rows: &Rows, key: &Key| rows.children(navigation.first_step().relation, key).cloned().collect();
+        self.read_along(navigation, joins).unwrap_or_default()
     }
 
     pub(crate) fn typed_snapshot<E: Entity>(&self) -> Arc<E> {

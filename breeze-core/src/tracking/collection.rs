@@ -33,7 +33,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
             return self.owner.related(self.navigation).len();
         }
         let step = self.navigation.first_step();
-        self.owner.read_along(step, |rows, key| rows.children(step.relation, key).len()).unwrap_or(0)
+        self.owner.read_along(self.navigation, |rows, key| rows.children(step.relation, key).len()).unwrap_or(0)
     }
 
     /// Whether it has no members.
@@ -57,7 +57,7 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     pub fn contains(&self, entity: &H) -> bool {
         self.owner.note_read(Part::Related(self.navigation));
         let member = entity.as_entity();
-        let is_member = self.owner.read_along(self.navigation.first_step(), |rows, _| {
+        let is_member = self.owner.read_along(self.navigation, |rows, _| {
             rows.live(member.entity_type(), &member.key().key) == Some(member)
                 && !rows.links_between(&self.owner, self.navigation, member).is_empty()
         });

@@ -10,7 +10,7 @@ use super::{Cache, Cause, Edits, EntityAspect, Operation, Rows, Saving, Status, 
 use crate::entity::{Entity, EntityRef, EntityState, Record};
 use crate::error::{Error, Result};
 use crate::lock::lock;
-use crate::metadata::{DataProperty, EntityKey, EntityType, Step};
+use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation};
 use crate::value::{Key, Value, ValueRef};
 
 /// A handle to an entity of any type. Clones are the same entity, and handles compare by identity.
@@ -43,6 +43,11 @@ impl AnyEntity {
     pub(super) fn new(entity_type: &'static EntityType, tracked: Tracked) -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         Self(Arc::new(Cell { id: NEXT.fetch_add(1, Ordering::Relaxed), entity_type, tracked: Mutex::new(tracked) }))
+    }
+
+    /// Another entity, for a sandbox, which has this one's place in every order.
+    pub(super) fn draft(&self, tracked: Tracked) -> Self {
+        Self(Arc::new(Cell { id: self.id(), entity_type: self.entity_type(), tracked: Mutex::new(tracked) }))
     }
 
     /// The entity's tracking information, through which its properties can be read and set by name.
@@ -140,13 +145,19 @@ impl AnyEntity {
         }
     }
 
-    /// Reads the cached rows along with the key that leads from this entity along a step, unless it is Deleted or Detached.
+    /// Reads the cached rows along with the key that leads from this entity along a navigation, unless it is
+    /// Deleted or Detached.
     #[inline]
-    pub(crate) fn read_along<T>(&self, step: Step, read: impl FnOnce(&Rows, &Key) -> T) -> Option<T> {
-        let found = self.with_cache(|_, cache, tracked| {
-            let key = step.key_in(&*tracked.record).filter(|_| tracked.status.state.is_live());
+    pub(crate) fn read_along<T>(
+        &self,
+        navigation: &'static Navigation,
+        read: impl FnOnce(&Rows, &Key) -> T,
+    ) -> Option<T> {
+        let found = self.with_cache(|_, mut cache, tracked| {
+            let key = navigation.first_step().key_in(&*tracked.record).filter(|_| tracked.status.state.is_live())?;
             drop(tracked);
-            Some(read(&cache.rows, &key?))
+            cache.reach_along(navigation, &key);
+            Some(read(&cache.rows, &key))
         });
         found.ok()?
     }

@@ -22,6 +22,8 @@ use crate::value::Value;
 pub(crate) enum Recheck {
     /// Run the rules that concern a property which was set.
     Property(&'static DataProperty),
+    /// Drop the errors that were about the earlier value of a property which was set, and that no rule would drop.
+    Set(&'static DataProperty),
     /// Run every rule.
     Everything,
     /// Drop the server's errors, and those of rules that now pass.
@@ -51,6 +53,7 @@ pub(super) fn recheck_all(tracker: &Tracker, due: &mut [(AnyEntity, Recheck)]) {
         for (_, recheck) in due_for_entity {
             match recheck {
                 Recheck::Property(property) => changed.push(property),
+                Recheck::Set(property) => entity.drop_errors_about(tracker, property),
                 Recheck::Everything => is_everything = true,
                 Recheck::AfterRewrite => is_rewritten = true,
                 Recheck::AfterLeaving => {}
@@ -140,6 +143,9 @@ impl AnyEntity {
             added: missing_from(&old, &extras.errors),
             removed: missing_from(&extras.errors, &old),
         };
+        for error in &event.added {
+            error.check_property(self.entity_type());
+        }
         let mut outbox = Outbox::default();
         if !(event.added.is_empty() && event.removed.is_empty()) {
             outbox.post(&extras.listeners.errors, || event.clone());
@@ -149,6 +155,16 @@ impl AnyEntity {
         }
         drop((tracked, cache));
         outbox.send();
+    }
+
+    fn drop_errors_about(&self, tracker: &Tracker, property: &DataProperty) {
+        let clears_server_errors = tracker.cache().settings.validation.clears_server_errors;
+        let is_outdated = |error: &ValidationError| match error.origin {
+            Origin::Input => error.concerns(property.name()),
+            Origin::Server => clears_server_errors && error.concerns(property.name()),
+            _ => false,
+        };
+        self.change_errors(Some(tracker), |_, errors| errors.retain(|error| !is_outdated(error)));
     }
 
     /// What a rule on a navigation is asked about.

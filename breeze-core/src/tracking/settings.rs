@@ -25,11 +25,12 @@ pub struct ValidationOptions {
     pub(crate) on_property_change: bool,
     pub(crate) on_save: bool,
     pub(crate) on_query: bool,
+    pub(crate) clears_server_errors: bool,
 }
 
 impl Default for ValidationOptions {
     fn default() -> Self {
-        Self { on_attach: true, on_property_change: true, on_save: true, on_query: false }
+        Self { on_attach: true, on_property_change: true, on_save: true, on_query: false, clears_server_errors: false }
     }
 }
 
@@ -56,5 +57,11 @@ impl ValidationOptions {
     #[must_use]
     pub fn on_query(self, on_query: bool) -> Self {
         Self { on_query, ..self }
+    }
+
+    /// Whether the server's errors on a property go when that is next set. By default they stay until the next save.
+    #[must_use]
+    pub fn clear_server_errors_on_edit(self, clears_server_errors: bool) -> Self {
+        Self { clears_server_errors, ..self }
     }
 }

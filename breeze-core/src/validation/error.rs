@@ -12,6 +12,8 @@ pub struct ValidationError {
     pub(crate) message: String,
     pub(crate) property: Option<String>,
     pub(crate) origin: Origin,
+    /// The context in which a rule ran, and then the rule's own parameters.
+    pub(crate) parameters: Vec<(String, Value)>,
 }
 
 /// Where an error came from, which decides what removes it.
@@ -19,9 +21,11 @@ pub struct ValidationError {
 pub(crate) enum Origin {
     /// A rule failed. Running it again on the same property (an index, or none for the whole entity) replaces
     /// the error.
-    Rule { rule: Rule, property: Option<usize>, extra: Vec<(String, Value)> },
+    Rule { rule: Rule, property: Option<usize> },
     /// The application added it.
     Application,
+    /// What was typed for the property is no value of it. It lasts until the property is set or rejected.
+    Input,
     /// The server reported it.
     Server,
     /// The manager refused a save. It lasts as long as one from the server.
@@ -31,13 +35,28 @@ pub(crate) enum Origin {
 impl ValidationError {
     /// An error of your own, about a whole entity. Give it to [`add_error`](crate::EntityAspect::add_error).
     pub fn new(name: impl Into<String>, message: impl Into<String>) -> Self {
-        Self { name: name.into(), message: message.into(), property: None, origin: Origin::Application }
+        Self {
+            name: name.into(),
+            message: message.into(),
+            property: None,
+            origin: Origin::Application,
+            parameters: Vec::new(),
+        }
     }
 
-    /// Makes the error about one property, given by its Rust name or path.
+    /// Makes the error about one property, given by its Rust name or path. [`field!`](crate::field) has the compiler
+    /// check that name. One that the entity does not have is logged as a warning.
     #[must_use]
     pub fn on(mut self, property: impl Into<String>) -> Self {
         self.property = Some(property.into());
+        self
+    }
+
+    /// Adds a parameter, or replaces the one with this name. A server sends it along with the error.
+    #[must_use]
+    pub fn with_parameter(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.parameters.retain(|(known, _)| known != name);
+        self.parameters.push((name.to_owned(), value.into()));
         self
     }
 
@@ -71,8 +90,31 @@ impl ValidationError {
 
     /// An entry of the context in which the rule failed, such as `maxLength`.
     pub fn context(&self, name: &str) -> Option<&Value> {
-        let Origin::Rule { rule, extra, .. } = &self.origin else { return None };
-        rule.context(extra, name)
+        self.parameters().find(|(known, _)| *known == name).map(|(_, value)| value)
+    }
+
+    /// Every such entry, whether the client or the server has found the error.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.parameters.iter().map(|(name, value)| (name.as_str(), value))
+    }
+
+    /// The message in your own words, as for another language. Each `%name%` in them is filled with that parameter.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Town { #[entity(key)] id: i32, #[entity(max_length = 5)] name: String }
+    /// let manager = EntityManager::offline();
+    /// let town = manager.attach(Town { id: 1, name: "Hamburg".into() })?;
+    /// let error = &town.aspect().errors()[0];
+    /// let words = match error.name() {
+    ///     "maxLength" => "Höchstens %maxLength% Zeichen",
+    ///     _ => "Ungültig",
+    /// };
+    /// assert_eq!(error.translate(words), "Höchstens 5 Zeichen");
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    pub fn translate(&self, words: &str) -> String {
+        super::message::fill(words, |name| self.context(name).map(Value::to_string))
     }
 
     /// Whether the server reported it.

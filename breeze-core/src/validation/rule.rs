@@ -226,11 +226,18 @@ impl Subject<'_> {
             None if !path.is_empty() => Some(path.to_owned()),
             None => None,
         };
+        let mut parameters = self.extra.to_vec();
+        for (name, value) in
+            self.rule.parameters().filter(|(name, _)| self.extra.iter().all(|(given, _)| given != name))
+        {
+            parameters.push((name.to_owned(), value.clone()));
+        }
         ValidationError {
             name: violation.code.unwrap_or_else(|| details.name.to_string()),
             message,
             property,
-            origin: super::Origin::Rule { rule: self.rule.clone(), property: index, extra: self.extra.to_vec() },
+            origin: super::Origin::Rule { rule: self.rule.clone(), property: index },
+            parameters,
         }
     }
 }

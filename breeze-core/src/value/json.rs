@@ -18,16 +18,40 @@ impl<T: Serialize + DeserializeOwned + Clone + Send + Sync + 'static> Property f
     type Stored = JsonText;
 
     fn to_stored(&self) -> JsonText {
+        self.0.write()
+    }
+
+    fn from_stored(stored: JsonText) -> Result<Self, String> {
+        T::read(&stored).map(Self)
+    }
+}
+
+/// What is stored as JSON: the inside of a [`Json`], or an enum with data.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has data, so it is stored as JSON, and needs serde",
+    note = "add `#[derive(serde::Serialize, serde::Deserialize)]`"
+)]
+pub trait Document: Sized {
+    /// Its text.
+    fn write(&self) -> JsonText;
+
+    /// The reverse.
+    fn read(text: &JsonText) -> Result<Self, String>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Serialize + DeserializeOwned> Document for T {
+    fn write(&self) -> JsonText {
         // By way of `Value`, which sorts the keys of a hash map, so that equal documents have equal text.
-        let document = serde_json::to_value(&self.0).unwrap_or_else(|error| {
-            tracing::error!(%error, "a `Json<{}>` cannot be written as JSON", std::any::type_name::<T>());
+        let document = serde_json::to_value(self).unwrap_or_else(|error| {
+            tracing::error!(%error, "a `{}` cannot be written as JSON", std::any::type_name::<T>());
             serde_json::Value::Null
         });
         JsonText(document.to_string().into())
     }
 
-    fn from_stored(stored: JsonText) -> Result<Self, String> {
-        serde_json::from_str(&stored.0).map(Self).map_err(|error| error.to_string())
+    fn read(text: &JsonText) -> Result<Self, String> {
+        serde_json::from_str(&text.0).map_err(|error| error.to_string())
     }
 }
 

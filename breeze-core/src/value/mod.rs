@@ -21,10 +21,10 @@ use uuid::Uuid;
 
 pub use self::accents::Unaccent;
 pub use self::data_type::{DataType, EnumType};
-pub use self::json::Json;
+pub use self::json::{Document, Json};
 pub use self::key::{IntoKey, Key};
 pub use self::offset::OffsetTimestamp;
-pub use self::property::{Label, ListElement, Number, Primitive, Property, Temporal};
+pub use self::property::{JsonText, Label, ListElement, Number, Primitive, Property, Temporal};
 
 /// The value of a property, whatever its type.
 ///

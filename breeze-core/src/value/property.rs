@@ -11,7 +11,7 @@ use super::{DataType, OffsetTimestamp, Value, ValueRef};
 
 /// A type that fits in one column, by way of a built-in type.
 ///
-/// Derive it for an enum without fields or for a newtype. Implement it by hand for anything else:
+/// Derive it for an enum or a newtype. Implement it by hand for anything else:
 ///
 /// ```
 /// # use breeze_core::prelude::*;

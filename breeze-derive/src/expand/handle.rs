@@ -51,11 +51,23 @@ pub fn impls(model: &Model) -> TokenStream {
         None => (quote!(__entity), quote!(__handle.__entity)),
     };
     let if_clone = if_clone(model);
+    let serialize = model.serialize.as_ref().map(|_| {
+        quote! {
+            #[automatically_derived]
+            impl __private::serde::Serialize for #handle {
+                fn serialize<__S: __private::serde::Serializer>(&self, __serializer: __S) -> ::core::result::Result<__S::Ok, __S::Error> {
+                    <#ident as __private::serde::Serialize>::serialize(&__breeze::EntityRef::snapshot(self), __serializer)
+                }
+            }
+        }
+    });
     let trackable = [quote!(#handle), quote!(&#handle)];
     quote! {
         impl #handle {
             #accessors
         }
+
+        #serialize
 
         #[automatically_derived]
         impl __breeze::EntityRef for #handle #if_clone {

@@ -45,7 +45,7 @@ pub fn impls(model: &Model) -> TokenStream {
         let (field_type, position) = (field.field_type(), hierarchy::position(model, quote!(fields), position));
         let if_supported = assuming(&field.stored_type(), &quote!(__private::FieldType));
         let rest = quote!((&self) -> #field_type::Path<__R> #if_supported {
-            #field_type::path(__private::PathBuilder::field(#builder, #position))
+            #field_type::path::<__R>(__private::PathBuilder::field(#builder, #position))
         });
         accessors.add(&field.documentation(), &field.vis, &field.accessor, &rest);
     }

@@ -12,6 +12,7 @@ pub fn property(property: &Property) -> TokenStream {
     let items = match &property.form {
         PropertyForm::Enum { name, variants, other } => enumeration(name, variants, other.as_ref()),
         PropertyForm::Newtype { member, inner } => newtype(member, inner),
+        PropertyForm::Document => document(ident),
         PropertyForm::Refused => stub(),
     };
     let (if_property, check) = match &property.form {
@@ -79,6 +80,20 @@ fn enumeration(name: &Name, variants: &[Variant], other: Option<&Ident>) -> Toke
                 #(#labels => ::core::result::Result::Ok(Self::#idents),)*
                 __other => #from_unknown,
             }
+        }
+    }
+}
+
+fn document(ident: &Ident) -> TokenStream {
+    quote! {
+        type Stored = __private::JsonText;
+
+        fn to_stored(&self) -> __private::JsonText {
+            <#ident as __private::Document>::write(self)
+        }
+
+        fn from_stored(__text: __private::JsonText) -> __private::LoadResult<Self> {
+            <#ident as __private::Document>::read(&__text)
         }
     }
 }

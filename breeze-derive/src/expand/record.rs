@@ -166,6 +166,15 @@ pub fn complex(model: &Model) -> TokenStream {
         impl __breeze::typed::ListElement for #ident {}
 
         #[automatically_derived]
+        impl __private::Optional for #ident #if_clone {
+            type OptionPath<__R: __breeze::typed::Origin> = #path_type<__breeze::typed::Via<__R::Root>>;
+
+            fn option_path<__R: __breeze::typed::Origin>(__path: __private::PathBuilder) -> Self::OptionPath<__R> {
+                __breeze::typed::TypePath::from_builder(__path)
+            }
+        }
+
+        #[automatically_derived]
         impl __private::FieldType for #ident #if_clone {
             const SHAPE: __private::FieldShape =
                 (__breeze::Shape::Complex(<Self as __private::Queryable>::describe), false);

@@ -42,6 +42,7 @@ pub fn model(input: TokenStream, kind: Kind, errors: &Errors) -> Option<Model> {
         path_type: args.ident("path_type").unwrap_or_else(|| affixed("", &input.ident, "Path")),
         init: args.take("init").and_then(|arg| arg.value()?.function()),
         read_only: args.flag("read_only"),
+        serialize: args.flag("serialize"),
         hierarchy: Hierarchy {
             base: None,
             subtypes: args.take("subtypes").map_or_else(Vec::new, |arg| arg.list()),

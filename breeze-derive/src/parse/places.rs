@@ -29,7 +29,7 @@ pub const RULES: &[&str] = &[
 const TYPE: &[&str] = &["rename", "rename_all", "was", "crate"];
 const STRUCT: &[&str] = &["namespace", "validate", "path_type"];
 const ENTITY_ONLY: &[&str] =
-    &["table", "schema", "resource", "read_only", "init", "ref_type", "belongs_to", "has_one", "has_many"];
+    &["table", "schema", "resource", "read_only", "serialize", "init", "ref_type", "belongs_to", "has_one", "has_many"];
 const HIERARCHY: &[&str] = &["abstract", "subtypes", "kind_type", "type_column", "type_label"];
 const STORAGE: &[&str] = &[
     "generated",
@@ -52,6 +52,8 @@ pub const FIELD: Place = place("on a field", &[ENTITY_FIELD_ONLY, STORAGE, NAMIN
 pub const MEMBER: Place = place("on a field of a complex type", &[STORAGE, NAMING, RULES]);
 pub const ENUM: Place = place("on an enum", &[TYPE]);
 pub const VARIANT: Place = place("on a variant", &[&["rename", "was", "other"]]);
+pub const DOCUMENT: Place = place("on an enum with data, whose names are serde's", &[&["crate"]]);
+pub const DOCUMENT_VARIANT: Place = place("in an enum with data, whose names are serde's", &[]);
 pub const NEWTYPE: Place = place("on a newtype", &[&["crate"]]);
 pub const INNER: Place = place("inside a newtype", &[]);
 

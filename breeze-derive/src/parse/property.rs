@@ -11,9 +11,19 @@ use crate::model::{Property, PropertyForm, Variant};
 
 pub fn property(input: TokenStream, errors: &Errors) -> Option<Property> {
     let input = item(input, errors)?;
-    let place = if matches!(input.data, Data::Enum(_)) { &places::ENUM } else { &places::NEWTYPE };
+    let place = match &input.data {
+        Data::Enum(data) if has_data(data) => &places::DOCUMENT,
+        Data::Enum(_) => &places::ENUM,
+        _ => &places::NEWTYPE,
+    };
     let mut args = Args::of(&input.attrs, place, errors);
     let form = match &input.data {
+        Data::Enum(data) if has_data(data) => {
+            for variant in &data.variants {
+                Args::of(&variant.attrs, &places::DOCUMENT_VARIANT, errors);
+            }
+            Some(PropertyForm::Document)
+        }
         Data::Enum(data) => enumeration(&input.ident, data, &mut args, errors),
         Data::Struct(data) if data.fields.len() == 1 => newtype(&data.fields, errors),
         _ => {
@@ -23,6 +33,13 @@ pub fn property(input: TokenStream, errors: &Errors) -> Option<Property> {
         }
     };
     Some(Property { krate: krate(&mut args), ident: input.ident, form: form.unwrap_or(PropertyForm::Refused) })
+}
+
+/// An enum with an `other` is one of labels, whatever its other variants have.
+fn has_data(data: &DataEnum) -> bool {
+    let is_other =
+        |variant: &syn::Variant| Args::of(&variant.attrs, &places::VARIANT, &Errors::default()).flag("other").is_some();
+    data.variants.iter().any(|variant| !matches!(variant.fields, Fields::Unit)) && !data.variants.iter().any(is_other)
 }
 
 fn newtype(fields: &Fields, errors: &Errors) -> Option<PropertyForm> {
@@ -59,7 +76,7 @@ fn enumeration(ident: &Ident, data: &DataEnum, args: &mut Args<'_>, errors: &Err
             });
         } else {
             let problem = format!("`{}` has fields, so it cannot be stored as a label", variant.ident);
-            errors.report(&variant.fields, problem, "remove them, or keep the enum in a `Json<T>` field");
+            errors.report(&variant.fields, problem, "remove them, or remove `other` to store the enum as JSON");
             is_refused = true;
         }
     }

@@ -38,11 +38,16 @@ impl Mapping {
         names.map(|&name| TableName { name: Cow::Borrowed(name), ..self.table() }).collect()
     }
 
-    /// The mapped properties of the type, and then those that its subtypes add.
+    /// The properties of the type that have a column each.
+    pub fn own_properties(self) -> impl Iterator<Item = &'static DataProperty> {
+        self.0.mapped().flat_map(DataProperty::stored_parts)
+    }
+
+    /// Those, and then those that its subtypes add.
     pub fn properties(self) -> Vec<&'static DataProperty> {
-        let mut properties: Vec<_> = self.0.mapped().collect();
+        let mut properties: Vec<_> = self.own_properties().collect();
         for subtype in self.0.family().into_iter().skip(1) {
-            properties.extend(subtype.mapped().filter(|property| property.owner() == subtype));
+            properties.extend(Self::of(subtype).own_properties().filter(|property| property.owner() == subtype));
         }
         properties
     }
@@ -92,7 +97,7 @@ impl Mapping {
 
     /// The property that is stored in the column with this name, in any letter case.
     pub fn property_in(self, column: &str) -> Option<&'static DataProperty> {
-        self.0.mapped().find(|&property| Column::of(property).name().eq_ignore_ascii_case(column))
+        self.own_properties().find(|&property| Column::of(property).name().eq_ignore_ascii_case(column))
     }
 }
 

@@ -147,12 +147,21 @@ impl<'a> QueryBuilder<'a> {
         Ok((!conditions.is_empty()).then(|| Expr::all_of(conditions)))
     }
 
-    fn declared_policy(
-        &mut self,
-        mut scope: Scope,
-        entity_type: &'static EntityType,
-        when: When,
-    ) -> Result<Option<Expr>> {
+    fn declared_policy(&mut self, scope: Scope, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
+        let mut conditions = Vec::new();
+        if let Some(step) = self.guard.parent(entity_type) {
+            let parent = self.new_alias();
+            let from_policy = Scope { is_policy: true, ..Scope::new(scope.alias, true) };
+            let mut passes = vec![self.join_condition(scope.alias, step, parent, &from_policy)?];
+            passes.extend(self.admission(parent, true, step.target(), when)?);
+            let select = Select::new(vec![Expr::Integer(1)], Rows::of_type(step.target()), Some(parent));
+            conditions.push(Expr::Exists(Box::new(select.filter(Expr::all_of(passes)))));
+        }
+        conditions.extend(self.own_policy(scope, entity_type, when)?);
+        Ok((!conditions.is_empty()).then(|| Expr::all_of(conditions)))
+    }
+
+    fn own_policy(&mut self, mut scope: Scope, entity_type: &'static EntityType, when: When) -> Result<Option<Expr>> {
         let Some(filter) = self.guard.policy(entity_type, when)? else { return Ok(None) };
         scope.is_policy = true;
         let condition = self.condition(&filter, &mut scope)?;

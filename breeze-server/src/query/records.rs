@@ -57,27 +57,44 @@ pub(crate) fn records(
 /// Makes the structs of one type.
 struct RowReader {
     entity_type: &'static EntityType,
-    /// Each mapped property, with the position of its column.
+    /// Each mapped property that has one column, with the position of that.
     properties: Vec<(&'static DataProperty, usize)>,
+    /// Each that has several, with its parts likewise.
+    joined: Vec<(&'static DataProperty, Vec<(&'static DataProperty, usize)>)>,
     slots: Vec<Option<Value>>,
 }
 
 impl RowReader {
     fn new(entity_type: &'static EntityType, columns: &[Column]) -> Self {
-        let mut properties = Vec::with_capacity(columns.len());
-        for (usual, property) in entity_type.mapped().enumerate() {
-            let is_its = |column: &Column| column.name().eq_ignore_ascii_case(Column::of(property).name());
-            let position = if Column::of(property).is_of_subtype() { columns.iter().position(is_its) } else { None };
-            properties.push((property, position.unwrap_or(usual)));
+        let (mut properties, mut joined) = (Vec::with_capacity(columns.len()), Vec::new());
+        let mut next = 0..;
+        for property in entity_type.mapped() {
+            let place = |(part, usual): (&'static DataProperty, usize)| {
+                let is_its = |column: &Column| column.name().eq_ignore_ascii_case(Column::of(part).name());
+                let position = if Column::of(part).is_of_subtype() { columns.iter().position(is_its) } else { None };
+                (part, position.unwrap_or(usual))
+            };
+            let parts: Vec<_> = property.stored_parts().into_iter().zip(&mut next).map(place).collect();
+            if parts[0].0 == property {
+                properties.extend(parts);
+            } else {
+                joined.push((property, parts));
+            }
         }
-        Self { entity_type, properties, slots: vec![None; entity_type.properties().len()] }
+        Self { entity_type, properties, joined, slots: vec![None; entity_type.properties().len()] }
     }
 
     #[inline]
     fn read(&mut self, row: &mut [Value]) -> Result<Arc<dyn Record>, (&'static DataProperty, Error)> {
-        for &(property, position) in &self.properties {
-            let value = Column::of(property).property_value(std::mem::take(&mut row[position]));
-            self.slots[property.index()] = Some(value.map_err(|error| (property, error))?);
+        let mut take = |&(property, position): &(&'static DataProperty, usize)| {
+            Column::of(property).property_value(std::mem::take(&mut row[position])).map_err(|error| (property, error))
+        };
+        for column in &self.properties {
+            self.slots[column.0.index()] = Some(take(column)?);
+        }
+        for (property, parts) in &self.joined {
+            let values: Vec<Value> = parts.iter().map(&mut take).collect::<Result<_, _>>()?;
+            self.slots[property.index()] = Some(property.join_parts(&mut values.into_iter()));
         }
         self.entity_type.try_build(&mut self.slots).map_err(|(field, message)| (field, field.invalid(&message)))
     }

@@ -212,7 +212,7 @@ pub(crate) async fn page(
 }
 
 /// The rows of a plan's page, and the values of some terms for one row after another.
-async fn page_with(
+pub(crate) async fn page_with(
     transaction: &Transaction,
     selection: Selection<'_>,
     terms: &[&Term],

@@ -1,12 +1,16 @@
 //! Stores a bundle: all of it or none, and once however often it arrives.
 //!
-//! Nothing in a bundle is trusted. [`apply`] lists the steps, each of which has a file here. They refer to an
+//! Nothing in a bundle is trusted. [`store_received`] lists the steps, each of which has a file here. They refer to an
 //! entity by its place, which is its index in [`Save::pending`] and never changes.
 
+mod any_entry;
+mod async_hook;
 mod cascade;
+mod changes;
 mod checks;
 mod claim;
 mod concurrency;
+mod edits;
 mod entry;
 mod groups;
 mod hooks;
@@ -24,20 +28,23 @@ mod spare;
 mod stored;
 mod write;
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use breeze_core::__internal::{EntityKeyExt as _, EntityTypeExt as _, MetadataStoreExt as _, Record};
+use breeze_core::__internal::EntityTypeExt as _;
 use breeze_core::service::{SaveReply, SaveRequest};
-use breeze_core::{Entity, Error, Result};
+use breeze_core::{Error, Result};
 
+pub use self::any_entry::AnyEntry;
 use self::cascade::Cascade;
+pub use self::changes::{Committed, SavedChange};
 use self::claim::Claim;
 #[cfg(feature = "http")]
 pub(crate) use self::claim::close_unread;
 pub(crate) use self::claim::settle;
+pub(crate) use self::edits::{Edit, Writer};
 pub use self::entry::Entry;
 pub use self::hooks::Hooks;
+pub(crate) use self::hooks::announce;
 use self::pending::PendingEntity;
 use self::permissions::ReachedRows;
 pub use self::reply::Saved;
@@ -67,12 +74,31 @@ pub(crate) async fn run(
     hooks: &[&Hooks],
     request: &SaveRequest,
 ) -> Result<SaveReply, Refusal> {
-    let claim = &Claim::new(store, guard, request)?;
     let has_waited = &AtomicBool::new(false);
+    let apply = |transaction: Transaction| async move {
+        let mut save = Save::new(transaction.share(), guard.clone(), request);
+        receive::bundle(&mut save, request).await?;
+        let saved = store_received(save, hooks, has_waited).await?;
+        if hooks.iter().any(|hooks| hooks.follows_commits()) {
+            announce(&transaction, guard, hooks, request, saved.changes()).await;
+        }
+        saved.into_reply().await
+    };
+    run_once(store, guard, request, apply).await
+}
+
+/// Does a save's work in a transaction that also records its id and its reply, unless that id has been used.
+pub(crate) async fn run_once<Work: Future<Output = Result<SaveReply>>>(
+    store: &Store,
+    guard: &Guard,
+    request: &SaveRequest,
+    work: impl Fn(Transaction) -> Work,
+) -> Result<SaveReply, Refusal> {
+    let (claim, work) = (&Claim::new(store, guard, request)?, &work);
     let attempt = |transaction: Transaction| async move {
-        let Some(claim) = claim else { return apply(transaction, guard, hooks, request, has_waited).await };
+        let Some(claim) = claim else { return work(transaction).await };
         claim.take(&transaction).await?;
-        let reply = apply(transaction.share(), guard, hooks, request, has_waited).await?;
+        let reply = work(transaction.share()).await?;
         claim.record(&transaction, &reply).await?;
         Ok(reply)
     };
@@ -82,15 +108,7 @@ pub(crate) async fn run(
     }
 }
 
-async fn apply(
-    transaction: Transaction,
-    guard: &Guard,
-    hooks: &[&Hooks],
-    request: &SaveRequest,
-    has_waited: &AtomicBool,
-) -> Result<SaveReply> {
-    let mut save = Save::new(transaction, guard.clone(), request);
-    receive::bundle(&mut save, request).await?;
+async fn store_received(mut save: Save, hooks: &[&Hooks], has_waited: &AtomicBool) -> Result<Saved> {
     let reached = decide_writes(&mut save, hooks).await?;
     concurrency::advance(&mut save)?;
     checks::rules(&mut save);
@@ -99,7 +117,8 @@ async fn apply(
     concurrency::check_advanced(&save, has_waited)?;
     let mut saved = Saved::new(save);
     hooks::run_after(hooks, &mut saved).await?;
-    saved.into_reply().await
+    saved.catch_up().await?;
+    Ok(saved)
 }
 
 /// Runs the hooks and follows the deletes, and gives the rows that the caller's deletes reach.
@@ -124,34 +143,6 @@ async fn follow_deletes(save: &mut Save, cascade: &mut Cascade<'_>) -> Result<Re
     }
     permissions::check_unchanged(save).await?;
     cascade.follow(save).await
-}
-
-impl Transaction {
-    /// Inserts entities as they are, without rules or hooks, and gives them back as they are stored.
-    ///
-    /// A generated key or column is generated only where it has its default, so existing data keeps its keys.
-    ///
-    /// # Errors
-    /// [`Error::Validation`] if a key or unique value is taken, or a foreign key points at nothing.
-    pub async fn insert<E: Entity>(&self, entities: impl IntoIterator<Item = E>) -> Result<Vec<E>> {
-        let records = entities.into_iter().map(|entity| Arc::new(entity) as Arc<dyn Record>).collect();
-        Ok(crate::read::downcast(insert(self, records).await?))
-    }
-}
-
-/// Inserts rows for the server's own code, and gives them back as they are stored.
-async fn insert(transaction: &Transaction, records: Vec<Arc<dyn Record>>) -> Result<Vec<Arc<dyn Record>>> {
-    let mut save = Save::new(transaction.share(), Guard::trusted(), &SaveRequest::default());
-    for record in records {
-        transaction.model().admit(record.record_type())?;
-        let mut new = PendingEntity::new(record);
-        if !keys::is_blank(&*new.record) {
-            new.real_key = Some(new.key.parts().clone());
-        }
-        save.push(new);
-    }
-    write_checked(&mut save).await?;
-    Ok(save.pending.into_iter().map(|pending| pending.record).collect())
 }
 
 /// Fails with every error that has been found, or else writes the rows and reads them back.

@@ -11,14 +11,14 @@ use breeze_core::{Entity, EntityKey, EntityState, KeyMapping, Result};
 use foldhash::HashSet;
 
 use super::pending::as_named;
-use super::{PendingEntity, Save, permissions, stored};
+use super::{PendingEntity, Save, SavedChange, permissions, stored};
 use crate::access::{Access, When};
 use crate::context::Context;
 use crate::transaction::Transaction;
 
-/// A save whose rows are written but not yet committed, as a [hook](crate::Hooks::after_save) gets it.
+/// A save whose rows are written but not yet committed, as a [hook](crate::Hooks::after_save_async) gets it.
 pub struct Saved {
-    save: Save,
+    pub(super) save: Save,
     /// How many statements the transaction had run when the rows were read back.
     read_at: usize,
     deleted: Vec<EntityKey>,
@@ -53,6 +53,11 @@ impl Saved {
     pub fn entities<E: Entity>(&self) -> Vec<(EntityState, &E)> {
         let kept = self.save.pending.iter().filter(|pending| !pending.state.is_detached());
         kept.filter_map(|pending| Some((pending.state, pending.record.downcast()?))).collect()
+    }
+
+    /// Each row that the save has inserted, updated or deleted, of every type and with those that cascades have reached.
+    pub fn changes(&self) -> Vec<SavedChange> {
+        self.save.pending.iter().filter_map(SavedChange::of).collect()
     }
 
     /// Each temporary key that the client sent, with the key that took its place, and then each other key that the
@@ -93,13 +98,18 @@ impl Saved {
         self.deleted.push(key);
     }
 
-    pub(super) async fn into_reply(mut self) -> Result<SaveReply> {
+    /// Reads the rows again, if hooks have run statements since they were read.
+    pub(super) async fn catch_up(&mut self) -> Result<()> {
         if self.transaction().statement_count() != self.read_at {
             // A hook's own statements may have deleted some.
             for place in stored::read_again(&mut self.save).await? {
                 self.save.pending[place].state = EntityState::Deleted;
             }
         }
+        Ok(())
+    }
+
+    pub(super) async fn into_reply(self) -> Result<SaveReply> {
         let mut unseen = HashSet::default();
         for places in self.save.by_type(|pending| !pending.state.is_deleted_or_detached()).into_values() {
             unseen.extend(permissions::failing(&self.save, &places, When::Read).await?);

@@ -4,7 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use breeze_core::__internal::{
-    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record, entity_key,
+    DataPropertyExt as _, EntityKeyExt as _, EntityTypeExt as _, Key, MetadataStoreExt as _, Record,
+    ValidationErrorExt as _, entity_key,
 };
 use breeze_core::service::SaveRequest;
 use breeze_core::typed::IntoKey;
@@ -19,7 +20,7 @@ use crate::query::Lookup;
 use crate::read::key_of;
 use crate::transaction::Transaction;
 
-/// A save before it is stored, as a [hook](crate::Hooks::before_save) gets it.
+/// A save before it is stored, as a [hook](crate::Hooks::before_save_async) gets it.
 ///
 /// Each entity is its stored row with the client's permitted changes applied. What a hook adds or deletes is the
 /// server's own doing, and needs no access or policy, unless the client sent that row as Unchanged.
@@ -213,7 +214,8 @@ impl Save {
         let view = self.guard().view(self.transaction().model());
         let mut shown = Vec::new();
         for (pending, error) in errors {
-            let property = error.property_name().and_then(|name| pending.entity_type().property(field_in(name)).ok());
+            error.check_property(pending.entity_type());
+            let property = error.property_in(pending.entity_type());
             let may_be_unseen = pending.asked.is_none() && self.guard().has_policy(pending.entity_type(), When::Read);
             let hides_entity = !view.shows_type(pending.entity_type()) || may_be_unseen;
             if !hides_entity && property.is_none_or(|property| view.shows_property(property)) {
@@ -236,11 +238,6 @@ impl Save {
 
 fn is_shown(pending: &PendingEntity, shows_cascades: bool) -> bool {
     !pending.state.is_detached() && (shows_cascades || !pending.is_cascaded)
-}
-
-/// The path of the property itself, in an error's path such as `phones[1].number`.
-fn field_in(path: &str) -> &str {
-    path.split_once('[').map_or(path, |(field, _)| field)
 }
 
 impl fmt::Debug for Save {

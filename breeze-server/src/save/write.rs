@@ -3,7 +3,7 @@
 //! Temporary keys are replaced here, as the values are read, so no record is copied for that.
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key};
-use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, ValidationError, Value};
+use breeze_core::{DataProperty, EntityState, EntityType, Error, Result, Shape, ValidationError, Value};
 
 use super::groups::grouped;
 use super::pending::InterimValues;
@@ -33,7 +33,7 @@ impl Write {
             _ if pending.deleted_row().is_some() => Vec::new(),
             _ => return None,
         };
-        Some(Self { place, kind: pending.state, columns, interim_values })
+        Some(Self { place, kind: pending.state, columns: with_parts(columns), interim_values })
     }
 
     /// Gives some columns their own values.
@@ -70,6 +70,14 @@ impl Write {
     }
 }
 
+/// An `Option` of a complex value is written to all of its columns.
+fn with_parts(properties: Vec<&'static DataProperty>) -> Vec<&'static DataProperty> {
+    if properties.iter().all(|property| !matches!(property.shape(), Shape::Complex(_))) {
+        return properties;
+    }
+    properties.into_iter().flat_map(DataProperty::stored_parts).collect()
+}
+
 /// What the database fills is left to it, unless the server's code has given a value.
 fn is_inserted(property: &DataProperty, pending: &PendingEntity) -> bool {
     if !property.is_filled_by_server() {
@@ -101,10 +109,7 @@ pub(super) async fn run(save: &mut Save, mut writes: Vec<Write>) -> Result<()> {
             .retain(|property| !property.is_concurrency() || !dialect.renderer().is_system_column(property.column()));
     }
     writes.retain(|write| !write.kind.is_modified() || !write.columns.is_empty());
-    let shape = |write: &Write| {
-        let columns: Vec<usize> = write.columns.iter().map(|column| column.index()).collect();
-        (save.pending[write.place].entity_type(), write.kind, columns)
-    };
+    let shape = |write: &Write| (save.pending[write.place].entity_type(), write.kind, write.columns.clone());
     let mut groups = grouped(writes.into_iter().map(|write| (shape(&write), write)));
     // Deletes go first, which also frees the values of constraints that the model does not know of.
     groups.sort_by_cached_key(|(_, kind, _), _| (!kind.is_deleted(), kind.is_added()));

@@ -9,9 +9,10 @@ use breeze_core::__internal::{
     DataPropertyExt as _, EntityTypeExt as _, MetadataStoreExt as _, PredicateExt as _, protocol,
 };
 use breeze_core::typed::PathOf;
-use breeze_core::{DataProperty, Entity, EntityType, Error, Predicate, Result};
+use breeze_core::{Command, DataProperty, Entity, EntityType, Error, Predicate, Result};
 
-use super::{Answer, Call, Handler, Limits, Resource, Service, ServiceState};
+use super::tenants::Tenancy;
+use super::{Answer, Call, CommandCall, Handler, Limits, NamedSave, Resource, Service, ServiceState, command};
 use crate::access::{Access, Exposure, When};
 use crate::context::Context;
 use crate::save::Hooks;
@@ -25,7 +26,8 @@ pub struct ServiceBuilder {
     hidden: Vec<(&'static EntityType, String)>,
     read_only: Vec<(&'static EntityType, String)>,
     queries: Vec<(String, Resource)>,
-    saves: Vec<(String, Hooks)>,
+    saves: Vec<(String, NamedSave)>,
+    pub(super) tenancy: Tenancy,
     hooks: Vec<Hooks>,
     limits: Limits,
     has_subscriptions: bool,
@@ -41,7 +43,8 @@ impl ServiceBuilder {
             hidden: Vec::new(),
             read_only: Vec::new(),
             queries: Vec::new(),
-            saves: vec![(SAVE_CHANGES.to_owned(), Hooks::new())],
+            saves: vec![(SAVE_CHANGES.to_owned(), NamedSave::Bundle(Hooks::new()))],
+            tenancy: Tenancy::default(),
             hooks: Vec::new(),
             limits: Limits::default(),
             has_subscriptions: false,
@@ -158,7 +161,34 @@ impl ServiceBuilder {
 
     /// Adds a save under another name than `SaveChanges`. Its own hooks run after those of every save, stage by stage.
     pub fn named_save(mut self, name: &str, hooks: Hooks) -> Self {
-        self.saves.push((name.to_owned(), hooks));
+        self.saves.push((name.to_owned(), NamedSave::Bundle(hooks)));
+        self
+    }
+
+    /// Adds the handler of a [`Command`]. It runs in one transaction, which an error rolls back, and is committed at
+    /// most once for each call. Like a hook, it is run again after a deadlock.
+    ///
+    /// ```
+    /// # use breeze_core::{Command, Error, prelude::*};
+    /// # use breeze_server::ServiceBuilder;
+    /// # #[derive(Entity, Clone)] struct Invoice { #[entity(key)] id: i32, is_approved: bool }
+    /// # #[derive(serde::Serialize, serde::Deserialize)] struct Approve(i32);
+    /// # impl Command for Approve { const NAME: &'static str = "Approve"; type Output = (); }
+    /// # fn set_up(builder: ServiceBuilder) -> ServiceBuilder {
+    /// builder.command(|call, Approve(id)| async move {
+    ///     let invoice = call.find::<Invoice>(id).await?.ok_or_else(|| Error::server(404, "no such invoice"))?;
+    ///     call.update(Invoice { is_approved: true, ..invoice }).await?;
+    ///     Ok(())
+    /// })
+    /// # }
+    /// ```
+    #[doc(alias("action", "rpc"))]
+    pub fn command<C, Work>(mut self, handler: impl Fn(CommandCall, C) -> Work + Send + Sync + 'static) -> Self
+    where
+        C: Command,
+        Work: Future<Output = Result<C::Output>> + Send + 'static,
+    {
+        self.saves.push((C::NAME.to_owned(), NamedSave::Command(command::erased(handler))));
         self
     }
 
@@ -178,7 +208,7 @@ impl ServiceBuilder {
     /// # Errors
     /// [`Error::UnknownName`] for a property that does not exist. [`Error::Model`] if two resources have one name, if
     /// a named query gives a type that cannot be read, or if a key, foreign key, concurrency or required property is
-    /// hidden.
+    /// hidden, or if a type is left without a [tenant's policy](Self::tenant).
     pub fn build(mut self) -> Result<Service> {
         for &entity_type in self.exposure.types.keys() {
             self.store.model().admit(entity_type)?;
@@ -192,6 +222,9 @@ impl ServiceBuilder {
             check_can_hide(property)?;
         }
 
+        let mut hooks = self.tenancy.apply(&mut self.exposure, self.store.model())?;
+        hooks.append(&mut self.hooks);
+
         let queries = resources(&self.exposure, self.queries)?;
         let saves = by_name(self.saves)?;
         check_names_differ(&queries, &saves, self.has_subscriptions)?;
@@ -203,7 +236,7 @@ impl ServiceBuilder {
             exposure: Arc::new(self.exposure),
             queries,
             saves,
-            hooks: self.hooks,
+            hooks,
             limits: self.limits,
             has_subscriptions: self.has_subscriptions,
             callers: super::sync::Callers::default(),
@@ -253,7 +286,7 @@ fn check_can_hide(property: &DataProperty) -> Result<()> {
 /// Queries, saves and the protocol's own resources share one set of names.
 fn check_names_differ(
     queries: &HashMap<String, Resource>,
-    saves: &HashMap<String, Hooks>,
+    saves: &HashMap<String, NamedSave>,
     has_sync: bool,
 ) -> Result<()> {
     let mut reserved = vec![METADATA.to_lowercase(), SETTLE_SAVE.to_lowercase()];

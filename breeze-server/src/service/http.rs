@@ -208,7 +208,8 @@ async fn sync(session: &Session, body: Vec<u8>) -> Result<Vec<u8>> {
 }
 
 fn log(resource: &str, error: &Error) {
-    if protocol::status_of(error) >= 500 {
+    // A 503 of our own is the end of a poll at a shutdown.
+    if protocol::status_of(error) >= 500 && !matches!(error, Error::Server { status: 503, .. }) {
         tracing::error!(resource, %error, "a request failed");
     } else {
         tracing::debug!(resource, %error, "a request was refused");

@@ -3,12 +3,14 @@
 mod answer;
 mod builder;
 mod call;
+mod command;
 mod data;
 #[cfg(feature = "http")]
 mod http;
 mod limits;
 mod subtypes;
 mod sync;
+mod tenants;
 #[cfg(feature = "http")]
 mod turns;
 #[cfg(feature = "http")]
@@ -29,6 +31,7 @@ use self::answer::QueryAnswer;
 pub use self::answer::{Answer, Single};
 pub use self::builder::ServiceBuilder;
 pub use self::call::Call;
+pub use self::command::CommandCall;
 pub use self::data::Data;
 pub use self::limits::Limits;
 pub(crate) use self::sync::Subscriber;
@@ -62,8 +65,7 @@ struct ServiceState {
     metadata: String,
     /// By name in lower case, as the saves are.
     queries: HashMap<String, Resource>,
-    /// The hooks that only the save of this name has.
-    saves: HashMap<String, Hooks>,
+    saves: HashMap<String, NamedSave>,
     hooks: Vec<Hooks>,
     limits: Limits,
     has_subscriptions: bool,
@@ -81,6 +83,13 @@ struct Resource {
     root: Option<&'static EntityType>,
     /// None for the whole set of a type.
     handler: Option<Handler>,
+}
+
+/// What a save's name stands for.
+enum NamedSave {
+    /// With the hooks that only the save of this name has.
+    Bundle(Hooks),
+    Command(command::Handler),
 }
 
 type Handler = Arc<dyn Fn(Call) -> BoxFuture<'static, Result<QueryAnswer>> + Send + Sync>;
@@ -162,10 +171,14 @@ impl Session {
 
     async fn run_save(&self, request: &SaveRequest) -> Result<SaveReply, Refusal> {
         let ServiceState { store, saves, hooks, .. } = &*self.service.0;
-        let named_hooks = saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))?;
-        let hooks: Vec<&Hooks> = hooks.iter().chain([named_hooks]).collect();
         let span = tracing::info_span!("save", name = request.resource(), entities = request.changes().len());
-        save::run(store, &self.guard, &hooks, request).instrument(span).await
+        match saves.get(&request.resource().to_lowercase()).ok_or_else(|| not_found(request.resource()))? {
+            NamedSave::Bundle(named_hooks) => {
+                let hooks: Vec<&Hooks> = hooks.iter().chain([named_hooks]).collect();
+                save::run(store, &self.guard, &hooks, request).instrument(span).await
+            }
+            NamedSave::Command(handler) => self.run_command(handler, request).instrument(span).await,
+        }
     }
 }
 

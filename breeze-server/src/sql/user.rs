@@ -53,6 +53,12 @@ impl From<&str> for Sql {
     }
 }
 
+impl From<String> for Sql {
+    fn from(text: String) -> Self {
+        Self::new(text)
+    }
+}
+
 /// A `SELECT` whose rows are entities or `#[derive(Complex)]` structs. [`Sql::rows`] makes it.
 #[must_use]
 pub struct SqlRows<T> {

@@ -148,7 +148,7 @@ impl Watcher {
         let began = Instant::now();
         let transaction = Transaction::begin(&*self.database, &self.model, &Arc::default(), Mode::Read).await?;
         let since = Sql::new(transaction.dialect().marks().since).bind(last.as_ref().map(|look| look.cursor.clone()));
-        let found = match transaction.run(Statement::new(Action::User(since), vec![DataType::Text; 2])).await {
+        let found = match transaction.run_unlogged(Statement::new(Action::User(since), vec![DataType::Text; 2])).await {
             Err(fault) if fault.kind == FaultKind::MissingTable => {
                 self.known.lock().await.clear();
                 return Err(not_tracked());

@@ -105,6 +105,17 @@ async fn dropping_the_last_subscription_ends_the_polls() {
 }
 
 #[tokio::test]
+async fn a_service_that_is_stopping_ends_its_polls() {
+    let database = Database::sqlite();
+    let service = open(&stocked(&database).await).build().unwrap();
+    let orders = manager_for(&service, "ann").subscribe(&Order::query()).await.unwrap();
+    tokio::time::sleep(Duration::from_millis(100)).await;
+    service.stop_subscriptions();
+    becomes(|| matches!(orders.error(), Some(Error::Server { status: 503, .. })), true).await;
+    assert!(!orders.is_stopped());
+}
+
+#[tokio::test]
 async fn subscriptions_are_off_by_default_and_their_name_is_free() {
     let database = Database::sqlite();
     let store = stocked(&database).await;

@@ -243,7 +243,10 @@ fn reopen(operation: &mut Operation<'_>, save: OpenSave, matches: &Matches) {
     }
     let service = save.is_elsewhere.then(|| Arc::new(Elsewhere) as Arc<dyn DataService>);
     let status = if save.is_refused { SaveStatus::Refused } else { SaveStatus::Unknown };
-    operation.open_save(&Arc::new(SentSave { id: save.id, sent_at: save.sent_at, service, entities }), status);
+    operation.open_save(
+        &Arc::new(SentSave { id: save.id, sent_at: save.sent_at, service, entities, command: save.command }),
+        status,
+    );
 }
 
 /// Stands for a service that a save was sent to in place of the manager's. It cannot tell what became of that save,

@@ -203,6 +203,7 @@ pub(crate) fn open_saves(tracker: &Tracker, cache: &Cache) -> Vec<OpenSave> {
         sent_at: save.sent_at,
         is_refused: *status == SaveStatus::Refused,
         is_elsewhere: save.service.is_some(),
+        command: save.command.clone(),
         entities: save.entities.iter().map(entity).collect(),
     };
     cache.saves.iter().map(exported_save).collect()

@@ -80,9 +80,30 @@ impl EntityManager {
     }
 
     async fn send_save(&self, selection: Selection<'_>, options: &SaveOptions) -> Result<SaveResult> {
-        let Some((mut attempt, changes)) = self.begin(selection, options).await? else {
-            return Ok(SaveResult::default());
-        };
+        match self.begin(selection, options).await? {
+            Some((attempt, changes)) => self.send_attempt(attempt, changes, options).await,
+            None => Ok(SaveResult::default()),
+        }
+    }
+
+    /// Sends a save that has no entities, as a command is.
+    pub(super) async fn send_command(&self, command: &str, options: &SaveOptions) -> Result<SaveResult> {
+        let (id, command) = (Uuid::new_v4().to_string(), Some(command.to_owned()));
+        let save = Arc::new(SentSave { id, sent_at: Timestamp::now(), service: None, entities: Vec::new(), command });
+        self.tracker.run(Cause::Save, |operation| {
+            check_may_save(&operation.cache)?;
+            operation.open_save(&save, SaveStatus::InFlight);
+            Ok(())
+        })?;
+        self.send_attempt(Attempt { manager: self, save, final_status: None }, Vec::new(), options).await
+    }
+
+    async fn send_attempt(
+        &self,
+        mut attempt: Attempt<'_>,
+        changes: Vec<Change>,
+        options: &SaveOptions,
+    ) -> Result<SaveResult> {
         let save = Arc::clone(&attempt.save);
         let service = self.service_of(&save)?;
         let request = SaveRequest {
@@ -124,7 +145,13 @@ impl EntityManager {
             };
             let entities =
                 save.entities.iter().map(|sent| sent.entity.clone()).filter(is_left).map(SentEntity::of).collect();
-            let rest = SentSave { id: save.id.clone(), sent_at: save.sent_at, service: save.service.clone(), entities };
+            let rest = SentSave {
+                id: save.id.clone(),
+                sent_at: save.sent_at,
+                service: save.service.clone(),
+                entities,
+                command: None,
+            };
             operation.open_save(&Arc::new(rest), SaveStatus::Unknown);
             Ok(())
         })
@@ -156,6 +183,8 @@ impl EntityManager {
 
 /// Takes the snapshot, and puts its entities in flight.
 fn open(operation: &mut Operation<'_>, selection: Selection<'_>, options: &SaveOptions) -> Result<Opened> {
+    check_may_save(&operation.cache)?;
+    operation.cache.check_input(|entity| selection.listed.is_none_or(|listed| listed.contains(entity)))?;
     let cache = &*operation.cache;
     if cache.saves.unsettled().next().is_some() {
         return Ok(Opened::MustSettleFirst);
@@ -175,9 +204,16 @@ fn open(operation: &mut Operation<'_>, selection: Selection<'_>, options: &SaveO
     let stated = entities.iter().filter(|sent| !omitted.contains(&sent.entity));
     let changes = stated.map(request::change).collect::<Result<_>>()?;
     let (id, service) = (Uuid::new_v4().to_string(), options.service.clone());
-    let save = Arc::new(SentSave { id, sent_at: Timestamp::now(), service, entities });
+    let save = Arc::new(SentSave { id, sent_at: Timestamp::now(), service, entities, command: None });
     operation.open_save(&save, SaveStatus::InFlight);
     Ok(Opened::Save { save, changes, orphans })
+}
+
+fn check_may_save(cache: &Cache) -> Result<()> {
+    if cache.drafts.is_some() {
+        return Err(Error::InvalidOperation("a sandbox cannot save; commit it, and save its manager".into()));
+    }
+    Ok(())
 }
 
 impl Selection<'_> {

@@ -7,6 +7,7 @@ mod ancestors;
 mod attempt;
 mod cascades;
 mod checks;
+mod command;
 mod real_keys;
 mod refusal;
 mod reply;
@@ -31,6 +32,8 @@ pub struct SaveResult {
     key_mappings: Vec<KeyMapping>,
     deleted_keys: Vec<EntityKey>,
     mismatches: Mismatches,
+    /// That of a command.
+    output: Option<serde_json::Value>,
 }
 
 impl SaveResult {
@@ -75,7 +78,7 @@ impl EntityManager {
     /// - [`Error::OutcomeUnknown`] if no reply came, or an earlier save cannot be settled.
     /// - [`Error::InvalidOperation`] if an entity is being saved already, or refers to a new one that is not in the save.
     /// - Whatever else the service fails with.
-    #[doc(alias = "saveChanges")]
+    #[doc(alias("saveChanges", "SaveChangesAsync", "save", "flush"))]
     pub async fn save_changes(&self) -> Result<SaveResult> {
         self.save(None, None).await
     }
@@ -168,8 +171,15 @@ impl EntityManager {
         };
         match self.service_of(save)?.settle(request).await? {
             Settlement::Saved(reply) => {
-                let mismatches = self.apply_reply(save, reply, &open)?.mismatches;
-                self.tracker.cache().unreported.append(mismatches);
+                let SaveResult { mismatches, output, .. } = self.apply_reply(save, reply, &open)?;
+                let mut cache = self.tracker.cache();
+                cache.unreported.append(mismatches);
+                // Two tasks can settle one save.
+                if let Some(command) = &save.command
+                    && cache.unclaimed_outputs.iter().all(|(known, _)| known != command)
+                {
+                    cache.unclaimed_outputs.push((command.clone(), output));
+                }
                 return Ok(());
             }
             Settlement::Closed => {}

@@ -30,7 +30,7 @@ impl EntityManager {
         reply: SaveReply,
         request: &OpenQuery<'_>,
     ) -> Result<SaveResult> {
-        let SaveReply { rows, key_mappings, deleted_keys } = reply;
+        let SaveReply { rows, key_mappings, deleted_keys, output } = reply;
         let mappings = real_keys::mappings_of(save, &key_mappings);
         let real = RealKeys::new(mappings.iter().map(|mapping| (&mapping.temporary, &mapping.real)));
         let mut outcome = Outcome::of(save, rows, &deleted_keys, &real).map_err(does_not_fit)?;
@@ -48,7 +48,7 @@ impl EntityManager {
             application.apply(save, outcome, &mappings, request)?;
             Ok(application.saved.into_iter().collect())
         });
-        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys, mismatches })
+        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys, mismatches, output })
     }
 }
 

@@ -158,6 +158,7 @@ fn weigh_field(field: &'static DataProperty, raw: &RawValue, view: &dyn View, bu
     match field.shape() {
         Shape::Scalar(DataType::Json) | Shape::List(_) => budget.weigh_document(raw.get())?,
         Shape::Scalar(_) => {}
+        Shape::Complex(_) if field.is_nullable() => budget.weigh_document(raw.get())?,
         Shape::Complex(_) => {
             for (name, raw) in RawObject::of(raw).unwrap_or_default().0 {
                 if let Some(member) = DataProperty::find(field.members(), &name) {

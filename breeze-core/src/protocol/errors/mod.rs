@@ -2,6 +2,8 @@
 
 mod paths;
 mod read;
+#[cfg(feature = "axum")]
+mod response;
 #[cfg(feature = "http")]
 mod sequelize;
 mod write;

@@ -11,6 +11,7 @@ use crate::metadata::View;
 use crate::protocol::graph::GraphReader;
 use crate::query::Row;
 use crate::validation::{Origin, ValidationError};
+use crate::value::{DataType, Value};
 
 /// A failure, as far as its reply tells.
 pub(crate) struct Refusal {
@@ -91,13 +92,25 @@ fn read_entity_error(raw: &RawValue, view: &dyn View) -> EntityError {
     let in_rust =
         |path: &str| entity_type.map_or_else(|| path.to_owned(), |owner| respelled(owner, path, NameKind::Rust));
     let message = item.text("ErrorMessage").or_else(|| item.text("Message")).or_else(|| unquoted(raw).ok());
+    let parameters = item.object("Parameters").unwrap_or_default().0;
     let error = ValidationError {
         name: item.text("ErrorName").unwrap_or("server".into()).into_owned(),
         message: message.unwrap_or_default().into_owned(),
         property: item.text("PropertyName").filter(|path| !path.is_empty()).map(|path| in_rust(&path)),
         origin: Origin::Server,
+        parameters: parameters.into_iter().map(|(name, raw)| (name.into_owned(), read_parameter(raw))).collect(),
     };
     EntityError { key: read_key(&item, view).ok(), entity: None, error }
+}
+
+/// A number keeps its digits. A date, or anything else that JSON has no type for, is text.
+fn read_parameter(raw: &RawValue) -> Value {
+    let types = [DataType::Bool, DataType::I64, DataType::Decimal];
+    match types.into_iter().find_map(|data_type| data_type.parse(raw.get())) {
+        _ if is_null(raw) => Value::Null,
+        Some(value) => value,
+        None => Value::from(&*unquoted(raw).unwrap_or(raw.get().into())),
+    }
 }
 
 fn read_conflict<'a>(raw: &'a RawValue, view: &'a dyn View) -> Result<Conflict> {

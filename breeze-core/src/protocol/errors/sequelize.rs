@@ -23,7 +23,7 @@ pub(crate) fn read_sequelize_error(body: &[u8], changes: &[Change]) -> Option<Er
     let error = |message: String, property: Option<String>| EntityError {
         key: culprit.map(Change::key),
         entity: None,
-        error: ValidationError { name: name.to_owned(), message, property, origin: Origin::Server },
+        error: ValidationError { property, origin: Origin::Server, ..ValidationError::new(name, message) },
     };
     let mut errors = Vec::new();
     for item in &items {

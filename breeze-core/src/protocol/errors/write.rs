@@ -4,7 +4,7 @@ use std::io::Write as _;
 
 use super::paths::{NameKind, respelled};
 use crate::error::{Conflict, Current, EntityError, Error};
-use crate::json::values::{write_key, write_list, write_name, write_text_member};
+use crate::json::values::{write_key, write_list, write_name, write_object, write_text_member, write_value};
 use crate::metadata::View;
 use crate::protocol::write_results::write_row;
 use crate::query::Row;
@@ -57,7 +57,9 @@ pub fn status_of(error: &Error) -> u16 {
         | Error::Malformed(_)
         | Error::LimitExceeded(_) => 400,
         Error::Unreachable(_) => 503,
-        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) => 500,
+        Error::OutcomeUnknown(_) | Error::Database(_) | Error::Storage(_) | Error::Model(_) | Error::Other { .. } => {
+            500
+        }
     }
 }
 
@@ -75,6 +77,13 @@ fn write_entity_error(out: &mut Vec<u8>, error: &EntityError) {
         (None, _) => out.extend(br#","PropertyName":null"#),
     }
     write_text_member(out, "ErrorMessage", error.message());
+    if error.error.parameters().next().is_some() {
+        write_name(out, "Parameters");
+        write_object(out, error.error.parameters(), |out, (name, value)| {
+            write_name(out, name);
+            write_value(out, value);
+        });
+    }
     out.push(b'}');
 }
 

@@ -66,6 +66,7 @@ impl<P: TypePath<Target: Entity>> Expansion for P {
 /// For an expand. Each owner gets its own page.
 impl<R: Origin, E: Entity> Many<R, E> {
     /// Expands the collection and then a path from each entity in it, as in `o.lines().then(|line| line.product())`.
+    #[doc(alias("then_include", "ThenInclude"))]
     pub fn then<X: Expansion<Root = E>>(&self, next: impl FnOnce(&PathOf<E>) -> X) -> Nested<R::Root> {
         self.sliced().then(next)
     }

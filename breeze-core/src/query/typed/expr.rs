@@ -203,25 +203,40 @@ macro_rules! comparisons {
 impl<R: Origin, T: Scalar> Expr<R, T> {
     comparisons! {
         /// Is equal to.
+        #[doc(alias = "equals")]
         eq: Eq;
         /// Is not equal to. Null is not equal to any value.
+        #[doc(alias("neq", "not_eq"))]
         ne: Ne;
         /// Is less than.
         lt: Lt;
         /// Is less than or equal to.
+        #[doc(alias = "lte")]
         le: Le;
         /// Is greater than.
         gt: Gt;
         /// Is greater than or equal to.
+        #[doc(alias = "gte")]
         ge: Ge;
     }
 
+    /// Is from one value to another, both included.
+    pub fn between(
+        &self,
+        low: impl Operand<R::Root, T::Base>,
+        high: impl Operand<R::Root, T::Base>,
+    ) -> Predicate<R::Root> {
+        self.ge(low) & self.le(high)
+    }
+
     /// Is null, or is reached through a missing parent.
+    #[doc(alias = "is_none")]
     pub fn is_null(&self) -> Predicate<R::Root> {
         self.eq(None::<T::Base>)
     }
 
     /// Is not null.
+    #[doc(alias = "is_some")]
     pub fn is_not_null(&self) -> Predicate<R::Root> {
         self.ne(None::<T::Base>)
     }
@@ -243,7 +258,7 @@ impl<R: Origin, T: Scalar> Expr<R, T> {
     }
 
     /// Equals one of the values. No values match nothing.
-    #[doc(alias = "in")]
+    #[doc(alias("in", "in_", "eq_any", "one_of"))]
     pub fn is_in(&self, values: impl IntoIterator<Item = impl Operand<R::Root, T::Base>>) -> Predicate<R::Root> {
         let literal = |node: Node| match node.term? {
             Term::Literal(value) => Ok(value),
@@ -267,6 +282,18 @@ impl<R: Origin, T: Scalar> Expr<R, T> {
     }
 }
 
+impl<R: Origin, T: Scalar<Base = bool>> Expr<R, T> {
+    /// Is true. Null is not.
+    pub fn is_true(&self) -> Predicate<R::Root> {
+        self.eq(true)
+    }
+
+    /// Is false. Null is not.
+    pub fn is_false(&self) -> Predicate<R::Root> {
+        self.eq(false)
+    }
+}
+
 /// The functions of text. Each gives null for null, and positions count characters from 0.
 impl<R: Origin, T: Scalar<Base: Property<Stored = String>>> Expr<R, T> {
     fn search(&self, operator: &str, part: Node) -> Predicate<R::Root> {
@@ -274,6 +301,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored = String>>> Expr<R, T> {
     }
 
     /// Has this text in it. `%` and `_` are ordinary characters.
+    #[doc(alias("like", "ilike"))]
     pub fn contains(&self, part: impl Operand<R::Root, String>) -> Predicate<R::Root> {
         self.search("contains", part.into_node())
     }
@@ -289,11 +317,13 @@ impl<R: Origin, T: Scalar<Base: Property<Stored = String>>> Expr<R, T> {
     }
 
     /// The text in lower case.
+    #[doc(alias = "to_lowercase")]
     pub fn to_lower(&self) -> Expr<R, Option<String>> {
         self.call(Function::ToLower, [])
     }
 
     /// The text in upper case.
+    #[doc(alias = "to_uppercase")]
     pub fn to_upper(&self) -> Expr<R, Option<String>> {
         self.call(Function::ToUpper, [])
     }
@@ -304,6 +334,7 @@ impl<R: Origin, T: Scalar<Base: Property<Stored = String>>> Expr<R, T> {
     }
 
     /// The number of characters.
+    #[doc(alias = "len")]
     pub fn length(&self) -> Expr<R, Option<i32>> {
         self.call(Function::Length, [])
     }

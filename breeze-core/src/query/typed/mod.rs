@@ -6,6 +6,7 @@ mod cursor;
 mod expansion;
 mod expr;
 mod group;
+mod guesses;
 mod path_builder;
 mod predicate;
 mod relation;

@@ -78,14 +78,13 @@ pub trait TypePath: Sized {
     #[doc(hidden)]
     fn builder(&self) -> &PathBuilder;
 
-    /// True where a reference leads to no entity.
+    /// True where a reference leads to no entity, or an `Option` of a complex value is `None`.
     #[doc(alias = "is_null")]
-    fn is_missing(&self) -> Predicate<<Self::Origin as Origin>::Root>
-    where
-        Self::Target: Entity,
-    {
-        let PathBuilder { path, scope, .. } = self.builder();
-        let key = Term::property(Path { property: Self::Target::entity_type().key().first().copied(), ..path.clone() });
+    fn is_missing(&self) -> Predicate<<Self::Origin as Origin>::Root> {
+        let PathBuilder { path, owner, scope } = self.builder();
+        let optional = path.property.filter(|complex| complex.is_nullable());
+        let presence = optional.and_then(|inner| owner.fields().iter().find_map(|field| field.presence_of(inner)));
+        let key = Term::property(Path { property: presence.or(owner.key().first().copied()), ..path.clone() });
         Predicate::scoped(key.and_then(|key| Filter::compare(key, Operator::Eq, Term::Literal(Value::Null))), *scope)
     }
 }
@@ -110,7 +109,7 @@ impl PathBuilder {
     pub fn field(&self, position: usize) -> Self {
         let mut builder = self.clone();
         let fields = match self.path.property {
-            Some(complex) => complex.members(),
+            Some(complex) => complex.inner(),
             None => self.owner.fields(),
         };
         builder.path.property = Some(&fields[position]);

@@ -53,7 +53,7 @@ impl EntityAspect {
         Ok(())
     }
 
-    fn data_property(&self, name: &str) -> Result<&'static DataProperty> {
+    pub(super) fn data_property(&self, name: &str) -> Result<&'static DataProperty> {
         self.entity_type().property(name).map_err(|unknown| match self.entity_type().find_navigation(name) {
             Some(navigation) => Error::InvalidOperation(format!(
                 "{navigation} is a navigation; use `reference`, `set_reference` or `collection`"

@@ -1,13 +1,17 @@
 //! An entity's tracking information, as the application sees it: its state, changes of state, and events.
 
 mod by_name;
+mod input;
 mod original_values;
 mod validation;
 
 use std::fmt;
 
 pub use self::original_values::OriginalValues;
-use super::{AnyEntity, Cause, CollectionChanged, ErrorsChanged, Handler, Part, PropertyChanged, Saving, Subscription};
+use super::{
+    AnyEntity, Cause, CollectionChanged, ErrorsChanged, Handler, Part, PropertyChanged, Saving, Subscription,
+    hold_events,
+};
 use crate::entity::EntityState;
 use crate::error::Result;
 use crate::metadata::{EntityKey, EntityType};
@@ -69,7 +73,11 @@ impl EntityAspect {
 impl EntityAspect {
     /// Puts the original values back and makes it Unchanged. An Added entity is deleted instead.
     pub fn reject_changes(&self) -> Result<()> {
-        self.0.operate(Cause::Edit, "reject", |operation| operation.reject(&self.0))
+        hold_events(|| {
+            self.0.operate(Cause::Edit, "reject", |operation| operation.reject(&self.0))?;
+            self.0.drop_input_errors();
+            Ok(())
+        })
     }
 
     /// Makes it Unchanged with the values that it has, as if it had been saved. A Deleted entity is detached.
@@ -79,9 +87,14 @@ impl EntityAspect {
 
     /// Marks it for the next save to delete, and treats its children as each relation's `on_delete` says.
     /// An Added entity is detached at once.
-    #[doc(alias = "delete")]
-    pub fn set_deleted(&self) -> Result<()> {
+    #[doc(alias = "remove")]
+    pub fn delete(&self) -> Result<()> {
         self.0.operate(Cause::Edit, "delete", |operation| operation.delete(&self.0))
+    }
+
+    /// Breeze's name for [`delete`](Self::delete).
+    pub fn set_deleted(&self) -> Result<()> {
+        self.delete()
     }
 
     /// Makes it Modified, so that a save writes all of its properties.

@@ -52,7 +52,12 @@ impl EntityAspect {
         drop(tracked);
         let passed = self.0.validate(tracker.as_deref(), &snapshot, validation).is_empty();
         passed
-            && !self.0.lock().errors().iter().any(|error| matches!(error.origin, Origin::Application) && counts(error))
+            && !self
+                .0
+                .lock()
+                .errors()
+                .iter()
+                .any(|error| matches!(error.origin, Origin::Application | Origin::Input) && counts(error))
     }
 
     /// Whether it has any error.

@@ -66,6 +66,10 @@ impl CascadeEntry {
 }
 
 impl PendingCascades {
+    pub fn is_deleted_with_parent(&self, entity: &AnyEntity) -> bool {
+        self.cause(entity, Target::State).is_some()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.effects.is_empty() && self.causes.is_empty()
     }

@@ -5,14 +5,18 @@
 
 mod cascades;
 mod child_list;
+mod drafts;
 mod last_results;
 mod open_queries;
 mod open_saves;
 mod rows;
 mod temporary_keys;
 
+use indexmap::IndexSet;
+
 pub(crate) use self::cascades::{CascadeEntry, DeletedParents};
 pub(super) use self::cascades::{Effect, PendingCascades, Target};
+pub(crate) use self::drafts::Drafts;
 use self::last_results::LastResults;
 use self::open_queries::OpenQueries;
 pub(crate) use self::open_queries::OpenQuery;
@@ -23,7 +27,7 @@ pub(crate) use self::rows::Rows;
 use self::temporary_keys::TemporaryKeys;
 use super::events::Subscribers;
 use super::layers::Layers;
-use super::{Mismatches, Settings};
+use super::{AnyEntity, Mismatches, Settings};
 
 #[derive(Default)]
 pub(crate) struct Cache {
@@ -38,6 +42,12 @@ pub(crate) struct Cache {
     pub settings: Settings,
     /// Of the saves that have been settled since the last result was given.
     pub unreported: Mismatches,
+    /// The entities that have been given text which is no value. Some may have lost that error since.
+    pub(super) may_be_mistyped: IndexSet<AnyEntity>,
+    /// Each command that was found to be stored after its call had failed, with its output.
+    pub unclaimed_outputs: Vec<(String, Option<serde_json::Value>)>,
+    /// Set for a sandbox.
+    pub drafts: Option<Box<Drafts>>,
     /// How many operations have merged.
     merges: u32,
 }

@@ -22,6 +22,8 @@ pub(crate) struct SentSave {
     /// The service, if it was not the manager's own.
     pub service: Option<Arc<dyn DataService>>,
     pub entities: Vec<SentEntity>,
+    /// If it is a command, its name and its argument.
+    pub command: Option<String>,
 }
 
 /// An entity as it was when its save began.

@@ -8,7 +8,7 @@ use super::Cache;
 use crate::error::{Error, Result};
 use crate::metadata::{DataProperty, EntityKey, EntityType};
 use crate::tracking::change_set::CacheChange;
-use crate::tracking::{AnyEntity, ChangeSet, Tracker};
+use crate::tracking::{AnyEntity, Cause, ChangeSet, Tracker};
 use crate::value::{DataType, Key, Value};
 
 /// How often the application's generator may offer a key that is taken.
@@ -71,9 +71,15 @@ impl Cache {
             return Ok(Value::Uuid(Uuid::new_v4()));
         }
         for _ in 0..number_of_keys(data_type) {
-            let issued = self.temporary_keys.issued;
-            self.temporary_keys.set_issued(changes, issued + 1);
-            let candidate = nth_key(data_type, issued);
+            let candidate = if let Some(drafts) = &self.drafts {
+                // The manager's counter serves its sandboxes too, so that their keys can stay when they commit.
+                let mut unrecorded = ChangeSet::new(Cause::Edit, None, false);
+                drafts.manager.cache().issue_temporary_key(&mut unrecorded, property)?
+            } else {
+                let issued = self.temporary_keys.issued;
+                self.temporary_keys.set_issued(changes, issued + 1);
+                nth_key(data_type, issued)
+            };
             if self.can_issue(property.owner(), &candidate) {
                 return Ok(candidate);
             }

@@ -48,7 +48,7 @@ impl Operation<'_> {
         self.hold(&entity)?;
         self.displace_others(&entity, &links)?;
         let (entity_type, key) = (entity.entity_type(), entity.key_after(&links));
-        let mut existing = self.cache.rows.find(&key).cloned();
+        let mut existing = self.cache.reach_key(entity_type, &key.key).find(&key).cloned();
         let mut status = Status { is_forced: state.is_modified(), ..state.into() };
         if state.is_added() {
             status.has_temporary_key = entity.status().has_temporary_key;
@@ -83,7 +83,10 @@ impl Operation<'_> {
         self.insert(&entity, status, links)?;
         if state.is_added() {
             // It takes the place of a one-to-one's child, as a set would.
-            for relation in entity_type.relations() {
+            for relation in entity_type.relations().iter().filter(|relation| relation.is_one_to_one()) {
+                if let Some(parent) = relation.parent_key(&*entity.record()) {
+                    self.cache.reach_children(relation, &parent);
+                }
                 for rival in self.rivals(&entity, relation) {
                     self.release_child(&rival, relation)?;
                 }

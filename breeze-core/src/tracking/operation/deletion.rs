@@ -26,6 +26,7 @@ impl Operation<'_> {
         let mut effects: Vec<Vec<Effect>> = Vec::new();
         while let Some(parent) = doomed.get_index(effects.len()).cloned() {
             self.require_idle(&parent, "delete")?;
+            self.cache.reach_all_children(&parent);
             let mut cascaded = Vec::new();
             for (_, child) in self.children_under(&parent, OnDelete::Cascade) {
                 if doomed.insert(child.clone()) {

@@ -33,7 +33,7 @@ impl Rows {
     }
 
     /// All entities that are [needed](Self::is_needed).
-    fn needed_parents(&self) -> HashSet<AnyEntity> {
+    pub fn needed_parents(&self) -> HashSet<AnyEntity> {
         let mut needed = HashSet::default();
         let mut waiting: Vec<&AnyEntity> = self.pending().iter().filter(|entity| entity.state().is_live()).collect();
         while let Some(child) = waiting.pop() {

@@ -12,7 +12,9 @@ impl Operation<'_> {
     /// A Deleted snapshot deletes nothing else: what its deletion did to others is in their own snapshots.
     pub fn import(&mut self, snapshot: Snapshot, strategy: MergeStrategy) -> Result<(AnyEntity, bool)> {
         let key = snapshot.key();
-        let Some(entity) = self.cache.rows.find(&key).cloned() else { return Ok((self.create(snapshot)?, true)) };
+        let Some(entity) = self.cache.reach_key(key.entity_type, &key.key).find(&key).cloned() else {
+            return Ok((self.create(snapshot)?, true));
+        };
         if entity.entity_type() != key.entity_type {
             return Ok(if self.make_way(&entity, strategy)? {
                 (self.create(snapshot)?, true)

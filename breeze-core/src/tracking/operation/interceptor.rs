@@ -84,6 +84,11 @@ impl Operation<'_> {
         if old != new {
             self.carry_to_children(&mut batch, vec![KeyMove { old, new }]);
         }
+        self.assign_together(batch)
+    }
+
+    /// Edits several entities at once. It carries no key to children, and takes no child's place in a one-to-one.
+    pub fn assign_together(&mut self, batch: EditsByEntity) -> Result<()> {
         let mut references = Vec::new();
         for (reached, edits) in &batch {
             if edits.iter().any(|(property, _)| property.is_key()) {
@@ -124,6 +129,9 @@ impl Operation<'_> {
             && (!tracked.errors().is_empty() || self.tracker.model.rules(entity.entity_type()).may_concern(property))
         {
             self.rechecks.push((entity.clone(), Recheck::Property(property)));
+        }
+        if !tracked.errors().is_empty() {
+            self.rechecks.push((entity.clone(), Recheck::Set(property)));
         }
         if state == EntityState::Unchanged && !property.is_unmapped() {
             self.store_status(entity, tracked, EntityState::Modified.into());

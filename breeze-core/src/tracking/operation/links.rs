@@ -42,6 +42,7 @@ impl AnyEntity {
                 return Ok(false);
             }
             let relation = navigation.first_step().relation;
+            operation.cache.reach_children(relation, &self.key().key);
             let links = match member {
                 Some(member) => operation.cache.rows.links_between(self, navigation, member),
                 None => operation.cache.rows.children(relation, &self.key().key).cloned().collect(),
@@ -83,6 +84,7 @@ impl Operation<'_> {
         let first = navigation.first_step();
         if let (Some(second), Some(join)) = (navigation.second_step(), join) {
             let (owner, target) = (self.add_if_detached(owner)?, self.add_if_detached(entity)?);
+            self.cache.reach_children(first.relation, &owner.key().key);
             if self.cache.rows.links_between(&owner, navigation, &target).is_empty() {
                 let mut links = pointing_at(first.relation, &owner);
                 links.extend(pointing_at(second.relation, &target));
@@ -135,6 +137,7 @@ impl Operation<'_> {
     pub(super) fn displace_others(&mut self, child: &AnyEntity, edits: &Edits) -> Result<()> {
         for relation in relations_in(child, edits).filter(|relation| relation.is_one_to_one()) {
             let parent = key_with(relation.foreign_key(), &*child.record(), edits);
+            self.cache.reach_children(relation, &parent);
             let siblings = self.cache.rows.children(relation, &parent).filter(|sibling| *sibling != child);
             for sibling in siblings.cloned().collect::<Vec<_>>() {
                 self.release_child(&sibling, relation)?;

@@ -14,8 +14,15 @@ impl Operation<'_> {
     /// A row that was saved since the request began is stale. If that save deleted it, there is no entity to give.
     pub fn merge(&mut self, row: Row, strategy: MergeStrategy, request: &OpenQuery<'_>) -> Result<Option<AnyEntity>> {
         let key = row.key();
-        let mut cached = self.cache.rows.find(&key).cloned();
-        if self.cache.queries.was_saved_since(&key, request.began) {
+        let mut cached = self.cache.reach_key(key.entity_type, &key.key).find(&key).cloned();
+        // A sandbox shows what its manager has.
+        let is_draft = self
+            .cache
+            .drafts
+            .as_ref()
+            .zip(cached.as_ref())
+            .is_some_and(|(drafts, entity)| drafts.origins.contains_key(entity));
+        if is_draft || self.cache.queries.was_saved_since(&key, request.began) {
             return Ok(cached);
         }
         if let Some(other) = cached.take_if(|entity| entity.entity_type() != key.entity_type)

@@ -228,7 +228,7 @@ impl Operation<'_> {
 
     /// Makes an entity in the cache, for values from elsewhere.
     #[inline]
-    pub(super) fn create(&mut self, Snapshot { record, status, originals }: Snapshot) -> Result<AnyEntity> {
+    pub fn create(&mut self, Snapshot { record, status, originals }: Snapshot) -> Result<AnyEntity> {
         let entity_type = record.record_type();
         self.admit(entity_type)?;
         let tracked = Tracked {

@@ -7,12 +7,36 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use breeze_core::__internal::protocol::Poll;
 use breeze_core::Error;
 use futures_channel::oneshot;
+use futures_util::future::{FutureExt as _, Shared};
 
 use super::snapshot::Halt;
 use crate::service::Service;
 
-#[derive(Default)]
-pub(in crate::service) struct Callers(Mutex<HashMap<String, Vec<OpenPoll>>>);
+pub(in crate::service) struct Callers {
+    polls: Mutex<HashMap<String, Vec<OpenPoll>>>,
+    /// Dropping it ends every poll, and each later one.
+    running: Mutex<Option<oneshot::Sender<()>>>,
+    stopped: Shared<oneshot::Receiver<()>>,
+}
+
+impl Default for Callers {
+    fn default() -> Self {
+        let (running, stopped) = oneshot::channel();
+        Self { polls: Mutex::default(), running: Mutex::new(Some(running)), stopped: stopped.shared() }
+    }
+}
+
+impl Service {
+    /// Ends the polls of subscriptions with a 503, now and from now on, so that a graceful shutdown need not wait for
+    /// them. Their clients try again, and reach another replica or the next server.
+    pub fn stop_subscriptions(&self) {
+        self.0.callers.running.lock().unwrap_or_else(PoisonError::into_inner).take();
+    }
+
+    pub(super) async fn subscriptions_stopped(&self) {
+        _ = self.0.callers.stopped.clone().await;
+    }
+}
 
 struct OpenPoll {
     client: u128,
@@ -49,7 +73,7 @@ impl Callers {
     }
 
     fn lock(&self) -> MutexGuard<'_, HashMap<String, Vec<OpenPoll>>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.polls.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -62,7 +62,14 @@ impl Subscriber<'_> {
     }
 
     pub(super) async fn answer(&self, poll: &mut Poll) -> Result<Outcome> {
-        match self.hold(poll).await {
+        let findings = match self.service {
+            Some(service) => match select(pin!(service.subscriptions_stopped()), pin!(self.hold(poll))).await {
+                Either::Left(_) => return Err(Error::server(503, "the server is stopping")),
+                Either::Right((findings, _)) => findings,
+            },
+            None => self.hold(poll).await,
+        };
+        match findings {
             Ok(Findings { listings, checked, .. }) => Ok(Outcome::Reply(poll.write_reply(&listings, &checked))),
             Err(Halt::Query(position, error)) if !matches!(error, Error::Unreachable(_)) => {
                 Ok(Outcome::Failed(position, error))
