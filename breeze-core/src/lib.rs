@@ -63,7 +63,7 @@ pub mod service {
     pub use crate::client::MockService;
     #[cfg(feature = "odata")]
     pub use crate::client::ODataService;
-    #[cfg(feature = "http")]
+    #[cfg(any(feature = "http", feature = "fetch"))]
     pub use crate::client::{HttpService, QuerySyntax};
 }
 
@@ -133,7 +133,7 @@ pub use self::offline::IndexedDbStorage;
 pub use self::offline::{DurableCache, Spawner, Storage};
 pub use self::query::{AnyQuery, FetchStrategy, Item, MergeStrategy, Predicate, Query, QueryOptions};
 pub use self::sandbox::Sandbox;
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub use self::service::HttpService;
 #[cfg(feature = "odata")]
 pub use self::service::ODataService;

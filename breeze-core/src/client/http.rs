@@ -6,9 +6,8 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use reqwest::Url;
 
-use super::transport::{Request, Response, SendFailure, Transport, sendable};
+use super::transport::{Request, Response, SendFailure, Transport, Url, sendable};
 use crate::description::decode_text;
 use crate::error::{Error, Result};
 use crate::metadata::MetadataStore;
@@ -88,6 +87,7 @@ impl HttpService {
     }
 
     /// Sends requests through a client of your own, with its certificates, proxy or cookies.
+    #[cfg(feature = "http")]
     #[must_use]
     pub fn with_client(mut self, client: reqwest::Client) -> Self {
         self.transport.use_client(client);
@@ -262,8 +262,7 @@ impl DataService for HttpService {
 
 impl fmt::Debug for HttpService {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let url = &self.transport.url;
-        write!(f, "HttpService({}{})", url.origin().ascii_serialization(), url.path())
+        write!(f, "HttpService({})", self.transport.place())
     }
 }
 

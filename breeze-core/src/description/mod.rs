@@ -19,7 +19,7 @@ use std::fmt;
 use indexmap::IndexMap;
 use rust_decimal::Decimal;
 
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub(crate) use self::document::decode_text;
 pub use self::drift::{Difference, Drift};
 #[cfg(feature = "odata")]

@@ -1,17 +1,15 @@
 //! Reads one entity of an export, with its aspect.
 
 use std::collections::BTreeSet;
-use std::fmt;
 
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::{Exported, client_name};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
+use crate::json::cursor::Cursor;
 use crate::json::draft::RecordDraft;
-use crate::json::parse::{MemberName, RawObject, elements, excerpt, is_null};
-use crate::json::stream::StreamedJson;
+use crate::json::parse::{RawObject, elements, excerpt, is_null};
 use crate::json::values::{read_key_parts, read_property};
 use crate::metadata::{DataProperty, EntityType, Shape};
 use crate::protocol::bundle::read_entity_state;
@@ -22,51 +20,41 @@ const UNCHANGED: &str = r#"{"entityState":"Unchanged"}"#;
 
 type Originals = Vec<(&'static DataProperty, Value)>;
 
-/// Reads the object of one entity.
-pub(super) struct EntityReader<'r> {
-    pub json: StreamedJson<'r>,
-    pub entity_type: &'static EntityType,
-    pub skipped: &'r mut BTreeSet<String>,
-}
-
-impl<'a> DeserializeSeed<'a> for EntityReader<'_> {
-    type Value = Exported;
-
-    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<Exported, D::Error> {
-        deserializer.deserialize_map(self)
-    }
-}
-
-impl<'a> Visitor<'a> for EntityReader<'_> {
-    type Value = Exported;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "an entity of type {}", self.entity_type)
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<Exported, A::Error> {
-        let mut exported = ExportedDraft::new(self.entity_type, self.skipped);
-        let mut aspect = None;
-        let mut next = 0;
-        while let Some(MemberName(name)) = map.next_key()? {
-            if name == "entityAspect" {
-                aspect = Some(map.next_value()?);
-                continue;
-            }
-            let Some(field) = exported.find_field(self.entity_type.fields(), next, &name) else {
-                map.next_value::<IgnoredAny>()?;
-                continue;
-            };
-            next = field.position() + 1;
-            if field.data_type().is_some() {
-                let value = exported.or_default(field, self.json.read_value(&mut map, &name, field)?);
-                exported.draft.put(field, value);
-            } else {
-                exported.read_member(field, map.next_value()?).map_err(de::Error::custom)?;
-            }
+/// Reads the object of one entity. The properties that do not fit are added to `skipped`.
+pub(super) fn read_entity(
+    cursor: &mut Cursor<'_>,
+    entity_type: &'static EntityType,
+    skipped: &mut BTreeSet<String>,
+) -> Result<Exported> {
+    let mut exported = ExportedDraft::new(entity_type, skipped);
+    let mut aspect = None;
+    let mut next = 0;
+    cursor.open(b'{', format_args!("an entity of type {entity_type}"))?;
+    while cursor.has_next(b'}')? {
+        let name = cursor.name()?;
+        if name == "entityAspect" {
+            aspect = Some(if cursor.take(UNCHANGED) { Aspect::Unchanged } else { Aspect::Other(cursor.raw()?) });
+            continue;
         }
-        exported.into_entity(aspect).map_err(de::Error::custom)
+        let Some(field) = exported.find_field(entity_type.fields(), next, &name) else {
+            cursor.raw()?;
+            continue;
+        };
+        next = field.position() + 1;
+        if field.data_type().is_some() {
+            let value = exported.or_default(field, cursor.value(field)?);
+            exported.draft.put(field, value);
+        } else {
+            exported.read_member(field, cursor.raw()?)?;
+        }
     }
+    exported.into_entity(aspect)
+}
+
+enum Aspect<'a> {
+    /// It is spelt as [`UNCHANGED`].
+    Unchanged,
+    Other(&'a RawValue),
 }
 
 /// The values and original values that have been read of an entity, or of a complex value in a list.
@@ -189,7 +177,7 @@ impl<'r> ExportedDraft<'r> {
     }
 
     #[inline]
-    fn into_entity(mut self, aspect: Option<&RawValue>) -> Result<Exported> {
+    fn into_entity(mut self, aspect: Option<Aspect<'_>>) -> Result<Exported> {
         let entity_type = self.draft.entity_type;
         entity_type.check_concrete()?;
         let lacks = |what: &str| Error::Malformed(format!("an entity of type {entity_type} has no `{what}`"));
@@ -200,7 +188,7 @@ impl<'r> ExportedDraft<'r> {
         let lacking = self.draft.lacking();
         let mut entity = Exported::new(self.draft.build()?, EntityState::Unchanged, Vec::new());
         entity.gaps.lacking = lacking;
-        if aspect.get() != UNCHANGED {
+        if let Aspect::Other(aspect) = aspect {
             self.read_aspect(&mut entity, aspect)
                 .map_err(|error| Error::Malformed(format!("the aspect of {}: {error}", entity.key())))?;
         }

@@ -5,17 +5,15 @@
 
 use std::collections::BTreeSet;
 
-use serde::de::DeserializeSeed as _;
 use serde_json::value::RawValue;
 
-use super::entity::EntityReader;
 use super::read::read_fitting;
 use super::upgrade::{Members, Upgrade, members, object_of, upgraded};
 use super::write::write_key_list;
 use super::{Export, Exported, Unrestored};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::json::cursor::Cursor;
 use crate::json::parse::{RawObject, is_null, parse, unquoted};
-use crate::json::stream::StreamedJson;
 use crate::json::values::{read_key_parts, read_property};
 use crate::metadata::{DataProperty, EntityKey, EntityType, MetadataStore};
 
@@ -180,9 +178,7 @@ impl Fitter<'_> {
 }
 
 fn read_entity(entity_type: &'static EntityType, text: &str, skipped: &mut BTreeSet<String>) -> Result<Exported> {
-    let reader = EntityReader { json: StreamedJson(text), entity_type, skipped };
-    let entity = reader.deserialize(parse::<&RawValue>(text)?);
-    entity.map_err(|error| Error::Malformed(error.to_string()))
+    Cursor::read(text, |cursor| super::entity::read_entity(cursor, entity_type, skipped))
 }
 
 /// The properties that the model lacks, and that hold unsaved work: an edit, or any value of a new entity.

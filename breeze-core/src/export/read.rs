@@ -1,19 +1,17 @@
 //! Reads an export, ours or the npm client's, in one pass and straight into the structs.
 
 use std::collections::HashSet;
-use std::fmt;
 
 use indexmap::IndexMap;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 use uuid::Uuid;
 
-use super::entity::{EntityReader, read_flag};
+use super::entity::{read_entity, read_flag};
 use super::{Export, Exported, FORMAT_VERSION, OpenSave, Unrestored, Whereabouts};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
-use crate::json::parse::{MemberName, RawObject, excerpt, is_null, parse, unquoted};
-use crate::json::stream::StreamedJson;
+use crate::json::cursor::Cursor;
+use crate::json::parse::{RawObject, excerpt, is_null, parse, unquoted};
 use crate::json::values::read_key_parts;
 use crate::metadata::{EntityKey, EntityType, MetadataStore};
 use crate::protocol::bundle::read_save_id;
@@ -31,8 +29,8 @@ pub(super) fn read_fitting(text: &str, model: &MetadataStore) -> Result<Export> 
 }
 
 fn read_document(text: &str, model: &MetadataStore) -> Result<Export> {
-    let mut reader = ExportReader { model, json: StreamedJson(text), export: Export::default(), unknown_type: None };
-    match reader.read_entity_groups(text) {
+    let mut reader = ExportReader { model, export: Export::default(), unknown_type: None };
+    match Cursor::read(text, |cursor| reader.read_entity_groups(cursor)) {
         Ok(rest) => {
             check_version(&rest)?;
             reader.finish(&rest)
@@ -42,7 +40,7 @@ fn read_document(text: &str, model: &MetadataStore) -> Result<Export> {
             if let Ok(whole) = parse(text) {
                 check_version(&whole)?;
             }
-            Err(reader.unknown_type.unwrap_or_else(|| Error::Malformed(error.to_string())))
+            Err(reader.unknown_type.unwrap_or(error))
         }
     }
 }
@@ -66,19 +64,48 @@ fn check_version(document: &RawObject<'_>) -> Result<()> {
 
 struct ExportReader<'m> {
     model: &'m MetadataStore,
-    json: StreamedJson<'m>,
     export: Export,
-    /// The error about a type that the model lacks, of which serde would keep only the text.
+    /// The error about a type that the model lacks, of which the cursor would keep only the text.
     unknown_type: Option<Error>,
 }
 
 impl ExportReader<'_> {
     /// Reads the entities in `entityGroupMap`, and gives the document's other members.
-    fn read_entity_groups<'a>(&mut self, text: &'a str) -> serde_json::Result<RawObject<'a>> {
-        let mut deserializer = serde_json::Deserializer::from_str(text);
-        let rest = deserializer.deserialize_map(DocumentVisitor(self))?;
-        deserializer.end()?;
-        Ok(rest)
+    fn read_entity_groups<'a>(&mut self, cursor: &mut Cursor<'a>) -> Result<RawObject<'a>> {
+        let (mut rest, mut has_groups) = (RawObject::default(), false);
+        cursor.open(b'{', "an export, which is a JSON object")?;
+        while cursor.has_next(b'}')? {
+            let name = cursor.name()?;
+            if name != "entityGroupMap" {
+                rest.0.push((name, cursor.raw()?));
+                continue;
+            }
+            has_groups = true;
+            cursor.open(b'{', "an object with a group for each type")?;
+            while cursor.has_next(b'}')? {
+                let entity_type = self.model.entity_type(&cursor.name()?);
+                let entity_type = entity_type.inspect_err(|error| self.unknown_type = Some(error.clone()))?;
+                self.read_group(cursor, entity_type)?;
+            }
+        }
+        if has_groups { Ok(rest) } else { Err(Error::Malformed("missing field `entityGroupMap`".into())) }
+    }
+
+    fn read_group(&mut self, cursor: &mut Cursor<'_>, entity_type: &'static EntityType) -> Result<()> {
+        let mut has_entities = false;
+        cursor.open(b'{', format_args!("the group of {entity_type}"))?;
+        while cursor.has_next(b'}')? {
+            if cursor.name()? != "entities" {
+                cursor.raw()?;
+                continue;
+            }
+            has_entities = true;
+            cursor.open(b'[', format_args!("a list of entities of type {entity_type}"))?;
+            while cursor.has_next(b']')? {
+                self.export.entities.push(read_entity(cursor, entity_type, &mut self.export.skipped)?);
+            }
+        }
+        if has_entities { Ok(()) } else { Err(Error::Malformed("missing field `entities`".into())) }
     }
 
     /// Reads the members other than `entityGroupMap`.
@@ -163,9 +190,8 @@ impl ExportReader<'_> {
             None if read_flag(entry, "isWithdrawn")? => Whereabouts::Withdrawn,
             None => Whereabouts::Unknown,
         };
-        let sent = EntityReader { json: self.json, entity_type, skipped: &mut self.export.skipped }
-            .deserialize(entry.require("sent")?);
-        Ok((sent.map_err(|error| Error::Malformed(error.to_string()))?, whereabouts))
+        let mut cursor = Cursor::new(entry.require("sent")?.get());
+        Ok((read_entity(&mut cursor, entity_type, &mut self.export.skipped)?, whereabouts))
     }
 }
 
@@ -196,104 +222,4 @@ fn read_objects<T>(
         }
     }
     Ok(results)
-}
-
-/// The whole export. It gives the members that are not entities.
-struct DocumentVisitor<'r, 'm>(&'r mut ExportReader<'m>);
-
-impl<'a> Visitor<'a> for DocumentVisitor<'_, '_> {
-    type Value = RawObject<'a>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an export, which is a JSON object")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<RawObject<'a>, A::Error> {
-        let mut rest = RawObject::default();
-        let mut has_groups = false;
-        while let Some(MemberName(name)) = map.next_key()? {
-            if name == "entityGroupMap" {
-                has_groups = true;
-                map.next_value_seed(GroupVisitor { reader: self.0, level: Level::Map })?;
-            } else {
-                rest.0.push((name, map.next_value()?));
-            }
-        }
-        if has_groups { Ok(rest) } else { Err(de::Error::missing_field("entityGroupMap")) }
-    }
-}
-
-/// One of the levels between `entityGroupMap` and an entity.
-struct GroupVisitor<'r, 'm> {
-    reader: &'r mut ExportReader<'m>,
-    level: Level,
-}
-
-#[derive(Clone, Copy)]
-enum Level {
-    /// `entityGroupMap` itself.
-    Map,
-    /// The object for one type.
-    Group(&'static EntityType),
-    /// That object's `entities`.
-    List(&'static EntityType),
-}
-
-impl<'a> DeserializeSeed<'a> for GroupVisitor<'_, '_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
-        match self.level {
-            Level::Map | Level::Group(_) => deserializer.deserialize_map(self),
-            Level::List(_) => deserializer.deserialize_seq(self),
-        }
-    }
-}
-
-impl<'a> Visitor<'a> for GroupVisitor<'_, '_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.level {
-            Level::Map => f.write_str("an object with a group for each type"),
-            Level::Group(entity_type) => write!(f, "the group of {entity_type}"),
-            Level::List(entity_type) => write!(f, "a list of entities of type {entity_type}"),
-        }
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
-        let mut is_whole = matches!(self.level, Level::Map);
-        while let Some(MemberName(name)) = map.next_key()? {
-            let level = match self.level {
-                Level::Map => match self.reader.model.entity_type(&name) {
-                    Ok(entity_type) => Level::Group(entity_type),
-                    Err(error) => {
-                        let message = de::Error::custom(&error);
-                        self.reader.unknown_type = Some(error);
-                        return Err(message);
-                    }
-                },
-                Level::Group(entity_type) if name == "entities" => Level::List(entity_type),
-                _ => {
-                    map.next_value::<IgnoredAny>()?;
-                    continue;
-                }
-            };
-            is_whole = true;
-            map.next_value_seed(GroupVisitor { reader: self.reader, level })?;
-        }
-        if is_whole { Ok(()) } else { Err(de::Error::missing_field("entities")) }
-    }
-
-    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
-        let json = self.reader.json;
-        let Level::List(entity_type) = self.level else {
-            return Err(de::Error::invalid_type(de::Unexpected::Seq, &"an object"));
-        };
-        let Export { entities, skipped, .. } = &mut self.reader.export;
-        while let Some(entity) = list.next_element_seed(EntityReader { json, entity_type, skipped })? {
-            entities.push(entity);
-        }
-        Ok(())
-    }
 }

@@ -90,13 +90,9 @@ impl ExportWriter {
         let members = self.layouts.entry(entity_type).or_insert_with(|| layout(entity_type.fields()));
         out.push(b'{');
         for member in &*members {
-            write_member(
-                out,
-                member,
-                entity.record.read_field(member.field.position()),
-                &entity.originals,
-                &entity.gaps.lacking,
-            );
+            let value = entity.record.read_field(member.field.position());
+            write_member(out, member, &value, &entity.originals, &entity.gaps.lacking);
+            value.discard();
         }
         out.extend(br#""entityAspect":{"entityState":""#);
         out.extend(entity.state.name().as_bytes());
@@ -165,11 +161,11 @@ impl ExportWriter {
 
 /// Writes a member and a comma, as an aspect always follows. A null is written too: a later model may give
 /// the field a default, which a missing member would get.
-#[inline]
+#[inline(always)]
 fn write_member(
     out: &mut Vec<u8>,
     member: &FieldLayout,
-    value: ValueRef<'_>,
+    value: &ValueRef<'_>,
     originals: &Originals,
     lacking: &[&DataProperty],
 ) {
@@ -178,6 +174,7 @@ fn write_member(
     }
     out.extend(&member.lead);
     match (member.field.shape(), value) {
+        (Shape::Scalar(_), value) => write_value(out, value),
         (Shape::Complex(_), value) if !member.field.is_nullable() => {
             write_complex(out, &member.members, value, originals, lacking)
         }
@@ -193,24 +190,24 @@ fn is_null_when_missing(field: &DataProperty) -> bool {
 
 /// Writes a value that has no original values inside it.
 #[inline]
-fn write_plain(out: &mut Vec<u8>, shape: Shape, value: ValueRef<'_>) {
+fn write_plain(out: &mut Vec<u8>, shape: Shape, value: &ValueRef<'_>) {
     match (shape, value) {
         (Shape::List(element), ValueRef::List(items)) => {
             write_list(out, items, |out, item| write_plain(out, *element, item));
         }
         (Shape::Complex(complex), value) => write_complex(out, &layout(complex().fields()), value, &[], &[]),
-        (_, value) => write_value(out, &value),
+        (_, value) => write_value(out, value),
     }
 }
 
 fn write_complex(
     out: &mut Vec<u8>,
     members: &[FieldLayout],
-    value: ValueRef<'_>,
+    value: &ValueRef<'_>,
     originals: &Originals,
     lacking: &[&DataProperty],
 ) {
-    let ValueRef::Record(values) = value else { return write_value(out, &value) };
+    let ValueRef::Record(values) = value else { return write_value(out, value) };
     out.push(b'{');
     for (member, (_, value)) in members.iter().zip(values) {
         write_member(out, member, value, originals, lacking);
@@ -231,7 +228,7 @@ fn write_originals(out: &mut Vec<u8>, members: &[FieldLayout], originals: &Origi
         write_name(out, name);
         write_object(out, originals, |out, (property, value)| {
             write_name(out, &client_name(property.own_wire_name()));
-            write_plain(out, property.shape(), value.clone());
+            write_plain(out, property.shape(), value);
         });
     };
     write("originalValuesMap", others);

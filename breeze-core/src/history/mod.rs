@@ -3,6 +3,7 @@
 mod record;
 mod revert;
 mod stacks;
+mod step;
 
 use std::fmt;
 use std::sync::{Arc, Mutex};

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 
 use crate::metadata::RealKeys;
 use crate::tracking::{AnyEntity, CascadeEntry, Change, ChangeSet, Snapshot};
+use crate::value::Value;
 
 pub(super) type Deltas = Vec<Delta>;
 
@@ -50,6 +51,23 @@ impl Delta {
             Change::Cascade(old) => self.cascades.push(old.clone()),
             _ => {}
         }
+    }
+
+    /// The values that its keys and foreign keys have had, each once.
+    pub fn key_values(&self) -> Vec<Value> {
+        let mut values = Vec::new();
+        for part in self.entity.entity_type().mapped().filter(|part| part.is_in_key()) {
+            for snapshot in [&self.before, &self.after] {
+                let held =
+                    [part.read(&*snapshot.record).into_owned()].into_iter().chain(snapshot.original(part).cloned());
+                for value in held {
+                    if !value.is_null() && !values.contains(&value) {
+                        values.push(value);
+                    }
+                }
+            }
+        }
+        values
     }
 
     /// Takes the real keys that a save has given.

@@ -8,15 +8,13 @@ use std::sync::Mutex;
 use super::HistoryChanged;
 use super::record::{Deltas, deltas};
 use super::revert::revert;
+use super::step::Step;
 use crate::error::Result;
 use crate::lock::lock;
 use crate::metadata::RealKeys;
 use crate::tracking::{Cache, Cause, ChangeSet, Layer, Listeners, Operation, Outbox, Round, round};
 
 const DEFAULT_LIMIT: usize = 100;
-
-/// The operations of one step, oldest first.
-type Step = Vec<Deltas>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Side {
@@ -105,14 +103,14 @@ impl Stacks {
             }
             _ => {
                 self.redo.clear();
-                self.push(Side::Undo, vec![deltas]);
+                self.push(Side::Undo, deltas);
                 self.is_group_begun = self.groups > 0;
             }
         }
     }
 
-    fn push(&mut self, side: Side, step: Step) {
-        self.side(side).push_back(step);
+    fn push(&mut self, side: Side, deltas: Deltas) {
+        self.side(side).push_back(Step::from_iter([deltas]));
         self.newest = Some((round(), side));
     }
 
@@ -120,8 +118,9 @@ impl Stacks {
         if keys.is_empty() {
             return;
         }
-        for delta in self.undo.iter_mut().chain(&mut self.redo).flatten().flatten() {
-            delta.learn_of_save(keys);
+        let replaced = keys.replaced_values();
+        for step in self.undo.iter_mut().chain(&mut self.redo) {
+            step.change_holders(&replaced, |delta| delta.learn_of_save(keys));
         }
     }
 
@@ -139,17 +138,18 @@ impl Stacks {
         let kept = self.side(side).len() - 1;
         self.revert(operation, side, kept)?;
         let other_side = if side == Side::Undo { Side::Redo } else { Side::Undo };
-        self.push(other_side, vec![deltas(operation.changes())]);
+        self.push(other_side, deltas(operation.changes()));
         Ok(true)
     }
 
     /// Reverts all but the oldest steps of a side. If that fails, they stay.
     fn revert(&mut self, operation: &mut Operation<'_>, side: Side, kept: usize) -> Result<()> {
-        let replaced = revert(operation, self.side(side).range(kept..).flatten().cloned().collect())?;
+        let replaced = revert(operation, self.side(side).range(kept..).flat_map(Step::operations).cloned().collect())?;
         self.side(side).truncate(kept);
         for keys in &replaced {
-            for delta in self.side(side).iter_mut().flatten().flatten() {
-                delta.replace_keys(keys);
+            let values = keys.replaced_values();
+            for step in self.side(side) {
+                step.change_holders(&values, |delta| delta.replace_keys(keys));
             }
         }
         self.close_step();
@@ -177,7 +177,7 @@ impl Stacks {
         let Some(position) = self.checkpoints.iter().position(|(open, _)| *open == id) else { return };
         let (_, kept) = self.checkpoints.remove(position);
         if position == self.checkpoints.len() && kept < self.undo.len() {
-            let step = self.undo.drain(kept..).flatten().collect();
+            let step = self.undo.drain(kept..).flat_map(Step::into_operations).collect();
             self.undo.push_back(step);
         }
     }

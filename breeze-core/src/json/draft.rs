@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::value::RawValue;
 use smallvec::SmallVec;
 
+use super::cursor::Cursor;
 use super::parse::{RawObject, is_null};
 use super::values::read_property;
 use crate::entity::Record;
@@ -32,6 +33,14 @@ impl RecordDraft {
         draft
     }
 
+    /// The field that is likely to come next, if the cursor is at its name, which it then passes.
+    #[inline]
+    pub fn expected_field(&mut self, cursor: &mut Cursor<'_>) -> Option<&'static DataProperty> {
+        let field = self.entity_type.fields().get(self.next_field).filter(|field| cursor.take(field.json_lead()))?;
+        self.next_field += 1;
+        Some(field)
+    }
+
     /// The field with exactly this wire name.
     #[inline]
     pub fn exact_field(&mut self, name: &str) -> Option<&'static DataProperty> {
@@ -53,7 +62,7 @@ impl RecordDraft {
     }
 
     /// Keeps a value. A null that the property cannot hold goes to `nulls` instead.
-    #[inline]
+    #[inline(always)]
     pub fn put(&mut self, leaf: &'static DataProperty, value: Value) {
         if !value.is_null() || leaf.is_nullable() {
             self.values[leaf.index()] = Some(value);

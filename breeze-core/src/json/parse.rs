@@ -68,24 +68,13 @@ impl<'de> Deserialize<'de> for MemberName<'de> {
     }
 }
 
-/// An `$id`, a `$ref` or a `$type`: text, or a number as text. Null is empty.
-pub(crate) struct ReplyLabel<'a>(pub Cow<'a, str>);
-
-impl<'de> Deserialize<'de> for ReplyLabel<'de> {
-    #[inline]
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(TextVisitor).map(ReplyLabel)
-    }
-}
-
-/// Reads text, a whole number or null as text.
 struct TextVisitor;
 
 impl<'de> Visitor<'de> for TextVisitor {
     type Value = Cow<'de, str>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("text or a whole number")
+        f.write_str("text")
     }
 
     #[inline]
@@ -95,18 +84,6 @@ impl<'de> Visitor<'de> for TextVisitor {
 
     fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
         Ok(text.to_owned().into())
-    }
-
-    fn visit_u64<E>(self, number: u64) -> Result<Self::Value, E> {
-        Ok(number.to_string().into())
-    }
-
-    fn visit_i64<E>(self, number: i64) -> Result<Self::Value, E> {
-        Ok(number.to_string().into())
-    }
-
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(Cow::default())
     }
 }
 

@@ -44,7 +44,11 @@ fn write_decimal(out: &mut Vec<u8>, number: Decimal) {
     }
     let start = out.len();
     let scale = number.scale() as usize;
-    _ = serde_json::to_writer(&mut *out, &number.mantissa().unsigned_abs());
+    let digits = number.mantissa().unsigned_abs();
+    _ = match u64::try_from(digits) {
+        Ok(few) => serde_json::to_writer(&mut *out, &few),
+        Err(_) => serde_json::to_writer(&mut *out, &digits),
+    };
     if scale > 0 {
         while out.len() - start <= scale {
             out.insert(start, b'0');
@@ -141,12 +145,20 @@ pub(crate) fn write_object<T>(
 }
 
 /// Writes a field's value as a member, with wire names inside it, and without what the view hides of a complex value.
-#[inline]
+#[inline(always)]
 pub(crate) fn write_field(out: &mut Vec<u8>, field: &'static DataProperty, value: ValueRef<'_>, view: &dyn View) {
     start_member(out);
     out.extend(field.json_lead().as_bytes());
+    if field.data_type().is_some() {
+        write_value(out, &value);
+        value.discard();
+    } else {
+        write_compound(out, field, value, view);
+    }
+}
+
+fn write_compound(out: &mut Vec<u8>, field: &'static DataProperty, value: ValueRef<'_>, view: &dyn View) {
     match (field.shape(), value) {
-        (Shape::Scalar(_), value) => write_value(out, &value),
         (Shape::Complex(_), ValueRef::Record(values)) if !field.is_nullable() => {
             write_object(out, field.members().iter().zip(values), |out, (member, (_, value))| {
                 if !member.is_unmapped() && view.shows_property(member) {

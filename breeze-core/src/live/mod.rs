@@ -16,10 +16,10 @@ use self::window::{Row, Window};
 use crate::entity::{Fetched, Record};
 use crate::error::{Error, Result};
 use crate::lock::lock;
-use crate::manager::{EntityManager, Job};
+use crate::manager::{EntityManager, Job, candidates};
 use crate::query::{Evaluator, Item, Query, Summary, Tracking};
 use crate::tracking::{
-    AnyEntity, Attached, Cache, ChangeSet, Handler, Layer, Listeners, Outbox, Read, Rows, Subscription,
+    AnyEntity, Cache, Changed, Handler, Listeners, Outbox, Read, Rows, Subscription, Watch, Watching,
 };
 
 /// Live queries.
@@ -44,14 +44,14 @@ impl EntityManager {
     /// not tracked.
     pub fn watch<T, Out>(&self, query: &Query<T, Out>) -> Result<LiveQuery<Out>> {
         let live =
-            LiveQuery { layer: Arc::new(self.attach_watcher(self.local_job(query)?)?), read: query.read.clone() };
+            LiveQuery { watcher: Arc::new(self.attach_watcher(self.local_job(query)?)?), read: query.read.clone() };
         for item in live.items() {
             (live.read)(item)?;
         }
         Ok(live)
     }
 
-    fn attach_watcher(&self, mut job: Job) -> Result<Attached<Watcher>> {
+    fn attach_watcher(&self, mut job: Job) -> Result<Watching<Watcher>> {
         if job.tracking != Tracking::Cached || job.plan.output.sum().is_some() {
             return Err(Error::InvalidQuery(
                 "only a query for tracked entities, or for a selection from them, can be watched".into(),
@@ -63,9 +63,12 @@ impl EntityManager {
         let state = Mutex::new(State { window: Window::new(&job.plan), groups, listeners: Listeners::default() });
         let watcher = Watcher { reach: Reach::new(root, &job.plan), job: Arc::new(job), state };
         let mut cache = self.tracker.cache();
-        cache.reach_plan(&watcher.job.plan);
-        watcher.test(&cache.rows, cache.rows.of_type(root, true), &mut Outbox::default());
-        Ok(Attached::new(&self.tracker, &mut cache, Arc::new(watcher)))
+        let plan = &watcher.job.plan;
+        cache.reach_plan(plan);
+        let (entities, _) = candidates(&cache.rows, root, plan, watcher.job.options.include_deleted == Some(true));
+        watcher.test(&cache.rows, entities.into_iter(), &mut Outbox::default());
+        let interests = watcher.reach.interests(plan);
+        Ok(Watching::new(&self.tracker, &mut cache, watcher, interests))
     }
 }
 
@@ -73,7 +76,7 @@ impl EntityManager {
 /// last ends its cost. It keeps its manager alive.
 #[must_use = "a live query ends when it is dropped"]
 pub struct LiveQuery<T> {
-    layer: Arc<Attached<Watcher>>,
+    watcher: Arc<Watching<Watcher>>,
     /// It may be the application's code, so it never runs under a lock.
     read: Arc<ReadResult<T>>,
 }
@@ -90,7 +93,7 @@ impl<T> LiveQuery<T> {
     /// The number of results.
     pub fn len(&self) -> usize {
         self.note_read();
-        lock(&self.layer.state).window.page().len()
+        lock(&self.watcher.state).window.page().len()
     }
 
     /// Whether there are no results.
@@ -101,7 +104,7 @@ impl<T> LiveQuery<T> {
     /// The number of matches before paging, if the query asked for it with [`inline_count`](Query::inline_count).
     pub fn inline_count(&self) -> Option<usize> {
         self.note_read();
-        self.layer.job.plan.inline_count.then(|| lock(&self.layer.state).window.matches())
+        self.watcher.job.plan.inline_count.then(|| lock(&self.watcher.state).window.matches())
     }
 
     /// Calls `handler` once for each operation that changes the results, their order or their inline count, for as
@@ -111,17 +114,17 @@ impl<T> LiveQuery<T> {
         T: 'static,
     {
         let read = Arc::clone(&self.read);
-        lock(&self.layer.state).listeners.add(move |change: &ResultsChanged<Fetched>| {
+        lock(&self.watcher.state).listeners.add(move |change: &ResultsChanged<Fetched>| {
             handler(&change.read(&*read));
         })
     }
 
     fn note_read(&self) {
-        Read::announced(&self.layer, |changed| lock(&self.layer.state).listeners.add(move |_: &_| changed()));
+        Read::announced(&self.watcher, |changed| lock(&self.watcher.state).listeners.add(move |_: &_| changed()));
     }
 
     fn items(&self) -> Vec<Fetched> {
-        lock(&self.layer.state).window.page().map(Row::item).collect()
+        lock(&self.watcher.state).window.page().map(Row::item).collect()
     }
 }
 
@@ -132,7 +135,7 @@ pub(crate) fn read_all<T>(read: &ReadResult<T>, items: Vec<Fetched>) -> Vec<T> {
 
 impl<T> Clone for LiveQuery<T> {
     fn clone(&self) -> Self {
-        Self { layer: Arc::clone(&self.layer), read: Arc::clone(&self.read) }
+        Self { watcher: Arc::clone(&self.watcher), read: Arc::clone(&self.read) }
     }
 }
 
@@ -194,9 +197,9 @@ struct State {
     listeners: Listeners<ResultsChanged<Fetched>>,
 }
 
-impl Layer for Watcher {
-    fn committed(&self, changes: &ChangeSet<'_>, cache: &Cache, outbox: &mut Outbox) {
-        let reached = self.reach.rows(changes, &cache.rows);
+impl Watch for Watcher {
+    fn changed(&self, entities: &[Changed<'_>], cache: &Cache, outbox: &mut Outbox) {
+        let reached = self.reach.rows(entities, &cache.rows);
         if !reached.is_empty() {
             self.test(&cache.rows, reached.into_iter(), outbox);
         }

@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 
 use crate::metadata::{DataProperty, EntityType, Navigation, Step};
 use crate::query::Plan;
-use crate::tracking::{AnyEntity, Change, ChangeSet, Rows};
+use crate::tracking::{AnyEntity, Changed, Interest, Rows};
 use crate::value::Key;
 
 /// The tree, with the root first and each node after the one that it is reached from.
@@ -20,6 +20,18 @@ struct Node {
     reads: Vec<&'static DataProperty>,
     /// The node that it is reached from, and how.
     from: Option<(usize, Step)>,
+}
+
+impl Node {
+    /// Whether a change is to something that the query reads here.
+    fn is_affected_by(&self, (entity, before): Changed<'_>) -> bool {
+        let has_come_or_gone = || {
+            let (old, new) = (before.status.state, entity.state());
+            old != new && !(old.is_live() && new.is_live())
+        };
+        entity.entity_type().is_a(self.entity_type)
+            && (before.values.iter().any(|(property, _)| self.reads.contains(property)) || has_come_or_gone())
+    }
 }
 
 impl Reach {
@@ -51,33 +63,28 @@ impl Reach {
         node
     }
 
-    /// Whether a change is to something that the query reads.
-    fn reads(&self, entity: &AnyEntity, change: &Change) -> bool {
-        let mut nodes = self.0.iter().filter(|node| entity.entity_type().is_a(node.entity_type));
-        if let Change::Value { property, .. } = change {
-            return nodes.any(|node| node.reads.contains(property));
-        }
-        let Some(old) = change.old_status() else { return false };
-        nodes.next().is_some() && !(old.state.is_live() && entity.state().is_live())
+    /// The entities whose changes can matter. Of the query's own type, those are the ones that pass an equality
+    /// in its filter. One on a key or a foreign key is likely to pass the fewest.
+    pub fn interests(&self, plan: &Plan) -> Vec<Interest> {
+        let mut interests: Vec<Interest> = self.0.iter().map(|node| Interest::in_type(node.entity_type)).collect();
+        let equalities = plan.filter.equalities(plan.exact_text);
+        interests[0].only = equalities.min_by_key(|equality| (!equality.property.is_in_key(), equality.values.len()));
+        interests
     }
 
     /// The entities of the query's type whose match, place or selection may differ after an operation.
-    pub fn rows<'a>(&self, changes: &'a ChangeSet<'_>, rows: &'a Rows) -> IndexSet<&'a AnyEntity, RandomState> {
-        let changed = changes.before(|entity, change| self.reads(entity, change));
-        if changed.is_empty() {
+    pub fn rows<'a>(&self, changed: &[Changed<'a>], rows: &'a Rows) -> IndexSet<&'a AnyEntity, RandomState> {
+        if !changed.iter().any(|changed| self.0.iter().any(|node| node.is_affected_by(*changed))) {
             return IndexSet::default();
         }
         // For each node, from the leaves to the root, the entities there that have changed or lead to one that has.
         let mut reached = vec![IndexSet::default(); self.0.len()];
         for (position, node) in self.0.iter().enumerate().rev() {
             let mut keys = IndexSet::<Key, RandomState>::default();
-            for (entity, before) in changed.iter().filter(|(entity, _)| entity.entity_type().is_a(node.entity_type)) {
-                let is_read = before.values.iter().any(|(property, _)| node.reads.contains(property));
-                if is_read || before.status.state != entity.state() {
-                    reached[position].insert(*entity);
-                    if let Some((_, step)) = node.from {
-                        keys.insert(before.key(step.target_properties(), &*entity.record()));
-                    }
+            for &(entity, before) in changed.iter().filter(|changed| node.is_affected_by(**changed)) {
+                reached[position].insert(entity);
+                if let Some((_, step)) = node.from {
+                    keys.insert(before.key(step.target_properties(), &*entity.record()));
                 }
             }
             let Some((from, step)) = node.from else { break };

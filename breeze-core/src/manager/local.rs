@@ -1,11 +1,10 @@
 //! Answers a query from the cache.
 
-use super::{EntityManager, Job, Results};
+use super::{EntityManager, Job, Results, candidates};
 use crate::entity::Fetched;
 use crate::error::{Error, Result};
 use crate::metadata::EntityType;
-use crate::query::{Evaluator, Filter, Item, Plan, RowSource, Tracking};
-use crate::tracking::{AnyEntity, Rows};
+use crate::query::{Evaluator, Item, Plan, Tracking};
 
 impl EntityManager {
     pub(super) fn run_locally(&self, mut job: Job) -> Result<Results<Fetched>> {
@@ -14,14 +13,8 @@ impl EntityManager {
         let mut cache = self.tracker.cache();
         cache.reach_plan(&job.plan);
         let rows = &cache.rows;
-        let evaluator = Evaluator::new(&rows, job.plan.exact_text);
-        let with_deleted = job.options.include_deleted == Some(true);
-        let narrowed = if with_deleted { None } else { evaluator.through_parents(&job.plan.filter) };
-        let answer = match narrowed {
-            Some(candidates) => evaluator
-                .run(&job.plan, candidates.filter(|entity| root.base().is_none() || entity.entity_type().is_a(root))),
-            None => evaluator.run(&job.plan, rows.of_type(root, with_deleted)),
-        }?;
+        let (entities, plan) = candidates(rows, root, &job.plan, job.options.include_deleted == Some(true));
+        let answer = Evaluator::new(&rows, plan.exact_text).run(&plan, entities.into_iter())?;
         if job.tracking != Tracking::Cached {
             return Ok(job.untracked(&rows, answer));
         }
@@ -50,22 +43,5 @@ impl EntityManager {
                 ))
             },
         )
-    }
-}
-
-impl<'a> Evaluator<'_, &'a Rows> {
-    /// The live entities that can pass a filter, if it asks something of a parent and there are fewer of those to test.
-    fn through_parents(&self, filter: &Filter) -> Option<impl Iterator<Item = &'a AnyEntity>> {
-        let rows = *self.source;
-        let (relation, condition) = filter
-            .parent_conditions()
-            .find(|(relation, _)| rows.count(relation.parent()) * 2 < rows.count(relation.child()))?;
-        let passing = rows.of_type(relation.parent(), false).filter_map(move |parent| {
-            rows.read(&parent, |record| self.test(&condition, record).then(|| relation.parent().key_of(record)))
-        });
-        let mut children: Vec<_> = passing.flat_map(|key| rows.children(relation, &key)).collect();
-        // That is also their order in memory.
-        children.sort_by_cached_key(|child| child.id());
-        Some(children.into_iter())
     }
 }

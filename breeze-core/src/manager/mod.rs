@@ -4,6 +4,7 @@
 
 mod by_keys;
 mod cached;
+mod candidates;
 mod conflict;
 mod create;
 mod duplicate;
@@ -21,6 +22,7 @@ mod totals;
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use self::candidates::candidates;
 pub use self::conflict::{ConflictingProperty, Resolution};
 pub use self::create::NewEntity;
 pub use self::duplicate::Duplicate;

@@ -12,6 +12,15 @@ impl DataProperty {
         if self.path.len() == 1 { record.read_field(self.field) } else { self.read_member(record) }
     }
 
+    /// Looks at that value.
+    #[inline(always)]
+    pub(crate) fn inspect<T>(&self, record: &dyn Record, look: impl FnOnce(&ValueRef<'_>) -> T) -> T {
+        let value = self.read(record);
+        let outcome = look(&value);
+        value.discard();
+        outcome
+    }
+
     fn read_member<'a>(&self, record: &'a dyn Record) -> ValueRef<'a> {
         let mut whole = record.read_field(self.field);
         if self.is_presence() {

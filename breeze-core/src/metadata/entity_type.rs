@@ -349,6 +349,7 @@ impl EntityType {
     pub(crate) fn key_of(&'static self, record: &dyn Record) -> Key {
         match self.key() {
             [only] => Key::single(only.read(record)),
+            [first, second] => Key::pair(first.read(record), second.read(record)),
             parts => Key::new(parts.iter().map(|part| part.read(record))),
         }
     }

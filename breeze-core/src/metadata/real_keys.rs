@@ -29,6 +29,11 @@ impl RealKeys {
         self.0.is_empty()
     }
 
+    /// The values in the keys that have been replaced.
+    pub(crate) fn replaced_values(&self) -> foldhash::HashSet<Value> {
+        self.0.keys().flat_map(|old| old.key.values()).collect()
+    }
+
     /// The real key, if the property is a generated key or comes from one through foreign keys, and else the value.
     pub fn value(&self, property: &'static DataProperty, value: Value) -> Value {
         if self.0.is_empty() || !property.is_in_key() {

@@ -148,7 +148,7 @@ impl Relation {
 fn key_in(parts: &[&DataProperty], record: &dyn Record) -> Option<Key> {
     if let [only] = parts {
         let value = only.read(record);
-        return (!value.is_null()).then(|| Key::single(value));
+        return if value.is_null() { None } else { Some(Key::single(value)) };
     }
     let key = Key::new(parts.iter().map(|part| part.read(record)));
     if key.has_null() { None } else { Some(key) }

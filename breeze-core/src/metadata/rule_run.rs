@@ -84,19 +84,13 @@ impl RuleRun<'_> {
             }
         }
         match (field.shape(), value) {
-            (Shape::Complex(complex), value) if field.is_nullable() => {
-                if self.scope.includes(target) {
-                    let list = place.list.or(Some(field));
-                    self.check_complex(
-                        complex(),
-                        value,
-                        Place { fields: complex().fields(), path: &path(), list, ..place },
-                        target,
-                    );
-                }
-            }
-            (Shape::Complex(complex), value) => {
+            (Shape::Complex(complex), value) if !field.is_nullable() => {
                 self.check_complex(complex(), value, Place { fields: field.members(), path: &path(), ..place }, target);
+            }
+            (Shape::Complex(complex), value) if self.scope.includes(target) => {
+                let inside =
+                    Place { fields: complex().fields(), path: &path(), list: place.list.or(Some(field)), ..place };
+                self.check_complex(complex(), value, inside, target);
             }
             (Shape::List(Shape::Complex(complex)), ValueRef::List(elements)) if self.scope.includes(target) => {
                 let outermost_list = place.list.or(Some(field));

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::export::{Export, Exported, Fitting, OpenSave, Upgrade, Whereabouts, read_export, write_export};
 use crate::manager::export::{of_entities, open_saves};
 use crate::metadata::{EntityKey, MetadataStore};
-use crate::tracking::{Cache, ChangeSet, Tracker};
+use crate::tracking::{AnyEntity, Cache, CacheChange, ChangeSet, Tracker};
 
 /// How a cache differs from the records that have been taken of it.
 #[derive(Default)]
@@ -21,26 +21,31 @@ pub(super) struct Unwritten {
     keys: HashSet<EntityKey>,
     /// What can change about each open save, as last written.
     saves: Vec<(String, bool, Vec<Whereabouts>)>,
+    /// The entities in those saves.
+    sent: HashSet<AnyEntity>,
+    /// Whether a save has begun or ended since, or one of its entities has moved.
+    may_saves_differ: bool,
     /// The results of subscriptions, likewise.
     last_results: HashMap<String, Arc<str>>,
 }
 
 impl Unwritten {
     pub fn note(&mut self, changes: &ChangeSet<'_>) {
+        self.may_saves_differ |=
+            changes.cache_changes().iter().any(|change| matches!(change, CacheChange::Save { .. }));
         for (entity, before) in changes.before(|_, _| true) {
             let entity_type = entity.entity_type();
-            if !before.status.state.is_detached() {
-                self.keys.insert(EntityKey::from_parts(entity_type, before.key(entity_type.key(), &*entity.record())));
-            }
-            if !entity.state().is_detached() {
-                self.keys.insert(entity.key());
-            }
+            let old = (!before.status.state.is_detached())
+                .then(|| EntityKey::from_parts(entity_type, before.key(entity_type.key(), &*entity.record())));
+            let new = (!entity.state().is_detached()).then(|| entity.key());
+            self.may_saves_differ |= (old != new || new.is_none()) && self.sent.contains(entity);
+            self.keys.extend(old.into_iter().chain(new));
         }
     }
 
     /// A record of the whole cache.
     pub fn take_all(&mut self, tracker: &Tracker, cache: &Cache) -> Export {
-        *self = Self::default();
+        *self = Self { may_saves_differ: true, ..Self::default() };
         let last_results = self.take_last_results(cache);
         Export { saves: self.take_saves(tracker, cache), last_results, ..of_entities(cache, cache.rows.all()) }
     }
@@ -72,6 +77,10 @@ impl Unwritten {
     }
 
     fn take_saves(&mut self, tracker: &Tracker, cache: &Cache) -> Option<Vec<OpenSave>> {
+        if !std::mem::take(&mut self.may_saves_differ) {
+            return None;
+        }
+        self.sent = cache.saves.entities().map(|sent| sent.entity.clone()).collect();
         let saves = open_saves(tracker, cache);
         let outline = |save: &OpenSave| {
             let whereabouts = save.entities.iter().map(|(_, whereabouts)| whereabouts.clone());

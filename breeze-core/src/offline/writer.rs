@@ -4,8 +4,11 @@
 //! that are made during a write go together into the next.
 
 use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use futures_channel::{mpsc, oneshot};
+use futures_timer::Delay;
+use futures_util::future::{Either, select};
 
 use super::Storage;
 use super::late_saves::{self, LateSaveWriter};
@@ -18,6 +21,10 @@ use crate::tracking::{Cache, ChangeSet, Layer, Listeners, Outbox, Tracker};
 
 /// The whole cache is written anew once the records since the last time outweigh it, and this many bytes.
 const MIN_BYTES_BETWEEN_REWRITES: usize = 256 * 1024;
+
+/// After the whole cache could not be written, the next try waits this long for each of its bytes, unless it is asked
+/// for. That is some twenty times what a try costs, so edits on a full disk do not keep a processor busy.
+const PAUSE_PER_BYTE: Duration = Duration::from_nanos(100);
 
 type Reply = oneshot::Sender<Result<()>>;
 
@@ -91,7 +98,9 @@ impl Recorder {
                 records = storage.open(&owner).await;
             }
             _ = opened.send(records);
-            LogWriter { storage, owner, tracker, state: shared, allowance: 0, has_gap: true }.serve(inbox).await;
+            LogWriter { storage, owner, tracker, state: shared, allowance: 0, has_gap: true, pause: None }
+                .serve(inbox)
+                .await;
         }))?;
         Ok((Self { state, requests }, records.await.unwrap_or_else(|_| Err(stopped()))?))
     }
@@ -143,6 +152,8 @@ struct LogWriter {
     allowance: usize,
     /// Whether a record has been taken and not stored, so that no later one can be appended.
     has_gap: bool,
+    /// Runs after a failure to write the whole cache.
+    pause: Option<Delay>,
 }
 
 impl LogWriter {
@@ -151,7 +162,15 @@ impl LogWriter {
         let mut waiting = Vec::new();
         let mut late_writer = None;
         let outcome = loop {
-            match inbox.recv().await {
+            let mut request = inbox.recv().await;
+            // Whatever is asked for during the pause writes these changes too.
+            if let Some(pause) = self.pause.take()
+                && matches!(request, Ok(Request::Write(None)))
+                && let Either::Left((next, _)) = select(inbox.recv(), pause).await
+            {
+                request = next;
+            }
+            match request {
                 Ok(Request::Write(reply)) => match self.take_record() {
                     None if lock(&self.state).is_closed => waiting.extend(reply),
                     record => {
@@ -196,7 +215,10 @@ impl LogWriter {
         let outcome = match record.map(|record| (record.is_whole, as_line(&record.export))) {
             Some((true, text)) => {
                 self.allowance = text.len().max(MIN_BYTES_BETWEEN_REWRITES);
-                self.storage.replace(text).await
+                let pause = PAUSE_PER_BYTE.saturating_mul(text.len().try_into().unwrap_or(u32::MAX));
+                let outcome = self.storage.replace(text).await;
+                self.pause = outcome.is_err().then(|| Delay::new(pause));
+                outcome
             }
             _ if self.has_gap => {
                 Err(Error::Storage("the last changes were not written, after an earlier failure".into()))

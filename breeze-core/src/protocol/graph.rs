@@ -5,16 +5,13 @@
 
 use std::borrow::Cow;
 use std::collections::HashMap;
-use std::fmt;
 
-use serde::de::value::MapDeserializer;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
+use crate::json::cursor::Cursor;
 use crate::json::draft::RecordDraft;
-use crate::json::parse::{MemberName, RawObject, ReplyLabel, elements, unquoted};
-use crate::json::stream::StreamedJson;
+use crate::json::parse::{RawObject, elements, unquoted};
 use crate::json::values::{read_untyped, without_assembly};
 use crate::metadata::{DataProperty, EntityType, View};
 use crate::query::{Gaps, Item, Row};
@@ -36,7 +33,6 @@ pub(super) enum ResultEntity<'a> {
 /// Collects the entities of one reply.
 pub(super) struct GraphReader<'a> {
     view: &'a dyn View,
-    json: StreamedJson<'a>,
     rows: Vec<Row>,
     /// Each `$id`, with the position of its row.
     ids: Vec<(Cow<'a, str>, usize)>,
@@ -62,35 +58,70 @@ impl<'a> GraphReader<'a> {
     }
 
     pub fn noting(view: &'a dyn View, noted: Noted) -> Self {
-        Self {
-            noted,
-            view,
-            json: StreamedJson::default(),
-            rows: Vec::new(),
-            ids: Vec::new(),
-            types: HashMap::default(),
-            depth: 0,
-        }
+        Self { noted, view, rows: Vec::new(), ids: Vec::new(), types: HashMap::default(), depth: 0 }
     }
 
     /// Reads null, an entity of this type, or a list of those.
     pub fn read_entities(&mut self, json: &'a str, entity_type: &'static EntityType) -> Result<Item<ResultEntity<'a>>> {
-        self.json = StreamedJson(json);
-        let mut deserializer = serde_json::Deserializer::from_str(json);
-        let item = EntitiesVisitor { graph: self, entity_type, are_results: true }.deserialize(&mut deserializer);
-        let item = item.map_err(malformed)?;
-        deserializer.end().map_err(malformed)?;
-        Ok(item)
+        Cursor::read(json, |cursor| self.read_typed(cursor, entity_type, true))
+    }
+
+    /// Unless they `are_results`, the entities are only expanded, and no list of them is made.
+    fn read_typed(
+        &mut self,
+        cursor: &mut Cursor<'a>,
+        entity_type: &'static EntityType,
+        are_results: bool,
+    ) -> Result<Item<ResultEntity<'a>>> {
+        self.nested(|graph| match cursor.peek() {
+            Some(b'n') if cursor.take("null") => Ok(Item::Value(Value::Null)),
+            Some(b'[') => {
+                let mut items = Vec::new();
+                cursor.open(b'[', "a list")?;
+                while cursor.has_next(b']')? {
+                    let item = graph.read_typed(cursor, entity_type, are_results)?;
+                    if are_results {
+                        items.push(item);
+                    }
+                }
+                Ok(Item::List(items))
+            }
+            Some(b'{') if entity_type.has_subtypes() => {
+                let subtype = graph.subtype_at(*cursor, entity_type)?;
+                graph.read_entity(cursor, subtype).map(Item::Entity)
+            }
+            _ => graph.read_entity(cursor, entity_type).map(Item::Entity),
+        })
     }
 
     /// Reads an object whose member `name` lists objects of any types, for the entities among those. It gives the
     /// other members.
     pub fn read_mixed_list_in(&mut self, json: &'a str, name: &str) -> Result<RawObject<'a>> {
-        self.json = StreamedJson(json);
-        let mut deserializer = serde_json::Deserializer::from_str(json);
-        let others = deserializer.deserialize_map(ListOwnerVisitor { graph: self, name }).map_err(malformed)?;
-        deserializer.end().map_err(malformed)?;
-        Ok(others)
+        Cursor::read(json, |cursor| {
+            let (mut others, mut is_found) = (RawObject::default(), false);
+            cursor.open(b'{', "an object")?;
+            while cursor.has_next(b'}')? {
+                let member = cursor.name()?;
+                if !is_found && member.eq_ignore_ascii_case(name) {
+                    self.read_mixed_list(cursor)?;
+                    is_found = true;
+                } else {
+                    others.0.push((member, cursor.raw()?));
+                }
+            }
+            if is_found { Ok(others) } else { Err(Error::Malformed(format!("`{name}` is missing"))) }
+        })
+    }
+
+    fn read_mixed_list(&mut self, cursor: &mut Cursor<'a>) -> Result<()> {
+        cursor.open(b'[', "a list of entities")?;
+        while cursor.has_next(b']')? {
+            match type_label_at(*cursor)?.and_then(|name| self.type_named(name)) {
+                Some(entity_type) => _ = self.read_entity(cursor, entity_type)?,
+                None => _ = self.read_untyped_item(cursor.raw()?)?,
+            }
+        }
+        Ok(())
     }
 
     /// Reads anything. An object is an entity if its `$type` names one.
@@ -100,18 +131,18 @@ impl<'a> GraphReader<'a> {
                 let items = elements(raw)?.into_iter().map(|raw| graph.read_untyped_item(raw));
                 Ok(Item::List(items.collect::<Result<_>>()?))
             }
-            Some(b'{') => graph.read_object(RawObject::of(raw)?),
+            Some(b'{') => graph.read_object(raw),
             _ => read_untyped(raw).map(Item::Value),
         })
     }
 
-    fn read_object(&mut self, object: RawObject<'a>) -> Result<Item<ResultEntity<'a>>> {
+    fn read_object(&mut self, raw: &'a RawValue) -> Result<Item<ResultEntity<'a>>> {
+        let object = RawObject::of(raw)?;
         if let Some(id) = object.get("$ref") {
             return Ok(Item::Entity(ResultEntity::Ref(unquoted(id)?)));
         }
         if let Some(entity_type) = object.text("$type").and_then(|name| self.type_named(name)) {
-            let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
-            return Ok(Item::Entity(self.read_entity(members, entity_type, None).map_err(malformed)?));
+            return self.read_entity(&mut Cursor::new(raw.get()), entity_type).map(Item::Entity);
         }
         let mut members = Vec::new();
         for (name, raw) in object.0 {
@@ -122,6 +153,7 @@ impl<'a> GraphReader<'a> {
         Ok(Item::Record(members))
     }
 
+    #[inline]
     fn nested<T>(&mut self, read: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         if self.depth == MAX_NESTING {
             return Err(Error::Malformed(format!("it is nested more than {MAX_NESTING} levels deep")));
@@ -137,69 +169,43 @@ impl<'a> GraphReader<'a> {
         *self.types.entry(name).or_insert_with_key(|name| self.view.entity_type(without_assembly(name)).ok())
     }
 
-    /// Reads an entity of a base or of any of its subtypes. Its `$type` can come after its values.
-    fn read_any_subtype<A: MapAccess<'a>>(
-        &mut self,
-        mut map: A,
-        base: &'static EntityType,
-    ) -> Result<ResultEntity<'a>, A::Error> {
-        let mut object = RawObject::default();
-        while let Some((MemberName(name), raw)) = map.next_entry()? {
-            object.0.push((name, raw));
+    /// The type of the object at a cursor, which is a base or any of its subtypes.
+    fn subtype_at(&mut self, cursor: Cursor<'a>, base: &'static EntityType) -> Result<&'static EntityType> {
+        let Some(name) = type_label_at(cursor)? else { return Ok(base) };
+        match self.type_named(name.clone()).filter(|named| named.is_a(base)) {
+            Some(named) => Ok(named),
+            None => base.family_member(without_assembly(&name)),
         }
-        let read = |graph: &mut Self| {
-            if let Some(id) = object.get("$ref") {
-                return Ok(ResultEntity::Ref(unquoted(id)?));
-            }
-            let entity_type = match object.text("$type") {
-                Some(name) => match graph.type_named(name.clone()).filter(|named| named.is_a(base)) {
-                    Some(named) => named,
-                    None => base.family_member(without_assembly(&name))?,
-                },
-                None => base,
-            };
-            let members = MapDeserializer::<_, serde_json::Error>::new(object.0.into_iter());
-            graph.read_entity(members, entity_type, None).map_err(malformed)
-        };
-        self.nested(read).map_err(de::Error::custom)
     }
 
-    fn read_entity<A: MapAccess<'a>>(
-        &mut self,
-        mut map: A,
-        entity_type: &'static EntityType,
-        mut id: Option<Cow<'a, str>>,
-    ) -> Result<ResultEntity<'a>, A::Error> {
-        let mut draft = None;
-        let mut reference = None;
+    fn read_entity(&mut self, cursor: &mut Cursor<'a>, entity_type: &'static EntityType) -> Result<ResultEntity<'a>> {
+        let (mut id, mut reference) = (None, None);
+        // Half of a reply's objects can be references, which need no draft.
+        let mut draft: Option<RecordDraft> = None;
         let mut gaps = Gaps::default();
-        while let Some(MemberName(name)) = map.next_key()? {
-            match &*name {
-                "$id" => id = Some(map.next_value::<ReplyLabel<'_>>()?.0),
-                "$ref" => reference = Some(map.next_value::<ReplyLabel<'_>>()?.0),
-                "$type" => {
-                    let ReplyLabel(name) = map.next_value()?;
-                    let is_other = |named: &&EntityType| named.wire_name() != entity_type.wire_name();
-                    if let Some(other) = self.type_named(name).filter(is_other) {
-                        return Err(de::Error::custom(format!(
-                            "expected an entity of type {entity_type}, found {other}"
-                        )));
-                    }
+        cursor.open(b'{', format_args!("an entity of type {entity_type}"))?;
+        while cursor.has_next(b'}')? {
+            if let Some(draft) = &mut draft
+                && let Some(field) = draft.expected_field(cursor)
+            {
+                self.read_field(cursor, field, draft, &mut gaps)?;
+                continue;
+            }
+            match &*cursor.name()? {
+                "$id" => id = Some(cursor.label()?),
+                "$ref" => reference = Some(cursor.label()?),
+                "$type" => self.check_type(cursor.label()?, entity_type)?,
+                name => {
+                    let draft = draft.get_or_insert_with(|| RecordDraft::new(entity_type));
+                    self.read_member(cursor, name, draft, &mut gaps)?;
                 }
-                // Half of a reply's objects can be references, which need no draft.
-                name => self.read_member(
-                    &mut map,
-                    name,
-                    draft.get_or_insert_with(|| RecordDraft::new(entity_type)),
-                    &mut gaps,
-                )?,
             }
         }
         if let Some(reference) = reference {
             return Ok(ResultEntity::Ref(reference));
         }
         let draft = draft.get_or_insert_with(|| RecordDraft::new(entity_type));
-        entity_type.check_concrete().map_err(de::Error::custom)?;
+        entity_type.check_concrete()?;
         let position = self.rows.len();
         if self.noted.unreadable {
             for property in draft.nulls.extract_if(.., |property| !property.is_key()) {
@@ -210,43 +216,63 @@ impl<'a> GraphReader<'a> {
         if !self.noted.lacking {
             gaps.lacking.retain(|property| property.is_required() || property.is_link());
         }
-        self.rows.push(Row { gaps: gaps.boxed(), ..draft.take_row().map_err(de::Error::custom)? });
+        self.rows.push(Row { gaps: gaps.boxed(), ..draft.take_row()? });
         if let Some(id) = id {
             self.ids.push((id, position));
         }
         Ok(ResultEntity::Row(position))
     }
 
+    /// Refuses a `$type` that names another entity type.
     #[inline]
-    fn read_member<A: MapAccess<'a>>(
+    fn check_type(&mut self, name: Cow<'a, str>, entity_type: &'static EntityType) -> Result<()> {
+        if name.strip_prefix(entity_type.dotted_name()).is_some_and(|rest| rest.is_empty() || rest.starts_with(',')) {
+            return Ok(());
+        }
+        match self.type_named(name).filter(|named| named.wire_name() != entity_type.wire_name()) {
+            Some(other) => Err(Error::Malformed(format!("expected an entity of type {entity_type}, found {other}"))),
+            None => Ok(()),
+        }
+    }
+
+    fn read_member(
         &mut self,
-        map: &mut A,
+        cursor: &mut Cursor<'a>,
         name: &str,
         draft: &mut RecordDraft,
         gaps: &mut Gaps,
-    ) -> Result<(), A::Error> {
+    ) -> Result<()> {
         match classify_member(draft, name) {
-            EntityMember::Field(field) if self.noted.unreadable && !field.is_key() => {
-                if let Err(error) = draft.set(field, map.next_value()?) {
-                    let unread = field.leaves().into_iter().filter(|leaf| draft.values[leaf.index()].is_none());
-                    gaps.unreadable.extend(unread.map(|leaf| (leaf, error.to_string())));
-                }
-            }
-            EntityMember::Field(field) if field.members().is_empty() => {
-                draft.put(field, self.json.read_value(map, name, field)?)
-            }
-            EntityMember::Field(field) => draft.set(field, map.next_value()?).map_err(de::Error::custom)?,
-            EntityMember::Related(entity_type) => {
-                map.next_value_seed(EntitiesVisitor { graph: self, entity_type, are_results: false })?;
-            }
-            EntityMember::Unknown if self.noted.unknown && !name.starts_with(['$', '@']) => {
+            EntityMember::Field(field) => self.read_field(cursor, field, draft, gaps)?,
+            EntityMember::Related(entity_type) => _ = self.read_typed(cursor, entity_type, false)?,
+            EntityMember::Unknown => {
                 // An object or a list may be a navigation, which a server would take for more entities to store.
-                let raw: &RawValue = map.next_value()?;
-                if !raw.get().starts_with(['{', '[', 'n']) {
+                let raw = cursor.raw()?;
+                if self.noted.unknown && !name.starts_with(['$', '@']) && !raw.get().starts_with(['{', '[', 'n']) {
                     gaps.unknown.push((name.into(), raw.get().into()));
                 }
             }
-            EntityMember::Unknown => _ = map.next_value::<IgnoredAny>()?,
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn read_field(
+        &self,
+        cursor: &mut Cursor<'a>,
+        field: &'static DataProperty,
+        draft: &mut RecordDraft,
+        gaps: &mut Gaps,
+    ) -> Result<()> {
+        if self.noted.unreadable && !field.is_key() {
+            if let Err(error) = draft.set(field, cursor.raw()?) {
+                let unread = field.leaves().into_iter().filter(|leaf| draft.values[leaf.index()].is_none());
+                gaps.unreadable.extend(unread.map(|leaf| (leaf, error.to_string())));
+            }
+        } else if field.members().is_empty() {
+            draft.put(field, cursor.value(field)?);
+        } else {
+            draft.set(field, cursor.raw()?)?;
         }
         Ok(())
     }
@@ -304,131 +330,15 @@ fn classify_member(draft: &mut RecordDraft, name: &str) -> EntityMember {
     }
 }
 
-fn malformed(error: serde_json::Error) -> Error {
-    Error::Malformed(error.to_string())
-}
-
-/// Null, an entity of a type that is known beforehand, or a list of those.
-struct EntitiesVisitor<'g, 'a> {
-    graph: &'g mut GraphReader<'a>,
-    entity_type: &'static EntityType,
-    /// Otherwise they are only expanded, and no list of them is made.
-    are_results: bool,
-}
-
-impl<'a> DeserializeSeed<'a> for EntitiesVisitor<'_, 'a> {
-    type Value = Item<ResultEntity<'a>>;
-
-    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
-        deserializer.deserialize_any(self)
-    }
-}
-
-impl<'a> Visitor<'a> for EntitiesVisitor<'_, 'a> {
-    type Value = Item<ResultEntity<'a>>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "an entity of type {}", self.entity_type)
-    }
-
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(Item::Value(Value::Null))
-    }
-
-    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<Self::Value, A::Error> {
-        let mut items = Vec::new();
-        while let Some(item) = list.next_element_seed(EntitiesVisitor { graph: self.graph, ..self })? {
-            if self.are_results {
-                items.push(item);
-            }
+/// The `$type` of the object at a cursor. Most servers say it first, but it can come after the values.
+fn type_label_at(mut cursor: Cursor<'_>) -> Result<Option<Cow<'_, str>>> {
+    cursor.open(b'{', "an entity")?;
+    while cursor.has_next(b'}')? {
+        match &*cursor.name()? {
+            "$type" => return Ok(Some(cursor.label()?).filter(|label| !label.is_empty())),
+            "$ref" => break,
+            _ => _ = cursor.raw()?,
         }
-        Ok(Item::List(items))
     }
-
-    fn visit_map<A: MapAccess<'a>>(self, map: A) -> Result<Self::Value, A::Error> {
-        if self.entity_type.has_subtypes() {
-            return self.graph.read_any_subtype(map, self.entity_type).map(Item::Entity);
-        }
-        self.graph.read_entity(map, self.entity_type, None).map(Item::Entity)
-    }
-}
-
-/// An object with a list of [`MixedVisitor`] objects as one of its members.
-struct ListOwnerVisitor<'g, 'a> {
-    graph: &'g mut GraphReader<'a>,
-    name: &'g str,
-}
-
-impl<'a> Visitor<'a> for ListOwnerVisitor<'_, 'a> {
-    type Value = RawObject<'a>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<RawObject<'a>, A::Error> {
-        let mut others = RawObject::default();
-        let mut is_found = false;
-        while let Some(MemberName(name)) = map.next_key()? {
-            if !is_found && name.eq_ignore_ascii_case(self.name) {
-                map.next_value_seed(MixedListSeed(self.graph))?;
-                is_found = true;
-            } else {
-                others.0.push((name, map.next_value()?));
-            }
-        }
-        if is_found { Ok(others) } else { Err(de::Error::custom(format!("`{}` is missing", self.name))) }
-    }
-}
-
-/// A list of [`MixedVisitor`] objects.
-struct MixedListSeed<'g, 'a>(&'g mut GraphReader<'a>);
-
-impl<'a> DeserializeSeed<'a> for MixedListSeed<'_, 'a> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_seq(MixedVisitor(self.0))
-    }
-}
-
-/// A list of objects, or one of them, whose type is known only from its `$type`.
-struct MixedVisitor<'g, 'a>(&'g mut GraphReader<'a>);
-
-impl<'a> DeserializeSeed<'a> for MixedVisitor<'_, 'a> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'a>>(self, deserializer: D) -> Result<(), D::Error> {
-        deserializer.deserialize_map(self)
-    }
-}
-
-impl<'a> Visitor<'a> for MixedVisitor<'_, 'a> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a list of entities")
-    }
-
-    fn visit_seq<A: SeqAccess<'a>>(self, mut list: A) -> Result<(), A::Error> {
-        while list.next_element_seed(MixedVisitor(self.0))?.is_some() {}
-        Ok(())
-    }
-
-    fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
-        let mut members = RawObject::default();
-        while let Some((MemberName(name), raw)) = map.next_entry()? {
-            // Most servers say the type before any value, so the rest need not be kept until the end.
-            if name == "$type"
-                && members.0.iter().all(|(earlier, _)| earlier == "$id")
-                && let Some(entity_type) = unquoted(raw).ok().and_then(|name| self.0.type_named(name))
-            {
-                self.0.read_entity(map, entity_type, members.text("$id"))?;
-                return Ok(());
-            }
-            members.0.push((name, raw));
-        }
-        self.0.read_object(members).map_err(de::Error::custom)?;
-        Ok(())
-    }
+    Ok(None)
 }

@@ -14,14 +14,14 @@ pub(crate) mod sync;
 mod write_results;
 
 pub use self::bundle::{MAX_SAVE_ID, is_save_id, read_bundle, read_bundle_id};
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub(crate) use self::errors::read_sequelize_error;
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub(crate) use self::errors::{Refusal, read_error};
 pub use self::errors::{status_of, write_error};
 pub use self::essence::{PropertyOrder, write_essence};
 pub use self::metadata::write_metadata;
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub(crate) use self::query::write_parameters;
 pub use self::query::{QueryLimits, read_named_query, read_query, write_json_query, write_odata_query};
 pub use self::save_reply::{read_save_reply, read_settle_request, write_save_reply, write_settlement};

@@ -19,6 +19,22 @@ pub fn fold(text: &str) -> Cow<'_, str> {
     lower(text.trim_end_matches(' '))
 }
 
+/// Compares the [`fold`]s of two texts, without making them.
+#[inline]
+fn compare_folded(left: &str, right: &str) -> Ordering {
+    let (left, right) = (left.trim_end_matches(' '), right.trim_end_matches(' '));
+    for (a, b) in left.bytes().zip(right.bytes()) {
+        if !(a | b).is_ascii() {
+            return left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase));
+        }
+        let order = a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase());
+        if order.is_ne() {
+            return order;
+        }
+    }
+    left.len().cmp(&right.len())
+}
+
 /// The rule by which two values are compared in a query.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Collation {
@@ -84,14 +100,7 @@ impl Collation {
     #[inline]
     pub(super) fn compare(self, left: &ValueRef<'_>, right: &ValueRef<'_>) -> Ordering {
         match (self, left, right) {
-            (Self::Folded, ValueRef::Text(left), ValueRef::Text(right)) => {
-                let (left, right) = (left.trim_end_matches(' '), right.trim_end_matches(' '));
-                if left.is_ascii() && right.is_ascii() {
-                    let lower_case = |byte: u8| byte.to_ascii_lowercase();
-                    return left.bytes().map(lower_case).cmp(right.bytes().map(lower_case));
-                }
-                left.chars().flat_map(char::to_lowercase).cmp(right.chars().flat_map(char::to_lowercase))
-            }
+            (Self::Folded, ValueRef::Text(left), ValueRef::Text(right)) => compare_folded(left, right),
             (Self::Unaccented(unaccent), ValueRef::Text(left), ValueRef::Text(right)) => {
                 fold(&unaccent.apply(left)).cmp(&fold(&unaccent.apply(right)))
             }

@@ -56,31 +56,46 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
         let mut tally = Tally::default();
         let mut count = 0;
         let mut matches = Vec::new();
+        let order = |a: &Candidate<S::Id>, b: &Candidate<S::Id>| {
+            plan.order_of(&a.sort_values, &b.sort_values).then(a.position.cmp(&b.position))
+        };
+        let (skip, end) = plan.page.bounds();
+        let is_shallow = plan.is_shallow();
+        // Once this is set, the match at `end` is known to come after the page, and so is any that comes after it.
+        let mut is_cut = false;
         for id in rows {
-            let record = self.source.record(&id);
-            if !self.test(&plan.filter, &*record) {
-                continue;
+            let mut visit = |record: &dyn Record| {
+                if !self.test(&plan.filter, record) {
+                    return;
+                }
+                count += 1;
+                if let Some(sum) = &sum {
+                    tally.change(&self.input(sum, record), 1);
+                } else if plan.page.take != Some(0) {
+                    let row =
+                        Candidate { sort_values: self.sort_values(plan, record), position: count, id: id.clone() };
+                    if !is_cut || order(&row, &matches[end]).is_lt() {
+                        matches.push(row);
+                    }
+                }
+            };
+            if is_shallow {
+                self.source.read(&id, visit)
+            } else {
+                visit(&*self.source.record(&id))
             }
-            match &sum {
-                Some(sum) => tally.change(&self.input(sum, &*record), 1),
-                None if plan.page.take == Some(0) => {}
-                None => matches.push(Candidate { sort_values: self.sort_values(plan, &*record), position: count, id }),
+            if matches.len() / 2 > end {
+                matches.select_nth_unstable_by(end, order);
+                matches.truncate(end + 1);
+                is_cut = true;
             }
-            count += 1;
         }
         let count = plan.inline_count.then_some(count);
         if let Some(sum) = &sum {
             return Ok(Answer::total(Sum::checked(tally.value(sum), sum.input_type())?, count));
         }
-        let order = |a: &Candidate<S::Id>, b: &Candidate<S::Id>| {
-            plan.order_of(&a.sort_values, &b.sort_values).then(a.position.cmp(&b.position))
-        };
-        let (skip, end) = plan.page.bounds();
-        if end < matches.len() {
-            matches.select_nth_unstable_by(end, order);
-            matches.truncate(end);
-        }
         matches.sort_unstable_by(order);
+        matches.truncate(end);
         Ok(Answer { items: matches.into_iter().skip(skip).map(|row| self.project(plan, row.id)).collect(), count })
     }
 
@@ -119,7 +134,7 @@ impl<'a, S: RowSource> Evaluator<'a, S> {
                 match (left, right) {
                     (Term::Property(links, property), Term::Literal(literal)) => {
                         let test = |value: &ValueRef<'_>| operator.test(value, literal, collation);
-                        self.read_through(links, record, |owner| test(&property.read(owner)))
+                        self.read_through(links, record, |owner| property.inspect(owner, test))
                             .unwrap_or_else(|| test(&Value::Null))
                     }
                     _ => operator.test(&self.value(left, record), &self.value(right, record), collation),

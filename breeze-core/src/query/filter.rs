@@ -223,19 +223,35 @@ impl Filter {
         is_test.then_some((references, cast.target(), *operator == Operator::Ne))
     }
 
-    /// Comparisons that a row's parent must exist and pass for the row to pass, each as a filter on that parent.
-    pub(crate) fn parent_conditions(&self) -> impl Iterator<Item = (&'static Relation, Self)> {
-        self.conjuncts().iter().filter_map(Self::as_parent_condition)
+    /// Each property of the row itself that must have one of some values for the row to pass. With each comes the
+    /// collation whose keys those values are.
+    pub(crate) fn equalities(&self, exact_text: bool) -> impl Iterator<Item = Equality> {
+        self.conjuncts().iter().filter_map(move |condition| {
+            let (term, values) = match condition {
+                Self::Compare(term, Operator::Eq, Term::Literal(value)) => (term, std::slice::from_ref(value)),
+                Self::In(term, set) => (term, &set.values[..]),
+                _ => return None,
+            };
+            let Term::Property(links, property) = term else { return None };
+            let collation = Collation::of(term, None, exact_text);
+            let values = values.iter().map(|value| collation.key(value.clone()));
+            (links.is_empty() && !property.is_part()).then(|| Equality {
+                property,
+                collation,
+                values: values.collect(),
+            })
+        })
     }
 
-    fn as_parent_condition(&self) -> Option<(&'static Relation, Self)> {
+    /// If this is a comparison that a row's parent must exist and pass, that as a filter on the parent.
+    pub(crate) fn as_parent_condition(&self) -> Option<(&'static Relation, Self)> {
         let Self::Compare(Term::Property(links, property), operator, right @ Term::Literal(value)) = self else {
             return None;
         };
         let [link] = links.as_slice() else { return None };
         let step = link.first_step();
         let passes_without_parent = operator.test(&Value::Null, value, Collation::Plain);
-        if !step.is_up || step.is_cast() || passes_without_parent {
+        if !step.is_up || step.is_cast() || step.is_narrowed() || passes_without_parent {
             return None;
         }
         Some((step.relation, Self::Compare(Term::Property(Vec::new(), property), *operator, right.clone())))
@@ -317,6 +333,14 @@ impl Filter {
     }
 }
 
+/// A property, and the values of which it must have one.
+pub(crate) struct Equality {
+    pub property: &'static DataProperty,
+    pub collation: Collation,
+    /// As keys of that collation.
+    pub values: IndexSet<Value>,
+}
+
 /// The list of an `in`.
 #[derive(Debug)]
 pub struct ValueSet {
@@ -388,7 +412,7 @@ mod tests {
     fn a_parent_condition_is_one_that_a_missing_parent_fails() {
         for (operator, expected) in [("eq", 1), ("gt", 1), ("ne", 0)] {
             let filter = Filter::named(property("author.pen_name"), operator, literal("Eliot")).unwrap();
-            assert_eq!(filter.parent_conditions().count(), expected, "{operator}");
+            assert_eq!(filter.as_parent_condition().iter().count(), expected, "{operator}");
         }
     }
 }

@@ -43,6 +43,7 @@ pub use self::collation::{Collation, fold, lower};
 pub(crate) use self::eval::{Evaluator, SortValues};
 pub use self::exact::Exact;
 pub use self::expand::{Expand, Members};
+pub(crate) use self::filter::Equality;
 pub use self::filter::{Filter, MAX_DEPTH};
 pub use self::function::Function;
 pub(crate) use self::gaps::Gaps;

@@ -114,6 +114,13 @@ impl Plan {
         self.output.visit(each);
     }
 
+    /// Whether its clauses look at no row but the one that they are about.
+    pub(crate) fn is_shallow(&self) -> bool {
+        let mut is_shallow = true;
+        self.visit_clauses(&mut |links, _| is_shallow &= links.is_empty());
+        is_shallow
+    }
+
     /// All that is needed beside the rows that have passed the filter, to do the rest in memory.
     pub(crate) fn needed_after_filter(&self) -> Expand {
         let mut needed = Expand::default();

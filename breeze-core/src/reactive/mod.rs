@@ -13,7 +13,7 @@ use reactive_graph::owner::Owner;
 use reactive_graph::signal::ArcTrigger;
 use reactive_graph::traits::{Notify, Track};
 
-use self::sources::{ReadId, Watch};
+use self::sources::{ReadId, Source};
 use crate::lock::lock;
 use crate::tracking::Read;
 
@@ -21,7 +21,7 @@ use crate::tracking::Read;
 #[derive(Default)]
 struct Run {
     trigger: ArcTrigger,
-    watches: Mutex<HashMap<ReadId, Watch>>,
+    watches: Mutex<HashMap<ReadId, Source>>,
 }
 
 /// The addresses of an observer, and of the owner that it runs under.

@@ -5,14 +5,15 @@ use std::sync::{Arc, Mutex};
 use crate::entity::EntityState;
 use crate::lock::lock;
 use crate::manager::EntityManager;
-use crate::metadata::{EntityType, Navigation};
+use crate::metadata::{DataProperty, EntityType, Navigation};
+use crate::query::{Collation, Equality};
 use crate::tracking::{
-    AnyEntity, Attached, Cache, Change, ChangeSet, Collection, Layer, Listeners, OnChange, Outbox, Part, Read, Tracker,
+    AnyEntity, Cache, Changed, Collection, Interest, Listeners, OnChange, Outbox, Part, Read, Tracker, Watch, Watching,
 };
 use crate::validation::ValidationError;
 use crate::value::{Key, Value};
 
-/// Tells reads apart. An address cannot be used again while a [`Watch`] on it could still report.
+/// Tells reads apart. An address cannot be used again while a [`Source`] on it could still report.
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum ReadId {
     /// A sandbox's draft has the id of its original.
@@ -36,28 +37,28 @@ impl ReadId {
 }
 
 /// Reports changes until it is dropped.
-pub(super) type Watch = Box<dyn Send>;
+pub(super) type Source = Box<dyn Send>;
 
-pub(super) fn watch(read: Read<'_>, changed: OnChange) -> Watch {
+pub(super) fn watch(read: Read<'_>, changed: OnChange) -> Source {
     match read {
         Read::Entity(entity, part) => watch_entity(entity, part, changed),
         Read::Found(tracker, entity_type, key) => {
-            let (manager, key) = (Arc::clone(tracker), key.clone());
-            let look = if_different(changed, move || manager.cache().rows.get(entity_type, &key).cloned());
-            let watch = watch_index(tracker, entity_type, Arc::clone(&look));
+            let (manager, wanted) = (Arc::clone(tracker), key.clone());
+            let look = if_different(changed, move || manager.cache().rows.get(entity_type, &wanted).cloned());
+            let watch = watch_key(tracker, entity_type, (entity_type.key(), key), Arc::clone(&look));
             look();
             watch
         }
         Read::Listed(tracker, types, states) => {
-            let (types, states) = (types.to_vec(), states.to_vec());
+            let mut interests: Vec<Interest> = types.iter().copied().map(Interest::in_type).collect();
+            if interests.is_empty() {
+                interests.push(Interest { entity_type: None, only: None });
+            }
+            let states = states.to_vec();
             let is_listed =
                 move |state: EntityState| !state.is_detached() && (states.is_empty() || states.contains(&state));
-            watch_operations(tracker, changed, move |changes| {
-                let before = changes.before(|entity, change| {
-                    change.old_status().is_some()
-                        && (types.is_empty() || types.iter().any(|listed| entity.entity_type().is_a(listed)))
-                });
-                before.iter().any(|(entity, before)| is_listed(before.status.state) != is_listed(entity.state()))
+            watch_changes(tracker, interests, changed, move |(entity, before)| {
+                is_listed(before.status.state) != is_listed(entity.state())
             })
         }
         Read::HasChanges(tracker) => {
@@ -68,7 +69,7 @@ pub(super) fn watch(read: Read<'_>, changed: OnChange) -> Watch {
     }
 }
 
-fn watch_entity(entity: &AnyEntity, part: Part, changed: OnChange) -> Watch {
+fn watch_entity(entity: &AnyEntity, part: Part, changed: OnChange) -> Source {
     let entity_type = entity.entity_type();
     match part {
         Part::Field(field) => compare(entity, changed, move |entity| entity.value(&entity_type.fields()[field])),
@@ -119,63 +120,67 @@ fn compare<T: PartialEq + Send + 'static>(
     entity: &AnyEntity,
     changed: OnChange,
     read: impl Fn(&AnyEntity) -> T + Send + Sync + 'static,
-) -> Watch {
+) -> Source {
     let watched = entity.clone();
     watch_writes(entity, if_different(changed, move || read(&watched)))
 }
 
 /// A reference also changes when its other end comes or goes, in whichever manager has the entity by then.
-fn watch_reference(entity: &AnyEntity, navigation: &'static Navigation, changed: OnChange) -> Watch {
+fn watch_reference(entity: &AnyEntity, navigation: &'static Navigation, changed: OnChange) -> Source {
     let owner = entity.clone();
     let look = if_different(changed, move || owner.first_related(navigation));
     let (owner, other_end) = (entity.clone(), Mutex::new(None));
     let renew = move || {
-        *lock(&other_end) =
-            owner.tracker().map(|tracker| watch_index(&tracker, navigation.target(), Arc::clone(&look)));
+        let step = navigation.first_step();
+        *lock(&other_end) = owner.tracker().zip(step.key_in(&*owner.record())).map(|(tracker, key)| {
+            watch_key(&tracker, step.target(), (step.target_properties(), &key), Arc::clone(&look))
+        });
         look();
     };
     watch_writes(entity, Arc::new(renew))
 }
 
 /// Calls `look` now, and after each write to the entity.
-fn watch_writes(entity: &AnyEntity, look: OnChange) -> Watch {
+fn watch_writes(entity: &AnyEntity, look: OnChange) -> Source {
     let look_again = Arc::clone(&look);
     let subscription = entity.subscribe(|listeners| listeners.writes.add(move |(): &()| look_again()));
     look();
     Box::new(subscription)
 }
 
-/// Calls `look` after each operation that may have moved an entity of this type into, out of or within the indexes.
-fn watch_index(tracker: &Arc<Tracker>, entity_type: &'static EntityType, look: OnChange) -> Watch {
-    watch_operations(tracker, look, move |changes| {
-        changes.iter().any(|(entity, change)| {
-            matches!(change, Change::Arrived | Change::Status(_) | Change::Unindexed)
-                && entity.entity_type().is_a(entity_type)
-        })
-    })
+/// Calls `look` after each change to an entity that has, or had, a key in some properties. The first part decides.
+fn watch_key(
+    tracker: &Arc<Tracker>,
+    entity_type: &'static EntityType,
+    (properties, key): (&[&'static DataProperty], &Key),
+    look: OnChange,
+) -> Source {
+    let values = key.values().into_iter().take(1).collect();
+    let only = Some(Equality { property: properties[0], collation: Collation::Plain, values });
+    watch_changes(tracker, vec![Interest { entity_type: Some(entity_type), only }], look, |_| true)
 }
 
-/// Reports each operation that passes the test.
-fn watch_operations(
+/// Reports each operation in which a change to an entity of interest passes the test.
+fn watch_changes(
     tracker: &Arc<Tracker>,
+    interests: Vec<Interest>,
     changed: OnChange,
-    test: impl Fn(&ChangeSet<'_>) -> bool + Send + Sync + 'static,
-) -> Watch {
+    test: impl Fn(Changed<'_>) -> bool + Send + Sync + 'static,
+) -> Source {
     let mut listeners = Listeners::default();
     let subscription = listeners.add(move |(): &()| changed());
-    let layer = Arc::new(OperationWatch { test, listeners: Mutex::new(listeners) });
-    Box::new((subscription, Attached::new(tracker, &mut tracker.cache(), layer)))
+    let watch = TestedWatch { test, listeners: Mutex::new(listeners) };
+    Box::new((subscription, Watching::new(tracker, &mut tracker.cache(), watch, interests)))
 }
 
-/// A layer that reports the operations which pass a test.
-struct OperationWatch<F> {
+struct TestedWatch<F> {
     test: F,
     listeners: Mutex<Listeners<()>>,
 }
 
-impl<F: Fn(&ChangeSet<'_>) -> bool + Send + Sync + 'static> Layer for OperationWatch<F> {
-    fn committed(&self, changes: &ChangeSet<'_>, _: &Cache, outbox: &mut Outbox) {
-        if (self.test)(changes) {
+impl<F: Fn(Changed<'_>) -> bool + Send + Sync + 'static> Watch for TestedWatch<F> {
+    fn changed(&self, entities: &[Changed<'_>], _: &Cache, outbox: &mut Outbox) {
+        if entities.iter().copied().any(&self.test) {
             outbox.post(&lock(&self.listeners), || ());
         }
     }

@@ -264,7 +264,7 @@ impl<'a> ChangeSet<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, entity: &AnyEntity, change: Change) {
         if self.subject == Some(entity) {
             return self.changes.push((0, change));

@@ -3,13 +3,13 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, MutexGuard};
 
 use super::tracked::Tracked;
 use super::{Cache, Cause, Edits, EntityAspect, Operation, Rows, Saving, Status, Tracker, key_with};
 use crate::entity::{Entity, EntityRef, EntityState, Record};
 use crate::error::{Error, Result};
-use crate::lock::lock;
+use crate::lock::{BriefGuard, BriefLock};
 use crate::metadata::{DataProperty, EntityKey, EntityType, Navigation};
 use crate::value::{Key, Value, ValueRef};
 
@@ -21,7 +21,7 @@ struct Cell {
     /// Rises with each entity that the process makes. Collections are in this order.
     id: u64,
     entity_type: &'static EntityType,
-    tracked: Mutex<Tracked>,
+    tracked: BriefLock<Tracked>,
 }
 
 impl AnyEntity {
@@ -42,12 +42,12 @@ impl AnyEntity {
     #[inline]
     pub(super) fn new(entity_type: &'static EntityType, tracked: Tracked) -> Self {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        Self(Arc::new(Cell { id: NEXT.fetch_add(1, Ordering::Relaxed), entity_type, tracked: Mutex::new(tracked) }))
+        Self(Arc::new(Cell { id: NEXT.fetch_add(1, Ordering::Relaxed), entity_type, tracked: BriefLock::new(tracked) }))
     }
 
     /// Another entity, for a sandbox, which has this one's place in every order.
     pub(super) fn draft(&self, tracked: Tracked) -> Self {
-        Self(Arc::new(Cell { id: self.id(), entity_type: self.entity_type(), tracked: Mutex::new(tracked) }))
+        Self(Arc::new(Cell { id: self.id(), entity_type: self.entity_type(), tracked: BriefLock::new(tracked) }))
     }
 
     /// The entity's tracking information, through which its properties can be read and set by name.
@@ -74,8 +74,8 @@ impl AnyEntity {
     }
 
     #[inline]
-    pub(crate) fn lock(&self) -> MutexGuard<'_, Tracked> {
-        lock(&self.0.tracked)
+    pub(crate) fn lock(&self) -> BriefGuard<'_, Tracked> {
+        self.0.tracked.lock()
     }
 
     #[inline]
@@ -127,8 +127,8 @@ impl AnyEntity {
     #[inline]
     pub(super) fn with_cache<T>(
         &self,
-        act: impl for<'t> FnOnce(&'t Arc<Tracker>, MutexGuard<'t, Cache>, MutexGuard<'t, Tracked>) -> T,
-    ) -> Result<T, MutexGuard<'_, Tracked>> {
+        act: impl for<'t> FnOnce(&'t Arc<Tracker>, MutexGuard<'t, Cache>, BriefGuard<'t, Tracked>) -> T,
+    ) -> Result<T, BriefGuard<'_, Tracked>> {
         loop {
             let mut tracked = self.lock();
             let Some(tracker) = tracked.tracker() else { return Err(tracked) };

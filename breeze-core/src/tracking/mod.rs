@@ -2,7 +2,7 @@
 //!
 //! A setter calls one of the `accessors`, which starts an `operation` on the entity's manager. The operation writes to
 //! the entity and to the `cache`, and records each write in a `change_set`. If it fails, the change set is played
-//! back. If it succeeds, `events` are made of the change set, and the `layers` read it.
+//! back. If it succeeds, `events` are made of the change set, and `layers` and `watches` read it.
 //!
 //! Three rules keep this safe to use from any thread and from any handler:
 //!
@@ -29,13 +29,14 @@ mod settings;
 mod snapshot;
 mod tracked;
 mod tracker;
+mod watches;
 
 pub use self::accessors::{get_collection, get_field, get_reference, set_field, set_reference, try_set_field};
 pub use self::aspect::{EntityAspect, OriginalValues};
 pub(crate) use self::cache::{
     Cache, CascadeEntry, DeletedParents, Drafts, OpenQuery, Rows, SaveStatus, SentEntity, SentSave,
 };
-pub(crate) use self::change_set::{Cause, Change, ChangeSet};
+pub(crate) use self::change_set::{Before, CacheChange, Cause, Change, ChangeSet};
 pub use self::collection::Collection;
 pub use self::entity::AnyEntity;
 pub(crate) use self::entity::in_order;
@@ -56,3 +57,4 @@ pub use self::settings::ValidationOptions;
 pub(crate) use self::snapshot::Snapshot;
 pub(crate) use self::tracked::{Edits, Saving, Status, key_with};
 pub(crate) use self::tracker::Tracker;
+pub(crate) use self::watches::{Changed, Interest, Watch, Watching};

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use smallvec::SmallVec;
+use thin_vec::ThinVec;
 use uuid::Uuid;
 
 use super::Tracker;
@@ -35,8 +36,8 @@ pub(crate) struct Tracked {
     pub saving: Saving,
     /// The last operation that merged it, so that a reply which repeats it merges it once.
     pub merged_in: u32,
-    /// Of unmapped properties too, which `original_values` leaves out. The first needs no allocation.
-    pub originals: Edits,
+    /// Of unmapped properties too, which `original_values` leaves out. Most entities have none, so it takes one word.
+    pub originals: ThinVec<(&'static DataProperty, Value)>,
     /// A bit for each of the first navigations, set once it has been loaded. The rest are among the extras.
     pub loaded: u32,
     pub extras: Option<Box<Extras>>,
@@ -97,12 +98,13 @@ impl Tracked {
             status: EntityState::Detached.into(),
             saving: Saving::No,
             merged_in: 0,
-            originals: Edits::new(),
+            originals: ThinVec::new(),
             loaded: 0,
             extras: None,
         }
     }
 
+    #[inline]
     pub fn errors(&self) -> &[ValidationError] {
         self.extras.as_ref().map_or(&[], |extras| &extras.errors)
     }
@@ -111,8 +113,15 @@ impl Tracked {
         self.extras.as_ref().map(|extras| &extras.listeners)
     }
 
+    #[inline]
     pub fn original(&self, property: &DataProperty) -> Option<&Value> {
         self.originals.iter().find(|(edited, _)| *edited == property).map(|(_, value)| value)
+    }
+
+    /// Whether an edit of a property must keep the value that it replaces.
+    #[inline]
+    pub fn needs_original(&self, property: &DataProperty) -> bool {
+        !self.status.state.is_added() && self.original(property).is_none()
     }
 
     /// The value that a property had when the entity was read.
@@ -181,7 +190,7 @@ impl Tracked {
         self.is_held = false;
         self.status = Status { has_temporary_key: self.status.has_temporary_key, ..EntityState::Detached.into() };
         self.saving = Saving::No;
-        self.originals.clear();
+        self.originals = ThinVec::new();
         self.forget_loaded();
         if let Some(extras) = &mut self.extras {
             extras.errors.clear();

@@ -41,11 +41,22 @@ impl Key {
     /// The key with one part.
     #[inline]
     pub fn single(part: ValueRef<'_>) -> Self {
-        match part {
+        let key = match part {
             ValueRef::Int(only) => Self::Int(only),
             ValueRef::Uuid(only) => Self::Uuid(only),
-            other => Self::Parts([other.into_owned()].into()),
-        }
+            other => return Self::Parts([other.into_owned()].into()),
+        };
+        part.discard();
+        key
+    }
+
+    /// The key with two parts.
+    #[inline]
+    pub fn pair<'a>(first: ValueRef<'a>, second: ValueRef<'a>) -> Self {
+        let (&ValueRef::Int(a), &ValueRef::Int(b)) = (&first, &second) else { return Self::new([first, second]) };
+        first.discard();
+        second.discard();
+        Self::Pair(a, b)
     }
 
     /// The parts, in the order of the model.

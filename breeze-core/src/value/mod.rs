@@ -133,6 +133,16 @@ impl<'a> ValueRef<'a> {
         }
     }
 
+    /// Drops it. Since the type is recursive, an ordinary drop is a call even where there is nothing to free, and in
+    /// a loop over every field that is a tenth of the work.
+    #[inline(always)]
+    pub(crate) fn discard(self) {
+        use ValueRef as V;
+        if let V::Null | V::Int(_) | V::Decimal(_) | V::Uuid(_) | V::Timestamp(_) | V::Text(Cow::Borrowed(_)) = self {
+            std::mem::forget(self);
+        }
+    }
+
     /// The instant, with or without an offset.
     pub(crate) fn as_instant(&self) -> Option<Timestamp> {
         match self {
@@ -156,6 +166,7 @@ impl<'a> ValueRef<'a> {
 }
 
 impl From<&str> for Value {
+    #[inline]
     fn from(text: &str) -> Self {
         Self::Text(text.to_owned().into())
     }

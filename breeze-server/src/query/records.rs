@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use breeze_core::__internal::{DataPropertyExt as _, EntityTypeExt as _, Key, Record, ValueExt as _};
-use breeze_core::{DataProperty, EntityType, Error, Result, Value};
+use breeze_core::{DataProperty, DataType, EntityType, Error, Result, Value};
 
 use crate::database::{Fault, FaultKind, Outcome};
 use crate::mapping::{Column, Mapping};
@@ -15,10 +15,9 @@ pub(crate) fn records(
 ) -> Result<Vec<Arc<dyn Record>>> {
     let mapping = Mapping::of(entity_type);
     let columns = mapping.columns();
-    let key_in = |row: &[Value]| {
-        let parts = columns.iter().zip(row).filter(|(column, _)| column.property().is_some_and(DataProperty::is_key));
-        Key::new(parts.map(|(_, value)| value.clone()))
-    };
+    let is_key = |position: &usize| columns[*position].property().is_some_and(DataProperty::is_key);
+    let key_positions: Vec<usize> = (0..columns.len()).filter(is_key).collect();
+    let key_in = |row: &[Value]| Key::new(key_positions.iter().filter_map(|&position| row.get(position)).cloned());
     let mut values = match result {
         Ok(outcome) => outcome.values,
         Err(Fault { kind: FaultKind::Unreadable(row), detail, .. }) => {
@@ -86,14 +85,18 @@ impl RowReader {
 
     #[inline]
     fn read(&mut self, row: &mut [Value]) -> Result<Arc<dyn Record>, (&'static DataProperty, Error)> {
-        let mut take = |&(property, position): &(&'static DataProperty, usize)| {
+        let take = |row: &mut [Value], &(property, position): &(&'static DataProperty, usize)| {
             Column::of(property).property_value(std::mem::take(&mut row[position])).map_err(|error| (property, error))
         };
         for column in &self.properties {
-            self.slots[column.0.index()] = Some(take(column)?);
+            let &(property, position) = column;
+            // Only a list or a document has a stored form to read.
+            let is_plain = property.data_type().is_some_and(|data_type| data_type != DataType::Json);
+            self.slots[property.index()] =
+                Some(if is_plain { std::mem::take(&mut row[position]) } else { take(row, column)? });
         }
         for (property, parts) in &self.joined {
-            let values: Vec<Value> = parts.iter().map(&mut take).collect::<Result<_, _>>()?;
+            let values: Vec<Value> = parts.iter().map(|part| take(row, part)).collect::<Result<_, _>>()?;
             self.slots[property.index()] = Some(property.join_parts(&mut values.into_iter()));
         }
         self.entity_type.try_build(&mut self.slots).map_err(|(field, message)| (field, field.invalid(&message)))

@@ -16,6 +16,8 @@ use crate::transaction::Transaction;
 
 type Hook<T> = Arc<dyn for<'a> Fn(&'a mut T) -> BoxFuture<'a, Result<()>> + Send + Sync>;
 
+type CommitHook = Arc<dyn Fn(&Committed) + Send + Sync>;
+
 /// A hook for the entities at some places of a save.
 type EntityHook = Arc<dyn for<'a> Fn(&'a mut Save, &'a [usize]) -> BoxFuture<'a, Result<()>> + Send + Sync>;
 
@@ -55,7 +57,7 @@ pub struct Hooks {
     sets: Vec<Hook<Save>>,
     keys: Vec<Hook<Save>>,
     after: Vec<Hook<Saved>>,
-    committed: Vec<Arc<dyn Fn(&Committed) + Send + Sync>>,
+    committed: Vec<CommitHook>,
     sees_cascades: bool,
 }
 

@@ -14,8 +14,10 @@ use crate::sql::Reads;
 const LIFETIME: Duration = Duration::from_secs(2);
 
 /// By a digest of all that decides the query's statements and their values.
+type Slots = HashMap<[u8; 32], Arc<Slot>>;
+
 #[derive(Default)]
-pub(crate) struct Runs(Mutex<(HashMap<[u8; 32], Arc<Slot>>, Option<Instant>)>);
+pub(crate) struct Runs(Mutex<(Slots, Option<Instant>)>);
 
 #[derive(Default)]
 pub(crate) struct Slot {

@@ -15,7 +15,7 @@ pub struct Customer {
     #[entity(rename = "CustomerID_OLD", max_length = 5)]
     pub customer_id_old: Option<String>,
     /// The name that it trades under.
-    #[entity(required, max_length = 40)]
+    #[entity(required, max_length = 40, ignore_accents)]
     pub company_name: String,
     /// The person to talk to.
     #[entity(max_length = 30)]

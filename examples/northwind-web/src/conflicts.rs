@@ -1,73 +1,68 @@
 //! Shows, one row at a time, what someone else saved first, and lets the user choose.
 
-use breeze_core::{Conflict, ConflictingProperty, Resolution, Value};
+use breeze_core::Resolution;
 use leptos::html::Dialog;
 use leptos::prelude::*;
 
+use crate::choices::{Choice, Difference};
+use crate::controls::once;
 use crate::desk::Desk;
 
 #[component]
 pub fn ConflictDialog() -> impl IntoView {
     let desk: Desk = expect_context();
     let dialog = NodeRef::<Dialog>::new();
-    let current = move || desk.conflicts.read().last().cloned();
+    let current = move || desk.choices.read().last().cloned();
     Effect::new(move || match (dialog.get(), current()) {
         (Some(dialog), Some(_)) => _ = dialog.show_modal(),
         (Some(dialog), None) => dialog.close(),
         (None, _) => {}
     });
 
-    let resolve = move |resolution| {
-        let Some(conflict) = desk.conflicts.write().pop() else { return };
-        desk.act(|| conflict.resolve(resolution));
-        if desk.conflicts.read().is_empty() {
+    let decide = move |resolution| {
+        let Some(choice) = desk.choices.write().pop() else { return };
+        desk.act(|| (choice.decide)(resolution));
+        if desk.choices.read().is_empty() && desk.outcome.read().is_none() {
             desk.save();
         }
     };
-    let put_off = move || desk.conflicts.write().clear();
+    let put_off = move || desk.choices.write().clear();
 
     view! {
         <dialog node_ref=dialog aria-labelledby="conflict" on:cancel=move |_: leptos::ev::Event| put_off()>
             <h2 id="conflict">"Someone else saved first"</h2>
-            {move || current().map(|conflict| sides(desk, &conflict))}
+            {move || current().map(sides)}
             <footer>
                 <button class="quiet" on:click=move |_| put_off()>"Decide later"</button>
-                <button on:click=move |_| resolve(Resolution::TakeTheirs)>"Take theirs"</button>
-                <button class="primary" on:click=move |_| resolve(Resolution::KeepMine)>"Keep mine"</button>
+                <button aria-label="Take theirs" aria-describedby="if-theirs" on:click=once(move || decide(Resolution::TakeTheirs))>
+                    "Take theirs" <small id="if-theirs">{move || current().map(|choice| choice.if_theirs)}</small>
+                </button>
+                <button class="primary" aria-label="Keep mine" aria-describedby="if-mine" on:click=once(move || decide(Resolution::KeepMine))>
+                    "Keep mine" <small id="if-mine">{move || current().map(|choice| choice.if_mine)}</small>
+                </button>
             </footer>
         </dialog>
     }
 }
 
-fn sides(desk: Desk, conflict: &Conflict) -> AnyView {
-    let customer = conflict.entity().and_then(|entity| desk.customer_of(entity));
-    let name = customer.map(|customer| customer.company_name());
-    if conflict.is_deleted() {
-        let key = conflict.key().to_string();
-        return view! { <p><b>{name}</b> ": they deleted " {key} ", which you changed."</p> }.into_any();
-    }
-    let differs = |sides: &ConflictingProperty| sides.mine() != sides.theirs() && !sides.property().is_concurrency();
-    let row = |sides: ConflictingProperty| {
-        let (base, mine, theirs) = (sides.base(), sides.mine(), sides.theirs());
-        let show = |value: &Value| if value.is_null() { "—".to_owned() } else { value.to_string() };
+fn sides(Choice { story, differences, .. }: Choice) -> impl IntoView {
+    let is_empty = differences.is_empty();
+    let row = |Difference { label, before, mine, theirs }| {
+        let (is_mine_edited, is_theirs_edited) = (mine != before, theirs != before);
         view! {
-            <tr class:overlaps=sides.overlaps()>
-                <th scope="row">{sides.property().name().replace('_', " ")}</th>
-                <td>{show(base)}</td>
-                <td class:edited=mine != base>{show(mine)}</td>
-                <td class:edited=theirs != base>{show(theirs)}</td>
+            <tr class:overlaps=is_mine_edited && is_theirs_edited>
+                <th scope="row">{label}</th>
+                <td>{before}</td>
+                <td class:edited=is_mine_edited>{mine}</td>
+                <td class:edited=is_theirs_edited>{theirs}</td>
             </tr>
         }
     };
     view! {
-        <p>
-            <b>{name}</b>
-            " changed while you were editing. If you keep yours, their changes to other fields stay too."
-        </p>
-        <table>
+        <p>{story}</p>
+        <table hidden=is_empty>
             <thead><tr><th>"Field"</th><th>"Before"</th><th>"Mine"</th><th>"Theirs"</th></tr></thead>
-            <tbody>{conflict.properties().into_iter().filter(differs).map(row).collect_view()}</tbody>
+            <tbody>{differences.into_iter().map(row).collect_view()}</tbody>
         </table>
     }
-    .into_any()
 }

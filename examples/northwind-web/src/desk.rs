@@ -3,37 +3,46 @@
 use std::time::Duration;
 
 use breeze_core::prelude::*;
-use breeze_core::{
-    AnyEntity, Conflict, DurableCache, EntityError, Error, History, HttpService, IndexedDbStorage, Result, Rule,
-    Subscription, Value,
-};
+use breeze_core::{AnyEntity, DurableCache, Error, History, HttpService, IndexedDbStorage, Result, Subscription};
 use leptos::prelude::*;
-use leptos::task::spawn_local;
-use northwind_model::{Customer, CustomerRef, Order, OrderDetail};
+use northwind_model::{OrderRef, Product, ProductRef};
 
-const RETRY_EVERY: Duration = Duration::from_secs(5);
+use crate::choices::Choice;
+use crate::feed::{Feed, Standing};
+use crate::{names, rules};
+
+/// How long a clerk is kept waiting for a save.
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 #[derive(Clone, Copy)]
 pub struct Desk {
     session: StoredValue<Session>,
-    pub is_offline: RwSignal<bool>,
+    /// They are always followed, so they also show whether the server is in reach.
+    pub products: Feed<ProductRef>,
     pub is_saving: RwSignal<bool>,
     /// What came of the last save or other action, until the next.
     pub outcome: RwSignal<Option<Outcome>>,
-    pub conflicts: RwSignal<Vec<Conflict>>,
-    /// Has the views ask the server again.
-    pub reload: Trigger,
+    /// The entities that have errors. They need not have changes, if all that was typed is no value.
+    pub faulty: RwSignal<Vec<AnyEntity>>,
+    /// What must be decided before the save can go on.
+    pub choices: RwSignal<Vec<Choice>>,
+    /// The order whose lines are shown.
+    pub opened: RwSignal<Option<OrderRef>>,
+    /// The field that is to take the focus once it is shown.
+    pub wanted: RwSignal<Option<(AnyEntity, &'static str)>>,
 }
 
 struct Session {
     manager: EntityManager,
     history: History,
-    _storage: Option<(DurableCache, Subscription)>,
+    _storage: Option<DurableCache>,
+    _handlers: Vec<Subscription>,
 }
 
 #[derive(Clone, PartialEq)]
 pub enum Outcome {
-    Saved,
+    /// With what the clerk should know about it.
+    Saved(Vec<String>),
     Invalid,
     Failed(String),
 }
@@ -41,33 +50,43 @@ pub enum Outcome {
 impl Desk {
     /// Makes the manager, with whatever this tab had in it before.
     pub async fn open() -> Result<Self> {
-        let manager = EntityManager::new(HttpService::new("breeze/NorthwindIBModel")?);
-        add_rules(&manager)?;
-        let outcome = RwSignal::new(None);
+        let manager = EntityManager::new(HttpService::new("breeze/NorthwindIBModel")?.with_timeout(TIMEOUT));
+        rules::add_to(manager.model())?;
+        let (outcome, faulty) = (RwSignal::new(None), RwSignal::new(Vec::<AnyEntity>::new()));
+        let mut handlers = vec![manager.on_errors_changed(move |change| {
+            let (entity, mut faulty) = (change.entity(), faulty.write());
+            faulty.retain(|other| other != entity);
+            if entity.aspect().has_errors() {
+                faulty.push(entity.clone());
+            }
+        })];
+
         let warn = move |error: &Error| {
             outcome.set(Some(Outcome::Failed(format!("Changes will not survive a reload: {error}."))));
         };
         // An application with accounts would name the signed-in user here.
-        let storage = manager.persist(IndexedDbStorage::new("order-desk"), "everyone").await.inspect_err(warn);
-        let storage = storage.ok().map(|cache| {
-            let warnings = cache.on_error(warn);
-            (cache, warnings)
-        });
-        let desk = Self {
-            session: StoredValue::new(Session { history: manager.history(), manager, _storage: storage }),
-            is_offline: RwSignal::new(false),
+        let storage = manager.persist(IndexedDbStorage::new("order-desk"), "everyone").await.inspect_err(warn).ok();
+        handlers.extend(storage.iter().map(|storage| storage.on_error(warn)));
+        // Errors are not stored with the changes.
+        for entity in manager.changes() {
+            entity.aspect().validate();
+        }
+
+        Ok(Self {
+            products: Feed::new(manager.clone(), || Ok(Product::query().order_by(|p| p.product_name()))),
+            session: StoredValue::new(Session {
+                history: manager.history(),
+                manager,
+                _storage: storage,
+                _handlers: handlers,
+            }),
             is_saving: RwSignal::new(false),
             outcome,
-            conflicts: RwSignal::default(),
-            reload: Trigger::new(),
-        };
-        let retry = move || {
-            if desk.is_offline.get_untracked() {
-                desk.reload.notify();
-            }
-        };
-        set_interval(retry, RETRY_EVERY);
-        Ok(desk)
+            faulty,
+            choices: RwSignal::default(),
+            opened: RwSignal::default(),
+            wanted: RwSignal::default(),
+        })
     }
 
     pub fn manager(self) -> EntityManager {
@@ -78,12 +97,8 @@ impl Desk {
         self.session.read_value().history.clone()
     }
 
-    /// Waits for a request. It gives nothing if the server is out of reach, and the view then makes do with the cache.
-    pub async fn ask<T>(self, request: impl Future<Output = Result<T>>) -> Result<Option<T>> {
-        let answer = request.await;
-        let is_offline = matches!(answer, Err(Error::Unreachable(_)));
-        self.is_offline.set(is_offline);
-        if is_offline { Ok(None) } else { answer.map(Some) }
+    pub fn is_offline(self) -> bool {
+        matches!(self.products.standing(), Standing::Offline)
     }
 
     /// Does something that the manager may refuse, and tells the user if it does.
@@ -91,62 +106,33 @@ impl Desk {
         self.outcome.set(action().err().map(|error| Outcome::Failed(format!("That could not be done: {error}."))));
     }
 
-    pub fn save(self) {
-        if self.is_saving.get_untracked() || !self.manager().has_changes() {
-            return;
+    /// Each field that has an error.
+    pub fn faulty_fields(self) -> Vec<(AnyEntity, &'static breeze_core::DataProperty)> {
+        let mut fields = Vec::new();
+        for entity in self.faulty.get().into_iter().filter(|entity| !entity.aspect().state().is_deleted_or_detached()) {
+            let errors = entity.aspect().errors();
+            let has_error = |name: &str| errors.iter().any(|error| error.property_name() == Some(name));
+            let shown = entity
+                .entity_type()
+                .properties()
+                .iter()
+                .filter(|property| !property.is_key() && !property.is_foreign_key());
+            fields.extend(
+                shown.filter(|property| has_error(property.name())).map(|property| (entity.clone(), *property)),
+            );
         }
-        self.is_saving.set(true);
-        self.outcome.set(None);
-        spawn_local(async move {
-            let outcome = match self.ask(self.manager().save_changes()).await {
-                Ok(saved) => saved.map(|_| Outcome::Saved),
-                Err(Error::Validation { errors, .. }) if errors.iter().all(has_field) => Some(Outcome::Invalid),
-                Err(Error::Conflict { conflicts, .. }) => {
-                    self.conflicts.set(conflicts);
-                    None
-                }
-                // The next request finds out what became of the save, or that the server is out of reach.
-                Err(Error::OutcomeUnknown(_)) => self.settle().await,
-                Err(error) => Some(Outcome::Failed(format!("Nothing was saved: {error}."))),
-            };
-            self.outcome.set(outcome);
-            self.is_saving.set(false);
-        });
+        fields
     }
 
-    async fn settle(self) -> Option<Outcome> {
+    /// Shows a field, wherever it is, and puts the focus in it.
+    pub fn go_to(self, entity: AnyEntity, property: &'static str) {
         let manager = self.manager();
-        let failure = match self.ask(manager.settle_saves()).await {
-            Ok(None) => return None,
-            Ok(Some(())) if !manager.has_changes() => return Some(Outcome::Saved),
-            Ok(Some(())) => "The save did not get through. Your changes are still here; try again.".to_owned(),
-            Err(error) => format!("The save may not have got through: {error}."),
-        };
-        Some(Outcome::Failed(failure))
-    }
-
-    /// The customer on whose page an entity is shown. It goes by keys, because a deleted entity has no relations.
-    pub fn customer_of(self, entity: &AnyEntity) -> Option<CustomerRef> {
-        let manager = self.manager();
-        let line = entity.downcast::<OrderDetail>();
-        match line.map_or_else(|| entity.downcast::<Order>(), |line| manager.find::<Order>(line.order_id())) {
-            Some(order) => manager.find::<Customer>(order.customer_id()?),
-            None => entity.downcast::<Customer>(),
+        if let Some(customer) = names::customer_of(&manager, &entity) {
+            _ = location().set_hash(&customer.customer_id().to_string());
         }
+        if let Some(order) = names::order_of(&manager, &entity) {
+            self.opened.set(Some(order));
+        }
+        self.wanted.set(Some((entity, property)));
     }
-}
-
-/// The desk's own rules, on top of those that the model shares with the server.
-fn add_rules(manager: &EntityManager) -> Result<()> {
-    let (model, not_negative) = (manager.model(), Rule::range(0, Value::Null).with_message("cannot be negative"));
-    model.add_rule::<Order>("freight", not_negative.clone())?;
-    model.add_rule::<OrderDetail>("unit_price", not_negative)?;
-    model.add_rule::<OrderDetail>("quantity", Rule::range(1, 999).with_message("must be from 1 to 999"))?;
-    model.add_rule::<OrderDetail>("discount", Rule::range(0, 1).with_message("must be from 0 to 100"))
-}
-
-/// Whether a field shows this error. Keys and foreign keys have none.
-fn has_field(error: &EntityError) -> bool {
-    let property = error.entity().zip(error.property_name()).map(|(entity, name)| entity.entity_type().property(name));
-    matches!(property, Some(Ok(property)) if !property.is_key() && !property.is_foreign_key())
 }

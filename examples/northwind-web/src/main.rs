@@ -1,11 +1,18 @@
 //! An order desk. Its views read entities directly, and the `reactive` feature keeps them up to date.
 
+mod amounts;
+mod choices;
 mod conflicts;
+mod controls;
 mod customer;
 mod customers;
 mod desk;
+mod feed;
 mod field;
+mod names;
 mod orders;
+mod rules;
+mod saving;
 mod toolbar;
 
 use breeze_core::Uuid;

@@ -4,38 +4,26 @@ use breeze_core::prelude::*;
 use leptos::prelude::*;
 use northwind_model::{OrderDetail, OrderDetailRef, OrderRef, Product};
 
+use crate::amounts;
+use crate::controls::{focus, once};
 use crate::desk::Desk;
 use crate::field::{Field, Kind};
-
-/// Nothing if it is too large for a `Decimal`, as it can be while someone types.
-fn amount(line: &OrderDetailRef) -> Option<Decimal> {
-    let share = Decimal::try_from(1.0 - line.discount()).ok()?;
-    Some(line.unit_price().checked_mul(line.quantity().into())?.checked_mul(share)?.round_dp(2))
-}
-
-fn total(order: &OrderRef) -> Option<Decimal> {
-    order
-        .order_details()
-        .iter()
-        .try_fold(order.freight().unwrap_or_default(), |sum, line| sum.checked_add(amount(&line)?))
-}
 
 fn money(amount: Option<Decimal>) -> Option<String> {
     amount.map(|amount| Kind::Money.show(&amount.into()))
 }
 
 #[component]
-pub fn OrderRows(order: OrderRef, opened: RwSignal<Option<OrderRef>>) -> impl IntoView {
+pub fn OrderRows(order: OrderRef) -> impl IntoView {
+    let desk: Desk = expect_context();
     let order = StoredValue::new(order);
     let order = move || order.get_value();
-    let is_open = move || opened.get() == Some(order());
+    let is_open = move || desk.opened.get() == Some(order());
     let is_new = move || order().aspect().state().is_added();
-    let has_changed_lines = move || {
-        let lines = order().aspect().manager().map(|manager| manager.changes_of::<OrderDetail>());
-        lines.into_iter().flatten().any(|line| line.order_id() == order().order_id())
-    };
-    let ordered = move || Kind::Date.show(&order().order_date().into());
-    let cell = move |name, label, kind| view! { <td><Field aspect=order().aspect() name label kind /></td> };
+    let has_changed_lines =
+        move || desk.manager().changes_of::<OrderDetail>().iter().any(|line| line.order_id() == order().order_id());
+    let number = move || if order().order_id() < 0 { "New".to_owned() } else { format!("No. {}", order().order_id()) };
+    let cell = move |name| view! { <td><Field aspect=order().aspect() name /></td> };
 
     view! {
         <tbody class:open=is_open class:new=is_new>
@@ -43,17 +31,14 @@ pub fn OrderRows(order: OrderRef, opened: RwSignal<Option<OrderRef>>) -> impl In
                 <th scope="row">
                     <button
                         aria-expanded=move || is_open().to_string()
-                        on:click=move |_| opened.set((!is_open()).then(order))
+                        on:click=move |_| desk.opened.set((!is_open()).then(order))
                     >
-                        {move || if is_new() { "New".to_owned() } else { format!("No. {}", order().order_id()) }}
+                        {number}
                     </button>
                     <Show when=has_changed_lines><span class="dot" role="img" aria-label="has changed lines" /></Show>
                 </th>
-                <td><input type="date" aria-label="Ordered" disabled prop:value=ordered /></td>
-                {cell("shipped_date", "Shipped", Kind::Date)}
-                {cell("ship_city", "Ship to", Kind::Text)}
-                {cell("freight", "Freight", Kind::Money)}
-                <td class="number total">{move || money(total(&order()))}</td>
+                {["order_date", "shipped_date", "ship_city", "freight"].map(cell)}
+                <td class="number total">{move || money(amounts::of_order(&order()))}</td>
             </tr>
             <Show when=is_open>
                 <tr><td colspan="6" class="lines"><Lines order=order() /></td></tr>
@@ -66,16 +51,11 @@ pub fn OrderRows(order: OrderRef, opened: RwSignal<Option<OrderRef>>) -> impl In
 fn Lines(order: OrderRef) -> impl IntoView {
     let desk: Desk = expect_context();
     let lines = StoredValue::new(order.order_details());
-    // Drops any cached line that the server no longer has. If that fails, the cached ones stay.
-    LocalResource::new(move || async move { _ = desk.ask(lines.get_value().load()).await });
-
-    let on_sale = Product::query().filter(|p| p.discontinued().eq(false)).order_by(|p| p.product_name());
-    let on_sale = desk.manager().watch(&on_sale);
     let choices = move || {
         let taken: Vec<i32> = lines.read_value().iter().map(|line| line.product_id()).collect();
-        let products = on_sale.iter().flat_map(|products| products.results());
+        let products = desk.products.results().into_iter();
         products
-            .filter(|product| !taken.contains(&product.product_id()))
+            .filter(|product| !product.discontinued() && !taken.contains(&product.product_id()))
             .map(|product| view! { <option value=product.product_id()>{product.product_name()}</option> })
             .collect_view()
     };
@@ -90,6 +70,10 @@ fn Lines(order: OrderRef) -> impl IntoView {
             });
             picker.set_value("");
         }
+    };
+    let delete_order = move || {
+        focus("new-order");
+        desk.act(|| order.aspect().delete());
     };
 
     view! {
@@ -109,14 +93,12 @@ fn Lines(order: OrderRef) -> impl IntoView {
             </tbody>
         </table>
         <form on:submit=add_line>
-            <select node_ref=picker aria-label="Product to add" required>
+            <select id="product" node_ref=picker aria-label="Product to add" required>
                 <option value="">"Choose a product…"</option>
                 {choices}
             </select>
             <button>"Add line"</button>
-            <button type="button" class="quiet" on:click=move |_| desk.act(|| order.aspect().set_deleted())>
-                "Delete order"
-            </button>
+            <button type="button" class="quiet" on:click=once(delete_order)>"Delete order"</button>
         </form>
     }
 }
@@ -126,16 +108,17 @@ fn Line(line: OrderDetailRef) -> impl IntoView {
     let desk: Desk = expect_context();
     let line = StoredValue::new(line);
     let line = move || line.get_value();
-    let remove = move |_| desk.act(|| line().aspect().set_deleted());
-    let cell = move |name, label, kind| view! { <td><Field aspect=line().aspect() name label kind /></td> };
+    let remove = move || {
+        focus("product");
+        desk.act(|| line().aspect().delete());
+    };
+    let cell = move |name| view! { <td><Field aspect=line().aspect() name /></td> };
     view! {
         <tr class:new=move || line().aspect().state().is_added()>
             <th scope="row">{move || line().product().and_then(|product| product.product_name())}</th>
-            {cell("unit_price", "Price", Kind::Money)}
-            {cell("quantity", "Quantity", Kind::Quantity)}
-            {cell("discount", "Discount", Kind::Percent)}
-            <td class="number">{move || money(amount(&line()))}</td>
-            <td><button class="quiet" on:click=remove>"Remove"</button></td>
+            {["unit_price", "quantity", "discount"].map(cell)}
+            <td class="number">{move || money(amounts::of_line(&line()))}</td>
+            <td><button class="quiet" on:click=once(remove)>"Remove"</button></td>
         </tr>
     }
 }

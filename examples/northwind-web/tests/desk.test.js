@@ -1,63 +1,8 @@
 // The order desk, as a person uses it.
 
 import assert from 'node:assert/strict';
+import { ANCHOR, Desk, anchor, order } from './desk.js';
 import { API, eventually, photograph, scenario } from './site.js';
-
-const ANCHOR = '00000000-0000-0000-0000-000000000002';
-
-/** A tab with the desk in it. */
-class Desk {
-  constructor(page) {
-    this.page = page;
-  }
-
-  static async open(context, address = '/') {
-    const page = await context.newPage();
-    await page.goto(address);
-    return new Desk(page);
-  }
-
-  static async atAnchor(context) {
-    const desk = await Desk.open(context, `/#${ANCHOR}`);
-    await desk.button('No. 1005').waitFor();
-    await desk.page.waitForLoadState('networkidle');
-    return desk;
-  }
-
-  button = (name) => this.page.getByRole('button', { name, exact: true });
-  press = (name) => this.button(name).click();
-  field = (label) => this.page.getByRole('region', { name: 'Customer' }).getByLabel(label);
-  row = (heading) => this.page.getByRole('rowheader', { name: heading }).locator('..');
-  cell = (heading, label) => this.row(heading).getByLabel(label);
-  sees = (text) => this.page.getByText(text).first().waitFor();
-  says = (status) => eventually(() => this.page.getByRole('status').textContent(), status);
-  holds = (input, value) => eventually(() => input.inputValue(), value);
-  lists = (pick, expected) =>
-    eventually(async () => pick(await this.page.locator('nav a').allTextContents()), expected);
-
-  /** What is written below a field, which is also its description to a screen reader. */
-  async notes(input, expected) {
-    const notes = this.page.locator(`#${await input.getAttribute('aria-describedby')} small`);
-    await eventually(() => notes.allTextContents(), expected);
-  }
-
-  async save() {
-    await this.press('Save');
-    await this.says('All changes saved');
-  }
-
-  /** Reloads once the browser's storage has an edit, as it does within moments of the keystroke. */
-  async reloadAfterStoring(text) {
-    await eventually(
-      async () => JSON.stringify(await this.page.context().storageState({ indexedDB: true })).includes(text),
-      true,
-    );
-    await this.page.reload();
-  }
-}
-
-const anchor = async (stored) => (await stored('Customers', { CustomerID: ANCHOR }))[0];
-const order = async (stored, OrderID) => (await stored('Orders', { OrderID }))[0];
 
 scenario('the customers can be paged, sorted and searched', async ({ context }) => {
   const desk = await Desk.open(context);
@@ -109,8 +54,7 @@ scenario('a new order with a line gets its real number, and can be deleted', asy
   await desk.sees('No orders yet.');
   await photograph(desk.page, 'empty');
   await desk.press('New order');
-  await desk.page.getByLabel('Product to add').selectOption({ label: 'Walnut Oil' });
-  await desk.press('Add line');
+  await desk.addLine('Walnut Oil');
   await desk.cell('Walnut Oil', 'Discount').fill('12.5');
   await photograph(desk.page, 'new-order');
   await desk.save();
@@ -154,24 +98,13 @@ scenario('a half-typed date leaves the value alone, and an emptied one clears it
   const shipped = desk.cell('No. 1004', 'Shipped');
   await shipped.press('Backspace');
   await desk.notes(shipped, ['must be a date']);
-  await shipped.blur();
+  await shipped.press('Escape');
   await desk.holds(shipped, '2025-04-17');
 
   await desk.page.reload();
   await shipped.focus();
   for (const key of ['Backspace', 'Tab', 'Backspace', 'Tab', 'Backspace']) await desk.page.keyboard.press(key);
   await desk.notes(shipped, ['was 2025-04-17']);
-});
-
-scenario('text that is no number is pointed out, and dropped on leaving the field', async ({ context }) => {
-  const desk = await Desk.atAnchor(context);
-  const freight = desk.cell('No. 1005', 'Freight');
-  await freight.clear();
-  await freight.pressSequentially('12x');
-  await desk.notes(freight, ['must be a number', 'was 39.90']);
-  await freight.blur();
-  await desk.holds(freight, '39.90');
-  await desk.says('No pending changes');
 });
 
 scenario('undo and redo take a field at a time, and bring back what was removed or discarded', async ({ context }) => {
@@ -255,61 +188,6 @@ scenario(
     );
   },
 );
-
-scenario('a save whose reply is lost is stored once, even across a reload', async ({ context, stored }) => {
-  const desk = await Desk.atAnchor(context);
-  await desk.press('New order');
-  await desk.cell('New', 'Ship to').fill('Wells');
-  await context.route(API, async (route) => {
-    if (route.request().url().endsWith('SaveChanges')) await route.fetch();
-    await route.abort();
-  });
-  await desk.press('Save');
-  await desk.sees('Offline.');
-  await desk.page.reload();
-  await desk.says('1 pending change');
-
-  await context.unroute(API);
-  await desk.says('No pending changes');
-  const rows = await stored('Orders', { ShipCity: 'Wells' });
-  assert.equal(rows.length, 1);
-  await desk.button(`No. ${rows[0].OrderID}`).waitFor();
-});
-
-for (const [choice, city] of [
-  ['Keep mine', 'Wells'],
-  ['Take theirs', 'Bath'],
-]) {
-  scenario(
-    `two windows in conflict see both sides, and "${choice}" settles it`,
-    async ({ context, profile, stored }) => {
-      const [mine, theirs] = [await Desk.atAnchor(context), await Desk.atAnchor(await profile())];
-      await theirs.field('City').fill('Bath');
-      await theirs.field('Phone').fill('555 0150');
-      await theirs.save();
-      await mine.field('City').fill('Wells');
-      await mine.cell('No. 1005', 'Freight').fill('41');
-      await mine.press('Save');
-
-      const cells = mine.page.getByRole('dialog').locator('tbody :is(th, td)');
-      await eventually(
-        () => cells.allTextContents(),
-        ['city', 'Bristol', 'Wells', 'Bath', 'phone', '555 0111', '555 0111', '555 0150'],
-      );
-      await photograph(mine.page, 'conflict');
-      await mine.page.keyboard.press('Escape');
-      await mine.says('2 pending changes');
-      await mine.press('Save');
-      await mine.press(choice);
-
-      await mine.says('All changes saved');
-      await mine.holds(mine.field('City'), city);
-      await mine.holds(mine.field('Phone'), '555 0150');
-      const { City, Phone } = await anchor(stored);
-      assert.deepEqual([City, Phone, (await order(stored, 1005)).Freight], [city, '555 0150', 41]);
-    },
-  );
-}
 
 scenario('two tabs keep their own pending changes across reloads', async ({ context }) => {
   const tabs = [

@@ -73,7 +73,7 @@ scenario('the clock and random keys work, and a handler need not be Send', async
 });
 
 scenario('the minimal client queries and saves through a relative URL', async ({ context, stored }) => {
-  await tabWith(context, 'debug/minimal');
+  await tabWith(context, 'release/minimal');
   await eventually(async () => (await stored('Products', { ProductID: 1 }))[0].UnitPrice, 19.5);
 });
 

@@ -30,16 +30,16 @@ async function startServer(t) {
   const ended = once(server, 'close').then(() => [null]);
   const [line] = await Promise.race([once(createInterface(server.stdout), 'line'), ended]);
   assert.ok(line, `the server did not start: ${log}`);
-  return line.split(' ').at(-1);
+  return { service: line.split(' ').at(-1), stopServer: () => server.kill() && ended };
 }
 
 export function scenario(name, run) {
   test(name, { timeout: 4 * PATIENCE }, async (t) => {
-    const service = await startServer(t);
+    const { service, stopServer } = await startServer(t);
     const thrown = [];
-    const profile = async () => {
+    const profile = async (options) => {
       const viewport = { width: 1280, height: 800 };
-      const context = await browser.newContext({ baseURL: new URL(service).origin, locale: 'en-US', viewport });
+      const context = await browser.newContext({ baseURL: new URL(service).origin, locale: 'en-US', viewport, ...options });
       t.after(() => context.close());
       context.setDefaultTimeout(PATIENCE);
       context.on('weberror', (error) => thrown.push(error.error()));
@@ -51,7 +51,7 @@ export function scenario(name, run) {
       return reply.json();
     };
     try {
-      await run({ context: await profile(), profile, stored, service });
+      await run({ context: await profile(), profile, stored, service, stopServer });
     } finally {
       assert.deepEqual(thrown, []);
     }

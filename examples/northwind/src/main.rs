@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use breeze_server::{ServiceBuilder, Store};
+use breeze_server::{Service, ServiceBuilder, Store};
 use clap::{Args, Parser, Subcommand};
 use northwind::server::{self, Server};
 use northwind::{Failure, database, test_endpoints, tour};
@@ -91,9 +91,16 @@ fn real_rows() -> Option<PathBuf> {
 }
 
 async fn serve(options: Serve, seed: Option<PathBuf>) -> Result<(), Failure> {
-    let service = server::service(open(&options.database, seed).await?);
+    let store = open(&options.database, seed).await?;
+    let service = server::service(store.clone());
     let service = options.allow_origin.iter().map(String::as_str).fold(service, ServiceBuilder::allow_origin);
-    let router = if options.test_endpoints { test_endpoints::router(service)? } else { service.build()?.router() };
+    let (router, subscribed) = if options.test_endpoints {
+        (test_endpoints::router(service)?, None)
+    } else {
+        store.track_changes().await?;
+        let service = service.subscriptions(true).build()?;
+        (service.router(), Some(service))
+    };
     let server = Server::bind(&options.listen, router).await;
     let server = server.map_err(|error| format!("cannot listen at {}: {error}", options.listen))?;
     let server = match options.pages {
@@ -104,6 +111,10 @@ async fn serve(options: Serve, seed: Option<PathBuf>) -> Result<(), Failure> {
     eprintln!("The pages are at {}", server.home());
 
     let (stop, also_stop) = (stop_signal()?, stop_signal()?);
+    let stop = async move {
+        stop.await;
+        subscribed.inspect(Service::stop_subscriptions);
+    };
     let overdue = async {
         also_stop.await;
         tokio::time::sleep(GRACE).await;

@@ -18,13 +18,14 @@ macro_rules! cases {
     ($($case:ident),+) => { [$((stringify!($case), $case)),+] };
 }
 
-pub const ALL: [(&str, Case); 21] = cases!(
+pub const ALL: [(&str, Case); 22] = cases!(
     materialize,
     requery,
     create,
     set_first,
     set_again,
     read,
+    read_snapshot,
     by_key,
     navigate,
     local_query,
@@ -100,6 +101,15 @@ fn read(workload: &Workload) -> Line {
     let (full, dear) = (workload.full(), Some(Decimal::from(500)));
     let read = |order: &OrderRef| {
         employee(order) + order.ship_name().unwrap().len() as i64 + i64::from(order.freight() > dear)
+    };
+    measure(PASSES * workload.n, |watch| watch.time(|| (0..PASSES).flat_map(|_| &full.orders).map(read).sum()))
+}
+
+fn read_snapshot(workload: &Workload) -> Line {
+    let (full, dear) = (workload.full(), Some(Decimal::from(500)));
+    let read = |order: &OrderRef| {
+        let Order { employee_id, ship_name, freight, .. } = &*order.snapshot();
+        i64::from(employee_id.unwrap()) + ship_name.as_ref().unwrap().len() as i64 + i64::from(*freight > dear)
     };
     measure(PASSES * workload.n, |watch| watch.time(|| (0..PASSES).flat_map(|_| &full.orders).map(read).sum()))
 }

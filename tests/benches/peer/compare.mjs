@@ -11,13 +11,15 @@ import path from 'node:path';
 import { parseArgs } from 'node:util';
 
 const TARGETS = {
-  materialize: 15, requery: 6, create: 30, set_first: 15, set_again: 15, read: 1, by_key: 5, navigate: 1,
-  local_query: 5, local_query_nav: 5, validate: 20, get_changes: 1000, reject: 20, save: 10, export: 6, import: 15,
-  detach: 30, memory: 7, live_query: 30,
+  materialize: 25, requery: 10, create: 30, set_first: 25, set_again: 25, read: 1.5, by_key: 5, navigate: 1.5,
+  local_query: 25, local_query_nav: 10, validate: 20, get_changes: 1000, reject: 20, save: 15, export: 15, import: 15,
+  detach: 30, memory: 9, live_query: 30, read_snapshot: 1.5, live_total: 30,
 };
-/** These run only when they are named, so that the mean stays one of the same cases. */
-const MORE_TARGETS = { live_total: 30 };
-const TARGET_MEAN = 15;
+/** The ratio of `get_changes` would flatter the mean, and the other two repeat a case in another form. */
+const OUTSIDE_THE_MEAN = ['get_changes', 'read_snapshot', 'live_total'];
+const TARGET_MEAN = 20;
+/** The peer has only one way to read. */
+const peerCase = (name) => (name === 'read_snapshot' ? 'read' : name);
 /** One operation of these goes over every order, so its cost an entity is its cost over N. */
 const SCANS = ['local_query', 'local_query_nav'];
 
@@ -67,15 +69,16 @@ function best(...halves) {
 function compare() {
   const [own, peer] = best(
     () => ours(N, [...names, 'serde_floor']),
-    () => run(process.execPath, '--expose-gc', 'peer.mjs', '--n', N, '--only', names),
+    () => run(process.execPath, '--expose-gc', 'peer.mjs', '--n', N, '--only', [...new Set(names.map(peerCase))]),
   );
   row('Case', 'Peer', 'Ours', 'Ratio', 'Target');
   row('---', '--:', '--:', '--:', '---');
-  const ratios = names.map((name) => {
-    if (own[name].checksum !== peer[name].checksum) throw new Error(`${name}: the checksums differ, so the work did`);
-    const ratio = cost(peer[name]) / cost(own[name]);
-    row(name, shown(cost(peer[name])), shown(cost(own[name])), `${shown(ratio)}x`, verdict(ratio, TARGETS[name] ?? MORE_TARGETS[name]));
-    return ratio;
+  const ratios = names.flatMap((name) => {
+    const theirs = peer[peerCase(name)];
+    if (own[name].checksum !== theirs.checksum) throw new Error(`${name}: the checksums differ, so the work did`);
+    const ratio = cost(theirs) / cost(own[name]);
+    row(name, shown(cost(theirs)), shown(cost(own[name])), `${shown(ratio)}x`, verdict(ratio, TARGETS[name]));
+    return OUTSIDE_THE_MEAN.includes(name) ? [] : [ratio];
   });
   const mean = Math.exp(ratios.reduce((total, ratio) => total + Math.log(ratio), 0) / ratios.length);
   row('geometric mean', '', '', `${shown(mean)}x`, verdict(mean, TARGET_MEAN));

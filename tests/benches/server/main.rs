@@ -4,8 +4,8 @@
 //! BREEZE_REFERENCE=DIR .ci/postgres cargo bench -p breeze-tests --bench server [-- PART...]
 //! ```
 //!
-//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth`, `rebuild`, `reports` and `subscriptions`; with none
-//! named, all run. Northwind's rows are read from `DIR/northwind/data`.
+//! The parts are `by_key`, `expand`, `sqlite`, `postgres`, `growth`, `rebuild`, `reports`, `subscriptions` and `peers`;
+//! with none named, all run. Northwind's rows are read from `DIR/northwind/data`.
 
 #[path = "../../tests/northwind/by_hand.rs"]
 mod by_hand;
@@ -13,6 +13,7 @@ mod growth;
 mod handler;
 mod inserts;
 mod measure;
+mod peers;
 mod queries;
 mod rebuild;
 mod reports;
@@ -28,7 +29,8 @@ use northwind::Failure;
 
 type Result<T = ()> = std::result::Result<T, Failure>;
 
-const PARTS: [&str; 8] = ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild", "reports", "subscriptions"];
+const PARTS: [&str; 9] =
+    ["by_key", "expand", "sqlite", "postgres", "growth", "rebuild", "reports", "subscriptions", "peers"];
 
 fn main() -> Result {
     // Cargo adds `--bench`.
@@ -47,6 +49,7 @@ async fn run(part: &str) -> Result {
     match part {
         "by_key" => queries::by_key().await,
         "expand" => queries::expanded().await,
+        "peers" => peers::compare().await,
         "rebuild" => rebuild::compare().await,
         "reports" => {
             reports::compare(Kind::Sqlite).await?;

@@ -22,20 +22,20 @@ type Paths = (String, String);
 
 pub async fn by_key() -> Result {
     let paths = |id| (query(&json!({ "where": { "OrderID": id } })), format!("/orders/{id}"));
-    compare("an order by key", 8000, |orders| orders.iter().map(|order| paths(order.order_id)).collect()).await
+    compare("an order by key", 8000, 60, |orders| orders.iter().map(|order| paths(order.order_id)).collect()).await
 }
 
 pub async fn expanded() -> Result {
     let clauses = |skip| json!({ "skip": skip, "take": 50, "expand": ["Customer", "OrderDetails"] });
     let paths = |page: usize| (query(&clauses(page * 50)), format!("/pages/{}", page * 50));
-    compare("50 orders with customer and lines", 800, |orders| (0..orders.len() / 50).map(paths).collect()).await
+    compare("50 orders with customer and lines", 800, 75, |orders| (0..orders.len() / 50).map(paths).collect()).await
 }
 
 fn query(clauses: &serde_json::Value) -> String {
     format!("/Orders?{}", utf8_percent_encode(&clauses.to_string(), NON_ALPHANUMERIC))
 }
 
-async fn compare(name: &str, requests: usize, paths: impl Fn(&[Order]) -> Vec<Paths>) -> Result {
+async fn compare(name: &str, requests: usize, target: u8, paths: impl Fn(&[Order]) -> Vec<Paths>) -> Result {
     let (database, store) = Kind::Sqlite.northwind().await?;
     let orders = store.transaction(async |transaction| transaction.query(&Order::query()).await).await?;
     let service = Server::start(northwind::server::service(store).build()?.router()).await;
@@ -57,7 +57,7 @@ async fn compare(name: &str, requests: usize, paths: impl Fn(&[Order]) -> Vec<Pa
     .await?;
     let ((wall, cpu), rate) = (theirs.over(ours), |cost: Cost| 1.0 / cost.wall.as_secs_f64());
     println!(
-        "{name}: {:.0} requests a second, by hand {:.0}: {:.0}% (target 60%; by processor time {:.0}%, {:.1?} and {:.1?})",
+        "{name}: {:.0} requests a second, by hand {:.0}: {:.0}% (target {target}%; by processor time {:.0}%, {:.1?} and {:.1?})",
         rate(ours),
         rate(theirs),
         wall * 100.0,

@@ -72,7 +72,8 @@ on_each_database! {
         let reader = writer.empty_copy();
         let all = reader.execute_query(&Parcel::query()).await.unwrap();
         assert_eq!(structs(&reader), parcels());
-        let cases: [(fn(&ParcelPath) -> Predicate<Parcel>, &[i32]); 5] = [
+        type Test = fn(&ParcelPath) -> Predicate<Parcel>;
+        let cases: [(Test, &[i32]); 5] = [
             (|p| p.address().is_missing(), &[1]),
             (|p| p.address().position().is_missing(), &[1, 2]),
             (|p| p.address().city().eq("bergen"), &[3]),

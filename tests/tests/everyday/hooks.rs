@@ -129,5 +129,6 @@ async fn the_hook_follows_a_commit_that_its_client_has_not_waited_for() {
         }
     }
     tokio::time::sleep(std::time::Duration::from_millis(500)).await;
-    assert_eq!(*calls.lock().unwrap(), stored::<Invoice>(&store).await.len() - 3);
+    let rows = stored::<Invoice>(&store).await.len();
+    assert_eq!(*calls.lock().unwrap(), rows - 3);
 }

@@ -22,7 +22,8 @@ on_each_database! {
         manager.save_changes().await.unwrap();
         assert_eq!(new.tenant_id(), 2);
 
-        let attempts: [(fn(&EntityManager), ErrorKind); 4] = [
+        type Edit = fn(&EntityManager);
+        let attempts: [(Edit, ErrorKind); 4] = [
             (|manager| _ = manager.add(invoice(0, 1)).unwrap(), ErrorKind::Forbidden),
             (|manager| manager.attach(invoice(3, 2)).unwrap().set_tenant_id(1), ErrorKind::Forbidden),
             (|manager| _ = manager.add(line(0, 1)).unwrap(), ErrorKind::Validation),

@@ -108,8 +108,11 @@ pub fn ids(orders: &SubscribedQuery<OrderRef>) -> Vec<i32> {
     orders.results().iter().map(OrderRef::id).collect()
 }
 
-/// The keys that entered and left, for each call of `on_change`.
-pub struct Changes(Arc<Mutex<Vec<(Vec<i32>, Vec<i32>)>>>, #[allow(dead_code, reason = "it is only held")] Subscription);
+/// The keys that entered, and those that left.
+type Moves = (Vec<i32>, Vec<i32>);
+
+/// What each call of `on_change` said.
+pub struct Changes(Arc<Mutex<Vec<Moves>>>, #[allow(dead_code, reason = "it is only held")] Subscription);
 
 impl Changes {
     pub fn of(orders: &SubscribedQuery<OrderRef>) -> Self {

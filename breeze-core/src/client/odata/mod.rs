@@ -162,7 +162,6 @@ impl DataService for ODataService {
 
 impl fmt::Debug for ODataService {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let url = &self.transport.url;
-        write!(f, "ODataService({}{})", url.origin().ascii_serialization(), url.path())
+        write!(f, "ODataService({})", self.transport.place())
     }
 }

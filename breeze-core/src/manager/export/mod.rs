@@ -164,6 +164,7 @@ pub(crate) fn of_entities<'a>(cache: &Cache, entities: impl Iterator<Item = &'a 
     groups.sort_by(|first, _, second, _| first.qualified_name().cmp(second.qualified_name()));
     let deleted_parents = cache.deleted_parents();
     let mut export = Export::default();
+    export.entities.reserve_exact(groups.values().map(Vec::len).sum());
     for mut group in groups.into_values() {
         group.sort_unstable_by_key(|(id, _)| *id);
         group.dedup_by_key(|(id, _)| *id);

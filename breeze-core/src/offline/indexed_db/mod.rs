@@ -120,8 +120,9 @@ impl IndexedDbStorage {
 }
 
 fn has_unsaved_work(records: &[String]) -> bool {
-    log::add_up(records.to_vec(), MetadataStore::global()).is_ok_and(|export| {
+    log::add_up(records.to_vec(), MetadataStore::global(), None).is_ok_and(|export| {
         export.entities.iter().any(|entity| entity.state.is_pending())
+            || !export.unrestored.is_empty()
             || export.saves.is_some_and(|saves| !saves.is_empty())
     })
 }

@@ -18,7 +18,10 @@ pub(crate) struct Refusal {
     /// What the caller is to get.
     pub error: Error,
     /// The id of the save that the server has closed, if it marked the reply as its own.
-    #[cfg_attr(not(feature = "http"), expect(dead_code, reason = "only the HTTP client sends saves"))]
+    #[cfg_attr(
+        not(any(feature = "http", feature = "fetch")),
+        expect(dead_code, reason = "only the HTTP client sends saves")
+    )]
     pub save_id: Option<String>,
 }
 

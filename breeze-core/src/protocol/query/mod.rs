@@ -18,7 +18,7 @@ pub use self::json::write_json_query;
 pub use self::odata::write_odata_query;
 #[cfg(feature = "odata")]
 pub(crate) use self::odata::{Spelling, Version3, slot_name, write_options};
-#[cfg(feature = "http")]
+#[cfg(any(feature = "http", feature = "fetch"))]
 pub(crate) use self::parameters::write_parameters;
 pub use self::reader::QueryLimits;
 use self::reader::{QueryReader, excerpt, invalid_query};

@@ -11,7 +11,10 @@ use crate::query::Plan;
 use crate::value::Value;
 
 /// The plan's parameters as percent-encoded pairs. Null is an empty value.
-#[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only the HTTP client writes a URL"))]
+#[cfg_attr(
+    not(any(feature = "http", feature = "fetch")),
+    allow(dead_code, reason = "only the HTTP client writes a URL")
+)]
 pub(crate) fn write_parameters(plan: &Plan) -> String {
     let mut pairs = Vec::new();
     for (name, value) in &plan.source.parameters {

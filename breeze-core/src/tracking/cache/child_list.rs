@@ -1,26 +1,27 @@
 //! The children of one parent, in the order in which they were made.
 
-use std::collections::BTreeMap;
-
-use either::Either;
 use smallvec::SmallVec;
 
 use crate::tracking::AnyEntity;
 
-/// The size past which shifting a list would cost more than a tree does.
-const FEW: usize = 32;
+/// The most children that one change shifts.
+const CHUNK: usize = 64;
 
-/// Most parents have few children, and a list is the cheapest way to hold those. A tree keeps changes to many
-/// logarithmic.
+type Chunk = SmallVec<[AnyEntity; 3]>;
+
+/// Most parents have few children, which need no allocation. Many are kept in chunks, so that a change stays cheap.
 pub(super) enum ChildList {
-    Few(SmallVec<[AnyEntity; 3]>),
-    /// By id.
-    Many(BTreeMap<u64, AnyEntity>),
+    Few(Chunk),
+    Many {
+        /// None is empty.
+        chunks: Vec<Chunk>,
+        len: usize,
+    },
 }
 
 impl Default for ChildList {
     fn default() -> Self {
-        Self::Few(SmallVec::new())
+        Self::Few(Chunk::new())
     }
 }
 
@@ -28,16 +29,23 @@ impl ChildList {
     #[inline]
     pub fn insert(&mut self, entity: AnyEntity) {
         match self {
-            Self::Few(few) if few.len() < FEW => {
-                let last_older = few.iter().rposition(|child| child.id() < entity.id());
-                few.insert(last_older.map_or(0, |position| position + 1), entity);
+            Self::Few(few) if few.len() < CHUNK => insert_in_order(few, entity),
+            Self::Few(full) => {
+                *self = Self::Many { chunks: vec![std::mem::take(full)], len: CHUNK };
+                self.insert(entity);
             }
-            Self::Few(few) => {
-                let children = few.drain(..).chain([entity]);
-                *self = Self::Many(children.map(|child| (child.id(), child)).collect());
-            }
-            Self::Many(many) => {
-                many.insert(entity.id(), entity);
+            Self::Many { chunks, len } => {
+                *len += 1;
+                let position = chunk_for(chunks, &entity);
+                let chunk = &mut chunks[position];
+                if chunk.len() < CHUNK {
+                    return insert_in_order(chunk, entity);
+                }
+                // Most entities come in order, and then the full chunk stays full.
+                let kept = if chunk[CHUNK - 1].id() < entity.id() { CHUNK } else { CHUNK / 2 };
+                let mut rest: Chunk = chunk.drain(kept..).collect();
+                insert_in_order(if chunk[kept - 1].id() < entity.id() { &mut rest } else { chunk }, entity);
+                chunks.insert(position + 1, rest);
             }
         }
     }
@@ -45,25 +53,87 @@ impl ChildList {
     #[inline]
     pub fn remove(&mut self, entity: &AnyEntity) {
         match self {
-            Self::Few(few) => few.retain(|child| child != entity),
-            Self::Many(many) => {
-                many.remove(&entity.id());
+            Self::Few(few) => _ = remove_from(few, entity),
+            Self::Many { chunks, len } => {
+                let position = chunk_for(chunks, entity);
+                *len -= usize::from(remove_from(&mut chunks[position], entity));
+                if *len == 0 {
+                    *self = Self::default();
+                } else if chunks[position].is_empty() {
+                    chunks.remove(position);
+                }
             }
         }
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        Self::iter(Some(self)).len() == 0
+        matches!(self, Self::Few(few) if few.is_empty())
     }
 
     /// The children in a list, or none if there is no list.
     #[inline]
     pub fn iter(list: Option<&Self>) -> impl ExactSizeIterator<Item = &AnyEntity> + DoubleEndedIterator {
-        match list {
-            Some(Self::Many(many)) => Either::Left(many.values()),
-            Some(Self::Few(few)) => Either::Right(few.iter()),
-            None => Either::Right([].iter()),
-        }
+        let (chunks, len) = match list {
+            Some(Self::Many { chunks, len }) => (&chunks[..], *len),
+            Some(Self::Few(few)) => (std::slice::from_ref(few), few.len()),
+            None => (&[][..], 0),
+        };
+        Counted { items: chunks.iter().flatten(), len }
     }
 }
+
+/// The position of the chunk in which an entity is, or belongs.
+#[inline]
+fn chunk_for(chunks: &[Chunk], entity: &AnyEntity) -> usize {
+    let starts_earlier = |chunk: &Chunk| chunk[0].id() <= entity.id();
+    if chunks.last().is_some_and(starts_earlier) {
+        return chunks.len() - 1;
+    }
+    chunks.partition_point(starts_earlier).saturating_sub(1)
+}
+
+#[inline]
+fn insert_in_order(chunk: &mut Chunk, entity: AnyEntity) {
+    if chunk.last().is_none_or(|last| last.id() < entity.id()) {
+        chunk.push(entity);
+    } else {
+        chunk.insert(chunk.partition_point(|child| child.id() < entity.id()), entity);
+    }
+}
+
+#[inline]
+fn remove_from(chunk: &mut Chunk, entity: &AnyEntity) -> bool {
+    chunk.iter().position(|child| child == entity).map(|position| chunk.remove(position)).is_some()
+}
+
+/// An iterator that is told its length.
+struct Counted<I> {
+    items: I,
+    len: usize,
+}
+
+impl<I: Iterator> Iterator for Counted<I> {
+    type Item = I::Item;
+
+    #[inline]
+    fn next(&mut self) -> Option<I::Item> {
+        self.len = self.len.checked_sub(1)?;
+        self.items.next()
+    }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.len, Some(self.len))
+    }
+}
+
+impl<I: DoubleEndedIterator> DoubleEndedIterator for Counted<I> {
+    #[inline]
+    fn next_back(&mut self) -> Option<I::Item> {
+        self.len = self.len.checked_sub(1)?;
+        self.items.next_back()
+    }
+}
+
+impl<I: Iterator> ExactSizeIterator for Counted<I> {}

@@ -27,6 +27,7 @@ pub(crate) use self::rows::Rows;
 use self::temporary_keys::TemporaryKeys;
 use super::events::Subscribers;
 use super::layers::Layers;
+use super::watches::Watches;
 use super::{AnyEntity, Mismatches, Settings};
 
 #[derive(Default)]
@@ -39,6 +40,7 @@ pub(crate) struct Cache {
     pub last_results: LastResults,
     pub subscribers: Subscribers,
     pub layers: Layers,
+    pub watches: Watches,
     pub settings: Settings,
     /// Of the saves that have been settled since the last result was given.
     pub unreported: Mismatches,

@@ -28,30 +28,42 @@ pub(crate) struct Rows {
     pending: IndexSet<AnyEntity, RandomState>,
 }
 
-/// What is kept for one type. All the entities of a hierarchy are in the `by_key` of its root.
+/// What is kept for one type. All the entities of a hierarchy are found by key in that of its root.
 #[derive(Default)]
 struct Table {
     /// Whether the type is known to be in the manager's model.
     is_admitted: bool,
-    by_key: IndexMap<Key, Slot, RandomState>,
+    live: ByKey,
+    deleted: ByKey,
     /// One for each of the type's relations. Those that it inherits are kept by the base.
     by_parent: Vec<ForeignKeyIndex>,
     /// The relations that point at this type, from the types that have been in the cache.
     incoming: Vec<&'static Relation>,
 }
 
-struct Slot {
-    entity: AnyEntity,
-    /// Whether it is not Deleted.
-    is_live: bool,
+type ByKey = IndexMap<Key, AnyEntity, RandomState>;
+
+impl Table {
+    #[inline]
+    fn get(&self, key: &Key) -> Option<&AnyEntity> {
+        self.live.get(key).or_else(|| self.deleted.get(key))
+    }
+
+    /// The entities that are as live as one in this state, and then the others.
+    #[inline]
+    fn for_state(&mut self, state: EntityState) -> (&mut ByKey, &ByKey) {
+        if state.is_live() { (&mut self.live, &self.deleted) } else { (&mut self.deleted, &self.live) }
+    }
+
+    fn entities(&self, with_deleted: bool) -> impl Iterator<Item = &AnyEntity> {
+        self.live.values().chain(self.deleted.values().take_while(move |_| with_deleted))
+    }
 }
 
-impl Slot {
-    /// It is in the table of that type's hierarchy.
-    #[inline]
-    fn is_of(&self, entity_type: &EntityType) -> bool {
-        entity_type.base().is_none() || self.entity.entity_type().is_a(entity_type)
-    }
+/// The entity is in the table of that type's hierarchy.
+#[inline]
+fn is_of(entity: &AnyEntity, entity_type: &EntityType) -> bool {
+    entity_type.base().is_none() || entity.entity_type().is_a(entity_type)
 }
 
 /// The children in one relation, by the key that they point at.
@@ -81,38 +93,33 @@ impl Rows {
     /// The entity of a type with a key, even a Deleted one.
     #[inline]
     pub fn get(&self, entity_type: &'static EntityType, key: &Key) -> Option<&AnyEntity> {
-        Some(&self.slot(entity_type, key)?.entity)
+        self.table(entity_type)?.get(key).filter(|entity| is_of(entity, entity_type))
     }
 
     /// The entity that has taken a key, whichever type of the hierarchy it is of.
     #[inline]
     pub fn find(&self, key: &EntityKey) -> Option<&AnyEntity> {
-        Some(&self.table(key.entity_type)?.by_key.get(&key.key)?.entity)
+        self.table(key.entity_type)?.get(&key.key)
     }
 
     #[inline]
     pub fn live(&self, entity_type: &'static EntityType, key: &Key) -> Option<&AnyEntity> {
-        self.slot(entity_type, key).filter(|slot| slot.is_live).map(|slot| &slot.entity)
-    }
-
-    #[inline]
-    fn slot(&self, entity_type: &'static EntityType, key: &Key) -> Option<&Slot> {
-        self.table(entity_type)?.by_key.get(key).filter(|slot| slot.is_of(entity_type))
+        self.table(entity_type)?.live.get(key).filter(|entity| is_of(entity, entity_type))
     }
 
     /// The entities of a type, in no particular order.
     pub fn of_type(&self, entity_type: &'static EntityType, with_deleted: bool) -> impl Iterator<Item = &AnyEntity> {
-        let slots = self.table(entity_type).into_iter().flat_map(|table| table.by_key.values());
-        slots.filter(move |slot| (slot.is_live || with_deleted) && slot.is_of(entity_type)).map(|slot| &slot.entity)
+        let entities = self.table(entity_type).into_iter().flat_map(move |table| table.entities(with_deleted));
+        entities.filter(move |entity| is_of(entity, entity_type))
     }
 
     /// How many entities of a type and its hierarchy there are, with the Deleted ones.
     pub fn count(&self, entity_type: &'static EntityType) -> usize {
-        self.table(entity_type).map_or(0, |table| table.by_key.len())
+        self.table(entity_type).map_or(0, |table| table.live.len() + table.deleted.len())
     }
 
     pub fn all(&self) -> impl Iterator<Item = &AnyEntity> {
-        self.tables.iter().flat_map(|table| table.by_key.values()).map(|slot| &slot.entity)
+        self.tables.iter().flat_map(|table| table.entities(true))
     }
 
     /// The entities that are Added, Modified or Deleted.
@@ -232,8 +239,8 @@ impl Rows {
 
     /// Makes room for this many entities of a type in all.
     pub(in crate::tracking) fn reserve(&mut self, entity_type: &'static EntityType, total: usize) {
-        let by_key = &mut self.table_mut(entity_type).by_key;
-        by_key.reserve(total.saturating_sub(by_key.len()));
+        let live = &mut self.table_mut(entity_type).live;
+        live.reserve(total.saturating_sub(live.len()));
     }
 
     /// Enters an entity in the indexes under its present values and state.
@@ -245,11 +252,10 @@ impl Rows {
         }
         let table = self.table_mut(entity_type);
         if indexes == Indexes::All {
-            match table.by_key.entry(entity_type.key_of(record)) {
-                Entry::Vacant(free) => free.insert(Slot { entity: entity.clone(), is_live: state.is_live() }),
-                Entry::Occupied(taken) => {
-                    return Err(Error::DuplicateKey(EntityKey::from_parts(entity_type, taken.key().clone())));
-                }
+            let (own, others) = table.for_state(state);
+            match own.entry(entity_type.key_of(record)) {
+                Entry::Vacant(free) if !others.contains_key(free.key()) => free.insert(entity.clone()),
+                taken => return Err(Error::DuplicateKey(EntityKey::from_parts(entity_type, taken.key().clone()))),
             };
         }
         for relation in entity_type.relations() {
@@ -271,8 +277,8 @@ impl Rows {
         }
         let table = self.table_mut(entity_type);
         if indexes == Indexes::All
-            && let Entry::Occupied(slot) = table.by_key.entry(entity_type.key_of(record))
-            && slot.get().entity == *entity
+            && let Entry::Occupied(slot) = table.for_state(state).0.entry(entity_type.key_of(record))
+            && slot.get() == entity
         {
             slot.swap_remove();
         }

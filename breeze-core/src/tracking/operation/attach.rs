@@ -59,7 +59,8 @@ impl Operation<'_> {
                         Some(key) => key,
                         None => self.issue_temporary_key(property)?,
                     };
-                    self.store_value(&entity, &mut entity.lock(), (property, key), WriteKind::Overwrite)?;
+                    let mut edits = Edits::from_buf([(property, key)]);
+                    self.store_values(&entity, &mut entity.lock(), &mut edits, WriteKind::Overwrite)?;
                     status.has_temporary_key = true;
                     existing = None;
                 }

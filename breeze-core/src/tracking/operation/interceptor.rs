@@ -3,11 +3,12 @@
 //! In order: stop if nothing would change, check that the change is allowed, store it and carry it to the foreign
 //! keys that depend on it, keep the original, move the state, and leave validation and events for afterwards.
 
-use std::sync::{Arc, MutexGuard};
+use std::sync::Arc;
 
 use super::{EditsByEntity, KeyMove, Operation};
 use crate::entity::{EntityState, Record};
 use crate::error::{Error, Result};
+use crate::lock::BriefGuard;
 use crate::metadata::DataProperty;
 use crate::tracking::change_set::WriteKind;
 use crate::tracking::tracked::Tracked;
@@ -31,7 +32,7 @@ impl AnyEntity {
 
     fn assign_detached(
         &self,
-        mut tracked: MutexGuard<'_, Tracked>,
+        mut tracked: BriefGuard<'_, Tracked>,
         edits: &mut [(&'static DataProperty, Value)],
     ) -> Result<()> {
         let edits = take_differing(&tracked, edits);
@@ -59,7 +60,7 @@ impl Operation<'_> {
     fn assign_locked(
         &mut self,
         entity: &AnyEntity,
-        mut tracked: MutexGuard<'_, Tracked>,
+        mut tracked: BriefGuard<'_, Tracked>,
         edits: &mut [(&'static DataProperty, Value)],
     ) -> Result<()> {
         if edits.iter().any(|(property, value)| property.is_in_key() && property.read(&*tracked.record) != *value) {
@@ -68,10 +69,14 @@ impl Operation<'_> {
             return self.assign_keys(entity, edits);
         }
         for (property, value) in edits {
-            if property.read(&*tracked.record) != *value || tracked.lacks(property) {
-                let old = self.store_value(entity, &mut tracked, (property, std::mem::take(value)), WriteKind::Set)?;
-                self.track_edit(entity, &mut tracked, property, old);
+            let old = property.read(&*tracked.record);
+            if old == *value && !tracked.lacks(property) {
+                continue;
             }
+            let old = old.into_owned();
+            let original = tracked.needs_original(property).then(|| old.clone());
+            self.replace_value(entity, &mut tracked, (property, std::mem::take(value)), old, WriteKind::Set)?;
+            self.track_edit(entity, &mut tracked, property, original);
         }
         Ok(())
     }
@@ -100,7 +105,9 @@ impl Operation<'_> {
         self.write_together(&mut batch, WriteKind::Set)?;
         for (reached, replaced) in batch {
             for (property, old) in replaced {
-                self.track_edit(&reached, &mut reached.lock(), property, old);
+                let mut tracked = reached.lock();
+                let original = tracked.needs_original(property).then_some(old);
+                self.track_edit(&reached, &mut tracked, property, original);
             }
         }
         self.note_references(references);
@@ -118,12 +125,18 @@ impl Operation<'_> {
         self.set_status(entity, Status { has_temporary_key: false, ..status })
     }
 
-    /// Does what follows from an edit that has been stored, given the value that it replaced.
+    /// Does what follows from an edit that has been stored, given the value that it replaced if that is to be kept.
     #[inline]
-    fn track_edit(&mut self, entity: &AnyEntity, tracked: &mut Tracked, property: &'static DataProperty, old: Value) {
+    fn track_edit(
+        &mut self,
+        entity: &AnyEntity,
+        tracked: &mut Tracked,
+        property: &'static DataProperty,
+        original: Option<Value>,
+    ) {
         let state = tracked.status.state;
-        if state != EntityState::Added && tracked.original(property).is_none() {
-            self.add_original(entity, tracked, property, old);
+        if let Some(original) = original {
+            self.add_original(entity, tracked, property, original);
         }
         if self.cache.settings.validation.on_property_change
             && (!tracked.errors().is_empty() || self.tracker.model.rules(entity.entity_type()).may_concern(property))

@@ -184,9 +184,9 @@ pub(super) fn differences(old: &dyn Record, new: &dyn Record, test: impl Fn(&Dat
     let mut edits = Edits::new();
     let shared = old.record_type().common_base(new.record_type());
     for &property in shared.map_or(&[][..], EntityType::properties) {
-        let value = property.read(new);
-        if !value.is_identical(&property.read(old)) && test(property) {
-            edits.push((property, value.into_owned()));
+        let is_same = property.inspect(new, |value| property.inspect(old, |other| value.is_identical(other)));
+        if !is_same && test(property) {
+            edits.push((property, property.read(new).into_owned()));
         }
     }
     edits

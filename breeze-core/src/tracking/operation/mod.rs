@@ -30,6 +30,7 @@ use super::tracked::Tracked;
 use super::{AnyEntity, Cache, Cause, Change, ChangeSet, Recheck, Saving, Tracker, errors, hold_events};
 use crate::entity::EntityState;
 use crate::error::{Error, Result};
+use crate::lock::BriefGuard;
 
 pub(crate) struct Operation<'a> {
     pub tracker: &'a Arc<Tracker>,
@@ -57,7 +58,8 @@ impl<'a> Operation<'a> {
         let mut operation =
             Self { tracker, cache, changes, rechecks: SmallVec::new(), merge_number: 0, may_release: false };
         let outcome = act(&mut operation)?;
-        let has_readers = operation.cache.subscribers.is_observed() || !operation.cache.layers.is_empty();
+        let cache = &operation.cache;
+        let has_readers = cache.subscribers.is_observed() || !cache.layers.is_empty() || !cache.watches.is_empty();
         if has_readers || !operation.rechecks.is_empty() {
             operation.commit_and_report();
         } else {
@@ -75,6 +77,7 @@ impl<'a> Operation<'a> {
         if self.cache.subscribers.is_observed() {
             events = Events::of(&changes, &self.cache);
         }
+        self.cache.watches.committed(&changes, &self.cache, &mut events.after_errors);
         for layer in self.cache.layers.iter() {
             layer.committed(&changes, &self.cache, &mut events.after_errors);
         }
@@ -139,7 +142,7 @@ impl<'a> Operation<'a> {
 
 /// Locks an entity, unless it is being saved. `verb` completes "cannot ... it".
 #[inline]
-fn lock_idle<'e>(entity: &'e AnyEntity, verb: &str) -> Result<MutexGuard<'e, Tracked>> {
+fn lock_idle<'e>(entity: &'e AnyEntity, verb: &str) -> Result<BriefGuard<'e, Tracked>> {
     let tracked = entity.lock();
     if tracked.saving != Saving::InFlight {
         return Ok(tracked);

@@ -1,10 +1,9 @@
 //! Reject, accept, force and detach: the changes of state that set no new value.
 
-use std::sync::MutexGuard;
-
 use super::{Operation, lock_idle};
 use crate::entity::EntityState;
 use crate::error::Result;
+use crate::lock::BriefGuard;
 use crate::metadata::Relation;
 use crate::tracking::change_set::{CacheChange, Notice};
 use crate::tracking::tracked::Tracked;
@@ -50,8 +49,8 @@ impl Operation<'_> {
         Ok(pending)
     }
 
-    fn restore_originals(&mut self, entity: &AnyEntity, mut tracked: MutexGuard<'_, Tracked>) -> Result<()> {
-        let originals = tracked.originals.clone();
+    fn restore_originals(&mut self, entity: &AnyEntity, mut tracked: BriefGuard<'_, Tracked>) -> Result<()> {
+        let originals = tracked.originals.iter().cloned().collect();
         self.forget_originals_locked(entity, &mut tracked, |_| true);
         self.write_locked(entity, tracked, originals)?;
         self.note_rewritten(entity, EntityAction::RejectChanges);

@@ -2,13 +2,14 @@
 //!
 //! They keep the indexes right, and apply no other rule.
 
-use std::sync::{Arc, MutexGuard};
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::Operation;
 use crate::entity::Record;
 use crate::error::{Error, Result};
+use crate::lock::BriefGuard;
 use crate::metadata::{DataProperty, EntityKey, EntityType};
 use crate::tracking::cache::Indexes;
 use crate::tracking::change_set::WriteKind;
@@ -18,19 +19,19 @@ use crate::value::Value;
 
 /// Values.
 impl Operation<'_> {
-    /// Stores a value, and gives the one that it replaced. It does nothing about the indexes.
+    /// Stores a value in the place of `old`. It does nothing about the indexes.
     #[inline]
-    pub(super) fn store_value(
+    pub(super) fn replace_value(
         &mut self,
         entity: &AnyEntity,
         tracked: &mut Tracked,
         (property, value): (&'static DataProperty, Value),
+        old: Value,
         kind: WriteKind,
-    ) -> Result<Value> {
-        let old = property.read(&*tracked.record).into_owned();
+    ) -> Result<()> {
         property.write(<dyn Record>::make_mut(&mut tracked.record), value)?;
-        self.changes.push(entity, Change::Value { property, old: old.clone(), kind });
-        Ok(old)
+        self.changes.push(entity, Change::Value { property, old, kind });
+        Ok(())
     }
 
     /// The same for several values. It leaves in `edits` those that they replaced.
@@ -43,7 +44,8 @@ impl Operation<'_> {
         kind: WriteKind,
     ) -> Result<()> {
         for (property, value) in edits {
-            *value = self.store_value(entity, tracked, (property, std::mem::take(value)), kind)?;
+            let new = std::mem::replace(value, property.read(&*tracked.record).into_owned());
+            self.replace_value(entity, tracked, (property, new), value.clone(), kind)?;
         }
         Ok(())
     }
@@ -79,7 +81,7 @@ impl Operation<'_> {
     pub(super) fn write_locked(
         &mut self,
         entity: &AnyEntity,
-        mut tracked: MutexGuard<'_, Tracked>,
+        mut tracked: BriefGuard<'_, Tracked>,
         mut edits: Edits,
     ) -> Result<()> {
         if edits.iter().all(|(property, _)| !property.is_in_key()) {
@@ -117,6 +119,9 @@ impl Operation<'_> {
         property: &'static DataProperty,
         value: Value,
     ) {
+        if tracked.originals.is_empty() {
+            tracked.originals.reserve_exact(1);
+        }
         tracked.originals.push((property, value));
         self.changes.push(entity, Change::Original { property, old: None });
     }
@@ -236,7 +241,7 @@ impl Operation<'_> {
             is_held: true,
             status,
             merged_in: self.merge_number(),
-            originals: originals.into(),
+            originals: originals.into_iter().collect(),
             ..Tracked::new(record)
         };
         let entity = AnyEntity::new(entity_type, tracked);

@@ -175,14 +175,11 @@ impl BlockingConnection {
         let mut rows = prepared.raw_query();
         while let Some(row) = rows.next().map_err(|error| self.fault(error))? {
             let read = |(column, &data_type): (usize, &DataType)| {
-                let stored = row.get_ref(column).map_err(|error| error.to_string());
-                stored.and_then(|stored| values::decode_in(stored, data_type, self.forms.of_type(data_type))).map_err(
-                    |message| {
-                        let name = row.as_ref().column_name(column).unwrap_or_default();
-                        // That of an expression is its text, which has the column in quotes.
-                        format!("column `{}`: {message}", name.rsplit('"').nth(1).unwrap_or(name))
-                    },
-                )
+                let decoded = match row.get_ref(column) {
+                    Ok(stored) => values::decode_in(stored, data_type, self.forms.of_type(data_type)),
+                    Err(error) => Err(error.to_string()),
+                };
+                decoded.map_err(|message| in_column(row, column, &message))
             };
             add_row(columns.iter().enumerate().map(read), found)?;
         }
@@ -223,6 +220,13 @@ impl BlockingConnection {
         let constraint = message.strip_prefix("CHECK constraint failed: ").map(str::to_owned);
         Fault { constraint, ..Fault::new(kind, &error) }
     }
+}
+
+#[cold]
+fn in_column(row: &rusqlite::Row<'_>, column: usize, message: &str) -> String {
+    let name = row.as_ref().column_name(column).unwrap_or_default();
+    // That of an expression is its text, which has the column in quotes.
+    format!("column `{}`: {message}", name.rsplit('"').nth(1).unwrap_or(name))
 }
 
 fn configure(connection: &rusqlite::Connection, mode: Mode, timeout: Duration) -> rusqlite::Result<()> {

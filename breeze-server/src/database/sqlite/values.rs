@@ -39,7 +39,24 @@ pub(super) fn to_stored(value: &ValueRef<'_>) -> Stored {
 }
 
 /// Reads what a column holds that has this form. Rows in another form are read too, where that is beyond doubt.
+#[inline(always)]
 pub(super) fn decode_in(stored: StoredRef<'_>, data_type: DataType, form: Option<StoredAs>) -> Result<Value, String> {
+    // Most values are of these kinds.
+    match (stored, data_type) {
+        (StoredRef::Null, _) => Ok(Value::Null),
+        (StoredRef::Integer(number), DataType::I32) if i32::try_from(number).is_ok() => Ok(Value::Int(number)),
+        (StoredRef::Integer(number), DataType::I64) => Ok(Value::Int(number)),
+        (StoredRef::Text(bytes), DataType::Text) => Ok(as_text(bytes)?.into()),
+        _ => decode_form(stored, data_type, form),
+    }
+}
+
+#[inline]
+fn as_text(bytes: &[u8]) -> Result<&str, String> {
+    std::str::from_utf8(bytes).map_err(|_| "the text is not UTF-8".to_owned())
+}
+
+fn decode_form(stored: StoredRef<'_>, data_type: DataType, form: Option<StoredAs>) -> Result<Value, String> {
     let since_1970 = |time: Option<SignedDuration>| {
         let instant = time.and_then(instant_after).ok_or_else(|| "the number is past the range of times".to_owned())?;
         data_type.convert(instant.into())
@@ -96,7 +113,7 @@ pub(super) fn decode(stored: StoredRef<'_>, data_type: DataType) -> Result<Value
         }
         (StoredRef::Blob(bytes), _) | (StoredRef::Text(bytes), DataType::Bytes) => Value::Bytes(bytes.to_vec().into()),
         (StoredRef::Text(bytes), _) => {
-            let text = std::str::from_utf8(bytes).map_err(|_| "the text is not UTF-8".to_owned())?;
+            let text = as_text(bytes)?;
             return match data_type {
                 DataType::Json => Ok(Value::Json(text.to_owned().into())),
                 _ => data_type.parse(text).ok_or_else(|| data_type.mismatch(&text.into())),

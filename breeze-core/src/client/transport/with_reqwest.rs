@@ -1,27 +1,22 @@
-//! Sends one HTTP request to a path below a service's URL, and says whether a failure may have reached the server.
+//! The transport of the feature `http`.
 
 use std::error::Error as _;
-use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+pub(in crate::client) use reqwest::Url;
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
-use reqwest::{Client, Method, Url};
+use reqwest::{Client, Method};
 
+use super::{DEFAULT_TIMEOUT, LONGEST_TIMEOUT, SendFailure, invalid_header, invalid_url};
 use crate::error::{Error, Result};
 use crate::lock::lock;
-
-/// The longest URL that the HTTP library can send.
-const LONGEST_URL: usize = 65_000;
-
-/// The longest that a browser's timer can be set to, which is 24 days.
-const LONGEST_TIMEOUT: Duration = Duration::from_millis(i32::MAX as u64);
 
 const MOST_REDIRECTS: usize = 10;
 
 /// A service's URL, and what goes with every request to it.
 #[derive(Clone)]
-pub(super) struct Transport {
+pub(in crate::client) struct Transport {
     pub url: Url,
     client: Client,
     is_own_client: bool,
@@ -32,7 +27,7 @@ pub(super) struct Transport {
 }
 
 #[derive(Clone)]
-pub(super) struct Request {
+pub(in crate::client) struct Request {
     pub method: Method,
     pub url: Url,
     pub headers: Vec<(&'static str, String)>,
@@ -51,7 +46,7 @@ impl Request {
     }
 }
 
-pub(super) struct Response {
+pub(in crate::client) struct Response {
     pub status: u16,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
@@ -67,29 +62,21 @@ impl Response {
     }
 }
 
-/// A request that got no whole reply.
-pub(super) struct SendFailure {
-    pub cause: String,
-    pub may_have_arrived: bool,
-}
-
-impl From<SendFailure> for Error {
-    fn from(failure: SendFailure) -> Self {
-        Self::Unreachable(failure.cause)
-    }
-}
-
 impl Transport {
     pub fn new(url: &str) -> Result<Self> {
-        let invalid =
-            |cause: &dyn fmt::Display| Error::InvalidValue(format!("`{url}` is not the URL of a service: {cause}"));
-        let url = Url::parse(&platform::absolute(url)).map_err(|error| invalid(&error))?;
+        let given = url;
+        let url = Url::parse(&platform::absolute(given)).map_err(|error| invalid_url(given, &error))?;
         if !matches!(url.scheme(), "http" | "https") {
-            return Err(invalid(&"it must start with http:// or https://"));
+            return Err(invalid_url(given, &"it must start with http:// or https://"));
         }
         let client = platform::client(&url).map_err(|error| Error::Model(with_causes(&error)))?;
-        let timeout = Duration::from_secs(60);
+        let timeout = DEFAULT_TIMEOUT;
         Ok(Self { url, client, is_own_client: true, timeout, sends_credentials: false, headers: Arc::default() })
+    }
+
+    /// The URL without what may be secret.
+    pub fn place(&self) -> String {
+        format!("{}{}", self.url.origin().ascii_serialization(), self.url.path())
     }
 
     pub fn use_client(&mut self, client: Client) {
@@ -104,8 +91,7 @@ impl Transport {
 
     /// Sets a header for every later request, or with no value removes it.
     pub fn set_header(&self, name: &str, value: Option<&str>) -> Result<()> {
-        let invalid =
-            |part: &str| Error::InvalidValue(format!("the header {name:?} has a character that its {part} cannot"));
+        let invalid = |part: &str| invalid_header(name, part);
         let name = HeaderName::try_from(name).map_err(|_| invalid("name"))?;
         let Some(value) = value else {
             lock(&self.headers).remove(name);
@@ -194,16 +180,6 @@ impl Transport {
 fn is_same_server(from: &Url, to: &Url) -> bool {
     let is_upgrade = from.host() == to.host() && to.scheme() == "https" && from.port().is_none() && to.port().is_none();
     from.origin() == to.origin() || is_upgrade
-}
-
-/// Checks that the URL of a query is short enough to be sent at all.
-pub(super) fn sendable(url: Url) -> Result<Url> {
-    match url.as_str().len() {
-        0..=LONGEST_URL => Ok(url),
-        length => Err(Error::LimitExceeded(format!(
-            "the query needs a URL of {length} bytes, and the limit is {LONGEST_URL}; split it into several"
-        ))),
-    }
 }
 
 fn with_causes(error: &reqwest::Error) -> String {

@@ -22,7 +22,10 @@ async fn raise_the_price_of_tea() -> Result<usize> {
 
 fn main() {
     wasm_bindgen_futures::spawn_local(async {
-        let outcome = raise_the_price_of_tea().await;
-        web_sys::console::log_1(&format!("{outcome:?}").into());
+        let outcome = match raise_the_price_of_tea().await {
+            Ok(count) => format!("{count} prices have risen"),
+            Err(error) => error.to_string(),
+        };
+        web_sys::console::log_1(&outcome.into());
     });
 }
