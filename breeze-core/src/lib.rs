@@ -4,6 +4,8 @@
 //! their states, original values, errors and relations, runs one typed [`Query`] on its cache or on a server, and
 //! saves every change in one transaction.
 //!
+//! The manual, with a tutorial, is the crate [`breeze-manual`](https://docs.rs/breeze-manual).
+//!
 //! ```
 //! use breeze_core::prelude::*;
 //!

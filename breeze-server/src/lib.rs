@@ -4,6 +4,8 @@
 //! more. A service is closed by default: its [builder](ServiceBuilder) says which types clients may read and write,
 //! which rows each caller may touch, and what [`Hooks`] run in a save.
 //!
+//! The manual, with a tutorial, is the crate [`breeze-manual`](https://docs.rs/breeze-manual).
+//!
 //! ```standalone_crate
 //! use breeze_core::prelude::*;
 //! use breeze_server::{Access, Context, Service, Store};

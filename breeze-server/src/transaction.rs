@@ -34,6 +34,22 @@ const SQL_LOG: &str = "breeze_server::sql";
 ///
 /// It is subject to no policy. If one of its statements fails, all that it has done is rolled back, and every later
 /// call fails too.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # use breeze_server::{Access, Context, Service, Store};
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+/// # pollster::block_on(async {
+/// # let model = breeze_core::MetadataStore::new();
+/// # let store = Store::builder("sqlite::memory:").model(model.register::<Product>()).open().await?;
+/// # store.create_tables().await?;
+/// let in_stock = store.transaction(async |transaction| {
+///     transaction.insert([Product { id: 1, stock: 40 }, Product { id: 2, stock: 0 }]).await?;
+///     transaction.query(&Product::query().filter(|p| p.stock().gt(0))).await
+/// });
+/// assert_eq!(in_stock.await?[0].id, 1);
+/// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+/// ```
 pub struct Transaction(Arc<TransactionState>);
 
 struct TransactionState {

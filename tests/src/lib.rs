@@ -1,5 +1,3 @@
 //! What the test binaries share.
 
 pub mod databases;
-#[cfg(doctest)]
-mod manual;

@@ -20,6 +20,18 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why something failed. An operation that fails has changed nothing, except perhaps a save whose
 /// [outcome is unknown](Self::OutcomeUnknown).
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+/// # let manager = EntityManager::offline();
+/// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+/// tea.set_stock(-1);
+/// let error = pollster::block_on(manager.save_changes()).unwrap_err();
+/// let breeze_core::Error::Validation { errors, .. } = &error else { panic!("{error}") };
+/// assert_eq!(errors[0].property_name(), Some("stock"));
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

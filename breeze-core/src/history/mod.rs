@@ -96,6 +96,20 @@ impl History {
 
     /// Marks the present, to come back to after any number of steps. While the checkpoint is open,
     /// [`undo`](Self::undo) stops at it.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// let history = manager.history();
+    /// let start = history.checkpoint();
+    /// tea.set_stock(4);
+    /// tea.set_stock(45);
+    /// start.rollback()?;
+    /// assert_eq!(tea.stock(), 40);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     pub fn checkpoint(&self) -> Checkpoint {
         Checkpoint { id: self.change(Stacks::open_checkpoint), history: self.clone() }
     }

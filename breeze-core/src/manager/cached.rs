@@ -16,6 +16,15 @@ impl EntityManager {
     ///
     /// Adding a key that a Deleted entity holds brings that entity back with the new values, and gives its handle.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.add(Product { id: 0, stock: 40 })?;
+    /// assert_eq!((tea.id(), tea.aspect().state()), (-1, EntityState::Added));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// [`Error::DuplicateKey`] if a live entity has its key, and [`Error::InvalidOperation`] if its key is not set and
     /// not generated, or another manager has it.
@@ -25,6 +34,15 @@ impl EntityManager {
     }
 
     /// [Adds](Self::add) several entities as one operation, and gives their handles.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let products = manager.add_all([40, 3].map(|stock| Product { id: 0, stock }))?;
+    /// assert_eq!(products[1].id(), -2);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     ///
     /// # Errors
     /// As for `add`. Then none is added.
@@ -40,6 +58,16 @@ impl EntityManager {
     }
 
     /// Starts tracking an entity that the server already has, as Unchanged. For a new one, use [`add`](Self::add).
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// assert!(!manager.has_changes());
+    /// assert_eq!(tea.aspect().state(), EntityState::Unchanged);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     ///
     /// # Errors
     /// [`Error::DuplicateKey`] if the cache has its key, and [`Error::InvalidOperation`] if another manager has it.
@@ -70,6 +98,16 @@ impl EntityManager {
 /// Looking in the cache. Deleted entities are found too, and lists are in the order in which the entities were made.
 impl EntityManager {
     /// The entity with this key, which is a tuple if it is composite.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// assert_eq!(manager.find::<Product>(1), Some(tea));
+    /// assert_eq!(manager.find::<Product>(2), None);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[inline]
     #[doc(alias("getEntityByKey", "get"))]
     pub fn find<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Option<E::Ref> {
@@ -90,6 +128,15 @@ impl EntityManager {
     }
 
     /// The entities of one type and its subtypes.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// assert_eq!(manager.entities::<Product>(), [tea]);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "getEntities")]
     pub fn entities<E: Entity>(&self) -> Vec<E::Ref> {
         self.entities_where(&[E::entity_type()], &[]).into_iter().map(E::Ref::wrap).collect()
@@ -114,6 +161,16 @@ impl EntityManager {
     }
 
     /// The entities that are Added, Modified or Deleted.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.set_stock(39);
+    /// assert_eq!(manager.changes(), [tea.aspect().entity()]);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "getChanges")]
     pub fn changes(&self) -> Vec<AnyEntity> {
         Read::Listed(&self.tracker, &[], PENDING).note();
@@ -142,6 +199,17 @@ impl EntityManager {
 #[allow(clippy::missing_errors_doc, reason = "said once, above")]
 impl EntityManager {
     /// Rejects every pending change, and gives the entities that had one.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.set_stock(39);
+    /// manager.reject_changes()?;
+    /// assert_eq!((tea.stock(), manager.has_changes()), (40, false));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     pub fn reject_changes(&self) -> Result<Vec<AnyEntity>> {
         hold_events(|| {
             let rejected = self.tracker.run(Cause::Edit, |operation| operation.reject_all())?;
@@ -155,6 +223,16 @@ impl EntityManager {
 
     /// Takes an entity out of the cache, with any pending change, and says whether it was in it. No other entity changes.
     /// It is an error if another manager has the entity.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// manager.detach(&tea)?;
+    /// assert_eq!((manager.find::<Product>(1), tea.stock()), (None, 40));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "detachEntity")]
     pub fn detach(&self, entity: impl AsEntity) -> Result<bool> {
         let entity = entity.as_entity();

@@ -76,6 +76,22 @@ impl Conflict {
     /// A parent and its children go together. Where the row was deleted, its cached children come back with it or
     /// leave the cache with it. To take their version of a child takes back my deletion of its parent.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let tea = manager.fetch::<Product>(1).await?.unwrap();
+    /// tea.set_stock(39);
+    /// server.remove(&tea.aspect().key()); // Someone else deletes it.
+    /// let Err(breeze_core::Error::Conflict { conflicts, .. }) = manager.save_changes().await else { panic!() };
+    /// conflicts[0].resolve(breeze_core::Resolution::TakeTheirs)?;
+    /// assert_eq!(tea.aspect().state(), EntityState::Detached);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
     /// # Errors
     /// [`Error::InvalidOperation`] if the entity has left the cache or is being saved, if a later save or query has
     /// overtaken the conflict, or if their row could not be fetched. The next save then shows where things stand.

@@ -39,6 +39,18 @@ impl<H> Fetch<H> {
 #[allow(clippy::missing_errors_doc, reason = "said once, above")]
 impl EntityManager {
     /// Asks the service for the entity with this key, and merges it.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// assert_eq!(manager.fetch::<Product>(2).await?.map(|rice| rice.stock()), Some(3));
+    /// assert_eq!(manager.fetch::<Product>(9).await?, None);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias = "fetchEntityByKey")]
     pub async fn fetch<E: Entity>(&self, key: impl IntoKey<E::Key>) -> Result<Option<E::Ref>> {
         let query = Query::<E>::from_keys([key]).fetch_strategy(FetchStrategy::FromServer);
@@ -161,6 +173,21 @@ impl<H: Trackable<Ref = H> + AsEntity + 'static> Collection<H> {
     ///
     /// An Unchanged member that the server no longer has here is detached. One with pending changes stays, and so does
     /// one whose children have some.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] #[entity(has_many(lines: Line))] struct Order { #[entity(key)] id: i32 }
+    /// # #[derive(Entity, Clone, Default)] struct Line { #[entity(key, generated)] id: i32, #[entity(belongs_to(order: Order, on_delete = cascade))] order_id: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Order { id: 1 }]).with([Line { id: 1, order_id: 1 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has one order, with one line.
+    /// let order = manager.fetch::<Order>(1).await?.unwrap();
+    /// assert!(order.lines().is_empty());
+    /// order.lines().load().await?;
+    /// assert_eq!(order.lines().len(), 1);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     ///
     /// # Errors
     /// If the owner is Detached, or the query fails.

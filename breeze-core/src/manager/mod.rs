@@ -48,6 +48,20 @@ use crate::value::Value;
 ///
 /// Clones are the same manager, and can be used from any thread. When the last one is dropped the cache is freed, and
 /// the entities that are still held become Detached.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+/// # pollster::block_on(async {
+/// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+/// # let manager = EntityManager::new(server.clone());
+/// // The server has the products 1 and 2, with a stock of 40 and of 3.
+/// let tea = manager.fetch::<Product>(1).await?.unwrap();
+/// tea.set_stock(39);
+/// manager.save_changes().await?;
+/// assert_eq!(server.rows::<Product>()[0].stock, 39);
+/// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+/// ```
 #[derive(Clone)]
 pub struct EntityManager {
     pub(crate) tracker: Arc<Tracker>,
@@ -131,6 +145,18 @@ impl EntityManager {
 /// Events. A subscription lasts until it is dropped.
 impl EntityManager {
     /// Calls `handler` for everything that happens to one of its entities.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// let (sender, actions) = std::sync::mpsc::channel();
+    /// let _subscription = manager.on_entity_changed(move |event| _ = sender.send(event.action()));
+    /// tea.set_stock(39);
+    /// assert_eq!(actions.try_iter().last(), Some(breeze_core::EntityAction::PropertyChange));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "entityChanged")]
     pub fn on_entity_changed(&self, handler: impl Handler<EntityChanged>) -> Subscription {
         self.listen(|listeners| listeners.entity.add(handler))

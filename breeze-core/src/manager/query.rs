@@ -15,6 +15,18 @@ use crate::value::Key;
 impl EntityManager {
     /// Runs a query on the service, or where its fetch strategy says, and merges the entities that come back.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let running_out = manager.execute_query(&Product::query().filter(|p| p.stock().lt(10))).await?;
+    /// assert_eq!((running_out.len(), running_out[0].id()), (1, 2));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
     /// # Errors
     /// If the query is not valid, the service fails, or an earlier save's outcome cannot be settled. The cache is then
     /// as it was.
@@ -37,6 +49,17 @@ impl EntityManager {
 
     /// Runs a query on the cache, over the entities' current values. It gives what a server would for the same data.
     /// The cache does not know what a named query does, so its clauses apply to every cached entity of its type.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.set_stock(3);
+    /// let running_out = manager.execute_query_locally(&Product::query().filter(|p| p.stock().lt(10)))?;
+    /// assert_eq!(running_out.into_vec(), [tea]);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     ///
     /// # Errors
     /// If the query is not valid, is a named one with parameters, or has rows of no one entity type.

@@ -19,6 +19,22 @@ impl EntityManager {
     /// The cache may hold entities there that the reply lacks. Those are then fetched by key, so that one which has
     /// changed or moved takes its new values, and one whose row is gone is detached.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] #[entity(has_many(lines: Line))] struct Order { #[entity(key)] id: i32 }
+    /// # #[derive(Entity, Clone, Default)] struct Line { #[entity(key, generated)] id: i32, #[entity(belongs_to(order: Order, on_delete = cascade))] order_id: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Order { id: 1 }]).with([Line { id: 1, order_id: 1 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has one order, with one line.
+    /// let with_lines = Order::query().expand(|o| o.lines());
+    /// let order = manager.execute_query(&with_lines).await?[0].clone();
+    /// server.remove(&order.lines().to_vec()[0].aspect().key()); // Someone else deletes the line.
+    /// manager.refresh_query(&with_lines).await?;
+    /// assert!(order.lines().is_empty());
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
     /// # Errors
     /// As for [`execute_query`](Self::execute_query). If it is the second request that fails, the reply to the first
     /// has been merged.

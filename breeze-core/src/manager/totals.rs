@@ -15,12 +15,35 @@ use crate::value::{Number, Property, Value};
 #[allow(clippy::missing_errors_doc, reason = "said once, above")]
 impl EntityManager {
     /// The query's first result.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let lowest = manager.first(&Product::query().order_by(|p| p.stock())).await?;
+    /// assert_eq!(lowest.map(|product| product.id()), Some(2));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub async fn first<T, Out>(&self, query: &Query<T, Out>) -> Result<Option<Out>> {
         let first = query.set(|plan| plan.page.keep_first());
         Ok(self.execute_query(&first).await?.into_iter().next())
     }
 
     /// The number of rows, or of groups or distinct selections if the query is for those.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// assert_eq!(manager.count(&Product::query()).await?, 2);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub async fn count<T, Out>(&self, query: &Query<T, Out>) -> Result<usize> {
         let counted = self.execute_query(&self.filter_of(query)?.take(0).inline_count()).await?.inline_count();
         counted.ok_or_else(|| Error::Malformed("the reply has no count".into()))
@@ -32,6 +55,17 @@ impl EntityManager {
     }
 
     /// The total of a number over the rows, whatever is selected of them, as an `i64`, an `f64` or a [`Decimal`](crate::Decimal). Null adds nothing.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// assert_eq!(manager.sum(&Product::query(), |p| p.stock()).await?, 43);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub async fn sum<T: Queryable, Out, R: Origin<Root = T>, V: Scalar<Base: Property<Stored: Number>>>(
         &self,
         query: &Query<T, Out>,

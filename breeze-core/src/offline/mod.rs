@@ -41,6 +41,23 @@ impl EntityManager {
     /// An entity that no longer fits the model does not keep the others from being restored. If it has no changes it
     /// is dropped, and otherwise it is among the [`unrestored`](DurableCache::unrestored).
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let folder = folder.path();
+    /// let manager = EntityManager::offline();
+    /// let durable = manager.persist(breeze_core::FileStorage::new(folder), "user-17").await?;
+    /// manager.add(Product { id: 0, stock: 40 })?;
+    /// durable.close().await?;
+    ///
+    /// let restarted = EntityManager::offline();
+    /// let _durable = restarted.persist(breeze_core::FileStorage::new(folder), "user-17").await?;
+    /// assert_eq!(restarted.changes().len(), 1);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
     /// # Errors
     /// The cache and what is stored are then as they were.
     /// - [`Error::Storage`] if the storage is in use, damaged or out of reach.

@@ -84,6 +84,18 @@ impl<E: Entity> Query<E> {
     /// Gives plain structs with the server's values, and neither reads nor changes the cache.
     ///
     /// What it expands is reached through [`Results::related`](crate::Results::related).
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let plain: Vec<Product> = manager.execute_query(&Product::query().no_tracking()).await?.into_vec();
+    /// assert_eq!((plain[0].stock, manager.entities::<Product>().len()), (40, 0));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias("as_no_tracking", "AsNoTracking"))]
     pub fn no_tracking(&self) -> Query<E, E> {
         Query { tracking: Tracking::Structs, ..self.map(|entity| Arc::unwrap_or_clone(EntityRef::snapshot(&entity))) }
@@ -95,6 +107,19 @@ impl<E: Entity, Out> Query<E, Out> {
     /// it costs no more for a late page, and misses no row when earlier ones go. It takes a handle or a struct.
     ///
     /// What the order reads of related entities must be cached, so expand it.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let by_stock = Product::query().order_by(|p| p.stock()).take(1);
+    /// let first_page = manager.execute_query(&by_stock).await?;
+    /// assert_eq!(manager.execute_query(&by_stock.after(&first_page[0])).await?[0].stock(), 40);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub fn after<Kind>(&self, last: impl Cursor<E, Kind>) -> Self {
         Self { after: Some(last.last_row()), ..self.clone() }
     }
@@ -102,6 +127,18 @@ impl<E: Entity, Out> Query<E, Out> {
 
 impl<T: Queryable, Out> Query<T, Out> {
     /// Keeps the rows that pass. A second filter is joined to the first by `&`.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let some_left = Product::query().filter(|p| p.stock().gt(0) & !p.stock().between(10, 99));
+    /// assert_eq!(manager.execute_query(&some_left).await?[0].id(), 2);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias("where", "where_"))]
     pub fn filter(&self, test: impl FnOnce(&PathOf<T>) -> Predicate<T>) -> Self {
         self.matching(Predicate::new(test))
@@ -113,6 +150,18 @@ impl<T: Queryable, Out> Query<T, Out> {
     }
 
     /// Sorts by a value, from the smallest unless it ends in `.desc()`. The key settles ties.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let most_first = Product::query().order_by(|p| p.stock().desc());
+    /// assert_eq!(manager.execute_query(&most_first).await?[0].stock(), 40);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias("sort_by", "order_by_asc", "order_by_desc", "OrderByDescending"))]
     pub fn order_by<S: Into<SortKey<T>>>(&self, key: impl FnOnce(&PathOf<T>) -> S) -> Self {
         let key = key(&PathBuilder::root::<T>(0)).into();
@@ -131,6 +180,19 @@ impl<T: Queryable, Out> Query<T, Out> {
     /// Brings the entities at every step of a path in the same reply. A local query has no need of it.
     ///
     /// A collection on the path can be filtered, sorted and paged, as in `c.orders().order_by(|o| o.date().desc()).take(3)`.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] #[entity(has_many(lines: Line))] struct Order { #[entity(key)] id: i32 }
+    /// # #[derive(Entity, Clone, Default)] struct Line { #[entity(key, generated)] id: i32, #[entity(belongs_to(order: Order, on_delete = cascade))] order_id: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Order { id: 1 }]).with([Line { id: 1, order_id: 1 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has one order, with one line.
+    /// let orders = manager.execute_query(&Order::query().expand(|o| o.lines())).await?;
+    /// assert_eq!(orders[0].lines().len(), 1);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias("include", "find_with_related", "find_also_related", "with", "preload"))]
     pub fn expand<X: Expansion<Root = T>>(&self, path: impl FnOnce(&PathOf<T>) -> X) -> Self {
         let route = path(&PathBuilder::root::<T>(0)).route();
@@ -138,6 +200,18 @@ impl<T: Queryable, Out> Query<T, Out> {
     }
 
     /// Gives chosen values of each row, which are not tracked, in place of the entity. Entities among them are cached.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let pairs = Product::query().select(|p| (p.id(), p.stock()));
+    /// assert_eq!(manager.execute_query(&pairs).await?.into_vec(), [(1, 40), (2, 3)]);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     #[doc(alias("select_only", "into_tuple"))]
     pub fn select<S: Selection<Root = T>>(&self, selection: impl FnOnce(&PathOf<T>) -> S) -> Query<T, S::Output> {
         self.projecting(selection(&PathBuilder::root::<T>(0)))
@@ -180,6 +254,18 @@ impl<T, Out> Query<T, Out> {
 
     /// Also counts the rows that pass the filter, before paging.
     /// See [`Results::inline_count`](crate::Results::inline_count).
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let page = manager.execute_query(&Product::query().skip(1).take(10).inline_count()).await?;
+    /// assert_eq!((page.len(), page.inline_count()), (1, Some(2)));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub fn inline_count(&self) -> Self {
         self.set(|plan| plan.inline_count = true)
     }

@@ -12,6 +12,20 @@ use crate::metadata::Navigation;
 ///
 /// It is a view: each call reads the cache as it is then, and never the server. Members are in the order in which
 /// they, or their join entities, were made. A Deleted or Detached owner has none.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] #[entity(has_many(lines: Line))] struct Order { #[entity(key)] id: i32 }
+/// # #[derive(Entity, Clone, Default)] struct Line { #[entity(key, generated)] id: i32, #[entity(belongs_to(order: Order, on_delete = cascade))] order_id: i32 }
+/// # let manager = EntityManager::offline();
+/// let order = manager.attach(Order { id: 1 })?;
+/// let line = order.lines().add(Line::default())?;
+/// assert_eq!((line.order_id(), order.lines().to_vec()), (1, vec![line.clone()]));
+///
+/// order.lines().remove(&line)?;
+/// assert!(order.lines().is_empty());
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
 pub struct Collection<H> {
     pub(crate) owner: AnyEntity,
     pub(crate) navigation: &'static Navigation,

@@ -57,6 +57,24 @@ impl ServiceBuilder {
     /// resource such as `Orders`.
     ///
     /// It says nothing of `E`'s subtypes. The rows of one that is not exposed itself count as missing.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # use breeze_server::{Access, Context, Service, Store};
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let model = breeze_core::MetadataStore::new();
+    /// # let store = Store::builder("sqlite::memory:").model(model.register::<Product>()).open().await?;
+    /// # store.create_tables().await?;
+    /// let service = Service::builder(store).expose::<Product>(Access::Read | Access::Insert).build()?;
+    /// let client = EntityManager::new(service.as_caller(Context::new()));
+    /// let tea = client.add(Product { id: 0, stock: 40 })?;
+    /// client.save_changes().await?;
+    ///
+    /// tea.set_stock(39);
+    /// assert!(matches!(client.save_changes().await, Err(breeze_core::Error::Forbidden(_))));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub fn expose<E: Entity>(mut self, access: Access) -> Self {
         self.exposure.types.insert(E::entity_type(), access);
         self
@@ -77,6 +95,22 @@ impl ServiceBuilder {
     }
 
     /// Ignores what clients send for a property. A new row gets its default, unless a hook sets it.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # use breeze_server::{Access, Context, Service, Store};
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let model = breeze_core::MetadataStore::new();
+    /// # let store = Store::builder("sqlite::memory:").model(model.register::<Product>()).open().await?;
+    /// # store.create_tables().await?;
+    /// let service = Service::builder(store).expose::<Product>(Access::ReadWrite).read_only::<Product>("stock").build()?;
+    /// let client = EntityManager::new(service.as_caller(Context::new()));
+    /// let tea = client.add(Product { id: 0, stock: 40 })?;
+    /// client.save_changes().await?;
+    /// assert_eq!(tea.stock(), 0);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub fn read_only<E: Entity>(mut self, property: &str) -> Self {
         self.read_only.push((E::entity_type(), property.to_owned()));
         self
@@ -154,6 +188,26 @@ impl ServiceBuilder {
     }
 
     /// Adds hooks that run in every save, named ones included.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # use breeze_server::{Access, Context, Service, Store};
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let model = breeze_core::MetadataStore::new();
+    /// # let store = Store::builder("sqlite::memory:").model(model.register::<Product>()).open().await?;
+    /// # store.create_tables().await?;
+    /// let at_most_ten = breeze_server::Hooks::new().before::<Product>(|product| {
+    ///     product.stock = product.stock.min(10);
+    ///     Ok(())
+    /// });
+    /// let service = Service::builder(store).expose::<Product>(Access::ReadWrite).hooks(at_most_ten).build()?;
+    /// let client = EntityManager::new(service.as_caller(Context::new()));
+    /// let tea = client.add(Product { id: 0, stock: 40 })?;
+    /// client.save_changes().await?;
+    /// assert_eq!(tea.stock(), 10);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     pub fn hooks(mut self, hooks: Hooks) -> Self {
         self.hooks.push(hooks);
         self

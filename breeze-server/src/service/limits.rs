@@ -7,6 +7,22 @@ const REQUEST_BYTES: usize = 16 << 20;
 /// The limits of a [`Service`](crate::Service). A request past one is refused with a message that names it; no rows
 /// are ever silently cut off. The time that a statement may take is
 /// [the store's](crate::StoreBuilder::statement_timeout) to set.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # use breeze_server::{Access, Context, Service, Store};
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+/// # pollster::block_on(async {
+/// # let model = breeze_core::MetadataStore::new();
+/// # let store = Store::builder("sqlite::memory:").model(model.register::<Product>()).open().await?;
+/// # store.create_tables().await?;
+/// let limits = breeze_server::Limits::default().bundle_entities(1);
+/// let service = Service::builder(store).expose::<Product>(Access::ReadWrite).limits(limits).build()?;
+/// let client = EntityManager::new(service.as_caller(Context::new()));
+/// client.add_all([40, 3].map(|stock| Product { id: 0, stock }))?;
+/// assert!(matches!(client.save_changes().await, Err(breeze_core::Error::LimitExceeded(_))));
+/// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+/// ```
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Limits {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use breeze_core::prelude::*;
 use breeze_core::{Conflict, DataProperty, MergeStrategy, Resolution, Result, Value};
-use northwind_model::{OrderDetail, OrderDetailRef};
+use northwind_model::{Order, OrderDetail, OrderDetailRef};
 
 use crate::field::Kind;
 use crate::names;
@@ -50,10 +50,18 @@ impl Choice {
     }
 
     fn deleted(name: &str, conflict: Conflict) -> Self {
+        // Lines that are known to have gone with an order have left the cache, unless I have changed them.
+        let order = conflict.entity().and_then(|entity| entity.downcast::<Order>());
+        let if_mine = match order.map(|order| order.order_details().len()) {
+            None => "brings it back".to_owned(),
+            Some(0) => "brings it back, without its lines".to_owned(),
+            Some(1) => "brings it back, with one line".to_owned(),
+            Some(lines) => format!("brings it back, with {lines} lines"),
+        };
         Self {
             story: format!("They deleted {name} while you were working on it."),
             differences: Vec::new(),
-            if_mine: "undoes their deletion".into(),
+            if_mine,
             if_theirs: "drops your changes to it".into(),
             decide: Arc::new(move |resolution| conflict.resolve(resolution).map(drop)),
         }

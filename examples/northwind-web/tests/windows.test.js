@@ -99,7 +99,7 @@ scenario('a double click decides one of two conflicts', async (site) => {
   assert.match(await mine.dialog().locator('p').textContent(), /^They deleted the .* line of order No. 1005 while/);
 });
 
-for (const isDeaf of [false, true]) {
+for (const [isDeaf, lines, promise] of [[false, 0, 'without its lines'], [true, 3, 'with 3 lines']]) {
   const how = isDeaf ? 'unheard' : 'heard';
   scenario(`an order that I edit is deleted, ${how}, and comes back with the lines that I see`, async (site) => {
     const [mine, theirs] = await twoClerks(site, isDeaf);
@@ -110,12 +110,13 @@ for (const isDeaf of [false, true]) {
     if (!isDeaf) await mine.holds(mine.field('Phone'), '555 0150');
     await mine.press('Save');
     await mine.sees('They deleted order No. 1005 while you were working on it.');
+    await mine.sees(`brings it back, ${promise}`);
     await mine.press('Keep mine');
     await mine.says('All changes saved');
 
     const { OrderID, Freight } = await reborn(site.stored);
     await mine.sees(`Order No. 1005 is back, and is now No. ${OrderID}.`);
-    assert.deepEqual([Freight, (await linesOf(site.stored, OrderID)).length, await mine.button('Remove').count()], [41, 3, 3]);
+    assert.deepEqual([Freight, (await linesOf(site.stored, OrderID)).length, await mine.button('Remove').count()], [41, lines, lines]);
   });
 }
 
@@ -135,7 +136,7 @@ for (const choice of ['Keep mine', 'Take theirs']) {
 
     const stored = await reborn(site.stored);
     const products = stored && (await linesOf(site.stored, stored.OrderID)).map((line) => line.ProductID);
-    assert.deepEqual(products, choice === 'Keep mine' ? [4, 7, 9, 10] : undefined);
+    assert.deepEqual(products, choice === 'Keep mine' ? [10] : undefined);
     assert.equal(await mine.button('Remove').count(), products?.length ?? 0);
   });
 }

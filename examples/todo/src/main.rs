@@ -12,28 +12,25 @@ struct Task {
     done: bool,
 }
 
-async fn run(input: &str) -> breeze_core::Result<()> {
+#[tokio::main]
+async fn main() -> breeze_core::Result<()> {
     let store = Store::open("sqlite:todo.db").await?;
     store.create_tables().await?;
     let manager = EntityManager::new(store);
 
+    let input = std::env::args().skip(1).collect::<Vec<_>>().join(" ");
     if let Ok(id) = input.parse::<i32>() {
         match manager.fetch::<Task>(id).await? {
-            Some(task) => task.set_done(true), // Now Modified, and it remembers that it was not done.
+            Some(task) => task.set_done(true), // The manager notes the change.
             None => eprintln!("there is no task {id}"),
         }
     } else if !input.is_empty() {
-        manager.add(Task { title: input.into(), ..Task::default() })?;
+        manager.add(Task { title: input, ..Task::default() })?;
     }
     manager.save_changes().await?; // Validates, and writes what changed in one transaction.
 
-    for task in manager.execute_query(&Task::query().filter(|t| t.done().eq(false))).await? {
+    for task in manager.execute_query(&Task::query().filter(|t| t.done().is_false())).await? {
         println!("{:>3}  {}", task.id(), task.title());
     }
     Ok(())
-}
-
-fn main() -> std::process::ExitCode {
-    let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-    pollster::block_on(run(&words.join(" "))).inspect_err(|error| eprintln!("{error}")).map_or(1, |()| 0).into()
 }

@@ -84,6 +84,17 @@ impl EntityManager {
     ///
     /// A save that was open when the export was made is [settled](Self::settle_saves) before the next save or query.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// let other = EntityManager::offline();
+    /// other.import(&manager.export_all()?)?;
+    /// assert_eq!(other.find::<Product>(1).map(|copy| copy.stock()), Some(tea.stock()));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
+    ///
     /// # Errors
     /// Nothing is imported then.
     /// - [`Error::Malformed`], which says where the text is damaged, or that its version is not known.

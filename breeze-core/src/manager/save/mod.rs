@@ -72,6 +72,19 @@ impl EntityManager {
     /// Entities can be edited while it runs; those edits stay pending. If it fails or is dropped, every value and state
     /// is as it was, and calling it again stores nothing twice.
     ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let salt = manager.add(Product { id: 0, stock: 12 })?;
+    /// manager.save_changes().await?;
+    /// assert_eq!((salt.id(), salt.aspect().state()), (3, EntityState::Unchanged));
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
+    ///
     /// # Errors
     /// - [`Error::Validation`] if a rule fails, here or on the server.
     /// - [`Error::Conflict`] if someone else has changed or deleted a row.
@@ -93,6 +106,19 @@ impl EntityManager {
 
     /// Saves those of these entities that have changes, and what deleting them has done to their children. Other changes
     /// stay pending.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # pollster::block_on(async {
+    /// # let server = breeze_core::service::MockService::new().with([Product { id: 1, stock: 40 }, Product { id: 2, stock: 3 }]);
+    /// # let manager = EntityManager::new(server.clone());
+    /// // The server has the products 1 and 2, with a stock of 40 and of 3.
+    /// let products = manager.add_all([12, 7].map(|stock| Product { id: 0, stock }))?;
+    /// manager.save_entities([&products[0]]).await?;
+    /// assert_eq!(manager.changes_of::<Product>(), products[1..]);
+    /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
+    /// ```
     ///
     /// # Errors
     /// As for [`save_changes`](Self::save_changes), and [`Error::InvalidOperation`] if one is not in this manager, or

@@ -18,6 +18,17 @@ impl EntityAspect {
 
     /// Sets a data property, as its typed setter does. A value of another type is converted if nothing is lost, as
     /// `"12"` is for an integer; otherwise it is [`Error::InvalidValue`].
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.aspect().set_property("stock", "39")?;
+    /// assert_eq!(tea.stock(), 39);
+    /// assert!(tea.aspect().set_property("stock", 1.5).is_err());
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     pub fn set_property(&self, name: &str, value: impl Into<Value>) -> Result<()> {
         let property = self.data_property(name)?;
         self.0.set_value(property, property.convert(value.into())?)

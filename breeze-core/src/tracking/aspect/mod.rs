@@ -20,6 +20,16 @@ use crate::value::Value;
 /// What is tracked about one entity: its state, original values, validation errors and events.
 ///
 /// Wherever it takes a property's name, that is the Rust or the wire name, or a path such as `location.city`.
+///
+/// ```
+/// # use breeze_core::prelude::*;
+/// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+/// # let manager = EntityManager::offline();
+/// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+/// tea.set_stock(-1);
+/// assert_eq!((tea.aspect().state(), tea.aspect().has_errors()), (EntityState::Modified, true));
+/// # Ok::<(), breeze_core::Error>(())
+/// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct EntityAspect(pub(crate) AnyEntity);
 
@@ -62,6 +72,16 @@ impl EntityAspect {
     }
 
     /// The earlier value of each mapped property that has an unsaved edit.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.set_stock(39);
+    /// assert_eq!(tea.aspect().original_values().get("stock"), Some(&40.into()));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     pub fn original_values(&self) -> OriginalValues {
         self.0.note_read(Part::Originals);
         OriginalValues(self.0.lock().mapped_originals().cloned().collect())
@@ -72,6 +92,17 @@ impl EntityAspect {
 #[allow(clippy::missing_errors_doc, reason = "said once, above")]
 impl EntityAspect {
     /// Puts the original values back and makes it Unchanged. An Added entity is deleted instead.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.aspect().delete()?;
+    /// tea.aspect().reject_changes()?;
+    /// assert_eq!(tea.aspect().state(), EntityState::Unchanged);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     pub fn reject_changes(&self) -> Result<()> {
         hold_events(|| {
             self.0.operate(Cause::Edit, "reject", |operation| operation.reject(&self.0))?;
@@ -87,6 +118,18 @@ impl EntityAspect {
 
     /// Marks it for the next save to delete, and treats its children as each relation's `on_delete` says.
     /// An Added entity is detached at once.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] #[entity(has_many(lines: Line))] struct Order { #[entity(key)] id: i32 }
+    /// # #[derive(Entity, Clone, Default)] struct Line { #[entity(key, generated)] id: i32, #[entity(belongs_to(order: Order, on_delete = cascade))] order_id: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let order = manager.attach(Order { id: 1 })?;
+    /// let line = manager.attach(Line { id: 1, order_id: 1 })?; // Its relation has `on_delete = cascade`.
+    /// order.aspect().delete()?;
+    /// assert_eq!(line.aspect().state(), EntityState::Deleted);
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "remove")]
     pub fn delete(&self) -> Result<()> {
         self.0.operate(Cause::Edit, "delete", |operation| operation.delete(&self.0))
@@ -133,6 +176,18 @@ impl EntityAspect {
 /// Events. A subscription lasts until it is dropped, whatever becomes of the entity.
 impl EntityAspect {
     /// Calls `handler` for each set that changes a value, and once, with no name, when the entity is rewritten.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// let (sender, names) = std::sync::mpsc::channel();
+    /// let _subscription = tea.aspect().on_property_changed(move |change| _ = sender.send(change.property_name()));
+    /// tea.set_stock(39);
+    /// assert_eq!(names.try_recv(), Ok(Some("stock")));
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "propertyChanged")]
     pub fn on_property_changed(&self, handler: impl Handler<PropertyChanged>) -> Subscription {
         self.0.subscribe(|listeners| listeners.property.add(handler))

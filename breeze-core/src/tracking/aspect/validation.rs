@@ -68,6 +68,16 @@ impl EntityAspect {
     }
 
     /// Its errors.
+    ///
+    /// ```
+    /// # use breeze_core::prelude::*;
+    /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
+    /// # let manager = EntityManager::offline();
+    /// let tea = manager.attach(Product { id: 1, stock: 40 })?;
+    /// tea.set_stock(-1);
+    /// assert_eq!(tea.aspect().errors()[0].key(), "range:stock");
+    /// # Ok::<(), breeze_core::Error>(())
+    /// ```
     #[doc(alias = "getValidationErrors")]
     pub fn errors(&self) -> Vec<ValidationError> {
         self.0.note_read(Part::Errors(None));
