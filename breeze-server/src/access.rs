@@ -173,7 +173,9 @@ impl Guard {
         while let Some(&entity_type) = types.get_index(asked) {
             asked += 1;
             filters.extend(self.policy(entity_type, When::Read)?.map(|filter| (entity_type, filter)));
-            types.extend(self.parent(entity_type).into_iter().flat_map(|step| step.target().root().family()));
+            if let Some(parent) = self.parent(entity_type).map(Step::target) {
+                types.extend(parent.lineage().chain(parent.family()));
+            }
         }
         Ok(Self { frozen: Some(Arc::new(filters)), ..self.clone() })
     }

@@ -31,6 +31,7 @@ impl Transaction {
     /// # Errors
     /// [`Error::InvalidQuery`] if it assigns a key or a property that the database fills, or if some row's new value does
     /// not fit its property, as after an overflow or a division by zero. [`Error::Database`] if a constraint refuses one.
+    #[doc(alias("update_many", "ExecuteUpdate"))]
     pub async fn update_where<E: Entity, Out, A: Assignments<E>>(
         &self,
         query: &Query<E, Out>,
@@ -45,6 +46,7 @@ impl Transaction {
     ///
     /// # Errors
     /// If the query is invalid or is a named one, or the database fails or refuses.
+    #[doc(alias("delete_many", "ExecuteDelete"))]
     pub async fn delete_where<E: Entity, Out>(&self, query: &Query<E, Out>) -> Result<u64> {
         let selection = Selection { source: &RowSource::Table, plan: &writable_plan(query)?, guard: &Guard::trusted() };
         Ok(self.run(selection.delete(self.dialect())?).await?.changed)

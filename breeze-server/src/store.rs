@@ -100,6 +100,7 @@ impl Store {
     ///
     /// # Errors
     /// Those of `work`, and of the database.
+    #[doc(alias = "begin")]
     pub async fn transaction<T>(&self, work: impl AsyncFnOnce(&Transaction) -> Result<T>) -> Result<T> {
         let transaction = Transaction::begin(&*self.0.database, self.model(), &self.0.messages, Mode::Write).await?;
         let result = work(&transaction).await?;

@@ -325,9 +325,16 @@ impl Future for SeenThrough {
 
 impl Drop for SeenThrough {
     fn drop(&mut self) {
-        if let Some(commit) = self.0.take()
-            && let Err(error) = std::thread::Builder::new().spawn(|| pollster::block_on(commit))
-        {
+        let Some(commit) = self.0.take() else { return };
+        #[cfg(any(feature = "http", feature = "postgres"))]
+        let runtime = tokio::runtime::Handle::try_current();
+        let finish = move || {
+            // So that a hook can spawn a task here too.
+            #[cfg(any(feature = "http", feature = "postgres"))]
+            let _entered = runtime.as_ref().map(tokio::runtime::Handle::enter);
+            pollster::block_on(commit)
+        };
+        if let Err(error) = std::thread::Builder::new().spawn(finish) {
             tracing::error!(%error, "the hooks that follow a commit may not have run");
         }
     }

@@ -137,16 +137,18 @@ impl HttpService {
             url.set_query(Some("%7B%7D"));
             response = self.send(Request::json(url, None)).await?;
         }
-        if response.status == 404 && response.body.is_empty() {
-            let message = format!(
-                "there is no `{}` under `{}`; check the service's URL",
-                plan.resource(),
-                self.transport.url.path()
-            );
-            return Err(Error::server(404, message));
+        if let Some(error) = self.wrong_url(&response, plan.resource()) {
+            return Err(error);
         }
         let notes_unknown = may_write_every_column(&response);
         request.read_reply_noting(&body_if_success(response, &request.model)?, notes_unknown)
+    }
+
+    /// The error for a bare 404, which comes from a host that has no service there.
+    fn wrong_url(&self, response: &Response, resource: &str) -> Option<Error> {
+        let message =
+            || format!("there is no `{resource}` under `{}`; check the service's URL", self.transport.url.path());
+        (response.status == 404 && response.body.is_empty()).then(|| Error::server(404, message()))
     }
 
     fn url_of(&self, plan: &Plan) -> Result<Url> {
@@ -193,7 +195,9 @@ impl HttpService {
             Err(failure) => return Err(failure.into()),
         };
         let Refusal { error, save_id } = protocol::read_error(response.status, &response.body, &request.model);
-        let error = protocol::read_sequelize_error(&response.body, &request.changes).unwrap_or(error);
+        let better = self.wrong_url(&response, request.resource());
+        let error =
+            better.or_else(|| protocol::read_sequelize_error(&response.body, &request.changes)).unwrap_or(error);
         // Ours marks each refusal, so entity errors or a conflict with no mark are another Breeze server's last word.
         let is_from_other_server =
             save_id.is_none() && matches!(error, Error::Validation { .. } | Error::Conflict { .. });

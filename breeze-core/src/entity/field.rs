@@ -13,6 +13,7 @@ use crate::value::{DataType, ListElement, Primitive, Property, Value, ValueRef};
     message = "`{Self}` cannot be the type of a tracked field",
     label = "unsupported type",
     note = "for an enum or a newtype, use `#[derive(Property)]`; for a group of fields, `#[derive(Complex)]`",
+    note = "related entities are no field: write `#[entity(has_many(lines: Line))]` on the struct, or `belongs_to` on a foreign key",
     note = "for a type from another crate, use `#[entity(with = module)]` or `Json<T>`; to leave the field out, `#[entity(skip)]`",
     note = "`u64`, `usize` and the 128-bit integers do not fit in a database's integer; use `i64` or `Decimal`"
 )]

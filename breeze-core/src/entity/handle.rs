@@ -36,6 +36,7 @@ pub trait EntityRef: AsEntity + Clone + Debug + Eq + Hash + Send + Sync + 'stati
 
     /// The current values, as the plain struct. Later edits do not reach it, and it copies nothing unless the entity is
     /// of a subtype.
+    #[doc(alias("into_inner", "into_model"))]
     fn snapshot(&self) -> Arc<Self::Entity> {
         self.as_entity().note_read(Part::Values);
         self.as_entity().typed_snapshot()

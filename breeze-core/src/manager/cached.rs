@@ -210,6 +210,7 @@ impl EntityManager {
     /// assert_eq!((tea.stock(), manager.has_changes()), (40, false));
     /// # Ok::<(), breeze_core::Error>(())
     /// ```
+    #[doc(alias = "rollback")]
     pub fn reject_changes(&self) -> Result<Vec<AnyEntity>> {
         hold_events(|| {
             let rejected = self.tracker.run(Cause::Edit, |operation| operation.reject_all())?;

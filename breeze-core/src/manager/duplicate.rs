@@ -87,7 +87,7 @@ impl<E: Entity> Duplicate<E> {
             let mut later = Vec::new();
             for (place, NewCopy { original, incoming }) in copies.into_iter().enumerate() {
                 let mut links = Edits::new();
-                for relation in original.entity_type().relations().iter().filter(|_| place > 0) {
+                for relation in original.entity_type().relations() {
                     match parent_place(&original, relation, &originals) {
                         Some(parent) if parent < place => links.extend(pointing_at(relation, &added[parent])),
                         Some(parent) => later.push((place, relation, parent)),

@@ -27,6 +27,7 @@ impl EntityManager {
     /// assert_eq!(lowest.map(|product| product.id()), Some(2));
     /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
     /// ```
+    #[doc(alias("one", "FirstOrDefault"))]
     pub async fn first<T, Out>(&self, query: &Query<T, Out>) -> Result<Option<Out>> {
         let first = query.set(|plan| plan.page.keep_first());
         Ok(self.execute_query(&first).await?.into_iter().next())

@@ -241,7 +241,7 @@ impl<T, Out> Query<T, Out> {
     }
 
     /// Leaves out this many rows from the start.
-    #[doc(alias = "offset")]
+    #[doc(alias("offset", "paginate"))]
     pub fn skip(&self, count: usize) -> Self {
         self.set(|plan| plan.page.skip = count as u64)
     }

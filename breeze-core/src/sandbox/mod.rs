@@ -30,6 +30,7 @@ impl EntityManager {
     /// assert_eq!((order.freight(), manager.has_changes()), (Decimal::TEN, true));
     /// # Ok::<(), breeze_core::Error>(())
     /// ```
+    #[doc(alias = "begin_edit")]
     pub fn sandbox(&self) -> Sandbox {
         let own = self.empty_copy();
         own.tracker.cache().drafts = Some(Box::new(Drafts::new(&self.tracker, &own.tracker)));

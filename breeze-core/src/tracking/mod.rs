@@ -34,7 +34,7 @@ mod watches;
 pub use self::accessors::{get_collection, get_field, get_reference, set_field, set_reference, try_set_field};
 pub use self::aspect::{EntityAspect, OriginalValues};
 pub(crate) use self::cache::{
-    Cache, CascadeEntry, DeletedParents, Drafts, OpenQuery, Rows, SaveStatus, SentEntity, SentSave,
+    Cache, CascadeEntry, CommandOutput, DeletedParents, Drafts, OpenQuery, Rows, SaveStatus, SentEntity, SentSave,
 };
 pub(crate) use self::change_set::{Before, CacheChange, Cause, Change, ChangeSet};
 pub use self::collection::Collection;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use breeze_core::__internal::{DataPropertyExt as _, Record};
-use breeze_core::{Entity, EntityKey, EntityState, EntityType, Result, ValidationError, Value};
+use breeze_core::{DataProperty, Entity, EntityKey, EntityState, EntityType, Result, ValidationError, Value};
 
 use super::set::SaveContext;
 use super::{Entry, PendingEntity};
@@ -56,6 +56,14 @@ impl<'a> AnyEntry<'a> {
     pub fn set(&mut self, property: &str, value: impl Into<Value>) -> Result<()> {
         let property = self.entity_type().property(property)?;
         property.write(<dyn Record>::make_mut(&mut self.pending.record), property.convert(value.into())?)
+    }
+
+    /// Sets a property of a new entity as if the caller had, so that a foreign key with it still counts as their choice.
+    pub(crate) fn set_for_caller(&mut self, property: &'static DataProperty, value: Value) -> Result<()> {
+        let value = property.convert(value)?;
+        property.write(<dyn Record>::make_mut(&mut self.pending.received), value.clone())?;
+        self.pending.nulls.retain(|null| *null != property);
+        property.write(<dyn Record>::make_mut(&mut self.pending.record), value)
     }
 
     /// As for [`Entry::refuse`].

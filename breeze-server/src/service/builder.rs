@@ -135,6 +135,7 @@ impl ServiceBuilder {
     ///     .policy::<Invoice>(When::BeforeUpdate, |_, invoice| Ok(invoice.is_sent().eq(false)))
     /// # }
     /// ```
+    #[doc(alias = "query_filter")]
     pub fn policy<E: Entity>(
         mut self,
         when: When,

@@ -25,7 +25,8 @@ pub(super) struct Tenancy {
 /// Tenants.
 impl ServiceBuilder {
     /// Gives every type that has this field the policy that it [always](When::Always) holds the caller's tenant. A new
-    /// row gets that, unless it has been given one or the field is in its key.
+    /// row from the caller gets that, unless it has been given one or the field is in its key. A hook fills in the rows
+    /// that it adds itself.
     ///
     /// [`build`](Self::build) then names each exposed type that is left open: one that lacks the field, does not
     /// [take a parent's policy](Self::inherit_policy), has no `Always` policy, and is not [shared](Self::shared).
@@ -48,7 +49,7 @@ impl ServiceBuilder {
     /// invoices().inherit_policy::<Line, Invoice>().build()?;
     /// # Ok::<(), breeze_core::Error>(()) }).unwrap();
     /// ```
-    #[doc(alias("HasQueryFilter", "multi_tenant"))]
+    #[doc(alias("HasQueryFilter", "multi_tenant", "with_tenant"))]
     pub fn tenant<T: Into<Value>>(
         mut self,
         field: &str,
@@ -85,6 +86,9 @@ impl Tenancy {
         let mut hooks = Vec::new();
         for (name, tenant) in &self.fields {
             let fields = fields_named(name, model)?;
+            if fields.is_empty() {
+                return Err(Error::Model(format!("no type has the tenant's field `{name}`")));
+            }
             for &field in &fields {
                 let tenant = Arc::clone(tenant);
                 let policy = move |context: &Context| {
@@ -154,9 +158,6 @@ fn fields_named(name: &str, model: &MetadataStore) -> Result<Vec<&'static DataPr
             _ => {}
         }
     }
-    if fields.is_empty() {
-        return Err(Error::Model(format!("no type has the field `{name}` for a tenant")));
-    }
     Ok(fields)
 }
 
@@ -164,7 +165,7 @@ fn stamping(fields: Vec<&'static DataProperty>, tenant: TenantOf) -> Hooks {
     Hooks::new().before_any(move |entry| {
         let Some(field) = fields.iter().find(|field| entry.entity_type().is_a(field.owner())) else { return Ok(()) };
         if entry.state().is_added() && !field.is_key() && entry.get(field.name())? == field.default_value() {
-            entry.set(field.name(), tenant(entry.context())?)?;
+            entry.set_for_caller(field, tenant(entry.context())?)?;
         }
         Ok(())
     })

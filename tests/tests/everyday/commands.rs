@@ -44,6 +44,23 @@ impl DataService for Lossy {
     }
 }
 
+/// It loses the reply to every save.
+struct Forgetful(Session);
+
+impl DataService for Forgetful {
+    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+        self.0.query(request)
+    }
+
+    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+        Box::pin(async { self.0.save(request).await.and(Err(Error::OutcomeUnknown("lost".into()))) })
+    }
+
+    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
+        self.0.settle(request)
+    }
+}
+
 on_each_database! {
     async fn it_runs_as_the_caller_over_http_and_its_entities_come_back(database: Database) {
         let store = stocked(&database).await;
@@ -75,6 +92,17 @@ on_each_database! {
         assert_eq!(restarted.fetch::<Invoice>(1).await.unwrap().unwrap().net(), 12);
         assert_eq!(restarted.execute_command(&Raise(1)).await.unwrap(), 12);
         assert_eq!(restarted.execute_command(&Raise(1)).await.unwrap(), 13);
+    }
+
+    async fn equal_calls_that_lose_their_replies_together_each_get_their_own_output(database: Database) {
+        let store = stocked(&database).await;
+        let service = for_tenants(&store).command(raise).build().unwrap();
+        let manager = EntityManager::new(Forgetful(service.as_caller(Context::new().with(Tenant(1)))));
+        let raises = futures_util::future::try_join_all((0..4).map(|_| manager.execute_command(&Raise(1)))).await;
+        let mut raised = raises.unwrap();
+        raised.sort_unstable();
+        assert_eq!(raised, [11, 12, 13, 14]);
+        assert_eq!(manager.execute_command(&Raise(1)).await.unwrap(), 15);
     }
 
     async fn its_bulk_writes_obey_policies_and_reach_the_hooks_and_the_cache(database: Database) {

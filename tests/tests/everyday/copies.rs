@@ -56,3 +56,12 @@ fn the_shorter_spellings_mean_what_they_say() {
     );
     assert_eq!(ids(Invoice::query().order_by(|i| i.tenant_id()).then_by(|i| i.net().desc())), [2, 1, 3]);
 }
+
+#[test]
+fn an_expression_compares_through_any_number_of_references() {
+    let query = Invoice::query().filter(|i| {
+        let amounts = [&i.net(), &i.total()];
+        amounts.iter().fold(Predicate::always(), |all, amount| all & amount.ne(20) & amount.lt(30))
+    });
+    assert_eq!(cached().execute_query_locally(&query).unwrap().len(), 1);
+}

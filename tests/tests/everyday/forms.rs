@@ -12,8 +12,9 @@ use crate::office::*;
 async fn text_that_is_no_value_stops_a_save_until_it_is_mended_or_rejected() {
     let manager = EntityManager::new(MockService::new().with([invoice(1, 1), invoice(2, 1)]));
     let [typed, other] = &manager.execute_query(&Invoice::query()).await.unwrap()[..] else { panic!() };
-    let mend: [fn(&InvoiceRef, &EntityManager); 5] = [
+    let mend: [fn(&InvoiceRef, &EntityManager); 6] = [
         |invoice, _| assert!(invoice.aspect().set_from_text("net", &format!(" {} ", invoice.net())).unwrap()),
+        |invoice, _| invoice.set_net(invoice.net()),
         |invoice, _| invoice.set_net(5),
         |invoice, _| invoice.aspect().reject_changes().unwrap(),
         |_, manager| _ = manager.reject_changes().unwrap(),

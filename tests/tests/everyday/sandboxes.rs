@@ -178,3 +178,16 @@ fn committing_random_edits_is_the_same_as_making_them() {
         assert_eq!(live(&sandbox), live(&direct), "seed {seed}");
     }
 }
+
+#[tokio::test]
+async fn a_row_that_it_queried_before_the_manager_loaded_a_newer_one_fails_the_commit() {
+    let service = MockService::new().with([invoice(1, 1)]);
+    let (manager, other) = (EntityManager::new(service.clone()), EntityManager::new(service));
+    let sandbox = manager.sandbox();
+    sandbox.fetch::<Invoice>(1).await.unwrap().unwrap().set_net(1);
+    other.fetch::<Invoice>(1).await.unwrap().unwrap().set_net(2);
+    other.save_changes().await.unwrap();
+
+    let newer = manager.fetch::<Invoice>(1).await.unwrap().unwrap();
+    assert_eq!((sandbox.commit().unwrap_err().kind(), newer.net()), (ErrorKind::Conflict, 2));
+}

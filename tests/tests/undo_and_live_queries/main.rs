@@ -1,6 +1,7 @@
 //! Undo, checkpoints and live queries.
 
 mod checkpoints;
+mod indexes;
 mod live;
 mod undo;
 mod undo_saved;

@@ -87,8 +87,8 @@ impl EntityManager {
     }
 
     /// Sends a save that has no entities, as a command is.
-    pub(super) async fn send_command(&self, command: &str, options: &SaveOptions) -> Result<SaveResult> {
-        let (id, command) = (Uuid::new_v4().to_string(), Some(command.to_owned()));
+    pub(super) async fn send_command(&self, id: &str, command: &str, options: &SaveOptions) -> Result<SaveResult> {
+        let (id, command) = (id.to_owned(), Some(command.to_owned()));
         let save = Arc::new(SentSave { id, sent_at: Timestamp::now(), service: None, entities: Vec::new(), command });
         self.tracker.run(Cause::Save, |operation| {
             check_may_save(&operation.cache)?;
@@ -211,7 +211,9 @@ fn open(operation: &mut Operation<'_>, selection: Selection<'_>, options: &SaveO
 
 fn check_may_save(cache: &Cache) -> Result<()> {
     if cache.drafts.is_some() {
-        return Err(Error::InvalidOperation("a sandbox cannot save; commit it, and save its manager".into()));
+        return Err(Error::InvalidOperation(
+            "a sandbox cannot save or run a command; commit it, and use its manager".into(),
+        ));
     }
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! Sends a command. It travels as a save, and so has a save's id, record and reply.
 
+use uuid::Uuid;
+
 use crate::error::{Error, Result};
 use crate::manager::EntityManager;
 use crate::service::{Command, SaveOptions};
+use crate::tracking::CommandOutput;
 
 impl EntityManager {
     /// Has the service carry out a command in one transaction, and gives its output. The entities that it has changed
@@ -30,8 +33,9 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// Those of its handler, and as for [`save_changes`](Self::save_changes). After [`Error::OutcomeUnknown`], call it
-    /// again with the same argument: if the first call was carried out, that gives its output and runs nothing.
+    /// Those of its handler, and as for [`save_changes`](Self::save_changes). After [`Error::OutcomeUnknown`], or a
+    /// call that was dropped, the next call with the same argument counts as another try of it: if the first was carried
+    /// out, that gives its output and runs nothing.
     pub async fn execute_command<C: Command>(&self, command: &C) -> Result<C::Output> {
         let argument = serde_json::to_value(command);
         let argument =
@@ -45,20 +49,46 @@ impl EntityManager {
 
     async fn output_of(&self, name: &str, argument: serde_json::Value) -> Result<Option<serde_json::Value>> {
         let command = format!("{name} {argument}");
-        let claim = || {
-            let outputs = &mut self.tracker.cache().unclaimed_outputs;
-            outputs.iter().position(|(known, _)| *known == command).map(|position| outputs.remove(position).1)
-        };
         self.settle_saves().await?;
-        if let Some(output) = claim() {
-            return Ok(output);
+        if let Some(earlier) = self.tracker.cache().command_outputs.take_unclaimed(&command) {
+            return Ok(earlier.value);
         }
-        match self.send_command(&command, &SaveOptions::default().resource(name).tag(argument)).await {
-            Err(Error::OutcomeUnknown(cause)) => match self.settle_saves().await {
-                Ok(()) => claim().ok_or(Error::Unreachable(cause)),
-                Err(_) => Err(Error::OutcomeUnknown(cause)),
-            },
-            outcome => Ok(outcome?.output),
+        let call = Call::begin(self);
+        match self.send_command(&call.save_id, &command, &SaveOptions::default().resource(name).tag(argument)).await {
+            Ok(_) => Ok(call.output().and_then(|output| output.value)),
+            Err(Error::OutcomeUnknown(cause)) => {
+                let settled = self.settle_saves().await;
+                match call.output() {
+                    Some(output) => Ok(output.value),
+                    None if settled.is_ok() => Err(Error::Unreachable(cause)),
+                    None => Err(Error::OutcomeUnknown(cause)),
+                }
+            }
+            Err(refusal) => Err(refusal),
         }
+    }
+}
+
+/// A call that is running. Until it is dropped, no other call can take its output.
+struct Call<'a> {
+    manager: &'a EntityManager,
+    save_id: String,
+}
+
+impl<'a> Call<'a> {
+    fn begin(manager: &'a EntityManager) -> Self {
+        let save_id = Uuid::new_v4().to_string();
+        manager.tracker.cache().command_outputs.begin_call(&save_id);
+        Self { manager, save_id }
+    }
+
+    fn output(&self) -> Option<CommandOutput> {
+        self.manager.tracker.cache().command_outputs.take(&self.save_id)
+    }
+}
+
+impl Drop for Call<'_> {
+    fn drop(&mut self) {
+        self.manager.tracker.cache().command_outputs.end_call(&self.save_id);
     }
 }

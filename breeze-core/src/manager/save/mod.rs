@@ -32,8 +32,6 @@ pub struct SaveResult {
     key_mappings: Vec<KeyMapping>,
     deleted_keys: Vec<EntityKey>,
     mismatches: Mismatches,
-    /// That of a command.
-    output: Option<serde_json::Value>,
 }
 
 impl SaveResult {
@@ -197,15 +195,8 @@ impl EntityManager {
         };
         match self.service_of(save)?.settle(request).await? {
             Settlement::Saved(reply) => {
-                let SaveResult { mismatches, output, .. } = self.apply_reply(save, reply, &open)?;
-                let mut cache = self.tracker.cache();
-                cache.unreported.append(mismatches);
-                // Two tasks can settle one save.
-                if let Some(command) = &save.command
-                    && cache.unclaimed_outputs.iter().all(|(known, _)| known != command)
-                {
-                    cache.unclaimed_outputs.push((command.clone(), output));
-                }
+                let result = self.apply_reply(save, reply, &open)?;
+                self.tracker.cache().unreported.append(result.mismatches);
                 return Ok(());
             }
             Settlement::Closed => {}

@@ -19,7 +19,7 @@ use crate::metadata::{DataProperty, EntityKey, RealKeys};
 use crate::query::{MergeStrategy, Row};
 use crate::service::{KeyMapping, SaveReply};
 use crate::tracking::{
-    AnyEntity, Cause, Edits, Incoming, Mismatches, OpenQuery, Operation, SentEntity, SentSave, in_order,
+    AnyEntity, Cause, CommandOutput, Edits, Incoming, Mismatches, OpenQuery, Operation, SentEntity, SentSave, in_order,
 };
 
 impl EntityManager {
@@ -46,9 +46,13 @@ impl EntityManager {
             let mut application =
                 Application { operation, real: &real, saved: IndexSet::default(), stand_ins: Vec::new() };
             application.apply(save, outcome, &mappings, request)?;
-            Ok(application.saved.into_iter().collect())
+            let saved = application.saved.into_iter().collect();
+            if let Some(command) = save.command.clone() {
+                operation.cache.command_outputs.add(CommandOutput { save_id: save.id.clone(), command, value: output });
+            }
+            Ok(saved)
         });
-        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys, mismatches, output })
+        Ok(SaveResult { entities: applied.map_err(does_not_fit)?, key_mappings, deleted_keys, mismatches })
     }
 }
 

@@ -16,7 +16,10 @@ use crate::value::{DataType, Number, Property, Temporal, Value};
 ///
 /// Null equals null and nothing else, and is neither less nor greater than anything. Text is compared without regard
 /// to case or trailing spaces, except that of keys, foreign keys and `exact` fields.
-pub struct Expr<R, T> {
+// The compiler shows the struct's first line to whoever writes `==` or `<`. No `PartialEq` can word that message,
+// since its `eq` would then be chosen over ours on a `&&Expr`.
+#[rustfmt::skip]
+pub struct Expr<R, T> { // In a query, write `.eq(value)`, `.ne(..)`, `.lt(..)`, `.le(..)`, `.gt(..)` or `.ge(..)`.
     pub(super) node: Node,
     marker: PhantomData<fn() -> (R, T)>,
 }

@@ -27,6 +27,7 @@ use crate::value::Value;
 /// let query = Product::query().matching(wanted);
 /// ```
 #[must_use]
+#[doc(alias("and", "or", "Condition"))]
 pub struct Predicate<T> {
     filter: Result<Filter>,
     /// The closure that its paths belong to, until that closure has returned.

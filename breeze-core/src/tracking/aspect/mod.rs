@@ -46,7 +46,7 @@ impl EntityAspect {
     }
 
     /// Its state.
-    #[doc(alias = "entityState")]
+    #[doc(alias("entityState", "is_dirty"))]
     pub fn state(&self) -> EntityState {
         self.0.note_read(Part::State);
         self.0.state()

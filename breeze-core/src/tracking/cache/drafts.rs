@@ -50,7 +50,11 @@ impl Drafts {
     }
 
     pub fn link(&mut self, origin: &AnyEntity, draft: &AnyEntity) {
-        let snapshot = Snapshot::of(origin);
+        self.link_as_seen(origin, draft, Snapshot::of(origin));
+    }
+
+    /// `snapshot` has the row from which the draft has its values.
+    fn link_as_seen(&mut self, origin: &AnyEntity, draft: &AnyEntity, snapshot: Snapshot) {
         let stored = snapshot.stored_row().unwrap_or(snapshot.record);
         self.links.insert(origin.clone(), Link { draft: draft.clone(), stored });
         self.origins.insert(draft.clone(), origin.clone());
@@ -167,7 +171,7 @@ impl Cache {
             if let Some(known) = rows.find(&origin.key()) {
                 // The sandbox has queried it, before the manager did.
                 if !known.state().is_added() && !drafts.origins.contains_key(known) {
-                    drafts.link(&origin, known);
+                    drafts.link_as_seen(&origin, known, Snapshot::of(known));
                 }
                 continue;
             }

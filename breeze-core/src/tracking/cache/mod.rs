@@ -9,6 +9,7 @@ mod drafts;
 mod last_results;
 mod open_queries;
 mod open_saves;
+mod outputs;
 mod rows;
 mod temporary_keys;
 
@@ -22,6 +23,7 @@ use self::open_queries::OpenQueries;
 pub(crate) use self::open_queries::OpenQuery;
 use self::open_saves::OpenSaves;
 pub(crate) use self::open_saves::{SaveStatus, SentEntity, SentSave};
+pub(crate) use self::outputs::{CommandOutput, CommandOutputs};
 pub(super) use self::rows::Indexes;
 pub(crate) use self::rows::Rows;
 use self::temporary_keys::TemporaryKeys;
@@ -46,8 +48,7 @@ pub(crate) struct Cache {
     pub unreported: Mismatches,
     /// The entities that have been given text which is no value. Some may have lost that error since.
     pub(super) may_be_mistyped: IndexSet<AnyEntity>,
-    /// Each command that was found to be stored after its call had failed, with its output.
-    pub unclaimed_outputs: Vec<(String, Option<serde_json::Value>)>,
+    pub command_outputs: CommandOutputs,
     /// Set for a sandbox.
     pub drafts: Option<Box<Drafts>>,
     /// How many operations have merged.

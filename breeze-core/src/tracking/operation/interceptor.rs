@@ -13,6 +13,7 @@ use crate::metadata::DataProperty;
 use crate::tracking::change_set::WriteKind;
 use crate::tracking::tracked::Tracked;
 use crate::tracking::{AnyEntity, Cause, Edits, Recheck, Status, events};
+use crate::validation::Origin;
 use crate::value::Value;
 
 impl AnyEntity {
@@ -71,6 +72,14 @@ impl Operation<'_> {
         for (property, value) in edits {
             let old = property.read(&*tracked.record);
             if old == *value && !tracked.lacks(property) {
+                // Text that was no value has been taken back.
+                if tracked
+                    .errors()
+                    .iter()
+                    .any(|error| matches!(error.origin, Origin::Input) && error.concerns(property.name()))
+                {
+                    self.rechecks.push((entity.clone(), Recheck::Set(property)));
+                }
                 continue;
             }
             let old = old.into_owned();

@@ -152,7 +152,7 @@ fn types_read(plan: &Plan, source: &RowSource) -> Vec<&'static EntityType> {
     for plan in [plan].into_iter().chain(own_plan) {
         plan.visit(&mut |links, _| types.extend(links.iter().flat_map(|link| link.steps()).map(|step| step.target())));
     }
-    types.into_iter().flat_map(|entity_type| entity_type.root().family()).collect()
+    types.into_iter().flat_map(|entity_type| entity_type.lineage().chain(entity_type.family())).collect()
 }
 
 /// The same on every server and in every release, so that any replica can go on where another has left off.
