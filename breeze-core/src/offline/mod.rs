@@ -41,7 +41,7 @@ impl EntityManager {
     /// An entity that no longer fits the model does not keep the others from being restored. If it has no changes it
     /// is dropped, and otherwise it is among the [`unrestored`](DurableCache::unrestored).
     ///
-    /// ```
+    /// ```standalone_crate
     /// # use breeze_core::prelude::*;
     /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
     /// # pollster::block_on(async {

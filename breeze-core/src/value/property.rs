@@ -183,7 +183,7 @@ mark!(Temporal {} for Timestamp, OffsetTimestamp, Date, Time);
 /// What an enum is stored as. It is not a `String`, so that queries offer no text functions on an enum.
 pub struct Label(pub Cow<'static, str>);
 
-/// What [`Json`] is stored as.
+/// What [`Json`](crate::Json) is stored as.
 pub struct JsonText(pub(super) Cow<'static, str>);
 
 macro_rules! text_wrappers {

@@ -87,7 +87,7 @@ impl Tenancy {
         for (name, tenant) in &self.fields {
             let fields = fields_named(name, model)?;
             if fields.is_empty() {
-                return Err(Error::Model(format!("no type has the tenant's field `{name}`")));
+                return Err(Error::Model(format!("no type has the field `{name}` for a tenant")));
             }
             for &field in &fields {
                 let tenant = Arc::clone(tenant);

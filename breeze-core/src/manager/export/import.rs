@@ -84,7 +84,7 @@ impl EntityManager {
     ///
     /// A save that was open when the export was made is [settled](Self::settle_saves) before the next save or query.
     ///
-    /// ```
+    /// ```standalone_crate
     /// # use breeze_core::prelude::*;
     /// # #[derive(Entity, Clone)] struct Product { #[entity(key, generated)] id: i32, #[entity(range(min = 0))] stock: i32 }
     /// # let manager = EntityManager::offline();
