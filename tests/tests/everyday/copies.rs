@@ -65,3 +65,29 @@ fn an_expression_compares_through_any_number_of_references() {
     });
     assert_eq!(cached().execute_query_locally(&query).unwrap().len(), 1);
 }
+
+#[test]
+fn a_duplicate_that_names_one_of_its_children_names_the_copy() {
+    #[derive(Entity, Clone)]
+    #[entity(has_many(photos: Photo))]
+    struct Album {
+        #[entity(key, generated)]
+        id: i32,
+        #[entity(belongs_to(cover: Photo))]
+        cover_id: Option<i32>,
+    }
+
+    #[derive(Entity, Clone)]
+    struct Photo {
+        #[entity(key, generated)]
+        id: i32,
+        #[entity(belongs_to(album: Album))]
+        album_id: i32,
+    }
+
+    let manager = EntityManager::offline();
+    let album = manager.attach(Album { id: 1, cover_id: Some(7) }).unwrap();
+    manager.attach(Photo { id: 7, album_id: 1 }).unwrap();
+    let copy = manager.duplicate(&album).with(|a| a.photos()).add().unwrap();
+    assert_eq!((copy.cover(), album.cover_id()), (Some(copy.photos().to_vec()[0].clone()), Some(7)));
+}

@@ -69,3 +69,39 @@ async fn building_names_what_is_left_open() {
     assert!(refusal(for_tenants(&store).inherit_policy::<Invoice, Line>()).contains("exactly one `belongs_to`"));
     assert!(refusal(for_tenants(&store).tenant("tennant", |_| Ok(1))).contains("no type has the field `tennant`"));
 }
+
+#[tokio::test]
+async fn a_tenant_that_is_filled_in_does_not_open_a_hidden_parent() {
+    #[derive(Entity, Clone)]
+    struct Folder {
+        #[entity(key)]
+        tenant_id: i32,
+        #[entity(key)]
+        number: i32,
+    }
+
+    #[derive(Entity, Clone)]
+    #[entity(belongs_to(folder: Folder, foreign_key(tenant_id, folder_number)))]
+    struct Page {
+        #[entity(key, generated)]
+        id: i32,
+        tenant_id: i32,
+        folder_number: i32,
+    }
+
+    let (database, model) = (Database::sqlite(), breeze_tests::model![Folder, Page]);
+    let store = database.store(&model).await;
+    let folders = [1, 2].map(|number| Folder { tenant_id: 5, number });
+    store.transaction(async |transaction| transaction.insert(folders.clone()).await).await.unwrap();
+    let service = breeze_server::Service::builder(store)
+        .expose_all(Access::ReadWrite)
+        .tenant("tenant_id", |_| Ok(5))
+        .policy::<Folder>(When::Read, |_, folder| Ok(folder.number().eq(1)))
+        .build()
+        .unwrap();
+    for (folder_number, expected) in [(1, Ok(5)), (2, Err(ErrorKind::Validation))] {
+        let manager = EntityManager::new(service.as_caller(Context::new())).with_model(&model);
+        let page = manager.add(Page { id: 0, tenant_id: 0, folder_number }).unwrap();
+        assert_eq!(manager.save_changes().await.map(|_| page.tenant_id()).map_err(|error| error.kind()), expected);
+    }
+}
