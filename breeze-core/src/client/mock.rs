@@ -247,7 +247,7 @@ impl MockService {
         for (position, (plan, _)) in request.queries.iter().enumerate() {
             match list(plan) {
                 Ok(listing) => listings.push(listing),
-                Err(error) => return Ok((SyncReply(Synced::Failed(position, error)), true)),
+                Err(error) => return Ok((SyncReply::new(request, Synced::Failed(position, error)), true)),
             }
         }
         let poll = Poll::of(request);

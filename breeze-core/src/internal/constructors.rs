@@ -4,7 +4,7 @@ use crate::error::{Conflict, Current, Error};
 use crate::metadata::{EntityKey, EntityType};
 use crate::query::{Answer, AnyQuery, Expand, Plan, Row};
 use crate::service::sync::Synced;
-use crate::service::{KeyMapping, QueryReply, SaveReply, SyncReply};
+use crate::service::{KeyMapping, QueryReply, SaveReply, SyncReply, SyncRequest};
 use crate::value::Key;
 
 /// A key whose values are known to fit its type.
@@ -28,8 +28,8 @@ pub fn save_reply(rows: Vec<Row>, key_mappings: Vec<KeyMapping>, deleted_keys: V
 }
 
 /// The reply to a poll whose query at a position has failed.
-pub fn sync_failure(position: usize, error: Error) -> SyncReply {
-    SyncReply(Synced::Failed(position, error))
+pub fn sync_failure(request: &SyncRequest, position: usize, error: Error) -> SyncReply {
+    SyncReply::new(request, Synced::Failed(position, error))
 }
 
 /// Says which key has taken the place of one that was sent.

@@ -119,6 +119,6 @@ impl SyncRequest {
     /// # Errors
     /// [`Error::Malformed`](crate::Error::Malformed) if it cannot be read, or is the reply to another request.
     pub fn read_reply(&self, body: &[u8]) -> Result<SyncReply> {
-        sync::read_reply(body, self).map(SyncReply)
+        sync::read_reply(body, self).map(|synced| SyncReply::new(self, synced))
     }
 }

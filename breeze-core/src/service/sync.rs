@@ -29,7 +29,25 @@ pub struct SyncRequest {
 
 /// The reply to a [`SyncRequest`].
 #[derive(Clone, Debug)]
-pub struct SyncReply(pub(crate) Synced);
+pub struct SyncReply {
+    client: Uuid,
+    number: u64,
+    synced: Synced,
+}
+
+impl SyncReply {
+    pub(crate) fn new(request: &SyncRequest, synced: Synced) -> Self {
+        Self { client: request.client, number: request.number, synced }
+    }
+
+    /// What it says. A reply to another poll says nothing of the rows that this one has asked about.
+    pub(crate) fn answering(self, client: Uuid, number: u64) -> Result<Synced, Error> {
+        if (self.client, self.number) != (client, number) {
+            return Err(Error::Malformed("the reply to a poll for subscriptions answers another request".into()));
+        }
+        Ok(self.synced)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub(crate) enum Synced {

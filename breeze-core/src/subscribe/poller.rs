@@ -120,7 +120,7 @@ impl Poller {
             self.patiently(reply, never).await?
         };
 
-        let synced = reply?.0;
+        let synced = reply?.answering(self.client, self.polls)?;
         self.failures = 0;
         self.has_been_answered = true;
         match synced {

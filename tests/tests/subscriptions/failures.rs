@@ -146,3 +146,37 @@ on_each_database! {
         becomes(|| orders.is_stopped(), true).await;
     }
 }
+
+#[tokio::test]
+async fn the_reply_to_an_earlier_poll_is_not_believed() {
+    use breeze_core::service::{QueryReply, QueryRequest, SaveReply, SaveRequest, SyncReply, SyncRequest};
+    use breeze_core::{BoxFuture, DataService, ErrorKind, Result};
+
+    struct Echo(breeze_server::Store, std::sync::OnceLock<SyncReply>);
+
+    impl DataService for Echo {
+        fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
+            DataService::query(&self.0, request)
+        }
+
+        fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
+            DataService::save(&self.0, request)
+        }
+
+        fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
+            Box::pin(async {
+                if let Some(first) = self.1.get() {
+                    return Ok(first.clone());
+                }
+                let first = self.0.sync(request).await?;
+                Ok(self.1.get_or_init(|| first).clone())
+            })
+        }
+    }
+
+    let database = Database::sqlite();
+    let manager = EntityManager::new(Echo(stocked(&database).await, std::sync::OnceLock::new()));
+    let orders = manager.subscribe(&Order::query()).await.unwrap();
+    becomes(|| orders.error().map(|error| error.kind()), Some(ErrorKind::Malformed)).await;
+    assert_eq!((orders.is_current(), orders.len()), (false, 3));
+}

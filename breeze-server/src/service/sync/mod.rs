@@ -57,7 +57,7 @@ impl Subscriber<'_> {
     pub async fn reply_to(&self, request: &SyncRequest, poll: &mut Poll) -> Result<SyncReply> {
         match self.answer(poll).await? {
             Outcome::Reply(body) => request.read_reply(&body),
-            Outcome::Failed(position, error) => Ok(sync_failure(position, error)),
+            Outcome::Failed(position, error) => Ok(sync_failure(request, position, error)),
         }
     }
 
