@@ -112,6 +112,10 @@ impl Arrival {
     /// Leaves what the feed needs when the operation commits.
     fn record(self, cache: &mut Cache, state: &mut State) {
         state.doubts.settle(&self.due);
+        for (key, _) in self.due.iter().filter(|(key, _)| cache.rows.find(key).is_some_and(AnyEntity::is_in_open_save))
+        {
+            state.doubts.add(key.clone(), Reason::Changed, false);
+        }
         for key in self.found.into_iter().filter(|key| cache.rows.find(key).is_some_and(is_busy)).chain(self.strays) {
             state.doubts.add(key, Reason::Outdated, false);
         }

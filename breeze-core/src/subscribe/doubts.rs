@@ -76,7 +76,8 @@ impl Doubts {
             let entity = rows.find(key);
             if let Some(entity) = entity.filter(|_| !doubt.is_saved) {
                 if is_busy(entity) {
-                    return doubt.reason != Reason::Changed;
+                    // The end of a pending change raises a new doubt, but that of a save which fails does not.
+                    return doubt.reason != Reason::Changed || entity.is_in_open_save();
                 }
                 if doubt.reason == Reason::Gone && listed.is_none() && rows.is_needed(entity) {
                     return true;

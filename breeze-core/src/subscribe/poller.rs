@@ -106,8 +106,9 @@ impl Poller {
         }
         self.patiently(manager.settle_saves(), never).await??;
 
-        let open = OpenQuery::new(&manager.tracker);
         let (request, asked, due) = self.next_request(wait);
+        // Only now, or a save in between would be asked about, and yet count as newer than the reply.
+        let open = OpenQuery::new(&manager.tracker);
         let is_held = !request.wait.is_zero();
         let deadline = request.wait + PATIENCE;
         let soonest_again = Delay::new(FIRST_PAUSE);
