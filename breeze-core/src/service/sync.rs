@@ -6,16 +6,14 @@ use std::time::Duration;
 use foldhash::HashMap;
 use uuid::Uuid;
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
 use crate::query::{Item, Plan, Row};
 
 /// A poll for all of a manager's subscriptions, as a [`DataService`](crate::DataService) gets it.
 #[derive(Clone, Debug)]
 pub struct SyncRequest {
-    /// The same in each poll of one manager.
-    pub(crate) client: Uuid,
-    pub(crate) number: u64,
+    pub(crate) id: PollId,
     /// How long the service may hold the poll while nothing differs.
     pub(crate) wait: Duration,
     /// Each with the results that the manager has of it.
@@ -30,22 +28,36 @@ pub struct SyncRequest {
 /// The reply to a [`SyncRequest`].
 #[derive(Clone, Debug)]
 pub struct SyncReply {
-    client: Uuid,
-    number: u64,
+    poll: PollId,
     synced: Synced,
 }
 
 impl SyncReply {
     pub(crate) fn new(request: &SyncRequest, synced: Synced) -> Self {
-        Self { client: request.client, number: request.number, synced }
+        Self { poll: request.id, synced }
     }
 
-    /// What it says. A reply to another poll says nothing of the rows that this one has asked about.
-    pub(crate) fn answering(self, client: Uuid, number: u64) -> Result<Synced, Error> {
-        if (self.client, self.number) != (client, number) {
-            return Err(Error::Malformed("the reply to a poll for subscriptions answers another request".into()));
-        }
+    /// What it says, if it answers this poll.
+    pub(crate) fn answering(self, poll: PollId) -> Result<Synced> {
+        self.poll.require(poll)?;
         Ok(self.synced)
+    }
+}
+
+/// A reply repeats this. One that answers another poll says nothing of the rows that this one has asked about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct PollId {
+    /// The same in each poll of one manager.
+    pub client: Uuid,
+    pub number: u64,
+}
+
+impl PollId {
+    pub fn require(self, expected: Self) -> Result<()> {
+        if self != expected {
+            return Err(Error::Malformed("the answer is to another poll".into()));
+        }
+        Ok(())
     }
 }
 

@@ -30,7 +30,7 @@ pub(super) struct Arrival {
     due: Due,
     /// The rows to merge.
     rows: Vec<Row>,
-    found: Vec<EntityKey>,
+    found: HashSet<EntityKey>,
     gone: Vec<EntityKey>,
     /// The cached entities that the new results should have, and that the reply says nothing of.
     pub strays: Vec<EntityKey>,
@@ -43,10 +43,24 @@ struct ArrivedQuery {
     has_news: bool,
 }
 
+/// A row of the reply that the cache does not take. No later reply would bring it by itself, so it stays in doubt.
+struct Skipped {
+    key: EntityKey,
+    /// Whether it was saved after the poll began.
+    is_saved: bool,
+}
+
+impl Skipped {
+    fn of(key: EntityKey, cache: &Cache, poll: &OpenQuery<'_>) -> Option<Self> {
+        let is_saved = cache.queries.was_saved_since(&key, poll.began);
+        (is_saved || cache.rows.find(&key).is_some_and(is_busy)).then_some(Self { key, is_saved })
+    }
+}
+
 impl Arrival {
     pub fn new(asked: Vec<Asked>, due: Due, update: Update, cache: &Cache, state: &State) -> Self {
         let Update { revisions, found: mut rows, gone, .. } = update;
-        let found: Vec<EntityKey> = rows.iter().map(Row::key).collect();
+        let found: HashSet<EntityKey> = rows.iter().map(Row::key).collect();
         let mut queries = Vec::new();
         let mut all_received = Vec::new();
         let mut covered = HashSet::default();
@@ -77,7 +91,7 @@ impl Arrival {
         let listed = |key: &EntityKey| all_received.iter().find_map(|received| received.row(key));
         rows.extend(due.iter().filter_map(|(key, _)| listed(key)).cloned());
         let told: HashSet<&EntityKey> = due.iter().map(|(key, _)| key).chain(&found).chain(&gone).collect();
-        let strays = covered.into_iter().filter(|entity| !is_busy(entity)).map(AnyEntity::key);
+        let strays = covered.into_iter().filter(|entity| !entity.state().is_pending()).map(AnyEntity::key);
         let strays = strays.filter(|key| listed(key).is_none() && !told.contains(key)).collect();
         Self { queries, due, rows, found, gone, strays }
     }
@@ -101,22 +115,24 @@ impl Arrival {
     pub fn apply(mut self, manager: &EntityManager, state: &Mutex<State>, open: &OpenQuery<'_>) -> Result<()> {
         manager.initialise_new(&mut self.rows);
         manager.tracker.run(Cause::Merge, |operation| {
+            let skipped = self.rows.iter().filter_map(|row| Skipped::of(row.key(), &operation.cache, open)).collect();
             merge_rows(operation, std::mem::take(&mut self.rows), MergeStrategy::PreserveChanges, open)?;
             let gone = self.gone.iter().filter_map(|key| operation.cache.rows.find(key)).cloned().collect();
             evict_missing(operation, gone, open)?;
-            self.record(&mut operation.cache, &mut lock(state));
+            self.record(skipped, &mut operation.cache, &mut lock(state));
             Ok(())
         })
     }
 
     /// Leaves what the feed needs when the operation commits.
-    fn record(self, cache: &mut Cache, state: &mut State) {
+    fn record(self, skipped: Vec<Skipped>, cache: &mut Cache, state: &mut State) {
         state.doubts.settle(&self.due);
-        for (key, _) in self.due.iter().filter(|(key, _)| cache.rows.find(key).is_some_and(AnyEntity::is_in_open_save))
-        {
-            state.doubts.add(key.clone(), Reason::Changed, false);
+        for Skipped { key, is_saved } in skipped {
+            // A list keeps the row to compare with. Of one that was only found, nothing is kept.
+            let reason = if self.found.contains(&key) { Reason::Outdated } else { Reason::Changed };
+            state.doubts.add(key, reason, is_saved);
         }
-        for key in self.found.into_iter().filter(|key| cache.rows.find(key).is_some_and(is_busy)).chain(self.strays) {
+        for key in self.strays {
             state.doubts.add(key, Reason::Outdated, false);
         }
         for key in self.gone.into_iter().filter(|key| cache.rows.find(key).is_some()) {

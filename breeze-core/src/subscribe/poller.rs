@@ -18,7 +18,7 @@ use crate::error::Error;
 use crate::lock::lock;
 use crate::manager::EntityManager;
 use crate::service::SyncRequest;
-use crate::service::sync::{Synced, Update};
+use crate::service::sync::{PollId, Synced, Update};
 use crate::tracking::{Cache, OpenQuery, Outbox};
 
 /// The longest that the service is asked to hold a poll. Many proxies end a request after 30 seconds.
@@ -44,8 +44,7 @@ pub(super) struct Poller {
     manager: EntityManager,
     state: Arc<Mutex<State>>,
     rings: mpsc::Receiver<()>,
-    client: Uuid,
-    polls: u64,
+    last_poll: PollId,
     /// How many polls in a row have failed.
     failures: u32,
     has_been_answered: bool,
@@ -76,8 +75,7 @@ impl Poller {
             manager,
             state,
             rings,
-            client: Uuid::new_v4(),
-            polls: 0,
+            last_poll: PollId { client: Uuid::new_v4(), number: 0 },
             failures: 0,
             has_been_answered: false,
             is_behind: false,
@@ -121,7 +119,7 @@ impl Poller {
             self.patiently(reply, never).await?
         };
 
-        let synced = reply?.answering(self.client, self.polls)?;
+        let synced = reply?.answering(self.last_poll)?;
         self.failures = 0;
         self.has_been_answered = true;
         match synced {
@@ -163,11 +161,10 @@ impl Poller {
             can_wait &= query.standing == Standing::Current;
         }
         *must_ask_now = false;
-        self.polls += 1;
+        self.last_poll.number += 1;
         let lines: usize = asked.iter().map(|query| query.held.rows.len() + query.held.values.len()).sum();
         let request = SyncRequest {
-            client: self.client,
-            number: self.polls,
+            id: self.last_poll,
             wait: if can_wait && !self.has_asked_again { wait } else { Duration::ZERO },
             queries: asked.iter().map(|query| (query.job.plan.clone(), Arc::clone(&query.held))).collect(),
             sends_outlines: self.is_behind || lines <= FEW_LINES,

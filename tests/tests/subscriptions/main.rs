@@ -3,6 +3,7 @@
 mod callers;
 mod edits;
 mod failures;
+mod overlaps;
 mod queries;
 mod sharing;
 mod shop;

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use serde_json::value::RawValue;
-use uuid::Uuid;
 
 use super::{pair, read_hash, unexpected};
 use crate::error::{Error, Result};
@@ -14,7 +13,7 @@ use crate::protocol::graph::GraphReader;
 use crate::protocol::read_results::read_results;
 use crate::query::{Item, Plan, Row};
 use crate::service::SyncRequest;
-use crate::service::sync::{Received, ReceivedValue, Revision, Synced, Update};
+use crate::service::sync::{PollId, Received, ReceivedValue, Revision, Synced, Update};
 
 pub(crate) fn read_reply(body: &[u8], request: &SyncRequest) -> Result<Synced> {
     read_document(body, request).map_err(in_document("the reply to a poll for subscriptions"))
@@ -22,10 +21,8 @@ pub(crate) fn read_reply(body: &[u8], request: &SyncRequest) -> Result<Synced> {
 
 fn read_document(body: &[u8], request: &SyncRequest) -> Result<Synced> {
     let reply: RawObject<'_> = parse(body_text(body)?)?;
-    let client: Uuid = parse(reply.require("client")?.get())?;
-    if (client, parse(reply.require("number")?.get())?) != (request.client, request.number) {
-        return Err(Error::Malformed("it answers another request".into()));
-    }
+    let (client, number) = (parse(reply.require("client")?.get())?, parse(reply.require("number")?.get())?);
+    PollId { client, number }.require(request.id)?;
     if let Some(position) = reply.get("failed") {
         let report = reply.require("error")?;
         let status = parse(RawObject::of(report)?.require("Code")?.get())?;

@@ -15,10 +15,10 @@ use crate::metadata::View;
 use crate::protocol::write_json_query;
 use crate::query::Plan;
 use crate::service::SyncRequest;
-use crate::service::sync::Received;
+use crate::service::sync::{PollId, Received};
 
 pub(crate) fn write_request(request: &SyncRequest) -> Vec<u8> {
-    let SyncRequest { client, number, wait, .. } = request;
+    let SyncRequest { id: PollId { client, number }, wait, .. } = request;
     let mut out = Vec::new();
     _ = write!(out, r#"{{"client":"{client}","number":{number},"wait":{}"#, wait.as_millis());
     write_name(&mut out, "queries");
@@ -123,8 +123,8 @@ impl Poll {
             held: Some(Arc::new(if received.digest.is_some() { outline_of(received) } else { Outline::default() })),
         };
         Self {
-            client: request.client,
-            number: request.number,
+            client: request.id.client,
+            number: request.id.number,
             wait: request.wait,
             queries: request.queries.iter().map(query).collect(),
             checks: request.checks.iter().cloned().map(Some).collect(),
