@@ -237,11 +237,9 @@ impl MockService {
     fn answer_poll(&self, request: &SyncRequest) -> Result<(SyncReply, bool)> {
         let list = |plan: &Plan| {
             let hash = |line: &[u8]| BuildHasherDefault::<DefaultHasher>::default().hash_one(line);
-            Ok(Arc::new(Listing::new(
-                &self.answer(&QueryRequest { plan: plan.clone(), model: request.model.clone() })?,
-                &request.model,
-                hash,
-            )))
+            let is_table = !lock(&self.0).handlers.queries.contains_key(&plan.resource().to_lowercase());
+            let reply = self.answer(&QueryRequest { plan: plan.clone(), model: request.model.clone() })?;
+            Ok(Arc::new(Listing::new(&reply, is_table, &request.model, hash)))
         };
         let mut listings = Vec::new();
         for (position, (plan, _)) in request.queries.iter().enumerate() {

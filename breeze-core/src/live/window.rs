@@ -80,6 +80,10 @@ impl Window {
         self.page.iter()
     }
 
+    pub fn contains(&self, id: u64) -> bool {
+        self.by_id.contains_key(&id)
+    }
+
     pub fn matches(&self) -> usize {
         self.by_id.len()
     }

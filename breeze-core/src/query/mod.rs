@@ -55,6 +55,7 @@ pub use self::operator::Operator;
 pub use self::options::{FetchStrategy, MergeStrategy, QueryOptions};
 pub use self::output::{Output, Selected};
 pub use self::path::Path;
+pub(crate) use self::path::Visitor;
 pub(crate) use self::plan::split_direction;
 pub use self::plan::{Page, Plan, Sort, Source};
 pub(crate) use self::row_source::RowSource;

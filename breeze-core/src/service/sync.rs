@@ -3,12 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use uuid::Uuid;
 
 use crate::error::{Error, Result};
 use crate::metadata::{EntityKey, MetadataStore};
-use crate::query::{Item, Plan, Row};
+use crate::query::{Expand, Item, Plan, Row};
 
 /// A poll for all of a manager's subscriptions, as a [`DataService`](crate::DataService) gets it.
 #[derive(Clone, Debug)]
@@ -102,8 +102,20 @@ pub(crate) struct Received {
     /// The results, if they are not just entities.
     pub values: Vec<(u64, Arc<ReceivedValue>)>,
     pub count: Option<u64>,
+    pub scope: Scope,
     /// The position of each row.
     places: HashMap<EntityKey, usize>,
+}
+
+/// What some results cover. The client's query does not tell, since a named query has clauses of its own.
+#[derive(Debug, Default)]
+pub(crate) struct Scope {
+    /// Whether they are from the whole table, with no named query in its place.
+    pub is_table: bool,
+    /// The navigations that have been expanded.
+    pub expand: Expand,
+    /// Whether only a part of some collection has come.
+    pub is_sliced: bool,
 }
 
 #[derive(Debug)]
@@ -129,6 +141,18 @@ impl Received {
 
     pub fn result_rows(&self) -> impl Iterator<Item = &Row> {
         self.all_rows().take(self.results)
+    }
+
+    /// All rows, and the positions among them of those that an expand starts from.
+    pub fn graph(&self) -> (Vec<Row>, Vec<usize>) {
+        let rows: Vec<Row> = self.all_rows().cloned().collect();
+        let mut selected = HashSet::default();
+        for (_, value) in &self.values {
+            value.item.each_entity(&mut |key| _ = selected.insert(key.clone()));
+        }
+        let is_root = |&place: &usize| place < self.results || selected.contains(&rows[place].key());
+        let roots = (0..rows.len()).filter(is_root).collect();
+        (rows, roots)
     }
 
     pub fn row(&self, key: &EntityKey) -> Option<&Row> {

@@ -12,7 +12,7 @@ use crate::lock::lock;
 use crate::manager::{EntityManager, Job, evict_missing, expanded_whole, mark_loaded, merge_rows};
 use crate::metadata::EntityKey;
 use crate::protocol::sync::write_remembered;
-use crate::query::{Evaluator, Item, MergeStrategy, Row};
+use crate::query::{Evaluator, MergeStrategy, Row};
 use crate::service::sync::{Received, Update};
 use crate::tracking::{AnyEntity, Cache, Cause, OpenQuery, Rows, SentSave};
 
@@ -27,7 +27,7 @@ pub(super) struct Asked {
 /// A reply that waits to be applied.
 pub(super) struct Arrival {
     queries: Vec<ArrivedQuery>,
-    due: Due,
+    due: Vec<Due>,
     /// The rows to merge.
     rows: Vec<Row>,
     found: HashSet<EntityKey>,
@@ -58,42 +58,53 @@ impl Skipped {
 }
 
 impl Arrival {
-    pub fn new(asked: Vec<Asked>, due: Due, update: Update, cache: &Cache, state: &State) -> Self {
-        let Update { revisions, found: mut rows, gone, .. } = update;
+    pub fn new(asked: Vec<Asked>, due: Vec<Due>, update: Update, cache: &Cache, state: &State) -> Self {
+        let Update { revisions, found: mut rows, mut gone, .. } = update;
         let found: HashSet<EntityKey> = rows.iter().map(Row::key).collect();
         let mut queries = Vec::new();
         let mut all_received = Vec::new();
+        // The rows that the service was to report on, if they are on no list.
+        let mut expected: HashSet<EntityKey> =
+            due.iter().filter(|doubt| doubt.is_checked).map(|doubt| doubt.key.clone()).collect();
         let mut covered = HashSet::default();
         for (Asked { id, job, held, has_gap }, revision) in asked.into_iter().zip(revisions) {
             let received = Arc::clone(revision.as_ref().map_or(&held, |revision| &revision.received));
             all_received.push(Arc::clone(&received));
-            if !state.queries.contains_key(&id) {
-                continue;
-            }
+            let Some(query) = state.queries.get(&id) else { continue };
             let has_news = revision.is_some();
-            let new_rows = match revision {
-                _ if has_gap => received.all_rows().cloned().collect(),
-                Some(revision) => revision.changed,
-                None => Vec::new(),
-            };
-            let list = (has_news || has_gap).then(|| List::new(job, received, &cache.rows));
-            if let Some(list) = &list {
-                let entering = new_rows.iter().filter(|row| has_gap || held.row(&row.key()).is_none());
-                covered.extend(list.reached_from(entering).cached(&cache.rows));
-                if has_gap {
-                    covered.extend(admitted(list, &cache.rows));
-                }
+            if has_news && held.digest.is_some() {
+                expected.extend(held.all_rows().map(Row::key).filter(|key| received.row(key).is_none()));
             }
-            rows.extend(new_rows);
+            match revision {
+                _ if has_gap => rows.extend(received.all_rows().cloned()),
+                Some(revision) => rows.extend(revision.changed),
+                None => {}
+            }
+            let list = (has_news || has_gap).then(|| List::new(job, received, &cache.rows));
+            match &list {
+                Some(list) if has_gap => covered.extend(all_covered(list, &held, &cache.rows)),
+                Some(list) => covered.extend(list.reach.beyond(&query.shown.list.reach).cached(&cache.rows)),
+                None => {}
+            }
             queries.push(ArrivedQuery { id, list, has_news });
         }
 
         let listed = |key: &EntityKey| all_received.iter().find_map(|received| received.row(key));
-        rows.extend(due.iter().filter_map(|(key, _)| listed(key)).cloned());
-        let told: HashSet<&EntityKey> = due.iter().map(|(key, _)| key).chain(&found).chain(&gone).collect();
+        rows.extend(due.iter().filter_map(|doubt| listed(&doubt.key)).cloned());
+        let told: HashSet<&EntityKey> = found.iter().chain(&gone).collect();
+        let is_untold = |key: &EntityKey| listed(key).is_none() && !told.contains(key);
         let strays = covered.into_iter().filter(|entity| !entity.state().is_pending()).map(AnyEntity::key);
-        let strays = strays.filter(|key| listed(key).is_none() && !told.contains(key)).collect();
+        let strays = strays.filter(|key| is_untold(key) && !expected.contains(key)).collect();
+        expected.retain(is_untold);
+        let lists = queries.iter().map(|query| query.list.as_ref().unwrap_or(&state.queries[&query.id].shown.list));
+        gone.extend(misplaced(expected, lists, &cache.rows));
         Self { queries, due, rows, found, gone, strays }
+    }
+
+    /// Whether one of its rows has been saved since the poll began, so that the cache would take only a part of it.
+    pub fn is_overtaken(&self, cache: &Cache, poll: &OpenQuery<'_>) -> bool {
+        let mut keys = self.rows.iter().map(Row::key).chain(self.gone.iter().cloned());
+        keys.any(|key| cache.queries.was_saved_since(&key, poll.began))
     }
 
     /// The open saves that one of the new rows may have come from. Until its reply gives the real key, the cache
@@ -156,23 +167,37 @@ impl Arrival {
     }
 }
 
-fn admitted<'a>(list: &List, rows: &'a Rows) -> Vec<&'a AnyEntity> {
+/// The cached entities that a list should have, and those that an earlier one had.
+fn all_covered<'a>(list: &List, earlier: &Received, rows: &'a Rows) -> HashSet<&'a AnyEntity> {
     let judge = Evaluator::new(&rows, list.job.plan.exact_text);
-    let cached = list.whole_set().into_iter().flat_map(|root| rows.of_type(root, false));
-    cached.filter(|entity| list.admits(&judge, &*entity.record())).collect()
+    let of_its_type = list.whole_set().into_iter().flat_map(|root| rows.of_type(root, false));
+    let mut covered = list.reach.cached(rows);
+    covered.extend(of_its_type.filter(|entity| list.covers(&judge, &*entity.record())));
+    covered.extend(earlier.all_rows().filter_map(|row| rows.find(&row.key())));
+    covered
+}
+
+/// Of some unlisted rows that the service cannot look up by key, those that the cache has where a list expands
+/// everything. They are not there, and since nothing more can be learnt of them, they count as gone.
+fn misplaced<'a>(
+    mut keys: HashSet<EntityKey>,
+    lists: impl Iterator<Item = &'a List>,
+    rows: &Rows,
+) -> HashSet<EntityKey> {
+    if !keys.is_empty() {
+        let whole = lists.filter(|list| !list.received.scope.is_sliced);
+        let expanded: HashSet<&AnyEntity> = whole.flat_map(|list| list.reach.cached(rows)).collect();
+        keys.retain(|key| rows.find(key).is_some_and(|entity| expanded.contains(entity)));
+    }
+    keys
 }
 
 fn mark_expanded(List { job, received, .. }: &List, cached: &Rows) {
     if job.plan.output.expand().branches.is_empty() {
         return;
     }
-    let rows: Vec<Row> = received.all_rows().cloned().collect();
-    let mut selected = HashSet::default();
-    for (_, value) in &received.values {
-        Item::each_entity(&value.item, &mut |key| _ = selected.insert(key.clone()));
-    }
-    let results = (0..rows.len()).filter(|&place| place < received.results || selected.contains(&rows[place].key()));
-    for (place, navigation) in expanded_whole(&rows, results.collect(), &job.plan) {
+    let (rows, roots) = received.graph();
+    for (place, navigation) in expanded_whole(&rows, roots, &job.plan) {
         mark_loaded(cached.find(&rows[place].key()), navigation);
     }
 }

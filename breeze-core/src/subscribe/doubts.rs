@@ -37,8 +37,13 @@ pub(super) enum Reason {
     Gone,
 }
 
-/// The doubts that a poll asks about, as they were when it began.
-pub(super) type Due = Vec<(EntityKey, u64)>;
+/// A doubt that a poll is to settle, as it was when the poll began.
+pub(super) struct Due {
+    pub key: EntityKey,
+    /// Whether the row is asked for by its key, since no list has it.
+    pub is_checked: bool,
+    since: u64,
+}
 
 impl Doubts {
     pub fn is_empty(&self) -> bool {
@@ -61,35 +66,38 @@ impl Doubts {
     }
 
     /// Forgets the doubts that do not matter to these lists, and gives those that a poll could settle now.
-    pub fn due(&mut self, lists: &[&List], rows: &Rows) -> Due {
+    pub fn due(&mut self, lists: &[&List], rows: &Rows) -> Vec<Due> {
         let mut expanded: Option<HashSet<&AnyEntity>> = None;
         let mut is_covered = |entity: &AnyEntity| {
-            let reached = |list: &&List| list.reached_from(list.received.all_rows()).cached(rows);
-            let admits =
-                |list: &&List| list.admits(&Evaluator::new(&rows, list.job.plan.exact_text), &*entity.record());
-            lists.iter().any(admits)
+            let reached = |list: &&List| list.reach.cached(rows);
+            let covers =
+                |list: &&List| list.covers(&Evaluator::new(&rows, list.job.plan.exact_text), &*entity.record());
+            lists.iter().any(covers)
                 || expanded.get_or_insert_with(|| lists.iter().flat_map(reached).collect()).contains(entity)
         };
-        let mut due = Due::new();
+        let mut due = Vec::new();
         self.by_key.retain(|key, doubt| {
-            let listed = lists.iter().find_map(|list| list.received.row(key));
+            // A list that is only remembered is not sent with a poll, so the service would not report on its rows.
+            let listed =
+                lists.iter().filter(|list| list.received.digest.is_some()).find_map(|list| list.received.row(key));
             let entity = rows.find(key);
             if let Some(entity) = entity.filter(|_| !doubt.is_saved) {
                 if is_busy(entity) {
-                    // The end of a pending change raises a new doubt, but that of a save which fails does not.
-                    return doubt.reason != Reason::Changed || entity.is_in_open_save();
+                    // The end of a pending change raises a new doubt. A save that fails does not, and nor does a new
+                    // entity that takes another key.
+                    return doubt.reason != Reason::Changed || entity.is_in_open_save() || entity.state().is_added();
                 }
                 if doubt.reason == Reason::Gone && listed.is_none() && rows.is_needed(entity) {
                     return true;
                 }
             }
-            let matters = match (entity, listed) {
-                (Some(entity), Some(row)) => doubt.is_saved || !has_values_of(entity, row),
-                (Some(entity), None) => doubt.reason != Reason::Changed || is_covered(entity),
-                (None, listed) => listed.is_some(),
-            };
+            let is_checked =
+                listed.is_none() && entity.is_some_and(|entity| doubt.reason != Reason::Changed || is_covered(entity));
+            let differs = listed.is_some_and(|row| entity.is_none_or(|entity| !has_values_of(entity, row)));
+            // A poll that began before a save can say nothing of its rows, so a save calls for a new one.
+            let matters = is_checked || differs || doubt.is_saved;
             if matters {
-                due.push((key.clone(), doubt.since));
+                due.push(Due { key: key.clone(), is_checked, since: doubt.since });
             }
             matters
         });
@@ -97,8 +105,8 @@ impl Doubts {
     }
 
     /// Forgets the doubts that a poll has asked about, unless they have been raised again.
-    pub fn settle(&mut self, asked: &Due) {
-        for (key, since) in asked {
+    pub fn settle(&mut self, asked: &[Due]) {
+        for Due { key, since, .. } in asked {
             if self.by_key.get(key).is_some_and(|doubt| doubt.since == *since) {
                 self.by_key.remove(key);
             }

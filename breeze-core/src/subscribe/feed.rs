@@ -76,15 +76,18 @@ impl Feed {
         let last = cache.last_results.get(&name);
         // What an earlier release has left need not fit this one's types.
         let remembered = last.and_then(|last| read_remembered(&last.text, &job.plan, &model, stored).ok());
-        let is_guess = remembered.is_none();
+        let is_restored = remembered.is_some() && last.is_some_and(|last| last.is_from_earlier_run);
+        let has_list = remembered.is_some();
         let list = List::new(Arc::new(job), Arc::new(remembered.unwrap_or_default()), &cache.rows);
+        // Where the cache can tell, it knows better than the last results, since it has the saves that came after them.
+        let is_guess = !has_list || list.is_decidable() && list.job.plan.page.is_all();
 
         let mut state = lock(&self.state);
         let mut query = Subscribed::new(name, Shown::new(list, is_guess, &cache.rows, &state.doubts));
         let (sender, first_results) = oneshot::channel();
         if state.has_ended {
             _ = sender.send(Err(ended()));
-        } else if is_guess || last.is_some_and(|last| !last.is_from_earlier_run) {
+        } else if !is_restored {
             query.first_results = Some(sender);
         }
         state.last_id += 1;
@@ -135,12 +138,13 @@ impl State {
         queries.values().filter(|query| query.is_polled()).map(|query| &query.shown.list).collect()
     }
 
-    fn show_reply(&mut self, answered: Vec<Answered>, cache: &Cache, outbox: &mut Outbox) {
+    fn show_reply(&mut self, answered: Vec<Answered>, merged: &[&AnyEntity], cache: &Cache, outbox: &mut Outbox) {
         for Answered { id, has_news, must_rebuild } in answered {
             let Some(query) = self.queries.get_mut(&id) else { continue };
             if must_rebuild {
                 let change = query.shown.rebuild(&cache.rows, &self.doubts);
-                if has_news || !change.is_empty() {
+                let is_listed = |entity: &&AnyEntity| query.shown.list.received.row(&entity.key()).is_some();
+                if has_news || !change.is_empty() || merged.iter().any(is_listed) {
                     query.announce(change, outbox);
                 }
             }
@@ -177,7 +181,7 @@ impl Layer for Feed {
         }
         let answered = answered.unwrap_or_default();
         let rebuilt: Vec<u64> = answered.iter().filter(|query| query.must_rebuild).map(|query| query.id).collect();
-        state.show_reply(answered, cache, outbox);
+        state.show_reply(answered, &changed, cache, outbox);
         if !changed.is_empty() {
             state.show_changes(&changed, &rebuilt, cache, outbox);
         }

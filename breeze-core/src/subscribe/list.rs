@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
-
+use super::reach::Reach;
 use crate::entity::Record;
 use crate::manager::Job;
-use crate::metadata::{EntityType, Navigation, Step};
+use crate::metadata::{EntityType, Step};
 use crate::query::{Evaluator, Output, Plan, Row, SortValues};
 use crate::service::sync::Received;
 use crate::tracking::{AnyEntity, Rows};
-use crate::value::Key;
 
 pub(super) type Judge<'a, 'r> = Evaluator<'a, &'r Rows>;
 
@@ -21,12 +19,10 @@ pub(super) struct List {
     pub sort_values: Vec<SortValues>,
     /// Whether that is surely the service's order too. It is not if that needs related rows, or is a named query's own.
     pub is_in_local_order: bool,
+    pub reach: Reach,
     /// The roots of the types that it has or could have rows of.
     types: Vec<&'static EntityType>,
 }
-
-/// The ends of the steps that a query expands from some rows.
-pub(super) struct Reached(HashSet<(Step, Key)>);
 
 impl List {
     pub fn new(job: Arc<Job>, received: Arc<Received>, rows: &Rows) -> Self {
@@ -41,13 +37,15 @@ impl List {
         let is_in_local_order = is_sorted && !navigates && whole_set(plan).is_some();
 
         let mut types = Vec::new();
-        let possible = whole_set(plan).into_iter().chain(steps(plan).into_iter().map(Step::target));
+        let paths = plan.output.related().paths().into_iter().chain(received.scope.expand.paths());
+        let related = paths.flat_map(|path| path.links).flat_map(|link| link.steps().map(Step::target));
+        let possible = whole_set(plan).into_iter().chain(related);
         for entity_type in possible.chain(received.all_rows().map(Row::entity_type)) {
             if !types.contains(&entity_type.root()) {
                 types.push(entity_type.root());
             }
         }
-        Self { job, received, sort_values, is_in_local_order, types }
+        Self { reach: Reach::of(&received), job, received, sort_values, is_in_local_order, types }
     }
 
     pub fn concerns(&self, entity: &AnyEntity) -> bool {
@@ -57,6 +55,16 @@ impl List {
     /// The type of the results, if the cache can tell which of its entities belong among them.
     pub fn whole_set(&self) -> Option<&'static EntityType> {
         whole_set(&self.job.plan)
+    }
+
+    /// Whether a row's own values say all about whether the service would list it.
+    pub fn is_decidable(&self) -> bool {
+        self.received.scope.is_table && self.whole_set().is_some() && self.job.plan.is_shallow()
+    }
+
+    /// Whether the service should have listed a row with these values. A named query leaves rows out by its own rules.
+    pub fn covers(&self, judge: &Judge<'_, '_>, record: &dyn Record) -> bool {
+        self.received.scope.is_table && self.admits(judge, record)
     }
 
     /// Whether a row with these values belongs on this page.
@@ -73,38 +81,9 @@ impl List {
         let is_full = plan.page.take.is_some_and(|take| self.sort_values.len() as u64 >= take);
         (plan.page.skip == 0 || is_after(self.sort_values.first())) && !(is_full && is_after(self.sort_values.last()))
     }
-
-    pub fn reached_from<'a>(&self, rows: impl Iterator<Item = &'a Row>) -> Reached {
-        let steps = steps(&self.job.plan);
-        let mut reached = HashSet::default();
-        for row in rows {
-            for &step in steps.iter().filter(|step| row.entity_type().is_a(step.reversed().target())) {
-                reached.extend(step.key_in(&*row.record).map(|key| (step, key)));
-            }
-        }
-        Reached(reached)
-    }
-}
-
-impl Reached {
-    pub fn cached<'a>(&self, rows: &'a Rows) -> HashSet<&'a AnyEntity> {
-        let mut found = HashSet::default();
-        for (step, key) in &self.0 {
-            crate::query::RowSource::any_along(&rows, *step, key, |entity| {
-                found.insert(entity);
-                false
-            });
-        }
-        found
-    }
 }
 
 fn whole_set(plan: &Plan) -> Option<&'static EntityType> {
     let root = plan.source.entity_type.filter(|root| !root.is_complex() && root.has_resource(plan.resource()))?;
     matches!(plan.output, Output::Entities { .. }).then_some(root)
-}
-
-fn steps(plan: &Plan) -> Vec<Step> {
-    let links: Vec<&Navigation> = plan.output.related().paths().into_iter().flat_map(|path| path.links).collect();
-    links.into_iter().flat_map(Navigation::steps).filter(|step| !step.is_cast()).collect()
 }

@@ -9,6 +9,7 @@ mod doubts;
 mod feed;
 mod list;
 mod poller;
+mod reach;
 mod shown;
 mod subscribed;
 
@@ -29,7 +30,7 @@ impl EntityManager {
     /// Runs a query on the service, and keeps its results and their entities current for as long as they are held,
     /// whoever writes to the database. It polls in the background, and reconnects by itself.
     ///
-    /// It returns with the first results. If the service cannot be reached, or a [durable cache](Self::persist) has
+    /// It returns with the first results. If the service cannot be reached or is five seconds late, or a [durable cache](Self::persist) has
     /// the results of an earlier run, it returns with what the cache has, and they are not yet
     /// [current](SubscribedQuery::is_current).
     ///
@@ -49,12 +50,17 @@ impl EntityManager {
     /// ```
     ///
     /// # Errors
-    /// If the query is not valid or not tracked, or the service refuses it or offers no subscriptions.
+    /// If the query is not valid or not tracked, this is a sandbox, or the service refuses it or offers no subscriptions.
     #[doc(alias = "liveQuery")]
     pub async fn subscribe<T, Out>(&self, query: &Query<T, Out>) -> Result<SubscribedQuery<Out>> {
         let job = self.job(query)?;
         if job.tracking != Tracking::Cached {
             return Err(Error::InvalidQuery("a query that is not tracked cannot be subscribed to".into()));
+        }
+        if self.tracker.cache().drafts.is_some() {
+            return Err(Error::InvalidOperation(
+                "a sandbox cannot subscribe; subscribe on its manager, and `watch` the query in the sandbox".into(),
+            ));
         }
         job.plan.check_mapped()?;
         self.service()?;

@@ -50,7 +50,7 @@ pub(super) struct Poller {
     has_been_answered: bool,
     /// Whether the results are likely to have changed before the next poll arrives.
     is_behind: bool,
-    /// Whether the last reply was put aside, to ask about some rows along with it.
+    /// Whether the last reply was put aside, because the cache could have taken only a part of it.
     has_asked_again: bool,
 }
 
@@ -111,7 +111,7 @@ impl Poller {
         let deadline = request.wait + PATIENCE;
         let soonest_again = Delay::new(FIRST_PAUSE);
         let mut reply = manager.service()?.sync(request);
-        // A poll that the service answers at once is never given up, or a stream of saves could keep any from ending.
+        // A save does not end a poll that the service answers at once, or a stream of them could keep any from ending.
         let reply = if is_held {
             let reply = self.within(deadline, &mut reply, has_more_to_ask).await?;
             reply.ok_or_else(|| Error::Unreachable("the service has not answered in time".into()))?
@@ -139,14 +139,12 @@ impl Poller {
         Ok(())
     }
 
-    fn next_request(&mut self, wait: Duration) -> (SyncRequest, Vec<Asked>, Due) {
+    fn next_request(&mut self, wait: Duration) -> (SyncRequest, Vec<Asked>, Vec<Due>) {
         let cache = self.manager.tracker.cache();
         let State { queries, doubts, must_ask_now, .. } = &mut *lock(&self.state);
         let lists = State::polled_lists(queries);
         let mut due = doubts.due(&lists, &cache.rows);
         due.truncate(MOST_DOUBTS);
-        let unlisted =
-            due.iter().map(|(key, _)| key).filter(|key| lists.iter().all(|list| list.received.row(key).is_none()));
 
         let mut asked = Vec::new();
         let mut can_wait = due.is_empty();
@@ -168,39 +166,47 @@ impl Poller {
             wait: if can_wait && !self.has_asked_again { wait } else { Duration::ZERO },
             queries: asked.iter().map(|query| (query.job.plan.clone(), Arc::clone(&query.held))).collect(),
             sends_outlines: self.is_behind || lines <= FEW_LINES,
-            checks: unlisted.cloned().collect(),
+            checks: due.iter().filter(|doubt| doubt.is_checked).map(|doubt| doubt.key.clone()).collect(),
             model: self.manager.model().favouring(asked.iter().filter_map(|query| query.job.plan.source.entity_type)),
         };
         (request, asked, due)
     }
 
-    async fn receive(&mut self, asked: Vec<Asked>, due: Due, update: Update, open: &OpenQuery<'_>) -> Result<(), Halt> {
+    async fn receive(
+        &mut self,
+        asked: Vec<Asked>,
+        due: Vec<Due>,
+        update: Update,
+        open: &OpenQuery<'_>,
+    ) -> Result<(), Halt> {
         let manager = self.manager.clone();
         self.is_behind = update.was_behind;
         let (arrival, saves) = {
             let cache = manager.tracker.cache();
-            let mut state = lock(&self.state);
-            let arrival = Arrival::new(asked, due, update, &cache, &state);
-            // The strays are to come from the same snapshot as the results. That is tried once, lest it never end.
-            self.has_asked_again = !self.has_asked_again && !arrival.strays.is_empty();
-            if self.has_asked_again {
-                for key in arrival.strays {
-                    state.doubts.add(key, Reason::Outdated, false);
-                }
-                self.is_behind = true;
-                return Ok(());
-            }
+            let arrival = Arrival::new(asked, due, update, &cache, &lock(&self.state));
             let saves = arrival.saves_to_await(&cache);
             (arrival, saves)
         };
         if !saves.is_empty() {
-            let have_ended = |cache: &Cache, _: &mut State| {
-                !cache.saves.in_flight().any(|flying| saves.iter().any(|save| save.id == flying.id))
-            };
-            match self.patiently(future::pending::<()>(), have_ended).await {
-                Err(Halt::Interrupted) => self.patiently(manager.settle_saves(), never).await??,
+            let have_ended =
+                |cache: &Cache| !cache.saves.in_flight().any(|flying| saves.iter().any(|save| save.id == flying.id));
+            match self.patiently(future::pending::<()>(), |cache, _| have_ended(cache)).await {
+                Err(Halt::Interrupted) if have_ended(&manager.tracker.cache()) => {
+                    self.patiently(manager.settle_saves(), never).await??
+                }
                 outcome => outcome?,
             }
+        }
+        // All rows are to come from one snapshot. That is tried once more, and no oftener, lest it never end.
+        let is_partial = !arrival.strays.is_empty() || arrival.is_overtaken(&manager.tracker.cache(), open);
+        self.has_asked_again = is_partial && !self.has_asked_again;
+        if self.has_asked_again {
+            let mut state = lock(&self.state);
+            for key in arrival.strays {
+                state.doubts.add(key, Reason::Outdated, false);
+            }
+            self.is_behind = true;
+            return Ok(());
         }
         Ok(arrival.apply(&manager, &self.state, open)?)
     }
@@ -282,14 +288,15 @@ impl Poller {
         }
     }
 
-    /// Waits for as long as it takes. If that is long, the results are no longer current.
+    /// Waits for as long as it takes. If that is long, the results are no longer current, and the application can have
+    /// it start again.
     async fn patiently<T>(&mut self, work: impl Future<Output = T>, interrupts: impl Interrupts) -> Result<T, Halt> {
         let mut work = pin!(work);
         if let Some(outcome) = self.within(PATIENCE, &mut work, interrupts).await? {
             return Ok(outcome);
         }
-        self.for_each_polled(|query, outbox| query.set_standing(Standing::Asking, outbox));
-        self.until(work, interrupts).await
+        self.for_each_polled(Subscribed::timed_out);
+        self.until(work, move |cache, state| state.must_ask_now || interrupts(cache, state)).await
     }
 
     async fn pause(&mut self, time: Duration) -> Result<(), Halt> {

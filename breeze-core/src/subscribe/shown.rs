@@ -14,13 +14,13 @@ use crate::live::ResultsChanged;
 use crate::live::window::{Row, Window};
 use crate::manager::Job;
 use crate::metadata::DataProperty;
-use crate::query::{Evaluator, Filter, Item, Page, Sort, SortValues, Term};
-use crate::tracking::{AnyEntity, Rows};
+use crate::query::{Evaluator, Filter, Item, Page, Sort, SortValues, Term, Visitor};
+use crate::tracking::{AnyEntity, Rows, Snapshot};
 use crate::value::{Key, Value};
 
 pub(super) struct Shown {
     pub list: List,
-    /// Whether there is no list yet, so that every cached entity is judged here.
+    /// Whether every cached entity is judged here, because the service has yet to answer.
     is_guess: bool,
     /// The query, with a rank as the first key of its order. Where the cache cannot work out the service's order,
     /// the rank is the place in the list.
@@ -108,12 +108,12 @@ impl Shown {
         if !is_shown || plan.source.entity_type.is_some_and(|root| !entity.entity_type().is_a(root)) {
             return None;
         }
-        let listed = self.list.received.result(&key);
+        let listed = self.list.received.result(&key).filter(|_| !self.is_guess);
         let sort_values = if state.is_pending() || doubts.is_saved(&key) || self.is_guess {
             let record = entity.record();
             let belongs = match listed {
                 Some((_, row)) => still_passes(judge, &plan.filter, &*record, &*row.record),
-                None => self.list.admits(judge, &*record),
+                None => self.can_enter(entity) && self.list.admits(judge, &*record),
             };
             belongs.then(|| judge.sort_values(plan, &*record))?
         } else {
@@ -122,11 +122,21 @@ impl Shown {
 
         // The listed rows have the odd ranks, and a row that is placed here has the even one between its neighbours'.
         let rank = match listed {
-            _ if self.list.is_in_local_order => 0,
+            _ if self.list.is_in_local_order || self.is_guess => 0,
             Some((place, _)) if self.list.sort_values[place] == sort_values => 2 * place + 1,
             _ => 2 * self.list.sort_values.partition_point(|other| plan.order_of(other, &sort_values).is_lt()),
         };
         Some(Row::new(&self.ranked, entity.id(), ranked(rank, sort_values), Item::Entity(entity.clone())))
+    }
+
+    /// Whether an unlisted entity is worth judging. The service may have left it out for what is not cached, and then
+    /// only an edit of something that the query reads can bring it in.
+    fn can_enter(&self, entity: &AnyEntity) -> bool {
+        if self.is_guess || self.list.is_decidable() || entity.state().is_added() || self.window.contains(entity.id()) {
+            return true;
+        }
+        let Ok(stored) = Snapshot::of(entity).stored_row() else { return true };
+        reads_difference(|each| self.list.job.plan.visit_clauses(each), &*entity.record(), &*stored)
     }
 }
 
@@ -138,16 +148,20 @@ fn ranked(rank: usize, (mut values, key): SortValues) -> SortValues {
 /// Whether a row that passed a filter on the service still does with other values. A condition is tested only if it
 /// reads a value that differs, since the related rows that it needs may not be cached.
 fn still_passes(judge: &Judge<'_, '_>, filter: &Filter, now: &dyn Record, listed: &dyn Record) -> bool {
+    let is_affected = |condition: &Filter| reads_difference(|each| condition.visit(each), now, listed);
+    filter.conjuncts().iter().all(|condition| !is_affected(condition) || judge.test(condition, now))
+}
+
+/// Whether one of the paths that `visit` gives starts at a value in which two versions of a row differ.
+fn reads_difference(visit: impl FnOnce(&mut Visitor<'_>), now: &dyn Record, earlier: &dyn Record) -> bool {
     let differs = |property: &DataProperty| {
         let has_it = |record: &dyn Record| record.record_type().is_a(property.owner());
-        has_it(now) && has_it(listed) && property.read(now) != property.read(listed)
+        has_it(now) && has_it(earlier) && property.read(now) != property.read(earlier)
     };
-    filter.conjuncts().iter().all(|condition| {
-        let mut is_affected = false;
-        condition.visit(&mut |links, property| match links.iter().find(|link| !link.is_cast()) {
-            Some(link) => is_affected |= link.first_step().source_properties().iter().any(|part| differs(part)),
-            None => is_affected |= property.is_some_and(differs),
-        });
-        !is_affected || judge.test(condition, now)
-    })
+    let mut is_affected = false;
+    visit(&mut |links, property| match links.iter().find(|link| !link.is_cast()) {
+        Some(link) => is_affected |= link.first_step().source_properties().iter().any(|part| differs(part)),
+        None => is_affected |= property.is_some_and(differs),
+    });
+    is_affected
 }

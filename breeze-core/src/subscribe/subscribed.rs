@@ -74,6 +74,11 @@ impl Subscribed {
         self.release(Ok(()));
     }
 
+    pub fn timed_out(&mut self, outbox: &mut Outbox) {
+        self.set_standing(Standing::Asking, outbox);
+        self.release(Ok(()));
+    }
+
     pub fn failed(&mut self, error: &Error, standing: Standing, outbox: &mut Outbox) {
         self.error = Some(error.clone());
         self.set_standing(standing, outbox);

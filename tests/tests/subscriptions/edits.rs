@@ -1,10 +1,11 @@
-//! Subscriptions beside the manager's own edits, saves, history and durable cache.
+//! Subscriptions beside the manager's own edits, saves, history and sandboxes.
 
 use breeze_core::prelude::*;
-use breeze_core::{Error, FileStorage, HttpService, Resolution};
-use breeze_tests::databases::{Database, Server};
+use breeze_core::{Error, Resolution};
+use breeze_tests::databases::Database;
 use breeze_tests::on_each_database;
 
+use crate::link::Link;
 use crate::shop::*;
 
 fn order(total: i32) -> Order {
@@ -44,8 +45,10 @@ on_each_database! {
         assert_eq!((edited.note(), edited.total(), edited.version()), ("mine".into(), 10, 1));
         assert!(matches!(manager.save_changes().await, Err(Error::Conflict { .. })));
 
+        let changes = Changes::of(&orders);
         manager.reject_changes().unwrap();
         becomes(|| (edited.total(), edited.version()), (11, 2)).await;
+        becomes(|| changes.all(), [(vec![], vec![])]).await;
     }
 
     async fn an_edited_row_that_is_gone_stays_and_its_save_is_a_conflict(database: Database) {
@@ -77,37 +80,42 @@ on_each_database! {
         manager.import(&stale.export_all().unwrap()).unwrap();
         becomes(|| (orders.results()[0].note(), manager.find::<Order>(9)), ("a".to_owned(), None)).await;
     }
+}
 
-    async fn after_a_restart_it_shows_the_cached_results_and_catches_up(database: Database) {
-        let store = stocked(&database).await;
-        let folder = tempfile::tempdir().unwrap();
-        let page = Order::query().order_by(|o| o.total()).skip(1).take(2);
-        let by_team = Order::query().group_by(|o| o.team_id()).select(|g| (g.key(), g.count()));
-        {
-            let manager = EntityManager::new(store.clone());
-            let durable = manager.persist(FileStorage::new(folder.path()), "ann").await.unwrap();
-            let held = (manager.subscribe(&page).await.unwrap(), manager.subscribe(&by_team).await.unwrap());
-            held.0.results()[0].set_note("mine");
-            durable.close().await.unwrap();
-        }
-        run(&store, "DELETE FROM orders WHERE id = 3").await;
+#[tokio::test]
+async fn an_edit_that_a_query_does_not_read_brings_no_row_in() {
+    let database = Database::sqlite();
+    let (link, manager) = Link::to(stocked(&database).await);
+    let first = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
+    // No line is cached, so here each order looks as if it had none.
+    let unfinished = Order::query().filter(|o| o.lines().is_empty() | o.total().eq(0));
+    let unfinished = manager.subscribe(&unfinished).await.unwrap();
+    let changes = Changes::of(&unfinished);
+    first.set_note("typing");
+    manager.save_changes().await.unwrap();
+    link.falls_quiet().await;
+    assert_eq!(changes.all(), []);
 
-        let (open_gate, gate) = tokio::sync::watch::channel(false);
-        let held_back = axum::middleware::map_request(move |request: axum::extract::Request| {
-            let mut gate = gate.clone();
-            async move { gate.wait_for(|is_open| *is_open).await.map(|_| request).unwrap() }
-        });
-        let server = Server::start(open(&store).build().unwrap().router().layer(held_back)).await;
-        let manager = EntityManager::new(HttpService::new(server.url()).unwrap());
-        let _durable = manager.persist(FileStorage::new(folder.path()), "ann").await.unwrap();
-        let (page, by_team) = (manager.subscribe(&page).await.unwrap(), manager.subscribe(&by_team).await.unwrap());
-        assert_eq!((ids(&page), by_team.results(), page.is_current()), (vec![2, 3], vec![(1, 2), (2, 1)], false));
+    first.set_total(0);
+    assert_eq!(ids(&unfinished), [1]);
+    manager.save_changes().await.unwrap();
+    link.falls_quiet().await;
+    assert!(changes.all().iter().all(|(_, left)| left.is_empty()), "{:?}", changes.all());
+}
 
-        open_gate.send(true).unwrap();
-        becomes(|| (ids(&page), by_team.results(), page.is_current()), (vec![2], vec![(1, 2)], true)).await;
-        becomes(|| manager.find::<Order>(3), None).await;
-        assert_eq!(page.results()[0].note(), "mine");
-    }
+#[tokio::test]
+async fn a_sandbox_watches_what_its_manager_subscribes_to() {
+    let database = Database::sqlite();
+    let store = stocked(&database).await;
+    let manager = EntityManager::new(store.clone());
+    let sandbox = manager.sandbox();
+    let refused = sandbox.subscribe(&from_twenty()).await.unwrap_err();
+    assert!(refused.to_string().contains("subscribe on its manager"), "{refused}");
+
+    let _large = manager.subscribe(&from_twenty()).await.unwrap();
+    let watched = sandbox.watch(&from_twenty()).unwrap();
+    run(&store, "UPDATE orders SET total = 30 - total WHERE id < 3").await;
+    becomes(|| watched.results().iter().map(OrderRef::id).collect::<Vec<_>>(), [1, 3]).await;
 }
 
 #[test]

@@ -12,6 +12,7 @@ use breeze_server::{Access, Service, Store};
 use breeze_tests::databases::{Database, Server};
 use breeze_tests::on_each_database;
 
+use crate::link::Link;
 use crate::shop::*;
 
 /// What stands in front of a service. It answers with its status, unless that is 200.
@@ -68,6 +69,19 @@ async fn a_subscription_that_begins_offline_has_what_is_cached() {
     assert_eq!((ids(&orders), orders.is_current()), (vec![7], false));
     gateway.status.store(200, SeqCst);
     becomes(|| (ids(&orders), manager.find::<Order>(7)), (vec![1, 2, 3], None)).await;
+}
+
+#[tokio::test]
+async fn when_the_first_answer_is_late_it_has_what_is_cached_and_can_reconnect() {
+    let database = Database::sqlite();
+    let (link, manager) = Link::to(stocked(&database).await);
+    manager.attach(Order { id: 7, ..Order::default() }).unwrap();
+    link.swallows_poll.store(true, SeqCst);
+    let orders = tokio::time::timeout(Duration::from_secs(20), manager.subscribe(&Order::query())).await;
+    let orders = orders.unwrap().unwrap();
+    assert_eq!((ids(&orders), orders.is_current()), (vec![7], false));
+    orders.reconnect();
+    becomes(|| (ids(&orders), orders.is_current()), (vec![1, 2, 3], true)).await;
 }
 
 #[tokio::test]

@@ -1,78 +1,22 @@
-//! A save that overlaps a poll. The poll's reply may be older than the save, so the row must be asked about again.
+//! Replies that the cache cannot take whole, because of a save or an edit. Their rows must be asked about again.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
+use breeze_core::Error;
 use breeze_core::prelude::*;
-use breeze_core::service::{
-    QueryReply, QueryRequest, SaveReply, SaveRequest, SettleRequest, Settlement, SyncReply, SyncRequest,
-};
-use breeze_core::{BoxFuture, DataService, Error, Result};
-use breeze_server::Store;
 use breeze_tests::databases::Database;
 
+use crate::link::Link;
 use crate::shop::*;
-
-/// A store that counts its polls, and that saves can fail to reach.
-struct Link {
-    store: Store,
-    polls: AtomicUsize,
-    loses_saves: AtomicBool,
-}
-
-impl Link {
-    fn to(store: &Store) -> Arc<Self> {
-        Arc::new(Self { store: store.clone(), polls: AtomicUsize::new(0), loses_saves: AtomicBool::new(false) })
-    }
-
-    /// Waits until no poll has begun for a while, so that the last one is being held.
-    async fn falls_quiet(&self) {
-        for _ in 0..20 {
-            let polls = self.polls.load(SeqCst);
-            tokio::time::sleep(Duration::from_millis(300)).await;
-            if self.polls.load(SeqCst) == polls {
-                return;
-            }
-        }
-        panic!("the manager never stops polling");
-    }
-}
-
-impl DataService for Link {
-    fn query(&self, request: QueryRequest) -> BoxFuture<'_, Result<QueryReply>> {
-        DataService::query(&self.store, request)
-    }
-
-    fn save(&self, request: SaveRequest) -> BoxFuture<'_, Result<SaveReply>> {
-        if self.loses_saves.load(SeqCst) {
-            return Box::pin(async { Err(Error::OutcomeUnknown("the request was lost".into())) });
-        }
-        DataService::save(&self.store, request)
-    }
-
-    fn settle(&self, request: SettleRequest) -> BoxFuture<'_, Result<Settlement>> {
-        self.store.settle(request)
-    }
-
-    fn sync(&self, request: SyncRequest) -> BoxFuture<'_, Result<SyncReply>> {
-        self.polls.fetch_add(1, SeqCst);
-        self.store.sync(request)
-    }
-}
-
-fn large_orders() -> Query<Order> {
-    Order::query().filter(|o| o.total().ge(20))
-}
 
 #[tokio::test]
 async fn a_row_that_enters_after_its_save_has_the_values_that_made_it_enter() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
-    let link = Link::to(&store);
-    let manager = EntityManager::new(Arc::clone(&link));
+    let (link, manager) = Link::to(store.clone());
     let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
-    let large = manager.subscribe(&large_orders()).await.unwrap();
+    let large = manager.subscribe(&from_twenty()).await.unwrap();
     link.falls_quiet().await;
     small.set_note("mine");
     manager.save_changes().await.unwrap();
@@ -94,10 +38,9 @@ async fn a_row_that_enters_after_its_save_has_the_values_that_made_it_enter() {
 async fn a_row_that_was_deleted_by_a_save_comes_back_when_its_key_is_used_again() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
-    let link = Link::to(&store);
-    let manager = EntityManager::new(Arc::clone(&link));
+    let (link, manager) = Link::to(store.clone());
     let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
-    let large = manager.subscribe(&large_orders()).await.unwrap();
+    let large = manager.subscribe(&from_twenty()).await.unwrap();
     link.falls_quiet().await;
     small.aspect().set_deleted().unwrap();
     manager.save_changes().await.unwrap();
@@ -112,8 +55,7 @@ async fn a_row_that_was_deleted_by_a_save_comes_back_when_its_key_is_used_again(
 async fn a_row_catches_up_once_its_save_turns_out_not_to_have_arrived() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
-    let link = Link::to(&store);
-    let manager = EntityManager::new(Arc::clone(&link));
+    let (link, manager) = Link::to(store.clone());
     let orders = manager.subscribe(&Order::query()).await.unwrap();
     let [first, second, _] = &orders.results()[..] else { panic!() };
     link.falls_quiet().await;
@@ -127,4 +69,41 @@ async fn a_row_catches_up_once_its_save_turns_out_not_to_have_arrived() {
     run(&store, "UPDATE orders SET total = 11 WHERE id = 1; DELETE FROM orders WHERE id = 2").await;
     becomes(|| (first.total(), second.aspect().state()), (11, EntityState::Detached)).await;
     link.falls_quiet().await;
+}
+
+#[tokio::test]
+async fn a_reply_that_a_save_has_overtaken_is_not_shown_in_part() {
+    let database = Database::sqlite();
+    let store = stocked(&database).await;
+    let (link, manager) = Link::to(store.clone());
+    let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
+    let large = manager.subscribe(&from_twenty()).await.unwrap();
+    link.falls_quiet().await;
+    let changes = Changes::of(&large);
+
+    let closed = link.gate.lock().await;
+    // The poll that follows the first save is still on its way during the second.
+    for note in ["first", "second"] {
+        small.set_note(note);
+        manager.save_changes().await.unwrap();
+        link.falls_quiet().await;
+    }
+    run(&store, "UPDATE orders SET total = 30 - total WHERE id < 3").await;
+    drop(closed);
+    becomes(|| ids(&large), [1, 3]).await;
+    link.falls_quiet().await;
+    assert_eq!(changes.all(), [(vec![1], vec![2])]);
+}
+
+#[tokio::test]
+async fn a_row_shows_once_the_new_entity_that_had_its_key_has_another() {
+    let database = Database::sqlite();
+    let store = stocked(&database).await;
+    let (link, manager) = Link::to(store.clone());
+    let teams = manager.subscribe(&Team::query()).await.unwrap();
+    let mine = manager.add(Team { id: 3 }).unwrap();
+    run(&store, "INSERT INTO teams VALUES (3)").await;
+    link.falls_quiet().await;
+    mine.aspect().set_property("id", 4).unwrap();
+    becomes(|| teams.results().iter().map(TeamRef::id).collect::<Vec<_>>(), [1, 2, 3, 4]).await;
 }

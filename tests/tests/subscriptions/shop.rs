@@ -90,6 +90,10 @@ pub fn manager_for(service: &Service, caller: &str) -> EntityManager {
     EntityManager::new(service.as_caller(Context::for_caller(caller)))
 }
 
+pub fn from_twenty() -> Query<Order> {
+    Order::query().filter(|o| o.total().ge(20))
+}
+
 /// Writes as another program would.
 pub async fn run(store: &Store, script: &str) {
     store.transaction(async |sql| sql.execute_script(script).await).await.unwrap();

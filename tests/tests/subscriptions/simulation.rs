@@ -2,7 +2,8 @@
 //! network that loses, delays and repeats replies.
 //!
 //! Every transaction keeps an order's total equal to the sum of its lines, so a user who sees them differ has been shown
-//! half of one. At the end of a run, each user must have what fresh queries give, with their own pending edits.
+//! half of one. Now and then, and at the end of a run, each user must come to have what fresh queries give, with their
+//! own pending edits.
 //!
 //! ```text
 //! BREEZE_RUNS=20000 cargo test --release -p breeze-tests --test subscriptions -- --nocapture simulation
@@ -24,6 +25,7 @@ use breeze_server::{Context, Service, Session, Store};
 use breeze_tests::databases::Database;
 use fastrand::Rng;
 use futures_util::future::join_all;
+use tokio::task::JoinHandle;
 
 use crate::shop::*;
 
@@ -152,7 +154,7 @@ impl User {
         Self { name, network, history: manager.history(), manager, orders, page, totals, amounts, _check: check }
     }
 
-    fn act(&self, random: &mut Rng, tasks: &mut Vec<tokio::task::JoinHandle<()>>) -> &'static str {
+    fn act(&self, random: &mut Rng, tasks: &mut Vec<JoinHandle<()>>) -> &'static str {
         let manager = self.manager.clone();
         let order = random.choice(manager.entities::<Order>());
         match (random.u32(..10), order) {
@@ -284,6 +286,35 @@ fn other_write(random: &mut Rng) -> String {
     }
 }
 
+/// Stops the network's faults until each user has what fresh queries give, and fails if one never does.
+async fn come_to_rest(users: &[User], tasks: Vec<JoinHandle<()>>, service: &Service, seed: u64, log: &[String]) {
+    for user in users {
+        user.network.is_calm.store(true, SeqCst);
+    }
+    assert!(join_all(tasks).await.iter().all(Result::is_ok), "seed {seed}: a task has panicked");
+    for user in users {
+        user.manager.settle_saves().await.unwrap();
+    }
+    for user in users {
+        let (fresh, started) = (Fresh::of(service, user.name).await.unwrap(), Instant::now());
+        while let Some(difference) = user.difference(&fresh) {
+            // A poll that ends by itself would repair a missed write, but only later than this.
+            let (name, pending) = (user.name, user.manager.changes());
+            assert!(
+                started.elapsed().as_secs() < 12,
+                "seed {seed}: {name} has {difference}\nwith {pending:?}\n{log:#?}"
+            );
+            if !user.orders.is_current() {
+                user.orders.reconnect();
+            }
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    }
+    for user in users {
+        user.network.is_calm.store(false, SeqCst);
+    }
+}
+
 /// Gives the number of steps of each kind.
 async fn simulate(seed: u64, other: &Store, services: &[Service; 2]) -> BTreeMap<&'static str, usize> {
     let mut random = Rng::with_seed(seed);
@@ -313,29 +344,14 @@ async fn simulate(seed: u64, other: &Store, services: &[Service; 2]) -> BTreeMap
         for user in users.iter().filter(|user| !user.orders.is_current() && random.bool()) {
             user.orders.reconnect();
         }
-    }
-    for user in &users {
-        user.network.is_calm.store(true, SeqCst);
-    }
-    assert!(join_all(tasks).await.iter().all(Result::is_ok), "seed {seed}: a task has panicked");
-    for user in &users {
-        user.manager.settle_saves().await.unwrap();
-    }
-    for user in &users {
-        let (fresh, started) = (Fresh::of(&services[0], user.name).await.unwrap(), Instant::now());
-        while let Some(difference) = user.difference(&fresh) {
-            // A poll that ends by itself would repair a missed write, but only later than this.
-            let (name, pending) = (user.name, user.manager.changes());
-            assert!(
-                started.elapsed().as_secs() < 12,
-                "seed {seed}: {name} has {difference}\nwith {pending:?}\n{log:#?}"
-            );
-            if !user.orders.is_current() {
-                user.orders.reconnect();
-            }
-            tokio::time::sleep(Duration::from_millis(2)).await;
+        // A fault that needs a poll to be held, or that a later write would repair, shows only after a rest.
+        if random.u32(..12) == 0 {
+            come_to_rest(&users, std::mem::take(&mut tasks), &services[0], seed, &log).await;
+            log.push("all rest".into());
+            *counts.entry("rests").or_default() += 1;
         }
     }
+    come_to_rest(&users, tasks, &services[0], seed, &log).await;
     assert!(faults.lock().unwrap().is_empty(), "seed {seed}: {:?}\n{log:#?}", faults.lock().unwrap()[0]);
     counts
 }

@@ -6,12 +6,14 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::scope::write_scope;
 use super::write_hash;
 use crate::json::values::{write_list, write_name, write_object, write_value};
 use crate::metadata::{EntityKey, View};
 use crate::protocol::write_results::write_row;
-use crate::query::{Item, Row};
+use crate::query::{Expand, Item, Members, Row};
 use crate::service::QueryReply;
+use crate::service::sync::Scope;
 
 /// The reply to a query, with one line of JSON for each entity, and for each result that is not just an entity.
 #[derive(Default)]
@@ -24,6 +26,7 @@ pub struct Listing {
     pub(super) results: usize,
     values: Vec<Box<[u8]>>,
     count: Option<u64>,
+    scope: Scope,
 }
 
 /// What a listing is compared with: the hash of each line, and the key of each row.
@@ -41,8 +44,9 @@ enum Piece {
 }
 
 impl Listing {
-    /// Lists what the view shows of a reply. `hash` must give the same on every server that a client can reach.
-    pub fn new(reply: &QueryReply, view: &dyn View, hash: fn(&[u8]) -> u64) -> Self {
+    /// Lists what the view shows of a reply, which is from a table or from a named query. `hash` must give the same on
+    /// every server that a client can reach.
+    pub fn new(reply: &QueryReply, is_table: bool, view: &dyn View, hash: fn(&[u8]) -> u64) -> Self {
         let mut buffer = Vec::new();
         let mut line = |item: &Item<usize>| {
             buffer.clear();
@@ -73,6 +77,7 @@ impl Listing {
             results,
             values,
             count: reply.count,
+            scope: Scope { is_table, expand: reply.expand.clone(), is_sliced: is_sliced(&reply.expand) },
         }
     }
 
@@ -94,11 +99,16 @@ impl Listing {
         if let Some(count) = self.count {
             _ = write!(out, r#","count":{count}"#);
         }
+        write_scope(out, &self.scope);
         write_name(out, "rows");
         write_pieces(out, &held.rows, &self.outline.rows, &self.rows);
         write_name(out, "values");
         write_pieces(out, &held.values, &self.outline.values, &self.values);
     }
+}
+
+fn is_sliced(expand: &Expand) -> bool {
+    expand.members != Members::All || expand.branches.iter().any(|(_, deeper)| is_sliced(deeper))
 }
 
 fn write_item(out: &mut Vec<u8>, item: &Item<usize>, rows: &[Row], view: &dyn View) {

@@ -8,6 +8,7 @@ mod poll;
 mod remembered;
 mod reply;
 mod request;
+mod scope;
 
 use std::io::Write as _;
 

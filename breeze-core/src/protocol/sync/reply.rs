@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde_json::value::RawValue;
 
+use super::scope::read_scope;
 use super::{pair, read_hash, unexpected};
 use crate::error::{Error, Result};
 use crate::json::parse::{RawObject, body_text, find_member, in_document, is_null, parse, unquoted};
@@ -83,6 +84,8 @@ fn read_revision(
     }
     let count = answer.get("count").map(|count| parse(count.get())).transpose()?;
     let mut received = Received::of_rows(rows).with_results(results, values, count);
+    let scope = read_scope(&answer, plan, received.result_rows().next())?;
+    received.scope = scope;
     received.digest = Some(read_hash(answer.require("digest")?)?);
     Ok(Revision { received: Arc::new(received), changed: changed.into_iter().flatten().collect() })
 }

@@ -105,9 +105,10 @@ impl<'a> Snapshot<'a> {
 
     async fn run(&self, answer: QueryAnswer, guard: &Guard, plan: &Plan, most: usize) -> Result<Arc<Run>, Halt> {
         let transaction = self.transaction()?;
+        let is_table = matches!(answer, QueryAnswer::Rows(RowSource::Table));
         let reply = answer.reply(transaction, guard, plan, most, Destination::Json).await?;
         let reads = self.store.watcher().take_reads(transaction).await?;
-        let listing = Arc::new(Listing::new(&reply, guard.view(self.store.model()), hash));
+        let listing = Arc::new(Listing::new(&reply, is_table, guard.view(self.store.model()), hash));
         Ok(Arc::new(Run { listing, reads, round: self.round.clone() }))
     }
 }
