@@ -133,11 +133,12 @@ impl Store {
                 begun => begun?,
             };
             let mut result = work(transaction.share()).await;
-            if mode != Mode::Read
-                && result.is_ok()
-                && let Err(error) = transaction.commit().await
-            {
-                result = Err(error);
+            if result.is_ok() {
+                let ended = match mode {
+                    Mode::Read => transaction.check_snapshot(&transaction.take_reads().await).await,
+                    Mode::Write | Mode::Migrate => transaction.commit().await,
+                };
+                result = ended.and(result);
             }
             transaction.roll_back().await;
             if result.is_ok() || !transaction.may_retry() || attempts == ATTEMPTS {

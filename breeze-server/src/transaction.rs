@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use async_lock::Mutex;
 use breeze_core::__internal::{Key, Record};
-use breeze_core::{BoxFuture, DataProperty, Error, MetadataStore, Result, Value};
+use breeze_core::{BoxFuture, DataProperty, DataType, Error, MetadataStore, Result, Value};
 use foldhash::{HashMap, HashSet};
 use tracing::{Instrument as _, Level};
 
@@ -169,6 +169,16 @@ impl Transaction {
     /// What its statements have read since the last call.
     pub(crate) async fn take_reads(&self) -> Reads {
         std::mem::take(&mut *self.0.reads.lock().await)
+    }
+
+    /// Fails, in a way that another attempt gets past, if one of these tables may have looked empty though it was not.
+    pub(crate) async fn check_snapshot(&self, reads: &Reads) -> Result<()> {
+        let Some(rewritten) = self.dialect().rewritten(&reads.tables) else { return Ok(()) };
+        let found = self.run_unlogged(Statement::new(Action::User(rewritten), vec![DataType::Text])).await?.values;
+        let Some(table) = found.first() else { return Ok(()) };
+        let fault = Fault::new(FaultKind::Transient, format!("{table} was rewritten while it was being read"));
+        self.note_fault(&fault);
+        Err(fault.into())
     }
 
     /// Renders a statement for this database, and runs it.

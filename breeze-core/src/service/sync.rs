@@ -112,10 +112,8 @@ pub(crate) struct Received {
 pub(crate) struct Scope {
     /// Whether they are from the whole table, with no named query in its place.
     pub is_table: bool,
-    /// The navigations that have been expanded.
+    /// The navigations that have been expanded whole.
     pub expand: Expand,
-    /// Whether only a part of some collection has come.
-    pub is_sliced: bool,
 }
 
 #[derive(Debug)]

@@ -7,6 +7,7 @@ use foldhash::HashSet;
 use super::doubts::{Due, Reason, is_busy};
 use super::feed::{Answered, State};
 use super::list::List;
+use super::reach::Reach;
 use crate::error::Result;
 use crate::lock::lock;
 use crate::manager::{EntityManager, Job, evict_missing, expanded_whole, mark_loaded, merge_rows};
@@ -66,7 +67,7 @@ impl Arrival {
         // The rows that the service was to report on, if they are on no list.
         let mut expected: HashSet<EntityKey> =
             due.iter().filter(|doubt| doubt.is_checked).map(|doubt| doubt.key.clone()).collect();
-        let mut covered = HashSet::default();
+        let mut covered = HashSet::<&AnyEntity>::default();
         for (Asked { id, job, held, has_gap }, revision) in asked.into_iter().zip(revisions) {
             let received = Arc::clone(revision.as_ref().map_or(&held, |revision| &revision.received));
             all_received.push(Arc::clone(&received));
@@ -83,7 +84,7 @@ impl Arrival {
             let list = (has_news || has_gap).then(|| List::new(job, received, &cache.rows));
             match &list {
                 Some(list) if has_gap => covered.extend(all_covered(list, &held, &cache.rows)),
-                Some(list) => covered.extend(list.reach.beyond(&query.shown.list.reach).cached(&cache.rows)),
+                Some(list) => covered.extend(list.reach.cached_beyond(&query.shown.list.reach, &cache.rows)),
                 None => {}
             }
             queries.push(ArrivedQuery { id, list, has_news });
@@ -95,9 +96,12 @@ impl Arrival {
         let is_untold = |key: &EntityKey| listed(key).is_none() && !told.contains(key);
         let strays = covered.into_iter().filter(|entity| !entity.state().is_pending()).map(AnyEntity::key);
         let strays = strays.filter(|key| is_untold(key) && !expected.contains(key)).collect();
+        // The service cannot look up every type by key. Such a row is not where the cache has it, and nothing more can be
+        // learnt of it, so it counts as gone.
         expected.retain(is_untold);
         let lists = queries.iter().map(|query| query.list.as_ref().unwrap_or(&state.queries[&query.id].shown.list));
-        gone.extend(misplaced(expected, lists, &cache.rows));
+        let is_misplaced = |entity: &AnyEntity| lists.clone().any(|list| list.reach.contains(entity, &cache.rows));
+        gone.extend(expected.into_iter().filter(|key| cache.rows.find(key).is_some_and(is_misplaced)));
         Self { queries, due, rows, found, gone, strays }
     }
 
@@ -168,28 +172,13 @@ impl Arrival {
 }
 
 /// The cached entities that a list should have, and those that an earlier one had.
-fn all_covered<'a>(list: &List, earlier: &Received, rows: &'a Rows) -> HashSet<&'a AnyEntity> {
+fn all_covered<'a>(list: &List, earlier: &Received, rows: &'a Rows) -> Vec<&'a AnyEntity> {
     let judge = Evaluator::new(&rows, list.job.plan.exact_text);
     let of_its_type = list.whole_set().into_iter().flat_map(|root| rows.of_type(root, false));
-    let mut covered = list.reach.cached(rows);
+    let mut covered = list.reach.cached_beyond(&Reach::default(), rows);
     covered.extend(of_its_type.filter(|entity| list.covers(&judge, &*entity.record())));
     covered.extend(earlier.all_rows().filter_map(|row| rows.find(&row.key())));
     covered
-}
-
-/// Of some unlisted rows that the service cannot look up by key, those that the cache has where a list expands
-/// everything. They are not there, and since nothing more can be learnt of them, they count as gone.
-fn misplaced<'a>(
-    mut keys: HashSet<EntityKey>,
-    lists: impl Iterator<Item = &'a List>,
-    rows: &Rows,
-) -> HashSet<EntityKey> {
-    if !keys.is_empty() {
-        let whole = lists.filter(|list| !list.received.scope.is_sliced);
-        let expanded: HashSet<&AnyEntity> = whole.flat_map(|list| list.reach.cached(rows)).collect();
-        keys.retain(|key| rows.find(key).is_some_and(|entity| expanded.contains(entity)));
-    }
-    keys
 }
 
 fn mark_expanded(List { job, received, .. }: &List, cached: &Rows) {

@@ -4,7 +4,7 @@
 //! in the cache, or that an edit which kept a row from being updated has been rejected. So whatever else changes a row
 //! puts it in doubt, until a poll that began afterwards has been answered.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::list::List;
 use crate::metadata::EntityKey;
@@ -67,13 +67,11 @@ impl Doubts {
 
     /// Forgets the doubts that do not matter to these lists, and gives those that a poll could settle now.
     pub fn due(&mut self, lists: &[&List], rows: &Rows) -> Vec<Due> {
-        let mut expanded: Option<HashSet<&AnyEntity>> = None;
-        let mut is_covered = |entity: &AnyEntity| {
-            let reached = |list: &&List| list.reach.cached(rows);
-            let covers =
-                |list: &&List| list.covers(&Evaluator::new(&rows, list.job.plan.exact_text), &*entity.record());
-            lists.iter().any(covers)
-                || expanded.get_or_insert_with(|| lists.iter().flat_map(reached).collect()).contains(entity)
+        let is_covered = |entity: &AnyEntity| {
+            lists.iter().any(|list| {
+                list.covers(&Evaluator::new(&rows, list.job.plan.exact_text), &*entity.record())
+                    || list.reach.contains(entity, rows)
+            })
         };
         let mut due = Vec::new();
         self.by_key.retain(|key, doubt| {

@@ -45,7 +45,8 @@ impl List {
                 types.push(entity_type.root());
             }
         }
-        Self { reach: Reach::of(&received), job, received, sort_values, is_in_local_order, types }
+        let reach = Reach::of(plan, &received);
+        Self { reach, job, received, sort_values, is_in_local_order, types }
     }
 
     pub fn concerns(&self, entity: &AnyEntity) -> bool {

@@ -1,53 +1,110 @@
-//! Where the expands of a list lead. A cached entity that is there, and is not on the list, may be out of date.
+//! Where the expands of a list lead. A cached entity that is there, and is not on the list, is out of date.
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 
+use crate::entity::Record;
 use crate::metadata::Step;
-use crate::query::{Row, RowSet, RowSource};
+use crate::query::{Evaluator, Plan, Row, RowSet, RowSource, SortValues};
 use crate::service::sync::Received;
 use crate::tracking::{AnyEntity, Rows};
 use crate::value::Key;
 
-/// Each step that has been expanded from a row, with the values that lead along it.
+/// Each step that has been expanded, with the values that lead along it from each row.
 #[derive(Default)]
-pub(super) struct Reach(HashSet<(Step, Key)>);
+pub(super) struct Reach {
+    ends: HashMap<Step, HashMap<Key, Extent>>,
+    exact_text: bool,
+}
+
+/// Which of the rows at the end of a step have come.
+#[derive(PartialEq)]
+enum Extent {
+    Whole,
+    /// Those that pass the plan's filter, up to the last one if its page is full.
+    Slice {
+        plan: Box<Plan>,
+        last: Option<SortValues>,
+    },
+}
 
 impl Reach {
-    pub fn of(received: &Received) -> Self {
-        let mut ends = HashSet::default();
-        if received.scope.expand.branches.is_empty() {
-            return Self(ends);
+    pub fn of(plan: &Plan, received: &Received) -> Self {
+        let mut reach = Self { ends: HashMap::default(), exact_text: plan.exact_text };
+        let mut expand = plan.output.expand().clone();
+        expand.add(&received.scope.expand);
+        if expand.branches.is_empty() {
+            return reach;
         }
         let (rows, roots) = received.graph();
-        let mut add = |step: Step, row: &Row| {
-            if !step.is_cast() && row.entity_type().is_a(step.reversed().target()) {
-                ends.extend(step.key_in(&*row.record).map(|key| (step, key)));
+        let set = RowSet::new(&rows);
+        let judge = Evaluator::new(&set, plan.exact_text);
+        set.walk(roots, &expand, &mut |owner, navigation, deeper, reached| {
+            match deeper.slice() {
+                None => reach.add(navigation.first_step(), &rows[owner], Extent::Whole),
+                // Of any other slice, the cache cannot tell which rows belong to it.
+                Some(slice) if slice.is_shallow() && slice.page.skip == 0 && navigation.through().is_none() => {
+                    let is_full = slice.page.take.is_some_and(|take| reached.len() as u64 >= take);
+                    let places = reached.iter().map(|&row| judge.sort_values(slice, &*rows[row].record));
+                    let last = places.max_by(|a, b| slice.order_of(a, b)).filter(|_| is_full);
+                    if !is_full || last.is_some() {
+                        reach.add(
+                            navigation.first_step(),
+                            &rows[owner],
+                            Extent::Slice { plan: Box::new(slice.clone()), last },
+                        );
+                    }
+                }
+                Some(_) => {}
             }
-        };
-        RowSet::new(&rows).walk(roots, &received.scope.expand, &mut |owner, navigation, _, reached| {
-            add(navigation.first_step(), &rows[owner]);
             if let Some(from_join) = navigation.second_step() {
                 for &row in reached {
-                    add(from_join, &rows[row]);
+                    reach.add(from_join, &rows[row], Extent::Whole);
                 }
             }
         });
-        Self(ends)
+        reach
     }
 
-    /// The part that another does not have.
-    pub fn beyond(&self, other: &Self) -> Self {
-        Self(self.0.difference(&other.0).cloned().collect())
+    pub fn contains(&self, entity: &AnyEntity, rows: &Rows) -> bool {
+        let record = entity.record();
+        self.ends.iter().filter(|(step, _)| entity.entity_type().is_a(step.target())).any(|(step, ends)| {
+            let extent = step.reversed().key_in(&*record).and_then(|key| ends.get(&key));
+            extent.is_some_and(|extent| self.has(extent, &*record, rows))
+        })
     }
 
-    pub fn cached<'a>(&self, rows: &'a Rows) -> HashSet<&'a AnyEntity> {
-        let mut found = HashSet::default();
-        for (step, key) in &self.0 {
-            RowSource::any_along(&rows, *step, key, |entity| {
-                found.insert(entity);
-                false
-            });
+    /// The cached entities that it contains, but for those at the ends that an earlier one had too.
+    pub fn cached_beyond<'a>(&self, earlier: &Self, rows: &'a Rows) -> Vec<&'a AnyEntity> {
+        let mut found = Vec::new();
+        for (step, ends) in &self.ends {
+            let earlier = earlier.ends.get(step);
+            for (key, extent) in
+                ends.iter().filter(|(key, extent)| earlier.and_then(|ends| ends.get(key)) != Some(extent))
+            {
+                RowSource::any_along(&rows, *step, key, |entity| {
+                    if self.has(extent, &*entity.record(), rows) {
+                        found.push(entity);
+                    }
+                    false
+                });
+            }
         }
         found
+    }
+
+    fn add(&mut self, step: Step, from: &Row, extent: Extent) {
+        let is_from_it = !step.is_cast() && from.entity_type().is_a(step.reversed().target());
+        let Some(key) = is_from_it.then(|| step.key_in(&*from.record)).flatten() else { return };
+        let ends = self.ends.entry(step).or_default();
+        if ends.get(&key) != Some(&Extent::Whole) {
+            ends.insert(key, extent);
+        }
+    }
+
+    fn has(&self, extent: &Extent, record: &dyn Record, rows: &Rows) -> bool {
+        let Extent::Slice { plan, last } = extent else { return true };
+        let judge = Evaluator::new(&rows, self.exact_text);
+        judge.test(&plan.filter, record)
+            && last.as_ref().is_none_or(|last| plan.order_of(&judge.sort_values(plan, record), last).is_le())
     }
 }

@@ -4,8 +4,9 @@
 use breeze_core::{DataType, Value};
 
 use super::{AlteredTable, CatalogQueries, Marks, Table};
-use crate::mapping::Column;
+use crate::mapping::{Column, TableName};
 use crate::render::Renderer;
+use crate::sql::Sql;
 
 pub(crate) trait Dialect: Send + Sync {
     /// What spells its statements.
@@ -30,6 +31,9 @@ pub(crate) trait Dialect: Send + Sync {
     fn catalog(&self) -> CatalogQueries;
 
     fn marks(&self) -> Marks;
+
+    /// A `SELECT` that names those of some tables whose rows a reading transaction's snapshot has lost, if that can be.
+    fn rewritten(&self, tables: &[TableName]) -> Option<Sql>;
 
     /// The statements that make these changes to a table.
     fn alter(&self, table: &AlteredTable<'_>) -> Vec<String>;

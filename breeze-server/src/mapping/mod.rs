@@ -102,7 +102,7 @@ impl Mapping {
 }
 
 /// The name of a table, without quotes. It is shown as `name` or `schema.name`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct TableName {
     pub schema: Option<Cow<'static, str>>,
     pub name: Cow<'static, str>,

@@ -9,7 +9,7 @@ use crate::database::{Dialect, MARKS, Mode};
 use crate::mapping::TableName;
 use crate::store::Store;
 use crate::transaction::Transaction;
-use crate::watcher::{TrackedTable, tracked_tables};
+use crate::watcher::{TrackedTable, parts, tracked_tables};
 
 /// Tracking changes, for subscriptions.
 impl Store {
@@ -135,21 +135,6 @@ impl Store {
 
 fn is_installed(dialect: &dyn Dialect, found: &[TrackedTable]) -> bool {
     parts(dialect, found, &TableName::parse(MARKS)).next().is_some()
-}
-
-/// The table with a name, and its partitions.
-fn parts<'a>(
-    dialect: &'a dyn Dialect,
-    found: &'a [TrackedTable],
-    name: &'a TableName,
-) -> impl Iterator<Item = &'a TrackedTable> {
-    found.iter().filter(|part| {
-        let is_there = match (&name.schema, &part.whole.schema) {
-            (Some(wanted), Some(found)) => dialect.is_named(found, wanted),
-            _ => part.is_on_search_path,
-        };
-        is_there && dialect.is_named(&part.whole.name, &name.name)
-    })
 }
 
 /// What a table lacks of its triggers. It is called `present` until it is renamed, and need not have been made yet.

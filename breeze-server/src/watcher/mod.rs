@@ -9,21 +9,21 @@ mod round;
 mod runs;
 mod tracked;
 
-use std::collections::HashMap;
 use std::convert::Infallible;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use async_lock::{Mutex, Semaphore, SemaphoreGuard};
-use breeze_core::{DataType, Error, MetadataStore, Result};
+use breeze_core::{DataType, MetadataStore, Result};
 use futures_channel::oneshot;
 use futures_timer::Delay;
 use futures_util::future::{Either, select};
 
 pub(crate) use self::round::Round;
 pub(crate) use self::runs::{Run, Runs};
-pub(crate) use self::tracked::{TrackedTable, tracked_tables};
+use self::tracked::{Known, not_tracked};
+pub(crate) use self::tracked::{TrackedTable, parts, tracked_tables};
 use crate::database::{Database, FaultKind, Mode, Settings};
 use crate::sql::{Action, Reads, Sql, Statement};
 use crate::transaction::Transaction;
@@ -37,8 +37,7 @@ pub(crate) struct Watcher {
     /// When the next look is due. The poll that holds it looks for all that wait.
     ticker: Mutex<Instant>,
     waiters: Mutex<Vec<Waiter>>,
-    /// By the mark of each table that is tracked, and of each view, whether it is a view.
-    known: Mutex<HashMap<String, bool>>,
+    known: Mutex<Known>,
     /// Polls leave half of the connections to queries and saves.
     turns: Semaphore,
     pub runs: Runs,
@@ -95,21 +94,10 @@ impl Watcher {
     /// What a transaction has read since the last call. It fails if a write to one of those tables would not be noticed.
     pub async fn take_reads(&self, transaction: &Transaction) -> Result<Reads> {
         let mut reads = transaction.take_reads().await;
-        let mut known = self.known.lock().await;
-        if !reads.tables.iter().all(|mark| known.contains_key(mark)) {
-            let found = tracked_tables(transaction).await?;
-            transaction.take_reads().await;
-            for mark in &reads.tables {
-                let is_it = |table: &&TrackedTable| transaction.dialect().is_named(&table.whole.mark(), mark);
-                let table = found.iter().filter(is_it).find(|table| table.is_view || !table.triggers.is_empty());
-                let Some(table) = table else {
-                    tracing::error!(table = mark, "a subscription reads a table whose changes are not tracked");
-                    return Err(not_tracked());
-                };
-                known.insert(mark.clone(), table.is_view);
-            }
-        }
-        reads.has_unknown |= reads.tables.iter().any(|mark| known[mark]);
+        transaction.check_snapshot(&reads).await?;
+        reads.has_unknown |= self.known.lock().await.has_view(transaction, &reads.tables).await?;
+        // Those looks at the catalog are no reads of the poll's.
+        transaction.take_reads().await;
         Ok(reads)
     }
 
@@ -135,7 +123,7 @@ impl Watcher {
             let round = self.current_round().await;
             *due += self.interval;
             let is_done = |waiter: &mut Waiter| match &round {
-                Ok(round) => round.last_write(&waiter.reads) > waiter.seen || waiter.sender.is_canceled(),
+                Ok(round) => round.has_write_since(waiter.seen, &waiter.reads) || waiter.sender.is_canceled(),
                 Err(_) => true,
             };
             for waiter in self.waiters.lock().await.extract_if(.., is_done) {
@@ -150,7 +138,8 @@ impl Watcher {
         let since = Sql::new(transaction.dialect().marks().since).bind(last.as_ref().map(|look| look.cursor.clone()));
         let found = match transaction.run_unlogged(Statement::new(Action::User(since), vec![DataType::Text; 2])).await {
             Err(fault) if fault.kind == FaultKind::MissingTable => {
-                self.known.lock().await.clear();
+                *self.known.lock().await = Known::default();
+                self.runs.forget_all().await;
                 return Err(not_tracked());
             }
             outcome => outcome?.values,
@@ -163,8 +152,4 @@ impl Watcher {
         self.runs.forget_old().await;
         Ok((transaction, round))
     }
-}
-
-fn not_tracked() -> Error {
-    Error::server(501, "the database does not track the changes of this query's tables; see `Store::track_changes`")
 }

@@ -30,6 +30,11 @@ impl Round {
         if reads.has_unknown {
             return self.last_write_of_any;
         }
-        reads.tables.iter().filter_map(|mark| self.last_writes.get(mark)).copied().max().unwrap_or_default()
+        reads.tables.iter().filter_map(|table| self.last_writes.get(&table.mark())).copied().max().unwrap_or_default()
+    }
+
+    /// Whether any of these tables has been written since an earlier round.
+    pub fn has_write_since(&self, earlier: u64, reads: &Reads) -> bool {
+        self.last_write_of_any > earlier && self.last_write(reads) > earlier
     }
 }

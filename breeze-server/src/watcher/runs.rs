@@ -38,6 +38,10 @@ impl Runs {
         Arc::clone(self.0.lock().await.0.entry(identity).or_default())
     }
 
+    pub(super) async fn forget_all(&self) {
+        self.0.lock().await.0.clear();
+    }
+
     pub(super) async fn forget_old(&self) {
         let (slots, forgotten) = &mut *self.0.lock().await;
         if forgotten.is_some_and(|time| time.elapsed() < LIFETIME) {

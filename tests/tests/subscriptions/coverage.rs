@@ -1,8 +1,9 @@
 //! Which cached rows a subscription answers for, beyond those on its list.
 
-use breeze_core::SubscribedQuery;
 use breeze_core::prelude::*;
-use breeze_tests::databases::Database;
+use breeze_core::{HttpService, SubscribedQuery};
+use breeze_server::{Access, Service};
+use breeze_tests::databases::{Database, Server};
 use breeze_tests::{model, on_each_database};
 
 use crate::link::Link;
@@ -71,7 +72,7 @@ async fn a_child_that_becomes_a_result_has_its_own_children_checked() {
 }
 
 #[tokio::test]
-async fn a_child_that_cannot_be_looked_up_by_key_leaves_a_whole_collection_but_not_the_cache_of_a_slice() {
+async fn a_child_that_cannot_be_looked_up_by_key_is_detached_only_if_it_should_have_come() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
     let service = || {
@@ -110,4 +111,74 @@ async fn a_row_that_a_replaced_resource_never_listed_is_left_alone() {
         link.falls_quiet().await;
         assert_eq!((ids(&orders), archived.aspect().state()), (vec![2, 3], EntityState::Unchanged));
     }
+}
+
+#[tokio::test]
+async fn a_slice_answers_only_for_the_children_that_belong_in_it() {
+    let database = Database::sqlite();
+    let store = stocked(&database).await;
+    let (link, manager) = Link::for_ann(open(&store).named_query("Lines", |_| async { Ok(Line::query().take(0)) }));
+    run(&store, "INSERT INTO lines (order_id, amount) VALUES (1, 7), (1, 8)").await;
+    manager.execute_query(&Order::query().expand(|o| o.lines())).await.unwrap();
+    run(&store, "DELETE FROM lines WHERE amount > 6").await;
+    let largest = Order::query().take(1).expand(|o| o.lines().order_by(|l| l.amount().desc()).take(1));
+    let order = manager.subscribe(&largest).await.unwrap();
+    manager.add(Line { id: 0, order_id: 1, amount: 1 }).unwrap();
+    manager.save_changes().await.unwrap();
+    link.falls_quiet().await;
+    let mut amounts: Vec<i32> = order.results()[0].lines().iter().map(|line| line.amount()).collect();
+    amounts.sort_unstable();
+    assert_eq!(amounts, [1, 4, 6]);
+}
+
+mod older {
+    #[derive(breeze_core::Entity, Clone)]
+    #[entity(has_many(books: Book))]
+    pub struct Rack {
+        #[entity(key)]
+        pub id: i32,
+    }
+
+    #[derive(breeze_core::Entity, Clone)]
+    pub struct Book {
+        #[entity(key)]
+        pub id: i32,
+        #[entity(belongs_to(rack: Rack))]
+        pub rack_id: i32,
+    }
+}
+
+#[derive(Entity, Clone)]
+#[entity(has_many(books: Book))]
+struct Rack {
+    #[entity(key)]
+    id: i32,
+}
+
+#[derive(Entity, Clone)]
+struct Book {
+    #[entity(key)]
+    id: i32,
+    #[entity(belongs_to(rack: Rack))]
+    rack_id: i32,
+    #[entity(belongs_to(folder: Folder))]
+    folder_id: Option<i32>,
+}
+
+#[tokio::test]
+async fn a_path_that_leads_beyond_the_clients_model_counts_as_far_as_it_is_known() {
+    let database = Database::sqlite();
+    let store = database.store(&model![Rack, Book, Folder]).await;
+    store.track_changes().await.unwrap();
+    run(&store, "INSERT INTO racks VALUES (1); INSERT INTO books (id, rack_id) VALUES (1, 1), (2, 1)").await;
+    let deep = |_| async { Ok(Rack::query().expand(|r| r.books().then(|b| b.folder()))) };
+    let service =
+        Service::builder(store.clone()).expose_all(Access::Read).subscriptions(true).named_query("Deep", deep);
+    let server = Server::start(service.build().unwrap().router()).await;
+    let manager =
+        EntityManager::new(HttpService::new(server.url()).unwrap()).with_model(&model![older::Rack, older::Book]);
+    manager.execute_query(&older::Book::query()).await.unwrap();
+    run(&store, "DELETE FROM books WHERE id = 1").await;
+    let racks = manager.subscribe(&Query::<older::Rack>::named("Deep")).await.unwrap();
+    assert_eq!(racks.results()[0].books().len(), 1);
 }

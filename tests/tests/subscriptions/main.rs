@@ -8,6 +8,7 @@ mod link;
 mod overlaps;
 mod queries;
 mod restarts;
+mod rewrites;
 mod sharing;
 mod shop;
 mod simulation;

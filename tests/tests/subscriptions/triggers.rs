@@ -1,8 +1,10 @@
 //! Adding, keeping and removing what notices writes.
 
+use std::time::Duration;
+
 use breeze_core::Error;
 use breeze_core::prelude::*;
-use breeze_server::Store;
+use breeze_server::{Sql, Store};
 use breeze_tests::databases::Database;
 use breeze_tests::{model, on_each_database};
 
@@ -74,6 +76,28 @@ on_each_database! {
         run(&store, &format!("{ROWS}; CREATE TABLE breeze_marks (id integer)")).await;
     }
 
+    async fn writes_while_tracking_was_stopped_arrive_when_it_starts_again(database: Database) {
+        let store = stocked(&database).await;
+        let orders = EntityManager::new(store.clone()).subscribe(&Order::query()).await.unwrap();
+        store.stop_tracking_changes().await.unwrap();
+        becomes(|| orders.is_stopped(), true).await;
+        run(&store, "DELETE FROM orders WHERE id = 1").await;
+        store.track_changes().await.unwrap();
+        orders.reconnect();
+        becomes(|| orders.is_current(), true).await;
+        assert_eq!(ids(&orders), [2, 3]);
+    }
+
+    async fn a_table_that_another_tool_has_made_again_is_reported_as_not_tracked(database: Database) {
+        let store = database.store(&model![second::Tag]).await;
+        store.track_changes().await.unwrap();
+        let tags = EntityManager::new(store.clone()).subscribe(&second::Tag::query()).await.unwrap();
+        run(&store, "DROP TABLE tags; CREATE TABLE tags (id integer PRIMARY KEY)").await;
+        tokio::time::sleep(Duration::from_secs(6)).await;
+        let refused = EntityManager::new(store.clone()).subscribe(&second::Tag::query()).await;
+        assert!(matches!(refused, Err(Error::Server { status: 501, .. })), "{tags:?}");
+    }
+
     async fn the_script_does_what_the_call_does(database: Database) {
         let store = database.store(&shop_model()).await;
         run(&store, &store.tracking_ddl().unwrap()).await;
@@ -128,4 +152,18 @@ async fn on_postgres_no_kind_of_write_is_missed() {
     slow.batch_execute("TRUNCATE tags").await.unwrap();
     becomes(|| tags.len(), 0).await;
     run(&store, &format!("DROP OWNED BY {role}; DROP ROLE {role}")).await;
+}
+
+#[tokio::test]
+#[ignore = "needs a PostgreSQL server in BREEZE_POSTGRES"]
+async fn on_postgres_a_table_is_not_tracked_by_its_namesake_in_another_schema() {
+    let database = Database::postgres().await;
+    let store = stocked(&database).await;
+    run(&store, "CREATE SCHEMA archive; CREATE TABLE archive.orders AS TABLE orders").await;
+    let archived = |_| async { Ok(Sql::new("TABLE archive.orders").reads("archive.orders").rows::<Order>()) };
+    let manager = manager_for(&open(&store).named_query("Archived", archived).build().unwrap(), "ann");
+    let query = Query::<Order>::named("Archived");
+    assert!(matches!(manager.subscribe(&query).await, Err(Error::Server { status: 501, .. })));
+    store.track_table("archive.orders").await.unwrap();
+    assert_eq!(manager.subscribe(&query).await.unwrap().len(), 3);
 }

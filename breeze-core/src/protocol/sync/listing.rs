@@ -77,7 +77,7 @@ impl Listing {
             results,
             values,
             count: reply.count,
-            scope: Scope { is_table, expand: reply.expand.clone(), is_sliced: is_sliced(&reply.expand) },
+            scope: Scope { is_table, expand: without_slices(&reply.expand) },
         }
     }
 
@@ -107,8 +107,9 @@ impl Listing {
     }
 }
 
-fn is_sliced(expand: &Expand) -> bool {
-    expand.members != Members::All || expand.branches.iter().any(|(_, deeper)| is_sliced(deeper))
+fn without_slices(expand: &Expand) -> Expand {
+    let whole = expand.branches.iter().filter(|(_, deeper)| deeper.members == Members::All);
+    Expand { branches: whole.map(|(link, deeper)| (*link, without_slices(deeper))).collect(), members: Members::All }
 }
 
 fn write_item(out: &mut Vec<u8>, item: &Item<usize>, rows: &[Row], view: &dyn View) {

@@ -49,7 +49,6 @@ pub(crate) fn read_remembered(
     }
     let count = remembered.get("count").map(|count| parse(count.get())).transpose()?;
     let mut received = Received::of_rows(rows).with_results(results, values, count);
-    let scope = read_scope(&remembered, plan, received.result_rows().next())?;
-    received.scope = scope;
+    received.scope = read_scope(&remembered, plan, &received)?;
     Ok(received)
 }

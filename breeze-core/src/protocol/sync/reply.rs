@@ -84,8 +84,7 @@ fn read_revision(
     }
     let count = answer.get("count").map(|count| parse(count.get())).transpose()?;
     let mut received = Received::of_rows(rows).with_results(results, values, count);
-    let scope = read_scope(&answer, plan, received.result_rows().next())?;
-    received.scope = scope;
+    received.scope = read_scope(&answer, plan, &received)?;
     received.digest = Some(read_hash(answer.require("digest")?)?);
     Ok(Revision { received: Arc::new(received), changed: changed.into_iter().flatten().collect() })
 }

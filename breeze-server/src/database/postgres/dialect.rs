@@ -8,6 +8,7 @@ use crate::database::survey::{MOST_ROWS, bit};
 use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Marks, Table};
 use crate::mapping::{Column, TableName};
 use crate::render::{Renderer, quote};
+use crate::sql::Sql;
 
 pub(super) struct PostgresDialect(pub PostgresRenderer);
 
@@ -52,6 +53,10 @@ impl Dialect for PostgresDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn rewritten(&self, tables: &[TableName]) -> Option<Sql> {
+        (!tables.is_empty()).then(|| super::rewrites::among(tables))
     }
 
     fn marks(&self) -> Marks {

@@ -13,6 +13,7 @@ mod faults;
 mod learnt;
 mod marks;
 mod render;
+mod rewrites;
 mod runtime;
 mod tls;
 mod url;

@@ -6,8 +6,9 @@ use super::render::{self, SqliteRenderer};
 use super::{catalog, forms};
 use crate::database::survey::MOST_ROWS;
 use crate::database::{self, AlteredTable, CatalogQueries, Dialect, Marks, Table};
-use crate::mapping::Column;
+use crate::mapping::{Column, TableName};
 use crate::render::{Renderer, quote};
+use crate::sql::Sql;
 
 pub(super) struct SqliteDialect(pub SqliteRenderer);
 
@@ -43,6 +44,10 @@ impl Dialect for SqliteDialect {
 
     fn catalog(&self) -> CatalogQueries {
         catalog::QUERIES
+    }
+
+    fn rewritten(&self, _tables: &[TableName]) -> Option<Sql> {
+        None
     }
 
     fn marks(&self) -> Marks {
