@@ -115,7 +115,7 @@ pass_on! {
         /// Whether it is inside an `Option` of a complex value, and so cannot be written by itself.
         fn is_part(self: &Self) -> bool;
         /// The properties that have its columns: itself, or the mapped single values in it.
-        fn stored_parts(self: &Self) -> Vec<&DataProperty>;
+        fn stored_parts(self: &Self) -> smallvec::SmallVec<[&DataProperty; 1]>;
         /// Makes its value of those of its stored parts.
         fn join_parts(self: &Self, values: &mut dyn Iterator<Item = Value>) -> Value;
         /// Its value in a struct.

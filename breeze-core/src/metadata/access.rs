@@ -1,5 +1,7 @@
 //! Reads and writes the value of a property in any struct, also where it is a member of a complex field.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::DataProperty;
 use crate::entity::Record;
 use crate::error::{Error, Result};
@@ -56,9 +58,9 @@ impl DataProperty {
     }
 
     /// The properties that have its columns: itself, or the mapped single values in it.
-    pub(crate) fn stored_parts(&self) -> Vec<&Self> {
+    pub(crate) fn stored_parts(&self) -> SmallVec<[&Self; 1]> {
         if self.inner().is_empty() {
-            return vec![self];
+            return smallvec![self];
         }
         self.inner().iter().filter(|part| !part.is_unmapped()).flat_map(Self::stored_parts).collect()
     }

@@ -55,8 +55,9 @@ impl Mapping {
     /// The columns of those properties, in order, and then the [`type_column`](Self::type_column). Subtypes can
     /// share one, which is here once.
     pub fn columns(self) -> Vec<Column> {
-        let mut columns: Vec<Column> = Vec::new();
-        for column in self.properties().into_iter().map(Column::of) {
+        let properties = self.properties();
+        let mut columns: Vec<Column> = Vec::with_capacity(properties.len() + 1);
+        for column in properties.into_iter().map(Column::of) {
             if !column.is_of_subtype() || !columns.iter().any(|known| known.name().eq_ignore_ascii_case(column.name()))
             {
                 columns.push(column);

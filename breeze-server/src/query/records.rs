@@ -73,11 +73,13 @@ impl RowReader {
                 let position = if Column::of(part).is_of_subtype() { columns.iter().position(is_its) } else { None };
                 (part, position.unwrap_or(usual))
             };
-            let parts: Vec<_> = property.stored_parts().into_iter().zip(&mut next).map(place).collect();
-            if parts[0].0 == property {
+            let parts = property.stored_parts();
+            let is_single = parts[0] == property;
+            let parts = parts.into_iter().zip(&mut next).map(place);
+            if is_single {
                 properties.extend(parts);
             } else {
-                joined.push((property, parts));
+                joined.push((property, parts.collect()));
             }
         }
         Self { entity_type, properties, joined, slots: vec![None; entity_type.properties().len()] }

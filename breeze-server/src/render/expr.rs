@@ -75,7 +75,8 @@ impl SqlWriter<'_> {
     }
 
     fn read(&self, alias: Option<Alias>, column: Column) -> String {
-        self.renderer.read(qualified(alias, Name::Column(column)), column, alias.map(alias_name).as_deref())
+        let alias = alias.map(alias_name);
+        self.renderer.read(prefixed(alias.as_deref(), Name::Column(column)), column, alias.as_deref())
     }
 
     pub fn stored(&mut self, value: Expr, column: Column) -> Result<String, Unsupported> {
@@ -254,8 +255,12 @@ pub(super) fn name_text(name: Name) -> String {
 }
 
 fn qualified(alias: Option<Alias>, name: Name) -> String {
+    prefixed(alias.map(alias_name).as_deref(), name)
+}
+
+fn prefixed(alias: Option<&str>, name: Name) -> String {
     match alias {
-        Some(alias) => format!("{}.{}", alias_name(alias), name_text(name)),
+        Some(alias) => [alias, ".", &name_text(name)].concat(),
         None => name_text(name),
     }
 }

@@ -35,7 +35,14 @@ pub(crate) struct Unsupported(pub String);
 
 /// Quotes an identifier.
 pub(crate) fn quote(name: &str) -> String {
-    ["\"", &name.replace('"', "\"\""), "\""].concat()
+    let mut quoted = String::with_capacity(name.len() + 2);
+    quoted.push('"');
+    if name.contains('"') {
+        quoted += &name.replace('"', "\"\"");
+    } else {
+        quoted += name;
+    }
+    quoted + "\""
 }
 
 /// Quotes text that comes from the model. Text from anywhere else is a parameter.
