@@ -3,6 +3,7 @@
 //! All of a manager's subscriptions share one `feed`, which is a layer on its cache, and one `poller`, which asks the
 //! service what has changed. `arrival` puts each reply into the cache. `doubts` has the rows to ask about again because
 //! something else has changed them, and `shown` turns the service's `list` into the results that the application sees.
+//! A list's `reach` is where its expands lead.
 
 mod arrival;
 mod doubts;

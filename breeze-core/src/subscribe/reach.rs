@@ -27,6 +27,22 @@ enum Extent {
     },
 }
 
+impl Extent {
+    /// None if the cache cannot tell which rows belong among these members.
+    fn of_slice(plan: &Plan, members: &[usize], set: &RowSet<'_>, exact_text: bool) -> Option<Self> {
+        if !plan.is_shallow() || plan.page.skip > 0 {
+            return None;
+        }
+        let mut last = None;
+        if plan.page.take.is_some_and(|take| members.len() as u64 >= take) {
+            let judge = Evaluator::new(set, exact_text);
+            let places = members.iter().map(|&row| judge.sort_values(plan, &*set.rows[row].record));
+            last = Some(places.max_by(|a, b| plan.order_of(a, b))?);
+        }
+        Some(Self::Slice { plan: Box::new(plan.clone()), last })
+    }
+}
+
 impl Reach {
     pub fn of(plan: &Plan, received: &Received) -> Self {
         let mut reach = Self { ends: HashMap::default(), exact_text: plan.exact_text };
@@ -37,24 +53,14 @@ impl Reach {
         }
         let (rows, roots) = received.graph();
         let set = RowSet::new(&rows);
-        let judge = Evaluator::new(&set, plan.exact_text);
         set.walk(roots, &expand, &mut |owner, navigation, deeper, reached| {
-            match deeper.slice() {
-                None => reach.add(navigation.first_step(), &rows[owner], Extent::Whole),
-                // Of any other slice, the cache cannot tell which rows belong to it.
-                Some(slice) if slice.is_shallow() && slice.page.skip == 0 && navigation.through().is_none() => {
-                    let is_full = slice.page.take.is_some_and(|take| reached.len() as u64 >= take);
-                    let places = reached.iter().map(|&row| judge.sort_values(slice, &*rows[row].record));
-                    let last = places.max_by(|a, b| slice.order_of(a, b)).filter(|_| is_full);
-                    if !is_full || last.is_some() {
-                        reach.add(
-                            navigation.first_step(),
-                            &rows[owner],
-                            Extent::Slice { plan: Box::new(slice.clone()), last },
-                        );
-                    }
-                }
-                Some(_) => {}
+            let extent = match deeper.slice() {
+                None => Some(Extent::Whole),
+                Some(_) if navigation.through().is_some() => None,
+                Some(slice) => Extent::of_slice(slice, reached, &set, plan.exact_text),
+            };
+            if let Some(extent) = extent {
+                reach.add(navigation.first_step(), &rows[owner], extent);
             }
             if let Some(from_join) = navigation.second_step() {
                 for &row in reached {
@@ -77,10 +83,8 @@ impl Reach {
     pub fn cached_beyond<'a>(&self, earlier: &Self, rows: &'a Rows) -> Vec<&'a AnyEntity> {
         let mut found = Vec::new();
         for (step, ends) in &self.ends {
-            let earlier = earlier.ends.get(step);
-            for (key, extent) in
-                ends.iter().filter(|(key, extent)| earlier.and_then(|ends| ends.get(key)) != Some(extent))
-            {
+            let is_new = |(key, extent): &(&Key, &Extent)| earlier.extent(*step, key) != Some(extent);
+            for (key, extent) in ends.iter().filter(is_new) {
                 RowSource::any_along(&rows, *step, key, |entity| {
                     if self.has(extent, &*entity.record(), rows) {
                         found.push(entity);
@@ -90,6 +94,10 @@ impl Reach {
             }
         }
         found
+    }
+
+    fn extent(&self, step: Step, key: &Key) -> Option<&Extent> {
+        self.ends.get(&step)?.get(key)
     }
 
     fn add(&mut self, step: Step, from: &Row, extent: Extent) {
