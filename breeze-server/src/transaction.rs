@@ -19,7 +19,7 @@ use tracing::{Instrument as _, Level};
 use crate::database::{Connection, Database, Dialect, Fault, FaultKind, Mode, Outcome};
 use crate::mapping::Mapping;
 use crate::query::{self, Lookup};
-use crate::render::{self, Unsupported};
+use crate::render::{self, Rendered, Unsupported};
 use crate::sql::{Action, Command, FromRow, Reads, Sql, Statement};
 
 /// What to tell a user, by the name of a constraint.
@@ -183,28 +183,27 @@ impl Transaction {
 
     /// Renders a statement for this database, and runs it.
     pub(crate) async fn run(&self, statement: Statement) -> Result<Outcome, Fault> {
-        self.run_logging(statement, tracing::enabled!(target: SQL_LOG, Level::DEBUG)).await
-    }
-
-    /// The same, for one that runs so often that it would fill the log.
-    pub(crate) async fn run_unlogged(&self, statement: Statement) -> Result<Outcome, Fault> {
-        self.run_logging(statement, false).await
-    }
-
-    async fn run_logging(&self, statement: Statement, is_logged: bool) -> Result<Outcome, Fault> {
-        let rendered = match render::statement(self.dialect().renderer(), statement) {
-            Ok(Some(rendered)) => rendered,
-            Ok(None) => return Ok(Outcome::default()),
-            Err(Unsupported(reason)) => return Err(Fault::new(FaultKind::Other, reason)),
-        };
+        let Some(rendered) = self.render(statement)? else { return Ok(Outcome::default()) };
         self.0.reads.lock().await.add(&rendered.reads);
         let span = tracing::debug_span!("statement", sql = rendered.text, runs = rendered.runs.len());
+        let is_logged = tracing::enabled!(target: SQL_LOG, Level::DEBUG);
         let logged = is_logged.then(|| (rendered.text.clone(), rendered.runs.len(), Instant::now()));
         let outcome = self.with_connection(|connection| connection.run(rendered)).instrument(span).await;
         if let Some((sql, runs, started)) = logged {
             tracing::debug!(target: SQL_LOG, time = ?started.elapsed(), runs, "{sql}");
         }
         outcome
+    }
+
+    /// The same, for the store's own upkeep. Like `BEGIN`, it has no span and no line in the log, and is no read.
+    pub(crate) async fn run_unlogged(&self, statement: Statement) -> Result<Outcome, Fault> {
+        let Some(rendered) = self.render(statement)? else { return Ok(Outcome::default()) };
+        self.with_connection(|connection| connection.run(rendered)).await
+    }
+
+    fn render(&self, statement: Statement) -> Result<Option<Rendered>, Fault> {
+        let rendered = render::statement(self.dialect().renderer(), statement);
+        rendered.map_err(|Unsupported(reason)| Fault::new(FaultKind::Other, reason))
     }
 
     pub(crate) async fn run_command(&self, command: Command) -> Result<()> {

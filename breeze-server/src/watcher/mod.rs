@@ -96,7 +96,7 @@ impl Watcher {
         let mut reads = transaction.take_reads().await;
         transaction.check_snapshot(&reads).await?;
         reads.has_unknown |= self.known.lock().await.has_view(transaction, &reads.tables).await?;
-        // Those looks at the catalog are no reads of the poll's.
+        // That look at the catalog is no read of the poll's.
         transaction.take_reads().await;
         Ok(reads)
     }
@@ -148,7 +148,6 @@ impl Watcher {
         let round =
             last.as_ref().map(|look| look.round.clone()).unwrap_or_default().next(tracked::parse_names(&marks)?);
         *last = Some(Look { began, cursor, round: round.clone() });
-        transaction.take_reads().await;
         self.runs.forget_old().await;
         Ok((transaction, round))
     }
