@@ -3,21 +3,28 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
-use breeze_core::Error;
 use breeze_core::prelude::*;
+use breeze_core::{Error, SubscribedQuery};
+use breeze_server::Store;
 use breeze_tests::databases::Database;
 
 use crate::link::Link;
 use crate::shop::*;
 
-#[tokio::test]
-async fn a_row_that_enters_after_its_save_has_the_values_that_made_it_enter() {
-    let database = Database::sqlite();
-    let store = stocked(&database).await;
+/// A manager whose poll for the large orders is being held, and a small order that it has cached too.
+async fn held_poll(store: &Store) -> (Arc<Link>, EntityManager, OrderRef, SubscribedQuery<OrderRef>) {
     let (link, manager) = Link::to(store.clone());
     let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
     let large = manager.subscribe(&from_twenty()).await.unwrap();
     link.falls_quiet().await;
+    (link, manager, small, large)
+}
+
+#[tokio::test]
+async fn a_row_that_enters_after_its_save_has_the_values_that_made_it_enter() {
+    let database = Database::sqlite();
+    let store = stocked(&database).await;
+    let (link, manager, small, large) = held_poll(&store).await;
     small.set_note("mine");
     manager.save_changes().await.unwrap();
     link.falls_quiet().await;
@@ -38,10 +45,7 @@ async fn a_row_that_enters_after_its_save_has_the_values_that_made_it_enter() {
 async fn a_row_that_was_deleted_by_a_save_comes_back_when_its_key_is_used_again() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
-    let (link, manager) = Link::to(store.clone());
-    let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
-    let large = manager.subscribe(&from_twenty()).await.unwrap();
-    link.falls_quiet().await;
+    let (link, manager, small, large) = held_poll(&store).await;
     small.aspect().set_deleted().unwrap();
     manager.save_changes().await.unwrap();
     link.falls_quiet().await;
@@ -75,10 +79,7 @@ async fn a_row_catches_up_once_its_save_turns_out_not_to_have_arrived() {
 async fn a_reply_that_a_save_has_overtaken_is_not_shown_in_part() {
     let database = Database::sqlite();
     let store = stocked(&database).await;
-    let (link, manager) = Link::to(store.clone());
-    let small = manager.execute_query(&Order::query()).await.unwrap()[0].clone();
-    let large = manager.subscribe(&from_twenty()).await.unwrap();
-    link.falls_quiet().await;
+    let (link, manager, small, large) = held_poll(&store).await;
     let changes = Changes::of(&large);
 
     let closed = link.gate.lock().await;
